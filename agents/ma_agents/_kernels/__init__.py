@@ -1,0 +1,1 @@
+"""The agents' compiled algorithms. Private, and free of Gymnasium."""

@@ -1,0 +1,105 @@
+"""The single environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from ._channel import Channel
+from ._checks import one_of
+from ._world import Block, World
+
+
+class AntiJamEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+    """A receiver slides its antennas along a rail to hear its user through jammers that it knows nothing of.
+
+    ## Action
+    `Box(-1, 1, (n_antennas,))`. The next layout is the projection of `positions + max_step * action`
+    onto the rail. A step moves the array, receives one block there, and scores that layout.
+
+    ## Observation
+    One flat `Box`: the block's sample covariance, the positions, and the user's paths.
+    `ma_gym.decode` unpacks it.
+
+    ## Reward
+    By default `gain_db`, the true output SINR over that of the uniform array (ULA) in the same block.
+
+    ## Info
+    `positions`, `sinr_db`, `gain_db`, `smi_sinr_db` and `travel`, on reset and on every step.
+
+    ## Start
+    A new channel, and one block received at the ULA. `options={"channel": …, "positions": …}` fixes them.
+
+    ## End
+    Truncation after `n_blocks` steps. Nothing terminates an episode.
+
+    ## Arguments
+    `render_mode`, and the fields of `ma_gym.Config`. docs/environment.md explains each.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        self.render_mode = one_of("render_mode", render_mode, (None, *self.metadata["render_modes"]))
+        self._world = World(1, settings)
+        self.config = self._world.config
+        self.action_space = self.config.action_space
+        self.observation_space = self.config.observation_space
+        self._sinr_history: list[tuple[float, float]] = []  # (ours, the ULA's), kept only for rendering
+        self._viewer: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        block = self._world.reset(self._world.all_rows, [seed], options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._sinr_history = []
+        return block.observations[0], self._report(block)[1]
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        world = self._world
+        block = world.advance(world.read_actions(action, (self.config.n_antennas,))[None], world.all_rows)
+        reward, info = self._report(block)
+        return block.observations[0], reward, False, world.state.blocks.item() >= self.config.n_blocks, info
+
+    def _report(self, block: Block) -> tuple[float, dict[str, Any]]:
+        reward, sinr_db, gain_db, smi_sinr_db, travel = block.scores.ravel().tolist()
+        info = {
+            "positions": self._world.state.positions[0].copy(),
+            "sinr_db": sinr_db,
+            "gain_db": gain_db,
+            "smi_sinr_db": smi_sinr_db,
+            "travel": travel,
+        }
+        if self.config.return_snapshots:
+            info["snapshots"] = block.snapshots.reshape(self.config.n_antennas, -1)
+        if self.render_mode is not None:
+            self._sinr_history.append((sinr_db, sinr_db - gain_db))
+            if self.render_mode == "human":
+                self.render()
+        return reward, info
+
+    def reveal_channel(self, *, next_block: bool = False) -> Channel:
+        """The true channel, jammers included. An agent that acts on it is an oracle, and must say so.
+
+        With `next_block`, the jammers stand where the next step will find them.
+        """
+        return self._world.reveal(next_block)[0]
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode.")
+            return None
+        if self._viewer is None:
+            from ._rendering import Viewer
+
+            self._viewer = Viewer(self.config, self.render_mode, self.metadata["render_fps"])
+        return self._viewer.draw(self.reveal_channel(), self._world.state.positions[0], self._sinr_history)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}  # a copy opens its own window

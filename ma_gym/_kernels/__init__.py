@@ -1,0 +1,1 @@
+"""The compiled dynamics. Private: docs/architecture.md explains how they fit together."""

@@ -1,0 +1,65 @@
+"""Elementary functions on lanes, accurate to a few units in the last place."""
+
+import math
+
+from .jit import inlined
+from .lanes import Complex, Real, as_bits, from_bits, rect, rint, spread, where
+
+TWO_PI = 2 * math.pi
+ONE_BITS = 0x3FF0000000000000
+_MANTISSA = (1 << 52) - 1
+_TWO_52_BITS = 0x4330000000000000
+
+# Taylor coefficients, highest power first.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
+_ARTANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: Real) -> Real:
+    value = spread(coefficients[0])
+    for i in range(1, len(coefficients)):
+        value = value * x + coefficients[i]
+    return value
+
+
+@inlined
+def cis(turns: Real) -> Complex:
+    """exp(j·2π·turns). A quarter of the angle is small enough for a series; squaring twice restores it."""
+    angle = (turns - rint(turns)) * (TWO_PI / 4)
+    square = angle * angle
+    quarter = rect(_polynomial(_COSINE, square), angle * _polynomial(_SINE, square))
+    half = quarter * quarter
+    return half * half
+
+
+@inlined
+def log(x: Real) -> Real:
+    """The natural logarithm of a positive, normal number."""
+    bits = as_bits(x)
+    exponent = from_bits((bits >> 52) | _TWO_52_BITS) - (2.0**52 + 1023)
+    mantissa = from_bits((bits & _MANTISSA) | ONE_BITS)
+    high = mantissa > math.sqrt(2)
+    mantissa = where(high, 0.5 * mantissa, mantissa)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return where(high, exponent + 1.0, exponent) * math.log(2) + 2.0 * ratio * _polynomial(
+        _ARTANH, ratio * ratio
+    )
+
+
+@inlined
+def at_least(x: Real, floor: Real) -> Real:
+    """max(x, floor). NaN becomes the floor."""
+    return where(x > floor, x, floor)
+
+
+@inlined
+def at_most(x: Real, ceiling: Real) -> Real:
+    return where(x < ceiling, x, ceiling)
+
+
+@inlined
+def decibels(power: Real) -> Real:
+    """10·log₁₀, with a floor of −300 dB so that a dead channel stays finite."""
+    return log(at_least(power, 1e-30)) * (10 / math.log(10))

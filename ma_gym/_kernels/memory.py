@@ -1,0 +1,165 @@
+"""Arrays of lane values, and transfers between lanes and NumPy arrays."""
+
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .jit import kernel
+from .lanes import BITS, COMPLEX, DOUBLES, REAL, WIDTH, join, split
+
+# For annotations. Indexed as [i] or [i, j]; a matrix's [i] runs through its rows in turn.
+Reals: TypeAlias = Any
+Complexes: TypeAlias = Any
+
+
+class _LaneArrayType(types.Type):
+    def __init__(self, item: Any) -> None:
+        self.item = item
+        super().__init__(f"ArrayOf{item}")
+
+
+@register_model(_LaneArrayType)
+class _LaneArrayModel(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("data", types.CPointer(types.float64)), ("columns", types.intp)])
+
+
+def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    array_kind, index_kind = signature.args[:2]
+    data, columns = (builder.extract_value(values[0], i) for i in (0, 1))
+    if isinstance(index_kind, types.BaseTuple):
+        pairs = zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
+        row, column = (context.cast(builder, value, kind, types.intp) for value, kind in pairs)
+        index = builder.add(builder.mul(row, columns), column)
+    else:
+        index = context.cast(builder, values[1], index_kind, types.intp)
+    n_parts = 2 if array_kind.item == COMPLEX else 1
+    first = builder.gep(data, [builder.mul(index, index.type(n_parts * WIDTH))])
+    parts = (builder.gep(first, [index.type(i * WIDTH)]) for i in range(n_parts))
+    return [builder.bitcast(part, DOUBLES.as_pointer()) for part in parts]
+
+
+@type_callable(operator.getitem)
+def _type_getitem(context: Any) -> Any:
+    return lambda array, index: array.item if isinstance(array, _LaneArrayType) else None
+
+
+@type_callable(operator.setitem)
+def _type_setitem(context: Any) -> Any:
+    return lambda array, index, value: types.none if isinstance(array, _LaneArrayType) else None
+
+
+@lower_builtin(operator.getitem, _LaneArrayType, types.Any)
+def _getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    addresses = _addresses(context, builder, signature, values)
+    return join(builder, [builder.load(address, align=8) for address in addresses])
+
+
+@lower_builtin(operator.setitem, _LaneArrayType, types.Any, types.Any)
+def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    addresses = _addresses(context, builder, signature, values)
+    parts = split(context, builder, signature.args[2], values[2])
+    parts += [ir.Constant(DOUBLES, None)] * (len(addresses) - len(parts))
+    for address, part in zip(addresses, parts, strict=True):
+        builder.store(part, address, align=8)
+    return context.get_dummy_value()
+
+
+def _view(item: Any) -> Any:
+    def define(typing_context: Any, arena: Any, offset: Any, columns: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            data = context.make_array(signature.args[0])(context, builder, values[0]).data
+            return cgutils.make_anonymous_struct(builder, [builder.gep(data, [values[1]]), values[2]])
+
+        return _LaneArrayType(item)(arena, types.intp, types.intp), lower
+
+    return intrinsic(define)
+
+
+_real_view, _complex_view = _view(REAL), _view(COMPLEX)
+
+
+def new_arena(n_reals: int) -> np.ndarray:
+    """Scratch memory for that many real lane values; a complex one takes two.
+
+    Element 0 counts what has been handed out. A kernel sets it to zero, then calls `reals` and `complexes`.
+    """
+    return np.empty((n_reals + 2) * WIDTH)
+
+
+@kernel
+def _reserve(arena: np.ndarray, n_reals: int) -> int:
+    aligned = WIDTH - np.int64(arena.ctypes.data) // 8 % WIDTH
+    offset = aligned + int(arena[0]) * WIDTH
+    if offset + n_reals * WIDTH > arena.size:
+        raise MemoryError("a kernel's arena is too small; please report this fault")
+    arena[0] += n_reals
+    return offset
+
+
+@kernel
+def reals(arena: np.ndarray, rows: int, columns: int) -> Reals:
+    return _real_view(arena, _reserve(arena, rows * columns), columns)
+
+
+@kernel
+def complexes(arena: np.ndarray, rows: int, columns: int) -> Complexes:
+    return _complex_view(arena, _reserve(arena, 2 * rows * columns), columns)
+
+
+def _row_addresses(context: Any, builder: Any, kind: Any, values: Any) -> list[Any]:
+    array = context.make_array(kind)(context, builder, values[0])
+    first, stop = cgutils.unpack_tuple(builder, values[1])
+    last = builder.sub(stop, stop.type(1))
+    rows = (builder.add(first, first.type(i)) for i in range(WIDTH))
+    clamped = (builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows)
+    indices = ([row, values[2]][: kind.ndim] for row in clamped)
+    return [cgutils.get_item_pointer(context, builder, kind, array, index) for index in indices]
+
+
+_ROWS = types.UniTuple(types.intp, 2)
+
+
+@intrinsic
+def gather(typing_context: Any, array: Any, rows: Any, column: Any) -> Any:
+    """`array[first + lane, column]` for `rows = (first, stop)`. Lanes past `stop` repeat the last row.
+
+    A one-dimensional array ignores `column`.
+    """
+    item = {types.complex128: COMPLEX, types.uint64: BITS}.get(array.dtype, REAL)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = ir.IntType(64) if item == BITS else ir.DoubleType()
+        parts = [ir.Constant(ir.VectorType(element, WIDTH), ir.Undefined)] * (2 if item == COMPLEX else 1)
+        for i, address in enumerate(_row_addresses(context, builder, array, values)):
+            value = context.unpack_value(builder, array.dtype, address)
+            if item == REAL:
+                value = context.cast(builder, value, array.dtype, types.float64)
+            numbers = [builder.extract_value(value, j) for j in (0, 1)] if item == COMPLEX else [value]
+            pairs = zip(parts, numbers, strict=True)
+            parts = [builder.insert_element(part, number, ir.IntType(32)(i)) for part, number in pairs]
+        return join(builder, parts)
+
+    return item(array, _ROWS, types.intp), lower
+
+
+@intrinsic
+def scatter(typing_context: Any, array: Any, rows: Any, column: Any, value: Any) -> Any:
+    """The inverse of `gather`. Lanes past `stop` are dropped."""
+    number_kind = types.complex128 if value == COMPLEX else types.float64
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = split(context, builder, value, values[3])
+        # Backwards, so that the last row ends with its own lane and not with a spare one.
+        for i, address in reversed(list(enumerate(_row_addresses(context, builder, array, values)))):
+            number = join(builder, [builder.extract_element(part, ir.IntType(32)(i)) for part in parts])
+            context.pack_value(
+                builder, array.dtype, context.cast(builder, number, number_kind, array.dtype), address
+            )
+        return context.get_dummy_value()
+
+    return types.none(array, _ROWS, types.intp, value), lower

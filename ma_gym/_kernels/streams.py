@@ -1,0 +1,62 @@
+"""Counter-based random numbers: a draw is a pure function of its key, block, purpose and index.
+
+Nothing is consumed, so no trial depends on its batch, its agent or the episodes before it. The hash is
+SplitMix64 (Steele, Lea and Flood, 2014).
+"""
+
+import numpy as np
+
+from .elementary import ONE_BITS, cis, log
+from .jit import inlined, kernel
+from .lanes import Bits, Complex, Real, any_lane, as_bits, from_bits, spread, sqrt, where
+
+USER, JAMMERS, KNOWLEDGE, MOTION, SAMPLES, GAMMAS, SCENE = range(7)
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+
+
+def mix(words: Bits) -> Bits:
+    """Scramble 64-bit words one to one. Takes NumPy arrays as it is, and lanes once compiled."""
+    words = (words ^ (words >> _SHIFTS[0])) * _MIX_1
+    words = (words ^ (words >> _SHIFTS[1])) * _MIX_2
+    return words ^ (words >> _SHIFTS[2])
+
+
+_mix = inlined(mix)
+
+
+@kernel
+def open_stream(key: Bits, block: Real, purpose: int) -> Bits:
+    return _mix(key ^ _mix(as_bits(8.0 * block + (purpose + 1.0))))
+
+
+@inlined
+def uniform(stream: Bits, index: int) -> Real:
+    """Uniform on the open interval (0, 1)."""
+    words = _mix(stream + np.uint64(index + 1) * GOLDEN)
+    return from_bits((words >> 12) | ONE_BITS) - (1.0 - 2.0**-53)
+
+
+@kernel
+def complex_normal(stream: Bits, index: int) -> Complex:
+    """CN(0, 1) by Box and Muller's method, from the uniforms `index` and `index + 1`."""
+    return sqrt(0.0 - log(uniform(stream, index))) * cis(uniform(stream, index + 1))
+
+
+@kernel
+def gamma(stream: Bits, index: int, shape: float) -> Real:
+    """Gamma(shape ≥ 1) by Marsaglia and Tsang's rejection method. Each index has draws of its own."""
+    offset = shape - 1 / 3
+    value = spread(0.0)
+    draw = index << 32
+    while any_lane(value < 1e-300):
+        normal = complex_normal(stream, draw).real * np.sqrt(2.0)
+        root = 1.0 + normal * (1 / np.sqrt(9 * offset))
+        cube = root * root * root
+        bound = 0.5 * normal * normal + offset * (1.0 - cube + log(cube))
+        accepted = (value < 1e-300) & (root > 0.0) & (log(uniform(stream, draw + 2)) < bound)
+        value = where(accepted, offset * cube, value)
+        draw += 3
+    return value

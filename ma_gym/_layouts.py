@@ -1,0 +1,42 @@
+"""Feasible layouts."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import finite_array
+from ._config import Receiver
+from ._kernels.geometry import project_rows
+
+
+def layout_array(name: str, positions: ArrayLike, receiver: Receiver) -> np.ndarray:
+    layouts = finite_array(name, positions)
+    if layouts.shape[-1:] != (receiver.n_antennas,):
+        raise ValueError(f"{name} must have shape (..., {receiver.n_antennas}), not {layouts.shape}.")
+    return layouts
+
+
+def project(positions: ArrayLike, receiver: Receiver) -> np.ndarray:
+    """The nearest layouts (..., N) that keep their order, their spacing and the rail, by bounded PAVA."""
+    layouts = layout_array("positions", positions, receiver)
+    n = receiver.n_antennas
+    project_rows(layouts.reshape(-1, n), receiver.min_spacing, receiver.free_travel, np.empty((2, n)))
+    return layouts
+
+
+def feasible_layouts(name: str, positions: ArrayLike, receiver: Receiver) -> np.ndarray:
+    """Refuse layouts that are infeasible by more than float32 rounding, and remove that rounding."""
+    layouts = layout_array(name, positions, receiver)
+    slack = np.clip(np.maximum.accumulate(layouts - receiver.ula, axis=-1), 0, receiver.free_travel)
+    rules = f"rise from 0 to aperture={receiver.aperture:g} in steps of min_spacing={receiver.min_spacing:g} or more"
+    if receiver.position_grid is not None:
+        slack = np.rint(slack / receiver.position_grid) * receiver.position_grid
+        rules += f", on multiples of position_grid={receiver.position_grid:g}"
+    if np.abs(slack + receiver.ula - layouts).max(initial=0) > 1e-6 * receiver.aperture:
+        raise ValueError(f"{name} must {rules}. ma_gym.project finds the nearest layout on the rail.")
+    return slack + receiver.ula
+
+
+def action_toward(target: ArrayLike, positions: ArrayLike, receiver: Receiver) -> np.ndarray:
+    """The action that takes antennas from `positions` to `target`, or as far as `max_step` allows."""
+    move = layout_array("target", target, receiver) - layout_array("positions", positions, receiver)
+    return np.clip(move / (receiver.step_limit or np.inf), -1, 1).astype(np.float32)

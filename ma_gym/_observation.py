@@ -1,0 +1,93 @@
+"""Between flat observations and the physical quantities in them."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import finite_array
+from ._config import Receiver
+from ._kernels.encoding import encode_measurement
+from ._kernels.memory import new_arena
+from ._layouts import feasible_layouts
+from .beamforming import sample_covariance
+
+
+@dataclasses.dataclass(frozen=True)
+class Observation:
+    """What the receiver knows after a block. A batch adds its leading dimensions to each shape."""
+
+    covariance: np.ndarray  # (N, N) complex: R̂, in units of the noise power
+    positions: np.ndarray  # (N,) wavelengths
+    path_directions: np.ndarray  # (L,) sin θ
+    path_gains: np.ndarray  # (L,) complex: σ_s·α
+
+
+def decode(observation: ArrayLike, config: Receiver) -> Observation:
+    """Unpack one observation or a batch. `config` is the environment's `Config`, or its `Receiver`."""
+    flat = finite_array("observation", observation)
+    n, paths = config.n_antennas, config.n_paths
+    edges = np.cumsum([n * n, 1, n, paths, paths, paths, 1])
+    if flat.shape[-1:] != (edges[-1],):
+        raise ValueError(
+            f"An observation for n_antennas={n} and n_paths={paths} has shape (..., {edges[-1]}), not "
+            f"{flat.shape}. Pass the environment's own observation, before any wrapper changes it."
+        )
+    packed, level_db, positions, directions, real, imag, power_db = np.split(flat, edges[:-1], axis=-1)
+    packed = packed * 10 ** (level_db / 10)
+    row, column = np.indices((n, n))
+    high, low = np.maximum(row, column), np.minimum(row, column)
+    covariance = np.empty((*flat.shape[:-1], n, n), np.complex128)
+    covariance.real = packed.take(high * n + low, axis=-1)
+    covariance.imag = packed.take(low * n + high, axis=-1) * np.sign(row - column)
+    gains = (real + 1j * imag) * 10 ** (power_db / 20)
+    return Observation(covariance, positions * config.aperture, directions.copy(), gains)
+
+
+def observe(
+    snapshots: ArrayLike,
+    positions: ArrayLike,
+    path_angles_deg: ArrayLike,
+    path_gains: ArrayLike,
+    receiver: Receiver,
+    noise_power: float = 1.0,
+) -> np.ndarray:
+    """Build the observation of a real receiver.
+
+    Args:
+        snapshots: complex samples, (n_antennas, n_snapshots).
+        positions: where the antennas stood, in wavelengths.
+        path_angles_deg: the user's paths, from broadside; `n_paths` of them at most.
+        path_gains: their complex amplitudes σ_s·α, in the units of the snapshots.
+        receiver: the receiver's settings.
+        noise_power: of one antenna, in the squared units of the snapshots.
+    """
+    samples = finite_array("snapshots", snapshots, np.complex128)
+    n, expected = receiver.n_antennas, (receiver.n_antennas, receiver.n_snapshots)
+    if samples.shape != expected:
+        hint = "Transpose them." if samples.shape == expected[::-1] else "Set the Receiver to match."
+        raise ValueError(f"snapshots must have shape (antennas, T) = {expected}, not {samples.shape}. {hint}")
+    layout = feasible_layouts("positions", positions, receiver)
+    angles = finite_array("path_angles_deg", path_angles_deg)
+    gains = finite_array("path_gains", path_gains, np.complex128)
+    if layout.ndim != 1:
+        raise ValueError(f"positions must have shape ({n},), not {layout.shape}.")
+    if angles.ndim != 1 or angles.shape != gains.shape or not 0 < angles.size <= receiver.n_paths:
+        raise ValueError(
+            f"path_angles_deg and path_gains must be lists of one length, from 1 to n_paths="
+            f"{receiver.n_paths}, not of shapes {angles.shape} and {gains.shape}."
+        )
+    if not 0 < noise_power < np.inf:
+        raise ValueError(f"noise_power must be positive and finite, not {noise_power!r}.")
+    padding = 0, receiver.n_paths - angles.size
+    out = np.empty((1, n * n + n + 3 * receiver.n_paths + 2), receiver.observation_dtype)
+    encode_measurement(
+        sample_covariance(samples / np.sqrt(noise_power)),
+        layout[None],
+        np.pad(np.sin(np.radians(angles)), padding)[None],
+        np.pad(gains / np.sqrt(noise_power), padding)[None],
+        receiver.aperture,
+        out,
+        new_arena(2 * n * n),
+    )
+    return out[0]
