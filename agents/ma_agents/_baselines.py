@@ -1,0 +1,105 @@
+"""Agents without a model: two that ignore what they see, and two that use only the measured ĝ."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ma_gym import Observation, Receiver, project
+from ma_gym._checks import real_number, whole_number
+
+from ._agent import Agent, State, keys_from, random_layouts
+from ._measurement import measured_db
+
+
+class Uniform(Agent):
+    def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
+        # Rounding in the observation must not nudge an array that is already in place.
+        in_place = np.abs(seen.positions - self.receiver.ula) < 1e-6 * self.receiver.aperture
+        return np.where(in_place, seen.positions, self.receiver.ula)
+
+
+class Random(Agent):
+    def __init__(self, receiver: Receiver, seed: int = 0) -> None:
+        super().__init__(receiver)
+        self.seed = whole_number("seed", seed, 0, 2**64 - 1)
+
+    def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
+        return random_layouts(keys_from(seen, block, self.seed), self.receiver)
+
+
+class _BlackBox(Random):
+    """Tries layouts, and spends the last `settle` blocks at the best one measured."""
+
+    def __init__(self, receiver: Receiver, settle: int, seed: int) -> None:
+        super().__init__(receiver, seed)
+        self.settle = whole_number("settle", settle, 1, 10**6)
+
+    def new_memory(self, size: int) -> State:
+        return np.full(size, -np.inf), np.zeros((size, self.receiver.n_antennas))
+
+    def _propose(self, seen: Observation, block: np.ndarray, measured: np.ndarray, memory: Any) -> np.ndarray:
+        raise NotImplementedError
+
+    def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
+        best_value, best = memory[:2]
+        measured = measured_db(seen, self.receiver)
+        better = measured > best_value
+        best_value[better], best[better] = measured[better], seen.positions[better]
+        # With a limit on steps, stray no further than the blocks that are left can undo.
+        spare = (
+            np.maximum(self.receiver.n_blocks - self.settle - block, 0)[:, None] * self.receiver.step_limit
+        )
+        return np.clip(self._propose(seen, block, measured, memory), best - spare, best + spare)
+
+
+class RandomSearch(_BlackBox):
+    """Tries a point `spread` of the way from the best layout so far to a uniformly random one."""
+
+    def __init__(self, receiver: Receiver, spread: float = 1.0, settle: int = 1, seed: int = 0) -> None:
+        super().__init__(receiver, settle, seed)
+        self.spread = real_number("spread", spread, 0, 1)
+
+    def _propose(self, seen: Observation, block: np.ndarray, measured: np.ndarray, memory: Any) -> np.ndarray:
+        best = memory[1]
+        return best + self.spread * (random_layouts(keys_from(seen, block, self.seed), self.receiver) - best)
+
+
+class CMAES(_BlackBox):
+    """CMA-ES from the `cmaes` library, started from antennas spread evenly along the rail. A block is one trial."""
+
+    def __init__(
+        self, receiver: Receiver, sigma: float = 0.5, population: int = 6, settle: int = 1, seed: int = 0
+    ) -> None:
+        super().__init__(receiver, settle, seed)
+        self.sigma = real_number("sigma", sigma, 1e-6, 1e3)
+        self.population = whole_number("population", population, 4, 1000)
+
+    def new_memory(self, size: int) -> State:
+        generation = size, self.population
+        samples = np.zeros(
+            (*generation, max(self.receiver.n_antennas, 2))
+        )  # the library needs two dimensions
+        return *super().new_memory(size), np.full(size, None), samples, np.zeros(generation)
+
+    def _propose(self, seen: Observation, block: np.ndarray, measured: np.ndarray, memory: Any) -> np.ndarray:
+        from cmaes import CMA
+
+        optimisers, samples, values = memory[2:]
+        receiver, n = self.receiver, self.receiver.n_antennas
+        rows, member = np.arange(len(block)), block % self.population
+        values[rows, member - 1] = measured
+        keys = keys_from(seen, block, self.seed)
+        for row in rows[member == 0]:
+            seed = int(keys[row]) % 2**32
+            if block[row] == 0:
+                even = receiver.ula + receiver.free_travel * (np.arange(n) + 0.5) / n
+                optimiser = CMA(
+                    np.resize(even, samples.shape[2]), self.sigma, seed=seed, population_size=self.population
+                )
+            else:
+                optimiser = copy.deepcopy(optimisers[row])  # the caller's state stays as it was
+                optimiser.tell(list(zip(samples[row], -values[row], strict=True)))
+                optimiser.reseed_rng(seed)
+            optimisers[row], samples[row] = optimiser, [optimiser.ask() for _ in range(self.population)]
+        return project(np.sort(samples[rows, member, :n], axis=1), receiver)

@@ -1,0 +1,136 @@
+"""The SINR of a known or estimated channel, with its full gradient, at eight layouts at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ma_gym._kernels.elementary import TWO_PI, at_least, cis, decibels
+from ma_gym._kernels.jit import kernel
+from ma_gym._kernels.lanes import Real, conj, fabs, spread, sqrt, where
+from ma_gym._kernels.linalg import back_substitute, cholesky, whiten
+from ma_gym._kernels.memory import Complexes, Reals, complexes
+
+
+class Scene(NamedTuple):
+    path_directions: np.ndarray  # (L,)
+    path_gains: np.ndarray
+    jammer_directions: np.ndarray  # (I, P)
+    jammer_gains: np.ndarray
+
+
+class Prices(NamedTuple):
+    """What a layout's distance from the present one costs, in dB for each wavelength."""
+
+    origin: np.ndarray  # (N,)
+    travel: float
+    reach: float  # an antenna's move beyond this …
+    delay: float  # … costs this besides
+
+
+class Fields(NamedTuple):
+    responses: Complexes  # [antenna, source]: the jammers, then the user
+    slopes: Complexes  # their derivatives along the rail, over j·2π
+    factor: Complexes  # of R_{i+n}
+    weights: Complexes  # R_{i+n}⁻¹h₀
+    leaks: Complexes  # g_iᴴR_{i+n}⁻¹h₀
+
+
+def fields_size(n: int, n_jammers: int) -> int:
+    return 2 * (2 * n * (n_jammers + 1) + n * n + n + n_jammers)
+
+
+@kernel
+def new_fields(arena: np.ndarray, n: int, n_jammers: int) -> Fields:
+    return Fields(
+        complexes(arena, n, n_jammers + 1),
+        complexes(arena, n, n_jammers + 1),
+        complexes(arena, n, n),
+        complexes(arena, n, 1),
+        complexes(arena, n_jammers, 1),
+    )
+
+
+@kernel
+def receive(
+    scene: Scene, position: Real, responses: Complexes, slopes: Complexes, row: int, slope_row: int
+) -> None:
+    """What an antenna at `position` gets from each source."""
+    n_jammers, n_rays = scene.jammer_gains.shape
+    for jammer in range(n_jammers):
+        response, slope = spread(0j), spread(0j)
+        for ray in range(n_rays):
+            direction = scene.jammer_directions[jammer, ray]
+            wave = scene.jammer_gains[jammer, ray] * cis(position * direction)
+            response += wave
+            slope += direction * wave
+        responses[row, jammer], slopes[slope_row, jammer] = response, slope
+    response, slope = spread(0j), spread(0j)
+    for path in range(scene.path_gains.size):
+        wave = scene.path_gains[path] * cis(position * scene.path_directions[path])
+        response += wave
+        slope += scene.path_directions[path] * wave
+    responses[row, n_jammers], slopes[slope_row, n_jammers] = response, slope
+
+
+@kernel
+def beamform(fields: Fields, n: int, n_jammers: int) -> Real:
+    """h₀ᴴR_{i+n}⁻¹h₀ from `fields.responses`. Fills the factor, the weights and the leaks."""
+    responses = fields.responses
+    for i in range(n):
+        for j in range(i + 1):
+            entry = spread(0j)
+            for jammer in range(n_jammers):
+                entry += responses[i, jammer] * conj(responses[j, jammer])
+            fields.factor[i, j] = entry
+        fields.weights[i] = responses[i, n_jammers]
+    cholesky(fields.factor, spread(1.0), fields.factor, n)
+    sinr = whiten(fields.factor, fields.weights, fields.weights, n)
+    back_substitute(fields.factor, fields.weights, n)
+    for jammer in range(n_jammers):
+        leak = spread(0j)
+        for i in range(n):
+            leak += conj(responses[i, jammer]) * fields.weights[i]
+        fields.leaks[jammer] = leak
+    return sinr
+
+
+@kernel
+def utility(scene: Scene, prices: Prices, fields: Fields, x: Reals, gradient: Reals) -> Real:
+    """The SINR in dB less the price of getting there, and its gradient.
+
+    ∂SINR/∂x_n = 2·Re{w_n*·(h₀′ − Σ_i g_i′·g_iᴴw)_n}. The sum is the term that the paper's surrogate lacks.
+    """
+    n, n_jammers = prices.origin.size, len(scene.jammer_gains)
+    for i in range(n):
+        receive(scene, x[i], fields.responses, fields.slopes, i, i)
+    sinr = beamform(fields, n, n_jammers)
+    scale = (-2 * TWO_PI * 10 / np.log(10.0)) / at_least(sinr, 1e-30)
+    for i in range(n):
+        slope = fields.slopes[i, n_jammers]
+        for jammer in range(n_jammers):
+            slope -= fields.slopes[i, jammer] * fields.leaks[jammer]
+        gradient[i] = scale * (conj(fields.weights[i]) * slope).imag
+    result = decibels(sinr)
+    if prices.travel > 0 or prices.delay > 0:
+        result -= _price(prices, x, gradient)
+    return result
+
+
+@kernel
+def _price(prices: Prices, x: Reals, gradient: Reals) -> Real:
+    rounding = 0.02  # of the corners at zero, which would stall a quasi-Newton method
+    price, overshoot = spread(0.0), spread(rounding * rounding)
+    for i in range(prices.origin.size):
+        excess = at_least(fabs(x[i] - prices.origin[i]) - prices.reach, 0.0)
+        overshoot += excess * excess
+    overshoot = sqrt(overshoot)
+    for i in range(prices.origin.size):
+        move = x[i] - prices.origin[i]
+        distance = sqrt(move * move + rounding * rounding)
+        excess = at_least(fabs(move) - prices.reach, 0.0)
+        price += prices.travel * (distance - rounding)
+        gradient[i] -= (
+            prices.travel * move / distance
+            + prices.delay * where(move > 0.0, excess, 0.0 - excess) / overshoot
+        )
+    return price + prices.delay * (overshoot - rounding)

@@ -1,0 +1,93 @@
+"""Searches on the true channel."""
+
+import numpy as np
+
+from ma_gym._kernels.geometry import project
+from ma_gym._kernels.jit import entry, kernel
+from ma_gym._kernels.lanes import WIDTH, counting, lane
+from ma_gym._kernels.memory import gather
+from ma_gym._kernels.streams import open_stream
+
+from .objective import Prices, Scene, utility
+from .search import Geometry, best_lane, choose, explore, new_search
+
+_ROUNDS_PER_RESTART = 32
+
+
+@kernel
+def _scene_of(scenes: Scene, row: int) -> Scene:
+    return Scene(scenes[0][row], scenes[1][row], scenes[2][row], scenes[3][row])
+
+
+@entry
+def global_search_rows(
+    scenes: Scene,
+    geometry: Geometry,
+    keys: np.ndarray,
+    origins: np.ndarray,
+    reaches: np.ndarray,
+    rounds: int,
+    targets: np.ndarray,
+    chains: np.ndarray,
+    arena: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Improve each row of `targets`, keeping each antenna within its row's reach of its origin."""
+    n = targets.shape[1]
+    arena[0] = 0
+    search = new_search(arena, n, scenes.jammer_gains.shape[1], geometry)
+    for row in range(start, stop):
+        scene = _scene_of(scenes, row)
+        prices = Prices(
+            origins[row], 0.0, reaches[row], 100.0 if reaches[row] < geometry.free_travel else 0.0
+        )
+        for done in range(0, rounds, _ROUNDS_PER_RESTART):
+            for chain in range(WIDTH):
+                for i in range(n):
+                    chains[chain, i] = origins[row, i]
+            stream = open_stream(gather(keys, (row, row + 1), 0), counting(float(done * WIDTH)), 0)
+            explore(scene, prices, geometry, search, chains, stream, min(rounds - done, _ROUNDS_PER_RESTART))
+            choose(scene, prices, geometry, search, chains, 0.0, targets[row])
+
+
+@entry
+def local_ascent_rows(
+    scenes: Scene,
+    geometry: Geometry,
+    iterations: int,
+    layouts: np.ndarray,
+    trials: np.ndarray,
+    pools: np.ndarray,
+    arena: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Projected gradient ascent, with steps too short to leave the hill. The lanes try eight lengths."""
+    n = layouts.shape[1]
+    arena[0] = 0
+    search = new_search(arena, n, scenes.jammer_gains.shape[1], geometry)
+    x, gradient = search.climber.x, search.climber.x_gradient
+    for row in range(start, stop):
+        scene, layout = _scene_of(scenes, row), layouts[row]
+        prices = Prices(layout, 0.0, 0.0, 0.0)
+        for i in range(n):
+            x[i] = layout[i]
+        current, best = lane(utility(scene, prices, search.fields, x, gradient), 0), 0
+        for _ in range(iterations):
+            steepest = 1e-100
+            for i in range(n):
+                steepest = max(steepest, abs(lane(gradient[i], best)))
+            for trial in range(WIDTH):
+                for i in range(n):
+                    trials[trial, i] = layout[i] + 0.05 / 3.0**trial * lane(gradient[i], best) / steepest
+                project(trials[trial], geometry.spacing, geometry.free_travel, pools)
+            for i in range(n):
+                x[i] = gather(trials, (0, WIDTH), i)
+            values = utility(scene, prices, search.fields, x, gradient)
+            best = best_lane(values)
+            if not lane(values, best) > current + 1e-8:
+                break
+            current = lane(values, best)
+            for i in range(n):
+                layout[i] = trials[best, i]

@@ -1,0 +1,157 @@
+"""Fits the interference as point sources off any grid, and lets the likelihood decide how many."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ma_gym._kernels.jit import kernel
+
+from .dense import factorize, solve, solve_lower
+from .likelihood import Blocks, best_new_source, cost, score_and_information
+
+DIRECTION, POWER, SPREAD = range(3)  # the rows of a table of sources
+_EVIDENCE = 6.0  # nats that a source must earn; the best of a scan over pure noise seldom does
+_PROMISE = 2.0  # the scan holds the other sources still, so it underrates a newcomer
+_PRIOR = (1.0, 100.0)  # precisions for ln p and u, which keep Fisher's matrix definite
+
+
+class Workspace(NamedTuple):
+    information: np.ndarray  # (2K, 2K)
+    factor: np.ndarray  # (2K, 2K)
+    vectors: np.ndarray  # (2, 2K)
+    tables: np.ndarray  # (2, 3, K)
+    scan: np.ndarray  # (2, points)
+
+
+def new_workspace(max_sources: int, aperture: float) -> Workspace:
+    size = 2 * max_sources
+    scan = np.empty((2, int(12 * aperture) + 9))
+    return Workspace(
+        np.empty((size, size)),
+        np.empty((size, size)),
+        np.empty((2, size)),
+        np.empty((2, 3, max_sources)),
+        scan,
+    )
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
+    for row in range(3):
+        for k in range(count):
+            target[row, k] = source[row, k]
+
+
+@kernel
+def _factor_information(work: Workspace, count: int, damping: float) -> bool:
+    for a in range(2 * count):
+        for b in range(a):
+            work.factor[a, b] = work.information[a, b]
+        work.factor[a, a] = work.information[a, a] * (1 + damping) + _PRIOR[a % 2]
+    return factorize(work.factor, 2 * count)
+
+
+@kernel
+def _refine(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, iterations: int) -> float:
+    """Fisher scoring with Levenberg–Marquardt damping. Returns the cost, and leaves `blocks` at the result."""
+    score, step, trial = work.vectors[0], work.vectors[1], work.tables[0]
+    current = cost(blocks, sources[DIRECTION], sources[POWER], count)
+    damping, improved, fresh = 1e-4, True, True
+    for _ in range(iterations):
+        if improved:
+            score_and_information(blocks, sources[DIRECTION], sources[POWER], count, score, work.information)
+        improved = False
+        if _factor_information(work, count, damping):
+            for a in range(2 * count):
+                step[a] = score[a]
+            solve(work.factor, step, 2 * count)
+            promised = 0.0
+            for k in range(count):
+                promised += 0.5 * (step[2 * k] * score[2 * k] + step[2 * k + 1] * score[2 * k + 1])
+                trial[POWER, k] = sources[POWER, k] * min(max(1 + step[2 * k], 0.2), 10.0)
+                trial[DIRECTION, k] = min(
+                    max(sources[DIRECTION, k] + min(max(step[2 * k + 1], -0.05), 0.05), -1.02), 1.02
+                )
+            if promised < 0.05:
+                break
+            reached = cost(blocks, trial[DIRECTION], trial[POWER], count)
+            improved = fresh = reached < current
+            if improved:
+                _copy(trial, sources, count)
+                current, gained = reached, current - reached
+                if gained < 0.05:
+                    break
+        damping = damping * 0.2 if improved else max(damping * 10, 0.01)
+    return current if fresh else cost(blocks, sources[DIRECTION], sources[POWER], count)
+
+
+@kernel
+def _measure_doubt(sources: np.ndarray, count: int, work: Workspace) -> tuple[int, float]:
+    """Fill in each direction's standard error. Returns the least certain source and the error of its ln p."""
+    weakest, largest = 0, 0.0
+    definite = _factor_information(work, count, 1e-9)
+    column = work.vectors[1]
+    for a in range(2 * count):
+        variance = 1 / _PRIOR[a % 2]
+        if definite:
+            for b in range(a, 2 * count):
+                column[b] = 1.0 if a == b else 0.0
+            solve_lower(work.factor, column, a, 2 * count)
+            variance = 0.0
+            for b in range(a, 2 * count):
+                variance += column[b] * column[b]
+        if a % 2:
+            sources[SPREAD, a // 2] = np.sqrt(variance)
+        elif variance > largest:
+            weakest, largest = a // 2, variance
+    return weakest, np.sqrt(largest)
+
+
+@kernel
+def _remove(sources: np.ndarray, count: int, removed: int) -> None:
+    """Drop a source. A close neighbour takes over its power."""
+    direction, power = sources[DIRECTION, removed], sources[POWER, removed]
+    for row in range(3):
+        sources[row, removed] = sources[row, count - 1]
+    nearest, distance = -1, 0.05
+    for k in range(count - 1):
+        if abs(sources[DIRECTION, k] - direction) < distance:
+            nearest, distance = k, abs(sources[DIRECTION, k] - direction)
+    if nearest >= 0:
+        sources[POWER, nearest] += power
+        sources[DIRECTION, nearest] += (
+            (direction - sources[DIRECTION, nearest]) * power / sources[POWER, nearest]
+        )
+
+
+@kernel
+def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patience: int) -> int:
+    """Refine `sources` (3, K), add and drop up to `patience` of them, and return how many there are."""
+    before = work.tables[1]
+    current = _refine(blocks, sources, count, work, 15)
+    for _ in range(min(patience, sources.shape[1] - count)):
+        direction, power, promise = best_new_source(blocks, work.scan)
+        if promise < _PROMISE:
+            break
+        _copy(sources, before, count)
+        sources[DIRECTION, count], sources[POWER, count] = direction, power
+        reached = _refine(blocks, sources, count + 1, work, 10)
+        if not reached < current - _EVIDENCE:
+            _copy(before, sources, count)
+            current = _refine(blocks, sources, count, work, 1)
+            break
+        current, count = reached, count + 1
+    for _ in range(patience):
+        weakest, doubt = _measure_doubt(sources, count, work)
+        if doubt < 1 / np.sqrt(2 * _EVIDENCE):
+            return count
+        _copy(sources, before, count)
+        _remove(sources, count, weakest)
+        reached = _refine(blocks, sources, count - 1, work, 6)
+        if not reached < current + _EVIDENCE:
+            _copy(before, sources, count)
+            cost(blocks, sources[DIRECTION], sources[POWER], count)
+            return count
+        current, count = reached, count - 1
+    _measure_doubt(sources, count, work)
+    return count

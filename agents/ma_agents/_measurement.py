@@ -1,0 +1,32 @@
+"""What a receiver can compute from one block."""
+
+import numpy as np
+
+from ma_gym import Observation, Receiver
+from ma_gym._config import diagonal_loading
+from ma_gym._kernels.memory import new_arena
+from ma_gym.beamforming import steering_vectors
+
+from ._kernels.surrogate import invert_rows
+
+
+def rounding_loading(receiver: Receiver) -> float:
+    """The share of R̂'s mean diagonal that keeps it definite after the observation has rounded it."""
+    return max(float(np.finfo(receiver.observation_dtype).eps), 1e-14) * np.sqrt(receiver.n_antennas) / 2
+
+
+def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
+    """R̂⁻¹ for a batch (B, N, N), loaded against rounding, and at the noise power where T < N."""
+    n = receiver.n_antennas
+    flat = np.ascontiguousarray(covariances, np.complex128).reshape(-1, n * n)
+    loading = diagonal_loading(receiver) + rounding_loading(receiver) * flat[:, :: n + 1].real.mean(axis=1)
+    out = np.empty_like(flat)
+    invert_rows(flat, loading, n, out, new_arena(2 * n * (n + 1)))
+    return out.reshape(-1, n, n)
+
+
+def measured_db(seen: Observation, receiver: Receiver) -> np.ndarray:
+    """ĝ = h₀ᴴR̂⁻¹h₀ at the present layouts, in dB. The true g rises with the SINR."""
+    user = steering_vectors(seen.positions, seen.path_directions) @ seen.path_gains[..., None]
+    measured = np.vecdot(user, precisions(seen.covariance, receiver) @ user, axis=1)[:, 0].real
+    return 10 * np.log10(np.maximum(measured, 1e-30))

@@ -1,0 +1,134 @@
+"""Agents that are shown the jammers. They measure the others, and are no rivals to them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ma_gym import Channel, Observation, Receiver, project
+from ma_gym._checks import whole_number
+from ma_gym._kernels.jit import over_rows
+from ma_gym._kernels.lanes import WIDTH
+from ma_gym._kernels.memory import new_arena
+
+from ._agent import Agent, State, keys_from
+from ._kernels.objective import Scene
+from ._kernels.oracle import global_search_rows, local_ascent_rows
+from ._kernels.search import search_size
+from ._planning import fewer_rays, geometry_of
+
+
+def _scenes(channel: Channel, receiver: Receiver) -> Scene:
+    return Scene(
+        *fewer_rays(channel.path_directions, channel.path_gains, receiver.aperture),
+        *fewer_rays(channel.jammer_directions, channel.jammer_gains, receiver.aperture),
+    )
+
+
+def _arena(channel: Channel, receiver: Receiver) -> np.ndarray:
+    return new_arena(search_size(receiver.n_antennas, channel.jammer_gains.shape[1], receiver.aperture))
+
+
+def _best_layouts(
+    channel: Channel,
+    receiver: Receiver,
+    keys: np.ndarray,
+    origins: np.ndarray,
+    reaches: np.ndarray,
+    starts: int,
+) -> np.ndarray:
+    scenes, targets = _scenes(channel, receiver), origins.copy()
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty((WIDTH, receiver.n_antennas)), _arena(channel, receiver)
+        rounds = -(-starts // WIDTH)
+        global_search_rows(
+            scenes, geometry_of(receiver), keys, origins, reaches, rounds, targets, *scratch, start, stop
+        )
+
+    over_rows(work, len(targets), 1)
+    return targets
+
+
+def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
+    """The SINR of the best layout found with the jammers silent, for one channel or a batch."""
+    batch = channel if channel.path_gains.ndim == 2 else channel[None]
+    silent = Channel(
+        batch.path_directions, batch.path_gains, batch.jammer_directions[:, :0], batch.jammer_gains[:, :0]
+    )
+    size = len(silent.path_gains)
+    origins = np.tile(receiver.ula, (size, 1))
+    layouts = _best_layouts(silent, receiver, np.zeros(size, np.uint64), origins, np.full(size, np.inf), 128)
+    return silent.sinr_db(layouts).reshape(channel.path_gains.shape[:-1])
+
+
+class _Oracle(Agent):
+    """Plans once, and again whenever the jammers change. `reveal` is its door to the next block's channel."""
+
+    def __init__(self, receiver: Receiver, reveal: Callable[[], Channel]) -> None:
+        super().__init__(receiver)
+        self._reveal = reveal
+
+    def new_memory(self, size: int) -> State:
+        return np.zeros((size, self.receiver.n_antennas)), np.full(size, np.nan)
+
+    def _plan(
+        self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
+    ) -> np.ndarray:
+        raise NotImplementedError
+
+    def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
+        targets, planned_for = memory
+        channel = self._reveal()
+        channel = channel if channel.path_gains.ndim == 2 else channel[None]
+        if len(channel.path_gains) != len(block):
+            raise ValueError(
+                "An oracle takes the observations of the environment that it was made for, all at once."
+            )
+        signature = ((2 + channel.jammer_directions) * np.abs(channel.jammer_gains)).sum(axis=(1, 2))
+        signature += np.abs(channel.path_gains).sum(axis=1)
+        stale = signature != planned_for
+        if stale.any():
+            positions = project(seen.positions[stale], self.receiver)
+            targets[stale] = self._plan(
+                channel[stale], keys_from(seen, block, 0)[stale], positions, block[stale]
+            )
+            planned_for[:] = signature
+        return targets
+
+
+class GlobalOracle(_Oracle):
+    """The best layout found from `starts` starts: a strong reference, but no proven optimum."""
+
+    def __init__(self, receiver: Receiver, reveal: Callable[[], Channel], starts: int = 2048) -> None:
+        super().__init__(receiver, reveal)
+        self.starts = whole_number("starts", starts, 1, 10**7)
+
+    def _plan(
+        self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
+    ) -> np.ndarray:
+        reaches = np.maximum(self.receiver.n_blocks - block, 1) * self.receiver.step_limit
+        return _best_layouts(channel, self.receiver, keys, positions, reaches, self.starts)
+
+
+class LocalOracle(_Oracle):
+    """Gradient ascent on the true SINR, to the top of the hill that the array stands on."""
+
+    def __init__(self, receiver: Receiver, reveal: Callable[[], Channel], max_iterations: int = 1000) -> None:
+        super().__init__(receiver, reveal)
+        self.max_iterations = whole_number("max_iterations", max_iterations, 1, 10**7)
+
+    def _plan(
+        self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
+    ) -> np.ndarray:
+        receiver, n = self.receiver, self.receiver.n_antennas
+        scenes = _scenes(channel, receiver)
+
+        def work(start: int, stop: int) -> None:
+            scratch = np.empty((WIDTH, n)), np.empty((2, n)), _arena(channel, receiver)
+            local_ascent_rows(
+                scenes, geometry_of(receiver), self.max_iterations, positions, *scratch, start, stop
+            )
+
+        over_rows(work, len(positions), 4)
+        return positions

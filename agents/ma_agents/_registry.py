@@ -1,0 +1,134 @@
+"""Agents by name."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ma_gym import Receiver
+from ma_gym._checks import check_names
+
+from ._agent import Policy
+from ._baselines import CMAES, Random, RandomSearch, Uniform
+from ._oracles import GlobalOracle, LocalOracle
+from ._paper import HistoricalAverage, HistoricalPTRSO, LocalAnchor
+from ._parametric import Parametric
+from .solvers import PGD, PNM, PTRSO
+
+
+class _Entry(NamedTuple):
+    summary: str
+    agent: Callable[..., Policy]
+    solver: Any = None  # a class that takes the agent's parameters in its place
+
+
+_CLASSICAL = {
+    "ula": _Entry("the uniform array, which never moves", Uniform),
+    "random": _Entry("a new random layout in each block", Random),
+    "ptrso": _Entry("the paper's trust-region method", LocalAnchor, PTRSO),
+    "pgd": _Entry("projected gradient ascent on the paper's surrogate", LocalAnchor, PGD),
+    "pnm": _Entry("projected Newton method on the paper's surrogate", LocalAnchor, PNM),
+    "historical": _Entry("PTRSO on the mean of all sample covariances", HistoricalAverage, HistoricalPTRSO),
+    "random-search": _Entry("tries layouts, then returns to the best measured", RandomSearch),
+    "cma-es": _Entry("CMA-ES on the measured objective", CMAES),
+    "parametric": _Entry("fits the jammers' spectrum and searches the whole rail", Parametric),
+}
+_ORACLES = {
+    "oracle-local": _Entry("local ascent on the true SINR; sees the jammers", LocalOracle),
+    "oracle": _Entry("global search on the true SINR; sees the jammers", GlobalOracle),
+}
+_LEARNED = {
+    "ppo-raw": "PPO with a plain MLP on the plain observation",
+    "sac": "SAC on closed-form features, shifting every antenna",
+    "ppo": "PPO on closed-form features, reseating one antenna a block",
+    "ppo-imitation": "a clone of parametric, trained further by PPO",
+}
+LEARNED = tuple(_LEARNED)
+ORACLES = tuple(_ORACLES)
+SUMMARIES = {name: entry.summary for name, entry in (_CLASSICAL | _ORACLES).items()} | _LEARNED
+NAMES = (*_CLASSICAL, *LEARNED, *ORACLES)
+
+
+def _config_of(env: Any) -> Receiver:
+    if isinstance(env, Receiver):
+        return env
+    if hasattr(env, "get_attr") and hasattr(env, "env_method"):  # a Stable-Baselines3 VecEnv
+        return env.get_attr("config", 0)[0]
+    core = getattr(env, "unwrapped", None)
+    config = core.get_attr("config")[0] if hasattr(core, "get_attr") else getattr(core, "config", None)  # type: ignore[union-attr]
+    if not isinstance(config, Receiver):
+        raise ValueError(
+            f"env must be one of ma_gym's environments, single or vector, or a Receiver; not {env!r}."
+        )
+    return config
+
+
+def _door(env: Any) -> Callable[[], Any]:
+    core = getattr(env, "unwrapped", None)
+    if not hasattr(core, "reveal_channel"):
+        raise ValueError(
+            "An oracle needs the environment itself: from gym.make, native gym.make_vec, or SB3VecEnv."
+        )
+    return functools.partial(core.reveal_channel, next_block=True)  # type: ignore[union-attr]
+
+
+def _import_factory(name: str) -> Callable[..., Policy]:
+    module_name, _, attribute = name.partition(":")
+    folder = os.getcwd()
+    sys.path.append(folder)  # last, so that a user's files never hide an installed package
+    try:
+        importlib.invalidate_caches()
+        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module_name))  # type: ignore[return-value]
+    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"Can't load the agent {name!r}: {error}. Write it as module:factory, for a module that is "
+            "installed or lies in the current folder."
+        ) from error
+    finally:
+        sys.path.reverse()
+        sys.path.remove(folder)
+        sys.path.reverse()
+
+
+def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
+    """Make an agent for an environment.
+
+    Args:
+        name: one of `NAMES`, a training run's folder, a policy file, or "module:factory". A factory is
+            called with the `Receiver` and the parameters.
+        env: a single or vector environment, or a `Receiver`. Only an oracle keeps hold of it.
+        parameters: the agent's own; docs/agents.md lists them.
+    """
+    name = os.fspath(name)
+    config = _config_of(env)
+    receiver: Receiver = getattr(config, "receiver", config)
+    if entry := (_CLASSICAL | _ORACLES).get(name):
+        if entry.solver:
+            check_names(
+                parameters, [field.name for field in dataclasses.fields(entry.solver)], f"parameter of {name}"
+            )
+            return entry.agent(receiver, entry.solver(**parameters))
+        given = (receiver, _door(env)) if name in ORACLES else (receiver,)
+        check_names(
+            parameters, list(inspect.signature(entry.agent).parameters)[len(given) :], f"parameter of {name}"
+        )
+        return entry.agent(*given, **parameters)
+    if name in LEARNED or (name and Path(name).exists()):
+        from ._learned import load_agent
+
+        check_names(parameters, (), f"parameter of {name}")
+        return load_agent(name, receiver)
+    if ":" not in name:
+        check_names([name], NAMES, "agent or run folder")
+    factory = _import_factory(name)
+    agent = factory(receiver, **parameters) if callable(factory) else None
+    if agent is None or not hasattr(agent, "predict"):
+        raise ValueError(
+            f"{name} must be callable with a Receiver, and return an object with a predict method."
+        )
+    return agent
