@@ -9,45 +9,10 @@ from ma_gym import Channel, Observation, Receiver, project
 from ma_gym._checks import whole_number
 from ma_gym._kernels.jit import over_rows
 from ma_gym._kernels.lanes import WIDTH
-from ma_gym._kernels.memory import new_arena
 
 from ._agent import Agent, State, keys_from
-from ._kernels.objective import Scene
-from ._kernels.oracle import global_search_rows, local_ascent_rows
-from ._kernels.search import search_size
-from ._planning import fewer_rays, geometry_of
-
-
-def _scenes(channel: Channel, receiver: Receiver) -> Scene:
-    return Scene(
-        *fewer_rays(channel.path_directions, channel.path_gains, receiver.aperture),
-        *fewer_rays(channel.jammer_directions, channel.jammer_gains, receiver.aperture),
-    )
-
-
-def _arena(channel: Channel, receiver: Receiver) -> np.ndarray:
-    return new_arena(search_size(receiver.n_antennas, channel.jammer_gains.shape[1], receiver.aperture))
-
-
-def _best_layouts(
-    channel: Channel,
-    receiver: Receiver,
-    keys: np.ndarray,
-    origins: np.ndarray,
-    reaches: np.ndarray,
-    starts: int,
-) -> np.ndarray:
-    scenes, targets = _scenes(channel, receiver), origins.copy()
-
-    def work(start: int, stop: int) -> None:
-        scratch = np.empty((WIDTH, receiver.n_antennas)), _arena(channel, receiver)
-        rounds = -(-starts // WIDTH)
-        global_search_rows(
-            scenes, geometry_of(receiver), keys, origins, reaches, rounds, targets, *scratch, start, stop
-        )
-
-    over_rows(work, len(targets), 1)
-    return targets
+from ._kernels.restarts import local_ascent_rows
+from ._planning import best_layouts, geometry_of, scenes_of, search_arena
 
 
 def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
@@ -58,7 +23,7 @@ def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
     )
     size = len(silent.path_gains)
     origins = np.tile(receiver.ula, (size, 1))
-    layouts = _best_layouts(silent, receiver, np.zeros(size, np.uint64), origins, np.full(size, np.inf), 128)
+    layouts = best_layouts(silent, receiver, np.zeros(size, np.uint64), origins, np.full(size, np.inf), 128)
     return silent.sinr_db(layouts).reshape(channel.path_gains.shape[:-1])
 
 
@@ -108,7 +73,7 @@ class GlobalOracle(_Oracle):
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
     ) -> np.ndarray:
         reaches = np.maximum(self.receiver.n_blocks - block, 1) * self.receiver.step_limit
-        return _best_layouts(channel, self.receiver, keys, positions, reaches, self.starts)
+        return best_layouts(channel, self.receiver, keys, positions, reaches, self.starts)
 
 
 class LocalOracle(_Oracle):
@@ -122,10 +87,10 @@ class LocalOracle(_Oracle):
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
     ) -> np.ndarray:
         receiver, n = self.receiver, self.receiver.n_antennas
-        scenes = _scenes(channel, receiver)
+        scenes = scenes_of(channel, receiver)
 
         def work(start: int, stop: int) -> None:
-            scratch = np.empty((WIDTH, n)), np.empty((2, n)), _arena(channel, receiver)
+            scratch = np.empty((WIDTH, n)), np.empty((2, n)), search_arena(channel, receiver)
             local_ascent_rows(
                 scenes, geometry_of(receiver), self.max_iterations, positions, *scratch, start, stop
             )

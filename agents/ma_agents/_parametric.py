@@ -4,29 +4,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym import Observation, Receiver
+from ma_gym import Channel, Observation, Receiver
 from ma_gym._checks import real_number, whole_number
 from ma_gym._kernels.jit import over_rows
 from ma_gym._kernels.lanes import WIDTH
 from ma_gym._kernels.memory import new_arena
 
-from ._agent import Agent, State, keys_from
+from ._agent import Agent, State, keys_from, uniforms
 from ._kernels.likelihood import blocks_size
 from ._kernels.parametric import Estimate, History, Plan, fit_rows, plan_rows
 from ._kernels.search import search_size
 from ._kernels.spectrum import DIRECTION, POWER, new_workspace
 from ._measurement import measured_db, precisions, rounding_loading
-from ._planning import fewer_rays, geometry_of
+from ._planning import best_layouts, fewer_rays, geometry_of
 
 _MAX_BLOCKS = 64  # the fit sees this many of the latest blocks
-_MISFIT = 1.5
-_CHANGE = 1.7
-_FORGETTING = 0.1
-_MOVING_BLUR = 0.007
-_FIRST_BLUR = 0.0
-_FIRST_ROUNDS = 3
-_TRANSIT_LOSS_DB = 3.0
-_SETTLE = 1
+_POOR_FIT = 1.5  # in units of the misfit that sampling noise alone gives
+_FORGETTING = 0.05  # once the jammers are seen to change
+_BLUR = 0.004  # extra doubt in sin φ: about changing jammers, and after the first block alone
+_MASKING_SINR_DB = 12.0  # above this, the user's own signal hides what leaks through a null
+_TRANSIT_LOSS_DB = 0.75  # charged for each block that a long move takes
 
 
 class _Memory(NamedTuple):
@@ -41,6 +38,11 @@ class _Memory(NamedTuple):
     best_layout: np.ndarray
 
 
+def _spectrum(sources: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    used = np.arange(sources.shape[2]) < counts[:, None]
+    return np.clip(sources[:, DIRECTION], -1, 1) * used, sources[:, POWER] * used
+
+
 class Parametric(Agent):
     """See docs/agents.md for the method.
 
@@ -48,6 +50,7 @@ class Parametric(Agent):
         effort: scales the number of starts in each block's search.
         forgetting: a block's weight relative to the next one's. None keeps all until the jammers are seen to change.
         margin_db: the predicted gain below which it stays put.
+        surveys: blocks that it may spend, at high SINR, on layouts chosen for what they reveal.
         max_sources: the most jammers that the fit may use.
         seed: for the search's starts.
     """
@@ -58,6 +61,7 @@ class Parametric(Agent):
         effort: float = 1.0,
         forgetting: float | None = None,
         margin_db: float = 0.01,
+        surveys: int = 1,
         max_sources: int = 24,
         seed: int = 0,
     ) -> None:
@@ -65,6 +69,7 @@ class Parametric(Agent):
         self.effort = real_number("effort", effort, 0.01, 1e4)
         self.forgetting = None if forgetting is None else real_number("forgetting", forgetting, 0, 1)
         self.margin_db = real_number("margin_db", margin_db, 0, 1e3)
+        self.surveys = whole_number("surveys", surveys, 0, 10**6)
         self.max_sources = whole_number("max_sources", max_sources, 1, 256)
         self.seed = whole_number("seed", seed, 0, 2**64 - 1)
 
@@ -88,8 +93,7 @@ class Parametric(Agent):
         Unused places have zero power.
         """
         memory = _Memory(*state[1:])
-        used = np.arange(self.max_sources) < memory.counts[:, None]
-        return np.clip(memory.sources[:, DIRECTION], -1, 1) * used, memory.sources[:, POWER] * used
+        return _spectrum(memory.sources, memory.counts)
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
         memory = _Memory(*memory)
@@ -98,16 +102,17 @@ class Parametric(Agent):
         estimate = Estimate(*paths, memory.sources, memory.counts)
         misfit = self._fit(estimate, block, memory)
         targets = self._plan(estimate, seen, block, memory)
+        if self.receiver.step_limit >= self.receiver.free_travel:
+            early = (block >= 2) & (block < min(2 + self.surveys, self.receiver.n_blocks // 2))
+            self._survey(early & (misfit < _POOR_FIT) & ~memory.changing, estimate, seen, block, targets)
 
         # A poor fit means that the jammers change, or that they are no point sources. Two blocks at one
         # layout tell which. If it is the model that is wrong, a measured layout is the safer one to end on.
-        puzzled = (misfit > _MISFIT) & ~memory.changing
-        probing = puzzled & (block - memory.last_repeat > 6)
+        puzzled = (misfit > _POOR_FIT) & ~memory.changing
+        probing = puzzled & (block > 1) & (block - memory.last_repeat > 6)
         targets[probing] = seen.positions[probing]
         distance = np.abs(memory.best_layout - seen.positions).max(axis=1)
-        ending = puzzled & (
-            (self.receiver.n_blocks - block - _SETTLE - 1) * self.receiver.step_limit < distance
-        )
+        ending = puzzled & ((self.receiver.n_blocks - block - 3) * self.receiver.step_limit < distance)
         targets[ending] = memory.best_layout[ending]
         return targets
 
@@ -147,7 +152,6 @@ class Parametric(Agent):
         weights = forgetting[:, None] ** np.arange(window)
         lengths = np.minimum(block + 1, (weights > 1e-4).sum(axis=1))
         history = History(memory.covariances, memory.layouts, receiver.n_snapshots * weights, lengths)
-        patience = np.where(block < 4, self.max_sources, 4)
         misfit = np.empty(len(block))
 
         def work(start: int, stop: int) -> None:
@@ -157,7 +161,7 @@ class Parametric(Agent):
             fit_rows(
                 history,
                 estimate,
-                patience,
+                block,
                 receiver.n_snapshots,
                 rounding,
                 misfit,
@@ -177,8 +181,8 @@ class Parametric(Agent):
         delay = _TRANSIT_LOSS_DB / receiver.step_limit if receiver.step_limit < receiver.free_travel else 0.0
         plan = Plan(
             keys=keys_from(seen, block, self.seed),
-            rounds=np.ceil(self.effort * 4 * np.where(block == 0, _FIRST_ROUNDS, 1)).astype(np.int64),
-            blur=np.where(memory.changing, _MOVING_BLUR, np.where(block == 0, _FIRST_BLUR, 0.0)),
+            rounds=np.ceil(self.effort * np.where(block == 0, 12, 4)).astype(np.int64),
+            blur=_BLUR * (memory.changing | (block == 0)),
             travel_prices=receiver.travel_cost / horizon,
             delay_prices=delay / horizon,
             chains=memory.chains,
@@ -202,3 +206,33 @@ class Parametric(Agent):
 
         over_rows(work, len(block), 2)
         return plan.targets
+
+    def _survey(
+        self, due: np.ndarray, estimate: Estimate, seen: Observation, block: np.ndarray, targets: np.ndarray
+    ) -> None:
+        """Send the rows whose user masks the jammers to a layout that can null the user as well.
+
+        It is the best layout for a decoy that lies close beside every jammer, so it shows up a jammer
+        that hides there.
+        """
+        if not due.any():
+            return
+        directions, powers = _spectrum(
+            estimate.sources[..., : max(estimate.counts.max(), 1)], estimate.counts
+        )
+        model = Channel(*estimate[:2], directions[..., None], np.sqrt(powers + 0j)[..., None])
+        due = due & (model.sinr_db(targets) > _MASKING_SINR_DB)
+        if not due.any():
+            return
+        model, keys = model[due], keys_from(seen, block, self.seed)[due]
+        draws = uniforms(keys, 2 * directions.shape[1])
+        padding = (0, 0), (0, 0), (0, model.path_gains.shape[1] - 1)
+        decoy = Channel(
+            directions[due] + (draws[:, ::2] - 0.5) * 0.8 / self.receiver.aperture,
+            (powers[due] > 0) * np.exp(2j * np.pi * draws[:, 1::2]),
+            np.concatenate(
+                [model.path_directions[:, None], np.pad(model.jammer_directions, padding)], axis=1
+            ),
+            np.concatenate([model.path_gains[:, None], np.pad(model.jammer_gains, padding)], axis=1),
+        )
+        targets[due] = best_layouts(decoy, self.receiver, keys, targets[due], np.full(len(keys), np.inf), 32)

@@ -1,10 +1,15 @@
-"""Prepares geometry and channels for the layout search."""
+"""The layout search, on any channel: a true one or an estimate."""
 
 import numpy as np
 
-from ma_gym import Receiver
+from ma_gym import Channel, Receiver
+from ma_gym._kernels.jit import over_rows
+from ma_gym._kernels.lanes import WIDTH
+from ma_gym._kernels.memory import new_arena
 
-from ._kernels.search import Geometry
+from ._kernels.objective import Scene
+from ._kernels.restarts import global_search_rows
+from ._kernels.search import Geometry, search_size
 
 
 def geometry_of(receiver: Receiver) -> Geometry:
@@ -33,3 +38,35 @@ def fewer_rays(directions: np.ndarray, gains: np.ndarray, aperture: float) -> tu
     moments[..., 0] /= 2
     shares = (moments[..., None] * np.cos(np.outer(np.arange(n_nodes), angles))).sum(axis=-2) * 2 / n_nodes
     return np.broadcast_to(nodes, shares.shape).copy(), shares * np.exp(-1j * np.pi * aperture * nodes)
+
+
+def scenes_of(channel: Channel, receiver: Receiver) -> Scene:
+    return Scene(
+        *fewer_rays(channel.path_directions, channel.path_gains, receiver.aperture),
+        *fewer_rays(channel.jammer_directions, channel.jammer_gains, receiver.aperture),
+    )
+
+
+def search_arena(channel: Channel, receiver: Receiver) -> np.ndarray:
+    return new_arena(search_size(receiver.n_antennas, channel.jammer_gains.shape[1], receiver.aperture))
+
+
+def best_layouts(
+    channel: Channel,
+    receiver: Receiver,
+    keys: np.ndarray,
+    origins: np.ndarray,
+    reaches: np.ndarray,
+    starts: int,
+) -> np.ndarray:
+    scenes, targets = scenes_of(channel, receiver), origins.copy()
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty((WIDTH, receiver.n_antennas)), search_arena(channel, receiver)
+        rounds = -(-starts // WIDTH)
+        global_search_rows(
+            scenes, geometry_of(receiver), keys, origins, reaches, rounds, targets, *scratch, start, stop
+        )
+
+    over_rows(work, len(targets), 1)
+    return targets

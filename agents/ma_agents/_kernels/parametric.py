@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 def fit_rows(
     history: History,
     estimate: Estimate,
-    patience: np.ndarray,
+    block: np.ndarray,
     n_snapshots: int,
     rounding: float,
     misfits: np.ndarray,
@@ -70,7 +70,10 @@ def fit_rows(
             rounding,
             estimate.sources.shape[2],
         )
-        estimate.counts[row] = fit(blocks, estimate.sources[row], estimate.counts[row], work, patience[row])
+        patience = estimate.sources.shape[2] if block[row] < 4 else 4
+        estimate.counts[row] = fit(
+            blocks, estimate.sources[row], estimate.counts[row], work, patience, block[row]
+        )
         misfits[row] = misfit(blocks, n_snapshots)
 
 

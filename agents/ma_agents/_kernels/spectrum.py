@@ -10,8 +10,8 @@ from .dense import factorize, solve, solve_lower
 from .likelihood import Blocks, best_new_source, cost, score_and_information
 
 DIRECTION, POWER, SPREAD = range(3)  # the rows of a table of sources
-_EVIDENCE = 6.0  # nats that a source must earn; the best of a scan over pure noise seldom does
-_PROMISE = 2.0  # the scan holds the other sources still, so it underrates a newcomer
+_EVIDENCE = 4.5  # nats that a source must earn; the best of a scan over pure noise seldom does
+_PROMISE = 1.0  # the scan holds the other sources still, so it underrates a newcomer
 _PRIOR = (1.0, 100.0)  # precisions for ln p and u, which keep Fisher's matrix definite
 
 
@@ -125,33 +125,49 @@ def _remove(sources: np.ndarray, count: int, removed: int) -> None:
 
 
 @kernel
-def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patience: int) -> int:
+def _keep_if_below(
+    blocks: Blocks, sources: np.ndarray, count: int, new_count: int, bar: float, work: Workspace
+) -> tuple[float, int]:
+    """Refine an edited table. If its cost misses the bar, go back to `work.tables[1]`. Returns cost and count."""
+    reached = _refine(blocks, sources, new_count, work, 10)
+    if reached < bar:
+        return reached, new_count
+    _copy(work.tables[1], sources, count)
+    return _refine(blocks, sources, count, work, 1), count
+
+
+@kernel
+def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patience: int, turn: int) -> int:
     """Refine `sources` (3, K), add and drop up to `patience` of them, and return how many there are."""
-    before = work.tables[1]
+    before, capacity = work.tables[1], sources.shape[1]
     current = _refine(blocks, sources, count, work, 15)
-    for _ in range(min(patience, sources.shape[1] - count)):
+    for _ in range(min(patience, capacity - count)):
         direction, power, promise = best_new_source(blocks, work.scan)
         if promise < _PROMISE:
             break
         _copy(sources, before, count)
         sources[DIRECTION, count], sources[POWER, count] = direction, power
-        reached = _refine(blocks, sources, count + 1, work, 10)
-        if not reached < current - _EVIDENCE:
-            _copy(before, sources, count)
-            current = _refine(blocks, sources, count, work, 1)
+        previous = count
+        current, count = _keep_if_below(blocks, sources, count, count + 1, current - _EVIDENCE, work)
+        if count == previous:
             break
-        current, count = reached, count + 1
+    if 0 < count < capacity:
+        # Two close jammers pass for one, and hide from the scan. So the sources take turns to be split.
+        _copy(sources, before, count)
+        k, offset = turn % count, 1.5 / work.scan.shape[1]
+        sources[POWER, k] *= 0.5
+        sources[DIRECTION, count], sources[POWER, count] = sources[DIRECTION, k] + offset, sources[POWER, k]
+        sources[DIRECTION, k] -= offset
+        current, count = _keep_if_below(blocks, sources, count, count + 1, current - _EVIDENCE, work)
     for _ in range(patience):
         weakest, doubt = _measure_doubt(sources, count, work)
         if doubt < 1 / np.sqrt(2 * _EVIDENCE):
             return count
         _copy(sources, before, count)
         _remove(sources, count, weakest)
-        reached = _refine(blocks, sources, count - 1, work, 6)
-        if not reached < current + _EVIDENCE:
-            _copy(before, sources, count)
-            cost(blocks, sources[DIRECTION], sources[POWER], count)
-            return count
-        current, count = reached, count - 1
+        previous = count
+        current, count = _keep_if_below(blocks, sources, count, count - 1, current + _EVIDENCE, work)
+        if count == previous:
+            break
     _measure_doubt(sources, count, work)
     return count

@@ -1,4 +1,4 @@
-"""Searches on the true channel."""
+"""Global and local searches on a batch of given channels."""
 
 import numpy as np
 
