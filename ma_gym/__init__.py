@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from . import beamforming
+from . import beamforming, wrappers
 from ._channel import Channel
 from ._config import Config, Receiver
 from ._env import AntiJamEnv
@@ -26,6 +26,7 @@ __all__ = [
     "decode",
     "observe",
     "project",
+    "wrappers",
 ]
 
 # A released id never changes its behaviour: tests/golden holds a trajectory for each.

@@ -40,3 +40,8 @@ def action_toward(target: ArrayLike, positions: ArrayLike, receiver: Receiver) -
     """The action that takes antennas from `positions` to `target`, or as far as `max_step` allows."""
     move = layout_array("target", target, receiver) - layout_array("positions", positions, receiver)
     return np.clip(move / (receiver.step_limit or np.inf), -1, 1).astype(np.float32)
+
+
+def scale_action(action: np.ndarray, wavelengths: float, receiver: Receiver) -> np.ndarray:
+    factor = min(wavelengths / (receiver.step_limit or np.inf), 1.0)
+    return (factor * np.clip(finite_array("action", action), -1, 1)).astype(np.float32)

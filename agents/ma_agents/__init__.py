@@ -1,8 +1,20 @@
 """Agents for ma_gym's environments: the paper's optimisers, baselines, oracles and learned policies."""
 
-from . import solvers
+from . import solvers, wrappers
 from ._agent import Agent, Policy
 from ._oracles import jammer_free_sinr_db
+from ._policy_file import policy_record
 from ._registry import LEARNED, NAMES, ORACLES, make
 
-__all__ = ["LEARNED", "NAMES", "ORACLES", "Agent", "Policy", "jammer_free_sinr_db", "make", "solvers"]
+__all__ = [
+    "LEARNED",
+    "NAMES",
+    "ORACLES",
+    "Agent",
+    "Policy",
+    "jammer_free_sinr_db",
+    "make",
+    "policy_record",
+    "solvers",
+    "wrappers",
+]

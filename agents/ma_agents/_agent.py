@@ -6,6 +6,7 @@ import numpy as np
 
 from ma_gym import Observation, Receiver, action_toward, decode
 from ma_gym._checks import finite_array
+from ma_gym._config import receiver_of
 from ma_gym._kernels.streams import GOLDEN, mix
 
 State = tuple[np.ndarray, ...]
@@ -23,9 +24,7 @@ class Agent:
     """A base for agents that think in layouts. Override `choose`, and `new_memory` if it needs one."""
 
     def __init__(self, receiver: Receiver) -> None:
-        self.receiver: Receiver = getattr(
-            receiver, "receiver", receiver
-        )  # never a Config, which knows the jammers
+        self.receiver = receiver_of(receiver)  # never a Config, which knows the jammers
 
     def new_memory(self, size: int) -> State:
         """Blank memory for `size` episodes: arrays with a row for each."""
@@ -55,8 +54,13 @@ class Agent:
         batch = np.atleast_2d(flat)
         seen = decode(batch, self.receiver)
         block, *memory = self._recall(state, episode_start, len(batch))
-        actions = action_toward(self.choose(seen, block, tuple(memory)), seen.positions, self.receiver)
+        actions = self._act(batch, seen, block, tuple(memory))
         return actions if flat.ndim == 2 else actions[0], (block + 1, *memory)
+
+    def _act(
+        self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
+    ) -> np.ndarray:
+        return action_toward(self.choose(seen, block, memory), seen.positions, self.receiver)
 
     def _recall(self, state: State | None, episode_start: Any, size: int) -> State:
         if state is None:

@@ -15,11 +15,17 @@ def rounding_loading(receiver: Receiver) -> float:
     return max(float(np.finfo(receiver.observation_dtype).eps), 1e-14) * np.sqrt(receiver.n_antennas) / 2
 
 
-def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
-    """R̂⁻¹ for a batch (B, N, N), loaded against rounding, and at the noise power where T < N."""
+def flatten_and_load(covariances: np.ndarray, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
+    """R̂ as (B, N²), and what to add to each diagonal: enough for rounding, and the noise power where T < N."""
     n = receiver.n_antennas
     flat = np.ascontiguousarray(covariances, np.complex128).reshape(-1, n * n)
-    loading = diagonal_loading(receiver) + rounding_loading(receiver) * flat[:, :: n + 1].real.mean(axis=1)
+    return flat, diagonal_loading(receiver) + rounding_loading(receiver) * flat[:, :: n + 1].real.mean(axis=1)
+
+
+def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
+    """The loaded R̂⁻¹, (B, N, N)."""
+    n = receiver.n_antennas
+    flat, loading = flatten_and_load(covariances, receiver)
     out = np.empty_like(flat)
     invert_rows(flat, loading, n, out, new_arena(2 * n * (n + 1)))
     return out.reshape(-1, n, n)

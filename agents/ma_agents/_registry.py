@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ma_gym import Receiver
 from ma_gym._checks import check_names
+from ma_gym._config import receiver_of
 
 from ._agent import Policy
 from ._baselines import CMAES, Random, RandomSearch, Uniform
@@ -54,22 +54,9 @@ SUMMARIES = {name: entry.summary for name, entry in (_CLASSICAL | _ORACLES).item
 NAMES = (*_CLASSICAL, *LEARNED, *ORACLES)
 
 
-def _config_of(env: Any) -> Receiver:
-    if isinstance(env, Receiver):
-        return env
-    if hasattr(env, "get_attr") and hasattr(env, "env_method"):  # a Stable-Baselines3 VecEnv
-        return env.get_attr("config", 0)[0]
-    core = getattr(env, "unwrapped", None)
-    config = core.get_attr("config")[0] if hasattr(core, "get_attr") else getattr(core, "config", None)  # type: ignore[union-attr]
-    if not isinstance(config, Receiver):
-        raise ValueError(
-            f"env must be one of ma_gym's environments, single or vector, or a Receiver; not {env!r}."
-        )
-    return config
-
-
 def _door(env: Any) -> Callable[[], Any]:
     core = getattr(env, "unwrapped", None)
+    core = getattr(getattr(core, "vector_env", None), "unwrapped", core)  # inside an SB3VecEnv
     if not hasattr(core, "reveal_channel"):
         raise ValueError(
             "An oracle needs the environment itself: from gym.make, native gym.make_vec, or SB3VecEnv."
@@ -105,8 +92,7 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
         parameters: the agent's own; docs/agents.md lists them.
     """
     name = os.fspath(name)
-    config = _config_of(env)
-    receiver: Receiver = getattr(config, "receiver", config)
+    receiver = receiver_of(env)
     if entry := (_CLASSICAL | _ORACLES).get(name):
         if entry.solver:
             check_names(

@@ -1,0 +1,65 @@
+"""Policy files: plain arrays and a JSON record in one .npz, so that loading unpickles nothing."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ma_gym import Receiver
+from ma_gym._files import check_format, read_arrays, write_arrays
+
+FORMAT, VERSION = "ma-antijam-gym policy", 1
+FILE_NAME = "policy.npz"
+SHIPPED = Path(__file__).parent / "policies"
+
+
+def locate(name: str) -> Path:
+    """The file of a shipped policy, of a training run's folder, or the file itself."""
+    if (shipped := SHIPPED / f"{name}.npz").parent == SHIPPED and shipped.is_file():
+        return shipped
+    path = Path(name) / FILE_NAME if Path(name).is_dir() else Path(name)
+    if not path.is_file():
+        raise ValueError(
+            f"{name} holds no {FILE_NAME}. Give an agent's name, or the folder of a `ma-gym train` run."
+        )
+    return path
+
+
+def write_policy(
+    path: str | os.PathLike[str], record: dict[str, Any], weights: dict[str, np.ndarray]
+) -> None:
+    text = json.dumps({"format": FORMAT, "format_version": VERSION, **record})
+    write_arrays(path, {"record": np.array(text), **weights})
+
+
+def read_policy(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        weights = read_arrays(path)
+        record = json.loads(str(weights.pop("record", "null")))
+    except ValueError as error:
+        raise ValueError(
+            f"{path} is cut short, or is no policy file ({error}). Restore it or train again. "
+            "A model that Stable-Baselines3 saved is scored from Python, with ma_train.evaluate."
+        ) from error
+    check_format(record, FORMAT, VERSION, path)
+    if not all(array.dtype.kind == "f" and np.isfinite(array).all() for array in weights.values()):
+        raise ValueError(f"{path} holds weights that are not finite numbers. Train the policy again.")
+    return record, weights
+
+
+def policy_record(name: str | os.PathLike[str]) -> dict[str, Any]:
+    """How a shipped policy or a training run was made: its command, seed, steps, time and settings."""
+    return read_policy(locate(os.fspath(name)))[0]
+
+
+def check_geometry(name: str, record: dict[str, Any], receiver: Receiver) -> None:
+    keys = ["n_antennas", "aperture", "min_spacing"] + ["n_paths"] * (record["design"]["moves"] == "plain")
+    if wrong := [key for key in keys if record["settings"][key] != getattr(receiver, key)]:
+        made_for = ", ".join(f"{key}={record['settings'][key]}" for key in wrong)
+        wanted = [f"{key}={getattr(receiver, key)}" for key in wrong]
+        raise ValueError(
+            f"{name} was trained for {made_for}, and can't act with {', '.join(wanted)}. Train one that can: "
+            f"ma-gym train {record['algorithm']} --set {' --set '.join(wanted)}"
+        )

@@ -1,0 +1,105 @@
+"""Closed-form features for learned policies, computed from observations alone."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from ma_gym import decode
+from ma_gym._config import receiver_of
+
+from ._features import View, make_view
+
+__all__ = ["Features", "VectorFeatures"]
+
+
+class _Tracker:
+    """A view with the memory of a batch of episodes."""
+
+    def __init__(self, view: View, size: int) -> None:
+        self.view, self.memory, self.block = view, view.new_memory(size), np.zeros(size, np.int64)
+
+    def restart(self, rows: np.ndarray) -> None:
+        self.block[rows] = 0
+        for array, blank in zip(self.memory, self.view.new_memory(1), strict=True):
+            array[rows] = blank
+
+    def see(self, observations: np.ndarray) -> np.ndarray:
+        features = self.view.features(decode(observations, self.view.receiver), self.block, self.memory)
+        self.block += 1
+        return features
+
+
+class Features(gymnasium.Wrapper, RecordConstructorArgs):
+    """Replaces the observation by features, and the action by the kind of move that they describe.
+
+    Args:
+        moves: "shift" moves every antenna by up to `wavelengths`, from features for each antenna.
+            "reseat" is a discrete choice of one antenna and its new seat, from features for each pair.
+        omit: groups of features to set to zero: "capon", "user", "surrogate" or "best".
+    """
+
+    def __init__(
+        self, env: gymnasium.Env, moves: str = "shift", wavelengths: float = 0.5, omit: Iterable[str] = ()
+    ) -> None:
+        omit = list(omit)
+        RecordConstructorArgs.__init__(self, moves=moves, wavelengths=wavelengths, omit=omit)
+        super().__init__(env)
+        view = make_view(receiver_of(env), moves, wavelengths, omit)
+        self._tracker = _Tracker(view, 1)
+        self.observation_space, self.action_space = view.observation_space, view.action_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._tracker.restart(np.array([True]))
+        return self._tracker.see(observation[None])[0], info
+
+    def step(self, action: Any) -> Any:
+        move = self._tracker.view.actions(np.asarray(action)[None], self._tracker.memory)[0]
+        observation, *outcome = self.env.step(move)
+        return self._tracker.see(observation[None])[0], *outcome
+
+
+class VectorFeatures(VectorWrapper):
+    """`Features` for a vector environment that resets on the next step, as ours does."""
+
+    def __init__(
+        self, env: VectorEnv, moves: str = "shift", wavelengths: float = 0.5, omit: Iterable[str] = ()
+    ) -> None:
+        if env.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP:
+            raise ValueError("VectorFeatures needs an environment with AutoresetMode.NEXT_STEP, the default.")
+        super().__init__(env)
+        view = make_view(receiver_of(env), moves, wavelengths, omit)
+        self._tracker = _Tracker(view, env.num_envs)
+        self._ended = np.zeros(env.num_envs, np.bool_)
+        self._features = np.zeros((env.num_envs, view.size), np.float32)
+        self.single_observation_space, self.single_action_space = view.observation_space, view.action_space
+        self.observation_space = batch_space(view.observation_space, env.num_envs)
+        self.action_space = batch_space(view.action_space, env.num_envs)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        rows = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        observations, info = self.env.reset(seed=seed, options=options)
+        # The other rows have no new block, so their memory must not take one in.
+        tracker, fresh = self._tracker, _Tracker(self._tracker.view, int(rows.sum()))
+        self._features[rows] = fresh.see(observations[rows])
+        for array, new in zip((tracker.block, *tracker.memory), (fresh.block, *fresh.memory), strict=True):
+            array[rows] = new
+        self._ended[rows] = False
+        return self._features.copy(), info
+
+    def step(self, actions: Any) -> Any:
+        moves = self._tracker.view.actions(actions, self._tracker.memory)
+        observations, rewards, terminated, truncated, info = self.env.step(moves)
+        self._tracker.restart(self._ended)
+        self._ended = terminated | truncated
+        self._features = self._tracker.see(observations)
+        return self._features.copy(), rewards, terminated, truncated, info

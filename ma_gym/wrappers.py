@@ -1,0 +1,68 @@
+"""Wrappers that change what a policy sees or how far it moves, for single and batched environments."""
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
+from gymnasium.vector.utils import batch_space
+
+from ._checks import real_number
+from ._config import Receiver, receiver_of
+from ._layouts import scale_action
+
+__all__ = ["CovarianceOnly", "ScaleAction", "VectorCovarianceOnly", "VectorScaleAction"]
+
+
+def _covariance_space(receiver: Receiver) -> Box:
+    space, size = receiver.observation_space, receiver.n_antennas**2 + 1
+    return Box(space.low[:size], space.high[:size], dtype=space.low.dtype.type)
+
+
+class CovarianceOnly(gymnasium.ObservationWrapper, RecordConstructorArgs):
+    """Cuts the observation down to R̂: its N² scaled entries, and their scale in dB."""
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        space = self.observation_space = _covariance_space(receiver_of(env))
+        self._size = space.shape[0]
+
+    def observation(self, observation: np.ndarray) -> np.ndarray:
+        return observation[: self._size].copy()
+
+
+class VectorCovarianceOnly(VectorObservationWrapper):
+    """`CovarianceOnly` for a vector environment."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        space = self.single_observation_space = _covariance_space(receiver_of(env))
+        self.observation_space = batch_space(space, env.num_envs)
+        self._size = space.shape[0]
+
+    def observations(self, observations: np.ndarray) -> np.ndarray:
+        return observations[:, : self._size].copy()
+
+
+class ScaleAction(gymnasium.ActionWrapper, RecordConstructorArgs):
+    """Makes an action of 1 move an antenna by `wavelengths`, or by `max_step` if that is less."""
+
+    def __init__(self, env: gymnasium.Env, wavelengths: float) -> None:
+        RecordConstructorArgs.__init__(self, wavelengths=wavelengths)
+        super().__init__(env)
+        self._scale = real_number("wavelengths", wavelengths, 1e-6, 1024), receiver_of(env)
+
+    def action(self, action: np.ndarray) -> np.ndarray:
+        return scale_action(action, *self._scale)
+
+
+class VectorScaleAction(VectorActionWrapper):
+    """`ScaleAction` for a vector environment."""
+
+    def __init__(self, env: VectorEnv, wavelengths: float) -> None:
+        super().__init__(env)
+        self._scale = real_number("wavelengths", wavelengths, 1e-6, 1024), receiver_of(env)
+
+    def actions(self, actions: np.ndarray) -> np.ndarray:
+        return scale_action(actions, *self._scale)

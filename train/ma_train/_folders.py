@@ -1,0 +1,81 @@
+"""Output folders. Each holds `run.json`, which says what made it, so that only the same run may go on there."""
+
+import csv
+import importlib.metadata
+import json
+import os
+import platform
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import ma_gym
+from ma_gym._files import PARTIAL_SUFFIX, as_text_cell, atomic_write, check_format, write_text
+
+RUN_FORMAT, RUN_VERSION = "ma-antijam-gym run", 1
+PathLike = str | os.PathLike[str]
+
+
+def versions() -> dict[str, str]:
+    found = {"ma-antijam-gym": ma_gym.__version__, "python": platform.python_version()}
+    for package in "numpy", "numba", "gymnasium", "cmaes", "torch", "stable-baselines3":
+        try:
+            found[package] = importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def write_json(path: Path, record: dict[str, Any]) -> None:
+    write_text(path, json.dumps(record, indent=1, allow_nan=False) + "\n")
+
+
+def read_json(path: Path, name: str, version: int) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(
+            f"{path} is cut short, or is not a {name} file. Restore it, or choose another folder."
+        ) from error
+    check_format(record, name, version, path)
+    return record
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with atomic_write(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(
+            [as_text_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )
+
+
+def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        for key in stored | wanted:
+            yield from _differences(stored.get(key), wanted.get(key), f"{name}.{key}" if name else key)
+    elif stored != wanted:
+        yield f"{name} was {stored!r} and is now {wanted!r}"
+
+
+def claim(out: PathLike, run: dict[str, Any]) -> Path:
+    """Start a run in a new or empty folder, or go on in one that holds the same run."""
+    folder, record = (
+        Path(out),
+        {"format": RUN_FORMAT, "format_version": RUN_VERSION, **json.loads(json.dumps(run))},
+    )
+    if (folder / "run.json").exists():
+        stored = read_json(folder / "run.json", RUN_FORMAT, RUN_VERSION)
+        stored.pop("versions", None)
+        if differences := list(_differences(stored, record, "")):
+            raise ValueError(
+                f"{folder} holds a run with other settings: {'; '.join(differences[:8])}. "
+                "Repeat its settings to resume it, or choose another folder."
+            )
+    elif folder.exists() and (
+        not folder.is_dir() or any(path.suffix != PARTIAL_SUFFIX for path in folder.iterdir())
+    ):
+        raise ValueError(f"{folder} exists and holds other things. Choose another folder, or move them away.")
+    else:
+        write_json(folder / "run.json", record | {"versions": versions()})
+    return folder

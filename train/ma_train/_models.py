@@ -1,0 +1,173 @@
+"""Stable-Baselines3's PPO and SAC, fitted with our networks."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor
+from stable_baselines3.sac.policies import SACPolicy
+from torch import Tensor, nn
+
+from ma_agents._learned import new_network
+from ma_agents._networks import PlainNetwork, ReseatNetwork, ShiftNetwork, perceptron, summarise_moves
+from ma_agents.wrappers import VectorFeatures
+from ma_gym.sb3 import SB3VecEnv
+from ma_gym.wrappers import VectorScaleAction
+
+from ._recipes import Recipe
+
+
+def design_of(algorithm: str, recipe: Recipe) -> dict[str, Any]:
+    """What `ma_agents` needs, beside the weights, to rebuild the policy."""
+    keys = "moves", "width", "wavelengths", "omit"
+    return {key: getattr(recipe, key) for key in keys} | {"squash": algorithm == "sac"}
+
+
+class _ReseatValue(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = perceptron(ReseatNetwork.N_SUMMARY, 64, 8)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.layers(summarise_moves(features))
+
+
+class _ActorCritic(nn.Module):
+    """Stands in for SB3's `MlpExtractor`. The actor's output is the distribution's own parameter."""
+
+    def __init__(self, actor: nn.Module, critic: nn.Module, n_outputs: int, n_latent: int) -> None:
+        super().__init__()
+        self.actor, self.critic, self.latent_dim_pi, self.latent_dim_vf = actor, critic, n_outputs, n_latent
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        return self.actor(features), self.critic(features)
+
+    def forward_actor(self, features: Tensor) -> Tensor:
+        return self.actor(features)
+
+    def forward_critic(self, features: Tensor) -> Tensor:
+        return self.critic(features)
+
+
+class _PPOPolicy(ActorCriticPolicy):
+    def __init__(self, *args: Any, body: _ActorCritic, **kwargs: Any) -> None:
+        self.__dict__["_body"] = body  # set before nn.Module is ready to take a module
+        super().__init__(*args, ortho_init=False, **kwargs)
+        self.action_net = nn.Identity()
+        self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
+
+    def _build_mlp_extractor(self) -> None:
+        self.mlp_extractor = self.__dict__["_body"]
+
+
+class _SharedQ(nn.Module):
+    """A Q-function that sums a term for each antenna. SB3 hands it the features and the action, joined."""
+
+    def __init__(self, width: int, n_antennas: int) -> None:
+        super().__init__()
+        self.terms, self.n_antennas = ShiftNetwork(width, extra=1), n_antennas
+
+    def forward(self, joined: Tensor) -> Tensor:
+        return self.terms(joined[:, : -self.n_antennas], 2 * joined[:, -self.n_antennas :]).sum(
+            dim=1, keepdim=True
+        )
+
+
+class _SACPolicy(SACPolicy):
+    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
+        self._width = width
+        super().__init__(*args, net_arch=[], **kwargs)
+
+    def make_actor(self, features_extractor: Any = None) -> Any:
+        actor = super().make_actor(features_extractor)
+        actor.mu, actor.log_std = ShiftNetwork(self._width), ShiftNetwork(8)  # type: ignore[assignment]
+        return actor
+
+    def make_critic(self, features_extractor: Any = None) -> Any:
+        critic = super().make_critic(features_extractor)
+        critic.q_networks = [_SharedQ(self._width, self.action_space.shape[0]) for _ in critic.q_networks]
+        for index, network in enumerate(critic.q_networks):
+            critic.add_module(f"qf{index}", network)
+        return critic
+
+
+class _Improvement(VecEnvWrapper):
+    """Rewards a step by how much it raised the environment's reward.
+
+    The discounted sum of these differences is (1 − γ) times that of the rewards, less a term that no
+    action changes. So the best policy is the same, but the critic needn't guess each channel's level.
+    """
+
+    def reset(self) -> Any:
+        self._previous = np.zeros(self.num_envs, np.float32)
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        improvement, self._previous = rewards - self._previous, np.where(dones, 0, rewards)
+        return observations, improvement, dones, infos
+
+
+def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> _ActorCritic:
+    actor, n = new_network(design, envs.config.receiver), envs.config.n_antennas
+    if design["moves"] == "reseat":
+        return _ActorCritic(actor, _ReseatValue(), int(wrapped.single_action_space.n), 8)
+    if design["moves"] == "shift":
+        return _ActorCritic(actor, ShiftNetwork(design["width"]), n, n)
+    rng = np.random.default_rng(seed)
+    sample = [envs.reset(seed=seed)[0]] + [
+        envs.step(rng.uniform(-0.3, 0.3, envs.action_space.shape))[0] for _ in range(20)
+    ]
+    observations = torch.from_numpy(np.concatenate(sample)).float()
+    critic = PlainNetwork(observations.shape[1], design["width"], 8)
+    for network in actor, critic:
+        network.get_buffer("mean").copy_(observations.mean(dim=0))
+        network.get_buffer("scale").copy_(observations.std(dim=0) + 1e-3)
+    return _ActorCritic(actor, critic, n, 8)
+
+
+def new_model(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_seed: int) -> tuple[Any, nn.Module]:
+    """The SB3 model, and the network within it that becomes the agent."""
+    if recipe.moves == "plain":
+        wrapped: Any = VectorScaleAction(envs, recipe.wavelengths)
+    else:
+        wrapped = VectorFeatures(envs, recipe.moves, recipe.wavelengths, recipe.omit)
+    env = _Improvement(VecMonitor(SB3VecEnv(wrapped)))
+    torch.manual_seed(seed)
+    shared = {key: getattr(recipe, key) for key in ("learning_rate", "gamma", "batch_size", "ent_coef")}
+    if algorithm == "sac":
+        sac = SAC(
+            _SACPolicy,
+            env,
+            buffer_size=recipe.buffer_size,
+            gradient_steps=recipe.gradient_steps,
+            learning_starts=20 * recipe.n_envs,
+            tau=0.02,
+            policy_kwargs={"width": recipe.width},
+            seed=seed,
+            device="cpu",
+            **shared,
+        )
+        return sac, sac.policy.actor.mu
+    body = _ppo_body(design_of(algorithm, recipe), envs, wrapped, env_seed)
+    ppo = PPO(
+        _PPOPolicy,
+        env,
+        n_steps=recipe.n_steps,
+        n_epochs=recipe.n_epochs,
+        gae_lambda=recipe.gae_lambda,
+        policy_kwargs={"body": body, "log_std_init": recipe.log_std_init},
+        seed=seed,
+        device="cpu",
+        **shared,
+    )
+    return ppo, body.actor
+
+
+def stateful_parts(model: Any) -> dict[str, Any]:
+    """What a checkpoint holds, each with `state_dict` and `load_state_dict`."""
+    if isinstance(model, SAC):
+        return {"policy": model.policy, "actor": model.actor.optimizer, "critic": model.critic.optimizer}
+    return {"policy": model.policy, "optimizer": model.policy.optimizer}

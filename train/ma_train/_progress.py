@@ -1,0 +1,25 @@
+"""Progress bars, on standard error."""
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+
+console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True, emoji=False)
+
+
+def progress_bar(shown: bool) -> Progress:
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    return Progress(
+        *columns, TimeRemainingColumn(), console=console, disable=not shown, redirect_stdout=False
+    )

@@ -1,0 +1,84 @@
+"""One look for every figure, and one colour for each agent."""
+
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ma_agents import ORACLES
+from ma_gym._files import atomic_write
+
+_LOOKS = {
+    "ula": ("#7f7f7f", "x"),
+    "random": ("#c2c2c2", "+"),
+    "ptrso": ("#d62728", "o"),
+    "pgd": ("#1f77b4", "s"),
+    "pnm": ("#e69f00", "^"),
+    "historical": ("#9467bd", "v"),
+    "random-search": ("#8c564b", "<"),
+    "cma-es": ("#bcbd22", ">"),
+    "parametric": ("#009e73", "D"),
+    "ppo-raw": ("#f4a6c8", "1"),
+    "sac": ("#56b4e9", "p"),
+    "ppo": ("#c51b8a", "P"),
+    "ppo-imitation": ("#253494", "h"),
+    "oracle-local": ("#555555", "."),
+    "oracle": ("#000000", "*"),
+}
+_SPARE = ("#ff6d00", "#00838f", "#6a1b9a", "#558b2f", "#795548", "#ad1457", "#3949ab")
+
+
+def look(agent: str) -> dict[str, Any]:
+    colour, marker = _LOOKS.get(agent, (_SPARE[zlib.crc32(agent.encode()) % len(_SPARE)], "X"))
+    return {
+        "color": colour,
+        "marker": marker,
+        "markersize": 4,
+        "linewidth": 1.3,
+        "linestyle": "--" if agent in ORACLES else "-",
+    }
+
+
+def label(agent: str) -> str:
+    """Marks oracles, and keeps Matplotlib from reading a user's name as mathematics or hiding it."""
+    return (
+        f"{agent} (sees jammers)"
+        if agent in ORACLES
+        else agent.replace("$", r"\$").replace("_", "\u200b_", agent.startswith("_"))
+    )
+
+
+def new_figure(
+    panels: int = 1, width: float = 7.0, height: float = 4.0, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = list(figure.subplots(1, panels, squeeze=False, **options)[0])
+    for panel in axes:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def band(axes: Axes, x: Sequence[float], mean: Any, low: Any, high: Any, agent: str, **changes: Any) -> None:
+    style = look(agent) | {"label": label(agent)} | changes
+    axes.plot(x, mean, **style)
+    axes.fill_between(x, np.asarray(low), np.asarray(high), color=style["color"], alpha=0.15, linewidth=0)
+
+
+def legend(figure: Figure) -> None:
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False, fontsize=8.5
+    )
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) -> None:
+    for suffix in formats:
+        metadata = {"CreationDate": None} if suffix == "pdf" else None
+        # Publishers refuse Type 3 fonts, which are Matplotlib's default.
+        with rc_context({"pdf.fonttype": 42}), atomic_write(f"{stem}.{suffix}", binary=True) as file:
+            figure.savefig(file, format=suffix, dpi=200, metadata=metadata)

@@ -1,0 +1,211 @@
+"""`ma-gym train`: clone an expert if there is one, then learn in stages. Each ends in a score and a checkpoint."""
+
+import dataclasses
+import io
+import math
+import pickle
+import shlex
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ma_agents
+import ma_gym.sb3  # noqa: F401  (names the extra to install, before torch's own import can fail)
+from ma_agents._learned import Learned
+from ma_agents._policy_file import FILE_NAME, write_policy
+from ma_gym._files import atomic_write, check_format
+
+# isort: split
+import torch
+from stable_baselines3.common.logger import configure
+
+from . import _style
+from ._folders import PathLike, claim, versions, write_csv
+from ._imitation import clone
+from ._models import design_of, new_model, stateful_parts
+from ._progress import progress_bar
+from ._recipes import Recipe, load_recipe
+from ._seeds import check_seed, trial_seed
+from ._statistics import estimate
+from ._trials import Study, make_envs, run_trials
+
+_CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "ma-antijam-gym checkpoint", 1
+_CURVE = ("steps", "seconds", "final_gain_db", "final_gain_ci95", "mean_gain_db", "trials")
+
+
+class _Run:
+    """A model, its folder, and its learning curve so far."""
+
+    def __init__(
+        self, folder: Path, record: dict[str, Any], settings: dict[str, Any], recipe: Recipe, envs: Any
+    ) -> None:
+        self.folder, self.record = folder, record
+        seed = record["seed"]
+        self.model, self.network = new_model(
+            record["algorithm"], recipe, envs, seed, trial_seed(seed, 0, "training")
+        )
+        self.agent = Learned(envs.config.receiver, record["design"], self.network)
+        self.evaluation = Study(
+            record["env"], settings, self.agent, {}, recipe.evaluation_trials, purpose="tuning"
+        )
+        self.curve: list[list[Any]] = []
+        self._began = time.perf_counter()
+
+    def restore(self) -> None:
+        if not (path := self.folder / "checkpoint.pt").exists():
+            return
+        try:
+            checkpoint = torch.load(path, weights_only=True)
+        except (RuntimeError, EOFError, KeyError, OSError, pickle.UnpicklingError) as error:
+            raise ValueError(
+                f"{path} is cut short, or is no checkpoint. Restore it, or delete it to start again."
+            ) from error
+        check_format(checkpoint, _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION, path)
+        for name, part in stateful_parts(self.model).items():
+            part.load_state_dict(checkpoint[name])
+        self.curve = checkpoint["curve"]
+        self.model.num_timesteps = self.curve[-1][0]
+        self._began -= self.curve[-1][1]
+
+    def save_policy(self, name: str) -> None:
+        weights = {key: tensor.numpy() for key, tensor in self.network.state_dict().items()}
+        progress = {
+            "steps": self.curve[-1][0],
+            "training_seconds": self.curve[-1][1],
+            "threads": torch.get_num_threads(),
+        }
+        write_policy(self.folder / name, self.record | progress, weights)
+
+    def score(self) -> None:
+        measures = run_trials(self.evaluation, 0, self.evaluation.trials)
+        final, seconds = estimate(measures["final_gain_db"]), round(time.perf_counter() - self._began, 1)
+        mean = float(measures["mean_gain_db"].mean())
+        self.curve.append(
+            [
+                self.model.num_timesteps,
+                seconds,
+                final["mean"],
+                final["ci95"] or 0.0,
+                mean,
+                self.evaluation.trials,
+            ]
+        )
+
+    def save(self) -> None:
+        self.save_policy(FILE_NAME)
+        write_csv(self.folder / "curve.csv", _CURVE, self.curve)
+        parts = {name: part.state_dict() for name, part in stateful_parts(self.model).items()}
+        header = {"format": _CHECKPOINT_FORMAT, "format_version": _CHECKPOINT_VERSION, "curve": self.curve}
+        buffer = io.BytesIO()  # torch would turn a full disk's OSError into a RuntimeError
+        torch.save(header | parts, buffer)
+        with atomic_write(self.folder / "checkpoint.pt", binary=True) as file:
+            file.write(buffer.getvalue())
+
+    def draw_curve(self) -> None:
+        steps, _, final, reach, *_ = np.array(self.curve).T
+        figure, (axes,) = _style.new_figure(width=5.5, height=3.5)
+        _style.band(axes, steps, final, final - reach, final + reach, self.record["algorithm"])
+        title = f"{self.record['algorithm']}: {self.evaluation.trials:,} tuning trials, 95% interval"
+        axes.set(xlabel="Training steps", ylabel="Final gain over the ULA (dB)", title=title)
+        _style.save(figure, self.folder / "curve", ["png"])
+
+
+def _learn(run: _Run, recipe: Recipe, seed: int, bar: Any) -> None:
+    model, done = run.model, len(run.curve) - 1
+    if model.num_timesteps >= recipe.steps:
+        return
+    # A resumed run takes new channels, and keeps the earlier logs.
+    model.env.seed(trial_seed(seed, done * recipe.n_envs, "training"))
+    model.set_logger(
+        configure(str(run.folder / "logs" / f"from-step-{model.num_timesteps}"), ["csv", "tensorboard"])
+    )
+    task = bar.add_task("Training", total=recipe.steps, completed=model.num_timesteps)
+
+    log_interval = (
+        recipe.n_envs * 4 if run.record["algorithm"] == "sac" else 1
+    )  # SAC counts episodes, PPO rollouts
+
+    def on_step(*_: Any) -> bool:
+        bar.update(task, completed=model.num_timesteps)
+        return True
+
+    try:
+        while model.num_timesteps < recipe.steps:
+            stage = model.num_timesteps * recipe.stages // recipe.steps
+            rate = recipe.learning_rate * (1 - 0.9 * stage / max(recipe.stages - 1, 1))
+            model.lr_schedule = lambda _, rate=rate: rate
+            goal = math.ceil(recipe.steps * (stage + 1) / recipe.stages)
+            model.learn(
+                goal - model.num_timesteps,
+                callback=on_step,
+                reset_num_timesteps=False,
+                log_interval=log_interval,
+            )
+            run.score()
+            run.save()
+            model.logger.record("eval/final_gain_db", run.curve[-1][2])
+            model.logger.dump(model.num_timesteps)
+            bar.update(task, description=f"Training, at {run.curve[-1][2]:.2f} dB")
+    finally:
+        model.logger.close()
+
+
+def _command(algorithm: str, env: str, seed: int, expert: str | None, changes: dict[str, Any]) -> str:
+    words = ["ma-gym", "train", algorithm, "--seed", str(seed)]
+    words += ["--env", env] * (env != "MAAntiJam-v0") + ["--expert", str(expert)] * (expert is not None)
+    for key, value in changes.items():
+        words += ["--set", f"{key}={','.join(value) if isinstance(value, list | tuple) else value}"]
+    return shlex.join(words)
+
+
+def run_training(
+    algorithm: str,
+    out: PathLike,
+    env: str,
+    seed: int,
+    settings: dict[str, Any],
+    changes: dict[str, Any],
+    expert: str | None,
+    progress: bool,
+) -> Path:
+    if algorithm == "ppo-imitation":
+        expert = expert or "parametric"
+    elif expert is not None:
+        raise ValueError(f"Only ppo-imitation learns from an expert, not {algorithm}.")
+    probe = make_envs(env, 1, settings)
+    recipe = load_recipe(algorithm, probe.config.receiver, expert, changes)
+    if expert is not None:
+        ma_agents.make(expert, probe)
+    identity = {"algorithm": algorithm, "env": env, "seed": check_seed(seed), "expert": expert}
+    identity |= {"settings": dataclasses.asdict(probe.config), "recipe": dataclasses.asdict(recipe)}
+    design = design_of(algorithm, recipe)
+    record = identity | {
+        "command": _command(algorithm, env, seed, expert, settings | changes),
+        "design": design,
+        "versions": versions(),
+    }
+    run = _Run(Path(out), record, settings, recipe, make_envs(env, recipe.n_envs, settings))
+    claim(out, {"command": "train"} | identity)
+    run.restore()
+    with progress_bar(progress) as bar:
+        if not run.curve:
+            if expert is not None:
+                rounds = clone(
+                    make_envs(env, recipe.dagger_episodes, settings),
+                    expert,
+                    run.agent,
+                    run.network,
+                    recipe,
+                    seed,
+                )
+                for _ in bar.track(rounds, total=recipe.dagger_rounds, description=f"Cloning {expert}"):
+                    pass
+            run.score()
+            if expert is not None:
+                run.save_policy("clone.npz")
+            run.save()
+        _learn(run, recipe, seed, bar)
+    run.draw_curve()
+    return run.folder

@@ -1,0 +1,130 @@
+"""Runs one agent through a range of trials, and measures it."""
+
+import dataclasses
+import time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import ma_agents
+import ma_gym
+from ma_agents.solvers import Surrogate
+from ma_gym._checks import check_names
+from ma_gym.beamforming import _decibels
+
+from ._seeds import trial_seed
+
+JAMMER_FREE = "jammer-free bound"  # takes an agent's place in a `Study`
+COLUMNS = (
+    "final_gain_db",
+    "mean_gain_db",
+    "first_gain_db",
+    "final_sinr_db",
+    "final_smi_sinr_db",
+    "travel",
+    "mean_reward",
+)
+Measures = dict[str, np.ndarray]
+
+
+def make_envs(env_id: str, size: int, settings: dict[str, Any]) -> Any:
+    check_names(
+        [env_id],
+        [name for name, spec in gym.registry.items() if spec.entry_point == "ma_gym:AntiJamEnv"],
+        "environment",
+    )
+    check_names(settings, [field.name for field in dataclasses.fields(ma_gym.Config)], "setting")
+    return gym.make_vec(env_id, size, **settings)
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """One agent in one environment, for trials 0 to `trials` − 1 of a seed."""
+
+    env: str
+    settings: dict[str, Any]
+    agent: Any  # a name for `ma_agents.make`, or an object with `predict`
+    parameters: dict[str, Any]
+    trials: int
+    seed: int = 0
+    purpose: str = "report"
+    start: list[float] | None = None  # in place of the ULA
+    diagnostics: bool = False
+
+
+def _checked(actions: Any, study: Study, envs: Any) -> np.ndarray:
+    if np.shape(actions) != envs.action_space.shape:
+        raise ValueError(
+            f"{study.agent} returned actions of shape {np.shape(actions)} for {envs.num_envs} observations. "
+            f"predict must return (actions, state), with actions of shape {envs.action_space.shape}."
+        )
+    return actions
+
+
+def _diagnose(
+    envs: Any, anchor_observations: np.ndarray, anchor: np.ndarray, info: dict[str, Any]
+) -> Measures:
+    """How the last move looked from its anchor, beside how it turned out."""
+    channel, positions = envs.reveal_channel(), info["positions"]
+    user = channel.user_response(positions)
+    frozen = np.vecdot(
+        user, np.linalg.solve(channel.interference_covariance(anchor), user[..., None])[..., 0]
+    )
+    sinr = 10 ** (info["sinr_db"] / 10)
+    return {
+        "true_objective_db": _decibels(sinr / (1 + sinr)),
+        "surrogate_objective_db": _decibels(
+            Surrogate(ma_gym.decode(anchor_observations, envs.config), envs.config).value(positions)
+        ),
+        "frozen_gain_db": _decibels(frozen.real) - (info["sinr_db"] - info["gain_db"]),
+    }
+
+
+def run_trials(study: Study, first: int, stop: int) -> Measures:
+    """A value for each trial under each of `COLUMNS`; and sums over the trials, under keys that end in "_sum"."""
+    size = stop - first
+    envs = make_envs(study.env, size, study.settings)
+    observations, info = envs.reset(
+        seed=trial_seed(study.seed, first, study.purpose), options={"positions": study.start}
+    )
+    if study.agent == JAMMER_FREE:
+        best = ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config.receiver)
+        for _ in range(envs.config.n_blocks):  # the ULA's own SINR changes where the jammers do
+            info = envs.step(np.zeros(envs.action_space.shape))[4]
+        return {"final_gain_db": best - (info["sinr_db"] - info["gain_db"])}
+
+    agent = (
+        ma_agents.make(study.agent, envs, **study.parameters) if isinstance(study.agent, str) else study.agent
+    )
+    n_blocks = envs.config.n_blocks
+    by_block, totals = np.empty((2, n_blocks)), np.zeros((3, size))
+    state, seconds, first_gain, best_gain = None, 0.0, None, info["gain_db"]
+    for block in range(n_blocks):
+        anchor_observations, anchor = observations, info["positions"]
+        began = time.process_time()
+        actions, state = agent.predict(
+            observations.copy(), state, np.full(size, block == 0), deterministic=True
+        )
+        seconds += time.process_time() - began
+        observations, rewards, _, _, info = envs.step(_checked(actions, study, envs))
+        gain = info["gain_db"]
+        first_gain, best_gain = gain if block == 0 else first_gain, np.maximum(best_gain, gain)
+        by_block[:, block] = gain.sum(), np.square(gain).sum()
+        totals += gain, info["travel"], rewards
+    values = (
+        gain,
+        totals[0] / n_blocks,
+        first_gain,
+        info["sinr_db"],
+        info["smi_sinr_db"],
+        totals[1],
+        totals[2] / n_blocks,
+    )
+    measures = dict(zip(COLUMNS, values, strict=True)) | {
+        "by_block_sum": by_block,
+        "seconds_sum": np.array(seconds),
+    }
+    if study.diagnostics:
+        measures |= _diagnose(envs, anchor_observations, anchor, info) | {"best_gain_db": best_gain}
+    return measures
