@@ -86,3 +86,9 @@ def as_text_cell(text: str) -> str:
         if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
         else text
     )
+
+
+def refuse_existing(path: str | os.PathLike[str]) -> Path:
+    if Path(path).exists():
+        raise ValueError(f"{path} exists already. Choose another name, or move it away.")
+    return Path(path)

@@ -1,6 +1,6 @@
 """Agents for ma_gym's environments: the paper's optimisers, baselines, oracles and learned policies."""
 
-from . import solvers, wrappers
+from . import solvers, theory, wrappers
 from ._agent import Agent, Policy
 from ._oracles import jammer_free_sinr_db
 from ._policy_file import policy_record
@@ -16,5 +16,6 @@ __all__ = [
     "make",
     "policy_record",
     "solvers",
+    "theory",
     "wrappers",
 ]

@@ -1,0 +1,129 @@
+"""Pictures of an episode. This module loads Matplotlib, so it is imported only when something is drawn."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from ._channel import Channel
+from ._config import Receiver
+from .beamforming import _decibels, beampattern_db, mvdr_weights
+
+History = Sequence[tuple[float, float]]  # for each block so far: the SINR, and the ULA's
+_ANGLES_DEG = np.linspace(-90, 90, 541)
+_USER, _JAMMER = "#1f77b4", "#d62728"
+
+
+def _strongest_deg(directions: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    order = np.argsort(-np.abs(gains), axis=None)[: min(np.count_nonzero(gains), 32)]
+    return np.degrees(np.arcsin(directions.ravel()[order]))
+
+
+class Picture:
+    """A column of three panels for each (title, colour): the rail, the beampattern, and SINR by block."""
+
+    def __init__(self, receiver: Receiver, columns: Sequence[tuple[str, str]], figure: Any = None) -> None:
+        self._receiver, self._titles = receiver, [title for title, _ in columns]
+        self.figure = figure or FigureCanvasAgg(Figure()).figure
+        self.figure.set_size_inches(width := 4.0 * len(columns) + 0.8, 6.4)
+        self.figure.set_dpi(80)
+        margins = {
+            "left": 0.8 / width,
+            "right": 1 - 0.2 / width,
+            "top": 0.95,
+            "bottom": 0.08,
+            "hspace": 0.45,
+            "wspace": 0.15,
+        }
+        self._axes = self.figure.subplots(3, len(columns), squeeze=False, gridspec_kw=margins).T
+        self._lines = [
+            self._prepare(*axes, colour) for axes, (_, colour) in zip(self._axes, columns, strict=True)
+        ]
+        for axes, text in zip(
+            self._axes[0], ("User's gain (dB)", "MVDR response (dB)", "SINR (dB)"), strict=True
+        ):
+            axes.set_ylabel(text)
+
+    def _prepare(self, rail: Any, beam: Any, score: Any, colour: str) -> list[Any]:
+        lines = [
+            *rail.plot([], [], color="0.6"),
+            *rail.plot([], [], "o", color=colour, markeredgecolor="black", clip_on=False),
+            *beam.plot([], [], color="0.25", linewidth=0.9),
+            *beam.plot([], [], "v", color=_USER, label="user's paths"),
+            *beam.plot([], [], "^", color=_JAMMER, label="jammers"),
+            *score.plot([], [], ".-", color=colour),
+            *score.plot([], [], "--", color="0.5", label="ULA"),
+        ]
+        rail.set(xlabel="Position on the rail (wavelengths)", xlim=(0, self._receiver.aperture))
+        beam.set(
+            xlabel="Angle from broadside (degrees)", xlim=(-90, 90), ylim=(-50, 17), xticks=range(-90, 91, 30)
+        )
+        beam.legend(loc="upper center", ncols=2, fontsize=8, frameon=False, borderpad=0, borderaxespad=0.2)
+        score.set(xlabel="Block", xlim=(0, self._receiver.n_blocks))
+        score.locator_params(axis="x", integer=True)
+        score.legend(loc="lower right", fontsize=8, frameon=False)
+        return lines
+
+    def draw(
+        self,
+        column: int,
+        channel: Channel,
+        positions: np.ndarray,
+        history: History,
+        limits: tuple[float, float],
+    ) -> None:
+        rail, _, score = self._axes[column]
+        places = np.linspace(0, self._receiver.aperture, 321)
+        along, at_antennas = (_decibels(np.abs(channel.user_response(x)) ** 2) for x in (places, positions))
+        weights = mvdr_weights(channel.covariance(positions), channel.user_response(positions))
+        pattern = beampattern_db(weights, positions, _ANGLES_DEG)
+        paths = _strongest_deg(channel.path_directions, channel.path_gains)
+        jammers = _strongest_deg(channel.jammer_directions, channel.jammer_gains)
+        ours, ula = np.transpose(history)
+        data = [
+            (places, along),
+            (positions, np.maximum(at_antennas, along.max() - 25)),
+            (_ANGLES_DEG, pattern - pattern.max()),
+            (paths, np.full(len(paths), 4)),
+            (jammers, np.full(len(jammers), -47)),
+            (range(len(ours)), ours),
+            (range(len(ula)), ula),
+        ]
+        for line, (x, y) in zip(self._lines[column], data, strict=True):
+            line.set_data(x, y)
+        rail.set(
+            ylim=(along.max() - 25, along.max() + 3),
+            title=f"{self._titles[column]}: {ours[-1] - ula[-1]:+.1f} dB",
+        )
+        score.set_ylim(limits[0] - 2, limits[1] + 1)
+
+    def pixels(self) -> np.ndarray:
+        self.figure.canvas.draw()
+        return np.asarray(self.figure.canvas.buffer_rgba())[..., :3].copy()
+
+
+class Viewer:
+    """An environment's picture, as an array or in a window."""
+
+    def __init__(self, receiver: Receiver, mode: str, fps: float) -> None:
+        self._pause, self._pyplot, window = 1 / fps, None, None
+        if mode == "human":
+            from matplotlib import pyplot
+
+            self._pyplot, window = pyplot, pyplot.figure()
+            window.show()  # warns where there is no display
+        self._picture = Picture(receiver, [("Gain over the ULA", "#009e73")], window)
+
+    def draw(self, channel: Channel, positions: np.ndarray, history: History) -> np.ndarray | None:
+        self._picture.draw(0, channel, positions, history, (np.min(history), np.max(history)))
+        if self._pyplot is None:
+            return self._picture.pixels()
+        self._picture.figure.canvas.draw_idle()
+        self._picture.figure.canvas.start_event_loop(self._pause)
+        return None
+
+    def close(self) -> None:
+        if self._pyplot is not None:
+            self._pyplot.close(self._picture.figure)

@@ -1,0 +1,56 @@
+"""Text as people save it. Every reader of users' files decodes through here."""
+
+import codecs
+import math
+import os
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_MINUS_SIGNS = str.maketrans("−–—‐‑‒－", "-------")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if data[:200].count(0) * 4 > len(data[:200]):  # UTF-16 without a mark: every other byte of ASCII is zero
+        return data.decode("utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Code pages agree on ASCII and on the dashes. Other letters only occur in labels, which stay distinct.
+        return data.decode("cp1252", errors="surrogateescape")
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """A file's text, with plain line ends and spaces."""
+    try:
+        with open(path, "rb") as file:
+            data = b"" if os.fstat(file.fileno()).st_size > max_bytes else file.read(max_bytes + 1)
+            too_large = max(len(data), os.fstat(file.fileno()).st_size) > max_bytes
+    except OSError as error:
+        raise ValueError(f"Can't read {path}: {error.strerror}. Check the path.") from error
+    if too_large:
+        raise ValueError(
+            f"{path} is larger than the limit of {max_bytes >> 20} MiB. Check the path, or split the file."
+        )
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        raise ValueError(f"{path} is cut short, or is not text. Save it again as UTF-8.") from error
+    if "\0" in text:
+        raise ValueError(f"{path} is not plain text. From a spreadsheet, save it as CSV.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").replace("\u202f", " ")
+    return text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+
+
+def parse_number(text: str) -> float | None:
+    """A finite number with a decimal point and any kind of minus sign, or None."""
+    plain = text if text.isascii() else text.translate(_MINUS_SIGNS)
+    return float(plain) if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None

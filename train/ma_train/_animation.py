@@ -1,0 +1,65 @@
+"""`ma-gym show`: agents side by side on one channel."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+import ma_agents
+from ma_gym._files import atomic_write, refuse_existing
+from ma_gym._rendering import Picture
+
+from . import _style
+from ._folders import PathLike
+from ._seeds import trial_seed
+from ._trials import make_envs
+
+
+def show(
+    out: PathLike,
+    agents: Sequence[str] = ("ptrso", "random-search", "parametric"),
+    *,
+    env: str = "MAAntiJam-v0",
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    trial: int = 0,
+) -> Path:
+    """Write a GIF of one trial of the benchmark, with a column for each agent."""
+    path = refuse_existing(out)
+    if path.suffix.lower() != ".gif":
+        raise ValueError(f"{path} must end in .gif.")
+    if not 1 <= len(agents) <= 6:
+        raise ValueError(f"show takes 1 to 6 agents, not {len(agents)}.")
+    envs = make_envs(env, 1, dict(settings or {}))
+    if envs.config.n_blocks > 200:
+        raise ValueError("show draws 200 blocks at most. Lower n_blocks.")
+    episodes = []
+    for agent in [ma_agents.make(name, envs) for name in agents]:
+        observations, info = envs.reset(seed=trial_seed(seed, trial))
+        state, blocks = None, [(envs.reveal_channel()[0], info)]
+        for _ in range(envs.config.n_blocks):
+            actions, state = agent.predict(observations, state, None, deterministic=True)
+            observations, _, _, _, info = envs.step(actions)
+            blocks.append((envs.reveal_channel()[0], info))
+        episodes.append(blocks)
+    histories = [
+        [(info["sinr_db"][0], info["sinr_db"][0] - info["gain_db"][0]) for _, info in blocks]
+        for blocks in episodes
+    ]
+    levels = [level for history in histories for pair in history for level in pair]
+    picture = Picture(envs.config, [(_style.label(name), _style.look(name)["color"]) for name in agents])
+    frames = []
+    for block in range(envs.config.n_blocks + 1):
+        for column, (blocks, history) in enumerate(zip(episodes, histories, strict=True)):
+            channel, info = blocks[block]
+            picture.draw(
+                column, channel, info["positions"][0], history[: block + 1], (min(levels), max(levels))
+            )
+        frames.append(Image.fromarray(picture.pixels()).quantize(64))
+    with atomic_write(path, binary=True) as file:
+        durations = [400] * (len(frames) - 1) + [2500]
+        frames[0].save(
+            file, format="GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
+        )
+    return path

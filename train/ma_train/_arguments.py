@@ -1,0 +1,110 @@
+"""The command line's grammar."""
+
+import argparse
+
+import ma_gym
+from ma_agents import LEARNED
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _add_world(parser: argparse.ArgumentParser, also: str = "") -> None:
+    parser.add_argument(
+        "--env", metavar="ID", help=f"one of {', '.join(ma_gym.ENV_IDS)} (default: the first)"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help=f"an environment keyword{also}; may be repeated",
+    )
+    parser.add_argument("--config", metavar="FILE", help="a file of such settings; flags override it")
+    parser.add_argument("--seed", type=int, metavar="S", help="default: 0")
+
+
+def _add_scale(parser: argparse.ArgumentParser, trials_help: str) -> None:
+    parser.add_argument("--trials", type=int, metavar="N", help=trials_help)
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: every core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    parser.add_argument(
+        "--out", metavar="DIR", help="a new folder, or that of a run to resume (default: under results/)"
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ma-gym", description="Anti-jamming with movable antennas.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"ma-antijam-gym {ma_gym.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    benchmark = command("benchmark", "compare agents on identical trials")
+    benchmark.add_argument(
+        "--agents",
+        type=_names,
+        metavar="A,B",
+        help="names, run folders or module:factory (default: all built in)",
+    )
+    _add_world(benchmark, ", or an agent's parameter such as parametric.effort=4")
+    _add_scale(benchmark, "default: 1000")
+
+    for name, summary, trials_help in (
+        ("reproduce", "draw the paper's figures", "for each point; the paper has 15000 (default: a draft)"),
+        (
+            "sweep",
+            "tune the baselines, and try other readings of the paper",
+            "for each candidate (default: 2000)",
+        ),
+    ):
+        study = command(name, summary)
+        study.add_argument("--seed", type=int, metavar="S", help="default: 0")
+        _add_scale(study, trials_help)
+
+    train = command("train", "train a policy")
+    train.add_argument("algorithm", choices=LEARNED)
+    train.add_argument("--steps", type=int, metavar="N", help="default: the algorithm's settings file")
+    train.add_argument(
+        "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"
+    )
+    _add_world(train, ", or a training setting such as learning_rate=0.001")
+    train.add_argument(
+        "--out", metavar="DIR", help="a new folder, or that of a run to resume (default: under runs/)"
+    )
+
+    dataset = command("dataset", "record an agent's episodes as a Minari dataset")
+    dataset.add_argument("--agent", required=True, metavar="NAME")
+    dataset.add_argument("--episodes", type=int, metavar="N", help="default: 1000")
+    dataset.add_argument("--id", dest="dataset_id", metavar="ID", help="default: maantijam/NAME-v0")
+    _add_world(dataset)
+    dataset.add_argument("--out", metavar="DIR", help="the root of a Minari store (default: Minari's own)")
+
+    show = command("show", "animate agents side by side on one channel")
+    show.add_argument("--agents", type=_names, metavar="A,B", help="default: ptrso,random-search,parametric")
+    show.add_argument("--trial", type=int, metavar="N", help="which of the benchmark's trials (default: 0)")
+    _add_world(show)
+    show.add_argument("--out", metavar="FILE", default="agents.gif", help="default: agents.gif")
+
+    convert = command("import", "make a path table from NIST Q-D output or a 3GPP CDL table")
+    convert.add_argument("file")
+    convert.add_argument("--format", choices=("qd", "cdl"), help="default: told from the file")
+    convert.add_argument("--jammers", type=int, metavar="N", help="the most in a scene (default: 8)")
+    convert.add_argument("--scenes", type=int, metavar="N", help="CDL: how many to draw (default: 20)")
+    convert.add_argument(
+        "--seed", type=int, metavar="S", help="for the choice of jammers, and CDL's rays (default: 0)"
+    )
+    convert.add_argument(
+        "--frequency-ghz",
+        type=float,
+        metavar="F",
+        help="Q-D: the carrier, which turns delays into phases (default: 60)",
+    )
+    convert.add_argument("--out", metavar="FILE", default="paths.csv", help="default: paths.csv")
+
+    command("agents", "list the agents")
+    return parser

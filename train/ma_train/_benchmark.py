@@ -1,0 +1,215 @@
+"""`ma-gym benchmark`: agents on identical trials."""
+
+import dataclasses
+import hashlib
+import importlib.util
+import os
+import secrets
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ma_agents
+from ma_agents._policy_file import locate
+from ma_gym._checks import check_names, whole_number
+from ma_gym._files import write_text
+
+from ._chunks import Resources, run_studies
+from ._folders import PathLike, claim, read_json, versions, write_csv, write_json
+from ._seeds import MAX_TRIALS, check_seed
+from ._statistics import estimate
+from ._summary import CEILING, as_latex, as_markdown, as_text, summarise_agent
+from ._trials import COLUMNS, JAMMER_FREE, Measures, Study, make_envs
+
+_SUMMARY_FORMAT, _SUMMARY_VERSION = "ma-antijam-gym summary", 1
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Results:
+    """A benchmark's results. Printing them gives the table."""
+
+    summary: dict[str, Any]  # as in summary.json
+    trials: dict[str, dict[str, np.ndarray]]  # [agent][column of trials.csv], with a value for each trial
+
+    def __repr__(self) -> str:
+        return as_text(self.summary)
+
+
+def load_results(folder: PathLike) -> Results:
+    """Read back what `benchmark` wrote."""
+    summary = read_json(Path(folder) / "summary.json", _SUMMARY_FORMAT, _SUMMARY_VERSION)
+    path, numbers = Path(folder) / "trials.csv", range(2, 2 + len(COLUMNS))
+    try:
+        text = path.read_text("utf-8")
+        if not text.endswith("\n") or not text.startswith(",".join(("agent", "trial", *COLUMNS))):
+            raise ValueError("its header or its last line is wrong")
+        values = np.loadtxt(
+            path, delimiter=",", quotechar='"', comments=None, skiprows=1, usecols=numbers, encoding="utf-8"
+        )
+        tables = values.reshape(len(summary["agents"]), summary["trials"], len(COLUMNS))
+    except ValueError as error:
+        raise ValueError(
+            f"{path} is cut short or altered ({error}). Run the benchmark again there to rewrite it."
+        ) from error
+    trials = {
+        name: dict(zip(COLUMNS, table.T, strict=True))
+        for name, table in zip(summary["agents"], tables, strict=True)
+    }
+    return Results(summary, trials)
+
+
+def _default_agents(env: Any) -> tuple[list[str], list[str]]:
+    """Every agent that can act here, and why the others can't."""
+    if importlib.util.find_spec("stable_baselines3") is None or importlib.util.find_spec("torch") is None:
+        reason = 'the learned agents, which need: pip install ".[train]"'
+    else:
+        try:
+            ma_agents.make("ppo-raw", env)  # the strictest about its geometry
+        except ValueError:
+            reason = "the learned agents, which were trained for another array or number of paths."
+        else:
+            return list(ma_agents.NAMES), []
+    return [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED], [reason]
+
+
+def _digest(path: Any) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _fingerprint(agent: Any) -> str | None:
+    """Changes with an agent's weights or its module's file, so that a resumed run never mixes two of them."""
+    if not isinstance(agent, str):
+        return f"an object in memory ({secrets.token_hex(4)})"
+    if agent in ma_agents.NAMES and agent not in ma_agents.LEARNED:
+        return None
+    if agent in ma_agents.LEARNED or Path(agent).exists():
+        return _digest(locate(agent))
+    source = getattr(sys.modules[agent.partition(":")[0]], "__file__", None)
+    return source and _digest(source)
+
+
+def _labelled(agents: Any) -> dict[str, Any]:
+    if not isinstance(agents, Mapping):
+        agents = agents.split(",") if isinstance(agents, str) else list(agents)
+        if not all(isinstance(agent, str | os.PathLike) for agent in agents):
+            raise ValueError(
+                "To score an object, give agents as a dict of labels: {'mine': model, 'ptrso': 'ptrso'}."
+            )
+        agents = {os.fspath(agent).strip(): os.fspath(agent).strip() for agent in agents}
+    if not agents:
+        raise ValueError("agents is empty. Name at least one, such as ptrso.")
+    labelled = {
+        label: os.fspath(agent) if isinstance(agent, os.PathLike) else agent
+        for label, agent in agents.items()
+    }
+    for label, agent in labelled.items():
+        if not isinstance(label, str) or not label.isprintable():
+            raise ValueError(f"An agent's label must be one line of text, not {label!r}.")
+        if not isinstance(agent, str) and not hasattr(agent, "predict"):
+            raise ValueError(f"The agent {label!r} must be a name, or an object with a predict method.")
+        if label != agent and (label in ma_agents.ORACLES or agent in ma_agents.ORACLES):
+            raise ValueError(
+                f"An oracle keeps its own name, and no other agent takes it. Change the label {label!r}."
+            )
+    return labelled
+
+
+def _write(folder: Path, summary: dict[str, Any], results: dict[str, Measures]) -> None:
+    from ._report import draw_gain_by_block, write_report
+
+    rows = (
+        [name, trial, *values.tolist()]
+        for name, measures in results.items()
+        for trial, values in enumerate(np.stack([measures[column] for column in COLUMNS], axis=1))
+    )
+    write_csv(folder / "trials.csv", ("agent", "trial", *COLUMNS), rows)
+    write_text(folder / "table.md", as_markdown(summary))
+    write_text(folder / "table.tex", as_latex(summary))
+    draw_gain_by_block(summary, folder / "gain_by_block")
+    write_report(summary, folder / "gain_by_block.png", folder / "report.html")
+    write_json(folder / "summary.json", summary)
+
+
+def benchmark(
+    agents: Sequence[PathLike] | Mapping[str, Any] | None = None,
+    *,
+    env: str = "MAAntiJam-v0",
+    settings: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    trials: int = 1000,
+    seed: int = 0,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Score agents on the same channels and the same noise.
+
+    Args:
+        agents: names for `ma_agents.make`, or a dict from labels to names or to objects with `predict`.
+            By default, every built-in agent that can run.
+        env, settings: the environment's id and keywords.
+        parameters: keywords for agents, by label.
+        out: a folder for the results. A run that was stopped goes on there; any other content is refused.
+        workers, scheduler: local processes (every core by default), or the address of a Dask scheduler.
+    """
+    trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
+    resources, keywords = Resources(workers, scheduler, progress), dict(settings or {})
+    probe = make_envs(env, 1, keywords)
+    agents, left_out = _default_agents(probe) if agents is None else (agents, [])
+    labelled, by_label = _labelled(agents), {label: dict(each) for label, each in (parameters or {}).items()}
+    check_names(
+        by_label,
+        [label for label, agent in labelled.items() if isinstance(agent, str)],
+        "agent in the parameters",
+    )
+    if probe.config.channels is not None:
+        keywords["channels"] = os.path.abspath(probe.config.channels)  # workers may stand in another folder
+    studies = [
+        Study(env, keywords, agent, by_label.get(label, {}), trials, seed)
+        for label, agent in labelled.items()
+    ]
+    for study in studies:
+        if isinstance(study.agent, str):
+            ma_agents.make(study.agent, probe, **study.parameters)  # any mistake shows before the long wait
+    if CEILING in labelled:
+        studies.append(Study(env, keywords, JAMMER_FREE, {}, trials, seed))
+
+    run = {
+        "env": env,
+        "settings": dataclasses.asdict(probe.config),
+        "parameters": by_label,
+        "trials": trials,
+        "seed": seed,
+    }
+    contents = {label: mark for label, agent in labelled.items() if (mark := _fingerprint(agent))}
+    if probe.config.channels is not None:
+        contents["channels"] = _digest(probe.config.channels)
+    identity = {"command": "benchmark", "agents": list(labelled), **run, "contents": contents}
+    folder = None if out is None else claim(out, identity)
+
+    results = dict(zip([*labelled, JAMMER_FREE], run_studies(studies, folder, resources), strict=False))
+    bound = results.pop(JAMMER_FREE, None)
+    summary = {
+        "format": _SUMMARY_FORMAT,
+        "format_version": _SUMMARY_VERSION,
+        **run,
+        "versions": versions(),
+        "left_out": left_out,
+        "jammer_free_gain_db": None if bound is None else estimate(bound["final_gain_db"]),
+        "agents": {name: summarise_agent(name, results) for name in results},
+    }
+    if folder is not None:
+        _write(folder, summary, results)
+    return Results(
+        summary, {name: {column: each[column] for column in COLUMNS} for name, each in results.items()}
+    )
+
+
+def evaluate(policy: Any, *, against: Sequence[str] = ("ptrso",), **options: Any) -> Results:
+    """Score your own policy, such as a Stable-Baselines3 model, as "policy". Takes `benchmark`'s keywords."""
+    return benchmark({"policy": policy} | _labelled(against) if against else {"policy": policy}, **options)

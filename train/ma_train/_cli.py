@@ -1,0 +1,103 @@
+"""`ma-gym`. Each command is a thin call of a public function."""
+
+import dataclasses
+import errno
+import io
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from ma_agents._registry import NAMES, SUMMARIES
+from ma_gym import Config, importers
+
+from . import benchmark, dataset, reproduce, show, sweep, train
+from ._arguments import build_parser
+from ._progress import announce_compiling, console
+from ._recipes import RECIPE_KEYS
+from ._reproduce import DRAFT_TRIALS, PAPER_TRIALS
+from ._settings_file import parse_pair, read_settings
+
+_RESUMABLE = {"benchmark": "results", "reproduce": "results", "sweep": "results", "train": "runs"}
+_RUN_KEYS = {"benchmark": ("agents", "trials"), "train": RECIPE_KEYS}
+
+
+def _gather_settings(command: str, options: dict[str, Any]) -> None:
+    """Sort what --config and --set hold into the keywords of the command's function."""
+    run_keys = ("env", "seed", *_RUN_KEYS.get(command, ()))
+    known = [*(field.name for field in dataclasses.fields(Config)), *run_keys]
+    values = read_settings(options.pop("config"), known) if "config" in options else {}
+    for pair in options.pop("set"):
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes key=value, such as snr_db=10, not {pair!r}.")
+        values.update([parse_pair(key, text)])
+    for key, value in values.items():
+        agent, _, parameter = key.rpartition(".")
+        if agent and command == "benchmark":
+            options.setdefault("parameters", {}).setdefault(agent, {})[parameter] = value
+        elif command == "train" and key in RECIPE_KEYS and key != "steps":
+            options.setdefault("hyperparameters", {})[key] = value
+        elif key in run_keys:
+            options.setdefault(key, value)
+        else:
+            options.setdefault("settings", {})[key] = value
+
+
+def _run(command: str, options: dict[str, Any]) -> None:
+    if "set" in options:
+        _gather_settings(command, options)
+    if command == "benchmark":
+        print(benchmark(**options, progress=True))
+    elif command == "reproduce":
+        if (trials := options.get("trials", DRAFT_TRIALS)) < PAPER_TRIALS:
+            print(
+                f"This is a draft, with {trials:,} trials a point. For the paper's number, add --trials {PAPER_TRIALS}."
+            )
+        reproduce(**options, progress=True)
+    elif command == "sweep":
+        for agent, parameters in sweep(**options, progress=True).items():
+            print(f"{agent:14} {parameters}")
+    elif command == "train":
+        print(f"Score it with: ma-gym benchmark --agents ptrso,{train(**options, progress=True)}")
+    elif command == "dataset":
+        store = f", with MINARI_DATASETS_PATH={options['out']}" if "out" in options else ""
+        print(f"Load it with minari.load_dataset({dataset(**options, progress=True)!r}){store}")
+    elif command == "show":
+        show(**options)
+    elif command == "import":
+        importers.convert(options.pop("file"), **options)
+    else:
+        print("\n".join(f"{name:14} {SUMMARIES[name]}" for name in NAMES))
+    if "out" in options:
+        print(f"Saved in {options['out']}")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = {
+        key: value for key, value in vars(build_parser().parse_args(arguments)).items() if value is not None
+    }
+    command, resume = options.pop("command"), ""
+    if command in _RESUMABLE:
+        options.setdefault(
+            "out",
+            f"{_RESUMABLE[command]}/{options.get('algorithm', command)}-{time.strftime('%Y%m%d-%H%M%S')}",
+        )
+        resume = f" What was finished is kept: repeat the command with --out {options['out']} to go on."
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with announce_compiling():
+            _run(command, options)
+    except KeyboardInterrupt:
+        console.print(f"Stopped.{resume}")
+        return 130
+    except (ValueError, ImportError) as error:
+        console.print(f"ma-gym: error: {error}")
+        return 2
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = f"Free some space.{resume}" if full else "Check the path and its permissions."
+        console.print(f"ma-gym: error: {error.filename or 'a file'}: {error.strerror or error}. {remedy}")
+        return 1
+    return 0

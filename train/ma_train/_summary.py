@@ -1,0 +1,118 @@
+"""From trials to the benchmark's summary and its tables."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ma_agents import ORACLES
+
+from ._statistics import beats_ula, estimate, from_sums, linear_mean_gain
+from ._trials import COLUMNS, Measures
+
+REFERENCE, CEILING = "ptrso", "oracle"
+_HEADER = (
+    "Agent",
+    "Final gain",
+    "Mean gain",
+    "vs ptrso",
+    "Oracle gap",
+    "Beats ULA",
+    "Achieved",
+    "Travel",
+    "µs",
+)
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "±": r"$\pm$",
+    "µ": r"$\mu$",
+}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"} | {
+    c: "\\" + c for c in "&%$#_{}"
+}
+
+
+def summarise_agent(name: str, results: dict[str, Measures]) -> dict[str, Any]:
+    measures = results[name]
+    final, sums = measures["final_gain_db"], measures["by_block_sum"]
+    row: dict[str, Any] = {"oracle": name in ORACLES} | {
+        column: estimate(measures[column]) for column in COLUMNS
+    }
+    return row | {
+        "linear_mean_gain_db": linear_mean_gain(final, measures["final_sinr_db"]),
+        "vs_ptrso_db": estimate(final - results[REFERENCE]["final_gain_db"])
+        if REFERENCE in results
+        else None,
+        "oracle_gap_db": estimate(results[CEILING]["final_gain_db"] - final) if CEILING in results else None,
+        "beats_ula": beats_ula(final),
+        "microseconds_per_decision": float(measures["seconds_sum"]) / (len(final) * sums.shape[1]) * 1e6,
+        "gain_by_block_db": from_sums(sums, len(final)),
+    }
+
+
+def plus_minus(value: dict[str, Any] | None, digits: int = 2) -> str:
+    if value is None:
+        return "-"
+    mean = f"{np.round(value['mean'], digits) + 0.0:.{digits}f}"
+    return mean if value["ci95"] is None else f"{mean} ± {value['ci95']:.{digits}f}"
+
+
+def cells(summary: dict[str, Any]) -> list[list[str]]:
+    """The header, then a row for each agent."""
+    rows = [list(_HEADER)]
+    for name, row in summary["agents"].items():
+        gains = (
+            plus_minus(row[key]) for key in ("final_gain_db", "mean_gain_db", "vs_ptrso_db", "oracle_gap_db")
+        )
+        rest = (
+            f"{row['beats_ula']['mean']:.1%}",
+            plus_minus(row["final_smi_sinr_db"]),
+            plus_minus(row["travel"], 1),
+        )
+        rows.append([name + " *" * row["oracle"], *gains, *rest, f"{row['microseconds_per_decision']:.0f}"])
+    return rows
+
+
+def caption(summary: dict[str, Any]) -> list[str]:
+    lines = [
+        f"{summary['env']}, {summary['trials']:,} trials, seed {summary['seed']}. Means with 95% intervals. Gains are dB over the ULA.",
+        "Achieved: the last block's SINR in dB under estimated weights. Travel: wavelengths an episode.",
+        "µs: processor time a decision.",
+    ]
+    if any(row["oracle"] for row in summary["agents"].values()):
+        lines[-1] += " * An oracle, which sees the jammers."
+    if summary["jammer_free_gain_db"]:
+        lines.append(
+            f"With the jammers silent, the best layout would gain {plus_minus(summary['jammer_free_gain_db'])} dB."
+        )
+    return lines + [f"Left out: {reason}" for reason in summary["left_out"]]
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    rows = cells(summary)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+    return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:], "", *caption(summary)])
+
+
+def as_markdown(summary: dict[str, Any]) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
+
+    header, *rows = ("| " + " | ".join(map(escape, row)) + " |" for row in cells(summary))
+    rule = "|:--" + "|--:" * (len(_HEADER) - 1) + "|"
+    return "\n".join([header, rule, *rows, "", *map(escape, caption(summary)), ""])
+
+
+def as_latex(summary: dict[str, Any]) -> str:
+    """A tabular for the booktabs package, with the caption's text as comments."""
+    header, *rows = (
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in cells(summary)
+    )
+    begin = r"\begin{tabular}{l" + "r" * (len(_HEADER) - 1) + "}"
+    comments = [f"% {line}" for line in caption(summary)]
+    return "\n".join(
+        [*comments, begin, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", ""]
+    )

@@ -1,0 +1,171 @@
+"""`ma-gym sweep`: tunes what the paper leaves open, on tuning seeds, and tries other readings of it."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ma_gym._checks import whole_number
+
+from ._chunks import Resources, run_studies
+from ._folders import PathLike, claim, write_csv
+from ._seeds import MAX_TRIALS, check_seed
+from ._statistics import beats_ula, estimate, linear_mean_gain
+from ._trials import Study
+
+ENV = "MAAntiJam-v0"
+SCHEMES = ("ptrso", "pgd", "pnm", "historical")
+_ITERATIONS = (1, 3, 10, 50)
+
+# 24 candidates for each agent.
+_TRUST_REGIONS = [
+    {
+        "initial_radius": first,
+        "max_radius": largest,
+        "accept_ratio": accept,
+        "cauchy_fraction": cauchy,
+        "max_iterations": count,
+    }
+    for first, largest, accept, cauchy in [
+        (0.02, 0.02, 0.1, 0.5),
+        (0.08, 0.08, 0.1, 0.5),
+        (0.25, 0.25, 0.1, 1.0),
+        (0.25, 1.0, 0.1, 0.5),
+        (1.0, 2.0, 0.0, 0.1),
+        (4.0, 4.0, 0.0, 0.5),
+    ]
+    for count in _ITERATIONS
+]
+_LINE_SEARCHES = [
+    {"initial_step": step, "backtrack_factor": factor, "armijo_fraction": armijo, "max_iterations": count}
+    for step, factor, armijo in [
+        (0.05, 0.5, 1e-4),
+        (0.25, 0.5, 1e-4),
+        (1.0, 0.5, 0.3),
+        (1.0, 0.5, 1e-4),
+        (4.0, 0.7, 1e-4),
+        (16.0, 0.5, 1e-4),
+    ]
+    for count in _ITERATIONS
+]
+CANDIDATES: dict[str, list[dict[str, Any]]] = {
+    "ptrso": _TRUST_REGIONS,
+    "pgd": _LINE_SEARCHES,
+    "pnm": _LINE_SEARCHES,
+    "historical": _TRUST_REGIONS,
+    "random-search": [
+        {"spread": spread, "settle": settle}
+        for spread, settle in itertools.product((0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0), (1, 2, 5))
+    ],
+    "cma-es": [
+        {"sigma": sigma, "population": population}
+        for sigma, population in itertools.product((0.1, 0.2, 0.3, 0.5, 1.0, 2.0), (4, 6, 9, 19))
+    ],
+}
+
+# Each reading is a change to the environment's settings, and a start in place of the ULA.
+_READINGS: dict[str, tuple[dict[str, Any], list[float] | None]] = {
+    "as written": ({}, None),
+    **{f"{count} blocks": ({"n_blocks": count}, None) for count in (1, 5, 100)},
+    "exact covariance (T = 1e9)": ({"n_snapshots": 10**9}, None),
+    "moves of 0.05 wavelengths a block at most": ({"max_step": 0.05}, None),
+    "path variance 1/L": ({"snr_db": 3.0103, "jsr_db": 6.9897}, None),
+    "QPSK symbols": ({"symbols": "qpsk"}, None),
+    "start spread over the rail": ({}, np.linspace(0, 8, 8).tolist()),
+}
+_SCORES = (
+    "true SINR",
+    "dB of the linear mean",
+    "diagnostic: best block in hindsight",
+    "diagnostic: frozen covariance",
+)
+
+
+def _tune(trials: int, seed: int, folder: Path, resources: Resources) -> dict[str, dict[str, Any]]:
+    studies = [
+        Study(ENV, {}, agent, each, trials, seed, "tuning")
+        for agent, grid in CANDIDATES.items()
+        for each in grid
+    ]
+    rows = []
+    for study, measures in zip(studies, run_studies(studies, folder, resources), strict=True):
+        final, mean = estimate(measures["final_gain_db"]), estimate(measures["mean_gain_db"])
+        rows.append([study.agent, json.dumps(study.parameters), trials, *final.values(), *mean.values()])
+    header = (
+        "agent",
+        "parameters",
+        "trials",
+        "final_gain_db",
+        "final_gain_ci95",
+        "mean_gain_db",
+        "mean_gain_ci95",
+    )
+    write_csv(folder / "sweep.csv", header, rows)
+    return {
+        agent: json.loads(max((row for row in rows if row[0] == agent), key=lambda row: row[3])[1])
+        for agent in CANDIDATES
+    }
+
+
+def _try_readings(
+    best: dict[str, dict[str, Any]], trials: int, seed: int, folder: Path, resources: Resources
+) -> None:
+    cases = list(itertools.product(_READINGS, SCHEMES))
+    studies = [
+        Study(
+            ENV,
+            _READINGS[reading][0],
+            agent,
+            best[agent],
+            trials,
+            seed,
+            "report",
+            _READINGS[reading][1],
+            True,
+        )
+        for reading, agent in cases
+    ]
+    rows = []
+    for (reading, agent), measures in zip(cases, run_studies(studies, folder, resources), strict=True):
+        final, hindsight, frozen = (measures[f"{kind}_gain_db"] for kind in ("final", "best", "frozen"))
+        gains = (
+            estimate(final),
+            linear_mean_gain(final, measures["final_sinr_db"]),
+            estimate(hindsight),
+            estimate(frozen),
+        )
+        for score, gain, values in zip(_SCORES, gains, (final, final, hindsight, frozen), strict=True):
+            rows.append(
+                [reading, score, agent, trials, gain["mean"], gain["ci95"], beats_ula(values)["mean"]]
+            )
+    write_csv(
+        folder / "readings.csv",
+        ("reading", "score", "agent", "trials", "gain_db", "gain_ci95", "beats_ula"),
+        rows,
+    )
+
+
+def sweep(
+    out: PathLike,
+    *,
+    trials: int = 2000,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, dict[str, Any]]:
+    """Write sweep.csv and readings.csv, and return each baseline's best parameters by mean final gain."""
+    resources = Resources(workers, scheduler, progress)
+    folder = claim(
+        out,
+        {
+            "command": "sweep",
+            "trials": whole_number("trials", trials, 2, MAX_TRIALS),
+            "seed": check_seed(seed),
+        },
+    )
+    best = _tune(trials, seed, folder, resources)
+    _try_readings(best, trials, seed, folder, resources)
+    return best

@@ -1,0 +1,30 @@
+"""The door to training, which loads torch only when it is opened."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ._folders import PathLike
+
+
+def train(
+    algorithm: str,
+    out: PathLike,
+    *,
+    steps: int | None = None,
+    seed: int = 0,
+    env: str = "MAAntiJam-v0",
+    settings: Mapping[str, Any] | None = None,
+    hyperparameters: Mapping[str, Any] | None = None,
+    expert: str | None = None,
+    progress: bool = False,
+) -> Path:
+    """Train ppo, ppo-raw, sac or ppo-imitation, and return the run's folder, which is an agent's name too.
+
+    `steps` and `hyperparameters` override the algorithm's settings file. A run that was stopped goes on
+    from its last checkpoint in `out`.
+    """
+    from ._training import run_training
+
+    changes = dict(hyperparameters or {}) | ({} if steps is None else {"steps": steps})
+    return run_training(algorithm, out, env, seed, dict(settings or {}), changes, expert, progress)
