@@ -61,7 +61,8 @@ def _find_header(lines: list[str], path: str) -> tuple[int, str, list[str]]:
     _, index, delimiter, names = best
     if missing := [name for name in _REQUIRED if name not in names]:
         raise ValueError(
-            f"{path}, line {index + 1}: the header lacks the column {', '.join(missing)}. It needs {', '.join(_REQUIRED)}."
+            f"{path}, line {index + 1}: the header lacks the column {', '.join(missing)}. "
+            f"It needs {', '.join(_REQUIRED)}."
         )
     for column, name in enumerate(names, 1):
         where = f"{path}, line {index + 1}, column {column}"

@@ -26,7 +26,7 @@ class Picture:
 
     def __init__(self, receiver: Receiver, columns: Sequence[tuple[str, str]], figure: Any = None) -> None:
         self._receiver, self._titles = receiver, [title for title, _ in columns]
-        self.figure = figure or FigureCanvasAgg(Figure()).figure
+        self.figure: Any = figure or FigureCanvasAgg(Figure()).figure
         self.figure.set_size_inches(width := 4.0 * len(columns) + 0.8, 6.4)
         self.figure.set_dpi(80)
         margins = {
@@ -39,14 +39,15 @@ class Picture:
         }
         self._axes = self.figure.subplots(3, len(columns), squeeze=False, gridspec_kw=margins).T
         self._lines = [
-            self._prepare(*axes, colour) for axes, (_, colour) in zip(self._axes, columns, strict=True)
+            self._prepare(axes, colour) for axes, (_, colour) in zip(self._axes, columns, strict=True)
         ]
         for axes, text in zip(
             self._axes[0], ("User's gain (dB)", "MVDR response (dB)", "SINR (dB)"), strict=True
         ):
             axes.set_ylabel(text)
 
-    def _prepare(self, rail: Any, beam: Any, score: Any, colour: str) -> list[Any]:
+    def _prepare(self, axes: Any, colour: str) -> list[Any]:
+        rail, beam, score = axes
         lines = [
             *rail.plot([], [], color="0.6"),
             *rail.plot([], [], "o", color=colour, markeredgecolor="black", clip_on=False),

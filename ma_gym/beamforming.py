@@ -85,4 +85,4 @@ def output_sinr_db(weights: ArrayLike, response: ArrayLike, interference: ArrayL
 def beampattern_db(weights: ArrayLike, positions: ArrayLike, angles_deg: ArrayLike) -> np.ndarray:
     """|wᴴa(x, θ)|² in dB, for each angle from broadside."""
     vectors = steering_vectors(positions, np.sin(np.radians(angles_deg)))
-    return _decibels(np.abs(np.vecdot(np.asarray(weights)[..., None], vectors, axis=-2)) ** 2)
+    return _decibels(np.abs((np.conj(weights)[..., None, :] @ vectors)[..., 0, :]) ** 2)

@@ -69,7 +69,7 @@ class CMAES(_BlackBox):
     """CMA-ES from the `cmaes` library, started from antennas spread evenly along the rail. A block is one trial."""
 
     def __init__(
-        self, receiver: Receiver, sigma: float = 0.5, population: int = 6, settle: int = 1, seed: int = 0
+        self, receiver: Receiver, sigma: float = 0.2, population: int = 4, settle: int = 1, seed: int = 0
     ) -> None:
         super().__init__(receiver, settle, seed)
         self.sigma = real_number("sigma", sigma, 1e-6, 1e3)

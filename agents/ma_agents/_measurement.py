@@ -34,5 +34,5 @@ def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
 def measured_db(seen: Observation, receiver: Receiver) -> np.ndarray:
     """ĝ = h₀ᴴR̂⁻¹h₀ at the present layouts, in dB. The true g rises with the SINR."""
     user = steering_vectors(seen.positions, seen.path_directions) @ seen.path_gains[..., None]
-    measured = np.vecdot(user, precisions(seen.covariance, receiver) @ user, axis=1)[:, 0].real
+    measured = np.vecdot(user[..., 0], (precisions(seen.covariance, receiver) @ user)[..., 0]).real
     return 10 * np.log10(np.maximum(measured, 1e-30))

@@ -33,12 +33,3 @@ class HistoricalAverage(LocalAnchor):
         (mean,) = memory
         mean += (seen.covariance - mean) / (block[:, None, None] + 1)
         return super().choose(dataclasses.replace(seen, covariance=mean), block, ())
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class HistoricalPTRSO(PTRSO):
-    """PTRSO with the defaults that suit the historical average."""
-
-    max_iterations: int = 50
-    initial_radius: float = 0.25
-    max_radius: float = 1.0

@@ -16,7 +16,7 @@ from ma_gym._config import receiver_of
 from ._agent import Policy
 from ._baselines import CMAES, Random, RandomSearch, Uniform
 from ._oracles import GlobalOracle, LocalOracle
-from ._paper import HistoricalAverage, HistoricalPTRSO, LocalAnchor
+from ._paper import HistoricalAverage, LocalAnchor
 from ._parametric import Parametric
 from .solvers import PGD, PNM, PTRSO
 
@@ -33,7 +33,7 @@ _CLASSICAL = {
     "ptrso": _Entry("the paper's trust-region method", LocalAnchor, PTRSO),
     "pgd": _Entry("projected gradient ascent on the paper's surrogate", LocalAnchor, PGD),
     "pnm": _Entry("projected Newton method on the paper's surrogate", LocalAnchor, PNM),
-    "historical": _Entry("PTRSO on the mean of all sample covariances", HistoricalAverage, HistoricalPTRSO),
+    "historical": _Entry("PTRSO on the mean of all sample covariances", HistoricalAverage, PTRSO),
     "random-search": _Entry("tries layouts, then returns to the best measured", RandomSearch),
     "cma-es": _Entry("CMA-ES on the measured objective", CMAES),
     "parametric": _Entry("fits the jammers' spectrum and searches the whole rail", Parametric),

@@ -136,9 +136,9 @@ class PTRSO(_Solver):
     """Projected trust-region surrogate optimisation: the paper's Algorithm 1."""
 
     max_iterations: int = 50  # K_max
-    initial_radius: float = 0.25  # Δ₀
-    max_radius: float = 1.0  # Δ_max
-    accept_ratio: float = 0.1  # η
+    initial_radius: float = 4.0  # Δ₀
+    max_radius: float = 4.0  # Δ_max
+    accept_ratio: float = 0.0  # η
     shrink_ratio: float = 0.25  # η₁
     grow_ratio: float = 0.75  # η₂
     shrink_factor: float = 0.25  # γ₁
@@ -174,7 +174,7 @@ class PGD(_Solver):
     """Projected gradient ascent with Armijo backtracking."""
 
     max_iterations: int = 50
-    initial_step: float = 1.0
+    initial_step: float = 0.25
     backtrack_factor: float = 0.5
     armijo_fraction: float = 1e-4
 
@@ -198,9 +198,6 @@ class PNM(PGD):
     Where the projection turns Newton's direction downhill, it takes a gradient step.
     """
 
-    max_iterations: int = 50
     initial_step: float = 1.0
-    backtrack_factor: float = 0.5
-    armijo_fraction: float = 1e-4
 
     _NEWTON: ClassVar = True

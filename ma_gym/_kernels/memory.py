@@ -98,7 +98,7 @@ def _reserve(arena: np.ndarray, n_reals: int) -> int:
     if offset + n_reals * WIDTH > arena.size:
         raise MemoryError("a kernel's arena is too small; please report this fault")
     arena[0] += n_reals
-    return offset
+    return int(offset)
 
 
 @kernel

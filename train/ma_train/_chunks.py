@@ -158,7 +158,7 @@ def run_studies(studies: Sequence[Study], folder: Path | None, resources: Resour
                 write_arrays(path_of(chunk), {"format_version": _CHUNK_VERSION, **measures})
             bar.advance(task)
     for plan in plans:
-        parts = [unsaved.pop(chunk, None) or read_arrays(path_of(chunk)) for chunk in plan]
+        parts = [unsaved.pop(chunk) if folder is None else read_arrays(path_of(chunk)) for chunk in plan]
         keys = [key for key in parts[0] if key != "format_version"]
         columns = {key: [part[key] for part in parts] for key in keys}
         yield {

@@ -56,7 +56,8 @@ def _beampatterns(stem: Path, seed: int) -> None:
             angles,
             pattern,
             label=f"{_style.label(name)}: {info['sinr_db']:.1f} dB",
-            **_style.look(name) | {"marker": "", "linewidth": 0.9},
+            color=_style.look(name)["color"],
+            linewidth=0.9,
         )
         rows += [
             [name, round(info["sinr_db"], 3), *point]

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.preprocessing import get_action_dim
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
@@ -54,7 +55,7 @@ class _ActorCritic(nn.Module):
 class _PPOPolicy(ActorCriticPolicy):
     def __init__(self, *args: Any, body: _ActorCritic, **kwargs: Any) -> None:
         self.__dict__["_body"] = body  # set before nn.Module is ready to take a module
-        super().__init__(*args, ortho_init=False, **kwargs)
+        super().__init__(*args, **kwargs | {"ortho_init": False})
         self.action_net = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
 
@@ -78,7 +79,7 @@ class _SharedQ(nn.Module):
 class _SACPolicy(SACPolicy):
     def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
         self._width = width
-        super().__init__(*args, net_arch=[], **kwargs)
+        super().__init__(*args, **kwargs | {"net_arch": []})
 
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor = super().make_actor(features_extractor)
@@ -87,7 +88,9 @@ class _SACPolicy(SACPolicy):
 
     def make_critic(self, features_extractor: Any = None) -> Any:
         critic = super().make_critic(features_extractor)
-        critic.q_networks = [_SharedQ(self._width, self.action_space.shape[0]) for _ in critic.q_networks]
+        critic.q_networks = [
+            _SharedQ(self._width, get_action_dim(self.action_space)) for _ in critic.q_networks
+        ]
         for index, network in enumerate(critic.q_networks):
             critic.add_module(f"qf{index}", network)
         return critic

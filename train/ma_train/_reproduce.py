@@ -68,7 +68,7 @@ def _reduce(measures: Measures) -> dict[str, tuple[float, ...]]:
 def _draw(stem: Path, spec: _Figure, table: dict[Any, dict[str, Any]], note: str) -> None:
     axis_label, values = _AXES[spec.setting]
     figure, panels = _style.new_figure(len(spec.panels), width=2.6 + 3.6 * len(spec.panels), height=3.8)
-    rows = []
+    rows: list[list[Any]] = []
     for measure, agent in itertools.product((*spec.panels, "final_gain_db"), _AGENTS):
         points = [table[_point(spec.setting, value), agent][measure] for value in values]
         rows += [

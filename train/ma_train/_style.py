@@ -65,7 +65,7 @@ def new_figure(
 
 
 def band(axes: Axes, x: Sequence[float], mean: Any, low: Any, high: Any, agent: str, **changes: Any) -> None:
-    style = look(agent) | {"label": label(agent)} | changes
+    style: dict[str, Any] = look(agent) | {"label": label(agent)} | changes
     axes.plot(x, mean, **style)
     axes.fill_between(x, np.asarray(low), np.asarray(high), color=style["color"], alpha=0.15, linewidth=0)
 

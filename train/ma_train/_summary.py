@@ -77,7 +77,8 @@ def cells(summary: dict[str, Any]) -> list[list[str]]:
 
 def caption(summary: dict[str, Any]) -> list[str]:
     lines = [
-        f"{summary['env']}, {summary['trials']:,} trials, seed {summary['seed']}. Means with 95% intervals. Gains are dB over the ULA.",
+        f"{summary['env']}, {summary['trials']:,} trials, seed {summary['seed']}. "
+        "Means with 95% intervals. Gains are dB over the ULA.",
         "Achieved: the last block's SINR in dB under estimated weights. Travel: wavelengths an episode.",
         "µs: processor time a decision.",
     ]

@@ -17,6 +17,7 @@ from ._trials import Study
 
 ENV = "MAAntiJam-v0"
 SCHEMES = ("ptrso", "pgd", "pnm", "historical")
+_TIE_DB = 0.05
 _ITERATIONS = (1, 3, 10, 50)
 
 # 24 candidates for each agent.
@@ -89,7 +90,7 @@ def _tune(trials: int, seed: int, folder: Path, resources: Resources) -> dict[st
         for agent, grid in CANDIDATES.items()
         for each in grid
     ]
-    rows = []
+    rows: list[list[Any]] = []
     for study, measures in zip(studies, run_studies(studies, folder, resources), strict=True):
         final, mean = estimate(measures["final_gain_db"]), estimate(measures["mean_gain_db"])
         rows.append([study.agent, json.dumps(study.parameters), trials, *final.values(), *mean.values()])
@@ -104,9 +105,16 @@ def _tune(trials: int, seed: int, folder: Path, resources: Resources) -> dict[st
     )
     write_csv(folder / "sweep.csv", header, rows)
     return {
-        agent: json.loads(max((row for row in rows if row[0] == agent), key=lambda row: row[3])[1])
+        agent: _winner([(row[3], json.loads(row[1])) for row in rows if row[0] == agent])
         for agent in CANDIDATES
     }
+
+
+def _winner(scored: list[tuple[float, dict[str, Any]]]) -> dict[str, Any]:
+    """The best by mean final gain. Near ties go to more iterations, as the paper solves each surrogate fully."""
+    top = max(gain for gain, _ in scored)
+    close = [pair for pair in scored if pair[0] > top - _TIE_DB]
+    return max(close, key=lambda pair: (pair[1].get("max_iterations", 0), pair[0]))[1]
 
 
 def _try_readings(

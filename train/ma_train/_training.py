@@ -1,4 +1,4 @@
-"""`ma-gym train`: clone an expert if there is one, then learn in stages. Each ends in a score and a checkpoint."""
+"""Clones an expert if there is one, then learns in stages, each with a score and a checkpoint."""
 
 import dataclasses
 import io

@@ -99,7 +99,7 @@ def run_trials(study: Study, first: int, stop: int) -> Measures:
     )
     n_blocks = envs.config.n_blocks
     by_block, totals = np.empty((2, n_blocks)), np.zeros((3, size))
-    state, seconds, first_gain, best_gain = None, 0.0, None, info["gain_db"]
+    state, seconds, first_gain, best_gain = None, 0.0, info["gain_db"], info["gain_db"]
     for block in range(n_blocks):
         anchor_observations, anchor = observations, info["positions"]
         began = time.process_time()

@@ -1,0 +1,218 @@
+import copy
+import gc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from scipy.optimize import differential_evolution
+from stable_baselines3.common.evaluation import evaluate_policy
+
+import ma_agents
+import ma_gym
+import reference
+from ma_agents._planning import fewer_rays
+from ma_gym.sb3 import SB3VecEnv
+from support import CLASSICAL, ENV, final_gain, play
+
+BLIND = [name for name in ma_agents.NAMES if name not in ma_agents.ORACLES]
+
+
+@pytest.mark.parametrize("name", BLIND)
+def test_actions_depend_on_the_observations_alone(name):
+    blocks, _ = play(name, 3, n_blocks=8)
+    # Made for other jammers, with no episode under way, and shown one row at a time.
+    agent, state = ma_agents.make(name, gym.make(ENV, n_blocks=8, n_jammers=1, jsr_db=40)), None
+    for observations, actions, _ in blocks:
+        given_state, kept = state, copy.deepcopy(state)
+        action, state = agent.predict(observations[2], state)
+        np.testing.assert_allclose(action, actions[2], atol=1e-5 if name in ma_agents.LEARNED else 0)
+        for array, before in zip(given_state or (), kept or (), strict=True):
+            assert array.dtype == object or np.array_equal(array, before)
+    held = [agent]
+    for _ in range(4):
+        held = gc.get_referents(*(each for each in held if not isinstance(each, type)))
+        assert not any(isinstance(each, ma_gym.Config | gym.Env | ma_gym.Channel) for each in held)
+
+
+@pytest.mark.parametrize("name", BLIND)
+def test_episode_start_clears_memory_row_by_row(name):
+    blocks, _ = play(name, 2, n_blocks=4)
+    agent, state = ma_agents.make(name, ma_gym.Receiver(n_blocks=4)), None
+    for observations, _, _ in blocks[:2]:
+        state = agent.predict(observations, state)[1]
+    actions, _ = agent.predict(np.stack([blocks[0][0][0], blocks[2][0][1]]), state, np.array([True, False]))
+    np.testing.assert_array_equal(actions, [blocks[0][1][0], blocks[2][1][1]])
+
+
+@pytest.mark.parametrize("name", ["parametric", "oracle"])
+def test_agents_run_in_sb3s_evaluate_policy(name):
+    envs = SB3VecEnv(gym.make_vec(ENV, 3, n_blocks=3))
+    envs.seed(0)
+    assert evaluate_policy(ma_agents.make(name, envs), envs, 6, warn=False)[0] > 6
+
+
+@st.composite
+def valid_settings(draw):
+    n, spacing = draw(st.integers(1, 10)), draw(st.sampled_from([0.1, 0.5]))
+    choices = {
+        "aperture": [max((n - 1) * spacing + free, 0.1) for free in (0, 0.3, 5)],
+        "n_paths": [1, 8, 70],
+        "n_jammers": [0, 1, 12],
+        "n_snapshots": [1, 5, 100],
+        "snr_db": [-120, 0, 30, 60],
+        "jsr_db": [-20, 10, 60],
+        "max_step": [None, 0.2],
+        "position_grid": [None, 0.05],
+        "travel_cost": [0, 1],
+        "symbols": ["gaussian", "16qam"],
+        "observation_dtype": ["float32", "float64"],
+        "jammer_switch_prob": [0, 1],
+        "n_jammer_paths": [1, 3],
+        "path_angle_error_deg": [0, 20],
+    }
+    return {"n_antennas": n, "min_spacing": spacing} | {
+        key: draw(st.sampled_from(each)) for key, each in choices.items()
+    }
+
+
+def assert_sound(name, env, options=None):
+    agent = ma_agents.make(name, env, **{"starts": 16} if name == "oracle" else {})
+    observation, state = env.reset(seed=0, options=options)[0], None
+    for _ in range(env.config.n_blocks):
+        action, state = agent.predict(observation, state)
+        assert action in env.action_space
+        observation, reward, _, _, info = env.step(action)
+        assert observation in env.observation_space
+        assert reference.is_feasible(info["positions"], env.config)
+        assert np.isfinite(np.hstack([reward, *info.values()])).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=50)
+@given(valid_settings())
+@example({"n_antennas": 17})
+@example({"n_snapshots": 3, "jsr_db": 60})
+@example({"n_jammers": 0, "snr_db": 120, "jsr_db": 0})
+def test_every_agent_is_sound_at_any_valid_settings(keywords):
+    for name in CLASSICAL:
+        assert_sound(name, gym.make(ENV, n_blocks=6, **keywords))
+    shipped_geometry = keywords | {"n_antennas": 8, "aperture": 8, "min_spacing": 0.5, "n_paths": 8}
+    for name in ma_agents.LEARNED:
+        assert_sound(name, gym.make(ENV, n_blocks=2, **shipped_geometry))
+
+
+@pytest.mark.parametrize(("user_gain", "jammers"), [(1, []), (1, [40, 40]), (1, [10]), (0, [40])])
+@pytest.mark.parametrize("n_snapshots", [2, 100])
+def test_degenerate_channels_stay_finite(user_gain, jammers, n_snapshots):
+    channel = {
+        "path_angles_deg": [10],
+        "path_gains": [user_gain],
+        "jammer_angles_deg": jammers,
+        "jammer_gains": [1] * len(jammers),
+    }
+    for name in ma_agents.NAMES:
+        assert_sound(name, gym.make(ENV, n_blocks=3, n_snapshots=n_snapshots), {"channel": channel})
+
+
+def test_parametric_nears_the_oracle_and_leads_the_rest():
+    gains = {name: final_gain(name, 48).mean() for name in CLASSICAL}
+    assert gains.pop("ula") == 0
+    oracle, parametric = gains.pop("oracle"), gains.pop("parametric")
+    assert oracle > parametric > oracle - 0.2
+    assert parametric > max(gains.values()) + 2
+    assert min(gains["random-search"], gains["cma-es"]) > gains["random"] + 2
+
+
+def test_parametric_finds_more_jammers_than_the_ula_can_resolve_and_then_rests():
+    angles = np.linspace(-58, 63, 10)
+    env = gym.make(ENV, n_jammers=10)
+    channel = {
+        "path_angles_deg": [3],
+        "path_gains": [1],
+        "jammer_angles_deg": angles,
+        "jammer_gains": np.ones(10),
+    }
+    agent, observation, state, travels = (
+        ma_agents.make("parametric", env, margin_db=0.3),
+        env.reset(seed=0, options={"channel": channel})[0],
+        None,
+        [],
+    )
+    for _ in range(20):
+        action, state = agent.predict(observation, state)
+        observation, *_, info = env.step(action)
+        travels.append(info["travel"])
+    directions, powers = agent.spectrum(state)
+    np.testing.assert_allclose(np.sort(directions[powers > 1]), np.sin(np.radians(angles)), atol=0.003)
+    np.testing.assert_allclose(powers[powers > 1], 10, rtol=0.2)
+    assert np.median(travels[10:]) == 0
+
+
+def test_parametric_forgets_moving_jammers_and_surveys_masked_ones():
+    agile = [
+        final_gain("parametric", 16, "MAAntiJamAgile-v0", parameters={"forgetting": each}).mean()
+        for each in (None, 1.0)
+    ]
+    assert agile[0] > agile[1] + 0.3
+    with_survey, without = (
+        play("parametric", 8, parameters={"surveys": count}, snr_db=20, n_blocks=6)[0] for count in (1, 0)
+    )
+    assert with_survey[2][2]["gain_db"].mean() < without[2][2]["gain_db"].mean() - 5
+
+
+def test_differential_evolution_finds_no_better_than_the_oracle():
+    envs = gym.make_vec(ENV, 4, n_antennas=3)
+    envs.reset(seed=0)
+    found = play("oracle", 4, n_antennas=3, n_blocks=1)[0][0][2]["sinr_db"]
+    for row, channel in enumerate(envs.reveal_channel()):
+        result = differential_evolution(
+            lambda y, c=channel: -c.sinr_db(np.sort(y.T) + envs.config.ula),
+            [(0, 7)] * 3,
+            seed=0,
+            vectorized=True,
+            updating="deferred",
+            polish=False,
+        )
+        assert found[row] > -result.fun - 1e-3
+    assert (ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config) > found).all()
+
+
+def test_the_local_oracle_ends_on_a_summit():
+    envs = gym.make_vec(ENV, 6)
+    envs.reset(seed=0)
+    info, rng = play("oracle-local", 6, n_blocks=1)[0][0][2], np.random.default_rng(0)
+    for _ in range(50):
+        nearby = ma_gym.project(info["positions"] + 0.002 * rng.normal(size=(6, 8)), envs.config)
+        assert (envs.reveal_channel().sinr_db(nearby) < info["sinr_db"] + 1e-3).all()
+
+
+@pytest.mark.parametrize("aperture", [1, 8, 40])
+def test_fewer_rays_give_the_same_response(aperture):
+    rng = np.random.default_rng(0)
+    directions, gains, rail = (
+        rng.uniform(-1, 1, 400),
+        rng.normal(size=400) / 20 + 0j,
+        np.linspace(0, aperture, 99),
+    )
+    fewer = fewer_rays(directions, gains, aperture)
+    assert len(fewer[0]) < 200
+    np.testing.assert_allclose(
+        reference.response(rail, *fewer), reference.response(rail, directions, gains), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("ptsro", {}, "'ptrso'"),
+        ("pgd", {"step": 1}, "initial_step"),
+        ("parametric", {"effort": -1}, "effort"),
+        ("oracle", {}, "environment"),
+        ("no_such:thing", {}, "module:factory"),
+    ],
+)
+def test_mistakes_in_make_are_named(name, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        ma_agents.make(name, ma_gym.Receiver(), **parameters)

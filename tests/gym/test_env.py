@@ -1,0 +1,229 @@
+import copy
+import dataclasses
+import os
+import pickle
+import shutil
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env
+
+import ma_gym
+from ma_gym.wrappers import CovarianceOnly, ScaleAction
+from support import ENV, ROOT, python, rollout
+
+every_id = pytest.mark.parametrize("env_id", ma_gym.ENV_IDS)
+
+
+@every_id
+def test_both_checkers_pass_without_a_warning(env_id):
+    from stable_baselines3.common.env_checker import check_env as check_sb3
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id).unwrapped, skip_render_check=True)
+        check_sb3(gym.make(env_id))
+
+
+@every_id
+def test_golden_trajectory(env_id):
+    golden = np.load(ROOT / "tests/golden/trajectories.npz")[env_id]
+    np.testing.assert_allclose(rollout(gym.make(env_id), 7, 20), golden, atol=1e-5)
+    assert not np.allclose(rollout(gym.make(env_id), 8, 20), golden, atol=1e-2)
+
+
+@pytest.mark.parametrize("seed", [0, 2**64 - 1, 2**100])
+def test_a_seed_repeats_later_episodes_whatever_their_lengths(seed):
+    global_state = np.random.get_state()[1].copy()  # noqa: NPY002
+    first, second = gym.make(ENV), gym.make(ENV)
+    opening = rollout(first, seed, 3)
+    rollout(second, seed, 9)
+    later = rollout(first, None, 3)
+    np.testing.assert_array_equal(later, rollout(second, None, 3))
+    assert not np.array_equal(opening, later)
+    assert not np.array_equal(opening, rollout(second, seed + 1, 3))
+    np.testing.assert_array_equal(np.random.get_state()[1], global_state)  # noqa: NPY002
+
+
+@pytest.mark.parametrize(("settings", "length"), [({}, 20), ({"max_episode_steps": 3}, 3)])
+def test_the_horizon_truncates(settings, length):
+    for env in gym.make(ENV, **settings), gym.make_vec(ENV, 1, **settings):
+        env.reset(seed=0)
+        ends = [np.ravel(env.step(env.action_space.sample())[2:4]).tolist() for _ in range(length)]
+        assert ends == [[False, False]] * (length - 1) + [[False, True]]
+
+
+@every_id
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_has_an_equal_and_independent_future(env_id, duplicate):
+    env, action = gym.make(env_id), np.full(8, 0.3)
+    rollout(env, 0, 4)
+    twin = duplicate(env)
+    ahead = [env.step(action)[0] for _ in range(3)] + [env.reset()[0]]
+    np.testing.assert_array_equal([twin.step(action)[0] for _ in range(3)] + [twin.reset()[0]], ahead)
+
+
+def test_every_keyword_has_an_effect():
+    changes = {
+        "n_antennas": 6,
+        "aperture": 9,
+        "min_spacing": 0.4,
+        "n_paths": 3,
+        "n_snapshots": 50,
+        "n_blocks": 2,
+    }
+    changes |= {"max_step": 0.3, "position_grid": 0.25, "travel_cost": 1, "observation_dtype": "float64"}
+    changes |= {
+        "n_jammers": 2,
+        "snr_db": 3,
+        "jsr_db": 3,
+        "reward": "rate",
+        "symbols": "qpsk",
+        "return_snapshots": True,
+    }
+    changes |= {
+        "jammer_drift_deg": 1,
+        "jammer_switch_prob": 0.5,
+        "jammer_jump_prob": 0.5,
+        "n_jammer_paths": 2,
+    }
+    changes |= {
+        "path_angle_error_deg": 1,
+        "path_gain_error": 0.1,
+        "channels": ROOT / "tests/samples/paths.csv",
+    }
+    assert {field.name for field in dataclasses.fields(ma_gym.Config)} == {*changes, "channel_scaling"}
+    usual = rollout(gym.make(ENV), 0, 3)
+    for key, value in changes.items():
+        assert not np.array_equal(rollout(gym.make(ENV, **{key: value}), 0, 3), usual), key
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"snr": 3}, "Did you mean 'snr_db'"),
+        ({"n_antennas": 18}, "Raise aperture"),
+        ({"snr_db": np.nan}, "snr_db"),
+        ({"n_jammers": 2.5}, "n_jammers"),
+        ({"n_antennas": 10**9}, "n_antennas.*256"),
+        ({"jsr_db": 130}, "jsr_db"),
+        ({"reward": "gain"}, "reward"),
+        ({"position_grid": 0.3}, "multiple"),
+        ({"render_mode": "rgb_array"}, "render_mode"),
+        ({"num_envs": 2**20, "n_antennas": 256, "aperture": 200}, "GiB"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        gym.make_vec(ENV, **settings)
+
+
+@pytest.mark.parametrize("vector", [False, True])
+def test_bad_input_leaves_the_state_as_it_was(vector):
+    env = gym.make_vec(ENV, 3, n_blocks=1) if vector else gym.make(ENV)
+    good = np.full(env.action_space.shape, 0.2)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(good)
+    env.reset(seed=0)
+    env.step(good)
+    twin, one_nan = copy.deepcopy(env), good.copy()
+    one_nan.flat[-1] = np.nan
+    for action in one_nan, good * np.inf, good[..., :7], good[None], good * 1j, "left", None:
+        with pytest.raises(ValueError, match="action"):
+            env.step(action)
+    for options in (
+        {"positions": np.zeros(8)},
+        {"positions": [1]},
+        {"channel": {"path_gains": [1]}},
+        {"position": 1},
+    ):
+        with pytest.raises(ValueError, match=r"position|channel"):
+            env.reset(seed=5, options=options)
+    with pytest.raises(ValueError, match="seed"):
+        env.reset(seed=-1)
+    np.testing.assert_array_equal(env.step(good)[0], twin.step(good)[0])
+
+
+@pytest.mark.parametrize("vector", [False, True])
+def test_results_share_no_memory(vector):
+    env, twin = (gym.make_vec(ENV, 2) if vector else gym.make(ENV) for _ in range(2))
+    action = np.full(env.action_space.shape, 0.1)
+    observation, info = env.reset(seed=0)
+    twin.reset(seed=0)
+    for _ in range(3):
+        old = [array for array in (observation, *info.values()) if isinstance(array, np.ndarray)]
+        for array in old:
+            array[...] = 0
+        observation, reward, _, _, info = env.step(action)
+        assert not any(np.shares_memory(a, b) for a in old for b in (observation, *info.values()))
+        np.testing.assert_array_equal(observation, twin.step(action)[0])
+    assert (action == 0.1).all()
+    assert vector or type(reward) is float
+
+
+@every_id
+def test_a_spec_survives_json_with_its_wrappers(env_id):
+    env = CovarianceOnly(ScaleAction(gym.make(env_id, snr_db=4), 0.1))
+    assert env.observation_space.shape == (65,)
+    np.testing.assert_array_equal(
+        rollout(gym.make(EnvSpec.from_json(env.spec.to_json())), 0, 3), rollout(env, 0, 3)
+    )
+
+
+WORKERS = """
+import sys, gymnasium as gym
+def total():
+    return float(gym.make_vec("ma_gym:MAAntiJam-v0", 4096).reset(seed=0)[0].sum())
+if __name__ == "__main__":
+    import multiprocessing
+    expected = total()
+    assert not {"torch", "matplotlib", "ma_agents"} & set(sys.modules)
+    for method in multiprocessing.get_all_start_methods():
+        with multiprocessing.get_context(method).Pool(1) as pool:
+            assert pool.apply_async(total).get(120) == expected
+    gym.make("MAAntiJam-v0", render_mode="rgb_array").reset()
+    assert "matplotlib" not in sys.modules
+"""
+
+
+def test_the_id_works_in_every_kind_of_worker_after_threads_have_run(tmp_path):
+    (tmp_path / "workers.py").write_text(WORKERS)
+    python(tmp_path / "workers.py", env=os.environ | {"NUMBA_NUM_THREADS": "2"})
+
+
+def test_it_runs_with_nowhere_to_keep_compiled_code(tmp_path):
+    # A file where a folder should be stops even root from writing there.
+    shutil.copytree(ROOT / "ma_gym", tmp_path / "ma_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    (blocker := tmp_path / "ma_gym/_kernels/__pycache__").touch()
+    homeless = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocker))
+    code = "import ma_gym; print(ma_gym.__file__, ma_gym.project([1, 1], ma_gym.Receiver(n_antennas=2)))"
+    assert (
+        python("-c", code, cwd=tmp_path, env=homeless).stdout.strip()
+        == f"{tmp_path}/ma_gym/__init__.py [0.75 1.25]"
+    )
+
+
+def test_headless_recording_gives_changing_frames(tmp_path):
+    env = gym.wrappers.RecordVideo(
+        gym.make(ENV, render_mode="rgb_array", n_blocks=2), str(tmp_path / "v"), lambda _: True
+    )
+    rollout(env, 0, 2)
+    frames = list(env.recorded_frames)
+    env.close()
+    assert [frame.dtype for frame in frames] == [np.uint8] * 3
+    assert not np.array_equal(frames[1], frames[2])
+    assert next((tmp_path / "v").glob("*.mp4")).stat().st_size > 1000
+
+
+def test_human_mode_draws_in_a_window_that_close_shuts():
+    from matplotlib import pyplot
+
+    env = gym.make(ENV, render_mode="human")
+    with pytest.warns(UserWarning, match="non-interactive"):
+        rollout(env, 0, 1)
+    assert len(pyplot.gcf().axes[2].lines[0].get_ydata()) == 2
+    env.close()
+    assert not pyplot.get_fignums()

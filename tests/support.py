@@ -1,0 +1,53 @@
+"""What several test files need."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import ma_agents
+import ma_gym
+
+ROOT = Path(__file__).parents[1]
+ENV = ma_gym.ENV_IDS[0]
+CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
+
+
+def python(*arguments, check=True, **options):
+    result = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
+    )
+    assert not check or result.returncode == 0, result.stderr
+    return result
+
+
+def rollout(env, seed, steps, options=None):
+    """Observations and rewards under fixed actions, in one array."""
+    observation, info = env.reset(seed=seed, options=options)
+    values = [observation, [info["sinr_db"]]]
+    for step in range(steps):
+        action = np.sin(np.arange(env.action_space.shape[0]) + step).astype(np.float32) / 2
+        observation, reward, _, truncated, info = env.step(action)
+        values += [
+            observation,
+            [reward, truncated, info["smi_sinr_db"], *np.ravel(info.get("snapshots", [])).real],
+        ]
+    return np.concatenate(values)
+
+
+def play(name, size, env=ENV, seed=0, parameters=None, **settings):
+    """Each block's (observations before, actions, info after), and the last state."""
+    envs = gym.make_vec(env, size, **settings)
+    agent = ma_agents.make(name, envs, **parameters or {})
+    observations, state, blocks = envs.reset(seed=seed)[0], None, []
+    for _ in range(envs.config.n_blocks):
+        actions, state = agent.predict(observations, state)
+        before, (observations, *_, info) = observations, envs.step(actions)
+        blocks.append((before, actions, info))
+    return blocks, state
+
+
+def final_gain(*arguments, **keywords):
+    return play(*arguments, **keywords)[0][-1][2]["gain_db"]

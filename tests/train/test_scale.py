@@ -1,0 +1,92 @@
+"""Results are the same however they are computed, and whatever stops the run."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+import ma_train
+
+AGENTS, TRIALS = ["ptrso", "pnm", "random-search"], 1500
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    ma_train.benchmark(AGENTS, trials=TRIALS, workers=1, out=(folder := tmp_path_factory.mktemp("one")))
+    return (folder / "trials.csv").read_bytes()
+
+
+def wait_for_chunks(folder, count=2):
+    deadline = time.monotonic() + 200
+    while len(list(folder.glob("chunks/*.npz"))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_with_other_workers_to_the_same_results(tmp_path, expected, stop):
+    command = [
+        sys.executable,
+        "-m",
+        "ma_train",
+        "benchmark",
+        "--agents",
+        ",".join(AGENTS),
+        "--trials",
+        str(TRIALS),
+        "--workers",
+        "2",
+        "--out",
+        tmp_path,
+    ]
+    # A shell that runs the tests in the background leaves SIGINT ignored.
+    process = subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for_chunks(tmp_path)
+    workers = psutil.Process(process.pid).children()
+    os.kill(process.pid, stop)
+    errors = process.communicate(timeout=60)[1]  # returns only once the workers have let go of the pipe
+    assert workers
+    if stop == signal.SIGINT:
+        assert process.returncode == 130
+        assert f"--out {tmp_path}" in errors
+        assert "Traceback" not in errors
+    assert not (tmp_path / "trials.csv").exists()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("chunks/*.npz")}
+    ma_train.benchmark(AGENTS, trials=TRIALS, workers=3, out=tmp_path)
+    assert (tmp_path / "trials.csv").read_bytes() == expected
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, expected):
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        victim, finished_at_kill = next(iter(cluster.workers.values())).pid, []
+
+        def kill():
+            wait_for_chunks(tmp_path)
+            os.kill(victim, signal.SIGKILL)
+            finished_at_kill.append((tmp_path / "trials.csv").exists())
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        ma_train.benchmark(AGENTS, trials=TRIALS, scheduler=cluster.scheduler_address, out=tmp_path)
+        killer.join()
+    assert finished_at_kill == [False]
+    assert (tmp_path / "trials.csv").read_bytes() == expected

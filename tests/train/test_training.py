@@ -1,0 +1,87 @@
+import shutil
+
+import minari
+import numpy as np
+import pytest
+
+import ma_agents
+import ma_train
+from ma_train import _training
+from support import ROOT
+
+SMALL = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 1, "n_paths": 3, "n_blocks": 5}
+TINY = {"n_envs": 16, "n_steps": 10, "stages": 2, "evaluation_trials": 100, "batch_size": 80}
+
+
+def curve(folder):
+    return np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1, ndmin=2)
+
+
+def test_ppo_improves_and_its_run_can_be_scored(tmp_path):
+    run = ma_train.train("ppo", tmp_path, steps=6000, settings=SMALL, hyperparameters=TINY)
+    assert curve(run)[-1, 2] > curve(run)[0, 2] + 1
+    assert list(run.glob("logs/*/events.out.tfevents*"))
+    assert list(run.glob("logs/*/progress.csv"))
+    results = ma_train.benchmark([run, "ptrso"], settings=SMALL, trials=100, workers=1)
+    assert results.summary["agents"][str(run)]["vs_ptrso_db"]["mean"] > 0
+
+
+@pytest.mark.parametrize("expert", ["parametric", "oracle-local"])
+def test_a_clone_gains_before_any_reinforcement(tmp_path, expert):
+    changes = TINY | {"dagger_rounds": 2, "dagger_episodes": 200}
+    run = ma_train.train(
+        "ppo-imitation", tmp_path, steps=0, settings=SMALL, hyperparameters=changes, expert=expert
+    )
+    assert curve(run)[0, 2] > (1.5 if expert == "parametric" else 0.2)
+    assert ma_agents.policy_record(run / "clone.npz")["expert"] == expert
+
+
+@pytest.mark.parametrize("algorithm", ["sac", "ppo-raw"])
+def test_a_stopped_run_resumes_from_its_checkpoint(tmp_path, monkeypatch, algorithm):
+    options, save = {"steps": 960, "settings": SMALL, "hyperparameters": TINY}, _training._Run.save
+
+    def save_and_stop(run):
+        save(run)
+        if len(run.curve) == 2:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(_training._Run, "save", save_and_stop)
+        ma_train.train(algorithm, tmp_path, **options)
+    before = curve(tmp_path)
+    with pytest.raises(ValueError, match="seed was 0 and is now 1"):
+        ma_train.train(algorithm, tmp_path, seed=1, **options)
+    ma_train.train(algorithm, tmp_path, **options)
+    np.testing.assert_array_equal(curve(tmp_path)[:2], before)
+    assert curve(tmp_path)[:, 0].tolist() == [0, 480, 960]
+    (tmp_path / "checkpoint.pt").write_bytes(b"PK")
+    with pytest.raises(ValueError, match="cut short"):
+        ma_train.train(algorithm, tmp_path, **options)
+
+
+def test_the_stored_training_run_still_opens(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/samples/training-v1", tmp_path / "run")
+    before = curve(folder)
+    ma_train.train("ppo", folder, steps=320, settings=SMALL, hyperparameters=TINY)
+    np.testing.assert_array_equal(curve(folder), before)
+    assert ma_agents.policy_record(folder)["steps"] == 320
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_dataset_loads_recovers_its_environment_and_replays(tmp_path, monkeypatch, stored):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    if stored:
+        shutil.copytree(ROOT / "tests/samples/dataset-v1", tmp_path, dirs_exist_ok=True)
+    else:
+        ma_train.dataset("ptrso", episodes=2, settings=SMALL)
+    with pytest.raises(ValueError, match="exists"):
+        ma_train.dataset("ptrso")
+    data = minari.load_dataset("maantijam/ptrso-v0")
+    env = data.recover_environment()
+    assert data.total_steps == 10
+    for episode, record in zip(data, data.storage.get_episode_metadata(range(2)), strict=True):
+        observations = [env.reset(seed=int(record["seed"]))[0]] + [
+            env.step(action)[0] for action in episode.actions
+        ]
+        np.testing.assert_allclose(observations, episode.observations, atol=1e-5)
+        assert episode.truncations.tolist() == [False] * 4 + [True]
