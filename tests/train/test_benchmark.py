@@ -206,3 +206,23 @@ def test_show_writes_a_frame_for_each_block(tmp_path):
         ma_train.show(tmp_path / "a.gif", ["ula", "random"], settings={"n_blocks": 2})
     ) as animation:
         assert animation.n_frames == 3
+
+
+def test_a_users_agent_loads_from_the_current_folder_and_an_edit_ends_its_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    source = shutil.copy(ROOT / "examples/own_agent.py", tmp_path / "mine.py")
+    command = [
+        "benchmark",
+        "--agents",
+        "mine:StrongSpots",
+        "--trials",
+        "130",
+        "--workers",
+        "2",
+        "--out",
+        "out",
+    ]
+    assert main(command) == 0
+    source.write_text(source.read_text() + "# edited\n")
+    assert main(command) == 2
+    assert "contents.mine:StrongSpots" in capsys.readouterr().err

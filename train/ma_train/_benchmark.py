@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import ma_agents
-from ma_agents._policy_file import locate
+from ma_agents._policy_file import check_geometry, locate
 from ma_gym._checks import check_names, whole_number
 from ma_gym._files import write_text
 
@@ -63,16 +63,17 @@ def load_results(folder: PathLike) -> Results:
 
 def _default_agents(env: Any) -> tuple[list[str], list[str]]:
     """Every agent that can act here, and why the others can't."""
-    if importlib.util.find_spec("stable_baselines3") is None or importlib.util.find_spec("torch") is None:
+    names, unfit = list(ma_agents.NAMES), []
+    if importlib.util.find_spec("torch") is None:
         reason = 'the learned agents, which need: pip install ".[train]"'
-    else:
+        return [name for name in names if name not in ma_agents.LEARNED], [reason]
+    for name in ma_agents.LEARNED:
         try:
-            ma_agents.make("ppo-raw", env)  # the strictest about its geometry
+            check_geometry(name, ma_agents.policy_record(name), env.config)
         except ValueError:
-            reason = "the learned agents, which were trained for another array or number of paths."
-        else:
-            return list(ma_agents.NAMES), []
-    return [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED], [reason]
+            unfit.append(name)
+    reason = f"{', '.join(unfit)}, trained for another array or number of paths."
+    return [name for name in names if name not in unfit], [reason] * bool(unfit)
 
 
 def _digest(path: Any) -> str:

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+# The pins are for Python 3.11. Other versions take the newest releases that pyproject.toml allows.
+PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
+
+.PHONY: run test lint test-install test-oldest
+
+run: .venv/ready
+	.venv/bin/ma-gym benchmark --trials 1000
+
+test: .venv-dev/ready
+	.venv-dev/bin/pytest -n 2 --dist loadfile
+
+lint: .venv-dev/ready
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+
+test-install: .venv-dev/ready
+	bash .ci/installs
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet -c .ci/oldest.txt -e ".[dev]"
+	.venv-oldest/bin/pytest -n 2 --dist loadfile
+
+.venv/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet $(PINS) -e .
+	touch $@
+
+.venv-dev/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/pip install --quiet $(PINS) -e ".[dev]"
+	touch $@

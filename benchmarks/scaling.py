@@ -1,0 +1,110 @@
+"""How time and memory grow. Run it on an idle machine, under Linux."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import psutil
+from common import header, row, run_sections, seconds_each
+
+import ma_gym
+from ma_agents.solvers import PGD, PNM, PTRSO, Surrogate
+
+ENV = "MAAntiJam-v0"
+
+
+def episode_cost(num_envs: int = 1024, **settings: Any) -> np.ndarray:
+    def episode() -> None:
+        envs.reset(seed=0)
+        for _ in range(envs.config.n_blocks):
+            envs.step(actions)
+
+    tracemalloc.start()
+    envs = gym.make_vec(ENV, num_envs, **settings)
+    actions = envs.action_space.sample()
+    episode()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([*seconds_each(episode, repeats=2), peak])
+
+
+def sizes() -> None:
+    header("Ten times the", "Time of an episode", "Peak memory", "The mathematics needs")
+    episode_cost()  # loads the kernels
+    usual = episode_cost()
+    for what, settings, need in [
+        ("antennas", {"n_antennas": 80, "aperture": 80}, "N³ time, N² memory"),
+        ("snapshots", {"n_snapshots": 1000}, "nothing"),
+        ("jammers", {"n_jammers": 80}, "linear"),
+        ("blocks", {"n_blocks": 200}, "linear time"),
+        ("batch", {"num_envs": 10240}, "linear"),
+    ]:
+        row(what, *(f"{ratio:.1f}×" for ratio in episode_cost(**settings) / usual), need)
+
+
+def solvers() -> None:
+    antennas, costs = (8, 16, 32, 64, 128, 256), []
+    header("N", "PTRSO", "PGD", "PNM")
+    for n in antennas:
+        envs = gym.make_vec(ENV, 16, n_antennas=n, aperture=n, n_snapshots=12 * n)  # too few rows for threads
+        observations, _ = envs.reset(seed=0, options={"positions": np.arange(n) + 0.5})
+        surrogate, cost = Surrogate(ma_gym.decode(observations, envs.config), envs.config), []
+        for solver in PTRSO(max_iterations=10), PGD(max_iterations=10), PNM(max_iterations=10):
+            (seconds,) = seconds_each(
+                lambda solver=solver, surrogate=surrogate: solver.solve(surrogate), repeats=2
+            )
+            cost.append(seconds / solver.solve(surrogate).iterations.sum())
+        costs.append(cost)
+        row(n, *(f"{each / costs[0][0]:,.1f}" for each in cost))
+    row(
+        "exponent, 64 to 256",
+        *(f"{slope:.1f}" for slope in np.polyfit(np.log(antennas[3:]), np.log(costs[3:]), 1)[0]),
+    )
+
+
+def trials() -> None:
+    header("Trials", "Time", "Largest process")
+    first = None
+    for count in 15_000, 150_000:
+        with tempfile.TemporaryDirectory() as folder:
+            command = f"-m ma_train benchmark --agents ula,ptrso,random-search --trials {count} --out".split()
+            began, peak = time.perf_counter(), 0
+            process = psutil.Popen(
+                [sys.executable, *command, folder], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+            while process.poll() is None:
+                try:
+                    peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
+                except psutil.NoSuchProcess:
+                    continue
+                time.sleep(0.05)
+            if process.returncode:
+                raise SystemExit("The benchmark failed.")
+            seconds = time.perf_counter() - began
+        first = first or seconds
+        row(f"{count:,}", f"{seconds / first:.1f}×", f"{peak / 2**20:.0f} MiB")
+
+
+def soak() -> None:
+    header("Environment", "Random steps", "Values not finite", "Growth in memory after the first tenth")
+    rng = np.random.default_rng(0)
+    for env_id in ma_gym.ENV_IDS:
+        envs, bad, memory = gym.make_vec(env_id, 1000), 0, []
+        envs.reset(seed=0)
+        for step in range(10_000):
+            observations, rewards, _, _, info = envs.step(rng.uniform(-1, 1, (1000, 8)))
+            bad += sum(
+                int((~np.isfinite(array)).sum()) for array in (observations, rewards, info["smi_sinr_db"])
+            )
+            if step % 1000 == 999:
+                memory.append(psutil.Process().memory_info().rss)
+        row(env_id, "10,000,000", bad, f"{(memory[-1] - memory[0]) / 2**20:.1f} MiB")
+
+
+if __name__ == "__main__":
+    run_sections([sizes, solvers, trials, soak])
