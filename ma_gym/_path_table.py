@@ -69,8 +69,8 @@ def _find_header(lines: list[str], path: str) -> tuple[int, str, list[str]]:
         if name in _REQUIRED + _OPTIONAL and name in names[: column - 1]:
             raise ValueError(f"{where}: {name} appears twice. Keep one.")
         # Other columns are ignored, but not one that was surely meant to be read.
-        if name not in _OPTIONAL and (
-            name.startswith(("zen", "elev")) or difflib.get_close_matches(name, _OPTIONAL, cutoff=0.75)
+        if name not in _REQUIRED + _OPTIONAL and (
+            name.startswith(("zen", "elev")) or difflib.get_close_matches(name, _OPTIONAL, cutoff=0.8)
         ):
             raise ValueError(
                 f"{where}: {name} would be ignored. Name it scene, or zenith_deg (90 is the horizon), or remove it."

@@ -1,5 +1,6 @@
 """Pictures of an episode. This module loads Matplotlib, so it is imported only when something is drawn."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -114,7 +115,10 @@ class Viewer:
             from matplotlib import pyplot
 
             self._pyplot, window = pyplot, pyplot.figure()
-            window.show()  # warns where there is no display
+            if window.canvas.required_interactive_framework is None:
+                warnings.warn("Matplotlib can't open a window here. Use render_mode='rgb_array'.", stacklevel=2)
+            else:
+                window.show()
         self._picture = Picture(receiver, [("Gain over the ULA", "#009e73")], window)
 
     def draw(self, channel: Channel, positions: np.ndarray, history: History) -> np.ndarray | None:

@@ -4,6 +4,7 @@ from . import solvers, theory, wrappers
 from ._agent import Agent, Policy
 from ._oracles import jammer_free_sinr_db
 from ._policy_file import policy_record
+from ._receiver import next_layout
 from ._registry import LEARNED, NAMES, ORACLES, make
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Policy",
     "jammer_free_sinr_db",
     "make",
+    "next_layout",
     "policy_record",
     "solvers",
     "theory",

@@ -216,3 +216,13 @@ def test_fewer_rays_give_the_same_response(aperture):
 def test_mistakes_in_make_are_named(name, parameters, message):
     with pytest.raises(ValueError, match=message):
         ma_agents.make(name, ma_gym.Receiver(), **parameters)
+
+
+@pytest.mark.parametrize("env_id", [ENV, "MAAntiJamMotor-v0"])
+def test_a_real_receiver_moves_as_the_environment_does(env_id):
+    channel = {"path_angles_deg": [5, -40], "path_gains": [1, 0.5j], "jammer_angles_deg": [30], "jammer_gains": [1]}
+    env = gym.make(env_id, return_snapshots=True)
+    observation, info = env.reset(seed=0, options={"channel": channel})
+    agent = ma_agents.make("pgd", env)
+    layout, _ = ma_agents.next_layout(agent, info["snapshots"], info["positions"], [5, -40], [1, 0.5j])
+    np.testing.assert_allclose(layout, env.step(agent.predict(observation)[0])[4]["positions"], atol=1e-4)

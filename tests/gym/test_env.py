@@ -222,7 +222,7 @@ def test_human_mode_draws_in_a_window_that_close_shuts():
     from matplotlib import pyplot
 
     env = gym.make(ENV, render_mode="human")
-    with pytest.warns(UserWarning, match="non-interactive"):
+    with pytest.warns(UserWarning, match="open a window"):
         rollout(env, 0, 1)
     assert len(pyplot.gcf().axes[2].lines[0].get_ydata()) == 2
     env.close()

@@ -168,6 +168,9 @@ def benchmark(
         [label for label, agent in labelled.items() if isinstance(agent, str)],
         "agent in the parameters",
     )
+    # One spelling for equal settings, so that a resumed run finds its chunks.
+    usual = dataclasses.asdict(make_envs(env, 1, {}).config)
+    keywords = {key: value for key, value in dataclasses.asdict(probe.config).items() if value != usual[key]}
     if probe.config.channels is not None:
         keywords["channels"] = os.path.abspath(probe.config.channels)  # workers may stand in another folder
     studies = [

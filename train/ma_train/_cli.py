@@ -3,6 +3,7 @@
 import dataclasses
 import errno
 import io
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -83,6 +84,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "out",
             f"{_RESUMABLE[command]}/{options.get('algorithm', command)}-{time.strftime('%Y%m%d-%H%M%S')}",
         )
+        if os.path.exists(os.path.join(options["out"], "run.json")):
+            console.print(f"{options['out']} holds a run. If its settings match, its finished work is reused.")
         resume = f" What was finished is kept: repeat the command with --out {options['out']} to go on."
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

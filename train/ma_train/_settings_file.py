@@ -59,6 +59,7 @@ def _from_json(record: Any, path: PathLike) -> dict[str, Any]:
     ):
         raise ValueError(f"In {path}, settings must be an object, and parameters an object of objects.")
     flat |= {key.lower(): value for key, value in settings.items()}
+    flat = dict(parse_pair(key, value) if isinstance(value, str) else (key, value) for key, value in flat.items())
     return flat | {
         f"{agent}.{key}": value for agent, each in parameters.items() for key, value in each.items()
     }
@@ -86,7 +87,7 @@ def _from_lines(text: str, path: PathLike, known: Collection[str]) -> dict[str, 
             pair[2] == "="
             or name in known
             or re.fullmatch(r"\S+\.\w+", name)
-            or parse_number(pair[3].strip()) is not None
+            or parse_number(re.split("[:;,\t]", line)[-1].strip()) is not None
         )
         if not (values or section or resembles_a_key or is_setting):
             continue  # a title, or a header such as "key,value"

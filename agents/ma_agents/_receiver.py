@@ -1,0 +1,36 @@
+"""Agents on a real receiver's snapshots."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ma_gym import Receiver, observe, project
+
+from ._agent import Policy
+
+
+def next_layout(
+    agent: Policy,
+    snapshots: ArrayLike,
+    positions: ArrayLike,
+    path_angles_deg: ArrayLike,
+    path_gains: ArrayLike,
+    *,
+    state: Any = None,
+    noise_power: float = 1.0,
+    receiver: Receiver | None = None,
+) -> tuple[np.ndarray, Any]:
+    """The feasible layout that an agent moves to after one block, and the state to pass in after the next.
+
+    The arguments are those of `ma_gym.observe`. `receiver` is needed only for a policy that isn't an `Agent`.
+    """
+    receiver = receiver or getattr(agent, "receiver", None)
+    if receiver is None:
+        raise ValueError("This policy doesn't hold its receiver's settings. Pass receiver=ma_gym.Receiver(...).")
+    observation = observe(snapshots, positions, path_angles_deg, path_gains, receiver, noise_power)
+    action, state = agent.predict(observation, state, np.array([state is None]), deterministic=True)
+    layout = project(np.asarray(positions) + receiver.step_limit * np.clip(action, -1.0, 1.0, dtype=float), receiver)
+    if grid := receiver.position_grid:
+        layout = receiver.ula + np.maximum.accumulate(np.rint((layout - receiver.ula) / grid)) * grid
+    return layout, state
