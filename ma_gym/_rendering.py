@@ -116,7 +116,9 @@ class Viewer:
 
             self._pyplot, window = pyplot, pyplot.figure()
             if window.canvas.required_interactive_framework is None:
-                warnings.warn("Matplotlib can't open a window here. Use render_mode='rgb_array'.", stacklevel=2)
+                warnings.warn(
+                    "Matplotlib can't open a window here. Use render_mode='rgb_array'.", stacklevel=2
+                )
             else:
                 window.show()
         self._picture = Picture(receiver, [("Gain over the ULA", "#009e73")], window)

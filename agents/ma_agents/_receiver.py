@@ -27,10 +27,14 @@ def next_layout(
     """
     receiver = receiver or getattr(agent, "receiver", None)
     if receiver is None:
-        raise ValueError("This policy doesn't hold its receiver's settings. Pass receiver=ma_gym.Receiver(...).")
+        raise ValueError(
+            "This policy doesn't hold its receiver's settings. Pass receiver=ma_gym.Receiver(...)."
+        )
     observation = observe(snapshots, positions, path_angles_deg, path_gains, receiver, noise_power)
     action, state = agent.predict(observation, state, np.array([state is None]), deterministic=True)
-    layout = project(np.asarray(positions) + receiver.step_limit * np.clip(action, -1.0, 1.0, dtype=float), receiver)
+    layout = project(
+        np.asarray(positions) + receiver.step_limit * np.clip(action, -1.0, 1.0, dtype=float), receiver
+    )
     if grid := receiver.position_grid:
         layout = receiver.ula + np.maximum.accumulate(np.rint((layout - receiver.ula) / grid)) * grid
     return layout, state

@@ -220,7 +220,12 @@ def test_mistakes_in_make_are_named(name, parameters, message):
 
 @pytest.mark.parametrize("env_id", [ENV, "MAAntiJamMotor-v0"])
 def test_a_real_receiver_moves_as_the_environment_does(env_id):
-    channel = {"path_angles_deg": [5, -40], "path_gains": [1, 0.5j], "jammer_angles_deg": [30], "jammer_gains": [1]}
+    channel = {
+        "path_angles_deg": [5, -40],
+        "path_gains": [1, 0.5j],
+        "jammer_angles_deg": [30],
+        "jammer_gains": [1],
+    }
     env = gym.make(env_id, return_snapshots=True)
     observation, info = env.reset(seed=0, options={"channel": channel})
     agent = ma_agents.make("pgd", env)

@@ -175,7 +175,9 @@ def test_settings_read_alike_however_they_were_saved(tmp_path, data):
     }
 
 
-@pytest.mark.parametrize("text", ["\nsnr_db 10", "\nsnr = 3", "\nlevel, in dB,3", "snr_db = 1\nsnr_db = 2", "\nsnr_db ="])
+@pytest.mark.parametrize(
+    "text", ["\nsnr_db 10", "\nsnr = 3", "\nlevel, in dB,3", "snr_db = 1\nsnr_db = 2", "\nsnr_db ="]
+)
 def test_a_wrong_settings_line_is_not_taken_for_a_title(tmp_path, text):
     (tmp_path / "s").write_text(text)
     with pytest.raises(ValueError, match="line 2, column"):

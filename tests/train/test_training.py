@@ -77,6 +77,7 @@ def test_a_dataset_loads_recovers_its_environment_and_replays(tmp_path, monkeypa
     with pytest.raises(ValueError, match="exists"):
         ma_train.dataset("ptrso")
     data = minari.load_dataset("maantijam/ptrso-v0")
+    assert list(minari.list_local_datasets()) == ["maantijam/ptrso-v0"]
     env = data.recover_environment()
     assert data.total_steps == 10
     for episode, record in zip(data, data.storage.get_episode_metadata(range(2)), strict=True):

@@ -95,10 +95,12 @@ def _fingerprint(agent: Any) -> str | None:
 
 def _labelled(agents: Any) -> dict[str, Any]:
     if not isinstance(agents, Mapping):
-        agents = agents.split(",") if isinstance(agents, str) else list(agents)
-        if not all(isinstance(agent, str | os.PathLike) for agent in agents):
+        agents = agents.split(",") if isinstance(agents, str) else agents
+        if not isinstance(agents, Sequence) or not all(
+            isinstance(agent, str | os.PathLike) for agent in agents
+        ):
             raise ValueError(
-                "To score an object, give agents as a dict of labels: {'mine': model, 'ptrso': 'ptrso'}."
+                "agents must be a list of names, or a dict of labels such as {'mine': model, 'ptrso': 'ptrso'}."
             )
         agents = {os.fspath(agent).strip(): os.fspath(agent).strip() for agent in agents}
     if not agents:

@@ -13,6 +13,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -99,7 +100,12 @@ def _on_cluster(studies: Sequence[Study], chunks: list[_Chunk], address: str) ->
         for chunk in chunks:
             pending.add(client.submit(_work, studies[chunk.study], chunk, pure=False))
         for future in pending:
-            yield future.result()
+            try:
+                yield future.result()
+            except (
+                distributed.KilledWorker
+            ) as error:  # by default, once three workers have died with one chunk
+                raise BrokenExecutor(str(error)) from error
             future.release()
 
 

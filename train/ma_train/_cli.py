@@ -7,6 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from ma_agents._registry import NAMES, SUMMARIES
@@ -85,7 +86,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"{_RESUMABLE[command]}/{options.get('algorithm', command)}-{time.strftime('%Y%m%d-%H%M%S')}",
         )
         if os.path.exists(os.path.join(options["out"], "run.json")):
-            console.print(f"{options['out']} holds a run. If its settings match, its finished work is reused.")
+            console.print(
+                f"{options['out']} holds a run. If its settings match, its finished work is reused."
+            )
         resume = f" What was finished is kept: repeat the command with --out {options['out']} to go on."
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
@@ -98,6 +101,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, ImportError) as error:
         console.print(f"ma-gym: error: {error}")
         return 2
+    except (BrokenExecutor, MemoryError):
+        console.print(f"ma-gym: error: a worker died, or memory ran out. Try fewer --workers.{resume}")
+        return 1
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = f"Free some space.{resume}" if full else "Check the path and its permissions."

@@ -99,5 +99,6 @@ def dataset(
             for first in bar.track(range(0, episodes, _BATCH), description="Episodes"):
                 envs = make_envs(env, min(_BATCH, episodes - first), keywords)
                 storage.update_episodes(list(_episodes(agent, envs, first_seed + first)))
+        storage.update_metadata({"dataset_size": storage.get_size()})
         data.parent.rename(target)
     return dataset_id

@@ -30,54 +30,63 @@ def _first_block(seed: int, start: Any, **settings: Any) -> tuple[ma_gym.Channel
     return env.reveal_channel(), Surrogate(ma_gym.decode(observation, env.config), env.config)
 
 
-def _beampatterns(stem: Path, seed: int) -> None:
-    """The paper gives no gains for this example, so each has its mean power and a phase of zero."""
+def _final_pattern(name: str, seed: int, angles: np.ndarray) -> tuple[float, np.ndarray]:
+    """The paper gives no gains for its example, so they are those that the seed draws."""
+    env: Any = gym.make(ENV, n_paths=4, n_jammers=4).unwrapped
+    env.reset(seed=seed)
+    drawn = env.reveal_channel()
     example = {
         "path_angles_deg": _PATHS_DEG,
-        "path_gains": [8**-0.5] * 4,
+        "path_gains": drawn.path_gains,
         "jammer_angles_deg": _JAMMERS_DEG,
-        "jammer_gains": [1] * 4,
     }
-    env: Any = gym.make(ENV, n_paths=4, n_jammers=4).unwrapped
-    angles, rows = np.linspace(-90, 90, 721), []
-    figure, (axes,) = _style.new_figure(width=10, height=4.2)
-    for name in "ula", *SCHEMES, "parametric", "oracle":
-        agent, state = ma_agents.make(name, env), None
-        observation, info = env.reset(seed=seed, options={"channel": example})
-        for _ in range(env.config.n_blocks):
-            action, state = agent.predict(observation, state)
-            observation, _, _, _, info = env.step(action)
-        channel, layout = env.reveal_channel(), info["positions"]
-        pattern = beampattern_db(
-            mvdr_weights(channel.covariance(layout), channel.user_response(layout)), layout, angles
-        )
-        pattern -= pattern.max()
+    example["jammer_gains"] = drawn.jammer_gains[:, 0] / 10 ** (env.config.jsr_db / 20)
+    agent, state = ma_agents.make(name, env), None
+    observation, info = env.reset(seed=seed, options={"channel": example})
+    for _ in range(env.config.n_blocks):
+        action, state = agent.predict(observation, state)
+        observation, _, _, _, info = env.step(action)
+    channel, layout = env.reveal_channel(), info["positions"]
+    pattern = beampattern_db(
+        mvdr_weights(channel.covariance(layout), channel.user_response(layout)), layout, angles
+    )
+    return info["sinr_db"], pattern - pattern.max()
+
+
+def _beampatterns(stem: Path, seed: int) -> None:
+    angles, names = np.linspace(-90, 90, 721), ("ula", *SCHEMES, "parametric", "oracle")
+    finals = {name: _final_pattern(name, seed, angles) for name in names}
+    figure, panels = _style.new_figure(3, width=11.5, height=5.6, rows=2, sharex=True, sharey=True)
+    for axes, name in zip(panels, names[1:], strict=True):
         axes.plot(
             angles,
-            pattern,
-            label=f"{_style.label(name)}: {info['sinr_db']:.1f} dB",
-            color=_style.look(name)["color"],
-            linewidth=0.9,
+            finals["ula"][1],
+            color=_style.look("ula")["color"],
+            linewidth=0.7,
+            label=f"ula: {finals['ula'][0]:.1f} dB",
         )
-        rows += [
-            [name, round(info["sinr_db"], 3), *point]
-            for point in zip(angles.tolist(), pattern.round(2).tolist(), strict=True)
-        ]
-    for marked, colour, text in (
-        (_PATHS_DEG, "tab:blue", "user's paths"),
-        (_JAMMERS_DEG, "tab:red", "jammers"),
-    ):
-        axes.plot(marked, [3] * 4, "v", color=colour, markersize=8, label=text)
-        axes.vlines(marked, -70, 3, color=colour, linewidth=0.6, linestyle=":")
-    axes.set(
-        xlabel="Angle from broadside (degrees)",
-        ylabel="Response (dB from its peak)",
-        xlim=(-90, 90),
-        ylim=(-70, 6),
-    )
-    axes.set_title("Exact MVDR weights at each final layout, with its SINR; one trial", fontsize=9)
+        axes.plot(angles, finals[name][1], color=_style.look(name)["color"], linewidth=1.2)
+        for marked, colour, text in (
+            (_PATHS_DEG, "tab:blue", "user's paths"),
+            (_JAMMERS_DEG, "tab:red", "jammers"),
+        ):
+            axes.plot(marked, [4] * 4, "v", color=colour, label=text)
+        axes.set(
+            title=f"{_style.label(name)}: {finals[name][0]:.1f} dB",
+            xlim=(-90, 90),
+            ylim=(-70, 8),
+            xticks=range(-90, 91, 30),
+        )
+    figure.supxlabel("Angle from broadside (degrees)", fontsize=10)
+    figure.supylabel("Response (dB from its peak)", fontsize=10)
+    figure.suptitle("Exact MVDR weights at each final layout, with its SINR; one trial", fontsize=9)
     _style.legend(figure)
     _style.save(figure, stem)
+    rows = (
+        [name, round(sinr_db, 3), *point]
+        for name, (sinr_db, pattern) in finals.items()
+        for point in zip(angles.tolist(), pattern.round(2).tolist(), strict=True)
+    )
     write_csv(stem.with_suffix(".csv"), ("agent", "sinr_db", "angle_deg", "response_db"), rows)
 
 

@@ -59,7 +59,9 @@ def _from_json(record: Any, path: PathLike) -> dict[str, Any]:
     ):
         raise ValueError(f"In {path}, settings must be an object, and parameters an object of objects.")
     flat |= {key.lower(): value for key, value in settings.items()}
-    flat = dict(parse_pair(key, value) if isinstance(value, str) else (key, value) for key, value in flat.items())
+    flat = dict(
+        parse_pair(key, value) if isinstance(value, str) else (key, value) for key, value in flat.items()
+    )
     return flat | {
         f"{agent}.{key}": value for agent, each in parameters.items() for key, value in each.items()
     }

@@ -54,10 +54,10 @@ def label(agent: str) -> str:
 
 
 def new_figure(
-    panels: int = 1, width: float = 7.0, height: float = 4.0, **options: Any
+    panels: int = 1, width: float = 7.0, height: float = 4.0, rows: int = 1, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), layout="constrained")
-    axes = list(figure.subplots(1, panels, squeeze=False, **options)[0])
+    axes = list(figure.subplots(rows, panels, squeeze=False, **options).flat)
     for panel in axes:
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
