@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import finite_array
-from ._config import Receiver
+from ._config import Receiver, receiver_of
 from ._kernels.geometry import project_rows
 
 
@@ -17,6 +17,7 @@ def layout_array(name: str, positions: ArrayLike, receiver: Receiver) -> np.ndar
 
 def project(positions: ArrayLike, receiver: Receiver) -> np.ndarray:
     """The nearest layouts (..., N) that keep their order, their spacing and the rail, by bounded PAVA."""
+    receiver = receiver_of(receiver)
     layouts = layout_array("positions", positions, receiver)
     n = receiver.n_antennas
     project_rows(layouts.reshape(-1, n), receiver.min_spacing, receiver.free_travel, np.empty((2, n)))
@@ -38,6 +39,7 @@ def feasible_layouts(name: str, positions: ArrayLike, receiver: Receiver) -> np.
 
 def action_toward(target: ArrayLike, positions: ArrayLike, receiver: Receiver) -> np.ndarray:
     """The action that takes antennas from `positions` to `target`, or as far as `max_step` allows."""
+    receiver = receiver_of(receiver)
     move = layout_array("target", target, receiver) - layout_array("positions", positions, receiver)
     return np.clip(move / (receiver.step_limit or np.inf), -1, 1).astype(np.float32)
 

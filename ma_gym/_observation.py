@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import finite_array
-from ._config import Receiver
+from ._config import Receiver, receiver_of
 from ._kernels.encoding import encode_measurement
 from ._kernels.memory import new_arena
 from ._layouts import feasible_layouts
@@ -25,7 +25,7 @@ class Observation:
 
 def decode(observation: ArrayLike, config: Receiver) -> Observation:
     """Unpack one observation or a batch. `config` is the environment's `Config`, or its `Receiver`."""
-    flat = finite_array("observation", observation)
+    flat, config = finite_array("observation", observation), receiver_of(config)
     n, paths = config.n_antennas, config.n_paths
     edges = np.cumsum([n * n, 1, n, paths, paths, paths, 1])
     if flat.shape[-1:] != (edges[-1],):

@@ -1,5 +1,6 @@
 """What every agent shares: the `predict` protocol, and the keeping of its memory."""
 
+import inspect
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,15 @@ class Policy(Protocol):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]: ...
+
+
+def check_policy(policy: Any, name: str) -> None:
+    try:
+        inspect.signature(policy.predict).bind(None, None, None, deterministic=True)
+    except (AttributeError, TypeError) as error:
+        raise ValueError(
+            f"{name} needs a method predict(observation, state, episode_start, deterministic)."
+        ) from error
 
 
 class Agent:

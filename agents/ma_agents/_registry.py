@@ -6,19 +6,23 @@ import importlib
 import inspect
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium
+
 from ma_gym._checks import check_names
 from ma_gym._config import receiver_of
 
-from ._agent import Policy
+from ._agent import Policy, check_policy
 from ._baselines import CMAES, Random, RandomSearch, Uniform
 from ._oracles import GlobalOracle, LocalOracle
 from ._paper import HistoricalAverage, LocalAnchor
 from ._parametric import Parametric
 from .solvers import PGD, PNM, PTRSO
+from .wrappers import Features, VectorFeatures
 
 
 class _Entry(NamedTuple):
@@ -48,6 +52,14 @@ _LEARNED = {
     "ppo": "PPO on closed-form features, reseating one antenna a block",
     "ppo-imitation": "a clone of parametric, trained further by PPO",
 }
+_CHANGING_WRAPPERS = (
+    gymnasium.ActionWrapper,
+    gymnasium.ObservationWrapper,
+    gymnasium.vector.VectorActionWrapper,
+    gymnasium.vector.VectorObservationWrapper,
+    Features,
+    VectorFeatures,
+)
 LEARNED = tuple(_LEARNED)
 ORACLES = tuple(_ORACLES)
 SUMMARIES = {name: entry.summary for name, entry in (_CLASSICAL | _ORACLES).items()} | _LEARNED
@@ -62,6 +74,17 @@ def _door(env: Any) -> Callable[[], Any]:
             "An oracle needs the environment itself: from gym.make, native gym.make_vec, or SB3VecEnv."
         )
     return functools.partial(core.reveal_channel, next_block=True)  # type: ignore[union-attr]
+
+
+def _warn_of_wrappers(env: Any) -> None:
+    while isinstance(env, gymnasium.Wrapper | gymnasium.vector.VectorWrapper):
+        if isinstance(env, _CHANGING_WRAPPERS):
+            warnings.warn(
+                f"Agents read and act on the bare environment, which {type(env).__name__} changes. Run this "
+                "one without the wrapper; for shorter moves, set max_step.",
+                stacklevel=3,
+            )
+        env = env.env
 
 
 def _import_factory(name: str) -> Callable[..., Policy]:
@@ -93,6 +116,7 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     """
     name = os.fspath(name)
     receiver = receiver_of(env)
+    _warn_of_wrappers(env)
     if entry := (_CLASSICAL | _ORACLES).get(name):
         if entry.solver:
             check_names(
@@ -112,9 +136,9 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     if ":" not in name:
         check_names([name], NAMES, "agent or run folder")
     factory = _import_factory(name)
-    agent = factory(receiver, **parameters) if callable(factory) else None
-    if agent is None or not hasattr(agent, "predict"):
-        raise ValueError(
-            f"{name} must be callable with a Receiver, and return an object with a predict method."
-        )
+    try:
+        inspect.signature(factory).bind(receiver, **parameters)
+    except TypeError as error:
+        raise ValueError(f"{name} must be callable with a Receiver and its parameters: {error}.") from error
+    check_policy(agent := factory(receiver, **parameters), f"What {name} returns")
     return agent

@@ -3,6 +3,7 @@ import errno
 import json
 import os
 import shutil
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +12,9 @@ from PIL import Image
 from scipy import stats
 
 import ma_agents
+import ma_gym
 import ma_train
+from ma_gym.wrappers import VectorScaleAction
 from ma_train._cli import main
 from ma_train._settings_file import read_settings
 from ma_train._sweep import CANDIDATES, _winner
@@ -92,6 +95,10 @@ def test_run_json_repeats_a_run_and_other_content_is_never_overwritten(tmp_path,
         ("benchmark --set snr=3", "snr_db"),
         ("benchmark --set snr_db", "key=value"),
         ("benchmark --set n_snapshots=1,000", "thousands"),
+        ("benchmark --set snr_db=0,10", "one number"),
+        ("benchmark --agents uuid:uuid4", "callable with a Receiver"),
+        ("benchmark --agents copy:copy", "needs a method predict"),
+        ("train ppo --set gama=1", "'gamma'"),
         ("benchmark --set channels=none.csv", "none.csv"),
         ("benchmark --env Pendulum-v1", "MAAntiJam-v0"),
         ("benchmark --trials 0", "trials"),
@@ -228,3 +235,28 @@ def test_a_users_agent_loads_from_the_current_folder_and_an_edit_ends_its_run(tm
     source.write_text(source.read_text() + "# edited\n")
     assert main(command) == 2
     assert "contents.mine:StrongSpots" in capsys.readouterr().err
+
+
+def test_flags_override_a_stored_run_and_a_changed_table_is_noted(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = shutil.copy(ROOT / "tests/samples/paths.csv", tmp_path / "t.csv")
+    assert main([*QUICK, "--set", "channels=t.csv", "--set", "ptrso.max_iterations=2", "--out", "a"]) == 0
+    table.write_bytes(table.read_bytes() + b"yard,new,jammer,1,90,0,0\nyard,newer,jammer,9,90,0,0\n")
+    again = "benchmark --config a/run.json --env MAAntiJamMotor-v0 --agents ula --workers 1 --out b"
+    assert main(again.split()) == 0
+    assert ma_train.load_results("b").summary["settings"]["max_step"] == 0.25
+    assert "behind channels" in capsys.readouterr().out
+
+
+def test_evaluate_goes_through_wrappers_and_refuses_an_agent_for_other_settings():
+    rightward = SimpleNamespace(
+        predict=lambda observations, *_, **__: (np.ones((len(observations), 8)), None)
+    )
+    results = ma_train.evaluate(
+        rightward, wrap=lambda envs: VectorScaleAction(envs, 0.1), against=[], trials=2
+    )
+    np.testing.assert_allclose(results.trials["policy"]["travel"], 20 * 8 * 0.1, rtol=1e-6)
+    with pytest.raises(ValueError, match=r"max_step=0\.7"):
+        ma_train.evaluate(ma_agents.make("ptrso", ma_gym.Receiver()), settings={"max_step": 0.7})
+    with pytest.warns(UserWarning, match="VectorScaleAction"):
+        ma_agents.make("ptrso", VectorScaleAction(gym.make_vec(ENV), 0.1))

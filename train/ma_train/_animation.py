@@ -7,6 +7,7 @@ from typing import Any
 from PIL import Image
 
 import ma_agents
+from ma_gym._checks import check_names
 from ma_gym._files import atomic_write, refuse_existing
 from ma_gym._rendering import Picture
 
@@ -22,6 +23,7 @@ def show(
     *,
     env: str = "MAAntiJam-v0",
     settings: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int = 0,
     trial: int = 0,
 ) -> Path:
@@ -34,8 +36,9 @@ def show(
     envs = make_envs(env, 1, dict(settings or {}))
     if envs.config.n_blocks > 200:
         raise ValueError("show draws 200 blocks at most. Lower n_blocks.")
+    check_names(parameters or {}, agents, "agent in the parameters")
     episodes = []
-    for agent in [ma_agents.make(name, envs) for name in agents]:
+    for agent in [ma_agents.make(name, envs, **(parameters or {}).get(name, {})) for name in agents]:
         observations, info = envs.reset(seed=trial_seed(seed, trial))
         state, blocks = None, [(envs.reveal_channel()[0], info)]
         for _ in range(envs.config.n_blocks):

@@ -6,14 +6,16 @@ import importlib.util
 import os
 import secrets
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import ma_agents
+from ma_agents._agent import check_policy
 from ma_agents._policy_file import check_geometry, locate
+from ma_gym import Receiver
 from ma_gym._checks import check_names, whole_number
 from ma_gym._files import write_text
 
@@ -22,7 +24,7 @@ from ._folders import PathLike, claim, read_json, versions, write_csv, write_jso
 from ._seeds import MAX_TRIALS, check_seed
 from ._statistics import estimate
 from ._summary import CEILING, as_latex, as_markdown, as_text, summarise_agent
-from ._trials import COLUMNS, JAMMER_FREE, Measures, Study, make_envs
+from ._trials import COLUMNS, JAMMER_FREE, Measures, Study, Wrapped, chosen_settings, make_envs
 
 _SUMMARY_FORMAT, _SUMMARY_VERSION = "ma-antijam-gym summary", 1
 
@@ -121,6 +123,16 @@ def _labelled(agents: Any) -> dict[str, Any]:
     return labelled
 
 
+def _check_object(agent: Any, receiver: Receiver) -> None:
+    check_policy(agent.policy if isinstance(agent, Wrapped) else agent, repr(agent))
+    if isinstance(own := getattr(agent, "receiver", None), Receiver):
+        wrong = [f"{key}={value}" for key, value in vars(receiver).items() if getattr(own, key) != value]
+        if wrong:
+            raise ValueError(
+                f"This run has {', '.join(wrong)}, but {agent!r} was made for other values. Make them agree."
+            )
+
+
 def _write(folder: Path, summary: dict[str, Any], results: dict[str, Measures]) -> None:
     from ._report import draw_gain_by_block, write_report
 
@@ -170,9 +182,7 @@ def benchmark(
         [label for label, agent in labelled.items() if isinstance(agent, str)],
         "agent in the parameters",
     )
-    # One spelling for equal settings, so that a resumed run finds its chunks.
-    usual = dataclasses.asdict(make_envs(env, 1, {}).config)
-    keywords = {key: value for key, value in dataclasses.asdict(probe.config).items() if value != usual[key]}
+    keywords = chosen_settings(env, dataclasses.asdict(probe.config))
     if probe.config.channels is not None:
         keywords["channels"] = os.path.abspath(probe.config.channels)  # workers may stand in another folder
     studies = [
@@ -182,6 +192,8 @@ def benchmark(
     for study in studies:
         if isinstance(study.agent, str):
             ma_agents.make(study.agent, probe, **study.parameters)  # any mistake shows before the long wait
+        else:
+            _check_object(study.agent, probe.config.receiver)
     if CEILING in labelled:
         studies.append(Study(env, keywords, JAMMER_FREE, {}, trials, seed))
 
@@ -216,6 +228,17 @@ def benchmark(
     )
 
 
-def evaluate(policy: Any, *, against: Sequence[str] = ("ptrso",), **options: Any) -> Results:
-    """Score your own policy, such as a Stable-Baselines3 model, as "policy". Takes `benchmark`'s keywords."""
-    return benchmark({"policy": policy} | _labelled(against) if against else {"policy": policy}, **options)
+def evaluate(
+    policy: Any,
+    *,
+    wrap: Callable[[Any], Any] | None = None,
+    against: Sequence[str] = ("ptrso",),
+    **options: Any,
+) -> Results:
+    """Score your own policy, such as a Stable-Baselines3 model, as "policy". Takes `benchmark`'s keywords.
+
+    Give the `settings` that it was trained with. If it was trained through wrappers, `wrap` puts their
+    vector forms around the batched environment, as `ma_agents.wrappers.VectorFeatures` does.
+    """
+    ours = policy if wrap is None else Wrapped(policy, wrap)
+    return benchmark({"policy": ours} | (_labelled(against) if against else {}), **options)

@@ -3,25 +3,29 @@
 import dataclasses
 import errno
 import io
-import os
+import re
+import secrets
 import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 from typing import Any
 
 from ma_agents._registry import NAMES, SUMMARIES
 from ma_gym import Config, importers
+from ma_gym._checks import check_names
 
 from . import benchmark, dataset, reproduce, show, sweep, train
 from ._arguments import build_parser
+from ._folders import changed_contents
 from ._progress import announce_compiling, console
 from ._recipes import RECIPE_KEYS
 from ._reproduce import DRAFT_TRIALS, PAPER_TRIALS
 from ._settings_file import parse_pair, read_settings
 
 _RESUMABLE = {"benchmark": "results", "reproduce": "results", "sweep": "results", "train": "runs"}
-_RUN_KEYS = {"benchmark": ("agents", "trials"), "train": RECIPE_KEYS}
+_RUN_KEYS = {"benchmark": ("agents", "trials"), "show": ("agents", "trials"), "train": RECIPE_KEYS}
 
 
 def _gather_settings(command: str, options: dict[str, Any]) -> None:
@@ -29,14 +33,21 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
     run_keys = ("env", "seed", *_RUN_KEYS.get(command, ()))
     known = [*(field.name for field in dataclasses.fields(Config)), *run_keys]
     values = read_settings(options.pop("config"), known) if "config" in options else {}
+    if "agents" in options:  # the file's parameters for agents that the flag leaves out
+        values = {
+            key: value for key, value in values.items() if key.rpartition(".")[0] in ("", *options["agents"])
+        }
     for pair in options.pop("set"):
         key, equals, text = pair.partition("=")
         if not equals:
             raise ValueError(f"--set takes key=value, such as snr_db=10, not {pair!r}.")
+        if re.fullmatch(r"\W?[\d.]+(,\W?[\d.]+)+", text.strip()):
+            raise ValueError(f"--set {pair}: give one number, with a decimal point and no thousands mark.")
         values.update([parse_pair(key, text)])
     for key, value in values.items():
         agent, _, parameter = key.rpartition(".")
-        if agent and command == "benchmark":
+        check_names([key] * (not agent), known, "setting")
+        if agent and command in ("benchmark", "show"):
             options.setdefault("parameters", {}).setdefault(agent, {})[parameter] = value
         elif command == "train" and key in RECIPE_KEYS and key != "steps":
             options.setdefault("hyperparameters", {})[key] = value
@@ -47,10 +58,14 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
 
 
 def _run(command: str, options: dict[str, Any]) -> None:
+    source = options.get("config")
     if "set" in options:
         _gather_settings(command, options)
     if command == "benchmark":
         print(benchmark(**options, progress=True))
+        if source is not None and Path(source).name == "run.json":
+            for name in changed_contents(Path(source), Path(options["out"]) / "run.json"):
+                print(f"Note: the file behind {name} is not the one that {source} was run with.")
     elif command == "reproduce":
         if (trials := options.get("trials", DRAFT_TRIALS)) < PAPER_TRIALS:
             print(
@@ -66,6 +81,7 @@ def _run(command: str, options: dict[str, Any]) -> None:
         store = f", with MINARI_DATASETS_PATH={options['out']}" if "out" in options else ""
         print(f"Load it with minari.load_dataset({dataset(**options, progress=True)!r}){store}")
     elif command == "show":
+        options.pop("trials", None)  # from a benchmark's settings file
         show(**options)
     elif command == "import":
         importers.convert(options.pop("file"), **options)
@@ -81,11 +97,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     }
     command, resume = options.pop("command"), ""
     if command in _RESUMABLE:
-        options.setdefault(
-            "out",
-            f"{_RESUMABLE[command]}/{options.get('algorithm', command)}-{time.strftime('%Y%m%d-%H%M%S')}",
-        )
-        if os.path.exists(os.path.join(options["out"], "run.json")):
+        stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        options.setdefault("out", f"{_RESUMABLE[command]}/{options.get('algorithm', command)}-{stamp}")
+        if Path(options["out"], "run.json").exists():
             console.print(
                 f"{options['out']} holds a run. If its settings match, its finished work is reused."
             )

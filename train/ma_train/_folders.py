@@ -79,3 +79,9 @@ def claim(out: PathLike, run: dict[str, Any]) -> Path:
     else:
         write_json(folder / "run.json", record | {"versions": versions()})
     return folder
+
+
+def changed_contents(earlier: Path, later: Path) -> list[str]:
+    """The policies, agent modules and path tables that two runs' `run.json` hash differently."""
+    old, new = (read_json(path, RUN_FORMAT, RUN_VERSION).get("contents", {}) for path in (earlier, later))
+    return [name for name in new if old.get(name, new[name]) != new[name]]

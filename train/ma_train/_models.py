@@ -55,7 +55,8 @@ class _ActorCritic(nn.Module):
 class _PPOPolicy(ActorCriticPolicy):
     def __init__(self, *args: Any, body: _ActorCritic, **kwargs: Any) -> None:
         self.__dict__["_body"] = body  # set before nn.Module is ready to take a module
-        super().__init__(*args, **kwargs | {"ortho_init": False})
+        kwargs["ortho_init"] = False
+        super().__init__(*args, **kwargs)
         self.action_net = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
 
@@ -79,7 +80,8 @@ class _SharedQ(nn.Module):
 class _SACPolicy(SACPolicy):
     def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
         self._width = width
-        super().__init__(*args, **kwargs | {"net_arch": []})
+        kwargs["net_arch"] = []
+        super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor = super().make_actor(features_extractor)

@@ -10,6 +10,7 @@ from ma_gym._files import check_format
 from ma_gym._text import parse_number, read_text
 
 from ._folders import RUN_FORMAT, RUN_VERSION, PathLike
+from ._trials import chosen_settings
 
 _MAX_BYTES = 2**20
 _VERSION = 1
@@ -51,7 +52,10 @@ def _from_json(record: Any, path: PathLike) -> dict[str, Any]:
         check_format(record, RUN_FORMAT, RUN_VERSION, path)
         if record.get("command") != "benchmark":
             raise ValueError(f"{path} is not a benchmark's run.json. Give one that is, or a settings file.")
-        record = {key: record[key] for key in ("env", "agents", "trials", "seed", "settings", "parameters")}
+        record = {
+            key: record.get(key, {}) for key in ("env", "agents", "trials", "seed", "settings", "parameters")
+        }
+        record["settings"] = chosen_settings(record["env"], record["settings"])
     flat = {key.lower(): value for key, value in record.items()}
     settings, parameters = flat.pop("settings", {}), flat.pop("parameters", {})
     if not all(isinstance(part, dict) for part in (settings, parameters)) or not all(

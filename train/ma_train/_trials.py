@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -29,6 +30,8 @@ Measures = dict[str, np.ndarray]
 
 
 def make_envs(env_id: str, size: int, settings: dict[str, Any]) -> Any:
+    if not isinstance(env_id, str):
+        raise ValueError("env must be an id such as 'MAAntiJam-v0'. Give its keywords as settings={...}.")
     check_names(
         [env_id],
         [name for name, spec in gym.registry.items() if spec.entry_point == "ma_gym:AntiJamEnv"],
@@ -36,6 +39,28 @@ def make_envs(env_id: str, size: int, settings: dict[str, Any]) -> Any:
     )
     check_names(settings, [field.name for field in dataclasses.fields(ma_gym.Config)], "setting")
     return gym.make_vec(env_id, size, **settings)
+
+
+def chosen_settings(env_id: str, config: dict[str, Any]) -> dict[str, Any]:
+    """The settings in a full config that neither the id nor a path table supplies: one spelling for a run."""
+    usual = dataclasses.asdict(make_envs(env_id, 1, {}).config)
+    from_table = ("n_paths", "n_jammers", "n_jammer_paths") if config.get("channels") else ()
+    return {
+        key: value
+        for key, value in config.items()
+        if key not in usual or (value != usual[key] and key not in from_table)
+    }
+
+
+@dataclasses.dataclass(frozen=True)
+class Wrapped:
+    """A policy that acts through wrappers."""
+
+    policy: Any
+    wrap: Callable[[Any], Any]
+
+    def predict(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.policy.predict(*arguments, **keywords)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,13 +78,13 @@ class Study:
     diagnostics: bool = False
 
 
-def _checked(actions: Any, study: Study, envs: Any) -> np.ndarray:
-    if np.shape(actions) != envs.action_space.shape:
+def _checked(result: Any, study: Study, envs: Any) -> tuple[np.ndarray, Any]:
+    if not isinstance(result, tuple) or len(result) != 2 or np.shape(result[0]) != envs.action_space.shape:
         raise ValueError(
-            f"{study.agent} returned actions of shape {np.shape(actions)} for {envs.num_envs} observations. "
-            f"predict must return (actions, state), with actions of shape {envs.action_space.shape}."
+            f"{study.agent} got a batch of {envs.num_envs} observations. Its predict must return "
+            f"(actions, state), with actions of shape {envs.action_space.shape}."
         )
-    return actions
+    return result
 
 
 def _diagnose(
@@ -85,7 +110,8 @@ def run_trials(study: Study, first: int, stop: int) -> Measures:
     """A value for each trial under each of `COLUMNS`; and sums over the trials, under keys that end in "_sum"."""
     size = stop - first
     envs = make_envs(study.env, size, study.settings)
-    observations, info = envs.reset(
+    outer = study.agent.wrap(envs) if isinstance(study.agent, Wrapped) else envs
+    observations, info = outer.reset(
         seed=trial_seed(study.seed, first, study.purpose), options={"positions": study.start}
     )
     if study.agent == JAMMER_FREE:
@@ -103,11 +129,10 @@ def run_trials(study: Study, first: int, stop: int) -> Measures:
     for block in range(n_blocks):
         anchor_observations, anchor = observations, info["positions"]
         began = time.process_time()
-        actions, state = agent.predict(
-            observations.copy(), state, np.full(size, block == 0), deterministic=True
-        )
+        result = agent.predict(observations.copy(), state, np.full(size, block == 0), deterministic=True)
         seconds += time.process_time() - began
-        observations, rewards, _, _, info = envs.step(_checked(actions, study, envs))
+        actions, state = _checked(result, study, outer)
+        observations, rewards, _, _, info = outer.step(actions)
         gain = info["gain_db"]
         first_gain, best_gain = gain if block == 0 else first_gain, np.maximum(best_gain, gain)
         by_block[:, block] = gain.sum(), np.square(gain).sum()
