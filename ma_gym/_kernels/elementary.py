@@ -3,7 +3,7 @@
 import math
 
 from .jit import inlined
-from .lanes import Complex, Real, as_bits, from_bits, rect, rint, spread, where
+from .lanes import Complex, Real, as_bits, from_bits, multiply_add, rect, rint, spread, where
 
 TWO_PI = 2 * math.pi
 ONE_BITS = 0x3FF0000000000000
@@ -20,7 +20,7 @@ _ARTANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
 def _polynomial(coefficients: tuple[float, ...], x: Real) -> Real:
     value = spread(coefficients[0])
     for i in range(1, len(coefficients)):
-        value = value * x + coefficients[i]
+        value = multiply_add(value, x, coefficients[i])
     return value
 
 

@@ -4,7 +4,8 @@ A lane is an environment, a starting point or a block, as the kernel chooses. La
 kernel asks for it, so a row's result is the same, bit for bit, whatever shares its batch. LLVM splits
 the vectors to fit the processor.
 
-Lane values take the usual operators, and mix with plain numbers.
+Lane values take the usual operators, and mix with plain numbers. Every fused multiply-add is written out:
+left to choose, LLVM fuses differently in fresh and in cached code, and results differ in the last bit.
 """
 
 import operator
@@ -33,7 +34,6 @@ Mask: TypeAlias = Any
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
-_FUSE = ("contract",)  # fused multiply-add is the only liberty taken with IEEE arithmetic
 
 
 class LanesType(types.Type):
@@ -90,8 +90,14 @@ def _widest(*kinds: Any) -> Any:
     return COMPLEX if any(kind == COMPLEX or isinstance(kind, types.Complex) for kind in kinds) else REAL
 
 
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    signature = ir.FunctionType(DOUBLES, [DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
+
+
 def _add(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    return [builder.fadd(x, y, flags=_FUSE) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
+    return [builder.fadd(x, y) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
 
 def _subtract(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
@@ -99,10 +105,10 @@ def _subtract(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
 
 
 def _multiply(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    terms = [builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
-    if len(terms) < 4:
-        return terms
-    return [builder.fsub(terms[0], terms[3], flags=_FUSE), builder.fadd(terms[1], terms[2], flags=_FUSE)]
+    if len(a) + len(b) < 4:
+        return [builder.fmul(x, y) for x in a for y in b]
+    real = _call(builder, "fmuladd", a[0], b[0], builder.fneg(builder.fmul(a[1], b[1])))
+    return [real, _call(builder, "fmuladd", a[0], b[1], builder.fmul(a[1], b[0]))]
 
 
 def _divide(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
@@ -149,12 +155,6 @@ _define_operator("xor", None, "xor")
 _define_operator("rshift", None, "lshr")
 
 
-def _call(builder: Any, name: str, vector: Any) -> Any:
-    signature = ir.FunctionType(DOUBLES, [DOUBLES])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, [vector])
-
-
 def _unary(result: Any, emit: Callable[..., list[Any]]) -> Any:
     """An intrinsic of one argument. `emit(builder, *parts)` gives the parts of its result."""
 
@@ -180,7 +180,7 @@ def _any_lane(builder: Any, flags: Any) -> list[Any]:
 
 spread = _unary(None, lambda builder, *parts: list(parts))  # one number in every lane
 conj = _unary(COMPLEX, lambda builder, re, im: [re, builder.fneg(im)])
-abs2 = _unary(REAL, lambda b, re, im: _add(b, _multiply(b, [re], [re]), _multiply(b, [im], [im])))
+abs2 = _unary(REAL, lambda builder, re, im: [_call(builder, "fmuladd", re, re, builder.fmul(im, im))])
 sqrt = _unary(REAL, lambda builder, x: [_call(builder, "sqrt", x)])
 rint = _unary(REAL, lambda builder, x: [_call(builder, "rint", x)])
 fabs = _unary(REAL, lambda builder, x: [_call(builder, "fabs", x)])
@@ -222,3 +222,14 @@ def lane(typing_context: Any, value: Any, index: Any) -> Any:
         return join(builder, [builder.extract_element(part, values[1]) for part in parts])
 
     return (types.complex128 if value == COMPLEX else types.float64)(value, types.intp), lower
+
+
+@intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c for real values, fused where the processor can."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        return _call(builder, "fmuladd", *(split(context, builder, kind, value)[0] for kind, value in pairs))
+
+    return REAL(a, b, c), lower

@@ -125,10 +125,9 @@ def _score(
     sinr = _true_sinr(settings, state, rows, scratch, n)
     _receive(settings, state, rows, scratch, n, kept)
     achieved, measured = _achieved(settings, state, rows, scratch, n)
-    scatter(scores[SINR_DB], rows, 0, decibels(sinr))
+    sinr_db = decibels(sinr)
+    scatter(scores[SINR_DB], rows, 0, sinr_db)
     scatter(scores[SMI_SINR_DB], rows, 0, decibels(achieved))
-    # From the stored value, so that no fused rounding keeps the ULA's gain from being exactly zero.
-    sinr_db = gather(scores[SINR_DB], rows, 0)
     reward = sinr_db - gather(state.ula_sinr_db, rows, 0)
     scatter(scores[GAIN_DB], rows, 0, reward)
     if settings.reward == 1:

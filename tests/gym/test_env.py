@@ -227,3 +227,12 @@ def test_human_mode_draws_in_a_window_that_close_shuts():
     assert len(pyplot.gcf().axes[2].lines[0].get_ydata()) == 2
     env.close()
     assert not pyplot.get_fignums()
+
+
+def test_fresh_and_cached_kernels_agree_bit_for_bit(tmp_path):
+    code = "import ma_gym; print(ma_gym.AntiJamVectorEnv(300).reset(seed=0)[1]['smi_sinr_db'].tolist())"
+    fresh, cached = (
+        python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout for _ in range(2)
+    )
+    assert list(tmp_path.rglob("*.nbc"))
+    assert fresh == cached
