@@ -99,7 +99,7 @@ def oracle() -> None:
 
 def precision() -> None:
     header("Each jammer over the noise, dB", "`ptrso`", "`parametric`")
-    for level in 30, 40, 50, 60, 70:
+    for level in 60, 70, 80, 90, 100:
         settings = {"jsr_db": level, "n_jammers": 4, "n_blocks": 8}
         cells = []
         for agent in "ptrso", "parametric":
