@@ -109,7 +109,7 @@ class View:
         ]
         return _Readings(
             np.stack(context, axis=1),
-            predictions * np.float32(capon_on),
+            predictions if capon_on else np.zeros_like(predictions),
             user_on * (seat_power / mean_power - 1),
             user_on * (antennas[USER_POWER] / mean_power - 1),
             surrogate_on * 5 * antennas[WORTH],

@@ -6,6 +6,7 @@ import numpy as np
 
 from ma_gym import Observation, Receiver
 from ma_gym._checks import missing_extra
+from ma_gym._kernels.jit import over_rows
 from ma_gym._layouts import scale_action
 
 from ._agent import Agent, State
@@ -19,7 +20,7 @@ except ImportError as error:
 
 from ._networks import PlainNetwork, ReseatNetwork, ShiftNetwork
 
-_ROWS_AT_ONCE = 64  # keeps the activations in the processor's cache
+_ROWS_AT_ONCE = 128  # keeps the activations in the processor's cache
 
 
 def new_network(design: dict[str, Any], receiver: Receiver) -> torch.nn.Module:
@@ -44,20 +45,35 @@ class Learned(Agent):
     def _act(
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
+        actions = np.empty(seen.positions.shape, np.float32)
+
+        def work(start: int, stop: int) -> None:
+            for group in range(start, stop):
+                rows = slice(group * _ROWS_AT_ONCE, (group + 1) * _ROWS_AT_ONCE)
+                some = Observation(*(array[rows] for array in vars(seen).values()))
+                actions[rows] = self._act_on(
+                    observations[rows], some, block[rows], tuple(each[rows] for each in memory)
+                )
+
+        # Fixed groups, with one torch thread each, round alike for any number of workers.
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            over_rows(work, -(-len(block) // _ROWS_AT_ONCE), 1)
+        finally:
+            torch.set_num_threads(threads)
+        return actions
+
+    def _act_on(
+        self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
+    ) -> np.ndarray:
         inputs = (
             observations.astype(np.float32)
             if self._view is None
             else self._view.features(seen, block, memory)
         )
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # sums then round alike for any number of workers
-        try:
-            with torch.inference_mode():
-                outputs = torch.cat(
-                    [self._network(rows) for rows in torch.from_numpy(inputs).split(_ROWS_AT_ONCE)]
-                ).numpy()
-        finally:
-            torch.set_num_threads(threads)
+        with torch.inference_mode():
+            outputs = self._network(torch.from_numpy(inputs)).numpy()
         if self._design["moves"] == "reseat":
             outputs = outputs.argmax(axis=1)
         elif self._design["squash"]:

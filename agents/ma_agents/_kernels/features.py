@@ -77,8 +77,8 @@ def measure_rows(
 
 
 @kernel
-def _read_peaks(reciprocal: np.ndarray, directions: np.ndarray, gains: np.ndarray) -> None:
-    """Take the spectrum's highest peaks, over its harmonic mean, for jammers."""
+def _read_peaks(reciprocal: np.ndarray, directions: np.ndarray, gains: np.ndarray) -> int:
+    """Take the spectrum's highest peaks, over its harmonic mean, for jammers. Returns their number."""
     last = reciprocal.size - 1
     mean = 0.0
     for point in range(last + 1):
@@ -103,6 +103,10 @@ def _read_peaks(reciprocal: np.ndarray, directions: np.ndarray, gains: np.ndarra
                     2 * (point + offset) / last - 1,
                     amplitude / np.sqrt(_CAUTION),
                 )
+    count = 0
+    while count < N_PEAKS and gains[count, 0].real > 0:
+        count += 1
+    return count
 
 
 @kernel
@@ -115,11 +119,11 @@ def _predict_moves(
     out: np.ndarray,
 ) -> None:
     """`out[n, seat]`: the change in SINR, in dB, if antenna n alone went there. The lanes are seats."""
-    n = layout.size
+    n, n_peaks = layout.size, len(scene.jammer_gains)
     heard, vector, diagonal = work
     for i in range(n):
         receive(scene, spread(layout[i]), fields.responses, fields.slopes, i, i)
-    sinr = at_least(beamform(fields, n, N_PEAKS), 1e-30)
+    sinr = at_least(beamform(fields, n, n_peaks), 1e-30)
     for i in range(n):
         for j in range(n):
             vector[j] = 1.0 if i == j else 0.0
@@ -128,13 +132,13 @@ def _predict_moves(
         rows = first, seats.size
         receive(scene, gather(seats, rows, 0), heard, fields.slopes, 0, 0)
         # Add an antenna at the seat, then take antenna i away: two Schur complements.
-        signal, interference = heard[0, N_PEAKS], spread(1.0)
-        for k in range(N_PEAKS):
+        signal, interference = heard[0, n_peaks], spread(1.0)
+        for k in range(n_peaks):
             signal -= heard[0, k] * fields.leaks[k]
             interference += abs2(heard[0, k])
         for i in range(n):
             coupling = spread(0j)
-            for k in range(N_PEAKS):
+            for k in range(n_peaks):
                 coupling += fields.responses[i, k] * conj(heard[0, k])
             vector[i] = coupling
         reciprocal = 1.0 / at_least(interference - whiten(fields.factor, vector, vector, n), 1.0)
@@ -164,9 +168,9 @@ def predict_rows(
     fields = new_fields(arena, n, N_PEAKS)
     work = complexes(arena, 1, N_PEAKS + 1), complexes(arena, n, 1), complexes(arena, n, 1)
     for row in range(len(layouts)):
-        scene = Scene(paths.directions[row], paths.gains[row], directions, gains)
         for spectrum in range(reciprocals.shape[1]):
-            _read_peaks(reciprocals[row, spectrum], directions, gains)
+            count = _read_peaks(reciprocals[row, spectrum], directions, gains)
+            scene = Scene(paths.directions[row], paths.gains[row], directions[:count], gains[:count])
             _predict_moves(scene, fields, layouts[row], seats, work, predictions[row, spectrum])
         user = Scene(paths.directions[row], paths.gains[row], directions[:0], gains[:0])
         for first in range(0, seats.size, WIDTH):
