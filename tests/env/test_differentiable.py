@@ -1,0 +1,85 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ma_gym
+import reference
+from ma_gym import differentiable
+from support import ENV
+
+
+def stepped(env_id, size=5, **settings):
+    envs = gym.make_vec(env_id, size, **settings)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    info = envs.step(envs.action_space.sample())[4]
+    return envs.reveal_channel(), info
+
+
+@pytest.mark.parametrize(
+    ("env_id", "settings"),
+    [(each, {}) for each in ma_gym.ENV_IDS]
+    + [(ENV, {"n_jammers": 0}), (ENV, {"jsr_db": 60}), (ENV, {"n_antennas": 1})],
+)
+def test_the_sinr_equals_the_kernels_and_its_gradient_finite_differences(env_id, settings):
+    channel, info = stepped(env_id, **settings)
+    positions = torch.tensor(info["positions"], requires_grad=True)
+    sinr = differentiable.sinr_db(channel, positions)
+    np.testing.assert_allclose(sinr.detach(), info["sinr_db"], atol=1e-6)
+    sinr.sum().backward()
+    layout, one = info["positions"][2], channel[2]
+    steps = 1e-5 * np.eye(len(layout))
+    slopes = [
+        (reference.sinr_db(layout + step, one) - reference.sinr_db(layout - step, one)) / 2e-5
+        for step in steps
+    ]
+    np.testing.assert_allclose(positions.grad[2], slopes, rtol=1e-3, atol=2e-3)
+
+
+def test_layouts_broadcast_against_channels_and_keep_their_type():
+    channel, info = stepped("MAAntiJamHardware-v0")
+    many = torch.tensor(np.stack([info["positions"], info["positions"] + 0.1]), dtype=torch.float32)
+    assert differentiable.sinr_db(channel, many).dtype == torch.float32
+    np.testing.assert_allclose(differentiable.sinr_db(channel, many)[0], info["sinr_db"], atol=1e-3)
+    np.testing.assert_allclose(differentiable.sinr_db(channel[1], many)[0, 1], info["sinr_db"][1], atol=1e-3)
+
+
+def test_a_dead_channel_has_the_kernels_floor_and_a_finite_gradient():
+    positions = torch.arange(3.0, requires_grad=True)
+    (sinr := differentiable.sinr_db(ma_gym.Channel([0.1], [0j], [[0.5]], [[3j]]), positions)).backward()
+    assert sinr.item() == -300
+    assert torch.isfinite(positions.grad).all()
+
+
+@given(st.integers(1, 12), st.sampled_from([0.0, 0.4, 5.0]), st.integers(0, 10**6))
+def test_the_projection_equals_the_kernels_and_its_jacobian_finite_differences(n, free, seed):
+    receiver = ma_gym.Receiver(n_antennas=n, aperture=max((n - 1) * 0.5 + free, 0.1))
+    layouts = receiver.ula + np.random.default_rng(seed).normal(free / 2, 1.5, (2, n))
+    np.testing.assert_allclose(
+        differentiable.project(layouts, receiver), ma_gym.project(layouts, receiver), atol=1e-12
+    )
+    jacobian = torch.autograd.functional.jacobian(
+        lambda x: differentiable.project(x, receiver), torch.tensor(layouts[0])
+    )
+    columns = [
+        (reference.project(layouts[0] + step, receiver) - reference.project(layouts[0] - step, receiver))
+        / 2e-7
+        for step in 1e-7 * np.eye(n)
+    ]
+    np.testing.assert_allclose(jacobian, np.transpose(columns), atol=1e-6)
+
+
+def test_bad_input_is_named():
+    channel, flawed = stepped(ENV)[0], stepped("MAAntiJamHardware-v0")[0]
+    for call, message in (
+        (lambda: differentiable.sinr_db(channel, torch.zeros(3, 8)), "a layout for each"),
+        (lambda: differentiable.sinr_db(flawed, torch.zeros(5, 7)), r"\(\.\.\., 8\)"),
+        (lambda: differentiable.sinr_db(torch.zeros(8), channel), "reveal_channel"),
+        (lambda: differentiable.project(torch.zeros(7), ma_gym.Receiver()), r"\(\.\.\., 8\)"),
+        (lambda: differentiable.project(torch.full((8,), torch.nan), ma_gym.Receiver()), "finite"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
