@@ -29,6 +29,7 @@ __all__ = [
     "wrappers",
 ]
 
+_LADDER: dict[str, Any] = {"observation": "antenna", "max_step": 0.25}
 # A released id never changes its behaviour: tests/golden holds a trajectory for each.
 _SCENARIOS: dict[str, dict[str, Any]] = {
     "MAAntiJam-v0": {},
@@ -45,6 +46,9 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
         "n_jammer_paths": 6,
         "jammer_spread_deg": 1.0,
     },
+    "MAAntiJamEasy-v0": _LADDER | {"n_antennas": 2, "aperture": 2.0, "n_paths": 2, "n_jammers": 1},
+    "MAAntiJamMedium-v0": _LADDER | {"n_antennas": 4, "aperture": 4.0, "n_paths": 2, "n_jammers": 3},
+    "MAAntiJamHard-v0": dict(_LADDER),
 }
 ENV_IDS = tuple(_SCENARIOS)
 

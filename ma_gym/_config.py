@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from ._physics.encoding import LEVEL_LIMIT_DB
-from ._physics.state import REWARDS, SYMBOLS
+from ._physics.encoding import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB
+from ._physics.state import OBSERVATIONS, REWARDS, SYMBOLS
 from ._support.checks import ends_of, is_multiple, number_or_range, one_of, real_number, whole_number
 
 MAX_POWER_DB = 120.0
@@ -31,6 +31,7 @@ class Receiver:
     position_grid: float | None = None
     travel_cost: float = 0.0
     observation_dtype: str = "float32"
+    observation: str = "covariance"
 
     def __post_init__(self) -> None:
         self._check("n_antennas", whole_number, 1, 256)
@@ -43,6 +44,7 @@ class Receiver:
         if self.observation_dtype in (np.float32, np.float64):
             object.__setattr__(self, "observation_dtype", np.dtype(self.observation_dtype).name)
         self._check("observation_dtype", one_of, ("float32", "float64"))
+        self._check("observation", one_of, OBSERVATIONS)
         needed = (self.n_antennas - 1) * self.min_spacing
         if needed > self.aperture * (1 + 1e-12):
             raise ValueError(
@@ -85,7 +87,11 @@ class Receiver:
     @property
     def observation_space(self) -> Box:
         n, paths = self.n_antennas, self.n_paths
-        high = np.repeat([n, LEVEL_LIMIT_DB, 1, LEVEL_LIMIT_DB], [n * n, 1, n + 3 * paths, 1])
+        antenna_view = self.observation == "antenna"
+        level = LEVEL_LIMIT_DB / (ANTENNA_UNIT_DB if antenna_view else 1)
+        high = np.repeat(
+            [n, level, 1, level, np.sqrt(paths)], [n * n, 1, n + 3 * paths, 1, 3 * n * antenna_view]
+        )
         high = high.astype(self.observation_dtype)
         return Box(-high, high, dtype=high.dtype.type)
 
@@ -159,6 +165,11 @@ class Config(Receiver):
     def receiver(self) -> Receiver:
         """A copy of what the receiver knows, with nothing about the jammers."""
         return Receiver(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Receiver)})
+
+
+def observation_size(receiver: Receiver) -> int:
+    n = receiver.n_antennas
+    return n * n + n + 3 * receiver.n_paths + 2 + 3 * n * (receiver.observation == "antenna")
 
 
 def top_levels_db(config: Config) -> tuple[float, float]:

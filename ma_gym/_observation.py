@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._config import Receiver
-from ._physics.encoding import LEVEL_LIMIT_DB, encode_measurement
+from ._config import Receiver, observation_size
+from ._physics.encoding import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, NUDGE, encode_measurement
 from ._physics.layouts import feasible_layouts
 from ._simd.memory import new_arena
 from ._support.checks import finite_array, real_number
@@ -29,21 +29,26 @@ def decode(observation: ArrayLike, config: Receiver) -> Observation:
     """Unpack one observation or a batch. `config` is the environment's `Config`, or its `Receiver`."""
     flat, config = finite_array("observation", observation), receiver_of(config)
     n, paths = config.n_antennas, config.n_paths
-    edges = np.cumsum([n * n, 1, n, paths, paths, paths, 1])
-    if flat.shape[-1:] != (edges[-1],):
+    if flat.shape[-1:] != (size := observation_size(config),):
         raise ValueError(
-            f"An observation for n_antennas={n} and n_paths={paths} has shape (..., {edges[-1]}), not "
-            f"{flat.shape}. Pass the environment's own observation, before any wrapper changes it."
+            f"An observation for n_antennas={n}, n_paths={paths} and observation={config.observation!r} has shape "
+            f"(..., {size}), not {flat.shape}. Pass the environment's own observation, before any wrapper changes it."
         )
-    packed, level_db, positions, directions, real, imag, power_db = np.split(flat, edges[:-1], axis=-1)
-    packed = packed * 10 ** (level_db / 10)
+    edges = np.cumsum([n * n, 1, n, paths, paths, paths, 1])
+    packed, level_db, places, directions, real, imag, power_db, _ = np.split(flat, edges, axis=-1)
+    antenna_view, gains = config.observation == "antenna", real + 1j * imag
+    if antenna_view:
+        level_db, power_db, places = level_db * ANTENNA_UNIT_DB, power_db * ANTENNA_UNIT_DB, (places + 1) / 2
+    packed, positions = packed * 10 ** (level_db / 10), places * config.aperture
     row, column = np.indices((n, n))
     high, low = np.maximum(row, column), np.minimum(row, column)
     covariance = np.empty((*flat.shape[:-1], n, n), np.complex128)
     covariance.real = packed.take(high * n + low, axis=-1)
     covariance.imag = packed.take(low * n + high, axis=-1) * np.sign(row - column)
-    gains = (real + 1j * imag) * 10 ** (power_db / 20)
-    return Observation(covariance, positions * config.aperture, directions.copy(), gains)
+    if antenna_view:
+        phases = np.angle(steering_vectors(positions, directions) @ gains[..., None] + NUDGE)
+        covariance *= np.exp(1j * (phases - phases.swapaxes(-1, -2)))
+    return Observation(covariance, positions, directions.copy(), gains * 10 ** (power_db / 20))
 
 
 def _check_levels(samples: np.ndarray, user: np.ndarray, receiver: Receiver) -> None:
@@ -114,14 +119,15 @@ def observe(
     samples, gains = samples / np.sqrt(noise_power), gains / np.sqrt(noise_power)
     _check_levels(samples, steering_vectors(layout, np.sin(np.radians(angles))) @ gains, receiver)
     padding = 0, receiver.n_paths - angles.size
-    out = np.empty((1, n * n + n + 3 * receiver.n_paths + 2), receiver.observation_dtype)
+    out = np.empty((1, observation_size(receiver)), receiver.observation_dtype)
     encode_measurement(
         sample_covariance(samples),
         layout[None],
         np.pad(np.sin(np.radians(angles)), padding)[None],
         np.pad(gains, padding)[None],
         receiver.aperture,
+        receiver.observation == "antenna",
         out,
-        new_arena(2 * n * n),
+        new_arena(2 * n * (n + 1)),
     )
     return out[0]

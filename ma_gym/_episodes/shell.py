@@ -25,7 +25,7 @@ from .world import Block, World
 
 def _shapes_set_by(config: Config) -> dict[str, Any]:
     """The settings that the shapes and types of observations, actions and info follow from."""
-    names = ["n_antennas", "n_paths", "observation_dtype", "return_snapshots"]
+    names = ["n_antennas", "n_paths", "observation", "observation_dtype", "return_snapshots"]
     return {name: getattr(config, name) for name in names + ["n_snapshots"] * config.return_snapshots}
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ma_gym._channel import Channel, FlawedChannel, SampledChannel
-from ma_gym._config import Config, has_flaws, most_jammers
+from ma_gym._config import Config, has_flaws, most_jammers, observation_size
 from ma_gym._physics.channels import draw_channels, move_all_jammers
 from ma_gym._physics.settings import band_of, bytes_per_row, configure, settings_record
 from ma_gym._physics.state import LEVELS, PHASES, SCENE, State
@@ -86,7 +86,7 @@ class World:
         self._ranged = any(
             isinstance(each, tuple) for each in (config.snr_db, config.jsr_db, config.n_jammers)
         )
-        self._observation_shape = size, n * n + n + 3 * config.n_paths + 2
+        self._observation_shape = size, observation_size(config)
         self._observation_dtype = np.dtype(config.observation_dtype)
         self._no_snapshots = np.empty((size, 0), np.complex128)
         self._steppers: dict[int, tuple[Callable[..., bool], np.ndarray, np.ndarray]] = {}

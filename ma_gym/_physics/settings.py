@@ -94,6 +94,7 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
         "jammer_spread": (config.jammer_spread_deg or 0.0) / 360,
         "clustered": config.jammer_spread_deg is not None and scenes is None,
         "band": band_of(scenes),
+        "antenna_view": config.observation == "antenna",
         "real_snapshots": config.symbols != "gaussian" or config.return_snapshots,
     }
     values = (derived[name] if name in derived else getattr(config, name) for name in SETTINGS.names or ())

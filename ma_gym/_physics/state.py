@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 SYMBOLS = ("gaussian", "qpsk", "16qam")
+OBSERVATIONS = ("covariance", "antenna")
 REWARDS = ("gain_db", "sinr_db", "rate", "measured")
 
 # One record crosses into a kernel faster than many scalars do. Angles are in turns.
@@ -32,7 +33,7 @@ SETTINGS = np.dtype(
             "band",
         )
     ]
-    + [(name, np.bool_) for name in ("agile", "uncertain", "real_snapshots", "clustered")],
+    + [(name, np.bool_) for name in ("agile", "uncertain", "real_snapshots", "clustered", "antenna_view")],
     align=True,
 )
 

@@ -218,6 +218,15 @@ def step(
         if settings.agile:
             move_jammers(settings, state, rows, moving)
         _score(settings, state, hardware, rows, scratch, scores, kept)
-        known = state.known_directions, state.known_gains
-        encode(scratch.sample, state.positions, known[0], known[1], settings.aperture, rows, observations)
+        encode(
+            scratch.sample,
+            scratch.vector,
+            state.positions,
+            state.known_directions,
+            state.known_gains,
+            settings.aperture,
+            settings.antenna_view,
+            rows,
+            observations,
+        )
     return True

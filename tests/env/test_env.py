@@ -60,7 +60,8 @@ def test_the_horizon_truncates(settings, length):
 @every_id
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_has_an_equal_and_independent_future(env_id, duplicate):
-    env, action = gym.make(env_id), np.full(8, 0.3)
+    env = gym.make(env_id)
+    action = np.full(env.action_space.shape, 0.3)
     rollout(env, 0, 4)
     twin = duplicate(env)
     ahead = [env.step(action)[0] for _ in range(3)] + [env.reset()[0]]
@@ -84,6 +85,7 @@ def test_every_keyword_has_an_effect():
         "reward": "rate",
         "symbols": "qpsk",
         "return_snapshots": True,
+        "observation": "antenna",
     }
     changes |= {
         "jammer_drift_deg": 1,

@@ -15,6 +15,11 @@ from .sb3_agent import OUR_WRAPPERS, Normalize, SB3Agent, Stack
 from .wrapping import PASSIVE, Wrapping, active_wrappers, copies_of, is_vec_env, kind_of, stacked
 
 
+def _runs_of_bounds(space: Box) -> np.ndarray:
+    """R̂, its level, the positions and paths, their level, and the antenna view's fields."""
+    return np.diff(np.flatnonzero(np.diff(space.high, prepend=np.nan, append=np.nan)))
+
+
 def _frames_in(space: Any) -> int:
     """How many of our observations, whole or cut to R̂, a space holds; 0 if it is of another kind.
 
@@ -22,8 +27,8 @@ def _frames_in(space: Any) -> int:
     """
     if not isinstance(space, Box) or len(space.shape) != 1 or not np.isfinite(space.high).all():
         return 0
-    runs = np.diff(np.flatnonzero(np.diff(space.high, prepend=np.nan, append=np.nan)))
-    return int(runs[1]) if len(runs) in (2, 4) and runs[0] == space.high[0] ** 2 * runs[1] else 0
+    runs = _runs_of_bounds(space)
+    return int(runs[1]) if len(runs) in (2, 4, 5) and runs[0] == space.high[0] ** 2 * runs[1] else 0
 
 
 def _looks_scaled(observations: Any, space: Any) -> bool | None:
@@ -31,6 +36,8 @@ def _looks_scaled(observations: Any, space: Any) -> bool | None:
     if not (frames := _frames_in(space)) or not isinstance(observations, np.ndarray):
         return None
     n, newest = int(space.high[0]), observations[:, -space.shape[0] // frames :]
+    if len(_runs_of_bounds(space)) == 5:
+        newest = newest[:, : -3 * n]
     units = [newest[:, : n * n : n + 1].mean(axis=1)]  # R̂ over its mean diagonal
     if n_paths := max(newest.shape[1] - n * n - n - 2, 0) // 3:
         units.append(np.linalg.norm(newest[:, -2 * n_paths - 1 : -1], axis=1))  # the gains over their norm

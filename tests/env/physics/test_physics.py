@@ -33,7 +33,7 @@ def test_sinr_and_gain_equal_numpy(env_id, jsr_db):
             assert info["sinr_db"][row] == pytest.approx(sinr, abs=1e-6)
             at_rest = first if "Hardware" in env_id else channel  # the ULA keeps its position errors
             assert info["gain_db"][row] == pytest.approx(
-                sinr - reference.sinr_db(np.arange(8) / 2, at_rest[row]), abs=1e-6
+                sinr - reference.sinr_db(np.arange(len(positions)) / 2, at_rest[row]), abs=1e-6
             )
         np.testing.assert_allclose(channel.sinr_db(info["positions"]), info["sinr_db"], atol=1e-6)
 
