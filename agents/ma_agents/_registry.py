@@ -23,6 +23,7 @@ from ._baselines.on_surrogate import Alternating, ParticleSwarm, Selection
 from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
 from ._learned import sb3
+from ._learned.loading import load_agent
 from ._learned.wrapping import active_wrappers, is_vec_env
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
@@ -134,8 +135,6 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
         )
         return entry.agent(*given, **parameters)
     if name in LEARNED or (name and Path(name).exists()):
-        from ._learned.agent import load_agent
-
         check_names(parameters, (), f"parameter of {name}")
         return load_agent(name, receiver)
     if ":" not in name:

@@ -1,83 +1,108 @@
-"""The policies' networks. Each maps a batch of flat inputs to action means, or to logits."""
+"""The networks of policies that make one pass a block. `ma_train` trains their twins in torch.
 
-import torch
-from torch import Tensor, nn
+Each maps a batch of flat inputs to action means, or to logits.
+"""
 
+from typing import Any
+
+import numpy as np
+
+from ma_agents._agent import State
+from ma_gym import Receiver
+
+from .layers import Weights, relu, sigmoid
 from .views import N_CONTEXT, ReseatView, ShiftView
 
-
-def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
-    return nn.Sequential(
-        nn.Linear(inputs, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh(), nn.Linear(width, outputs)
-    )
+N_SUMMARY = N_CONTEXT + 2 * (ReseatView.N_FEATURES - 1)
+SUMMARY_WIDTH = 32
 
 
-class PlainNetwork(nn.Module):
-    """An MLP on the standardised observation."""
+class Network:
+    def new_memory(self, size: int) -> State:
+        return ()
 
-    mean: Tensor
-    scale: Tensor
-
-    def __init__(self, inputs: int, width: int, outputs: int) -> None:
-        super().__init__()
-        self.register_buffer("mean", torch.zeros(inputs))
-        self.register_buffer("scale", torch.ones(inputs))
-        self.layers = perceptron(inputs, width, outputs)
-
-    def forward(self, observations: Tensor) -> Tensor:
-        return self.layers((observations - self.mean) / self.scale)
+    def __call__(self, inputs: np.ndarray, memory: State) -> np.ndarray:
+        raise NotImplementedError
 
 
-class ShiftNetwork(nn.Module):
-    """One small network for every antenna, which also hears from its neighbours and from the whole array.
+class Plain(Network):
+    def __init__(self, weights: Weights, inputs: int, width: int, outputs: int) -> None:
+        self._mean, self._scale = weights.take("mean", inputs), weights.take("scale", inputs)
+        self._layers = weights.perceptron("layers", [inputs, width, width, outputs])
 
-    `extra` more inputs for each antenna may follow the features. The result is (B, N · outputs).
-    """
-
-    def __init__(self, width: int, outputs: int = 1, extra: int = 0) -> None:
-        super().__init__()
-        self.own = nn.Linear(ShiftView.N_FEATURES + extra, width)
-        self.context = nn.Linear(N_CONTEXT, width, bias=False)
-        self.mix = nn.Linear(3 * width, width)
-        self.pooled = nn.Linear(width, width, bias=False)
-        self.out = nn.Linear(width, outputs)
-
-    def forward(self, features: Tensor, extra: Tensor | None = None) -> Tensor:
-        antennas = features[:, N_CONTEXT:].unflatten(1, (-1, ShiftView.N_FEATURES))
-        if extra is not None:
-            antennas = torch.cat([antennas, extra[..., None]], dim=2)
-        hidden = torch.relu(self.own(antennas) + self.context(features[:, :N_CONTEXT])[:, None])
-        padded = nn.functional.pad(hidden, (0, 0, 1, 1))
-        local = torch.cat([padded[:, :-2], hidden, padded[:, 2:]], dim=2)
-        return self.out(torch.relu(self.mix(local) + self.pooled(hidden.mean(dim=1))[:, None])).flatten(1)
+    def __call__(self, inputs: np.ndarray, memory: State) -> np.ndarray:
+        return self._layers((inputs - self._mean) / self._scale)
 
 
-def _planes(features: Tensor) -> Tensor:
-    return features[:, N_CONTEXT:].unflatten(1, (ReseatView.N_FEATURES, -1))
+class Standard(Network):
+    """The actor of Stable-Baselines3's `MlpPolicy`, or of `MlpLstmPolicy`."""
+
+    def __init__(self, weights: Weights, inputs: int, design: dict[str, Any], outputs: int) -> None:
+        self._width = design["width"] * (design["network"] == "lstm")
+        if width := self._width:
+            self._gates = [
+                (
+                    weights.take(f"lstm.weight_{source}_l0", 4 * width, size).T,
+                    weights.take(f"lstm.bias_{source}_l0", 4 * width),
+                )
+                for source, size in (("ih", inputs), ("hh", width))
+            ]
+        sizes = [width or inputs, *[design["width"]] * design["depth"], outputs]
+        self._layers = weights.perceptron("layers", sizes, design["activation"])
+
+    def new_memory(self, size: int) -> State:
+        return tuple(np.zeros((2, size, self._width), np.float32)) if self._width else ()
+
+    def __call__(self, inputs: np.ndarray, memory: State) -> np.ndarray:
+        if not self._width:
+            return self._layers(inputs)
+        hidden, cell = memory
+        new, old = (
+            values @ matrix + bias
+            for values, (matrix, bias) in zip((inputs, hidden), self._gates, strict=True)
+        )
+        admit, forget, candidate, show = np.split(new + old, 4, axis=1)
+        cell[:] = sigmoid(forget) * cell + sigmoid(admit) * np.tanh(candidate)
+        hidden[:] = sigmoid(show) * np.tanh(cell)
+        return self._layers(hidden)
 
 
-def summarise_moves(features: Tensor) -> Tensor:
-    """The context, and each feature's mean and its largest value over the free seats."""
-    planes = _planes(features)
-    free = planes[:, :-1] * planes[:, -1:]
-    return torch.cat([features[:, :N_CONTEXT], free.amax(dim=2), free.mean(dim=2)], dim=1)
+class Shift(Network):
+    def __init__(self, weights: Weights, width: int) -> None:
+        self._own = weights.linear("own", ShiftView.N_FEATURES, width)
+        self._context = weights.linear("context", N_CONTEXT, width, bias=False)
+        self._mix = weights.linear("mix", 3 * width, width)
+        self._pooled = weights.linear("pooled", width, width, bias=False)
+        self._out = weights.linear("out", width, 1)
+
+    def __call__(self, inputs: np.ndarray, memory: State) -> np.ndarray:
+        antennas = inputs[:, N_CONTEXT:].reshape(len(inputs), -1, ShiftView.N_FEATURES)
+        hidden = relu(self._own(antennas) + self._context(inputs[:, None, :N_CONTEXT]))
+        padded = np.pad(hidden, ((0, 0), (1, 1), (0, 0)))
+        local = np.concatenate([padded[:, :-2], hidden, padded[:, 2:]], axis=2)
+        return self._out(relu(self._mix(local) + self._pooled(hidden.mean(axis=1, keepdims=True))))[..., 0]
 
 
-class ReseatNetwork(nn.Module):
-    """One tiny network scores every pair of an antenna and a seat; another scores staying and going back."""
+class Reseat(Network):
+    def __init__(self, weights: Weights, width: int) -> None:
+        self._pair = weights.take("pair.weight", width, ReseatView.N_FEATURES)
+        self._out = weights.take("out.weight", 1, width)
+        self._whole = weights.perceptron("whole", [N_SUMMARY, SUMMARY_WIDTH, SUMMARY_WIDTH, width + 2])
 
-    N_SUMMARY = N_CONTEXT + 2 * (ReseatView.N_FEATURES - 1)
+    def __call__(self, inputs: np.ndarray, memory: State) -> np.ndarray:
+        planes = inputs[:, N_CONTEXT:].reshape(len(inputs), ReseatView.N_FEATURES, -1)
+        free = planes[:, :-1] * planes[:, -1:]
+        summary = np.concatenate([inputs[:, :N_CONTEXT], free.max(axis=2), free.mean(axis=2)], axis=1)
+        whole, hidden = self._whole(summary[:, None])[:, 0], self._pair @ planes
+        hidden += whole[:, 2:, None]
+        scores = (self._out @ relu(hidden))[:, 0]
+        return np.concatenate([4 * scores + 1e4 * (planes[:, -1] - 1), 4 * whole[:, :2]], axis=1)
 
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.pair = nn.Linear(ReseatView.N_FEATURES, width, bias=False)
-        self.out = nn.Linear(width, 1, bias=False)
-        self.whole = perceptron(self.N_SUMMARY, 32, width + 2)
 
-    def forward(self, features: Tensor) -> Tensor:
-        planes, whole = _planes(features), self.whole(summarise_moves(features))
-        size = len(features)
-        hidden = torch.baddbmm(whole[:, 2:, None], self.pair.weight.expand(size, -1, -1), planes).relu_()
-        scores = torch.bmm(self.out.weight.expand(size, -1, -1), hidden)[:, 0]
-        # The factor lets small weights make a sharp choice among hundreds of moves.
-        return torch.cat([4 * scores + 1e4 * (planes[:, -1] - 1), 4 * whole[:, :2]], dim=1)
+def network_of(design: dict[str, Any], weights: Weights, receiver: Receiver) -> Network:
+    inputs, outputs = receiver.observation_space.shape[0], receiver.n_antennas
+    if "network" in design:
+        return Standard(weights, inputs, design, outputs)
+    if design["moves"] == "plain":
+        return Plain(weights, inputs, design["width"], outputs)
+    return {"reseat": Reseat, "shift": Shift}[design["moves"]](weights, design["width"])

@@ -68,9 +68,13 @@ def policy_record(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def check_geometry(name: str, record: dict[str, Any], receiver: Receiver) -> None:
-    keys = ["n_antennas", "aperture", "min_spacing"] + ["n_paths"] * (record["design"]["moves"] == "plain")
-    if wrong := [key for key in keys if record["settings"][key] != getattr(receiver, key)]:
-        made_for = ", ".join(f"{key}={record['settings'][key]}" for key in wrong)
+    if record["design"]["moves"] in ("plan", "graph"):
+        return  # they fit any array
+    keys = ["n_antennas", "aperture", "min_spacing"]
+    keys += ["n_paths", "observation"] * (record["design"]["moves"] == "plain")
+    trained = {"observation": Receiver().observation} | record["settings"]
+    if wrong := [key for key in keys if trained[key] != getattr(receiver, key)]:
+        made_for = ", ".join(f"{key}={trained[key]}" for key in wrong)
         wanted = [f"{key}={getattr(receiver, key)}" for key in wrong]
         raise ValueError(
             f"{name} was trained for {made_for}, and can't act with {', '.join(wanted)}. Train one that can: "

@@ -1,9 +1,12 @@
 """A Stable-Baselines3 model as an agent that acts as it was trained. docs/scoring.md gives the rules."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium.spaces import Box, Dict
 
 from ma_agents._agent import episode_starts
@@ -15,7 +18,6 @@ from ma_gym._support.environments import config_of
 from ma_gym._support.origin import origin_of
 from ma_gym.wrappers import VectorCovarianceOnly, VectorScaleAction
 
-from .agent import one_torch_thread
 from .wrapping import REMEDY, Wrapping, active_wrappers, is_vec_env, kind_of
 
 _NO_MATTER = ("reward", "return_snapshots")  # to what a trained policy sees or does
@@ -24,6 +26,16 @@ OUR_WRAPPERS: dict[str, Any] = {
     "ScaleAction": VectorScaleAction,
     "Features": VectorFeatures,
 }
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 @dataclasses.dataclass(frozen=True)

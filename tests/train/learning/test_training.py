@@ -1,6 +1,7 @@
 import shlex
 import shutil
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -8,6 +9,9 @@ import ma_agents
 import ma_train
 from ma_train._cli import main
 from ma_train._learning import stages
+from ma_train._learning.learner import _EachStep
+from ma_train._learning.recipes import load_recipe
+from ma_train._learning.standard import standard_learner
 from support import ROOT
 
 SMALL = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 1, "n_paths": 3, "n_blocks": 5}
@@ -37,12 +41,14 @@ def test_a_clone_gains_before_any_reinforcement(tmp_path, expert):
     assert ma_agents.policy_record(run / "clone.npz")["expert"] == expert
 
 
-@pytest.mark.parametrize("algorithm", ["sac", "ppo-raw"])
+@pytest.mark.parametrize("algorithm", ["sac", "ppo-raw", "ppo-plan", "graph", "ppo-lstm", "td3-mlp"])
 def test_a_stopped_run_resumes_from_its_checkpoint(tmp_path, monkeypatch, algorithm):
     options, save = {"steps": 960, "settings": SMALL, "hyperparameters": TINY}, stages._Run.save
 
-    if algorithm == "sac":
-        options["hyperparameters"] = {key: value for key, value in TINY.items() if key != "n_steps"}
+    unused = {"sac": "n_steps", "td3-mlp": "n_steps", "graph": "batch_size"}.get(algorithm)
+    options["hyperparameters"] = {key: value for key, value in TINY.items() if key != unused} | {
+        "evaluation_trials": 8
+    }
 
     def save_and_stop(run):
         save(run)
@@ -91,3 +97,27 @@ def test_training_takes_ranges_and_warns_of_a_setting_that_it_ignores(tmp_path):
         )
     with pytest.warns(UserWarning, match="ignores"):
         assert main([*shlex.split(ma_agents.policy_record(run)["command"])[1:], "--out", str(run)]) == 0
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "steps", "changes", "rise"),
+    [
+        ("graph", 16_000, {"n_envs": 64, "width": 16, "variety": 0, "learning_rate": 0.01}, 0.5),
+        ("ppo-mlp", 20_000, {"n_envs": 64, "width": 32, "learning_rate": 0.005, "batch_size": 320}, 0.5),
+    ],
+)
+def test_a_short_run_on_easy_improves(tmp_path, algorithm, steps, changes, rise):
+    changes = changes | {"stages": 1, "evaluation_trials": 200}
+    run = ma_train.train(algorithm, tmp_path, env="MAAntiJamEasy-v0", steps=steps, hyperparameters=changes)
+    assert curve(run)[-1, 2] > curve(run)[0, 2] + rise
+
+
+@pytest.mark.parametrize("recurrent", [False, True])
+def test_the_batched_value_of_an_episodes_end_is_stable_baselines_own(recurrent):
+    rewards = []
+    for callback in None, _EachStep(lambda: None):
+        envs, name = gym.make_vec("MAAntiJamEasy-v0", 4, n_blocks=3), "ppo-lstm" if recurrent else "ppo-mlp"
+        changes = {"n_envs": 4, "width": 8, "n_steps": 7, "batch_size": 28, "n_epochs": 1}
+        model = standard_learner(name, load_recipe(name, "", envs.config, None, changes), envs, 0).model
+        rewards.append(model.learn(28, callback).rollout_buffer.rewards)
+    np.testing.assert_allclose(*rewards, atol=1e-5)

@@ -7,36 +7,31 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.preprocessing import get_action_dim
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor
+from stable_baselines3.common.vec_env import VecMonitor
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
-from ma_agents._learned.agent import new_network
-from ma_agents._learned.networks import PlainNetwork, ReseatNetwork, ShiftNetwork, perceptron, summarise_moves
+from ma_agents._learned.networks import N_SUMMARY
 from ma_agents.wrappers import VectorFeatures
 from ma_gym._support.environments import config_of, receiver_of
 from ma_gym.sb3 import SB3VecEnv
 from ma_gym.wrappers import VectorScaleAction
 
+from .learner import Improvement, SB3Learner
+from .networks import PlainNetwork, ShiftNetwork, new_network, perceptron, summarise_moves
 from .recipes import Recipe
-
-
-def design_of(algorithm: str, recipe: Recipe) -> dict[str, Any]:
-    """What `ma_agents` needs, beside the weights, to rebuild the policy."""
-    keys = "moves", "width", "wavelengths", "omit"
-    return {key: getattr(recipe, key) for key in keys} | {"squash": algorithm == "sac"}
 
 
 class _ReseatValue(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.layers = perceptron(ReseatNetwork.N_SUMMARY, 64, 8)
+        self.layers = perceptron(N_SUMMARY, 64, 8)
 
     def forward(self, features: Tensor) -> Tensor:
         return self.layers(summarise_moves(features))
 
 
-class _ActorCritic(nn.Module):
+class ActorCritic(nn.Module):
     """Stands in for SB3's `MlpExtractor`. The actor's output is the distribution's own parameter."""
 
     def __init__(self, actor: nn.Module, critic: nn.Module, n_outputs: int, n_latent: int) -> None:
@@ -53,8 +48,8 @@ class _ActorCritic(nn.Module):
         return self.critic(features)
 
 
-class _PPOPolicy(ActorCriticPolicy):
-    def __init__(self, *args: Any, body: _ActorCritic, **kwargs: Any) -> None:
+class PPOPolicy(ActorCriticPolicy):
+    def __init__(self, *args: Any, body: ActorCritic, **kwargs: Any) -> None:
         self.__dict__["_body"] = body  # set before nn.Module is ready to take a module
         kwargs["ortho_init"] = False
         super().__init__(*args, **kwargs)
@@ -99,29 +94,12 @@ class _SACPolicy(SACPolicy):
         return critic
 
 
-class _Improvement(VecEnvWrapper):
-    """Rewards a step by how much it raised the environment's reward.
-
-    The discounted sum of these differences is (1 − γ) times that of the rewards, less a term that no
-    action changes. So the best policy is the same, but the critic needn't guess each channel's level.
-    """
-
-    def reset(self) -> Any:
-        self._previous = np.zeros(self.num_envs, np.float32)
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        improvement, self._previous = rewards - self._previous, np.where(dones, 0, rewards)
-        return observations, improvement, dones, infos
-
-
-def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> _ActorCritic:
+def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> ActorCritic:
     actor, n = new_network(design, receiver_of(envs)), config_of(envs).n_antennas
     if design["moves"] == "reseat":
-        return _ActorCritic(actor, _ReseatValue(), int(wrapped.single_action_space.n), 8)
+        return ActorCritic(actor, _ReseatValue(), int(wrapped.single_action_space.n), 8)
     if design["moves"] == "shift":
-        return _ActorCritic(actor, ShiftNetwork(design["width"]), n, n)
+        return ActorCritic(actor, ShiftNetwork(design["width"]), n, n)
     rng = np.random.default_rng(seed)
     sample = [envs.reset(seed=seed)[0]] + [
         envs.step(rng.uniform(-0.3, 0.3, envs.action_space.shape))[0] for _ in range(20)
@@ -131,16 +109,17 @@ def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> _Ac
     for network in actor, critic:
         network.get_buffer("mean").copy_(observations.mean(dim=0))
         network.get_buffer("scale").copy_(observations.std(dim=0) + 1e-3)
-    return _ActorCritic(actor, critic, n, 8)
+    return ActorCritic(actor, critic, n, 8)
 
 
-def new_model(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_seed: int) -> tuple[Any, nn.Module]:
-    """The SB3 model, and the network within it that becomes the agent."""
+def feature_learner(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_seed: int) -> SB3Learner:
+    design = {key: getattr(recipe, key) for key in ("moves", "width", "wavelengths", "omit")}
+    design["squash"] = algorithm == "sac"
     if recipe.moves == "plain":
         wrapped: Any = VectorScaleAction(envs, recipe.wavelengths)
     else:
         wrapped = VectorFeatures(envs, recipe.moves, recipe.wavelengths, recipe.omit)
-    env = _Improvement(VecMonitor(SB3VecEnv(wrapped)))
+    env = Improvement(VecMonitor(SB3VecEnv(wrapped)))
     torch.manual_seed(seed)
     shared = {key: getattr(recipe, key) for key in ("learning_rate", "gamma", "batch_size", "ent_coef")}
     if algorithm == "sac":
@@ -150,16 +129,16 @@ def new_model(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_seed: in
             buffer_size=recipe.buffer_size,
             gradient_steps=recipe.gradient_steps,
             learning_starts=20 * recipe.n_envs,
-            tau=0.02,
+            tau=recipe.tau,
             policy_kwargs={"width": recipe.width},
             seed=seed,
             device="cpu",
             **shared,
         )
-        return sac, sac.policy.actor.mu
-    body = _ppo_body(design_of(algorithm, recipe), envs, wrapped, env_seed)
+        return SB3Learner(sac, design, sac.policy.actor.mu)
+    body = _ppo_body(design, envs, wrapped, env_seed)
     ppo = PPO(
-        _PPOPolicy,
+        PPOPolicy,
         env,
         n_steps=recipe.n_steps,
         n_epochs=recipe.n_epochs,
@@ -169,11 +148,4 @@ def new_model(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_seed: in
         device="cpu",
         **shared,
     )
-    return ppo, body.actor
-
-
-def stateful_parts(model: Any) -> dict[str, Any]:
-    """What a checkpoint holds, each with `state_dict` and `load_state_dict`."""
-    if isinstance(model, SAC):
-        return {"policy": model.policy, "actor": model.actor.optimizer, "critic": model.critic.optimizer}
-    return {"policy": model.policy, "optimizer": model.policy.optimizer}
+    return SB3Learner(ppo, design, body.actor)

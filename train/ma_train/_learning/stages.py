@@ -14,7 +14,7 @@ import numpy as np
 
 import ma_agents
 import ma_gym.sb3  # noqa: F401  (names the extra to install, before torch's own import can fail)
-from ma_agents._learned.agent import Learned
+from ma_agents._learned.loading import new_agent
 from ma_agents._learned.policy_file import FILE_NAME, write_policy
 from ma_gym._support.environments import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
@@ -38,12 +38,27 @@ from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
 
+from .gradients import GradientLearner
 from .imitation import clone
-from .models import design_of, new_model, stateful_parts
-from .recipes import Recipe, load_recipe
+from .learner import Learner, without_subnormals
+from .models import feature_learner
+from .planning import plan_learner
+from .recipes import STANDARD, Recipe, load_recipe
+from .standard import standard_learner
+from .worlds import Worlds
 
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "ma-antijam-gym checkpoint", 1
 _CURVE = ("steps", "seconds", "final_gain_db", "final_gain_ci95", "mean_gain_db", "trials")
+
+
+def _new_learner(algorithm: str, recipe: Recipe, env: Env, settings: dict[str, Any], seed: int) -> Learner:
+    if algorithm in ("ppo-plan", "graph"):
+        new = plan_learner if algorithm == "ppo-plan" else GradientLearner
+        return new(recipe, Worlds(env, settings, recipe.variety), seed)
+    envs = make_envs(env, recipe.n_envs, settings)
+    if algorithm in STANDARD:
+        return standard_learner(algorithm, recipe, envs, seed)
+    return feature_learner(algorithm, recipe, envs, seed, trial_seed(seed, 0, "training"))
 
 
 class _Run:
@@ -52,12 +67,10 @@ class _Run:
     def __init__(
         self, folder: Path, record: dict[str, Any], env: Env, settings: dict[str, Any], recipe: Recipe
     ) -> None:
-        self.folder, self.record, envs = folder, record, make_envs(env, recipe.n_envs, settings)
-        seed = record["seed"]
-        self.model, self.network = new_model(
-            record["algorithm"], recipe, envs, seed, trial_seed(seed, 0, "training")
-        )
-        self.agent = Learned(receiver_of(envs), record["design"], self.network)
+        self.learner = _new_learner(record["algorithm"], recipe, env, settings, record["seed"])
+        self.folder, self.record = folder, record | {"design": plain(self.learner.design)}
+        receiver = receiver_of(make_envs(env, 1, settings))
+        self.agent = new_agent(receiver, self.record["design"], self.learner.weights())
         self.evaluation = Study(env, settings, self.agent, {}, recipe.evaluation_trials, purpose="tuning")
         self.curve: list[list[Any]] = []
         self._began = time.perf_counter()
@@ -72,20 +85,19 @@ class _Run:
                 f"{path} is cut short, or is no checkpoint. Restore it, or delete it to start again."
             ) from error
         check_format(checkpoint, _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION, path)
-        for name, part in stateful_parts(self.model).items():
+        for name, part in self.learner.parts().items():
             part.load_state_dict(checkpoint[name])
         self.curve = checkpoint["curve"]
-        self.model.num_timesteps = self.curve[-1][0]
+        self.learner.steps = self.curve[-1][0]
         self._began -= self.curve[-1][1]
 
     def save_policy(self, name: str) -> None:
-        weights = {key: tensor.numpy() for key, tensor in self.network.state_dict().items()}
         progress = {
             "steps": self.curve[-1][0],
             "training_seconds": self.curve[-1][1],
             "threads": torch.get_num_threads(),
         }
-        write_policy(self.folder / name, self.record | progress, weights)
+        write_policy(self.folder / name, self.record | progress, self.learner.weights())
 
     def score(self) -> None:
         measures = run_trials(self.evaluation, 0, self.evaluation.trials)
@@ -93,7 +105,7 @@ class _Run:
         mean = float(measures["mean_gain_db"].mean())
         self.curve.append(
             [
-                self.model.num_timesteps,
+                self.learner.steps,
                 seconds,
                 final["mean"],
                 final["ci95"] or 0.0,
@@ -105,7 +117,7 @@ class _Run:
     def save(self) -> None:
         self.save_policy(FILE_NAME)
         write_csv(self.folder / "curve.csv", _CURVE, self.curve)
-        parts = {name: part.state_dict() for name, part in stateful_parts(self.model).items()}
+        parts = {name: part.state_dict() for name, part in self.learner.parts().items()}
         header = {"format": _CHECKPOINT_FORMAT, "format_version": _CHECKPOINT_VERSION, "curve": self.curve}
         buffer = io.BytesIO()  # torch would turn a full disk's OSError into a RuntimeError
         torch.save(header | parts, buffer)
@@ -122,43 +134,27 @@ class _Run:
 
 
 def _learn(run: _Run, recipe: Recipe, seed: int, bar: Any) -> None:
-    model, done = run.model, len(run.curve) - 1
-    if model.num_timesteps >= recipe.steps:
+    learner, done = run.learner, len(run.curve) - 1
+    if learner.steps >= recipe.steps:
         return
     # A resumed run takes new channels, and keeps the earlier logs.
-    model.env.seed(trial_seed(seed, done * recipe.n_envs, "training"))
-    model.set_logger(
-        configure(str(run.folder / "logs" / f"from-step-{model.num_timesteps}"), ["csv", "tensorboard"])
-    )
-    task = bar.add_task("Training", total=recipe.steps, completed=model.num_timesteps)
-
-    log_interval = (
-        recipe.n_envs * 4 if run.record["algorithm"] == "sac" else 1
-    )  # SAC counts episodes, PPO rollouts
-
-    def on_step(*_: Any) -> bool:
-        bar.update(task, completed=model.num_timesteps)
-        return True
-
+    logger = configure(str(run.folder / "logs" / f"from-step-{learner.steps}"), ["csv", "tensorboard"])
+    learner.begin(trial_seed(seed, (learner.steps + done * recipe.n_envs) % 2**29, "training"), logger)
+    task = bar.add_task("Training", total=recipe.steps, completed=learner.steps)
     try:
-        while model.num_timesteps < recipe.steps:
-            stage = model.num_timesteps * recipe.stages // recipe.steps
+        while learner.steps < recipe.steps:
+            stage = learner.steps * recipe.stages // recipe.steps
             rate = recipe.learning_rate * (1 - 0.9 * stage / max(recipe.stages - 1, 1))
-            model.lr_schedule = lambda _, rate=rate: rate
             goal = math.ceil(recipe.steps * (stage + 1) / recipe.stages)
-            model.learn(
-                goal - model.num_timesteps,
-                callback=on_step,
-                reset_num_timesteps=False,
-                log_interval=log_interval,
-            )
+            with without_subnormals():
+                learner.learn(goal, rate, lambda: bar.update(task, completed=learner.steps))
             run.score()
             run.save()
-            model.logger.record("eval/final_gain_db", run.curve[-1][2])
-            model.logger.dump(model.num_timesteps)
+            logger.record("eval/final_gain_db", run.curve[-1][2])
+            logger.dump(learner.steps)
             bar.update(task, description=f"Training, at {run.curve[-1][2]:.2f} dB")
     finally:
-        model.logger.close()
+        logger.close()
 
 
 def _command(algorithm: str, env: str, seed: int, expert: str | None, changes: dict[str, Any]) -> str:
@@ -189,15 +185,13 @@ def run_training(
         raise ValueError(
             f"{env.id} changes the observation, and our policies read the bare one. Train with SB3 itself."
         )
-    recipe = load_recipe(algorithm, receiver_of(probe), expert, changes)
+    recipe = load_recipe(algorithm, env.id, receiver_of(probe), expert, changes)
     if expert is not None:
         ma_agents.make(expert, probe)
     identity = {"algorithm": algorithm, "env": env.id, "seed": seed, "expert": expert}
     identity |= {"settings": dataclasses.asdict(config_of(probe)), "recipe": dataclasses.asdict(recipe)}
-    design = design_of(algorithm, recipe)
     record = identity | {
         "command": _command(algorithm, env.id, seed, expert, settings | changes),
-        "design": design,
         "versions": versions(),
     }
     run = _Run(Path(out), plain(record), env, settings, recipe)
@@ -210,7 +204,7 @@ def run_training(
                     make_envs(env, recipe.dagger_episodes, settings),
                     expert,
                     run.agent,
-                    run.network,
+                    run.learner.network,
                     recipe,
                     seed,
                 )

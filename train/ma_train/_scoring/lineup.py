@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import importlib.util
 import os
 import re
 import sys
@@ -29,15 +28,12 @@ _FIRST_RELEASE = (
 def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
     """Every agent that can act here, and why the others can't."""
     names, unfit = list(ma_agents.NAMES), []
-    if importlib.util.find_spec("torch") is None:
-        reason = 'the learned agents, which need: pip install ".[train]"'
-        return [name for name in names if name not in ma_agents.LEARNED], [reason]
     for name in ma_agents.LEARNED:
         try:
             check_geometry(name, ma_agents.policy_record(name), receiver)
         except ValueError:
             unfit.append(name)
-    reason = f"{', '.join(unfit)}, trained for another array or number of paths."
+    reason = f"{', '.join(unfit)}, trained for another array, number of paths or observation."
     return [name for name in names if name not in unfit], [reason] * bool(unfit)
 
 

@@ -1,0 +1,70 @@
+"""The range of worlds that `ppo-plan` and `graph` train on."""
+
+from typing import Any
+
+import numpy as np
+
+import ma_gym
+from ma_gym._support.environments import config_of
+from ma_train._scoring.environments import Env, make_envs
+
+
+def draw_world(generator: np.random.Generator) -> dict[str, Any]:
+    """An environment's keywords. The levels and the jammers' number are ranges, drawn again for each episode."""
+
+    def one_of(*values: Any) -> Any:
+        return values[generator.integers(len(values))]
+
+    n = one_of(2, 3, 4, 4, 6, 8, 8, 8, 8, 10, 12, 16)
+    world: dict[str, Any] = {
+        "n_antennas": n,
+        "aperture": min(round(2 * n * generator.uniform(0.65, 1.5)) / 2, 12.0),
+        "n_paths": one_of(2, 4, 8, 8, 16),
+        "n_snapshots": one_of(30, 100, 100, 100, 300),
+        "n_jammers": (max(n // 2, 1), n + 2),
+        "snr_db": one_of((-10, 5), (-5, 10), (5, 25)),
+        "jsr_db": (5, 15),
+    }
+    if generator.random() < 0.45:
+        world |= {"max_step": one_of(0.15, 0.25, 0.25, 0.5), "position_grid": one_of(None, 0.05)}
+    if generator.random() < (0.5 if "max_step" in world else 0.1):
+        world["travel_cost"] = one_of(0.1, 0.5, 0.5)
+    changing = {
+        "jammer_drift_deg": one_of(0.1, 0.5, 1.0),
+        "jammer_switch_prob": 0.05,
+        "jammer_jump_prob": one_of(0, 0.03),
+    }
+    scattered = {
+        "n_jammer_paths": one_of(2, 3, 6),
+        "jammer_spread_deg": one_of(None, None, 3.0),
+        "path_gain_error": one_of(0, 0.1),
+    }
+    severity = generator.uniform(0.3, 1.5)
+    flaws = {
+        "chain_gain_error_db": 0.5,
+        "chain_phase_error_deg": 5,
+        "noise_error_db": 1,
+        "position_error": 0.005,
+    }
+    flawed = {key: severity * value for key, value in flaws.items()} | {"coupling_db": one_of(None, -20, -15)}
+    return world | one_of({}, {}, {}, {}, {}, changing, scattered, flawed)
+
+
+class Worlds:
+    """Batches of episodes: a share in worlds drawn at random, and the rest in the run's own."""
+
+    def __init__(self, env: Env, settings: dict[str, Any], variety: float) -> None:
+        self._own, self._variety = (env, settings), variety
+        self._n_blocks = config_of(make_envs(env, 1, settings)).n_blocks
+
+    def seed(self, env_seed: int) -> None:
+        self._next_seed, self._generator = env_seed, np.random.default_rng(env_seed)
+
+    def start(self, size: int) -> tuple[Any, np.ndarray]:
+        """A batch, and its first observations. All have the same number of blocks."""
+        env, settings = self._own
+        if self._generator.random() < self._variety:
+            env, settings = ma_gym.ENV_IDS[0], draw_world(self._generator) | {"n_blocks": self._n_blocks}
+        envs = make_envs(env, size, settings)
+        self._next_seed += size
+        return envs, envs.reset(seed=self._next_seed - size)[0]
