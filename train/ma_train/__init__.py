@@ -8,15 +8,18 @@ from ._reports.animation import show
 from ._scoring.benchmark import benchmark, evaluate
 from ._scoring.results import Results, load_results
 from ._scoring.seeds import trial_seed
+from ._scoring.suite.run import SuiteResults, suite
 
 __all__ = [
     "Results",
+    "SuiteResults",
     "benchmark",
     "dataset",
     "evaluate",
     "load_results",
     "reproduce",
     "show",
+    "suite",
     "sweep",
     "train",
     "trial_seed",

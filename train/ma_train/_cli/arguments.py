@@ -3,7 +3,7 @@
 import argparse
 
 import ma_gym
-from ma_agents import LEARNED
+from ma_train._learning.recipes import ALGORITHMS
 
 
 def _names(text: str) -> list[str]:
@@ -44,16 +44,32 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
+    agents_help = (
+        "names, run folders, module:factory or sb3:PATH, which unpickles a saved model. LABEL=NAME labels "
+        "one, and a repeated label gathers training seeds{} (default: all built in)"
+    )
     benchmark = command("benchmark", "compare agents on identical trials")
-    benchmark.add_argument(
+    benchmark.add_argument("--agents", type=_names, metavar="A,B", help=agents_help.format(""))
+    _add_world(benchmark, ", or an agent's parameter such as parametric.effort=4")
+    _add_scale(benchmark, "default: 1000")
+
+    suite = command("suite", "score agents on every task, from 0 for the ULA to 1 for the oracle")
+    suite.add_argument(
         "--agents",
         type=_names,
         metavar="A,B",
-        help="names, run folders, module:factory or sb3:PATH, which unpickles a saved model. LABEL=NAME labels "
-        "one, and a repeated label gathers training seeds (default: all built in)",
+        help=agents_help.format(". In a path, {env} stands for each task's id"),
     )
-    _add_world(benchmark, ", or an agent's parameter such as parametric.effort=4")
-    _add_scale(benchmark, "default: 1000")
+    suite.add_argument("--envs", type=_names, metavar="ID,ID", help="only these tasks (default: all eight)")
+    suite.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="AGENT.KEY=VALUE",
+        help="an agent's parameter; may be repeated",
+    )
+    suite.add_argument("--seed", type=int, metavar="S", help="default: 0")
+    _add_scale(suite, "on each task (default: 500)")
 
     for name, summary, trials_help in (
         ("reproduce", "draw the paper's figures", "for each point; the paper has 15000 (default: a draft)"),
@@ -68,7 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_scale(study, trials_help)
 
     train = command("train", "train a policy")
-    train.add_argument("algorithm", choices=LEARNED)
+    train.add_argument("algorithm", choices=ALGORITHMS)
     train.add_argument("--steps", type=int, metavar="N", help="default: the algorithm's settings file")
     train.add_argument(
         "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"

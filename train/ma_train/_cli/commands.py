@@ -17,7 +17,7 @@ from ma_agents import NAMES, SUMMARIES
 from ma_gym import ENV_IDS, Config, importers
 from ma_gym._support.checks import check_names
 from ma_gym._support.doubts import each_once
-from ma_train import benchmark, dataset, reproduce, show, sweep, train
+from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
 from ma_train._folders import changed_contents
 from ma_train._learning.recipes import RECIPE_KEYS
 from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
@@ -26,7 +26,7 @@ from ma_train._progress import announce_compiling, console
 from .arguments import build_parser
 from .settings_file import parse_pair, read_settings
 
-_RESUMABLE = {"benchmark": "results", "reproduce": "results", "sweep": "results", "train": "runs"}
+_RESUMABLE = dict.fromkeys(("benchmark", "suite", "reproduce", "sweep"), "results") | {"train": "runs"}
 _RUN_KEYS = {"benchmark": ("agents", "trials"), "show": ("agents", "trials"), "train": RECIPE_KEYS}
 
 
@@ -53,8 +53,13 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
     )  # another may have keywords of its own
     for key, value in values.items():
         agent, _, parameter = key.rpartition(".")
+        if command == "suite" and not agent:
+            raise ValueError(
+                f"The suite's tasks are fixed, so --set takes only an agent's parameter, such as field.effort=2, "
+                f"and not {key}. For other settings, use ma-gym benchmark."
+            )
         check_names([key] * (ours and not agent), known, "setting")
-        if agent and command in ("benchmark", "show"):
+        if agent and command in ("benchmark", "show", "suite"):
             options.setdefault("parameters", {}).setdefault(agent, {})[parameter] = value
         elif command == "train" and key in RECIPE_KEYS and key != "steps":
             options.setdefault("hyperparameters", {})[key] = value
@@ -73,6 +78,8 @@ def _run(command: str, options: dict[str, Any]) -> None:
         if source is not None and Path(source).name == "run.json":
             for name in changed_contents(Path(source), Path(options["out"]) / "run.json"):
                 print(f"Note: the file behind {name} is not the one that {source} was run with.")
+    elif command == "suite":
+        print(suite(**options, progress=True))
     elif command == "reproduce":
         if (trials := options.get("trials", DRAFT_TRIALS)) < PAPER_TRIALS:
             print(

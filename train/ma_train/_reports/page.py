@@ -10,7 +10,7 @@ import numpy as np
 from ma_gym._support.files import write_text
 
 from . import style
-from .tables import caption, cells
+from .tables import Table, benchmark_table
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
@@ -50,24 +50,40 @@ def _table(rows: list[list[Any]]) -> str:
     return "<div><table>\n" + "\n".join(lines) + "\n</table></div>"
 
 
-def write_report(summary: dict[str, Any], figure: Path, path: Path) -> None:
-    title = html.escape(f"Benchmark on {summary['env']}")
-    parameters = [
-        [f"{agent}.{key}", value]
+def section(title: str, table: Table) -> str:
+    heading = f"<h2>{html.escape(title)}</h2>" * bool(title)
+    return "\n".join(
+        [heading + _table(table.rows), *(f"<p>{html.escape(line)}</p>" for line in table.caption)]
+    )
+
+
+def picture(title: str, description: str, figure: Path) -> str:
+    data = base64.b64encode(figure.read_bytes()).decode()
+    return f'<h2>{html.escape(title)}</h2><img alt="{html.escape(description)}" src="data:image/png;base64,{data}">'
+
+
+def write_page(path: Path, title: str, parts: list[str], summary: dict[str, Any]) -> None:
+    """The parts, and then the run's settings and versions."""
+    settings = summary.get("settings", {}) | {
+        f"{agent}.{key}": value
         for agent, each in summary["parameters"].items()
         for key, value in each.items()
-    ]
-    parts = [
+    }
+    lines = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_CSS}</style></head><body><h1>{title}</h1>",
-        _table(cells(summary)),
-        *(f"<p>{html.escape(line)}</p>" for line in caption(summary)),
-        '<h2>Gain by block</h2><img alt="Each agent\'s mean gain over the ULA, block by block"',
-        f'src="data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}">',
-        "<h2>Settings</h2>"
-        + _table([["Setting", "Value"], *map(list, summary["settings"].items()), *parameters]),
-        "<h2>Versions</h2>" + _table([["Package", "Version"], *map(list, summary["versions"].items())]),
+        f"<title>{html.escape(title)}</title><style>{_CSS}</style></head><body><h1>{html.escape(title)}</h1>",
+        *parts,
+        section("Settings", Table([["Setting", "Value"], *map(list, settings.items())], [])) * bool(settings),
+        section("Versions", Table([["Package", "Version"], *map(list, summary["versions"].items())], [])),
         "</body></html>\n",
     ]
-    write_text(path, "\n".join(parts))
+    write_text(path, "\n".join(lines))
+
+
+def write_report(summary: dict[str, Any], figure: Path, path: Path) -> None:
+    parts = [
+        section("", benchmark_table(summary)),
+        picture("Gain by block", "Each agent's mean gain over the ULA, block by block", figure),
+    ]
+    write_page(path, f"Benchmark on {summary['env']}", parts, summary)

@@ -32,9 +32,12 @@ _LOOKS = {
     "sac": ("#56b4e9", "p"),
     "ppo": ("#c51b8a", "P"),
     "ppo-imitation": ("#253494", "h"),
+    "graph": ("#b35806", "H"),
+    "ppo-plan": ("#e7298a", "8"),
     "oracle-local": ("#555555", "."),
     "oracle": ("#000000", "*"),
 }
+ACCENT = "#0b63ce"
 _SPARE = ("#ff6d00", "#00838f", "#6a1b9a", "#558b2f", "#795548", "#ad1457", "#3949ab")
 
 
@@ -67,6 +70,21 @@ def new_figure(
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def new_grid(count: int, xlabel: str, ylabel: str) -> tuple[Figure, list[Axes]]:
+    """Small panels on shared axes, for more curves than one panel can keep apart. There is at least one."""
+    count = max(count, 1)
+    rows = -(-count // 5)
+    columns = -(-count // rows)
+    size = max(2.1 * columns, 6.5), max(1.7 * rows + 0.8, 3.4)
+    figure, panels = new_figure(columns, *size, rows, sharex=True, sharey=True)
+    for place in range(count, len(panels)):
+        panels[place].remove()
+        panels[place - columns].tick_params(labelbottom=True)
+    figure.supxlabel(xlabel, fontsize=10)
+    figure.supylabel(ylabel, fontsize=10)
+    return figure, panels[:count]
 
 
 def band(axes: Axes, x: Sequence[float], mean: Any, low: Any, high: Any, agent: str, **changes: Any) -> None:

@@ -1,7 +1,7 @@
-"""A benchmark's summary as a table: text, Markdown and LaTeX."""
+"""A benchmark's summary as a table, and any table as text, Markdown and LaTeX."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,11 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[":
 }
 
 
+class Table(NamedTuple):
+    rows: list[list[str]]  # the header first
+    caption: list[str]
+
+
 def plus_minus(value: dict[str, Any] | None, digits: int = 2) -> str:
     if value is None:
         return "-"
@@ -35,7 +40,7 @@ def plus_minus(value: dict[str, Any] | None, digits: int = 2) -> str:
     return mean if value["ci95"] is None else f"{mean} ± {value['ci95']:.{digits}f}"
 
 
-def cells(summary: dict[str, Any]) -> list[list[str]]:
+def _cells(summary: dict[str, Any]) -> list[list[str]]:
     """The header, then a row for each agent."""
     rows = [list(_HEADER)]
     for name, row in summary["agents"].items():
@@ -63,7 +68,7 @@ def _changes(summary: dict[str, Any]) -> str:
     return listed and f" ({listed})"
 
 
-def caption(summary: dict[str, Any]) -> list[str]:
+def _caption(summary: dict[str, Any]) -> list[str]:
     own = ", ".join(name for name, row in summary["agents"].items() if row.get("own_weights"))
     lines = [
         f"{summary['env']}{_changes(summary)}, {summary['trials']:,} trials, seed {summary['seed']}. "
@@ -87,29 +92,33 @@ def caption(summary: dict[str, Any]) -> list[str]:
     return lines + [f"Warning: {' '.join(doubt.split())}" for doubt in summary.get("warnings", ())]
 
 
-def as_text(summary: dict[str, Any]) -> str:
-    rows = cells(summary)
+def benchmark_table(summary: dict[str, Any]) -> Table:
+    return Table(_cells(summary), _caption(summary))
+
+
+def as_text(table: Table) -> str:
+    rows = table.rows
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-    return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:], "", *caption(summary)])
+    return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:], "", *table.caption])
 
 
-def as_markdown(summary: dict[str, Any]) -> str:
+def as_markdown(table: Table) -> str:
     def escape(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
 
-    header, *rows = ("| " + " | ".join(map(escape, row)) + " |" for row in cells(summary))
-    rule = "|:--" + "|--:" * (len(_HEADER) - 1) + "|"
-    return "\n".join([header, rule, *rows, "", *map(escape, caption(summary)), ""])
+    header, *rows = ("| " + " | ".join(map(escape, row)) + " |" for row in table.rows)
+    rule = "|:--" + "|--:" * (len(table.rows[0]) - 1) + "|"
+    return "\n".join([header, rule, *rows, "", *map(escape, table.caption), ""])
 
 
-def as_latex(summary: dict[str, Any]) -> str:
+def as_latex(table: Table) -> str:
     """A tabular for the booktabs package, with the caption's text as comments."""
     header, *rows = (
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in cells(summary)
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table.rows
     )
-    begin = r"\begin{tabular}{l" + "r" * (len(_HEADER) - 1) + "}"
-    comments = [f"% {line}" for line in caption(summary)]
+    begin = r"\begin{tabular}{l" + "r" * (len(table.rows[0]) - 1) + "}"
+    comments = [f"% {line}" for line in table.caption]
     return "\n".join(
         [*comments, begin, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", ""]
     )

@@ -50,7 +50,7 @@ def _is_named(agent: Any) -> bool:
     return isinstance(agent.agent if isinstance(agent, Wrapped) else agent, str)
 
 
-def _read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any]]:
+def read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any]]:
     if not isinstance(parameters or {}, Mapping) or not all(
         isinstance(each, Mapping) for each in (parameters or {}).values()
     ):
@@ -62,7 +62,7 @@ def _read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any
     return {label: dict(each) for label, each in (parameters or {}).items()}
 
 
-def _guard_of(paths: list[Any]) -> Callable[[], None]:
+def guard_of(paths: list[Any]) -> Callable[[], None]:
     """Training that still runs, for one, rewrites its policy while the benchmark reads it."""
     digests = {path: digest(path) for path in paths}
 
@@ -74,7 +74,7 @@ def _guard_of(paths: list[Any]) -> Callable[[], None]:
     return guard
 
 
-def _by_label(lineup: Lineup, measures: list[Measures]) -> dict[str, Measures]:
+def gather_seeds(lineup: Lineup, measures: list[Measures]) -> dict[str, Measures]:
     """A row of several training seeds gets a leading axis for them."""
     results, remaining = {}, iter(measures)
     for label, entry in lineup.items():
@@ -130,7 +130,7 @@ def benchmark(
             usual, left_out = default_agents(config)
             agents = as_when_stored(usual, out)
         lineup = read_lineup(agents)
-        by_label = _read_parameters(parameters, lineup)
+        by_label = read_parameters(parameters, lineup)
         applied = dataclasses.asdict(config) | {
             key: value for key, value in keywords.items() if key not in KEYWORDS
         }
@@ -146,13 +146,13 @@ def benchmark(
         run = plain(
             {"env": spec.id, "settings": applied, "parameters": by_label, "trials": trials, "seed": seed}
         )
-        folder = None if out is None else _claim(out, run, lineup, by_label)
+        folder = None if out is None else claim_for(out, run, lineup, by_label)
 
         files = [path for study in studies for path in stored_files(study.agent, study.parameters)]
-        guard = _guard_of(files + [config.channels] * (config.channels is not None))
+        guard = guard_of(files + [config.channels] * (config.channels is not None))
         bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed)] * (CEILING in lineup)
         measures = list(run_studies(studies + bounds, folder, resources, guard))
-        results = _by_label(lineup, measures)
+        results = gather_seeds(lineup, measures)
     summary = {
         "format": SUMMARY_FORMAT,
         "format_version": SUMMARY_VERSION,
@@ -170,7 +170,7 @@ def benchmark(
     return collected
 
 
-def _claim(out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> Path:
+def claim_for(out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> Path:
     in_memory = [
         label
         for label, entry in lineup.items()
@@ -190,7 +190,7 @@ def _identity(run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -
     for label, entry in lineup.items():
         if any(marks := [fingerprint(agent, parameters.get(label, {})) for agent in members_of(entry)]):
             contents[label] = ", ".join(marks)
-    if run["settings"]["channels"] is not None:
+    if run.get("settings", {}).get("channels") is not None:
         contents["channels"] = digest(run["settings"]["channels"])
     names = {
         label: entry

@@ -9,7 +9,7 @@ import numpy as np
 
 from ma_gym._support.files import PathLike, write_text
 from ma_train._folders import read_json, write_csv, write_json
-from ma_train._reports.tables import as_latex, as_markdown, as_text
+from ma_train._reports.tables import as_latex, as_markdown, as_text, benchmark_table
 
 from .recording import COLUMNS, SAMPLED, Measures
 
@@ -28,7 +28,7 @@ class Results:
     seeds: dict[str, dict[str, np.ndarray]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return as_text(self.summary)
+        return as_text(benchmark_table(self.summary))
 
 
 def collect(summary: dict[str, Any], results: dict[str, Measures]) -> Results:
@@ -91,8 +91,8 @@ def write_results(folder: Path, results: Results) -> None:
     write_csv(folder / "trials.csv", (*_TRIAL_KEYS, *COLUMNS), _rows(results.trials))
     if results.seeds:
         write_csv(folder / "seeds.csv", (*_SEED_KEYS, *COLUMNS), _rows(results.seeds))
-    write_text(folder / "table.md", as_markdown(summary))
-    write_text(folder / "table.tex", as_latex(summary))
+    write_text(folder / "table.md", as_markdown(benchmark_table(summary)))
+    write_text(folder / "table.tex", as_latex(benchmark_table(summary)))
     draw_gain_by_block(summary, folder / "gain_by_block")
     write_report(summary, folder / "gain_by_block.png", folder / "report.html")
     write_json(folder / "summary.json", summary)

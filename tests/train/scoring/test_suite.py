@@ -1,0 +1,139 @@
+import json
+
+import numpy as np
+import pytest
+
+import ma_train
+from ma_train._cli import main
+from ma_train._scoring import chunks
+from ma_train._scoring.suite import scores
+from ma_train._scoring.suite.tasks import TASKS
+
+EASY, MEDIUM = LADDER = ["MAAntiJamEasy-v0", "MAAntiJamMedium-v0"]
+
+
+class Drift:
+    def __init__(self, n, speed=0.3):
+        self.action = np.linspace(0, speed, n)
+
+    def predict(self, observations, state, episode_start, deterministic):
+        return np.tile(self.action, (len(observations), 1)), state
+
+
+def test_the_command_scores_every_task_and_gives_no_overall_score_after_a_miss(tmp_path, capsys):
+    command = [
+        "suite",
+        "--agents",
+        "ula,ptrso,<b>=ppo-raw",
+        "--trials",
+        "4",
+        "--workers",
+        "1",
+        "--out",
+        str(tmp_path),
+    ]
+    assert main(command) == 0
+    agents = json.loads((tmp_path / "suite.json").read_text())["agents"]
+    assert agents["ula"]["score"]["iqm"] == pytest.approx(0, abs=1e-6)
+    by_task = np.sort([agents["ptrso"]["tasks"][task]["score"]["mean"] for task in TASKS])
+    assert agents["ptrso"]["score"]["iqm"] == pytest.approx(by_task[2:6].mean())
+    assert agents["<b>"]["score"] is None
+    assert list(agents["<b>"]["missed"]) == [*LADDER, "MAAntiJamHard-v0"]
+    assert "<b> misses Easy, Medium, Hard" in " ".join(capsys.readouterr().out.split())
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<b>" not in page
+    assert "data:image/png" in page
+
+
+def test_scores_are_the_benchmarks_gains_over_the_oracles_and_a_run_resumes(tmp_path, monkeypatch):
+    options = {
+        "envs": LADDER,
+        "trials": 10,
+        "workers": 1,
+        "out": tmp_path,
+        "parameters": {"ptrso": {"max_iterations": 2}},
+    }
+    first = ma_train.suite(["ptrso", "oracle"], **options)
+    gains = ma_train.benchmark(
+        ["ptrso", "oracle"], env=MEDIUM, trials=10, workers=1, parameters=options["parameters"]
+    ).trials
+    ratio = gains["ptrso"]["final_gain_db"].mean() / gains["oracle"]["final_gain_db"].mean()
+    assert first.summary["agents"]["ptrso"]["tasks"][MEDIUM]["score"]["mean"] == pytest.approx(ratio)
+    assert first.summary["agents"]["oracle"]["score"] == pytest.approx({"iqm": 1, "low": 1, "high": 1})
+    assert "only some of the suite's tasks" in " ".join(str(first).split())
+
+    next((tmp_path / "chunks").iterdir()).write_bytes(b"PK")
+    asked, compute = [], chunks.compute
+    monkeypatch.setattr(chunks, "compute", lambda *given: asked.extend(given[1]) or compute(*given))
+    assert ma_train.suite(["ptrso", "oracle"], **options).summary == first.summary
+    assert len(asked) == 1
+    with pytest.raises(ValueError, match="trials was 10"):
+        ma_train.suite(["ptrso", "oracle"], **options | {"trials": 11})
+
+
+def test_each_task_may_have_its_own_policies(tmp_path):
+    for seed in range(2):
+        ma_train.train(
+            "ppo-mlp",
+            tmp_path / f"{EASY}-{seed}",
+            env=EASY,
+            seed=seed,
+            steps=0,
+            hyperparameters={"evaluation_trials": 2},
+        )
+    agents = {
+        "by path": [tmp_path / f"{{env}}-{seed}" for seed in range(2)],
+        "by dict": {EASY: Drift(2), MEDIUM: [Drift(4), Drift(4, 0.1), Drift(4, 1)]},
+        "for all": Drift(4),
+    }
+    rows = ma_train.suite(agents, envs=LADDER, trials=8, workers=1).summary["agents"]
+    counts = {
+        label: [len(task["seed_scores"]) for task in row["tasks"].values()] for label, row in rows.items()
+    }
+    assert counts == {"by path": [2], "by dict": [1, 3], "for all": [1]}
+    assert [row["score"] is None for row in rows.values()] == [True, False, True]
+    assert rows["for all"]["tasks"][MEDIUM]["seed_scores"] == pytest.approx(
+        rows["by dict"]["tasks"][MEDIUM]["seed_scores"][:1]
+    )
+    with pytest.raises(ValueError, match="must return"):
+        ma_train.suite({"mine": {EASY: Drift(4), MEDIUM: Drift(4)}}, envs=LADDER, trials=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--agents", "ptros"], "ptrso"),
+        (["--agents", "runs/{env}"], "names no file"),
+        (["--envs", "MAAntiJamEazy-v0"], "MAAntiJamEasy-v0"),
+        (["--set", "snr_db=3"], "tasks are fixed"),
+        (["--agents", "oracle", "--set", "oracle.starts=8"], "yardstick"),
+    ],
+)
+def test_a_mistake_is_one_line_and_leaves_no_folder(arguments, message, tmp_path, capsys):
+    assert main(["suite", *arguments, "--out", str(tmp_path / "run")]) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_interval_covers_trials_that_the_tasks_share(monkeypatch):
+    monkeypatch.setattr(scores, "REPLICATES", 200)
+    rng, truth, covered = np.random.default_rng(0), np.linspace(0.2, 0.9, 8), 0
+    for _ in range(200):
+        oracle = 7 + 2 * rng.normal(size=100)
+        gains = truth[:, None] * oracle + 2 * rng.normal(size=100) + 0.5 * rng.normal(size=(8, 100))
+        tasks = (scores.means_over_trials(gains) / scores.means_over_trials(oracle)[:, None]).T[..., None]
+        score = scores.with_interval(
+            "iqm", scores.interquartile_mean(scores.resample_seeds(tasks, True)), 100
+        )
+        covered += score["low"] < truth[2:6].mean() < score["high"]
+    assert 178 <= covered <= 198
+
+
+def test_seeds_are_drawn_together_only_where_one_policy_plays_every_task():
+    tasks = [np.tile([0.1, 0.5, 0.6, 0.9], (2001, 1))] * 8
+    shared, apart = (
+        np.mean(scores.resample_seeds(tasks, each), axis=(0, 2))[1:].var() for each in (True, False)
+    )
+    assert shared == pytest.approx(tasks[0][0].var() / 4, rel=0.15)
+    assert apart == pytest.approx(tasks[0][0].var() / 32, rel=0.15)
+    assert scores.profile(tasks)[0, [0, 25, 50]].tolist() == [1, 0.5, 0]

@@ -1,0 +1,1 @@
+"""`ma-gym suite`: agents on every task, and one score for each. Start at run.py."""

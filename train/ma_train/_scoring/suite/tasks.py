@@ -1,0 +1,105 @@
+"""The suite's tasks, and who plays each."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ma_agents._learned import sb3
+from ma_gym._support.checks import check_names
+from ma_train._scoring.environments import find_spec
+from ma_train._scoring.lineup import Lineup, members_of, read_lineup
+from ma_train._scoring.rig import set_up
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
+
+# An id that comes later stays out, so that scores stay comparable.
+TASKS = {
+    "MAAntiJamEasy-v0": "Easy",
+    "MAAntiJamMedium-v0": "Medium",
+    "MAAntiJamHard-v0": "Hard",
+    "MAAntiJam-v0": "Paper",
+    "MAAntiJamAgile-v0": "Agile",
+    "MAAntiJamMotor-v0": "Motor",
+    "MAAntiJamMultipath-v0": "Multipath",
+    "MAAntiJamHardware-v0": "Hardware",
+}
+PLACEHOLDER = "{env}"
+
+
+class Entrant(NamedTuple):
+    agents: dict[str, Any]  # for each task that it plays: an agent, or a list of its training seeds
+    missed: dict[str, str]  # for each other task, the reason
+    shared: bool  # whether the same agents play every task
+
+
+def read_tasks(envs: Any) -> list[str]:
+    names = list(TASKS) if envs is None else envs.split(",") if isinstance(envs, str) else envs
+    if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"envs must list some of the suite's ids: {', '.join(TASKS)}.")
+    check_names(names := [name.strip() for name in names], TASKS, "task of the suite")
+    return [task for task in TASKS if task in names]
+
+
+def _for_each_task(label: str, entry: Any) -> Lineup | None:
+    """The tasks that have policies of their own. None, if the entry is the same for all."""
+    if isinstance(entry, Mapping):
+        check_names(entry, TASKS, f"task for {label}")
+        return {task: read_lineup({label: each})[label] for task, each in entry.items()}
+    members = members_of(entry)
+    if not any(isinstance(member, str) and PLACEHOLDER in member for member in members):
+        return None
+    if not all(isinstance(member, str) and PLACEHOLDER in member for member in members):
+        raise ValueError(f"Either all of {label}'s training seeds have {PLACEHOLDER} in their path, or none.")
+    found = {}
+    for task in TASKS:
+        names = [member.replace(PLACEHOLDER, task) for member in members]
+        paths = (name.removeprefix(sb3.PREFIX) for name in names)
+        if any(Path(path).exists() or Path(f"{path}.zip").exists() for path in paths):
+            found[task] = names if isinstance(entry, list) else names[0]
+    if not found:
+        example = members[0].replace(PLACEHOLDER, next(iter(TASKS)))
+        raise ValueError(
+            f"{members[0]} names no file for any task. {PLACEHOLDER} stands for the id, as in {example}."
+        )
+    return found
+
+
+def read_entries(agents: Any) -> dict[str, Any]:
+    """As `read_lineup`, where an entry may also be a dict by id."""
+    if not isinstance(agents, Mapping) or not agents:
+        return read_lineup(agents)
+    return {
+        label: entry if isinstance(entry, Mapping) and entry else read_lineup({label: entry})[label]
+        for label, entry in agents.items()
+    }
+
+
+def _try(entry: Any, task: str, parameters: dict[str, Any]) -> None:
+    for agent in members_of(entry):
+        study = Study(find_spec(task), {}, agent, parameters, 2)
+        if study.is_built_in:
+            set_up(study, 0, 1)
+        else:  # a user's policy may not know what it fits until it is given an observation
+            run_trials(study, 0, study.trials)
+
+
+def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any]) -> Entrant:
+    """A policy that was given for a task must run there. An agent for all tasks misses those that it fails on."""
+    own = _for_each_task(label, entry)
+    entrant, failures = Entrant({}, {}, own is None), []
+    for task in tasks:
+        if own is not None and task not in own:
+            entrant.missed[task] = "it has no policy for this id."
+            continue
+        try:
+            _try(agent := entry if own is None else own[task], task, parameters)
+            entrant.agents[task] = agent
+        except (ValueError, TypeError, LookupError, RuntimeError, AssertionError) as error:
+            if own is not None:
+                raise
+            failures.append(error)
+            kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
+            entrant.missed[task] = " ".join(f"{kind}{error}".split())
+    if failures and not entrant.agents:
+        raise failures[0]
+    return entrant
