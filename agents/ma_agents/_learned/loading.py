@@ -10,15 +10,16 @@ from ma_gym import Receiver
 from .agent import Learned, OnePass
 from .graph import GraphAgent
 from .layers import Weights
-from .plan.agent import Planner
+from .plan.agent import Planner, PlanNetwork
 from .policy_file import check_geometry, locate, read_policy
-
-_AGENTS: dict[str, Any] = {"plan": Planner, "graph": GraphAgent}
 
 
 def new_agent(receiver: Receiver, design: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Learned:
     weights = Weights(arrays)
-    agent = _AGENTS.get(design["moves"], OnePass)(receiver, design, weights)
+    if design["moves"] == "plan":
+        agent: Learned = Planner(receiver, design["edits"], PlanNetwork(weights, design["width"]))
+    else:
+        agent = (GraphAgent if design["moves"] == "graph" else OnePass)(receiver, design, weights)
     weights.check_all_taken()
     return agent
 

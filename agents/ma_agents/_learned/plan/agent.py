@@ -1,6 +1,6 @@
 """The trained planner as an agent."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -38,14 +38,9 @@ class PlanNetwork:
 class Planner(Learned):
     """Draws its edits as in training, by numbers hashed from the observation. It heads for its likeliest layout."""
 
-    TEMPERATURE = 1.0, 0.0
-
-    def __init__(self, receiver: Receiver, design: dict[str, Any], weights: Weights) -> None:
+    def __init__(self, receiver: Receiver, edits: int, network: Callable[[Offer], np.ndarray]) -> None:
         super().__init__(receiver)
-        self._view, self._network = (
-            PlanView(self.receiver, design["edits"]),
-            PlanNetwork(weights, design["width"]),
-        )
+        self._view, self._network = PlanView(self.receiver, edits), network
 
     def new_memory(self, size: int) -> State:
         return self._view.new_memory(size)
@@ -54,11 +49,7 @@ class Planner(Learned):
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
         turn, edits = Turn(self._view, seen, block, memory), self._view.edits
-        draws = uniforms(keys_from(seen, block, 0), (edits + 1) * N_OPTIONS).reshape(
-            len(block), edits + 1, N_OPTIONS
-        )
-        for gumbel in -np.log(-np.log(draws.swapaxes(0, 1) + 1e-300)):
-            turn.choose(
-                (self._network(turn.offer()) + self.TEMPERATURE[turn.heading] * gumbel).argmax(axis=1)
-            )
+        draws = uniforms(keys_from(seen, block, 0), edits * N_OPTIONS).reshape(len(block), edits, N_OPTIONS)
+        for gumbel in *-np.log(-np.log(draws.swapaxes(0, 1) + 1e-300)), 0:
+            turn.choose((self._network(turn.offer()) + gumbel).argmax(axis=1))
         return turn.actions()
