@@ -59,10 +59,14 @@ class _Value(nn.Module):
 
 
 class _Episodes:
-    """A batch in one world. Its reward is the rise in the environment's, as `Improvement`'s is."""
+    """A batch in one world. Its reward is the rise in the environment's, as `Improvement`'s is.
 
-    def __init__(self, envs: Any, observations: np.ndarray, edits: int) -> None:
-        self._envs, self._view = envs, PlanView(receiver_of(envs), edits)
+    Travel is charged apart, at the same worth: within the rise it would be refunded a block later, which the
+    critic can't foresee.
+    """
+
+    def __init__(self, envs: Any, observations: np.ndarray, recipe: Recipe) -> None:
+        self._envs, self._view, self._gamma = envs, PlanView(receiver_of(envs), recipe.edits), recipe.gamma
         self._memory, self._block, self._last_rewards = self._view.new_memory(envs.num_envs), 0, 0.0
         self._open(observations)
 
@@ -78,19 +82,20 @@ class _Episodes:
         self.turn.choose(choices)
         if not self.turn.done:
             return np.zeros(len(choices))
-        observations, rewards, *_ = self._envs.step(self.turn.actions())
-        rise, self._last_rewards = rewards - self._last_rewards, rewards
+        observations, rewards, *_, info = self._envs.step(self.turn.actions())
+        fares = self._view.receiver.travel_cost * info["travel"]
+        rise, self._last_rewards = rewards + fares - self._last_rewards, rewards + fares
         self._block += 1
         if not self.over:
             self._open(observations)
-        return rise
+        return rise - (1 - self._gamma) * fares
 
 
 class _Choices(VecEnv):
     """Batches side by side, each in a world of its own for each round of episodes."""
 
     def __init__(self, worlds: Worlds, recipe: Recipe) -> None:
-        self._worlds, self._edits = worlds, recipe.edits
+        self._worlds, self._recipe = worlds, recipe
         self._rows = np.array_split(np.arange(recipe.n_envs), -(-recipe.n_envs // _ROWS_A_WORLD))
         inputs = Box(-np.inf, np.inf, (N_CONTEXT + N_OPTIONS * N_FEATURES,), np.float32)
         super().__init__(recipe.n_envs, inputs, Discrete(N_OPTIONS))
@@ -106,7 +111,7 @@ class _Choices(VecEnv):
         return np.concatenate([contexts, features.reshape(self.num_envs, -1)], axis=1)
 
     def reset(self) -> np.ndarray:
-        self._batches = [_Episodes(*self._worlds.start(len(rows)), self._edits) for rows in self._rows]
+        self._batches = [_Episodes(*self._worlds.start(len(rows)), self._recipe) for rows in self._rows]
         return self._observe()
 
     def step_async(self, actions: np.ndarray) -> None:
