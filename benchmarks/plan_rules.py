@@ -6,18 +6,32 @@ import numpy as np
 
 import ma_agents
 from ma_agents._learned.plan.agent import Planner
-from ma_agents._learned.plan.options import BEST, FRESH_JUMP, N_KINDS, NUDGE, OVER_BEST, OVER_DRAFT, TENURE
+from ma_agents._learned.plan.options import (
+    BEST,
+    FALLBACK,
+    FRESH_JUMP,
+    N_KINDS,
+    NUDGE,
+    OVER_BEST,
+    OVER_DRAFT,
+    TENURE,
+)
 from ma_agents._learned.plan.view import HEADING, Offer
 from ma_gym import Receiver
 
+LEAST_FALLBACK = 1.4
+
 
 def _rule(receiver: Receiver, sharpness: float, allowed: Callable[[np.ndarray], np.ndarray]) -> Planner:
-    """Prefers the allowed edit with the highest predicted SINR, and always heads for the best draft."""
+    """Prefers the allowed edit with the highest predicted SINR, and heads for the best draft.
+
+    Where the model fails, it ends on the best layout measured.
+    """
 
     def logits(offer: Offer) -> np.ndarray:
         features = offer.features.astype(float)
         if offer.context[0, HEADING]:
-            return features[..., BEST]
+            return 1e9 * (LEAST_FALLBACK * features[..., BEST] + features[..., FALLBACK])
         scores = np.where(allowed(features), features[..., OVER_DRAFT + 1], -10.0)
         scores[:, 0] = np.maximum(scores[:, 0], -5)  # where no edit is allowed, back to the best draft
         return sharpness * scores

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 import ma_gym
 from ma_agents._learned.plan.agent import SHARPNESS
-from ma_agents._learned.plan.options import BEST, N_FEATURES, N_KINDS, N_OPTIONS, OVER_DRAFT
+from ma_agents._learned.plan.options import BEST, FALLBACK, N_FEATURES, N_KINDS, N_OPTIONS, OVER_DRAFT
 from ma_agents._learned.plan.view import N_CONTEXT, PlanView, Turn
 from ma_gym._support.environments import receiver_of
 
@@ -37,7 +37,7 @@ class PlanNetwork(nn.Module):
         self.direct = nn.Linear(N_FEATURES, 1, bias=False)
         with torch.no_grad():
             self.direct.weight.zero_()
-            self.direct.weight[0, BEST], self.direct.weight[0, OVER_DRAFT + 1] = 0.6, 0.5
+            self.direct.weight[0, [BEST, OVER_DRAFT + 1, FALLBACK]] = torch.tensor([0.7, 0.5, 1.0])
 
     def forward(self, inputs: Tensor) -> Tensor:
         context, features = _parts(inputs)

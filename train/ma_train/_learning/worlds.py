@@ -47,7 +47,7 @@ def draw_world(generator: np.random.Generator) -> dict[str, Any]:
         "position_error": 0.005,
     }
     flawed = {key: severity * value for key, value in flaws.items()} | {"coupling_db": one_of(None, -20, -15)}
-    return world | one_of({}, {}, {}, {}, {}, changing, scattered, flawed)
+    return world | one_of({}, {}, {}, {}, changing, scattered, scattered, flawed)
 
 
 class Worlds:

@@ -18,7 +18,7 @@ N_OPTIONS = sum(_QUOTAS) + 1
 OVER_DRAFT, OVER_BEST, PRICE, LATENESS, DISTANCE, TENURE, VACANCY = (
     N_KINDS + i for i in (0, 2, 4, 5, 6, 7, 9)
 )
-N_FEATURES = N_KINDS + 11
+FALLBACK, N_FEATURES = N_KINDS + 11, N_KINDS + 12
 _FADING = (0.8, 0.97)  # of the two traces that drafts leave on the cells, at each edit
 _TRANSIT_LOSS_DB, _OUT_OF_REACH_DB = 0.75, 10.0
 

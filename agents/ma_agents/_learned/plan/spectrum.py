@@ -35,7 +35,20 @@ class Estimate(NamedTuple):
     correlations: np.ndarray  # (B, cells): of the interference and noise, between places so far apart
     measured: np.ndarray  # (B,) ĝ
     misfit: np.ndarray  # (B,) the residual over what sampling leaves: near 1 where the model holds
+    block_misfit: np.ndarray  # (B,) the same in this block alone, which jammers that only move leave low
     level: np.ndarray  # (B,) an antenna's mean power
+
+
+class _Block(NamedTuple):
+    measured: np.ndarray
+    steering: np.ndarray  # (B, N, P) at the nodes
+    beams: np.ndarray  # R̂⁻¹ times those
+    residual: np.ndarray  # R̂⁻¹ times what the user and the noise leave of R̂
+    weight: np.ndarray
+
+
+def _trace_of_square(matrices: np.ndarray) -> np.ndarray:
+    return (matrices * matrices.swapaxes(1, 2)).real.sum(axis=(1, 2))
 
 
 def _resampling(count: int, directions: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
@@ -71,8 +84,7 @@ class Spectrum:
         sum_rays(positions.reshape(-1, 1), np.ones((positions.size, 1), np.complex128), self._nodes, steering)
         return steering.reshape(*positions.shape, -1)
 
-    def _add_block(self, seen: Observation, sums: Sums) -> np.ndarray:
-        """Returns ĝ."""
+    def _add_block(self, seen: Observation, sums: Sums) -> _Block:
         n, shrinkage = self._receiver.n_antennas, self._shrinkage
         # A start of the user's own may span more rail than the nodes describe.
         counts = np.ptp(seen.positions, axis=1) <= 1.001 * self._length
@@ -91,10 +103,10 @@ class Spectrum:
         sums.evidence[:] += weight * (reciprocal / shrinkage - known)
         sums.reciprocal[:] += reciprocal * counts[:, None]
         residual = np.eye(n) / shrinkage - precision - weights * user.conj().swapaxes(1, 2)
-        sums.totals[:, 0] += weight[:, 0] * (residual * residual.swapaxes(1, 2)).real.sum(axis=(1, 2))
+        sums.totals[:, 0] += weight[:, 0] * _trace_of_square(residual)
         sums.totals[:, 1] += 1
         sums.totals[:, 2] += seen.covariance.diagonal(0, 1, 2).real.mean(axis=1)
-        return np.vecdot(user[..., 0], weights[..., 0]).real
+        return _Block(np.vecdot(user[..., 0], weights[..., 0]).real, steering, beams, residual, weight[:, 0])
 
     def update(self, seen: Observation, sums: Sums) -> Estimate:
         """Take in a block, in place."""
@@ -109,7 +121,7 @@ class Spectrum:
         return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _update(self, seen: Observation, sums: Sums) -> Estimate:
-        measured, resampling = self._add_block(seen, sums), self._resampling
+        block, resampling = self._add_block(seen, sums), self._resampling
         constant, blocks, level = sums.totals.T
         level = np.maximum(level / blocks, 1e-3)
 
@@ -132,6 +144,8 @@ class Spectrum:
         residual = constant + np.vecdot(signed, signed @ sums.information - 2 * sums.evidence[:, None])[:, 0]
         misfit = np.maximum(residual / (blocks * self._receiver.n_antennas**2), 1e-3)
         np.clip(powers, 0, 2 * level[:, None], out=sums.powers)
+        left = block.residual - (block.beams * resampled(sums.powers)) @ block.steering.conj().swapaxes(1, 2)
+        block_misfit = np.maximum(block.weight * _trace_of_square(left) / self._receiver.n_antennas**2, 1e-3)
         correlations = (sums.powers[:, None] @ self._fine_resampling.T @ self._waves)[:, 0].view(
             np.complex128
         )
@@ -141,4 +155,4 @@ class Spectrum:
         if (kept < 1).any():
             for array in sums[:-1]:
                 array *= kept.reshape(-1, *[1] * (array.ndim - 1))
-        return Estimate(correlations, measured, misfit, level)
+        return Estimate(correlations, block.measured, misfit, block_misfit, level)

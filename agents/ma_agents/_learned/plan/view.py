@@ -11,6 +11,7 @@ from ma_gym._simd.memory import new_arena
 from .options import (
     BEST,
     DRAFT,
+    FALLBACK,
     GOAL,
     HERE,
     MEASURED,
@@ -26,7 +27,7 @@ from .options import (
 from .rail import Rail
 from .spectrum import Spectrum, Sums
 
-N_CONTEXT = 19
+N_CONTEXT = 20
 STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, SURPRISE, BLOCK, LAST, MISFIT, REGRET = range(
     11
 )  # the first of them
@@ -79,6 +80,9 @@ class Turn:
         left = np.maximum(receiver.n_blocks - block, 1.0)
         both_ways = np.concatenate([lags[:, :0:-1].conj(), lags], axis=1)
         self._model = Model(both_ways, user, seen.positions / rail.cell, left)
+        # Where no spectrum fits even one block, a measurement is worth more than a prediction.
+        way_back = np.abs(layouts[:, MEASURED - GOAL] - self._model.positions).max(axis=1) / view.motor.reach
+        self._fallback = _squash(np.maximum(estimate.block_misfit - 1.5, 0), 1.5) * (left <= way_back + 1)
         n = receiver.n_antennas
         self._options, self._marks = np.empty((size, N_OPTIONS, n), np.int64), np.zeros((size, 5))
         self._scratch = np.empty((2, n)), new_arena(arena_size(n))
@@ -88,6 +92,7 @@ class Turn:
             2 / left,
             _squash(np.log(estimate.misfit), 1.0),
             _squash(record_db - self._measured_db, 1.0),
+            _squash(np.log(estimate.block_misfit), 1.0),
             _squash(block - record_block, 5.0),
             np.minimum(left, 20) / 10 - 1,
             _squash(self._measured_db, 3.0) + 1,
@@ -124,6 +129,8 @@ class Turn:
             marks,
             *self._scratch,
         )
+        if self.heading:
+            features[:, MEASURED - GOAL, FALLBACK] = self._fallback
         context[:, STAGE], context[:, HEADING] = self._stage / self._view.edits, self.heading
         context[:, STALENESS] = _squash(self._book.edits[:, 1], 20.0)
         context[:, SHORTFALL] = _squash(marks[:, BEST - GOAL] - marks[:, DRAFT - GOAL], 0.5)
