@@ -13,6 +13,7 @@ import ma_gym
 
 ROOT = Path(__file__).parents[1]
 ENV = ma_gym.ENV_IDS[0]
+ANY_ARRAY = ["graph", "ppo-plan"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 
 

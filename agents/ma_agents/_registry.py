@@ -62,6 +62,8 @@ _LEARNED = {
     "sac": "SAC on closed-form features, shifting every antenna",
     "ppo": "PPO on closed-form features, reseating one antenna a block",
     "ppo-imitation": "a clone of parametric, trained further by PPO",
+    "graph": "a recurrent network shared among antennas, trained through the true SINR's gradient",
+    "ppo-plan": "PPO on closed-form features, editing a plan for every antenna",
 }
 _CHANGING_WRAPPERS = (
     gymnasium.ActionWrapper,

@@ -13,7 +13,7 @@ import ma_agents
 import ma_gym
 import reference
 from ma_gym.sb3 import SB3VecEnv
-from support import CLASSICAL, ENV, final_gain, play
+from support import ANY_ARRAY, CLASSICAL, ENV, final_gain, play
 
 BLIND = [name for name in ma_agents.NAMES if name not in ma_agents.ORACLES]
 
@@ -66,6 +66,7 @@ def valid_settings(draw):
         "position_grid": [None, 0.05],
         "travel_cost": [0, 1],
         "symbols": ["gaussian", "16qam"],
+        "observation": ["covariance", "antenna"],
         "observation_dtype": ["float32", "float64"],
         "jammer_switch_prob": [0, 1],
         "n_jammer_paths": [1, 3],
@@ -98,11 +99,29 @@ def assert_sound(name, env, options=None):
 @example({"n_snapshots": 3, "jsr_db": 60})
 @example({"n_jammers": 0, "snr_db": 120, "jsr_db": 0})
 def test_every_agent_is_sound_at_any_valid_settings(keywords):
-    for name in CLASSICAL:
+    for name in *CLASSICAL, *ANY_ARRAY:
         assert_sound(name, gym.make(ENV, n_blocks=6, **keywords))
-    shipped_geometry = keywords | {"n_antennas": 8, "aperture": 8, "min_spacing": 0.5, "n_paths": 8}
-    for name in ma_agents.LEARNED:
-        assert_sound(name, gym.make(ENV, n_blocks=2, **shipped_geometry))
+    shipped = {"n_antennas": 8, "aperture": 8, "min_spacing": 0.5, "n_paths": 8, "observation": "covariance"}
+    for name in set(ma_agents.LEARNED) - set(ANY_ARRAY):
+        assert_sound(name, gym.make(ENV, n_blocks=2, **keywords | shipped))
+
+
+@pytest.mark.parametrize("name", [*CLASSICAL, *ANY_ARRAY])
+def test_an_agent_acts_alike_on_both_observations_of_a_graded_task(name):
+    few = {"starts": 16} if name == "oracle" else None
+    first, second = (
+        play(
+            name,
+            4,
+            "MAAntiJamMedium-v0",
+            parameters=few,
+            n_blocks=2,
+            observation=view,
+            observation_dtype="float64",
+        )[0]
+        for view in ("antenna", "covariance")
+    )
+    np.testing.assert_allclose(first[-1][2]["gain_db"], second[-1][2]["gain_db"], atol=1e-3)
 
 
 @pytest.mark.parametrize(("user_gain", "jammers"), [(1, []), (1, [40, 40]), (1, [10]), (0, [40])])

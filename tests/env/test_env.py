@@ -179,7 +179,7 @@ def test_results_share_no_memory(vector):
 @every_id
 def test_a_spec_survives_json_with_its_wrappers(env_id):
     env = CovarianceOnly(ScaleAction(gym.make(env_id, snr_db=4), 0.1))
-    assert env.observation_space.shape == (65,)
+    assert env.observation_space.shape == (env.unwrapped.config.n_antennas**2 + 1,)
     np.testing.assert_array_equal(
         rollout(gym.make(EnvSpec.from_json(env.spec.to_json())), 0, 3), rollout(env, 0, 3)
     )

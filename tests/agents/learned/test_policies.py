@@ -13,8 +13,10 @@ from ma_agents.wrappers import Features
 from support import ENV, ROOT, python
 
 REPLAY = """
+import sys
+sys.modules["torch"] = None  # as if it were not installed
 import numpy as np, ma_agents, ma_gym
-golden = np.load("tests/golden/policies.npz")
+golden = {**np.load("tests/golden/policies.npz"), **np.load("tests/golden/policies-any-array.npz")}
 for name in ma_agents.LEARNED:
     agent, state = ma_agents.make(name, ma_gym.Receiver()), None
     for observations, expected in zip(golden[name + " observations"], golden[name + " actions"]):
@@ -23,7 +25,7 @@ for name in ma_agents.LEARNED:
 """
 
 
-def test_shipped_policies_repeat_their_recorded_actions_in_a_new_process():
+def test_shipped_policies_repeat_their_recorded_actions_in_a_new_process_without_torch():
     python("-c", REPLAY, cwd=ROOT)
 
 

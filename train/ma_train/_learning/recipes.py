@@ -73,7 +73,7 @@ class Recipe:
 
 STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")
 BUDGETS, USUAL_BUDGET = {"MAAntiJamEasy-v0": 1_000_000}, 1_500_000  # of their steps, for each task
-ALGORITHMS = (*LEARNED, "ppo-plan", "graph", *STANDARD)
+ALGORITHMS = (*LEARNED, *STANDARD)
 RECIPE_KEYS = tuple(field.name for field in dataclasses.fields(Recipe))
 
 

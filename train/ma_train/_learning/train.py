@@ -24,8 +24,9 @@ def train(
     expert: str | None = None,
     progress: bool = False,
 ) -> Path:
-    """Train ppo, ppo-raw, sac or ppo-imitation, and return the run's folder, which is an agent's name too.
+    """Train a policy, and return the run's folder, which is an agent's name too.
 
+    `algorithm` is one of `ma_agents.LEARNED`, or a standard baseline: ppo-mlp, ppo-lstm, sac-mlp or td3-mlp.
     `steps` and `hyperparameters` override the algorithm's settings file. A run that was stopped goes on
     from its last checkpoint in `out`.
     """

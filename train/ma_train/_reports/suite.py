@@ -69,6 +69,10 @@ def suite_table(summary: Summary) -> Table:
     caption += ["These are only some of the suite's tasks, so this IQM can't be set beside the suite's."] * (
         not summary["complete"]
     )
+    seeds = {len(task["seed_scores"]) for row in summary["agents"].values() for task in row["tasks"].values()}
+    caption += [
+        "Intervals cover trials, and the training seeds of a row that has several. Under ten seeds they err narrow."
+    ] * any(1 < count < 10 for count in seeds)
     caption += ["* An oracle, which sees the jammers."] * any(
         row["oracle"] for row in summary["agents"].values()
     )

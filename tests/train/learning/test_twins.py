@@ -1,0 +1,98 @@
+"""Policies run in NumPy, and are trained in torch."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import ma_gym
+from ma_agents._learned import graph
+from ma_agents._learned.layers import Weights
+from ma_agents._learned.loading import new_agent
+from ma_agents._learned.networks import network_of
+from ma_agents._learned.plan import agent as plan
+from ma_agents._learned.plan.view import PlanView, Turn
+from ma_agents._learned.policy_file import locate, read_policy
+from ma_agents._learned.views import make_view
+from ma_train._learning import gradients, networks, planning
+from ma_train._learning.recipes import STANDARD, load_recipe
+from ma_train._learning.standard import standard_learner
+from support import ENV, play
+
+RECEIVER = ma_gym.Receiver()
+
+
+def shipped(name, new_twin):
+    record, arrays = read_policy(locate(name))
+    twin = new_twin(record["design"])
+    twin.load_state_dict({key: torch.from_numpy(array) for key, array in arrays.items()})
+    blocks = [
+        (observations, ma_gym.decode(observations, RECEIVER))
+        for observations, *_ in play(name, 5, n_blocks=3)[0]
+    ]
+    return record["design"], Weights(arrays), twin.requires_grad_(False), blocks
+
+
+def assert_close(ours, theirs):
+    np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["ppo", "ppo-imitation", "sac", "ppo-raw"])
+def test_a_one_pass_policy_equals_torch(name):
+    design, weights, twin, blocks = shipped(name, lambda design: networks.new_network(design, RECEIVER))
+    inputs, seen = blocks[-1]
+    if design["moves"] != "plain":
+        view = make_view(RECEIVER, design["moves"], design["wavelengths"], ())
+        inputs = view.features(seen, np.zeros(5), view.new_memory(5))
+    assert_close(network_of(design, weights, RECEIVER)(inputs, ()), twin(torch.from_numpy(inputs)))
+
+
+def test_graph_equals_torch():
+    design, weights, twin, blocks = shipped("graph", lambda design: gradients.GraphNetwork(design["width"]))
+    network, view = graph.GraphNetwork(weights, design["width"]), graph.GraphView(RECEIVER, 0.5)
+    hidden = np.zeros((5, 8, design["width"]), np.float32)
+    twins_hidden = torch.tensor(hidden)
+    for block, (_, seen) in enumerate(blocks):
+        inputs = view.inputs(seen, np.full(5, block), blocks[0][1].positions)
+        shifts, twins_hidden = twin(*map(torch.from_numpy, inputs), twins_hidden)
+        assert_close(network(inputs, hidden), shifts)
+
+
+def test_ppo_plan_equals_torch():
+    design, weights, twin, blocks = shipped("ppo-plan", lambda design: planning.PlanNetwork(design["width"]))
+    network, view = plan.PlanNetwork(weights, design["width"]), PlanView(RECEIVER, design["edits"])
+    turn = Turn(view, blocks[-1][1], np.zeros(5), view.new_memory(5))
+    while not turn.done:
+        logits = network(offer := turn.offer())
+        assert_close(
+            logits, twin(torch.from_numpy(np.hstack([offer.context, offer.features.reshape(5, -1)])))
+        )
+        turn.choose(logits.argmax(axis=1))
+
+
+@pytest.mark.parametrize("algorithm", STANDARD)
+def test_a_standard_policy_acts_as_its_librarys_own_predict(algorithm):
+    envs = gym.make_vec(env := "MAAntiJamEasy-v0", 4)
+    recipe = load_recipe(algorithm, env, envs.config, None, {"n_envs": 4, "width": 16, "depth": 3, "batch_size": 80})
+    learner = standard_learner(algorithm, recipe, envs, 0)
+    with torch.no_grad():
+        for parameter in learner.network.parameters():
+            parameter.normal_(0, 0.25)
+    agent, observations = new_agent(envs.config, learner.design, learner.weights()), envs.reset(seed=0)[0]
+    ours = theirs = None
+    for _ in range(3):
+        expected, theirs = learner.model.predict(observations, theirs, np.zeros(4), deterministic=True)
+        actions, ours = agent.predict(observations, ours)
+        assert_close(actions, expected)
+        observations = envs.step(actions)[0]
+    assert np.ptp(actions, axis=0).min() > 1e-3
+
+
+def test_graph_is_blind_to_the_scale_of_the_user_and_so_to_the_sinr():
+    seen = ma_gym.decode(gym.make_vec(ENV, 3).reset(seed=0)[0], RECEIVER)
+    louder = ma_gym.Observation(seen.covariance, seen.positions, seen.path_directions, 10 * seen.path_gains)
+    view = graph.GraphView(RECEIVER, 0.5)
+    for pair in zip(
+        *(view.inputs(each, np.zeros(3), seen.positions) for each in (seen, louder)), strict=True
+    ):
+        assert_close(*pair)
