@@ -44,7 +44,7 @@ def greedy(receiver: Receiver, sharpness: float = 1e9) -> Planner:
     return _rule(receiver, sharpness, lambda features: features[..., :N_KINDS].any(axis=2))
 
 
-def tabu(receiver: Receiver, least_rise: float = 0.1, least_tenure: float = -0.1) -> Planner:
+def tabu(receiver: Receiver, least_rise: float = 0.05, least_tenure: float = -0.5) -> Planner:
     """Takes a new best, a nudge that is worth an edit, or a jump of a settled antenna to a seat long empty."""
 
     def allowed(features: np.ndarray) -> np.ndarray:

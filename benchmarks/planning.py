@@ -26,8 +26,8 @@ WORLDS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 RULES = {"greedy": "plan_rules:greedy", "noisy greedy": "plan_rules:greedy", "tabu": "plan_rules:tabu"}
 TUNED: dict[str, dict[str, Any]] = {
-    "noisy greedy": {"sharpness": 4},
-    "tabu": {"least_rise": 0.1, "least_tenure": -0.1},
+    "noisy greedy": {"sharpness": 2},
+    "tabu": {"least_rise": 0.05, "least_tenure": -0.5},
 }
 
 
