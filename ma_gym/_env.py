@@ -51,34 +51,36 @@ class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        block = self._reset(self._newest.all_rows, [seed], options)
+        block = self._reset(self._newest.all_rows, None if seed is None else [seed], options)
         self._sinr_history.clear()
         if self._viewer is not None and self._viewer.receiver is not self.config:
             self.close()  # its axes are those of the settings before
-        return block.observations[0], self._report(block)[1]
+        observation, *_, info = self._report(block)
+        return observation, info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         world = self._world
-        block = world.advance(self._read_actions(action, (world.config.n_antennas,))[None], world.all_rows)
-        reward, info = self._report(block)
-        return block.observations[0], reward, False, world.blocks.item() >= world.horizon, info
+        return self._report(
+            world.advance(self._read_actions(action, (world.config.n_antennas,))[None], world.all_rows)
+        )
 
-    def _report(self, block: Block) -> tuple[float, dict[str, Any]]:
-        reward, sinr_db, gain_db, smi_sinr_db, travel = block.scores.ravel().tolist()
+    def _report(self, block: Block) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        (observations, scores, snapshots), world = block, self._world
+        reward, sinr_db, gain_db, smi_sinr_db, travel = scores.ravel().tolist()
         info = {
-            "positions": self._world.positions[0].copy(),
+            "positions": world.positions.flatten(),
             "sinr_db": sinr_db,
             "gain_db": gain_db,
             "smi_sinr_db": smi_sinr_db,
             "travel": travel,
         }
-        if block.snapshots.size:
-            info["snapshots"] = block.snapshots.reshape(self.config.n_antennas, -1)
+        if snapshots.size:
+            info["snapshots"] = snapshots.reshape(self.config.n_antennas, -1)
         if self.render_mode is not None:
             self._sinr_history.append((sinr_db, sinr_db - gain_db))
             if self.render_mode == "human":
                 self.render()
-        return reward, info
+        return observations[0], reward, False, world.blocks.item() >= world.horizon, info
 
     def reveal_channel(self, *, next_block: bool = False) -> Channel:
         """The true channel, jammers included. An agent that acts on it is an oracle, and must say so.

@@ -128,6 +128,6 @@ def observe(
         receiver.aperture,
         receiver.observation == "antenna",
         out,
-        new_arena(2 * n * (n + 1)),
+        new_arena(2 * n * (n + 1) + out.size),
     )
     return out[0]

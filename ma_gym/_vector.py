@@ -12,7 +12,8 @@ from ._channel import Channel
 from ._episodes.keys import whole_seed
 from ._episodes.options import Start
 from ._episodes.shell import Shell
-from ._episodes.world import Block, nonfinite_action
+from ._episodes.world import Block
+from ._physics.state import REWARD
 from ._support.checks import whole_number
 
 _SCORE_KEYS = ("sinr_db", "gain_db", "smi_sinr_db", "travel")
@@ -68,11 +69,9 @@ class AntiJamVectorEnv(Shell, VectorEnv):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Reset every row, or those in `options["reset_mask"]`. `seed` is a list, or gives row i `seed + i`."""
-        if seed is None:
-            seed = [None] * self.num_envs
-        elif not isinstance(seed, list | tuple | range) and not np.ndim(seed):
+        if seed is not None and not isinstance(seed, list | tuple | range) and not np.ndim(seed):
             seed = range(first := whole_seed(seed), first + self.num_envs)
-        if len(seed) != self.num_envs:
+        if seed is not None and len(seed) != self.num_envs:
             raise ValueError(f"seed must be a whole number, or a list of num_envs={self.num_envs} of them.")
         rows = self._newest.all_rows
         if isinstance(options, Mapping) and "reset_mask" in options:
@@ -85,24 +84,23 @@ class AntiJamVectorEnv(Shell, VectorEnv):
             if not (self._started or rows.all()):
                 raise ValueError("Reset every environment once before using options['reset_mask'].")
         block = self._reset(rows, seed, options)
-        return block.observations, self._info(block, rows)
+        return block[0], self._info(block, rows)
 
     def step(
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         moves = self._read_actions(actions, self._newest.positions.shape)
-        if not np.isfinite(moves).all():  # before any row is reset or moved
-            raise nonfinite_action()
         moving = self._world.blocks < self._world.horizon
-        if not moving.all():
+        if restarting := not moving.all():
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded(
                     "Autoreset is disabled. Call reset(options={'reset_mask': truncated}) first."
                 )
             self._begin(~moving, Start())
         block = self._world.advance(moves, moving)
-        rewards, truncated = np.where(moving, block.scores[0], 0.0), self._world.blocks >= self._world.horizon
-        observations, info = block.observations, self._info(block, self._newest.all_rows)
+        rewards = np.where(moving, block[1][REWARD], 0.0) if restarting else block[1][REWARD]
+        truncated = self._world.blocks >= self._world.horizon
+        observations, info = block[0], self._info(block, self._newest.all_rows)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             observations, info = self._reset_at_once(truncated, observations, info)
         return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
@@ -120,15 +118,16 @@ class AntiJamVectorEnv(Shell, VectorEnv):
         for values in info.values():
             values[~ended] = 0
         final = {"final_obs": final_observations, "final_info": info}
-        return block.observations, final | {f"_{key}": ended.copy() for key in final} | fresh
+        return block[0], final | {f"_{key}": ended.copy() for key in final} | fresh
 
     def _info(self, block: Block, rows: np.ndarray) -> dict[str, Any]:
+        _, scores, snapshots = block
         info = {
             "positions": self._world.positions.copy(),
-            **dict(zip(_SCORE_KEYS, block.scores[1:], strict=True)),
+            **dict(zip(_SCORE_KEYS, scores[1:], strict=True)),
         }
-        if block.snapshots.size:
-            info["snapshots"] = block.snapshots.reshape(self.num_envs, self.config.n_antennas, -1)
+        if snapshots.size:
+            info["snapshots"] = snapshots.reshape(self.num_envs, self.config.n_antennas, -1)
         return info | {f"_{key}": rows.copy() for key in info}
 
     def reveal_channel(self, *, next_block: bool = False) -> Channel:

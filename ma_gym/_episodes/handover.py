@@ -43,10 +43,13 @@ class Handover:
         return Handover(old, self.new, self.renewed) if (rows & self.renewed).any() else old
 
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
-        block = self.old.advance(actions.copy(), moving & ~self.renewed)
-        new, rows = self.new.advance(actions, moving & self.renewed), self.renewed
-        block.observations[rows], block.snapshots[rows] = new.observations[rows], new.snapshots[rows]
-        block.scores[:, rows] = new.scores[:, rows]
+        block, rows = self.old.advance(actions.copy(), moving & ~self.renewed), self.renewed
+        observations, scores, snapshots = self.new.advance(actions, moving & rows)
+        block[0][rows], block[1][:, rows], block[2][rows] = (
+            observations[rows],
+            scores[:, rows],
+            snapshots[rows],
+        )
         return block
 
     def reveal(self, next_block: bool) -> Channel:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym._simd.streams import GOLDEN, mix
+from ma_gym._simd.streams import GOLDEN, mix, mix_one
 from ma_gym._support.checks import as_whole
 
 
@@ -27,11 +27,20 @@ class Keys:
         self._seeds, self._episodes = np.zeros(size, np.uint64), np.zeros(size, np.uint64)
 
     def seed(self, rows: np.ndarray, seeds: Sequence[int | None]) -> None:
-        given = {row: _word(seed) for row, seed in enumerate(seeds) if seed is not None and rows[row]}
-        if given:
+        if len(seeds) == 1 and rows[0] and seeds[0] is not None:
+            self._seeds[0], self._episodes[0] = _word(seeds[0]), 0
+        elif isinstance(seeds, range) and seeds.step == 1 and seeds.stop < 2**64:
+            self._seeds[rows], self._episodes[rows] = (
+                np.flatnonzero(rows).astype(np.uint64) + np.uint64(seeds.start),
+                0,
+            )
+        elif given := {row: _word(seed) for row, seed in enumerate(seeds) if seed is not None and rows[row]}:
             self._seeds[list(given)] = np.array(list(given.values()), np.uint64)
             self._episodes[list(given)] = 0
 
     def next(self, rows: np.ndarray) -> np.ndarray:
+        if len(rows) == 1 and rows[0]:  # NumPy's twenty calls would take longer than the whole step
+            self._episodes[0] = episode = self._episodes.item() + 1
+            return np.array([mix_one(mix_one(self._seeds.item()) + episode * int(GOLDEN))], np.uint64)
         self._episodes[rows] += np.uint64(1)
         return mix(mix(self._seeds[rows]) + self._episodes[rows] * GOLDEN)

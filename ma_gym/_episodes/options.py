@@ -24,6 +24,9 @@ class Start(NamedTuple):
     absolute: np.ndarray | None = None  # rows whose gains are over the noise, and take no drawn level
 
 
+USUAL_START = Start()
+
+
 def _rays(option: Mapping[str, Any], source: str, level_db: float, axes: int) -> list[np.ndarray]:
     angles = finite_array(f"{source}_angles_deg", option[f"{source}_angles_deg"])
     gains = 10 ** (level_db / 20) * finite_array(f"{source}_gains", option[f"{source}_gains"], np.complex128)
@@ -94,7 +97,7 @@ def _channels(option: Any, config: Config, user_rays: int, band: float) -> Chann
 def read_options(options: Any, config: Config, size: int, user_rays: int, band: float) -> Start:
     """The last two are a `World`'s."""
     if options is None:
-        return Start()
+        return USUAL_START
     if not isinstance(options, Mapping):
         raise ValueError(f"options must be a dict with 'channel' or 'positions', not {options!r}.")
     check_names(options, ("channel", "positions"), "reset option")

@@ -1,6 +1,7 @@
 """What the single and the vector environment share: settings, seeds, and the start of episodes."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,8 @@ from .handover import Handover
 from .keys import Keys, whole_seed
 from .options import Start, read_options
 from .world import Block, World
+
+_KEYWORDS = frozenset(KEYWORDS)
 
 
 def _shapes_set_by(config: Config) -> dict[str, Any]:
@@ -64,7 +67,7 @@ class Shell:
 
     def __setattr__(self, name: str, value: Any) -> None:
         if (
-            name in KEYWORDS
+            name in _KEYWORDS
             and "_newest" in vars(self)
             and not np.array_equal(value, getattr(self.config, name))
         ):
@@ -119,7 +122,7 @@ class Shell:
 
     def _seeds_for(self, seeds: Sequence[int | None]) -> Sequence[int | None]:
         """Fill in the seeds that the generator must give, and keep `np_random_seed` true."""
-        given = [seed for seed in seeds if seed is not None]
+        given = seeds if isinstance(seeds, range) else [seed for seed in seeds if seed is not None]
         if len(given) < len(seeds) and (self._generator_given or not self._started):
             generator = self.np_random
             if self._generator_given:
@@ -130,22 +133,30 @@ class Shell:
         if given:
             self._np_random, self._np_random_seed = seeding.np_random(given[0])
             self._generator_given = False
-            if given != list(range(given[0], given[0] + len(seeds))):
+            if given != (run := range(given[0], given[0] + len(seeds))) and given != list(run):
                 self._np_random_seed = -1  # Gymnasium's word for a generator that no one seed stands for
         return seeds
 
-    def _reset(self, rows: np.ndarray, seeds: Sequence[Any], options: Any) -> Block:
+    def _reset(self, rows: np.ndarray, seeds: Sequence[Any] | None, options: Any) -> Block:
         """Start new episodes in the masked rows. A row without a seed takes its seed's next episode."""
         world = self._pending[0] if self._pending else self._newest
         start = read_options(options, world.config, world.size, world.user_rays, world.band)
-        self._keys.seed(rows, self._seeds_for([None if seed is None else whole_seed(seed) for seed in seeds]))
+        if seeds is not None or self._generator_given or not self._started:
+            if not (isinstance(seeds, range) and min(seeds[0], seeds[-1]) >= 0):
+                seeds = [
+                    None if seed is None else whole_seed(seed)
+                    for seed in ([None] * world.size if seeds is None else seeds)
+                ]
+            self._keys.seed(rows, self._seeds_for(seeds))
         self._begin(rows, start)
         self._started = True
         return self._observe()
 
     def _observe(self) -> Block:
         """Every row's present block, again."""
-        return self._world.advance(np.zeros_like(self._newest.positions), ~self._newest.all_rows)
+        return self._world.advance(
+            np.zeros(self._newest.positions.shape), np.zeros(self._newest.size, np.bool_)
+        )
 
     def _begin(self, rows: np.ndarray, start: Start) -> None:
         if self._pending and rows.any():
@@ -162,12 +173,20 @@ class Shell:
             self._world = self._world.only(self._newest.all_rows)
 
     def _read_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        """A float64 copy of well-shaped actions. `World.advance` looks for values that aren't finite."""
+        """A float64 copy of finite, well-shaped actions."""
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
         array = numeric_array("action", actions)
         if array.shape != shape:
             raise ValueError(f"action must have shape {shape}, a value for each antenna, not {array.shape}.")
+        # For a few values, Python's sum is the quicker look.
+        if (
+            not (array.size <= 32 and math.isfinite(sum(array.ravel().tolist())))
+            and not np.isfinite(array).all()
+        ):
+            raise ValueError(
+                "action holds NaN or infinity; the environment has not moved. Check the policy's output."
+            )
         return array
 
     def _reveal(self, next_block: bool) -> Channel:

@@ -1,34 +1,31 @@
 """A batch of episodes under one set of settings."""
 
-import functools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ma_gym._channel import Channel, FlawedChannel, SampledChannel
 from ma_gym._config import Config, has_flaws, most_jammers, observation_size
-from ma_gym._physics.channels import draw_channels, move_all_jammers
-from ma_gym._physics.settings import band_of, bytes_per_row, configure, settings_record
+from ma_gym._physics.channels import move_all_jammers
+from ma_gym._physics.settings import band_of, bytes_per_row, configure, extras_of, settings_record
 from ma_gym._physics.state import LEVELS, PHASES, SCENE, State
-from ma_gym._physics.step import step, step_arena
+from ma_gym._physics.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step, step_arena
+from ma_gym._simd.sharing import new_tally, share
 from ma_gym._simd.streams import mix, uniforms
-from ma_gym._simd.threads import over_rows
+from ma_gym._simd.threads import count_threads
 from ma_gym._support.checks import ends_of, whole_number
 
 from .flaws import draw_hardware, errors_on_arrival
 from .options import Start
 
 MAX_BATCH_BYTES = 4 * 2**30
-_WORK_PER_THREAD = 500_000  # in units of `work_per_row`: below it, waking a thread costs more than it saves
+_WORK_PER_THREAD = 300_000  # in units of `work_per_row`: below it, waking a thread costs more than it saves
 
 
-class Block(NamedTuple):
-    """The fresh results of one block."""
-
-    observations: np.ndarray
-    scores: np.ndarray  # (5, B): reward, sinr_db, gain_db, smi_sinr_db, travel
-    snapshots: np.ndarray  # (B, N·T), or (B, 0) unless they were asked for
+# A block's fresh results: the observations; the scores (5, B), in the rows that `state.py` names; and the
+# snapshots, (B, N·T) or (B, 0) unless they were asked for.
+Block = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _blank_state(config: Config, size: int, user_rays: int) -> State:
@@ -64,6 +61,26 @@ def _apply_ranges(config: Config, state: State, start: Start, absolute: np.ndarr
         state.jammer_gains[:] *= np.arange(state.jammer_gains.shape[1]) < counts * config.n_jammer_paths
 
 
+class _Kernel:
+    """The step's machine code for one world, which it calls with no checks, and each thread's scratch."""
+
+    def __init__(self, config: Config, *arguments: Any) -> None:
+        self._config, self._scratch = config, dict[int, tuple[np.ndarray, np.ndarray]]()
+        # Only `actions` and `moving` come from outside, and the environments pass fresh copies.
+        self.run: Callable[..., bool] = step.specialized(*arguments, *self.scratch(0), new_tally(), ADVANCE)
+        # Stand-ins, for the jobs that touch none of these.
+        self.idle = *(array[:0].copy() for array in arguments[4:]), *self.scratch(0), new_tally()
+
+    def scratch(self, thread: int) -> tuple[np.ndarray, np.ndarray]:
+        if thread not in self._scratch:
+            config, n = self._config, self._config.n_antennas
+            self._scratch[thread] = (
+                step_arena(n, most_jammers(config), observation_size(config)),
+                np.empty((2, n)),
+            )
+        return self._scratch[thread]
+
+
 class World:
     def __init__(self, size: int, keywords: Mapping[str, Any], step_cap: int | None = None) -> None:
         self.size = whole_number("num_envs", size, 1, 2**20)
@@ -89,7 +106,8 @@ class World:
         self._observation_shape = size, observation_size(config)
         self._observation_dtype = np.dtype(config.observation_dtype)
         self._no_snapshots = np.empty((size, 0), np.complex128)
-        self._steppers: dict[int, tuple[Callable[..., bool], np.ndarray, np.ndarray]] = {}
+        self._extras, self._ula = extras_of(self._settings), config.ula
+        self._kernel: _Kernel | None = None
         rays = config.n_paths + most_jammers(config) * config.n_jammer_paths
         work_per_row = n * (8 * rays + n * (n + most_jammers(config)))
         self._rows_per_thread = max(8, _WORK_PER_THREAD // work_per_row)
@@ -113,7 +131,14 @@ class World:
         def chosen(array: np.ndarray) -> Any:
             return rows if len(array) == self.size else slice(None)
 
-        fresh, channel = _blank_state(self.config, len(keys), self.user_rays)._replace(keys=keys), None
+        if len(keys) == self.size:  # what isn't set here is drawn below
+            fresh = self.state
+            fresh.keys[:], fresh.positions[:] = keys, self._ula
+            fresh.blocks.fill(0)
+            fresh.jammer_on.fill(1)
+        else:
+            fresh = _blank_state(self.config, len(keys), self.user_rays)._replace(keys=keys)
+        channel = None
         absolute: Any = self.config.channel_scaling == "absolute"
         if start.channel is not None and start.absolute is not None:
             channel, absolute = (
@@ -131,7 +156,9 @@ class World:
             fresh.jammer_gains[:] = channel.jammer_gains.reshape(rays)
         if start.positions is not None:
             fresh.positions[:] = start.positions[chosen(start.positions)]
-        draw_channels.unchecked(self._settings, fresh, channel is not None)
+        kernel = self._kernel or self._load_kernel()
+        job = DRAW if channel is None else DRAW_KNOWLEDGE
+        kernel.run(self._settings, fresh, self._hardware, self._extras, *kernel.idle, job)
         if self._ranged:
             _apply_ranges(self.config, fresh, start, absolute)
         if self._hardware is not None:
@@ -139,41 +166,42 @@ class World:
             fresh.known_gains[:] *= np.sqrt(hardware.noise_power)[:, None]  # it takes its samples' unit
             for array, new in zip(self._hardware, hardware, strict=True):
                 array[rows] = new
-        for array, new in zip(self.state, fresh, strict=True):
-            array[rows] = new
+        if fresh is not self.state:
+            for array, new in zip(self.state, fresh, strict=True):
+                array[rows] = new
 
     def only(self, rows: np.ndarray) -> "World":
         """As `Handover.only`."""
         return self
 
-    def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
-        """Step the masked rows, overwriting `actions`, and observe every row."""
-        observations = np.empty(self._observation_shape, self._observation_dtype)
-        scores = np.empty((5, self.size))
+    def _load_kernel(self) -> _Kernel:
+        arrays = np.empty_like(self.positions), self.all_rows, *self._blank_block()
+        self._kernel = _Kernel(self.config, self._settings, self.state, self._hardware, self._extras, *arrays)
+        return self._kernel
+
+    def _blank_block(self) -> Block:
         kept = self._no_snapshots
         if self.config.return_snapshots:
             kept = np.empty((self.size, self.config.n_antennas * self.config.n_snapshots), np.complex128)
+        return np.empty(self._observation_shape, self._observation_dtype), np.empty((5, self.size)), kept
 
-        arrays = self._settings, self.state, self._hardware, actions, moving, observations, scores, kept
-        if self.size == 1:
-            finite = self._step_rows(arrays, 0, 1)
+    def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
+        """Step the masked rows, and observe every row. `actions` must be finite, and may be overwritten."""
+        kernel, block = self._kernel or self._load_kernel(), self._blank_block()
+        arrays = self._settings, self.state, self._hardware, self._extras, actions, moving, *block
+        if self.size <= self._rows_per_thread:
+            kernel.run(*arrays, *kernel.scratch(0), new_tally(), ADVANCE)
         else:
-            finite = over_rows(functools.partial(self._step_rows, arrays), self.size, self._rows_per_thread)
-        if not finite:
-            raise nonfinite_action()
-        return Block(observations, scores, kept)
-
-    def _step_rows(self, arrays: tuple[Any, ...], start: int, stop: int) -> bool:
-        if start not in self._steppers:
-            n = self.config.n_antennas
-            scratch = step_arena(n, most_jammers(self.config)), np.empty((2, n))
-            # Only `actions` and `moving` come from outside, and the environments pass fresh copies.
-            self._steppers[start] = step.specialized(*arrays, *scratch, start, stop), *scratch
-        run, arena, pools = self._steppers[start]
-        return run(*arrays, arena, pools, start, stop)
+            share(
+                lambda tally, thread: kernel.run(
+                    *arrays, *kernel.scratch(thread), tally, HELP if thread else ADVANCE
+                ),
+                count_threads(self.size, self._rows_per_thread),
+            )
+        return block
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_steppers": {}}  # machine code can't be pickled
+        return self.__dict__ | {"_kernel": None}  # machine code can't be pickled
 
     def reveal(self, next_block: bool) -> Channel:
         state = State(*(array.copy() for array in self.state))
@@ -194,9 +222,3 @@ class World:
             errors = errors_on_arrival(self._settings, state.keys, state.blocks, self.config.n_antennas)
         parts = flaws.chain_gains, errors, flaws.coupling, flaws.noise_power
         return FlawedChannel(*waves, *(part.copy() for part in parts))
-
-
-def nonfinite_action() -> ValueError:
-    return ValueError(
-        "action holds NaN or infinity; the environment has not moved. Check the policy's output."
-    )

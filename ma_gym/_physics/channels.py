@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, cis
+from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, Real, spread, sqrt, where
+from ma_gym._simd.lanes import WIDTH, Real, at_least, multiply_add, spread, sqrt, where
 from ma_gym._simd.memory import Complexes, Reals, gather, scatter
 from ma_gym._simd.streams import complex_normal, normal, open_stream, uniform
 
-from .state import CLUSTERS, JAMMERS, KNOWLEDGE, MOTION, STATE, USER, State
+from .state import CLUSTERS, JAMMERS, KNOWLEDGE, MOTION, STATE, USER, Extras, State
 
 Rows = tuple[int, int]
 
 
 @kernel
-def add_ray(response: Complexes, positions: Reals, direction: Real, gain: Any, n: int) -> None:
-    """Add gain·a(x, θ), where a_n = exp(j·2π·x_n·sin θ)."""
+def _add_ray(responses: Complexes, source: int, positions: Reals, direction: Real, gain: Any, n: int) -> None:
+    """Add gain·a(x, θ) to a row, where a_n = exp(j·2π·x_n·sin θ)."""
     for i in range(n):
-        response[i] += gain * cis(positions[i] * direction)
+        responses[source, i] = multiply_add(gain, cis(positions[i] * direction), responses[source, i])
 
 
 @kernel
@@ -30,20 +30,21 @@ def user_response(
     for i in range(n):
         response[i] = 0.0
     for path in range(directions.shape[1]):
-        add_ray(response, positions, gather(directions, rows, path), gather(gains, rows, path), n)
+        _add_ray(response, 0, positions, gather(directions, rows, path), gather(gains, rows, path), n)
 
 
 @kernel
-def jammer_response(
-    settings: Any, state: State, rows: Rows, jammer: int, positions: Reals, response: Complexes, n: int
+def jammer_responses(
+    settings: Any, state: State, rows: Rows, positions: Reals, responses: Complexes, n: int
 ) -> None:
-    """σ_i·g_i(x), or zero while the jammer is off."""
-    for i in range(n):
-        response[i] = 0.0
-    on = gather(state.jammer_on, rows, jammer)
-    for ray in range(jammer * settings.n_jammer_paths, (jammer + 1) * settings.n_jammer_paths):
-        direction = settings.band * cis(gather(state.jammer_angles, rows, ray)).imag
-        add_ray(response, positions, direction, on * gather(state.jammer_gains, rows, ray), n)
+    """σ_i·g_i(x) in a row for each jammer, or zeros while it is off."""
+    for jammer in range(state.jammer_on.shape[1]):
+        for i in range(n):
+            responses[jammer, i] = 0.0
+        on = gather(state.jammer_on, rows, jammer)
+        for ray in range(jammer * settings.n_jammer_paths, (jammer + 1) * settings.n_jammer_paths):
+            direction = settings.band * cis(gather(state.jammer_angles, rows, ray)).imag
+            _add_ray(responses, jammer, positions, direction, on * gather(state.jammer_gains, rows, ray), n)
 
 
 @kernel
@@ -54,7 +55,7 @@ def _clustered(settings: Any, state: State, rows: Rows, ray: int, bearing: Real)
 
 
 @kernel
-def _draw_sources(settings: Any, state: State, rows: Rows) -> None:
+def _draw_sources(settings: Any, state: State, extras: Extras, rows: Rows) -> None:
     """Angles uniform on ±90°, α ~ CN(0, 1/(2L)), and ζ ~ CN(0, 1) shared out among a jammer's rays."""
     key = gather(state.keys, rows, 0)
     stream = open_stream(key, spread(0.0), USER)
@@ -67,7 +68,7 @@ def _draw_sources(settings: Any, state: State, rows: Rows) -> None:
     amplitude = settings.jammer_amplitude / np.sqrt(settings.n_jammer_paths)
     for ray in range(state.jammer_gains.shape[1]):
         angle = 0.5 * uniform(stream, 3 * ray) - 0.25
-        if settings.clustered:
+        if extras is not None and settings.clustered:
             bearing = 0.5 * uniform(stream, 3 * (ray - ray % settings.n_jammer_paths)) - 0.25
             angle = _clustered(settings, state, rows, ray, bearing)
         scatter(state.jammer_angles, rows, ray, angle)
@@ -75,12 +76,13 @@ def _draw_sources(settings: Any, state: State, rows: Rows) -> None:
 
 
 @kernel
-def _draw_knowledge(settings: Any, state: State, rows: Rows) -> None:
+def _draw_knowledge(settings: Any, state: State, extras: Extras, rows: Rows) -> None:
     """Of a measured field it knows the first rays, which are the plane waves."""
     stream = open_stream(gather(state.keys, rows, 0), spread(0.0), KNOWLEDGE)
-    for path in range(min(state.known_gains.shape[1], state.user_gains.shape[1])):
+    known, true = state.known_gains.shape[1], state.user_gains.shape[1]
+    for path in range(known if known < true else true):
         direction, gain = gather(state.user_directions, rows, path), gather(state.user_gains, rows, path)
-        if settings.uncertain:
+        if extras is not None and settings.uncertain:
             turn = cis(complex_normal(stream, 4 * path).real * (np.sqrt(2.0) * settings.path_angle_error))
             direction = direction * turn.real + sqrt(at_least(1.0 - direction * direction, 0.0)) * turn.imag
             gain *= 1.0 + settings.path_gain_error * complex_normal(stream, 4 * path + 2)
@@ -88,14 +90,14 @@ def _draw_knowledge(settings: Any, state: State, rows: Rows) -> None:
         scatter(state.known_gains, rows, path, gain)
 
 
-@entry(state=STATE)
-def draw_channels(settings: np.ndarray, state: State, given: bool) -> None:
+@kernel
+def draw_channels(settings: Any, state: State, extras: Extras, given: bool) -> None:
     """Draw each row's channel from its key, unless it is `given`, then what the receiver knows of it."""
     for first in range(0, len(state.keys), WIDTH):
         rows = first, len(state.keys)
         if not given:
-            _draw_sources(settings[0], state, rows)
-        _draw_knowledge(settings[0], state, rows)
+            _draw_sources(settings, state, extras, rows)
+        _draw_knowledge(settings, state, extras, rows)
 
 
 @kernel

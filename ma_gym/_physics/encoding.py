@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, at_most, cis, decibels
+from ma_gym._simd.elementary import cis, decibels
 from ma_gym._simd.jit import entry, inlined, kernel
-from ma_gym._simd.lanes import Real, abs2, conj, rect, spread, sqrt
-from ma_gym._simd.memory import Complexes, complexes, gather, scatter
+from ma_gym._simd.lanes import Real, abs2, at_least, at_most, conj, rect, spread, sqrt
+from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
+from ma_gym._simd.rows import as_stored, store_rows
 
 from .channels import Rows
+from .state import Extras
 
 LEVEL_LIMIT_DB = 300.0
 ANTENNA_UNIT_DB = 16.0  # of the antenna view's two levels
@@ -15,35 +17,39 @@ NUDGE = 1e-9  # added to h₀, so that where it vanishes its phase is still the 
 
 
 @inlined
-def _put(out: np.ndarray, rows: Rows, column: int, value: Real, limit: float) -> None:
-    scatter(out, rows, column, at_most(at_least(value, -limit), limit))
+def _within(value: Real, limit: float) -> Real:
+    return at_most(at_least(value, -limit), limit)
 
 
 @kernel
 def _turn(
-    sample: Complexes, turns: Complexes, n: int, n_paths: int, aperture: float, rows: Rows, out: np.ndarray
+    sample: Complexes, turns: Complexes, n: int, n_paths: int, aperture: float, values: Reals, out: np.ndarray
 ) -> None:
     """Write h₀ and its slope at each antenna, and turn R̂ so that h₀ is real.
 
-    The positions and paths are read back from `out`, rounded as `decode` will find them.
+    It works from the positions and paths rounded as `decode` will find them in `out`.
     """
     paths, limit = n * n + 1 + n, np.sqrt(n_paths)
     fields = paths + 3 * n_paths + 1
+    for column in range(paths - n, fields):
+        values[column] = as_stored(out, values[column])
     for i in range(n):
-        position = (gather(out, rows, n * n + 1 + i) + 1.0) * (0.5 * aperture)
+        position = (values[paths - n + i] + 1.0) * (0.5 * aperture)
         field, slope = spread(NUDGE + 0j), spread(0j)
         for column in range(paths, paths + n_paths):
-            direction = gather(out, rows, column)
-            gain = rect(gather(out, rows, column + n_paths), gather(out, rows, column + 2 * n_paths))
-            wave = gain * cis(position * direction)
+            wave = rect(values[column + n_paths], values[column + 2 * n_paths]) * cis(
+                position * values[column]
+            )
             field += wave
-            slope += direction * wave
+            slope += values[column] * wave
         size = sqrt(abs2(field))
         turns[i] = field / size
         slope *= 1j * conj(turns[i])
-        _put(out, rows, fields + i, size, limit)
-        _put(out, rows, fields + n + i, slope.real, limit)
-        _put(out, rows, fields + 2 * n + i, slope.imag, limit)
+        values[fields + i] = at_most(size, limit)
+        values[fields + n + i], values[fields + 2 * n + i] = (
+            _within(slope.real, limit),
+            _within(slope.imag, limit),
+        )
         for j in range(i):
             sample[i, j] *= conj(turns[i]) * turns[j]
 
@@ -51,45 +57,45 @@ def _turn(
 @kernel
 def encode(
     sample: Complexes,
-    turns: Complexes,
     positions: np.ndarray,
     directions: np.ndarray,
     gains: np.ndarray,
     aperture: float,
+    extras: Extras,
     antenna_view: bool,
     rows: Rows,
+    turns: Complexes,
+    values: Reals,
     out: np.ndarray,
 ) -> None:
-    """The antenna view overwrites `sample`, and uses `turns` as scratch."""
+    """`turns` (N) and `values` (a row of `out`) are scratch. The antenna view overwrites `sample`."""
     n, n_paths = positions.shape[1], gains.shape[1]
     per_db = 1 / ANTENNA_UNIT_DB if antenna_view else 1.0
     stretch, start = (2 / aperture, 1.0) if antenna_view else (1 / aperture, 0.0)
-    column = n * n + 1
     for i in range(n):
-        _put(out, rows, column + i, gather(positions, rows, i) * stretch - start, 1.0)
-    column += n
-    power = spread(0.0)
+        values[n * n + 1 + i] = _within(gather(positions, rows, i) * stretch - start, 1.0)
+    paths, power = n * n + 1 + n, spread(0.0)
     for path in range(n_paths):
-        power += abs2(gather(gains, rows, path))
+        gain = gather(gains, rows, path)
+        power += abs2(gain)
+        values[paths + path] = _within(gather(directions, rows, path), 1.0)
+        values[paths + n_paths + path], values[paths + 2 * n_paths + path] = gain.real, gain.imag
     scale = 1.0 / sqrt(at_least(power, 1e-30))
-    for path in range(n_paths):
-        gain = gather(gains, rows, path) * scale
-        _put(out, rows, column + path, gather(directions, rows, path), 1.0)
-        _put(out, rows, column + n_paths + path, gain.real, 1.0)
-        _put(out, rows, column + 2 * n_paths + path, gain.imag, 1.0)
-    _put(out, rows, column + 3 * n_paths, decibels(power) * per_db, LEVEL_LIMIT_DB * per_db)
-    if antenna_view:
-        _turn(sample, turns, n, n_paths, aperture, rows, out)
+    for column in range(paths + n_paths, paths + 3 * n_paths):
+        values[column] = _within(values[column] * scale, 1.0)
+    values[paths + 3 * n_paths] = _within(decibels(power), LEVEL_LIMIT_DB) * per_db
+    if extras is not None and antenna_view:
+        _turn(sample, turns, n, n_paths, aperture, values, out)
     level = spread(0.0)
     for i in range(n):
         level += sample[i, i].real * (1 / n)
     scale = 1.0 / at_least(level, 1e-30)
     for i in range(n):
-        for j in range(i):
-            _put(out, rows, i * n + j, sample[i, j].real * scale, float(n))
-            _put(out, rows, j * n + i, sample[i, j].imag * scale, float(n))
-        _put(out, rows, i * n + i, sample[i, i].real * scale, float(n))
-    _put(out, rows, n * n, decibels(level) * per_db, LEVEL_LIMIT_DB * per_db)
+        for j in range(i + 1):  # on the diagonal, the real part comes last and stays
+            values[j * n + i] = _within(sample[i, j].imag * scale, n + 0.0)
+            values[i * n + j] = _within(sample[i, j].real * scale, n + 0.0)
+    values[n * n] = _within(decibels(level), LEVEL_LIMIT_DB) * per_db
+    store_rows(out, rows, values)
 
 
 @entry(
@@ -116,4 +122,7 @@ def encode_measurement(
     for i in range(n):
         for j in range(n):
             sample[i, j] = covariance[i, j]
-    encode(sample, turns, positions, directions, gains, aperture, antenna_view, (0, len(out)), out)
+    values = reals(arena, out.shape[1], 1)
+    encode(
+        sample, positions, directions, gains, aperture, True, antenna_view, (0, len(out)), turns, values, out
+    )

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ma_gym._simd.jit import entry, kernel
+from ma_gym._simd.lanes import at_least, at_most, spread
+from ma_gym._simd.memory import Reals
 
 
 @kernel
@@ -27,6 +29,26 @@ def project(layout: np.ndarray, spacing: float, free_travel: float, pools: np.nd
         for _ in range(int(pools[1, pool])):
             layout[n] = level + n * spacing
             n += 1
+
+
+@kernel
+def project_lanes(layouts: Reals, spacing: float, free_travel: float, slack: Reals, n: int) -> None:
+    """`project` for eight layouts, without its branches.
+
+    y_i is the max over j ≤ i of the min over k ≥ i of mean(y_j … y_k). `slack` is scratch for 2N values.
+    """
+    for i in range(n):
+        slack[i], layouts[i] = layouts[i] - i * spacing, 0.0
+    for j in range(n):
+        total, least = spread(0.0), spread(free_travel)
+        for k in range(j, n):
+            total += slack[k]
+            slack[n + k] = total * (1 / (k - j + 1))
+        for k in range(n - 1, j - 1, -1):
+            least = at_most(least, slack[n + k])
+            layouts[k] = at_least(layouts[k], least)
+    for i in range(n):
+        layouts[i] += i * spacing
 
 
 @kernel

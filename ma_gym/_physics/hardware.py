@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, cis
+from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, Complex, Real, conj, fabs, sqrt, where
+from ma_gym._simd.lanes import WIDTH, Complex, Real, at_least, conj, fabs, multiply_add, spread, sqrt, where
 from ma_gym._simd.memory import Complexes, Reals, gather, scatter
 from ma_gym._simd.streams import normal, open_stream
 
@@ -37,15 +37,16 @@ def fill_coupling(strength: Complex, positions: Reals, matrix: Complexes, n: int
 
 
 @kernel
-def couple(matrix: Complexes, vector: Complexes, spare: Complexes, row: int, n: int) -> None:
-    """v ← C·v, by way of a row of `spare`."""
-    for i in range(n):
-        entry = matrix[i, 0] * vector[0]
-        for j in range(1, n):
-            entry += matrix[i, j] * vector[j]
-        spare[row, i] = entry
-    for i in range(n):
-        vector[i] = spare[row, i]
+def couple(matrix: Complexes, responses: Complexes, n_rows: int, spare: Complexes, n: int) -> None:
+    """v ← C·v for each row v of `responses`."""
+    for row in range(n_rows):
+        for i in range(n):
+            spare[i] = responses[row, i]
+        for i in range(n):
+            entry = spread(0j)
+            for j in range(n):
+                entry = multiply_add(matrix[i, j], spare[j], entry)
+            responses[row, i] = entry
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Bits, Complex, Real, conj, rect, rint, sqrt
+from ma_gym._simd.lanes import Bits, Complex, Real, conj, multiply_add, rect, rint, spread, sqrt
 from ma_gym._simd.memory import Complexes, scatter
 from ma_gym._simd.streams import complex_normal, gamma, open_stream, uniform
 
@@ -14,32 +14,33 @@ from .state import GAMMAS, SAMPLES
 
 
 @kernel
-def _add_outer_product(matrix: Complexes, vector: Complexes, weight: float, first: int, n: int) -> None:
-    for i in range(first, n):
-        scaled = weight * vector[i]
-        for j in range(first, i + 1):
-            matrix[i, j] += scaled * conj(vector[j])
-
-
-@kernel
 def draw_wishart(
-    key: Bits, block: Real, factor: Complexes, n_snapshots: int, column: Complexes, sample: Complexes, n: int
+    key: Bits, block: Real, factor: Complexes, n_snapshots: int, root: Complexes, sample: Complexes, n: int
 ) -> None:
-    """Add R̂ = (LB)(LB)ᴴ / T to `sample`, with B from Bartlett's decomposition.
+    """R̂ = (LB)(LB)ᴴ / T, with B from Bartlett's decomposition. Where T ≥ N, `root` gets R̂'s factor.
 
     B is lower triangular with min(N, T) columns, so the law is exact for T < N too, at a cost free of T.
     """
     normals, gammas = open_stream(key, block, SAMPLES), open_stream(key, block, GAMMAS)
-    for j in range(min(n, n_snapshots)):
-        column[j] = sqrt(gamma(gammas, j, float(n_snapshots - j)))
+    rank, scale = n if n < n_snapshots else n_snapshots, 1 / np.sqrt(n_snapshots)
+    for j in range(rank):
+        root[j, j] = sqrt(gamma(gammas, j, n_snapshots - j + 0.0)) * scale
         for i in range(j + 1, n):
-            column[i] = complex_normal(normals, 2 * (i * n + j))
+            root[i, j] = complex_normal(normals, 2 * (i * n + j)) * scale
+    for j in range(rank):
         for i in range(n - 1, j - 1, -1):
-            entry = factor[i, i].real * column[i]
+            entry = factor[i, i].real * root[i, j]
             for k in range(j, i):
-                entry += factor[i, k] * column[k]
-            column[i] = entry
-        _add_outer_product(sample, column, 1 / n_snapshots, j, n)
+                entry = multiply_add(factor[i, k], root[k, j], entry)
+            root[i, j] = entry
+    for i in range(n):
+        for j in range(i + 1):
+            entry = spread(0j)
+            for k in range(j + 1 if j < rank else rank):
+                entry = multiply_add(root[i, k], conj(root[j, k]), entry)
+            sample[i, j] = entry
+    for j in range(rank):
+        root[j, j] = rect(root[j, j].real, 1.0 / root[j, j].real)
 
 
 @kernel
@@ -66,8 +67,10 @@ def draw_snapshots(
     rows: Rows,
     kept: np.ndarray,
 ) -> None:
-    """Add R̂ = Σ r·rᴴ / T to `sample`. Where `kept` has columns, it gets each row's N × T snapshots."""
+    """R̂ = Σ r·rᴴ / T. Where `kept` has columns, it gets each row's N × T snapshots."""
     stream = open_stream(key, block, SAMPLES)
+    for i in range(n * n):
+        sample[i] = 0.0
     for t in range(settings.n_snapshots):
         draw = 2 * t * (n + n_sources)
         for i in range(n):
@@ -76,7 +79,10 @@ def draw_snapshots(
             symbol = _symbol(stream, draw + 2 * (n + source), settings.symbols)
             for i in range(n):
                 snapshot[i] += symbol * sources[source, i]
-        _add_outer_product(sample, snapshot, 1 / settings.n_snapshots, 0, n)
+        for i in range(n):
+            scaled = snapshot[i] * (1 / settings.n_snapshots)
+            for j in range(i + 1):
+                sample[i, j] = multiply_add(scaled, conj(snapshot[j]), sample[i, j])
         if kept.shape[1]:
             for i in range(n):
                 scatter(kept, rows, i * settings.n_snapshots + t, snapshot[i])

@@ -11,7 +11,7 @@ from ma_gym._config import Config, Receiver, has_flaws, most_jammers, top_levels
 from ma_gym._support.checks import check_keywords
 from ma_gym._support.doubts import warn
 
-from .state import REWARDS, SETTINGS, SYMBOLS
+from .state import REWARDS, SETTINGS, SYMBOLS, Extras
 
 KEYWORDS = tuple(field.name for field in dataclasses.fields(Config))
 # What the spec of an environment in use holds besides its settings.
@@ -99,6 +99,11 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
     }
     values = (derived[name] if name in derived else getattr(config, name) for name in SETTINGS.names or ())
     return np.array([tuple(values)], SETTINGS)
+
+
+def extras_of(records: np.ndarray) -> Extras:
+    names = "agile", "uncertain", "real_snapshots", "clustered", "antenna_view", "position_grid", "loading"
+    return any(records[name][0] for name in names) or None
 
 
 def diagonal_loading(receiver: Receiver) -> float:

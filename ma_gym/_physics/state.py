@@ -1,6 +1,6 @@
 """The data that the kernels work on. B is the batch, and R the jammers' rays, jammer by jammer."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -43,6 +43,10 @@ SCENE, LEVELS, PHASES, FLAWS = range(6, 10)
 
 # The rows of a step's `scores`.
 REWARD, SINR_DB, GAIN_DB, SMI_SINR_DB, TRAVEL = range(5)
+
+
+# True, or None where the settings use nothing beyond the paper's world. That compiles the rest away.
+Extras: TypeAlias = bool | None
 
 
 class State(NamedTuple):

@@ -3,7 +3,17 @@
 import math
 
 from .jit import inlined
-from .lanes import Complex, Real, as_bits, from_bits, multiply_add, rect, rint, spread, where
+from .lanes import (
+    Complex,
+    Real,
+    as_bits,
+    at_least,
+    from_bits,
+    polynomial,
+    rect,
+    rint,
+    where,
+)
 
 TWO_PI = 2 * math.pi
 ONE_BITS = 0x3FF0000000000000
@@ -17,19 +27,11 @@ _ARTANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: Real) -> Real:
-    value = spread(coefficients[0])
-    for i in range(1, len(coefficients)):
-        value = multiply_add(value, x, coefficients[i])
-    return value
-
-
-@inlined
 def cis(turns: Real) -> Complex:
     """exp(j·2π·turns). A quarter of the angle is small enough for a series; squaring twice restores it."""
     angle = (turns - rint(turns)) * (TWO_PI / 4)
     square = angle * angle
-    quarter = rect(_polynomial(_COSINE, square), angle * _polynomial(_SINE, square))
+    quarter = rect(polynomial(_COSINE, square), angle * polynomial(_SINE, square))
     half = quarter * quarter
     return half * half
 
@@ -43,20 +45,9 @@ def log(x: Real) -> Real:
     high = mantissa > math.sqrt(2)
     mantissa = where(high, 0.5 * mantissa, mantissa)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return where(high, exponent + 1.0, exponent) * math.log(2) + 2.0 * ratio * _polynomial(
+    return where(high, exponent + 1.0, exponent) * math.log(2) + 2.0 * ratio * polynomial(
         _ARTANH, ratio * ratio
     )
-
-
-@inlined
-def at_least(x: Real, floor: Real) -> Real:
-    """max(x, floor). NaN becomes the floor."""
-    return where(x > floor, x, floor)
-
-
-@inlined
-def at_most(x: Real, ceiling: Real) -> Real:
-    return where(x < ceiling, x, ceiling)
 
 
 @inlined

@@ -226,10 +226,43 @@ def lane(typing_context: Any, value: Any, index: Any) -> Any:
 
 @intrinsic
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c for real values, fused where the processor can."""
+    """a·b + c, fused where the processor can. If a or b is complex, c must be too."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(signature.args, values, strict=True)
-        return _call(builder, "fmuladd", *(split(context, builder, kind, value)[0] for kind, value in pairs))
+        x, y, sums = (split(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
+        for i, left in enumerate(x):
+            for j, right in enumerate(y):
+                factor = builder.fneg(left) if i and j else left
+                sums[i ^ j] = _call(builder, "fmuladd", factor, right, sums[i ^ j])
+        return join(builder, sums)
 
-    return REAL(a, b, c), lower
+    return _widest(c)(a, b, c), lower
+
+
+def _bounded(symbol: str) -> Any:
+    def define(typing_context: Any, value: Any, bound: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            (x,), (limit,) = (
+                split(context, builder, *pair) for pair in zip(signature.args, values, strict=True)
+            )
+            return builder.select(builder.fcmp_ordered(symbol, x, limit), x, limit)
+
+        return REAL(value, bound), lower
+
+    return intrinsic(define)
+
+
+at_least, at_most = _bounded(">"), _bounded("<")  # max and min, where a NaN becomes the bound
+
+
+@intrinsic
+def polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
+    """By Horner's rule, from a tuple with the highest power first."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, *rest = (_broadcast(builder, each) for each in cgutils.unpack_tuple(builder, values[0]))
+        for coefficient in rest:
+            value = _call(builder, "fmuladd", value, values[1], coefficient)
+        return value
+
+    return REAL(coefficients, REAL), lower

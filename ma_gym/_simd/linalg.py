@@ -3,9 +3,8 @@
 A factor holds L below the diagonal, and L[k, k] + j / L[k, k] on it, which spares every solve its divisions.
 """
 
-from .elementary import at_least
 from .jit import kernel
-from .lanes import Real, abs2, conj, rect, spread, sqrt
+from .lanes import Real, abs2, at_least, conj, multiply_add, rect, spread, sqrt
 from .memory import Complexes
 
 
@@ -74,3 +73,27 @@ def back_substitute(factor: Complexes, vector: Complexes, n: int) -> None:
         for k in range(i + 1, n):
             entry -= conj(factor[k, i]) * vector[k]
         vector[i] = entry * factor[i, i].imag
+
+
+@kernel
+def factor_sources(sources: Complexes, n_sources: int, factor: Complexes, n: int) -> None:
+    """The factor of I + Σ s·sᴴ over the rows s of `sources`, which it overwrites.
+
+    As `add_source` for each, by Householder's reflections: they too never form the sum, and take far fewer roots.
+    """
+    for k in range(n):
+        energy = spread(1.0)
+        for source in range(n_sources):
+            energy += abs2(sources[source, k])
+        root = sqrt(energy)
+        reciprocal, share = 1.0 / root, -1.0 / (1.0 + root)
+        factor[k, k] = rect(root, reciprocal)
+        for i in range(k + 1, n):
+            entry = spread(0j)
+            for source in range(n_sources):
+                entry = multiply_add(sources[source, i], conj(sources[source, k]), entry)
+            factor[i, k] = entry * reciprocal
+        for i in range(k + 1, n):
+            entry = factor[i, k] * share
+            for source in range(n_sources):
+                sources[source, i] = multiply_add(entry, sources[source, k], sources[source, i])

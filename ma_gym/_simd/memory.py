@@ -2,6 +2,7 @@
 
 import math
 import operator
+import threading
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -95,11 +96,11 @@ def new_arena(n_reals: int) -> np.ndarray:
 @kernel
 def _reserve(arena: np.ndarray, n_reals: int) -> int:
     aligned = WIDTH - np.int64(arena.ctypes.data) // 8 % WIDTH
-    offset = aligned + int(arena[0]) * WIDTH
+    offset = aligned + np.int64(arena[0]) * WIDTH
     if offset + n_reals * WIDTH > arena.size:
         raise MemoryError("a kernel's arena is too small; please report this fault")
     arena[0] += n_reals
-    return int(offset)
+    return offset  # type: ignore[return-value]
 
 
 @kernel
@@ -120,23 +121,42 @@ def aligned(*shape: int) -> np.ndarray:
     return memory[skip : skip + size].reshape(*shape, WIDTH)
 
 
+_held = threading.local()
+
+
+def scratch(purpose: str, *shape: int) -> np.ndarray:
+    """As `aligned`, but with any content, and good only until this thread asks for the same purpose again.
+
+    For large arrays, whose fresh pages would cost more than the arithmetic on them.
+    """
+    arrays, size = vars(_held), math.prod(shape)
+    if purpose not in arrays or len(arrays[purpose]) < size:
+        arrays[purpose] = aligned(size)
+    return arrays[purpose][:size].reshape(*shape, WIDTH)
+
+
 @kernel
 def as_lanes(array: np.ndarray) -> Reals:
     """A contiguous array (rows, columns, 8), seen as a matrix of lane values."""
     return _real_view(array, 0, array.shape[1])
 
 
-def _row_addresses(context: Any, builder: Any, kind: Any, values: Any) -> list[Any]:
+def row_addresses(context: Any, builder: Any, kind: Any, values: Any) -> list[Any]:
+    """Of each lane's element, for the values (array, rows, column)."""
     array = context.make_array(kind)(context, builder, values[0])
     first, stop = cgutils.unpack_tuple(builder, values[1])
-    last = builder.sub(stop, stop.type(1))
-    rows = (builder.add(first, first.type(i)) for i in range(WIDTH))
-    clamped = (builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows)
-    indices = ([row, values[2]][: kind.ndim] for row in clamped)
-    return [cgutils.get_item_pointer(context, builder, kind, array, index) for index in indices]
+    start = cgutils.get_item_pointer(context, builder, kind, array, [first, values[2]][: kind.ndim])
+    stride, count = builder.extract_value(array.strides, 0), builder.sub(stop, first)
+    if kind.ndim == 1 and kind.layout == "C":
+        stride = stride.type(context.get_abi_sizeof(start.type.pointee))
+    addresses = [builder.bitcast(start, cgutils.voidptr_t)]
+    for i in range(1, WIDTH):
+        step = builder.select(builder.icmp_signed(">", count, count.type(i)), stride, stride.type(0))
+        addresses.append(builder.gep(addresses[-1], [step]))
+    return [builder.bitcast(address, start.type) for address in addresses]
 
 
-_ROWS = types.UniTuple(types.intp, 2)
+ROWS = types.UniTuple(types.intp, 2)
 
 
 @intrinsic
@@ -150,7 +170,7 @@ def gather(typing_context: Any, array: Any, rows: Any, column: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element = ir.IntType(64) if item == BITS else ir.DoubleType()
         parts = [ir.Constant(ir.VectorType(element, WIDTH), ir.Undefined)] * (2 if item == COMPLEX else 1)
-        for i, address in enumerate(_row_addresses(context, builder, array, values)):
+        for i, address in enumerate(row_addresses(context, builder, array, values)):
             value = context.unpack_value(builder, array.dtype, address)
             if item == REAL:
                 value = context.cast(builder, value, array.dtype, types.float64)
@@ -159,7 +179,7 @@ def gather(typing_context: Any, array: Any, rows: Any, column: Any) -> Any:
             parts = [builder.insert_element(part, number, ir.IntType(32)(i)) for part, number in pairs]
         return join(builder, parts)
 
-    return item(array, _ROWS, types.intp), lower
+    return item(array, ROWS, types.intp), lower
 
 
 @intrinsic
@@ -170,11 +190,11 @@ def scatter(typing_context: Any, array: Any, rows: Any, column: Any, value: Any)
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = split(context, builder, value, values[3])
         # Backwards, so that the last row ends with its own lane and not with a spare one.
-        for i, address in reversed(list(enumerate(_row_addresses(context, builder, array, values)))):
+        for i, address in reversed(list(enumerate(row_addresses(context, builder, array, values)))):
             number = join(builder, [builder.extract_element(part, ir.IntType(32)(i)) for part in parts])
             context.pack_value(
                 builder, array.dtype, context.cast(builder, number, number_kind, array.dtype), address
             )
         return context.get_dummy_value()
 
-    return types.none(array, _ROWS, types.intp, value), lower
+    return types.none(array, ROWS, types.intp, value), lower

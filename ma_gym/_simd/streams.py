@@ -23,6 +23,15 @@ def mix(words: Bits) -> Bits:
 
 
 _mix = inlined(mix)
+_ROUNDS = tuple(zip(map(int, _SHIFTS), (int(_MIX_1), int(_MIX_2), 1), strict=True))
+
+
+def mix_one(word: int) -> int:
+    """`mix` for the low 64 bits of a Python integer."""
+    word &= 2**64 - 1
+    for shift, factor in _ROUNDS:
+        word = (word ^ word >> shift) * factor & 2**64 - 1
+    return word
 
 
 @kernel
@@ -59,8 +68,12 @@ def gamma(stream: Bits, index: int, shape: float) -> Real:
         deviate = normal(stream, draw)
         root = 1.0 + deviate * (1 / np.sqrt(9 * offset))
         cube = root * root * root
-        bound = 0.5 * deviate * deviate + offset * (1.0 - cube + log(cube))
-        accepted = (value < 1e-300) & (root > 0.0) & (log(uniform(stream, draw + 2)) < bound)
+        chance, square = uniform(stream, draw + 2), deviate * deviate
+        # A bound beneath the test's own spares its two logarithms, nearly always.
+        accepted = (root > 0.5) & (chance < 1.0 - square * square * (1 / (54 * offset)))
+        if any_lane(where(accepted, 0.0, 1.0) > 0.5):
+            accepted = (root > 0.0) & (log(chance) < 0.5 * square + offset * (1.0 - cube + log(cube)))
+        accepted = accepted & (value < 1e-300)
         value = where(accepted, offset * cube, value)
         draw += 3
     return value

@@ -56,12 +56,16 @@ one_blas_thread = _OneBlasThread()
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
+def pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, thread_name_prefix="ma_gym")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=pool.cache_clear)
+
+
+def count_threads(n_rows: int, rows_per_thread: int) -> int:
+    return 1 if _alone.get() else max(min(numba.config.NUMBA_NUM_THREADS, n_rows // rows_per_thread), 1)
 
 
 def over_rows(work: Callable[[int, int], Any], n_rows: int, rows_per_thread: int) -> Any:
@@ -70,11 +74,10 @@ def over_rows(work: Callable[[int, int], Any], n_rows: int, rows_per_thread: int
     Python threads stand in for `prange`: Numba's own threading layers are each unsafe under either
     fork or concurrent callers, unless TBB is installed. `NUMBA_NUM_THREADS` caps their number.
     """
-    n_threads = min(numba.config.NUMBA_NUM_THREADS, n_rows // rows_per_thread)
-    if n_threads < 2 or _alone.get():
+    if (n_threads := count_threads(n_rows, rows_per_thread)) == 1:
         return work(0, n_rows)
     edges = [n_rows * i // n_threads for i in range(n_threads + 1)]
-    others = [_pool().submit(work, edges[i], edges[i + 1]) for i in range(1, n_threads)]
+    others = [pool().submit(work, edges[i], edges[i + 1]) for i in range(1, n_threads)]
     try:
         result = work(0, edges[1])
     finally:

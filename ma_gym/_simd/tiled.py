@@ -10,8 +10,7 @@ import numpy as np
 
 from .jit import entry, inlined, kernel
 from .lanes import WIDTH, counting, fabs, lane, multiply_add, spread, total, where
-from .memory import Reals, aligned, as_lanes
-from .scratch import scratch
+from .memory import Reals, aligned, as_lanes, scratch
 
 _SQUARE = "real[G, 8*G, 8]"
 

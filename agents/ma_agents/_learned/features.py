@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_agents._planning.objective import Fields, Scene, beamform, fields_size, new_fields, receive
-from ma_gym._simd.elementary import TWO_PI, at_least, cis, decibels
+from ma_gym._simd.elementary import TWO_PI, cis, decibels
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, abs2, conj, spread
+from ma_gym._simd.lanes import WIDTH, abs2, at_least, conj, spread
 from ma_gym._simd.linalg import back_substitute, cholesky, whiten
 from ma_gym._simd.memory import Complexes, complexes, gather, scatter
 

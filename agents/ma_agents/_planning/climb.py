@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, at_most
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Mask, Real, any_lane, spread, sqrt, where
+from ma_gym._simd.lanes import Mask, Real, any_lane, at_least, at_most, spread, sqrt, where
 from ma_gym._simd.memory import Reals, reals
 
 from .objective import Fields, Prices, Scene, utility

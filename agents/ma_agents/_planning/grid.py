@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, at_most
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import WIDTH, Bits, counting, fabs, rint, spread, where
+from ma_gym._simd.lanes import WIDTH, Bits, at_least, at_most, counting, fabs, rint, spread, where
 from ma_gym._simd.memory import gather, scatter
 from ma_gym._simd.streams import uniform
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._physics.hardware import COUPLING_FLOOR, fill_coupling
-from ma_gym._simd.elementary import TWO_PI, at_least, cis, decibels
+from ma_gym._simd.elementary import TWO_PI, cis, decibels
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Real, conj, fabs, rect, spread, sqrt, where
+from ma_gym._simd.lanes import Real, at_least, conj, fabs, rect, spread, sqrt, where
 from ma_gym._simd.linalg import back_substitute, cholesky, whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes
 

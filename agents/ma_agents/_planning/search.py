@@ -4,9 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, at_most
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import WIDTH, Bits, Real, abs2, conj, counting, fabs, lane, rint, spread, where
+from ma_gym._simd.lanes import (
+    WIDTH,
+    Bits,
+    Real,
+    abs2,
+    at_least,
+    at_most,
+    conj,
+    counting,
+    fabs,
+    lane,
+    rint,
+    spread,
+    where,
+)
 from ma_gym._simd.linalg import whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 from ma_gym._simd.streams import uniform

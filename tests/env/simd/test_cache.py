@@ -77,3 +77,25 @@ def test_a_disk_that_fills_while_new_code_is_saved_never_brings_back_the_old(toy
     damaged[500] ^= 1
     stored.write_bytes(damaged)
     assert ask(toy) == "18 compiled"
+
+
+WORKERS = """
+import concurrent.futures, multiprocessing
+
+def ask(_):
+    from toy.top.rows import answer
+    meeting.wait()
+    return answer(10), sum(answer.unchecked.stats.cache_misses.values())
+
+meeting = multiprocessing.Barrier(3)
+with concurrent.futures.ProcessPoolExecutor(3, multiprocessing.get_context("fork")) as pool:
+    print(sorted(pool.map(ask, range(3))))
+"""
+
+
+def test_of_several_workers_one_compiles_and_it_is_said_once(toy):
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(toy.parent / "cache")}
+    cold, warm = (python("-B", "-c", WORKERS, cwd=toy.parent, env=variables) for _ in range(2))
+    assert cold.stdout.strip() == "[(22, 0), (22, 0), (22, 1)]"
+    assert cold.stderr.count("compiling") == cold.stderr.count("once") == 1
+    assert warm.stderr == ""

@@ -21,7 +21,7 @@ from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
 from ma_train._folders import changed_contents
 from ma_train._learning.recipes import RECIPE_KEYS
 from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
-from ma_train._progress import announce_compiling, console
+from ma_train._progress import console
 
 from .arguments import build_parser
 from .settings_file import parse_pair, read_settings
@@ -128,7 +128,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     usual_format, warnings.formatwarning = warnings.formatwarning, _one_line
     try:
-        with announce_compiling(), each_once():
+        with each_once():
             _run(command, options)
     except KeyboardInterrupt:
         console.print(f"Stopped.{resume}")

@@ -16,8 +16,7 @@ from ma_gym._simd.elementary import log
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, abs2, conj, counting, spread, sqrt, total, where
 from ma_gym._simd.linalg import cholesky, whiten
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
-from ma_gym._simd.scratch import scratch
+from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter, scratch
 
 _PACKS = 3  # of eight blocks
 MOST_BLOCKS = _PACKS * WIDTH

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._simd.elementary import at_least, at_most, cis
+from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, abs2, conj, counting, fabs, lane, spread, where
+from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, conj, counting, fabs, lane, spread, where
 from ma_gym._simd.linalg import back_substitute, cholesky, whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 

@@ -80,19 +80,19 @@ class _Store:
         )
         self._prefix = f"{self._kernel}-{source_stamp(function.__module__)}"
 
-    def _path(self, key: Any) -> Path:
+    def path_of(self, key: Any) -> Path:
         return self._folder / f"{self._prefix}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
 
     def load(self, key: Any) -> Any:
-        stored = self._path(key).read_bytes()
+        stored = self.path_of(key).read_bytes()
         return pickle.loads(stored[32:]) if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
     def save(self, key: Any, code: Any) -> None:
-        for path in self._folder.glob(f"{self._kernel}-*.nbc"):
+        for path in self._folder.glob(f"{self._kernel}-*"):
             if not path.name.startswith(self._prefix):
                 path.unlink(missing_ok=True)
         content = dumps(code)
-        with atomic_write(self._path(key), binary=True) as file:
+        with atomic_write(self.path_of(key), binary=True) as file:
             file.write(hashlib.sha256(content).digest() + content)
 
 
@@ -104,6 +104,9 @@ class KernelCache(FunctionCache):
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         # Named tuples of one name and one shape print alike, so their modules are added.
         return sig, [getattr(kind, "instance_class", None) for kind in sig], codegen.magic_tuple()
+
+    def path_for(self, sig: Any, target_context: Any) -> Path:
+        return self._cache_file.path_of(self._index_key(sig, target_context.codegen()))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # The base class first imports all of Numba's lowering, and SciPy. Finished code needs neither.

@@ -1,0 +1,53 @@
+"""Has LLVM optimise and emit each entry once, whole.
+
+Numba would do both for every kernel beneath it too, and again for each of that one's callers, though none of
+that machine code is ever run. Should Numba rename the methods below, compiling is slower, and no less right.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Whole(JITCodeLibrary):
+    _final_module: Any
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        # Lanes are wide already. Unrolling their loops would only make more code to emit.
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
+        options.loop_vectorization = True
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Part(_Whole):
+    def _optimize_final_module(self) -> None:
+        """Keep the code for callers, and hand the engine only the variables that Numba looks up there."""
+        self._finalized = True
+        self._get_module_for_linking()
+        names = [each.name for each in self._final_module.global_variables if "NumbaEnv" in each.name]
+        self._final_module = llvm.parse_assembly(
+            "\n".join(f'@"{name}" = common global i8* null' for name in names)
+        )
+
+
+def _compiler_into(library: type) -> type:
+    class Pipeline(Compiler):
+        def __init__(self, *arguments: Any) -> None:
+            super().__init__(*arguments)
+            self.state.library = library(self.state.targetctx.codegen(), "kernel")
+            self.state.library.enable_object_caching()
+
+    return Pipeline
+
+
+WHOLE, PART = _compiler_into(_Whole), _compiler_into(_Part)
