@@ -7,6 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from ._support.checks import missing_extra
+from ._support.infos import rows_of, rows_on_demand
+from ._vector import AntiJamVectorEnv
 
 try:
     from stable_baselines3.common.vec_env import VecEnv
@@ -14,27 +16,6 @@ except ImportError as error:
     raise missing_extra("ma_gym.sb3", "train") from error
 
 __all__ = ["SB3VecEnv"]
-
-
-def _rows_of(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
-    """A dict for each row, with the keys that the row's masks allow."""
-    keys = [key for key in info if not (key.startswith("_") and key[1:] in info)]
-    columns = (
-        _rows_of(values, size)
-        if isinstance(values, dict)
-        else values.tolist()
-        if np.ndim(values) == 1
-        else values
-        for values in map(info.__getitem__, keys)
-    )
-    rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)] or [
-        {} for _ in range(size)
-    ]
-    for key in keys:
-        if (mask := info.get(f"_{key}")) is not None and not mask.all():
-            for row in np.flatnonzero(~mask):
-                del rows[row][key]
-    return rows
 
 
 def _row_of(observations: Any, row: int) -> Any:
@@ -70,7 +51,7 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         observations, info = self.vector_env.reset(seed=self._seeds, options=_joined(self._options))  # type: ignore[arg-type]
-        self.reset_infos = _rows_of(info, self.num_envs)
+        self.reset_infos = rows_on_demand(info, {}, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -80,15 +61,20 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, terminated, truncated, info = self.vector_env.step(self._actions)
-        dones = terminated | truncated
-        infos = _rows_of(info | {"TimeLimit.truncated": truncated & ~terminated}, self.num_envs)
-        if dones.any():
-            # SB3 resets in the step that ends an episode, and bootstraps from the observation before it.
-            last = observations
+        dones, more = terminated | truncated, {"TimeLimit.truncated": truncated & ~terminated}
+        if not dones.any():
+            return observations, rewards.astype(np.float32), dones, rows_on_demand(info, more, self.num_envs)
+        # SB3 resets in the step that ends an episode, and bootstraps from the observation before it.
+        if dones.all() and type(self.vector_env) is AntiJamVectorEnv:
+            infos = rows_on_demand(info, more | {"terminal_observation": observations}, self.num_envs)
+            observations, info = self.vector_env.reset()
+            self.reset_infos = rows_on_demand(info, {}, self.num_envs)
+        else:
+            infos, last = rows_of(info | more, self.num_envs), observations
             observations, info = self.vector_env.reset(
                 options=None if dones.all() else {"reset_mask": dones.copy()}
             )
-            reset_infos = _rows_of(info, self.num_envs)
+            reset_infos = rows_of(info, self.num_envs)
             for row in np.flatnonzero(dones).tolist():
                 infos[row]["terminal_observation"], self.reset_infos[row] = (
                     _row_of(last, row),

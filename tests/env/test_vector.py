@@ -1,3 +1,8 @@
+import copy
+import json
+import pickle
+from collections.abc import Iterator
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -89,3 +94,37 @@ def test_the_adapter_gives_each_row_its_episode_and_passes_on_options_and_curric
         envs.set_options([{"channel": channel} for channel in channels[::-1]])
         envs.reset()
         np.testing.assert_allclose([info["sinr_db"] for info in envs.reset_infos], before[::-1])
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        list,
+        tuple,
+        len,
+        bool,
+        repr,
+        copy.copy,
+        copy.deepcopy,
+        reversed,
+        lambda rows: rows[1:],
+        lambda rows: [{}] + rows + [{}],  # noqa: RUF005
+        lambda rows: [*rows] * 2,
+        lambda rows: pickle.loads(pickle.dumps(rows)),
+        lambda rows: rows.pop(),
+        lambda rows: [] == rows,  # noqa: SIM300
+        lambda rows: np.array(rows).tolist(),
+        lambda rows: json.dumps(rows, default=list),
+    ],
+)
+def test_infos_that_are_built_on_demand_act_as_a_list(use):
+    def outcome(envs):
+        envs.seed(0)
+        envs.reset()
+        infos = envs.step(np.zeros((3, 8)))[3]
+        assert isinstance(infos, list)
+        return list(result) if isinstance(result := use(infos), Iterator) else result
+
+    np.testing.assert_equal(
+        outcome(SB3VecEnv(gym.make_vec(ENV, 3))), outcome(DummyVecEnv([lambda: gym.make(ENV)] * 3))
+    )
