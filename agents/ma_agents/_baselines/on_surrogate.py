@@ -9,7 +9,7 @@ import numpy as np
 from ma_agents._agent import Agent
 from ma_agents._draws import keys_from
 from ma_agents._measurement import precisions
-from ma_agents._paper.surrogate import Problems
+from ma_agents._paper.surrogate import Problems, model_arena
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Observation, Receiver, project
 from ma_gym._simd.threads import over_rows
@@ -21,13 +21,13 @@ from .searches import alternate_rows, select_rows, swarm_rows
 def _search(
     seen: Observation, receiver: Receiver, layouts: np.ndarray, run: Callable[..., None]
 ) -> np.ndarray:
-    """Call `run(rows, problems, layouts, fields)` on slices of the batch."""
+    """Call `run(rows, problems, layouts, arena, fields)` on slices of the batch."""
     paths = fewer_rays(seen.path_directions, seen.path_gains, receiver.aperture)
-    problems = precisions(seen.covariance, receiver), *paths
+    problems = Problems(precisions(seen.covariance, receiver), *paths)
 
     def work(start: int, stop: int) -> None:
-        rows, fields = slice(start, stop), np.empty((5, receiver.n_antennas), np.complex128)
-        run(rows, Problems(*(part[rows] for part in problems)), layouts[rows], fields)
+        rows, fields = slice(start, stop), np.empty((3, receiver.n_antennas), np.complex128)
+        run(rows, Problems(*(part[rows] for part in problems)), layouts[rows], model_arena(problems), fields)
 
     over_rows(work, len(layouts), 16)
     return layouts

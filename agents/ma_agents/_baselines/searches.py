@@ -12,7 +12,7 @@ from ma_gym._simd.lanes import WIDTH, abs2, counting, lane, spread
 from ma_gym._simd.memory import gather
 from ma_gym._simd.streams import open_stream, uniform
 
-_SHARED: dict[str, Any] = {"problems": PROBLEMS, "layouts": "real[B, N]", "fields": "complex[5, N]"}
+_SHARED: dict[str, Any] = {"problems": PROBLEMS, "layouts": "real[B, N]", "fields": "complex[3, N]"}
 
 
 @kernel
@@ -44,6 +44,7 @@ def _best_place(model: Model, x: np.ndarray, antenna: int, low: float, high: flo
 def alternate_rows(
     problems: Problems,
     layouts: np.ndarray,
+    arena: np.ndarray,
     fields: np.ndarray,
     vectors: np.ndarray,
     spacing: float,
@@ -54,7 +55,7 @@ def alternate_rows(
 ) -> None:
     n, anchor = layouts.shape[1], vectors[2]
     for row in range(len(layouts)):
-        model, x = model_of(problems, row, fields, vectors), layouts[row]
+        model, x = model_of(problems, row, arena, fields, vectors), layouts[row]
         _copy(x, anchor)
         for _ in range(sweeps):
             moved = False
@@ -83,6 +84,7 @@ def _swapped(x: np.ndarray, dropped: int, added: float, out: np.ndarray) -> None
 def select_rows(
     problems: Problems,
     layouts: np.ndarray,
+    arena: np.ndarray,
     fields: np.ndarray,
     vectors: np.ndarray,
     pitch: float,
@@ -93,7 +95,7 @@ def select_rows(
     """Layouts lie on ports `pitch` apart. Make the best swap of a used port for a free one, again and again."""
     trial = vectors[2]
     for row in range(len(layouts)):
-        model, x = model_of(problems, row, fields, vectors), layouts[row]
+        model, x = model_of(problems, row, arena, fields, vectors), layouts[row]
         for _ in range(swaps):
             best, dropped, added = value(model, x) * least_gain, -1, 0.0
             for i in range(x.size):
@@ -115,6 +117,7 @@ def select_rows(
 def swarm_rows(
     problems: Problems,
     layouts: np.ndarray,
+    arena: np.ndarray,
     fields: np.ndarray,
     vectors: np.ndarray,
     keys: np.ndarray,
@@ -130,7 +133,7 @@ def swarm_rows(
     """The first particle starts at the anchor. The others start, and all stay, within `radius` of it."""
     places, speeds, bests = swarm[0], swarm[1], swarm[2]
     for row in range(len(layouts)):
-        model, anchor, leader, draw = model_of(problems, row, fields, vectors), layouts[row], 0, 0
+        model, anchor, leader, draw = model_of(problems, row, arena, fields, vectors), layouts[row], 0, 0
         stream = open_stream(gather(keys, (row, row + 1), 0), counting(0.0), 0)
         draws = spread(0.0)
         for iteration in range(iterations + 1):

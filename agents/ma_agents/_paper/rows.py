@@ -17,7 +17,7 @@ _solve = by_type({trust_region.Options: trust_region.ptrso, line_search.Options:
     problems=PROBLEMS,
     rail=(None, None, "real[2, N]"),
     results=("real[B, N]", "real[B]", "int[B]", "int[B]", "real[B, K, N]"),
-    fields="complex[5, N]",
+    fields="complex[3, N]",
     vectors="real[V, N]",
 )
 def solve_rows(
@@ -25,6 +25,7 @@ def solve_rows(
     rail: Rail,
     options: Any,
     results: Results,
+    arena: np.ndarray,
     fields: np.ndarray,
     vectors: np.ndarray,
     start: int,
@@ -32,6 +33,6 @@ def solve_rows(
 ) -> None:
     """The type of `options` picks the solver. `vectors` has N more rows than `N_VECTORS`, for PNM's Hessian."""
     for row in range(start, stop):
-        model = model_of(problems, row, fields, vectors)
+        model = model_of(problems, row, arena, fields, vectors)
         outcome = _solve(options, model, rail, results.positions[row], results.iterates[row], vectors[2:])
         results.values[row], results.statuses[row], results.iterations[row] = outcome

@@ -17,7 +17,7 @@ from ma_gym._support.environments import receiver_of
 from . import line_search, trust_region
 from .rows import solve_rows
 from .steps import N_VECTORS, STATUSES, Rail, Results
-from .surrogate import Problems, evaluate_rows
+from .surrogate import Problems, evaluate_rows, model_arena
 
 
 class Surrogate:
@@ -65,7 +65,7 @@ class Surrogate:
         points = np.empty((*self.anchor.shape[:-1], 2, n))
         points[..., 0, :], points[..., 1, :] = layout_array("positions", positions, self.receiver), vector
         results = np.empty((*points.shape[:-2], 3, n))
-        scratch = np.empty((5, n), np.complex128), np.empty((2, n))
+        scratch = model_arena(self._problems), np.empty((3, n), np.complex128), np.empty((2, n))
         evaluate_rows(self._problems, points.reshape(-1, 2, n), results.reshape(-1, 3, n), *scratch)
         return results
 
@@ -126,7 +126,11 @@ class _Solver:
 
         def work(first: int, stop: int) -> None:
             rail = Rail(receiver.min_spacing, receiver.free_travel, np.empty((2, n)))
-            scratch = np.empty((5, n), np.complex128), np.empty((N_VECTORS + n, n))
+            scratch = (
+                model_arena(surrogate._problems),
+                np.empty((3, n), np.complex128),
+                np.empty((N_VECTORS + n, n)),
+            )
             solve_rows(surrogate._problems, rail, options, results, *scratch, first, stop)
 
         over_rows(work, size, 32)
@@ -180,7 +184,7 @@ class PTRSO(_Solver):
             )
 
     def _options(self) -> Any:
-        return trust_region.Options(**dataclasses.asdict(self))
+        return trust_region.Options(**vars(self))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -200,7 +204,7 @@ class PGD(_Solver):
     }
 
     def _options(self) -> Any:
-        return line_search.Options(**dataclasses.asdict(self), newton=self._NEWTON)
+        return line_search.Options(**vars(self), newton=self._NEWTON)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis
-from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, spread
-from ma_gym._simd.memory import gather, scatter
+from ma_gym._simd.jit import entry, inlined, kernel
+from ma_gym._simd.lanes import WIDTH, Complex, Real, rect, spread
+from ma_gym._simd.memory import Complexes, complexes, gather, new_arena, scatter
 
 
 class Problems(NamedTuple):
@@ -22,26 +22,46 @@ PROBLEMS = ("complex[B, N, N]", "real[B, L]", "complex[B, L]")
 
 
 class Model(NamedTuple):
-    """One surrogate, and its quadratic model q_k at the point last given to `expand`."""
+    """One surrogate, and its quadratic model q_k at the point last given to `expand`. The lanes are antennas."""
 
     precision: np.ndarray
     directions: np.ndarray
     gains: np.ndarray
-    fields: np.ndarray  # (5, N) complex, with the rows named below
+    columns: Complexes  # [group of eight rows, column] of R̂⁻¹
+    slopes: Complexes  # b
+    rays: Complexes  # [group, path] at the point last given to `value`
+    fields: np.ndarray  # (3, N) complex, with the rows named below
     gradient: np.ndarray
     diagonal: np.ndarray  # the Hessian's diagonal term
 
 
-RESPONSE, SOLVED, SLOPE, CURVATURE, SCALED = range(5)  # h₀, R̂⁻¹h₀, b, −k²c, and scratch
+RESPONSE, SOLVED, SLOPE = range(3)  # h₀, R̂⁻¹h₀, b
+
+
+def model_arena(problems: Problems) -> np.ndarray:
+    n = problems.precisions.shape[1]
+    return new_arena(2 * -(-n // WIDTH) * (n + problems.gains.shape[1] + 1))
 
 
 @kernel
-def model_of(problems: Problems, row: int, fields: np.ndarray, vectors: np.ndarray) -> Model:
+def model_of(
+    problems: Problems, row: int, arena: np.ndarray, fields: np.ndarray, vectors: np.ndarray
+) -> Model:
     """Takes the first two rows of `vectors`."""
+    n, groups = fields.shape[1], (fields.shape[1] + WIDTH - 1) // WIDTH
+    arena[0] = 0
+    columns = complexes(arena, groups, n)
+    for group in range(groups):
+        for j in range(n):
+            columns[group, j] = gather(problems.precisions[row], (WIDTH * group, n), j)
+    slopes, rays = complexes(arena, groups, 1), complexes(arena, groups, problems.gains.shape[1])
     return Model(
         problems.precisions[row],
         problems.directions[row],
         problems.gains[row],
+        columns,
+        slopes,
+        rays,
         fields,
         vectors[0],
         vectors[1],
@@ -56,27 +76,39 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return result
 
 
-@kernel
-def _apply_precision(model: Model, row: int, field: int) -> complex:
-    result = 0j
-    for j in range(model.gradient.size):
-        result += model.precision[row, j] * model.fields[field, j]
-    return result
+@inlined
+def _times(lanes: Complex, real: float, imag: float) -> Complex:
+    return rect(lanes.real * real - lanes.imag * imag, lanes.real * imag + lanes.imag * real)
+
+
+@inlined
+def _twice_inner(a: Complex, b: Complex) -> Real:
+    """2·Re{a*·b}."""
+    return 2.0 * (a.real * b.real + a.imag * b.imag)
 
 
 @kernel
 def value(model: Model, x: np.ndarray) -> float:
     """ĝ(x), in O(N² + N·L). Leaves the quadratic model as it is."""
-    for first in range(0, x.size, WIDTH):
-        antennas = first, x.size
-        positions, response = gather(x, antennas, 0), spread(0j)
+    n, fields = x.size, model.fields
+    for first in range(0, n, WIDTH):
+        positions, response = gather(x, (first, n), 0), spread(0j)
         for path in range(model.gains.size):
-            response += model.gains[path] * cis(positions * model.directions[path])
-        scatter(model.fields[RESPONSE], antennas, 0, response)
+            ray = model.rays[first // WIDTH, path] = model.gains[path] * cis(
+                positions * model.directions[path]
+            )
+            response += ray
+        scatter(fields[RESPONSE], (first, n), 0, response)
+    for first in range(0, n, WIDTH):
+        solved = spread(0j)
+        for j in range(n):
+            solved += _times(
+                model.columns[first // WIDTH, j], fields[RESPONSE, j].real, fields[RESPONSE, j].imag
+            )
+        scatter(fields[SOLVED], (first, n), 0, solved)
     result = 0.0
-    for i in range(x.size):
-        model.fields[SOLVED, i] = _apply_precision(model, i, RESPONSE)
-        result += (model.fields[RESPONSE, i].conjugate() * model.fields[SOLVED, i]).real
+    for i in range(n):
+        result += (fields[RESPONSE, i].conjugate() * fields[SOLVED, i]).real
     return result
 
 
@@ -84,44 +116,50 @@ def value(model: Model, x: np.ndarray) -> float:
 def expand(model: Model, x: np.ndarray) -> None:
     """Centre the quadratic model on x, the point last given to `value`: ∇ĝ = 2·Re{JᴴR̂⁻¹h₀}."""
     for first in range(0, x.size, WIDTH):
-        antennas = first, x.size
-        positions, slope, curvature = gather(x, antennas, 0), spread(0j), spread(0j)
+        antennas, slope, curvature = (first, x.size), spread(0j), spread(0j)
         for path in range(model.gains.size):
-            rate = TWO_PI * model.directions[path]
-            ray = model.gains[path] * cis(positions * model.directions[path])
-            slope += (1j * rate) * ray
+            rate, ray = TWO_PI * model.directions[path], model.rays[first // WIDTH, path]
+            slope += rect(0.0 - rate * ray.imag, rate * ray.real)
             curvature -= (rate * rate) * ray
+        solved, model.slopes[first // WIDTH] = gather(model.fields[SOLVED], antennas, 0), slope
         scatter(model.fields[SLOPE], antennas, 0, slope)
-        scatter(model.fields[CURVATURE], antennas, 0, curvature)
-    for i in range(x.size):
-        solved = model.fields[SOLVED, i]
-        model.gradient[i] = 2 * (model.fields[SLOPE, i].conjugate() * solved).real
-        model.diagonal[i] = 2 * (model.fields[CURVATURE, i].conjugate() * solved).real
+        scatter(model.gradient, antennas, 0, _twice_inner(slope, solved))
+        scatter(model.diagonal, antennas, 0, _twice_inner(curvature, solved))
 
 
-@kernel
+@inlined
 def hessian_product(model: Model, vector: np.ndarray, out: np.ndarray) -> None:
     """∇²ĝ·v = 2·Re{JᴴR̂⁻¹J·v} + diagonal·v, in O(N²) and without forming the Hessian."""
-    for i in range(vector.size):
-        model.fields[SCALED, i] = model.fields[SLOPE, i] * vector[i]
-    for i in range(vector.size):
-        coupled = model.fields[SLOPE, i].conjugate() * _apply_precision(model, i, SCALED)
-        out[i] = 2 * coupled.real + model.diagonal[i] * vector[i]
+    n, slope = vector.size, model.fields[SLOPE]
+    for first in range(0, n, WIDTH):
+        solved = spread(0j)
+        for j in range(n):
+            solved += _times(
+                model.columns[first // WIDTH, j], slope[j].real * vector[j], slope[j].imag * vector[j]
+            )
+        scatter(out, (first, n), 0, _twice_inner(model.slopes[first // WIDTH], solved))
+    for i in range(n):
+        out[i] += model.diagonal[i] * vector[i]
 
 
 @entry(
     problems=PROBLEMS,
     points="real[B, 2, N]",
     results="real[B, 3, N]",
-    fields="complex[5, N]",
+    fields="complex[3, N]",
     vectors="real[2, N]",
 )
 def evaluate_rows(
-    problems: Problems, points: np.ndarray, results: np.ndarray, fields: np.ndarray, vectors: np.ndarray
+    problems: Problems,
+    points: np.ndarray,
+    results: np.ndarray,
+    arena: np.ndarray,
+    fields: np.ndarray,
+    vectors: np.ndarray,
 ) -> None:
     """`points` (B, 2, N) holds x and v. `results` (B, 3, N) gets ĝ, ∇ĝ and ∇²ĝ·v."""
     for row in range(len(points)):
-        model = model_of(problems, row, fields, vectors)
+        model = model_of(problems, row, arena, fields, vectors)
         results[row, 0, 0] = value(model, points[row, 0])
         expand(model, points[row, 0])
         hessian_product(model, points[row, 1], results[row, 2])
