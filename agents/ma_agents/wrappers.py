@@ -11,12 +11,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from ma_gym import Receiver, decode
+from ma_gym._simd.threads import over_rows
 from ma_gym._support.environments import live_receiver, receiver_of
 from ma_gym._support.origin import with_wrapper
 
 from ._learned.views import View, make_view
 
 __all__ = ["Features", "VectorFeatures"]
+
+_ROWS_AT_ONCE = 256  # keeps the temporaries in the processor's cache
 
 
 class _Tracker:
@@ -40,8 +43,22 @@ class _Tracker:
         for array, blank in zip(self.memory, self.view.new_memory(1), strict=True):
             array[rows] = blank
 
-    def see(self, observations: np.ndarray) -> np.ndarray:
-        features = self.view.features(decode(observations, self.view.receiver), self.block, self.memory)
+    def see(self, observations: np.ndarray, kept: np.ndarray | None = None) -> np.ndarray:
+        """Fresh features. `kept` gets a copy."""
+        features = np.empty((len(observations), self.view.size), np.float32)
+
+        def work(start: int, stop: int) -> None:
+            for first in range(start, stop, _ROWS_AT_ONCE):
+                rows = slice(first, min(first + _ROWS_AT_ONCE, stop))
+                seen, memory = (
+                    decode(observations[rows], self.view.receiver),
+                    [array[rows] for array in self.memory],
+                )
+                self.view.features(seen, self.block[rows], memory, features[rows])
+                if kept is not None:
+                    kept[rows] = features[rows]
+
+        over_rows(work, len(observations), 48)
         self.block += 1
         return features
 
@@ -124,5 +141,4 @@ class VectorFeatures(VectorWrapper):
             self._tracker.follow(self._receiver())
             self._tracker.restart(self._ended)
         self._ended = terminated | truncated
-        self._features = self._tracker.see(observations)
-        return self._features.copy(), rewards, terminated, truncated, info
+        return self._tracker.see(observations, self._features), rewards, terminated, truncated, info

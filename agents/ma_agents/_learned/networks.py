@@ -11,6 +11,7 @@ from ma_agents._agent import State
 from ma_gym import Receiver
 
 from .layers import Weights, relu, sigmoid
+from .planes import TAKEN
 from .views import N_CONTEXT, ReseatView, ShiftView
 
 N_SUMMARY = N_CONTEXT + 2 * (ReseatView.N_FEATURES - 1)
@@ -96,7 +97,7 @@ class Reseat(Network):
         whole, hidden = self._whole(summary[:, None])[:, 0], self._pair @ planes
         hidden += whole[:, 2:, None]
         scores = (self._out @ relu(hidden))[:, 0]
-        return np.concatenate([4 * scores + 1e4 * (planes[:, -1] - 1), 4 * whole[:, :2]], axis=1)
+        return np.concatenate([np.where(planes[:, -1] > 0, 4 * scores, TAKEN), 4 * whole[:, :2]], axis=1)
 
 
 def network_of(design: dict[str, Any], weights: Weights, receiver: Receiver) -> Network:

@@ -14,14 +14,14 @@ from ma_agents._measurement import flatten_and_load, keep_best
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Observation, Receiver, action_toward
 from ma_gym._physics.layouts import scale_action
-from ma_gym._simd.memory import new_arena
+from ma_gym._simd.lanes import WIDTH
+from ma_gym._simd.memory import aligned, new_arena
 from ma_gym._support.checks import check_names, one_of, real_number
 
-from .features import N_PEAKS, SLOPE, USER_POWER, WORTH, Paths, arena_size, measure_rows, predict_rows
+from .features import N_PEAKS, Paths, arena_size, measure_rows
+from .planes import LIMIT, N_CONTEXT, N_PAIR_FEATURES, N_SHIFT_FEATURES, Layout, Workspace, fill_rows
 
 GROUPS = ("capon", "user", "surrogate", "best")
-N_CONTEXT = 4
-_LIMIT = 10.0
 
 
 class _Memory(NamedTuple):
@@ -29,15 +29,6 @@ class _Memory(NamedTuple):
     best_db: np.ndarray
     best_layout: np.ndarray
     positions: np.ndarray
-
-
-class _Readings(NamedTuple):
-    context: np.ndarray  # (B, N_CONTEXT)
-    predictions: np.ndarray  # (B, 2, N, M)
-    seat_power: np.ndarray  # (B, M)
-    antenna_power: np.ndarray  # (B, N)
-    worth: np.ndarray  # (B, N)
-    slope: np.ndarray  # (B, N)
 
 
 class View:
@@ -53,7 +44,7 @@ class View:
 
     @property
     def observation_space(self) -> Box:
-        return Box(-_LIMIT, _LIMIT, (self.size,), np.float32)
+        return Box(-LIMIT, LIMIT, (self.size,), np.float32)
 
     def new_memory(self, size: int) -> State:
         layouts = size, self.receiver.n_antennas
@@ -64,59 +55,48 @@ class View:
             np.zeros(layouts),
         )
 
-    def _read(self, seen: Observation, block: np.ndarray, memory: _Memory) -> _Readings:
-        size, n = seen.positions.shape
-        paths = Paths(*fewer_rays(seen.path_directions, seen.path_gains, self.receiver.aperture))
-        arena, spectra = new_arena(arena_size(n)), memory.spectra
-        measured, antennas, capon = np.empty(size), np.empty((3, size, n)), np.empty((size, spectra.shape[2]))
+    def features(
+        self, seen: Observation, block: np.ndarray, memory: Any, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Updates `memory` in place."""
+        memory, receiver, (size, n), m = (
+            _Memory(*memory),
+            self.receiver,
+            seen.positions.shape,
+            len(self.seats),
+        )
+        paths = Paths(*fewer_rays(seen.path_directions, seen.path_gains, receiver.aperture))
+        arena, measured, antennas = (
+            new_arena(arena_size(n, paths.gains.shape[1])),
+            np.empty(size),
+            np.empty((3, size, n)),
+        )
+        covariances = flatten_and_load(seen.covariance, receiver)
         measure_rows(
-            *flatten_and_load(seen.covariance, self.receiver),
+            *covariances,
             seen.positions,
             paths,
             measured,
             antennas,
-            capon,
+            block.astype(float),
+            memory.spectra,
             arena,
         )
-        spectra[:, 0] += (capon - spectra[:, 0]) / (block[:, None] + 1)
-        spectra[:, 1] = np.maximum(0.8 * spectra[:, 1], capon)
         keep_best(memory.best_db, memory.best_layout, measured, seen.positions)
         memory.positions[:] = seen.positions
 
-        predictions, seat_power = (
-            np.empty((size, 2, n, len(self.seats)), np.float32),
-            np.empty((size, len(self.seats))),
+        rail = receiver.aperture, receiver.min_spacing, receiver.free_travel
+        layout = Layout(
+            isinstance(self, ReseatView), m, *rail, *(float(group not in self.omit) for group in GROUPS)
         )
-        peaks = np.empty((N_PEAKS, 1)), np.empty((N_PEAKS, 1), np.complex128)
-        predict_rows(spectra, seen.positions, paths, self.seats, predictions, seat_power, *peaks, arena)
-        mean_power = seat_power.mean(axis=1, keepdims=True) + 1e-100
-        capon_on, user_on, surrogate_on, best_on = (group not in self.omit for group in GROUPS)
-        context = [
-            2 * np.minimum(block / self.receiver.n_blocks, 1) - 1,
-            measured / 3 + 1,
-            np.log10(mean_power[:, 0] * n) / 2,
-            best_on * 2 * (memory.best_db - measured),
-        ]
-        return _Readings(
-            np.stack(context, axis=1),
-            predictions if capon_on else np.zeros_like(predictions),
-            user_on * (seat_power / mean_power - 1),
-            user_on * (antennas[USER_POWER] / mean_power - 1),
-            surrogate_on * 5 * antennas[WORTH],
-            surrogate_on * antennas[SLOPE],
-        )
-
-    def features(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
-        """Updates `memory` in place."""
-        memory = _Memory(*memory)
-        readings = self._read(seen, block, memory)
-        out = np.empty((len(block), self.size), np.float32)
-        out[:, :N_CONTEXT] = readings.context
-        self._fill(readings, memory, out[:, N_CONTEXT:])
-        return np.clip(out, -_LIMIT, _LIMIT, out=out)
-
-    def _fill(self, readings: _Readings, memory: _Memory, out: np.ndarray) -> None:
-        raise NotImplementedError
+        groups, seats = -(-m // WIDTH), np.tile(self.seats.astype(np.float32), (2, 1))
+        work = Workspace(aligned(2, n, groups), aligned(1, groups), seats, np.empty((2, N_PEAKS)), arena)
+        out = np.empty((size, self.size), np.float32) if out is None else out
+        fill_rows(layout, memory.spectra, seen.positions, memory.best_layout, paths, antennas, work, out)
+        out[:, 0] = 2 * np.minimum(block / receiver.n_blocks, 1) - 1
+        out[:, 1] = np.clip(measured / 3 + 1, -LIMIT, LIMIT)
+        out[:, 3] = np.minimum(layout.best * 2 * (memory.best_db - measured), LIMIT)
+        return out
 
     def actions(self, outputs: np.ndarray, memory: Any) -> np.ndarray:
         """The environment's actions for a batch of the policy's."""
@@ -126,24 +106,13 @@ class View:
 class ReseatView(View):
     """Features for each pair of an antenna and a seat. A policy picks a pair, stays, or returns to its best layout."""
 
-    N_FEATURES = 7  # the last says whether the seat is free
+    N_FEATURES = N_PAIR_FEATURES
 
     def __init__(self, receiver: Receiver, omit: Iterable[str]) -> None:
         super().__init__(receiver, omit)
         self.n_moves = receiver.n_antennas * len(self.seats)
         self.size = N_CONTEXT + self.N_FEATURES * self.n_moves
         self.action_space = Discrete(self.n_moves + 2)
-
-    def _fill(self, readings: _Readings, memory: _Memory, out: np.ndarray) -> None:
-        planes = out.reshape(len(out), self.N_FEATURES, self.receiver.n_antennas, len(self.seats))
-        distance = np.abs(memory.positions.astype(np.float32)[..., None] - self.seats.astype(np.float32))
-        crowded = distance < 0.999 * self.receiver.min_spacing
-        planes[:, :2] = readings.predictions
-        planes[:, 2] = readings.seat_power[:, None]
-        planes[:, 3] = readings.antenna_power[..., None]
-        planes[:, 4] = readings.worth[..., None]
-        planes[:, 5] = np.minimum(distance, 1)
-        planes[:, 6] = crowded.sum(axis=1, keepdims=True, dtype=np.int16) == crowded
 
     def actions(self, outputs: np.ndarray, memory: Any) -> np.ndarray:
         memory, choices = _Memory(*memory), np.asarray(outputs)
@@ -166,36 +135,13 @@ class ReseatView(View):
 class ShiftView(View):
     """Features for each antenna. A policy shifts them all at once, by up to `wavelengths`."""
 
-    _OFFSETS = np.array([-0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75])
-    N_FEATURES = 2 * len(_OFFSETS) + 7
+    N_FEATURES = N_SHIFT_FEATURES
 
     def __init__(self, receiver: Receiver, omit: Iterable[str], wavelengths: float) -> None:
         super().__init__(receiver, omit)
         self.wavelengths = real_number("wavelengths", wavelengths, 1e-6, 1024)
         self.size = N_CONTEXT + self.N_FEATURES * receiver.n_antennas
         self.action_space = receiver.action_space
-
-    def _fill(self, readings: _Readings, memory: _Memory, out: np.ndarray) -> None:
-        receiver, positions = self.receiver, memory.positions
-        place = np.clip((positions[..., None] + self._OFFSETS) / self.seats[1], 0, len(self.seats) - 1.001)
-        below, fraction = place.astype(np.intp), place % 1
-
-        def nearby(profile: np.ndarray) -> np.ndarray:
-            low, high = (np.take_along_axis(profile, below + step, axis=2) for step in (0, 1))
-            return low + fraction * (high - low)
-
-        slack = np.diff(positions - receiver.ula, prepend=0, append=receiver.free_travel)
-        own = [
-            readings.antenna_power,
-            readings.worth,
-            readings.slope,
-            np.minimum(slack[:, :-1], 1),
-            np.minimum(slack[:, 1:], 1),
-            2 * positions / receiver.aperture - 1,
-            (memory.best_layout - positions) * ("best" not in self.omit),
-        ]
-        profiles = nearby(readings.predictions[:, 1]), nearby(readings.seat_power[:, None])
-        out[:] = np.concatenate([*profiles, np.stack(own, axis=2)], axis=2).reshape(out.shape)
 
     def actions(self, outputs: np.ndarray, memory: Any) -> np.ndarray:
         return scale_action(outputs, self.wavelengths, self.receiver)

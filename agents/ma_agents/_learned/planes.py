@@ -1,0 +1,163 @@
+"""Lays a block's features out as a policy reads them. docs/learning.md lists them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ma_gym._simd.jit import entry, inlined, kernel
+
+from .features import N_PEAKS, PATHS, SLOPE, USER_POWER, WORTH, Paths, new_scratch, predict_moves
+
+N_CONTEXT, LIMIT = 4, 10.0
+TAKEN = -1e4  # the logit of a move to a seat that is not free
+OFFSETS = (-0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75)
+N_PAIR_FEATURES, N_SHIFT_FEATURES = 7, 2 * len(OFFSETS) + 7  # a pair's last says whether the seat is free
+
+
+class Layout(NamedTuple):
+    reseat: bool
+    n_seats: int
+    aperture: float
+    min_spacing: float
+    free_travel: float
+    capon: float  # 1, or 0 for a group that is omitted
+    user: float
+    surrogate: float
+    best: float
+
+
+class Workspace(NamedTuple):
+    predictions: np.ndarray  # (2, N, groups, 8)
+    user_powers: np.ndarray  # (1, groups, 8)
+    seats: np.ndarray  # (2, M): places, and then how many antennas crowd each. float32
+    peaks: np.ndarray
+    arena: np.ndarray
+
+
+@inlined
+def _clipped(value: float) -> float:
+    return LIMIT if value > LIMIT else -LIMIT if value < -LIMIT else value
+
+
+@kernel
+def _fill_pairs(
+    layout: Layout, positions: np.ndarray, own: np.ndarray, per_power: float, work: Workspace, out: np.ndarray
+) -> None:
+    n, m = positions.size, layout.n_seats
+    places, crowds, touching = work.seats[0], work.seats[1], np.float32(0.999 * layout.min_spacing)
+    for seat in range(m):
+        crowds[seat] = 0
+    for i in range(n):
+        for seat in range(m):
+            crowds[seat] += abs(np.float32(positions[i]) - places[seat]) < touching
+    for i in range(n):
+        for plane in range(3):
+            line = out[(plane * n + i) * m :]
+            values = work.predictions[plane, i] if plane < 2 else work.user_powers[0]
+            scale, shift = (layout.capon, 0.0) if plane < 2 else (layout.user * per_power, layout.user)
+            for seat in range(m):
+                line[seat] = _clipped(scale * values.flat[seat] - shift)
+        for plane in range(3, 5):
+            line, value = out[(plane * n + i) * m :], _clipped(own[plane - 3, i])
+            for seat in range(m):
+                line[seat] = value
+        near, free = out[(5 * n + i) * m :], out[(6 * n + i) * m :]
+        for seat in range(m):
+            distance = abs(np.float32(positions[i]) - places[seat])
+            near[seat], free[seat] = (
+                distance if distance < 1 else np.float32(1),
+                crowds[seat] == (distance < touching),
+            )
+
+
+@kernel
+def _fill_shifts(
+    layout: Layout,
+    positions: np.ndarray,
+    best: np.ndarray,
+    own: np.ndarray,
+    per_power: float,
+    work: Workspace,
+    out: np.ndarray,
+) -> None:
+    n, count, spacing = positions.size, len(OFFSETS), layout.aperture / (layout.n_seats - 1)
+    for i in range(n):
+        line, gains, powers = (
+            out[i * N_SHIFT_FEATURES :],
+            work.predictions[1, i].flat,
+            work.user_powers[0].flat,
+        )
+        for k in range(count):
+            place = min(max((positions[i] + OFFSETS[k]) / spacing, 0.0), layout.n_seats - 1.001)
+            below = np.intp(place)
+            low, high = np.float32(gains[below]), np.float32(gains[below + 1])
+            line[k] = _clipped(layout.capon * (low + (place - below) * (high - low)))
+            power = powers[below] + (place - below) * (powers[below + 1] - powers[below])
+            line[count + k] = _clipped(layout.user * (power * per_power - 1))
+        slack = positions[i] - i * layout.min_spacing
+        before = positions[i - 1] - (i - 1) * layout.min_spacing if i else 0.0
+        after = positions[i + 1] - (i + 1) * layout.min_spacing if i < n - 1 else layout.free_travel
+        rest = (
+            own[0, i],
+            own[1, i],
+            own[2, i],
+            min(slack - before, 1.0),
+            min(after - slack, 1.0),
+            2 * positions[i] / layout.aperture - 1,
+            layout.best * (best[i] - positions[i]),
+        )
+        for k in range(len(rest)):
+            line[2 * count + k] = _clipped(rest[k])
+
+
+@entry(
+    spectra="real[B, 2, U]",
+    layouts="real[B, N]",
+    best_layouts="real[B, N]",
+    paths=PATHS,
+    antennas="real[3, B, N]",
+    work=("real[2, N, G, 8]", "real[1, G, 8]", "real[2, M]", f"real[2, {N_PEAKS}]", None),
+    out="real[B, F]",
+)
+def fill_rows(
+    layout: Layout,
+    spectra: np.ndarray,
+    layouts: np.ndarray,
+    best_layouts: np.ndarray,
+    paths: Paths,
+    antennas: np.ndarray,
+    work: Workspace,
+    out: np.ndarray,
+) -> None:
+    """All but the context, and of that the user's level. `antennas` is scaled in place."""
+    n, spacing = layouts.shape[1], layout.aperture / (layout.n_seats - 1)
+    scratch = new_scratch(work.arena, n, paths.gains.shape[1])
+    for row in range(len(out)):
+        for which in range(0 if layout.reseat else 1, 2):
+            reach = np.inf if layout.reseat else OFFSETS[-1]
+            predict_moves(
+                spectra[row, which],
+                paths,
+                row,
+                layouts[row],
+                spacing,
+                reach,
+                work.peaks,
+                scratch,
+                work.predictions[which],
+                work.user_powers,
+            )
+        mean_power, powers, own = 1e-100, work.user_powers[0].flat, antennas[:, row]
+        for seat in range(layout.n_seats):
+            mean_power += powers[seat] / layout.n_seats
+        out[row, 2] = _clipped(np.log10(mean_power * n) / 2)
+        for i in range(n):
+            own[USER_POWER, i] = layout.user * (own[USER_POWER, i] / mean_power - 1)
+            own[WORTH, i] *= 5 * layout.surrogate
+            own[SLOPE, i] *= layout.surrogate
+        if layout.reseat:
+            _fill_pairs(layout, layouts[row], own, 1 / mean_power, work, out[row, N_CONTEXT:])
+        else:
+            _fill_shifts(
+                layout, layouts[row], best_layouts[row], own, 1 / mean_power, work, out[row, N_CONTEXT:]
+            )
