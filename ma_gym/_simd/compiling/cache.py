@@ -18,7 +18,7 @@ from numba.core.serialize import dumps
 from ma_gym._support.files import atomic_write
 
 _IMPORT = re.compile(rb"^(?:from \S+ import \([^)]*\)|(?:from|import) [\w.]+(?: .*)?$)", re.MULTILINE)
-_LIBRARIES = sys.stdlib_module_names | {"numba", "llvmlite", "numpy"}
+_LIBRARIES = sys.stdlib_module_names | {"numba", "llvmlite", "numpy", "torch"}
 
 
 class _Source(NamedTuple):

@@ -14,7 +14,7 @@ from ma_agents._learned.plan import agent as plan
 from ma_agents._learned.plan.view import PlanView, Turn
 from ma_agents._learned.policy_file import locate, read_policy
 from ma_agents._learned.views import make_view
-from ma_train._learning import gradients, networks, planning
+from ma_train._learning import gradients, models, networks, planning
 from ma_train._learning.recipes import STANDARD, load_recipe
 from ma_train._learning.standard import standard_learner
 from support import ENV, play
@@ -73,7 +73,9 @@ def test_ppo_plan_equals_torch():
 @pytest.mark.parametrize("algorithm", STANDARD)
 def test_a_standard_policy_acts_as_its_librarys_own_predict(algorithm):
     envs = gym.make_vec(env := "MAAntiJamEasy-v0", 4)
-    recipe = load_recipe(algorithm, env, envs.config, None, {"n_envs": 4, "width": 16, "depth": 3, "batch_size": 80})
+    recipe = load_recipe(
+        algorithm, env, envs.config, None, {"n_envs": 4, "width": 16, "depth": 3, "batch_size": 80}
+    )
     learner = standard_learner(algorithm, recipe, envs, 0)
     with torch.no_grad():
         for parameter in learner.network.parameters():
@@ -96,3 +98,36 @@ def test_graph_is_blind_to_the_scale_of_the_user_and_so_to_the_sinr():
         *(view.inputs(each, np.zeros(3), seen.positions) for each in (seen, louder)), strict=True
     ):
         assert_close(*pair)
+
+
+@pytest.mark.parametrize("width", [5, 16])
+def test_the_reseating_kernels_equal_torch_with_their_gradients(width):
+    torch.manual_seed(0)
+    network, planes, tilt = networks.ReseatNetwork(width), torch.randn(3, 7, 21), torch.randn(3, 23)
+    planes[:, -1] = planes[:, -1] > 0
+    planes[0, -1] = 1
+    inputs, free = torch.cat([torch.randn(3, 4), planes.flatten(1)], dim=1), planes[:, :-1] * planes[:, -1:]
+    whole = network.whole(torch.cat([inputs[:, :4], free.amax(dim=2), free.mean(dim=2)], dim=1))
+    scores = network.out(torch.relu(network.pair(planes.mT) + whole[:, None, 2:]))[..., 0]
+    plain, ours = (
+        torch.cat([torch.where(planes[:, -1] > 0, 4 * scores, -1e4), 4 * whole[:, :2]], dim=1),
+        network(inputs),
+    )
+    assert_close(ours.detach(), plain.detach())
+    slopes = (torch.autograd.grad((each * tilt).sum(), list(network.parameters())) for each in (ours, plain))
+    for pair in zip(*slopes, strict=True):
+        assert_close(*pair)
+
+
+def test_our_choice_is_torchs_categorical():
+    torch.manual_seed(0)
+    logits = torch.tensor([-1e4, 0.3, -1e4, 2.0, -1.0, -1e4]).expand(20_000, -1)
+    ours, theirs = (
+        models._Choice(6).proba_distribution(logits),
+        torch.distributions.Categorical(logits=logits),
+    )
+    draws = ours.sample()
+    np.testing.assert_allclose(np.bincount(draws, minlength=6) / len(draws), theirs.probs[0], atol=0.01)
+    assert set(draws.tolist()) == {1, 3, 4}
+    assert_close(ours.log_prob(draws), theirs.log_prob(draws))
+    assert_close(ours.entropy(), theirs.entropy())

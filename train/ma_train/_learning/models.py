@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.preprocessing import get_action_dim
 from stable_baselines3.common.vec_env import VecMonitor
@@ -27,8 +29,8 @@ class _ReseatValue(nn.Module):
         super().__init__()
         self.layers = perceptron(N_SUMMARY, 64, 8)
 
-    def forward(self, features: Tensor) -> Tensor:
-        return self.layers(summarise_moves(features))
+    def forward(self, features: Tensor, summary: Tensor | None = None) -> Tensor:
+        return self.layers(summarise_moves(features) if summary is None else summary)
 
 
 class ActorCritic(nn.Module):
@@ -48,16 +50,58 @@ class ActorCritic(nn.Module):
         return self.critic(features)
 
 
+class _Choice(CategoricalDistribution):
+    """The same law as Stable-Baselines3's, in fewer passes over hundreds of logits."""
+
+    def proba_distribution(self, action_logits: Tensor) -> "_Choice":
+        self._log_chances = torch.log_softmax(action_logits, dim=1)
+        return self
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        return self._log_chances.gather(1, actions.long()[:, None])[:, 0]
+
+    def entropy(self) -> Tensor:
+        return -(torch.softmax(self._log_chances, dim=1) * self._log_chances).sum(dim=1)
+
+    def sample(self) -> Tensor:
+        bounds = torch.softmax(self._log_chances, dim=1).cumsum(dim=1)
+        return torch.searchsorted(bounds, (1 - torch.rand(len(bounds), 1)) * bounds[:, -1:])[:, 0]
+
+    def mode(self) -> Tensor:
+        return self._log_chances.argmax(dim=1)
+
+
+class _ReseatBody(ActorCritic):
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        summary = summarise_moves(features)  # once for both
+        return self.actor(features, summary), self.critic(features, summary)
+
+
 class PPOPolicy(ActorCriticPolicy):
     def __init__(self, *args: Any, body: ActorCritic, **kwargs: Any) -> None:
         self.__dict__["_body"] = body  # set before nn.Module is ready to take a module
         kwargs["ortho_init"] = False
         super().__init__(*args, **kwargs)
         self.action_net = nn.Identity()
+        if isinstance(self.action_dist, CategoricalDistribution):
+            self.action_dist = _Choice(self.action_dist.action_dim)
         self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
 
     def _build_mlp_extractor(self) -> None:
         self.mlp_extractor = self.__dict__["_body"]
+
+
+class _Rollouts(RolloutBuffer):
+    """Stable-Baselines3's buffer, with the same minibatches. It copies the large observations once, not four times."""
+
+    def reset(self) -> None:
+        if "_by_row" not in vars(self):
+            self._by_row = np.zeros((self.n_envs, self.buffer_size, *self.obs_shape), np.float32)
+        super().reset()
+        self.observations = self._by_row.swapaxes(0, 1)  # which flattens back into a view
+
+    def to_torch(self, array: np.ndarray, copy: bool = True) -> Tensor:
+        return torch.from_numpy(array)  # each is a fresh selection
 
 
 class _SharedQ(nn.Module):
@@ -97,7 +141,7 @@ class _SACPolicy(SACPolicy):
 def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> ActorCritic:
     actor, n = new_network(design, receiver_of(envs)), config_of(envs).n_antennas
     if design["moves"] == "reseat":
-        return ActorCritic(actor, _ReseatValue(), int(wrapped.single_action_space.n), 8)
+        return _ReseatBody(actor, _ReseatValue(), int(wrapped.single_action_space.n), 8)
     if design["moves"] == "shift":
         return ActorCritic(actor, ShiftNetwork(design["width"]), n, n)
     rng = np.random.default_rng(seed)
@@ -141,6 +185,7 @@ def feature_learner(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_se
         PPOPolicy,
         env,
         n_steps=recipe.n_steps,
+        rollout_buffer_class=_Rollouts,
         n_epochs=recipe.n_epochs,
         gae_lambda=recipe.gae_lambda,
         policy_kwargs={"body": body, "log_std_init": recipe.log_std_init},

@@ -9,6 +9,8 @@ from ma_agents._learned.networks import N_SUMMARY, SUMMARY_WIDTH
 from ma_agents._learned.views import N_CONTEXT, ReseatView, ShiftView
 from ma_gym import Receiver
 
+from .pairs import PairScores, summarise
+
 
 def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(
@@ -62,9 +64,7 @@ def _planes(features: Tensor) -> Tensor:
 
 def summarise_moves(features: Tensor) -> Tensor:
     """The context, and each feature's mean and its largest value over the free seats."""
-    planes = _planes(features)
-    free = planes[:, :-1] * planes[:, -1:]
-    return torch.cat([features[:, :N_CONTEXT], free.amax(dim=2), free.mean(dim=2)], dim=1)
+    return torch.cat([features[:, :N_CONTEXT], summarise(_planes(features))], dim=1)
 
 
 class ReseatNetwork(nn.Module):
@@ -76,13 +76,14 @@ class ReseatNetwork(nn.Module):
         self.out = nn.Linear(width, 1, bias=False)
         self.whole = perceptron(N_SUMMARY, SUMMARY_WIDTH, width + 2)
 
-    def forward(self, features: Tensor) -> Tensor:
-        planes, whole = _planes(features), self.whole(summarise_moves(features))
-        size = len(features)
-        hidden = torch.baddbmm(whole[:, 2:, None], self.pair.weight.expand(size, -1, -1), planes).relu_()
-        scores = torch.bmm(self.out.weight.expand(size, -1, -1), hidden)[:, 0]
+    def forward(self, features: Tensor, summary: Tensor | None = None) -> Tensor:
+        planes, whole = (
+            _planes(features),
+            self.whole(summarise_moves(features) if summary is None else summary),
+        )
         # The factor lets small weights make a sharp choice among hundreds of moves.
-        return torch.cat([4 * scores + 1e4 * (planes[:, -1] - 1), 4 * whole[:, :2]], dim=1)
+        weights = torch.cat([self.pair.weight.T, 4 * self.out.weight])
+        return torch.cat([PairScores.apply(planes, weights, whole[:, 2:]), 4 * whole[:, :2]], dim=1)
 
 
 def new_network(design: dict[str, Any], receiver: Receiver) -> nn.Module:
