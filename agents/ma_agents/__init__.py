@@ -5,9 +5,10 @@ from ._agent import Agent, Policy
 from ._learned.policy_file import policy_record
 from ._planning.oracles import jammer_free_sinr_db
 from ._radio import next_layout
-from ._registry import LEARNED, NAMES, ORACLES, SUMMARIES, make
+from ._registry import FAMILIES, LEARNED, NAMES, ORACLES, SUMMARIES, make
 
 __all__ = [
+    "FAMILIES",
     "LEARNED",
     "NAMES",
     "ORACLES",

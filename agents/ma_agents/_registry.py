@@ -77,6 +77,27 @@ _CHANGING_WRAPPERS = (
 LEARNED = tuple(_LEARNED)
 ORACLES = tuple(_ORACLES)
 SUMMARIES = {name: entry.summary for name, entry in (_CLASSICAL | _ORACLES).items()} | _LEARNED
+FAMILIES = {
+    name: family
+    for family, names in {
+        "Oracles, which see the jammers": ORACLES,
+        "Experts, which fit a model of the jammers": ("parametric", "field"),
+        "Learned, on hand-made features": ("sac", "ppo", "ppo-imitation", "graph", "ppo-plan"),
+        "Learned, from the observation alone": ("ppo-raw",),
+        "Searches by measurement": ("random-search", "cma-es"),
+        "Optimisers of the paper's surrogate": (
+            "ptrso",
+            "pgd",
+            "pnm",
+            "historical",
+            "alternating",
+            "selection",
+            "pso",
+        ),
+        "Blind": ("ula", "sparse", "random"),
+    }.items()
+    for name in names
+}
 NAMES = (*_CLASSICAL, *LEARNED, *ORACLES)
 
 

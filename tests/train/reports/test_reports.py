@@ -1,8 +1,13 @@
 import csv
 
+import numpy as np
+import pytest
 from PIL import Image
+from rich.cells import cell_len
 
+import ma_agents
 import ma_train
+from support import ROOT
 
 
 def test_users_text_stays_text(tmp_path):
@@ -18,3 +23,43 @@ def test_show_writes_a_frame_for_each_block(tmp_path):
         ma_train.show(tmp_path / "a.gif", ["ula", "random"], settings={"n_blocks": 2})
     ) as animation:
         assert animation.n_frames == 3
+
+
+@pytest.fixture
+def many():
+    """Every built-in name and two of a user's, on copies of one stored row."""
+    results = ma_train.load_results(ROOT / "tests/samples/results-v1")
+    row = next(iter(results.summary["agents"].values()))
+    labels = [*ma_agents.NAMES, "runs/" + "long-" * 20, "我的<b>"]
+    gains = np.random.default_rng(0).uniform(-12, 12, len(labels))
+    estimates = dict.fromkeys(("vs_ptrso_db", "oracle_gap_db", "mean_gain_db"), {"mean": -10.0, "ci95": 0.3})  # noqa: RUF024
+    agents = {
+        label: row | estimates | {"final_gain_db": {"mean": gain, "ci95": 0.2}}
+        for label, gain in zip(labels, gains, strict=True)
+    }
+    return ma_train.Results(results.summary | {"agents": agents}, {})
+
+
+def test_a_long_table_is_ranked_by_family_and_fits_80_columns(many):
+    assert set(ma_agents.FAMILIES) == set(ma_agents.NAMES)
+    lines = str(many).splitlines()
+    assert max(map(cell_len, lines)) <= 80
+    assert lines[1].split()[0] == "dB"
+    frame = many.to_frame()
+    assert [line for line in lines if line in set(frame.family)] == list(frame.family.unique())
+    assert [
+        line.split()[0]
+        for line in lines
+        if line[:2].strip() and line.split()[0] in ma_agents.NAMES and "±" in line
+    ] == [label for label in frame.index if label in ma_agents.NAMES]
+    gains = frame.groupby("family", sort=False).final_gain_db
+    assert gains.is_monotonic_decreasing.all()
+    assert gains.max().is_monotonic_decreasing
+
+
+def test_a_notebook_gets_a_table_and_a_panel_for_each_of_many_agents(many):
+    assert "我的&lt;b&gt;" in many._repr_html_()
+    assert "Final gain (dB)" in many._repr_html_()
+    assert len(many.plot().axes) == len(many.summary["agents"])
+    few = ma_train.load_results(ROOT / "tests/samples/results-v1")
+    assert few.plot()._repr_png_().startswith(b"\x89PNG")

@@ -1,16 +1,23 @@
 """The command line's grammar."""
 
 import argparse
+import textwrap
 
 import ma_gym
-from ma_train._learning.recipes import ALGORITHMS
+from ma_gym._support.keywords import explain
+from ma_train._learning.recipes import ALGORITHMS, Recipe
 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+def _listed(settings: type, defaults: bool = True) -> str:
+    return textwrap.indent(explain(settings, defaults=defaults), "  ")
+
+
 def _add_world(parser: argparse.ArgumentParser, also: str = "") -> None:
+    parser.epilog = f"keywords for --set (lengths are in wavelengths):\n{_listed(ma_gym.Config)}"
     parser.add_argument(
         "--env", metavar="ID", help=f"one of {', '.join(ma_gym.ENV_IDS)}, or module:id (default: the first)"
     )
@@ -42,7 +49,13 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=textwrap.fill(summary, 78),
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
 
     agents_help = (
         "names, run folders, module:factory or sb3:PATH, which unpickles a saved model. LABEL=NAME labels "
@@ -84,12 +97,14 @@ def build_parser() -> argparse.ArgumentParser:
         _add_scale(study, trials_help)
 
     train = command("train", "train a policy")
-    train.add_argument("algorithm", choices=ALGORITHMS)
+    train.add_argument("algorithm", choices=ALGORITHMS, metavar="ALGORITHM", help=", ".join(ALGORITHMS))
     train.add_argument("--steps", type=int, metavar="N", help="default: the algorithm's settings file")
     train.add_argument(
         "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"
     )
     _add_world(train, ", or a training setting such as learning_rate=0.001")
+    heading = "training settings for --set (each algorithm has its own defaults):"
+    train.epilog = f"{train.epilog}\n\n{heading}\n{_listed(Recipe, defaults=False)}"
     train.add_argument(
         "--out", metavar="DIR", help="a new folder, or that of a run to resume (default: under runs/)"
     )

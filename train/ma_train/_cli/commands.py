@@ -3,9 +3,13 @@
 import dataclasses
 import errno
 import io
+import itertools
 import re
 import secrets
+import shlex
+import shutil
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Sequence
@@ -13,7 +17,7 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
-from ma_agents import NAMES, SUMMARIES
+from ma_agents import FAMILIES, SUMMARIES
 from ma_gym import ENV_IDS, Config, importers
 from ma_gym._support.checks import check_names
 from ma_gym._support.doubts import each_once
@@ -22,6 +26,9 @@ from ma_train._folders import changed_contents
 from ma_train._learning.recipes import RECIPE_KEYS
 from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
 from ma_train._progress import console
+from ma_train._reports.benchmark import benchmark_table
+from ma_train._reports.suite import suite_table
+from ma_train._reports.tables import as_text
 
 from .arguments import build_parser
 from .settings_file import parse_pair, read_settings
@@ -70,16 +77,16 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
 
 
 def _run(command: str, options: dict[str, Any]) -> None:
-    source = options.get("config")
+    source, width = options.get("config"), min(max(shutil.get_terminal_size().columns, 60), 140)
     if "set" in options:
         _gather_settings(command, options)
     if command == "benchmark":
-        print(benchmark(**options, progress=True))
+        print(as_text(benchmark_table(benchmark(**options, progress=True).summary), width))
         if source is not None and Path(source).name == "run.json":
             for name in changed_contents(Path(source), Path(options["out"]) / "run.json"):
                 print(f"Note: the file behind {name} is not the one that {source} was run with.")
     elif command == "suite":
-        print(suite(**options, progress=True))
+        print(as_text(suite_table(suite(**options, progress=True).summary), width))
     elif command == "reproduce":
         if (trials := options.get("trials", DRAFT_TRIALS)) < PAPER_TRIALS:
             print(
@@ -90,7 +97,11 @@ def _run(command: str, options: dict[str, Any]) -> None:
         for agent, parameters in sweep(**options, progress=True).items():
             print(f"{agent:14} {parameters}")
     elif command == "train":
-        print(f"Score it with: ma-gym benchmark --agents ptrso,{train(**options, progress=True)}")
+        words = ["ma-gym", "benchmark", "--agents", f"ptrso,{train(**options, progress=True)}"]
+        words += ["--env", options["env"]] if "env" in options else []
+        for key, value in options.get("settings", {}).items():
+            words += ["--set", f"{key}={value}"]
+        print(f"Score it with: {shlex.join(words)}")
     elif command == "dataset":
         store = f", with MINARI_DATASETS_PATH={options['out']}" if "out" in options else ""
         print(f"Load it with minari.load_dataset({dataset(**options, progress=True)!r}){store}")
@@ -102,7 +113,10 @@ def _run(command: str, options: dict[str, Any]) -> None:
         options.setdefault("out", "channels.npz" if arrays else "paths.csv")
         importers.convert(options.pop("file"), **options)
     else:
-        print("\n".join(f"{name:14} {SUMMARIES[name]}" for name in NAMES))
+        for family, names in itertools.groupby(FAMILIES, FAMILIES.get):
+            print(family)
+            for name in names:
+                print(textwrap.fill(f"  {name:14} {SUMMARIES[name]}", width, subsequent_indent=" " * 17))
     if "out" in options:
         print(f"Saved in {options['out']}")
 

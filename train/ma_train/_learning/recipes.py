@@ -2,6 +2,7 @@
 
 import dataclasses
 import tomllib
+from dataclasses import MISSING
 from pathlib import Path
 from typing import Any
 
@@ -9,66 +10,59 @@ from ma_agents import LEARNED
 from ma_gym import Receiver
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
 from ma_gym._support.doubts import warn
+from ma_gym._support.keywords import check_fields, keyword
+
+_COUNT, _SHARE = (whole_number, 1, 10**7), (real_number, 0, 1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Recipe:
-    steps: int
-    n_envs: int
-    moves: str  # "reseat" or "shift" on features, "plain" on the observation, "plan" or "graph"
-    width: int  # of the network
-    learning_rate: float  # falls linearly to a tenth of this
-    gamma: float
-    batch_size: int = 256
-    wavelengths: float = 0.5  # the longest shift
-    omit: tuple[str, ...] = ()
-    depth: int = 2  # hidden layers of a standard network
-    activation: str = "tanh"  # theirs, or "relu"
-    stages: int = 20  # evaluations and checkpoints
-    evaluation_trials: int = 500
-    # PPO
-    n_steps: int = 20
-    n_epochs: int = 3
-    gae_lambda: float = 0.9
-    ent_coef: float = 0.0  # for SAC too
-    log_std_init: float = -0.5
-    # SAC and TD3
-    gradient_steps: int = 4
-    buffer_size: int = 200_000
-    tau: float = 0.02
-    action_noise: float = 0.3  # TD3's, and graph's
-    # ppo-plan and graph
-    edits: int = 5  # of ppo-plan's draft, in each block
-    variety: float = 0.0  # the share of episodes in worlds drawn at random
-    # Imitation
-    dagger_rounds: int = 0
-    dagger_episodes: int = 256  # in each round
-    clone_epochs: int = 4
-    clone_learning_rate: float = 0.005
+    """How a policy is trained. Each algorithm's settings file overrides these defaults."""
+
+    steps: int = keyword(MISSING, "Of the environment, in all.", whole_number, 0, 10**12)
+    n_envs: int = keyword(MISSING, "Episodes side by side.", *_COUNT)
+    moves: str = keyword(
+        MISSING,
+        "What the policy sees and does. Only ppo, ppo-raw and ppo-imitation have a choice, among the first three.",
+        one_of,
+        ("reseat", "shift", "plain", "plan", "graph"),
+    )
+    width: int = keyword(MISSING, "The network's units in a layer.", whole_number, 1, 4096)
+    learning_rate: float = keyword(MISSING, "It falls stage by stage to a tenth of this.", *_SHARE)
+    gamma: float = keyword(MISSING, "The discount for each block.", *_SHARE)
+    batch_size: int = keyword(256, "Samples in a step of the optimiser.", whole_number, 2, 10**6)
+    wavelengths: float = keyword(0.5, "The longest shift.", real_number, 1e-6, 1024)
+    omit: tuple[str, ...] = keyword((), "Groups of features to set to zero: capon, user, surrogate or best.")
+    depth: int = keyword(2, "A standard network's hidden layers.", whole_number, 1, 16)
+    activation: str = keyword("tanh", "A standard network's.", one_of, ("tanh", "relu"))
+    stages: int = keyword(20, "Evaluations and checkpoints.", *_COUNT)
+    evaluation_trials: int = keyword(500, "Tuning trials in each evaluation.", *_COUNT)
+    n_steps: int = keyword(20, "PPO and graph: blocks between updates.", *_COUNT)
+    n_epochs: int = keyword(3, "PPO: passes over a rollout.", *_COUNT)
+    gae_lambda: float = keyword(0.9, "PPO: the advantage estimate's λ.", *_SHARE)
+    ent_coef: float = keyword(0.0, "PPO and SAC: the weight of the policy's entropy.", *_SHARE)
+    log_std_init: float = keyword(-0.5, "PPO: the log of its shifts' first deviation.", real_number, -10, 2)
+    gradient_steps: int = keyword(4, "SAC and TD3: updates for each step of the batch.", *_COUNT)
+    buffer_size: int = keyword(200_000, "SAC and TD3: transitions kept for replay.", *_COUNT)
+    tau: float = keyword(0.02, "SAC and TD3: how fast the target networks follow.", *_SHARE)
+    action_noise: float = keyword(0.3, "TD3 and graph: the deviation of their exploration.", *_SHARE)
+    edits: int = keyword(5, "ppo-plan: edits of its draft in a block.", whole_number, 1, 1000)
+    variety: float = keyword(
+        0.0, "ppo-plan and graph: the share of episodes in worlds drawn at random.", *_SHARE
+    )
+    dagger_rounds: int = keyword(0, "ppo-imitation: rounds of cloning.", whole_number, 0, 1000)
+    dagger_episodes: int = keyword(256, "ppo-imitation: episodes in a round.", *_COUNT)
+    clone_epochs: int = keyword(4, "ppo-imitation: passes over the labels in a round.", *_COUNT)
+    clone_learning_rate: float = keyword(0.005, "ppo-imitation: the learning rate of cloning.", *_SHARE)
 
     def __post_init__(self) -> None:
         omit = self.omit.split(",") if isinstance(self.omit, str) else self.omit
         if not isinstance(omit, list | tuple):
             raise ValueError(f"omit must be a list of feature groups, not {omit!r}.")
         object.__setattr__(self, "omit", tuple(omit))
-        one_of("moves", self.moves, ("reseat", "shift", "plain", "plan", "graph"))
-        one_of("activation", self.activation, ("tanh", "relu"))
-        limits = {
-            "steps": (0, 10**12),
-            "dagger_rounds": (0, 1000),
-            "width": (1 + (self.moves == "graph"), 4096),
-            "edits": (1, 1000),
-            "depth": (1, 16),
-            "batch_size": (2, 10**6),
-        }
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            if field.type is int:
-                value = whole_number(field.name, value, *limits.get(field.name, (1, 10**7)))
-            elif field.type is float:
-                bounds = {"log_std_init": (-10, 2), "wavelengths": (1e-6, 1024)}.get(field.name, (0, 1))
-                value = real_number(field.name, value, *bounds)
-            object.__setattr__(self, field.name, value)
+        check_fields(self, Recipe)
+        if self.moves == "graph":
+            whole_number("width", self.width, 2, 4096)
 
 
 STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")

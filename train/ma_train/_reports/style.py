@@ -1,5 +1,6 @@
 """One look for every figure, and one colour for each agent."""
 
+import io
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,7 +38,9 @@ _LOOKS = {
     "oracle-local": ("#555555", "."),
     "oracle": ("#000000", "*"),
 }
-ACCENT = "#0b63ce"
+ACCENT, BACKGROUND = "#0b63ce", "0.85"
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+_FEW = (("#0072b2", "o"), ("#d55e00", "s"), ("#009e73", "^"), ("#cc79a7", "D"), ("#000000", "v"))
 _SPARE = ("#ff6d00", "#00838f", "#6a1b9a", "#558b2f", "#795548", "#ad1457", "#3949ab")
 
 
@@ -52,19 +55,30 @@ def look(agent: str) -> dict[str, Any]:
     }
 
 
-def label(agent: str) -> str:
+def look_at(place: int) -> dict[str, Any]:
+    """For one of up to five curves."""
+    return dict(zip(("color", "marker"), _FEW[place % len(_FEW)], strict=True))
+
+
+def label(agent: str, longest: int = 32) -> str:
     """Marks oracles, and keeps Matplotlib from reading a user's name as mathematics or hiding it."""
-    return (
-        f"{agent} (sees jammers)"
-        if agent in ORACLES
-        else agent.replace("$", r"\$").replace("_", "\u200b_", agent.startswith("_"))
-    )
+    if agent in ORACLES:
+        return f"{agent} (sees jammers)"
+    agent = agent if len(agent) <= longest else f"{agent[:6]}…{agent[7 - longest :]}"
+    return agent.replace("$", r"\$").replace("_", "\u200b_", agent.startswith("_"))
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure that pyplot didn't make only if it has this."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
 
 
 def new_figure(
     panels: int = 1, width: float = 7.0, height: float = 4.0, rows: int = 1, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Figure(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, panels, squeeze=False, **options).flat)
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -77,7 +91,7 @@ def new_grid(count: int, xlabel: str, ylabel: str) -> tuple[Figure, list[Axes]]:
     count = max(count, 1)
     rows = -(-count // 5)
     columns = -(-count // rows)
-    size = max(2.1 * columns, 6.5), max(1.7 * rows + 0.8, 3.4)
+    size = max(2.1 * columns, 6.5), max(1.75 * rows + 0.8, 3.4)
     figure, panels = new_figure(columns, *size, rows, sharex=True, sharey=True)
     for place in range(count, len(panels)):
         panels[place].remove()
@@ -94,8 +108,17 @@ def band(axes: Axes, x: Sequence[float], mean: Any, low: Any, high: Any, agent: 
 
 
 def legend(figure: Figure) -> None:
+    """In a box of its own, so that its samples can't be taken for data."""
+    handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False, fontsize=8.5
+        *handles,
+        loc="outside right center",
+        fontsize=8.5,
+        facecolor="0.96",
+        edgecolor="0.6",
+        fancybox=False,
+        title="Key",
+        title_fontsize=9,
     )
 
 

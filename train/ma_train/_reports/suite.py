@@ -1,5 +1,6 @@
 """A suite's tables, figure and page."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,29 +9,28 @@ import numpy as np
 from ma_gym._support.files import write_text
 from ma_train._folders import write_csv, write_json
 
-from .tables import Table, as_latex, as_markdown, plus_minus
+from .page import picture, section, write_page
+from .tables import Column, Table, as_frame, as_html, as_latex, as_markdown, number, plus_minus, ranked
 
 Summary = dict[str, Any]
 _SHORT = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a terminal's 80 columns
 
 
-def _ranked(summary: Summary) -> dict[str, Any]:
+def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
     """By overall score, and then those without one by the sum of their tasks'."""
-
-    def standing(item: tuple[str, Any]) -> tuple[bool, float]:
-        if (score := item[1]["score"]) is not None:
-            return True, score["iqm"]
-        return False, sum(task["score"]["mean"] for task in item[1]["tasks"].values())
-
-    return dict(sorted(summary["agents"].items(), key=standing, reverse=True))
-
-
-def _number(value: float, digits: int = 2) -> str:
-    return f"{round(value, digits) + 0.0:.{digits}f}"
+    labels, headings = ranked(
+        {
+            label: (True, row["score"]["iqm"])
+            if row["score"]
+            else (False, sum(task["score"]["mean"] for task in row["tasks"].values()))
+            for label, row in summary["agents"].items()
+        }
+    )
+    return {label: summary["agents"][label] for label in labels}, headings
 
 
 def _between(score: dict[str, Any]) -> str:
-    return "-" if score["low"] is None else f"{_number(score['low'])} to {_number(score['high'])}"
+    return "-" if score["low"] is None else f"{number(score['low'])} to {number(score['high'])}"
 
 
 def _label(name: str, row: dict[str, Any]) -> str:
@@ -48,19 +48,18 @@ def _misses(summary: Summary) -> list[str]:
     return lines
 
 
+def _by_task(
+    summary: Summary, cell: Callable[[Any], str], caption: Sequence[str] = (), unit: str = ""
+) -> Table:
+    agents, headings = _ranked(summary)
+    columns = [Column("Agent", [_label(*each) for each in agents.items()])]
+    for task, about in summary["tasks"].items():
+        cells = [cell(row["tasks"][task]) if task in row["tasks"] else "-" for row in agents.values()]
+        columns.append(Column(about["name"], cells, unit, short=_SHORT.get(about["name"], "")))
+    return Table(columns, caption, headings)
+
+
 def suite_table(summary: Summary) -> Table:
-    tasks = summary["tasks"]
-    rows = [
-        ["Agent", "IQM", "95% interval", *(_SHORT.get(task["name"], task["name"]) for task in tasks.values())]
-    ]
-    for name, row in _ranked(summary).items():
-        overall = (
-            ["-", "-"] if row["score"] is None else [_number(row["score"]["iqm"]), _between(row["score"])]
-        )
-        scores = (
-            _number(row["tasks"][task]["score"]["mean"]) if task in row["tasks"] else "-" for task in tasks
-        )
-        rows.append([_label(name, row), *overall, *scores])
     caption = [
         f"{summary['trials']:,} trials a task, seed {summary['seed']}. A score is the mean final gain over the "
         "oracle's: 0 for the ULA, 1 for the oracle. IQM: the interquartile mean of the scores, over tasks and training "
@@ -76,53 +75,61 @@ def suite_table(summary: Summary) -> Table:
     caption += ["* An oracle, which sees the jammers."] * any(
         row["oracle"] for row in summary["agents"].values()
     )
-    return Table(
-        rows,
-        caption + _misses(summary) + [f"Warning: {' '.join(doubt.split())}" for doubt in summary["warnings"]],
+    caption += _misses(summary) + [f"Warning: {' '.join(doubt.split())}" for doubt in summary["warnings"]]
+    table = _by_task(summary, lambda task: number(task["score"]["mean"]), caption)
+    scores = [row["score"] for row in _ranked(summary)[0].values()]
+    overall = (
+        Column("IQM", [number(score["iqm"]) if score else "-" for score in scores]),
+        Column("95% interval", [_between(score) if score else "-" for score in scores], short="95%"),
+    )
+    return table._replace(columns=[table.columns[0], *overall, *table.columns[1:]])
+
+
+def suite_frame(summary: Summary) -> Any:
+    return as_frame(
+        {
+            label: {
+                key: np.nan if (value := (row["score"] or {}).get(key)) is None else value
+                for key in ("iqm", "low", "high")
+            }
+            | {
+                task: row["tasks"][task]["score"]["mean"] if task in row["tasks"] else np.nan
+                for task in summary["tasks"]
+            }
+            for label, row in _ranked(summary)[0].items()
+        }
     )
 
 
-def _by_task(summary: Summary, cell: Any) -> list[list[str]]:
-    rows = [["Agent", *(task["name"] for task in summary["tasks"].values())]]
-    for name, row in _ranked(summary).items():
-        rows.append(
-            [
-                _label(name, row),
-                *(cell(row["tasks"][task]) if task in row["tasks"] else "-" for task in summary["tasks"]),
-            ]
-        )
-    return rows
-
-
-def draw_profiles(summary: Summary, stem: Path) -> None:
+def draw_profiles(summary: Summary) -> Any:
     """A panel for each agent with an overall score, over the others in grey."""
     from . import style
 
-    scored = {name: row for name, row in _ranked(summary).items() if row["score"] is not None}
+    scored = {name: row for name, row in _ranked(summary)[0].items() if row["score"] is not None}
     figure, panels = style.new_grid(
         len(scored), "Score τ (1 is the oracle's)", "Share of tasks and seeds above τ"
     )
     thresholds = summary["thresholds"]
     for panel, (name, row) in zip(panels, scored.items(), strict=False):
         for other in scored.values():
-            panel.plot(thresholds, other["profile"]["share"], color="0.82", linewidth=0.8)
+            panel.plot(thresholds, other["profile"]["share"], color=style.BACKGROUND, linewidth=0.8)
         share, low, high = (
             row["profile"][key] or row["profile"]["share"] for key in ("share", "low", "high")
         )
         style.band(panel, thresholds, share, low, high, name, marker="", linewidth=2, color=style.ACCENT)
-        panel.set_title(f"{style.label(name)}: {_number(row['score']['iqm'])}", fontsize=9.5)
+        panel.set_title(f"{style.label(name, 20)}\nIQM {number(row['score']['iqm'])}", fontsize=9.5)
         panel.set(xlim=(0, 1), ylim=(-0.03, 1.03), xticks=np.arange(3) / 2)
     if not scored:
         panels[0].text(0.5, 0.5, "No agent played every task.", ha="center", transform=panels[0].transAxes)
     figure.suptitle(
-        f"Performance profiles with 95% intervals, and IQMs. {summary['trials']:,} trials a task",
+        f"Performance profiles with 95% intervals. {summary['trials']:,} trials a task",
         fontsize=10.5,
     )
-    style.save(figure, stem)
+    return figure
 
 
 def write_suite(folder: Path, summary: Summary) -> None:
-    from .page import picture, section, write_page
+    from . import style
 
     rows = (
         [name, task, seed, score]
@@ -133,24 +140,25 @@ def write_suite(folder: Path, summary: Summary) -> None:
     write_csv(folder / "scores.csv", ("agent", "env", "training_seed", "score"), rows)
     write_text(folder / "table.md", as_markdown(table := suite_table(summary)))
     write_text(folder / "table.tex", as_latex(table))
-    draw_profiles(summary, folder / "profile")
-    gains = _by_task(summary, lambda task: plus_minus(task["final_gain_db"]))
-    gains.append(
-        ["The yardstick", *(plus_minus(task["oracle_gain_db"]) for task in summary["tasks"].values())]
+    style.save(draw_profiles(summary), folder / "profile")
+    oracle = ", ".join(
+        f"{task['name']} {plus_minus(task['oracle_gain_db'])}" for task in summary["tasks"].values()
+    )
+    gains = _by_task(
+        summary,
+        lambda task: plus_minus(task["final_gain_db"]),
+        [f"With 95% intervals. The oracle's: {oracle}."],
+        "dB",
     )
     parts = [
-        section("", table),
+        as_html(table),
         picture(
             "Profiles",
             "For each agent, the share of tasks and seeds that score above each value",
             folder / "profile.png",
         ),
-        section(
-            "Each score's 95% interval", Table(_by_task(summary, lambda task: _between(task["score"])), [])
-        ),
-        section(
-            "Final gains", Table(gains, ["dB over the ULA, with 95% intervals. The yardstick is the oracle."])
-        ),
+        section("Each score's 95% interval", _by_task(summary, lambda task: _between(task["score"]))),
+        section("Final gains over the ULA", gains),
     ]
     write_page(folder / "report.html", "The suite", parts, summary)
     write_json(folder / "suite.json", summary)

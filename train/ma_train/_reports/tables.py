@@ -1,124 +1,184 @@
-"""A benchmark's summary as a table, and any table as text, Markdown and LaTeX."""
+"""A ranked table of agents, as text, Markdown, LaTeX and HTML."""
 
+import html
+import itertools
 import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from rich.cells import cell_len
 
-_HEADER = (
-    "Agent",
-    "Final gain",
-    "Mean gain",
-    "vs ptrso",
-    "Oracle gap",
-    "Beats ULA",
-    "Achieved",
-    "Travel",
-    "µs",
-)
+from ma_agents import FAMILIES
+
+WIDTH = 80
+_UNGROUPED, _LONGEST_LABEL = 5, 22
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "±": r"$\pm$",
     "µ": r"$\mu$",
+    "λ": r"$\lambda$",
 }
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"} | {
     c: "\\" + c for c in "&%$#_{}"
 }
 
 
+class Column(NamedTuple):
+    title: str
+    cells: Sequence[str]
+    unit: str = ""
+    note: str = ""  # joins the caption where the column is shown
+    short: str = ""  # a title for the terminal
+
+
 class Table(NamedTuple):
-    rows: list[list[str]]  # the header first
-    caption: list[str]
+    columns: Sequence[Column]  # the labels, and then the rest from the most wanted on
+    caption: Sequence[str] = ()
+    headings: Mapping[int, str] = {}  # by the row that each stands over
+
+    def notes(self) -> list[str]:
+        own = " ".join(column.note for column in self.columns if column.note)
+        return [*self.caption[:1], *[own] * bool(own), *self.caption[1:]]
+
+    def header(self) -> list[str]:
+        return [column.title + f" ({column.unit})" * bool(column.unit) for column in self.columns]
+
+    def rows(self) -> Iterable[tuple[str | None, Sequence[str]]]:
+        """Each with the heading over it, if there is one."""
+        rows = zip(*(column.cells for column in self.columns), strict=True)
+        return ((self.headings.get(place), row) for place, row in enumerate(rows))
 
 
-def plus_minus(value: dict[str, Any] | None, digits: int = 2) -> str:
-    if value is None:
-        return "-"
-    mean = f"{np.round(value['mean'], digits) + 0.0:.{digits}f}"
-    return mean if value["ci95"] is None else f"{mean} ± {value['ci95']:.{digits}f}"
+def family_of(label: str) -> str:
+    return FAMILIES.get(label, "Your agents")
 
 
-def _cells(summary: dict[str, Any]) -> list[list[str]]:
-    """The header, then a row for each agent."""
-    rows = [list(_HEADER)]
-    for name, row in summary["agents"].items():
-        gains = (
-            plus_minus(row[key]) for key in ("final_gain_db", "mean_gain_db", "vs_ptrso_db", "oracle_gap_db")
-        )
-        rest = (
-            f"{row['beats_ula']['mean']:.1%}",
-            plus_minus(row.get("final_achieved_sinr_db", row["final_smi_sinr_db"])),
-            plus_minus(row["travel"], 1),
-        )
-        label = name + " *" * row["oracle"] + (f" ({row['seeds']} seeds)" if row.get("seeds", 1) > 1 else "")
-        rows.append([label, *gains, *rest, f"{row['microseconds_per_decision']:.0f}"])
-    return rows
-
-
-def _changes(summary: dict[str, Any]) -> str:
-    """What the run changed of its id's settings and its agents' defaults, in brackets."""
-    changes = summary.get("chosen_settings", {}) | {
-        f"{label}.{key}": value
-        for label, each in summary.get("parameters", {}).items()
-        for key, value in each.items()
+def ranked(standings: Mapping[str, Any]) -> tuple[list[str], dict[int, str]]:
+    """Labels from the best down, and their headings. A long list goes by family, each placed by its best member."""
+    labels = sorted(standings, key=standings.__getitem__, reverse=True)
+    if len(labels) <= _UNGROUPED:
+        return labels, {}
+    families = list(dict.fromkeys(map(family_of, labels)))
+    labels.sort(key=lambda label: families.index(family_of(label)))
+    return labels, {
+        [*map(family_of, labels)].index(family): family for family in families if len(families) > 1
     }
-    listed = " ".join(", ".join(f"{key}={value}" for key, value in changes.items()).split())
-    return listed and f" ({listed})"
 
 
-def _caption(summary: dict[str, Any]) -> list[str]:
-    own = ", ".join(name for name, row in summary["agents"].items() if row.get("own_weights"))
-    lines = [
-        f"{summary['env']}{_changes(summary)}, {summary['trials']:,} trials, seed {summary['seed']}. "
-        "Means with 95% intervals. Gains are dB over the ULA.",
-        "Achieved: the last block's SINR in dB under the sample covariance's weights"
-        + f", or the agent's own ({own})" * bool(own)
-        + ".",
-        "Travel: wavelengths an episode. µs: processor time a decision.",
-    ]
-    if any(row["oracle"] for row in summary["agents"].values()):
-        lines[-1] += " * An oracle, which sees the jammers."
-    if any(row.get("seeds", 1) > 1 for row in summary["agents"].values()):
-        lines.append(
-            "The interval of a row with several training seeds covers both the seeds and the trials."
-        )
-    if summary["jammer_free_gain_db"]:
-        lines.append(
-            f"With the jammers silent, the best layout would gain {plus_minus(summary['jammer_free_gain_db'])} dB."
-        )
-    lines += [f"Left out: {reason}" for reason in summary["left_out"]]
-    return lines + [f"Warning: {' '.join(doubt.split())}" for doubt in summary.get("warnings", ())]
+def number(value: float, digits: int = 2) -> str:
+    return f"{np.round(value, digits) + 0.0:.{digits}f}"
 
 
-def benchmark_table(summary: dict[str, Any]) -> Table:
-    return Table(_cells(summary), _caption(summary))
+def plus_minus(value: dict[str, Any], digits: int = 2) -> str:
+    mean = number(value["mean"], digits)
+    return mean if value["ci95"] is None else f"{mean} ± {number(value['ci95'], digits)}"
 
 
-def as_text(table: Table) -> str:
-    rows = table.rows
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-    return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:], "", *table.caption])
+def as_text(table: Table, width: int = WIDTH) -> str:
+    """As many columns as fit. A long label has a line of its own."""
+    labels, *columns = table.columns
+    indent = " " * bool(table.headings)
+    sizes = [max(map(cell_len, (each.short or each.title, each.unit, *each.cells))) for each in columns]
+    lengths = sorted(len(indent) + cell_len(label) for label in (labels.title, *labels.cells))
+    first = max(
+        length for length in lengths if length <= max(_LONGEST_LABEL, width - sum(sizes) - 2 * len(sizes))
+    )
+    count = max(sum(first + used <= width for used in itertools.accumulate(size + 1 for size in sizes)), 1)
+    shown, sizes = table._replace(columns=[labels, *columns[:count]]), sizes[:count]
+    gap = " " * (1 + (first + sum(sizes) + 2 * count <= width))
+
+    def line(label: str, cells: Iterable[str]) -> str:
+        if cell_len(label) > first:
+            return "\n".join([*textwrap.wrap(label, width, break_on_hyphens=False), line("", cells)])
+        return gap.join([label + " " * (first - cell_len(label)), *map(str.rjust, cells, sizes)]).rstrip()
+
+    lines = [line(labels.title, [each.short or each.title for each in columns])]
+    lines += [line("", [each.unit for each in columns])] * any(each.unit for each in columns[:count])
+    lines.append("-" * (first + sum(sizes) + len(gap) * count))
+    for heading, (label, *cells) in shown.rows():
+        lines += [*([heading] if heading else []), line(indent + label, cells)]
+    notes = shown.notes()
+    if hidden := ", ".join(each.title for each in columns[count:]):
+        notes.append(f"Also in the saved tables and in to_frame(): {hidden}.")
+    wrapped = (textwrap.fill(note, width, break_on_hyphens=False) for note in notes)
+    return "\n".join([*lines, "", *wrapped])
 
 
 def as_markdown(table: Table) -> str:
     def escape(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
 
-    header, *rows = ("| " + " | ".join(map(escape, row)) + " |" for row in table.rows)
-    rule = "|:--" + "|--:" * (len(table.rows[0]) - 1) + "|"
-    return "\n".join([header, rule, *rows, "", *map(escape, table.caption), ""])
+    def line(cells: Iterable[str]) -> str:
+        return "| " + " | ".join(cells) + " |"
+
+    others = len(table.columns) - 1
+    lines = [line(map(escape, table.header())), "|:--" + "|--:" * others + "|"]
+    for heading, row in table.rows():
+        lines += [line([f"**{heading}**", *[""] * others])] * bool(heading) + [line(map(escape, row))]
+    return "\n".join([*lines, "", *map(escape, table.notes()), ""])
 
 
 def as_latex(table: Table) -> str:
     """A tabular for the booktabs package, with the caption's text as comments."""
-    header, *rows = (
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table.rows
-    )
-    begin = r"\begin{tabular}{l" + "r" * (len(table.rows[0]) - 1) + "}"
-    comments = [f"% {line}" for line in table.caption]
+
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+
+    count = len(table.columns)
+    lines = [
+        *(f"% {note}" for note in table.notes()),
+        rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}",
+        r"\toprule",
+    ]
+    lines += [line(table.header()), r"\midrule"]
+    for heading, row in table.rows():
+        lines += [rf"\multicolumn{{{count}}}{{l}}{{\emph{{{heading}}}}} \\"] * bool(heading) + [line(row)]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def as_html(table: Table) -> str:
+    """It brings its own alignment, for notebooks, and keeps their MathJax off users' dollar signs."""
+
+    def line(tag: str, cells: Iterable[str]) -> str:
+        sides = itertools.chain(["left"], itertools.repeat("right"))
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} style="text-align: {side}; white-space: nowrap">{html.escape(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=False)
+            )
+            + "</tr>"
+        )
+
+    lines = [
+        '<div class="tex2jax_ignore mathjax_ignore"><div style="overflow-x: auto"><table><thead>',
+        line("th", table.header()),
+        "</thead><tbody>",
+    ]
+    for heading, row in table.rows():
+        if heading:
+            lines.append(
+                f'<tr><th colspan="{len(row)}" style="text-align: left">{html.escape(heading)}</th></tr>'
+            )
+        lines.append(line("td", row))
     return "\n".join(
-        [*comments, begin, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", ""]
+        [
+            *lines,
+            "</tbody></table></div>",
+            *(f"<p>{html.escape(note)}</p>" for note in table.notes()),
+            "</div>",
+        ]
     )
+
+
+def as_frame(rows: Mapping[str, Mapping[str, Any]]) -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas. Run: pip install pandas") from error
+    records = [{"agent": label, "family": family_of(label), **row} for label, row in rows.items()]
+    return pandas.DataFrame(records).set_index("agent")

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym._support.files import PathLike, write_text
+from ma_gym._support.files import PathLike
 from ma_train._folders import read_json, write_csv, write_json
-from ma_train._reports.tables import as_latex, as_markdown, as_text, benchmark_table
+from ma_train._reports.benchmark import benchmark_frame, benchmark_table, draw_gain_by_block, write_reports
+from ma_train._reports.tables import as_html, as_text
 
 from .recording import COLUMNS, SAMPLED, Measures
 
@@ -19,7 +20,7 @@ _TRIAL_KEYS, _SEED_KEYS = ("agent", "trial"), ("agent", "training_seed", "trial"
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Results:
-    """A benchmark's results. Printing them gives the table."""
+    """A benchmark's results. They print as a table, and show as one in a notebook."""
 
     summary: dict[str, Any]  # as in summary.json
     trials: dict[str, dict[str, np.ndarray]]  # [agent][column of trials.csv], with a value for each trial
@@ -29,6 +30,17 @@ class Results:
 
     def __repr__(self) -> str:
         return as_text(benchmark_table(self.summary))
+
+    def _repr_html_(self) -> str:
+        return as_html(benchmark_table(self.summary))
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each agent, ranked. The `_ci95` columns are intervals' half widths."""
+        return benchmark_frame(self.summary)
+
+    def plot(self) -> Any:
+        """Each agent's gain block by block, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
+        return draw_gain_by_block(self.summary)
 
 
 def collect(summary: dict[str, Any], results: dict[str, Measures]) -> Results:
@@ -85,14 +97,9 @@ def _rows(agents: dict[str, dict[str, np.ndarray]]) -> Iterator[list[Any]]:
 
 
 def write_results(folder: Path, results: Results) -> None:
-    from ma_train._reports.page import draw_gain_by_block, write_report
-
     summary = results.summary
     write_csv(folder / "trials.csv", (*_TRIAL_KEYS, *COLUMNS), _rows(results.trials))
     if results.seeds:
         write_csv(folder / "seeds.csv", (*_SEED_KEYS, *COLUMNS), _rows(results.seeds))
-    write_text(folder / "table.md", as_markdown(benchmark_table(summary)))
-    write_text(folder / "table.tex", as_latex(benchmark_table(summary)))
-    draw_gain_by_block(summary, folder / "gain_by_block")
-    write_report(summary, folder / "gain_by_block.png", folder / "report.html")
+    write_reports(folder, summary)
     write_json(folder / "summary.json", summary)

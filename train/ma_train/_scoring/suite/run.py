@@ -11,8 +11,8 @@ from ma_gym._support.checks import whole_number
 from ma_gym._support.doubts import each_once
 from ma_gym._support.files import PathLike
 from ma_train._folders import plain, versions
-from ma_train._reports.suite import suite_table, write_suite
-from ma_train._reports.tables import as_text
+from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
+from ma_train._reports.tables import as_html, as_text
 from ma_train._scoring.benchmark import claim_for, gather_seeds, guard_of, read_parameters
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import find_spec
@@ -32,12 +32,23 @@ Gains = dict[str, dict[str, np.ndarray]]  # [task][label]: final gains (seeds, t
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class SuiteResults:
-    """A suite's results. Printing them gives the table."""
+    """A suite's results. They print as a table, and show as one in a notebook."""
 
     summary: dict[str, Any]  # as in suite.json
 
     def __repr__(self) -> str:
         return as_text(suite_table(self.summary))
+
+    def _repr_html_(self) -> str:
+        return as_html(suite_table(self.summary))
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each agent, ranked: the IQM, its interval's ends, and each task's score."""
+        return suite_frame(self.summary)
+
+    def plot(self) -> Any:
+        """The performance profiles, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
+        return draw_profiles(self.summary)
 
 
 def _summarise(
