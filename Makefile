@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The pins are for Python 3.11. Other versions take the newest releases that pyproject.toml allows.
 PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
 
-.PHONY: run test lint test-install test-oldest test-ecosystem
+.PHONY: run test lint docs test-install test-oldest test-ecosystem
 
 run: .venv/ready
 	.venv/bin/ma-gym benchmark --trials 1000
@@ -15,6 +15,10 @@ lint: .venv-dev/ready
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports --no-cache
+
+docs: .venv-dev/ready
+	.venv-dev/bin/mkdocs build --strict
+	@echo Open site/index.html
 
 test-install: .venv-dev/ready
 	bash .ci/installs

@@ -129,7 +129,7 @@ def soak() -> None:
         envs, bad, memory = gym.make_vec(env_id, 1000), 0, []
         envs.reset(seed=0)
         for step in range(10_000):
-            observations, rewards, _, _, info = envs.step(rng.uniform(-1, 1, (1000, 8)))
+            observations, rewards, _, _, info = envs.step(rng.uniform(-1, 1, envs.action_space.shape))
             bad += sum(
                 int((~np.isfinite(array)).sum()) for array in (observations, rewards, info["smi_sinr_db"])
             )

@@ -1,46 +1,143 @@
 """Speed, as ratios to a baseline in the same run. Run it on an idle machine."""
 
 import functools
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from common import header, row, run_sections, seconds_each
-from numpy_env import NumPyEnv
+from numpy_env import BLOCKS, NumPyEnv
 from scipy.optimize import minimize
 
 import ma_agents
 import ma_gym
 
 ENV = "MAAntiJam-v0"
+ROOT, RELEASE = Path(__file__).parents[1].resolve(), "1767683"
+FEATURES = f"""
+import timeit, gymnasium, ma_agents.wrappers
+envs = ma_agents.wrappers.VectorFeatures(gymnasium.make_vec({ENV!r}, 1024), {{!r}})
+envs.reset(seed=0)
+actions = envs.action_space.sample()
+print(min(timeit.repeat(lambda: envs.step(actions), number=21, repeat=4)) / 21 / 1024)
+"""
+TRAIN = """
+import csv, tempfile, ma_train
+run = ma_train.train("ppo", tempfile.mkdtemp(dir="."), seed={}, steps={})
+print(*(point["final_gain_db"] for point in csv.DictReader(open(run / "curve.csv"))))
+"""
 FIRST_STEP = f"import gymnasium as g, ma_gym; e = g.make({ENV!r}); e.reset(); e.step(e.action_space.sample())"
 
 
-def stepper(env: Any, steps: int) -> Any:
+def episodes(env: Any, count: int) -> tuple[Any, int]:
+    """What plays whole episodes, resets included, and the number of steps in that."""
+    length = env.spec.max_episode_steps if env.spec else BLOCKS
+    actions = [env.action_space.sample() for _ in range(length)]
     env.reset(seed=0)
-    actions = [env.action_space.sample() for _ in range(steps)]
-    return lambda: [env.step(action)[1] for action in actions]
+
+    def play() -> None:
+        for _ in range(count):
+            env.reset()
+            for action in actions:
+                env.step(action)
+
+    return play, count * length * getattr(env, "num_envs", 1)
+
+
+def seconds_a_step(*plays: tuple[Any, int], repeats: int = 15) -> list[float]:
+    times = seconds_each(*(play for play, _ in plays), repeats=repeats)
+    return [seconds / steps for seconds, (_, steps) in zip(times, plays, strict=True)]
 
 
 def compare(what: str, ours: float, baseline: str, theirs: float) -> None:
-    ratio = f"{theirs / ours:.1f}× faster" if theirs > 2 * ours else f"{ours / theirs:.2f}× its time"
+    ratio = f"{theirs / ours:.1f}× faster" if theirs > 1.5 * ours else f"{ours / theirs:.2f}× its time"
     row(what, f"{ours * 1e6:,.2f}", baseline, f"{theirs * 1e6:,.1f}", ratio)
 
 
 def steps() -> None:
-    batched, plain = seconds_each(stepper(gym.make_vec(ENV, 1024), 210), stepper(NumPyEnv(), 1000))
-    compare("`make_vec` step of 1,024, for each env", batched / 210 / 1024, "plain NumPy step", plain / 1000)
-    single, pendulum = seconds_each(stepper(gym.make(ENV), 5000), stepper(gym.make("Pendulum-v1"), 5000))
-    flawed, flawless = seconds_each(
-        *(stepper(gym.make_vec(each, 1024), 42) for each in ("MAAntiJamHardware-v0", ENV))
+    batches = (
+        episodes(gym.make_vec(each, 1024), 5) for each in (ENV, "MAAntiJamHard-v0", "MAAntiJamHardware-v0")
     )
-    compare("the same on the Hardware id", flawed / 42 / 1024, "the default id", flawless / 42 / 1024)
-    compare("`gym.make` step", single / 5000, "`Pendulum-v1` step", pendulum / 5000)
+    plain, batched, *others = seconds_a_step(episodes(NumPyEnv(), 20), *batches)
+    compare("`make_vec` step of 1,024, for each env", batched, "plain NumPy step", plain)
+    for name, seconds in zip(("Hard", "Hardware"), others, strict=True):
+        compare(f"the same on the {name} id", seconds, "the default id", batched)
+    single, pendulum = seconds_a_step(episodes(gym.make(ENV), 100), episodes(gym.make("Pendulum-v1"), 10))
+    compare("`gym.make` step", single, "`Pendulum-v1` step", pendulum)
+
+
+def adapter() -> None:
+    from ma_gym.sb3 import SB3VecEnv
+
+    envs = SB3VecEnv(gym.make_vec(ENV, 1024))
+    actions = envs.vector_env.action_space.sample()
+    envs.reset()
+
+    def play(read: bool) -> None:
+        for _ in range(5 * BLOCKS):
+            infos = envs.step(actions)[3]
+            if read:
+                infos[0].get("episode")
+
+    plays = ((functools.partial(play, read), 5 * BLOCKS * 1024) for read in (False, True))
+    bare, unread, read = seconds_a_step(episodes(gym.make_vec(ENV, 1024), 5), *plays)
+    compare("`SB3VecEnv` step", unread, "the batch that it wraps", bare)
+    compare("the same, with its infos read", read, "the batch that it wraps", bare)
+
+
+def against_release() -> None:
+    """Runs this tree and the first release's in turns, each in processes of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(release := Path(folder, "release"), filter="data")
+
+        def run(tree: Path, code: str, cache: str = "kept") -> tuple[float, str]:
+            paths = os.pathsep.join(str(tree / each) for each in ("", "agents", "train"))
+            variables = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(Path(folder, cache))}
+            began = time.perf_counter()
+            result = subprocess.run(
+                [sys.executable, "-c", code],
+                cwd=folder,
+                env=variables,
+                check=True,
+                capture_output=True,
+                text=True,
+            )
+            return time.perf_counter() - began, result.stdout
+
+        trees = ROOT, release
+        cold = np.min(
+            [[run(tree, FIRST_STEP, f"cold-{turn}")[0] for tree in trees] for turn in range(3)], axis=0
+        )
+        compare("import, make and first step, cold", cold[0], "the first release", cold[1])
+        for moves in "shift", "reseat":
+            times = np.min(
+                [[float(run(tree, FEATURES.format(moves))[1]) for tree in trees] for _ in range(3)], axis=0
+            )
+            compare(f'`VectorFeatures` step, `"{moves}"`', times[0], "the first release", times[1])
+        for tree in trees:
+            run(tree, TRAIN.format(0, 1))  # compiles
+        runs = [[run(tree, TRAIN.format(seed, 300_000)) for tree in trees] for seed in range(3)]
+        ours, theirs = np.mean([[seconds for seconds, _ in pair] for pair in runs], axis=0) / 300_000
+        compare("`ma-gym train ppo`, for each step", ours, "the first release", theirs)
+        for name, side in ("this tree", 0), ("the first release", 1):
+            curves = np.array([pair[side][1].split() for pair in runs], float)
+            row(
+                f"its curve for {name}, in dB: the mean of three seeds",
+                curves.mean(axis=0).round(2),
+                "their range",
+                np.ptp(curves, axis=0).round(2),
+                "",
+            )
 
 
 def episode(name: str, size: int, env_id: str = ENV) -> list[np.ndarray]:
@@ -85,11 +182,11 @@ def experts() -> None:
 
 
 def decisions() -> None:
-    size, names = 256, ("ptrso", "parametric", "ppo", "ppo-imitation")
+    size, names = 256, ("ptrso", "parametric", "ppo", "graph", "ppo-plan")
     seen = {name: episode(name, size) for name in names}
     calls = [lambda name=name: replay(name, seen[name]) for name in names]
     *ours, scipy = seconds_each(
-        *calls, lambda: [slsqp(each) for block in seen["ptrso"] for each in block[:10]], repeats=2
+        *calls, lambda: [slsqp(each) for block in seen["ptrso"] for each in block[:10]], repeats=4
     )
     ptrso, parametric, *learned = (seconds / (20 * size) for seconds in ours)
     compare("batched `ptrso` decision", ptrso, "SciPy's SLSQP", scipy / 200)
@@ -121,17 +218,13 @@ def training() -> None:
 
 
 def start() -> None:
-    def python(code: str, **variables: str) -> None:
-        subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | variables)
+    def python(code: str) -> None:
+        subprocess.run([sys.executable, "-c", code], check=True)
 
     ours, theirs = seconds_each(lambda: python(FIRST_STEP), lambda: python("import numba, gymnasium"))
     compare("import, make and first step, warm", ours, "`import numba, gymnasium`", theirs)
-    with tempfile.TemporaryDirectory() as empty:
-        began = time.perf_counter()
-        python(FIRST_STEP, NUMBA_CACHE_DIR=empty)
-        compare("the same, cold", time.perf_counter() - began, "`import numba, gymnasium`", theirs)
 
 
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, decisions, experts, training, start])
+    run_sections([steps, adapter, decisions, experts, training, start, against_release])

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import os
-from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -11,59 +10,73 @@ from gymnasium.spaces import Box
 from ._physics.encoding import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB
 from ._physics.state import OBSERVATIONS, REWARDS, SYMBOLS
 from ._support.checks import ends_of, is_multiple, number_or_range, one_of, real_number, whole_number
+from ._support.keywords import check_fields, documented, keyword
 
 MAX_POWER_DB = 120.0
 MAX_RAYS = 4096
 MAX_JAMMERS = 1024
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Receiver:
     """All that an agent is told besides its observations. Lengths are in wavelengths; the noise power is 1."""
 
-    n_antennas: int = 8
-    aperture: float = 8.0
-    min_spacing: float = 0.5
-    n_paths: int = 8
-    n_snapshots: int = 100
-    n_blocks: int = 20
-    max_step: float | None = None
-    position_grid: float | None = None
-    travel_cost: float = 0.0
-    observation_dtype: str = "float32"
-    observation: str = "covariance"
+    n_antennas: int = keyword(8, "N, the antennas on the rail.", whole_number, 1, 256)
+    aperture: float = keyword(8.0, "The rail's length.", real_number, 1e-3, 1024)
+    min_spacing: float = keyword(0.5, "d, the least distance between two antennas.", real_number, 1e-3, 1024)
+    n_paths: int = keyword(
+        8, "L, the user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)).", whole_number, 1, MAX_RAYS
+    )
+    n_snapshots: int = keyword(100, "T, the snapshots in a block.", whole_number, 1, 10**9)
+    n_blocks: int = keyword(20, "The steps in an episode.", whole_number, 1, 10**6)
+    max_step: float | None = keyword(
+        None,
+        "The move for an action of 1. None stands for the free travel, which is the rail's length less the ULA's.",
+        real_number,
+        1e-6,
+        1024,
+    )
+    position_grid: float | None = keyword(
+        None,
+        "Layouts are rounded to this step. It must divide aperture, min_spacing and max_step.",
+        real_number,
+        1e-4,
+        1024,
+    )
+    travel_cost: float = keyword(
+        0.0, "Taken from the reward for each wavelength that an antenna moves.", real_number, 0, 1e6
+    )
+    observation_dtype: str = keyword(
+        "float32",
+        "The observation's type. Jammers more than 70 dB over the noise need float64.",
+        one_of,
+        ("float32", "float64"),
+    )
+    observation: str = keyword(
+        "covariance",
+        "The block's covariance as it is sampled, or as the antennas see it, which plain networks learn from.",
+        one_of,
+        OBSERVATIONS,
+    )
 
     def __post_init__(self) -> None:
-        self._check("n_antennas", whole_number, 1, 256)
-        self._check("aperture", real_number, 1e-3, 1024)
-        self._check("min_spacing", real_number, 1e-3, 1024)
-        self._check("n_paths", whole_number, 1, MAX_RAYS)
-        self._check("n_snapshots", whole_number, 1, 10**9)
-        self._check("n_blocks", whole_number, 1, 10**6)
-        self._check("travel_cost", real_number, 0, 1e6)
         if self.observation_dtype in (np.float32, np.float64):
             object.__setattr__(self, "observation_dtype", np.dtype(self.observation_dtype).name)
-        self._check("observation_dtype", one_of, ("float32", "float64"))
-        self._check("observation", one_of, OBSERVATIONS)
+        check_fields(self, Receiver)
         needed = (self.n_antennas - 1) * self.min_spacing
         if needed > self.aperture * (1 + 1e-12):
             raise ValueError(
                 f"n_antennas={self.n_antennas} at min_spacing={self.min_spacing:g} need an aperture of "
                 f"{needed:g}, but aperture={self.aperture:g}. Raise aperture, or lower one of the others."
             )
-        if self.max_step is not None:
-            self._check("max_step", real_number, 1e-6, 1024)
         if self.position_grid is not None:
-            self._check("position_grid", real_number, 1e-4, 1024)
             for name in "aperture", "min_spacing", "max_step":
                 if not is_multiple(getattr(self, name) or 0.0, self.position_grid):
                     raise ValueError(
                         f"{name}={getattr(self, name):g} must be a whole multiple of "
                         f"position_grid={self.position_grid:g}. Change one of them."
                     )
-
-    def _check(self, name: str, check: Any, *bounds: Any) -> None:
-        object.__setattr__(self, name, check(name, getattr(self, name), *bounds))
 
     @property
     def free_travel(self) -> float:
@@ -96,56 +109,116 @@ class Receiver:
         return Box(-high, high, dtype=high.dtype.type)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config(Receiver):
-    """Every keyword of an environment. docs/environment.md explains each, and gives its limits."""
+    """An environment's keywords. Lengths are in wavelengths, and each episode draws from a range (low, high)."""
 
-    n_jammers: int | tuple[int, int] = 8
-    snr_db: float | tuple[float, float] = 0.0
-    jsr_db: float | tuple[float, float] = 10.0
-    reward: str = "gain_db"
-    symbols: str = "gaussian"
-    return_snapshots: bool = False
-    jammer_drift_deg: float = 0.0
-    jammer_switch_prob: float = 0.0
-    jammer_jump_prob: float = 0.0
-    n_jammer_paths: int = 1
-    path_angle_error_deg: float = 0.0
-    path_gain_error: float = 0.0
-    channels: str | None = None
-    channel_scaling: str = "normalized"
-    random_phases: bool = False
-    jammer_spread_deg: float | None = None
-    chain_gain_error_db: float = 0.0
-    chain_phase_error_deg: float = 0.0
-    noise_error_db: float = 0.0
-    position_error: float = 0.0
-    coupling_db: float | None = None
+    n_jammers: int | tuple[int, int] = keyword(
+        8,
+        "The jammers: angles uniform on ±90°, gains ζ ~ CN(0, 1).",
+        number_or_range,
+        whole_number,
+        0,
+        MAX_JAMMERS,
+    )
+    snr_db: float | tuple[float, float] = keyword(
+        0.0, "The user's power over the noise.", number_or_range, real_number, -MAX_POWER_DB, MAX_POWER_DB
+    )
+    jsr_db: float | tuple[float, float] = keyword(
+        10.0,
+        "Each jammer's power over the user's. With snr_db it may add up to 120 at most.",
+        number_or_range,
+        real_number,
+        -2 * MAX_POWER_DB,
+        2 * MAX_POWER_DB,
+    )
+    reward: str = keyword(
+        "gain_db",
+        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's own measure h₀ᴴR̂⁻¹h₀ in dB.",
+        one_of,
+        REWARDS,
+    )
+    symbols: str = keyword(
+        "gaussian",
+        "What the user and the jammers send. Any but the default allows a million snapshots at most.",
+        one_of,
+        SYMBOLS,
+    )
+    return_snapshots: bool = keyword(
+        False,
+        "Adds the block's N × T snapshots to info. It too allows a million at most.",
+        one_of,
+        (False, True),
+    )
+    jammer_drift_deg: float = keyword(
+        0.0, "The deviation of each jammer's random step in angle, each block.", real_number, 0, 90
+    )
+    jammer_switch_prob: float = keyword(
+        0.0, "The chance a block that a jammer turns off, or on again. All start on.", real_number, 0, 1
+    )
+    jammer_jump_prob: float = keyword(
+        0.0, "The chance a block that a jammer takes a new random angle.", real_number, 0, 1
+    )
+    n_jammer_paths: int = keyword(
+        1,
+        "Each jammer's coherent paths, at independent angles. They share its power.",
+        whole_number,
+        1,
+        MAX_RAYS,
+    )
+    path_angle_error_deg: float = keyword(
+        0.0,
+        "The deviation of each path's believed angle from the true one, fixed for an episode.",
+        real_number,
+        0,
+        90,
+    )
+    path_gain_error: float = keyword(
+        0.0, "The relative deviation of each path's believed gain, fixed for an episode.", real_number, 0, 10
+    )
+    channels: str | None = keyword(
+        None, "A file of your own channels, in place of random ones: a path table, or imported fields."
+    )
+    channel_scaling: str = keyword(
+        "normalized",
+        "Whether snr_db and jsr_db set the powers of that file's channels, or the file does.",
+        one_of,
+        ("normalized", "absolute"),
+    )
+    random_phases: bool = keyword(
+        False, "Gives each of that file's paths a new phase in each episode.", one_of, (False, True)
+    )
+    jammer_spread_deg: float | None = keyword(
+        None, "A jammer's paths cluster round one bearing, with this deviation.", real_number, 0, 90
+    )
+    chain_gain_error_db: float = keyword(
+        0.0, "The deviation of each receive chain's gain, fixed for an episode.", real_number, 0, 10
+    )
+    chain_phase_error_deg: float = keyword(
+        0.0, "The deviation of each receive chain's phase, fixed for an episode.", real_number, 0, 360
+    )
+    noise_error_db: float = keyword(
+        0.0,
+        "The deviation of the true noise power from the believed one, fixed for an episode.",
+        real_number,
+        0,
+        10,
+    )
+    position_error: float = keyword(
+        0.0,
+        "The deviation of where an antenna stands from where it reports, drawn again when it moves.",
+        real_number,
+        0,
+        1,
+    )
+    coupling_db: float | None = keyword(
+        None, "The mutual coupling between antennas half a wavelength apart.", real_number, -200, -3
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("n_jammers", number_or_range, whole_number, 0, MAX_JAMMERS)
-        self._check("n_jammer_paths", whole_number, 1, MAX_RAYS)
-        self._check("snr_db", number_or_range, real_number, -MAX_POWER_DB, MAX_POWER_DB)
-        self._check("jsr_db", number_or_range, real_number, -2 * MAX_POWER_DB, 2 * MAX_POWER_DB)
-        self._check("reward", one_of, REWARDS)
-        self._check("symbols", one_of, SYMBOLS)
-        self._check("return_snapshots", one_of, (False, True))
-        self._check("jammer_drift_deg", real_number, 0, 90)
-        self._check("jammer_switch_prob", real_number, 0, 1)
-        self._check("jammer_jump_prob", real_number, 0, 1)
-        self._check("path_angle_error_deg", real_number, 0, 90)
-        self._check("path_gain_error", real_number, 0, 10)
-        self._check("channel_scaling", one_of, ("normalized", "absolute"))
-        self._check("random_phases", one_of, (False, True))
-        self._check("chain_gain_error_db", real_number, 0, 10)
-        self._check("chain_phase_error_deg", real_number, 0, 360)
-        self._check("noise_error_db", real_number, 0, 10)
-        self._check("position_error", real_number, 0, 1)
-        if self.coupling_db is not None:
-            self._check("coupling_db", real_number, -200, -3)
-        if self.jammer_spread_deg is not None:
-            self._check("jammer_spread_deg", real_number, 0, 90)
+        check_fields(self, Config)
         if (loudest := top_levels_db(self)[1]) > MAX_POWER_DB:
             raise ValueError(
                 f"snr_db + jsr_db = {loudest:g} puts the jammers more than "

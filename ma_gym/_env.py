@@ -36,7 +36,7 @@ class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
 
     ## Arguments
     `render_mode`, and the fields of `ma_gym.Config`, which `reconfigure` can change between episodes.
-    docs/environment.md explains each.
+    `help(ma_gym.Config)` explains each.
     """
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012

@@ -1,17 +1,51 @@
+import dataclasses
+import json
+import pydoc
 import re
 import runpy
 import shlex
 import sys
 
 import pytest
+from stable_baselines3 import PPO
 
+import ma_gym
 from ma_train._cli.arguments import build_parser
 from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.fixture
+def short_training(monkeypatch):
+    """The README and the tour train for minutes. benchmarks/scoreboard.py runs the README's training in full."""
+    learn = PPO.learn
+    monkeypatch.setattr(PPO, "learn", lambda model, steps: learn(model, min(steps, 640)))
+
+
+@pytest.mark.usefixtures("short_training")
+def test_the_tour_runs_to_a_scored_policy():
+    names = {}
+    for cell in json.loads((ROOT / "examples/tour.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert list(names["results"].to_frame().index[:2]) == ["oracle", "ppo-plan"]
+
+
+def test_help_the_command_line_and_the_docs_explain_each_keyword_alike(capsys):
+    hooks = runpy.run_path(str(ROOT / "docs/hooks.py"))
+    assert hooks["keyword_table"]() in (ROOT / "docs/environment.md").read_text("utf-8"), (
+        "Run python docs/hooks.py"
+    )
+    with pytest.raises(SystemExit):
+        build_parser().parse_args(["benchmark", "--help"])
+    for text in capsys.readouterr().out, pydoc.render_doc(ma_gym.Config).replace("|", " "):
+        for field in dataclasses.fields(ma_gym.Config):
+            assert f"{field.name}: {field.metadata['meaning']}" in " ".join(text.split())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.usefixtures("short_training")
 def test_a_pages_code_runs_its_commands_parse_and_its_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {"__name__": "page"}

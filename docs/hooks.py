@@ -1,0 +1,96 @@
+"""What MkDocs needs besides this folder: the README, the files that pages link to, and the API reference.
+
+Run it to write the table of keywords in environment.md again.
+"""
+
+import importlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import ma_gym
+from ma_gym._support.keywords import keywords_of
+
+DOCS = Path(__file__).parent
+ROOT = DOCS.parent
+PAGES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "contributing.md"}
+MODULES = {
+    "ma_gym": ("beamforming", "differentiable", "importers", "sb3", "wrappers"),
+    "ma_agents": ("solvers", "theory", "wrappers"),
+    "ma_train": (),
+}
+LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
+
+
+def keyword_table() -> str:
+    rows = (
+        f"| `{name}` | `{default}` | {takes} | {meaning} |"
+        for name, default, takes, meaning in keywords_of(ma_gym.Config)
+    )
+    return "\n".join(["| Keyword | Default | Takes | Meaning |", "|---|---|---|---|", *rows, ""])
+
+
+def as_page(path: Path) -> str:
+    """A file of the repository, or each file of a folder."""
+    if path.is_dir():
+        return f"# {path.relative_to(ROOT)}\n\n" + "\n".join(
+            f"#{as_page(each)}" for each in sorted(path.iterdir())
+        )
+    text = path.read_text("utf-8")
+    if path.suffix == ".ipynb":
+        cells = ((cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"])
+        return "\n\n".join(
+            f"```python\n{source}\n```" if kind == "code" else source for kind, source in cells
+        )
+    return f"# {path.relative_to(ROOT)}\n\n````{path.suffix[1:]}\n{text}````\n"
+
+
+def reference(package: str) -> str:
+    lines = []
+    for name in package, *(f"{package}.{module}" for module in MODULES[package]):
+        module = importlib.import_module(name)
+        lines += [f"{'#' * (1 + (name != package))} {name}", module.__doc__ or ""]
+        for member in module.__all__:
+            if callable(value := getattr(module, member)):
+                lines.append(
+                    f"::: {name}.{member}\n    options:\n      heading_level: {2 + (name != package)}"
+                )
+            elif isinstance(value, tuple | dict):
+                names = ", ".join(f"`{each}`" for each in value)
+                lines.append(f"**`{name}.{member}`** is a {type(value).__name__} over {names}.")
+    return "\n\n".join(lines)
+
+
+def on_files(files: Any, config: Any) -> None:
+    from mkdocs.structure.files import File
+
+    pages = {f"api/{package}.md": reference(package) for package in MODULES}
+
+    def in_site(page: Path, link: str) -> str:
+        target = Path(os.path.normpath(page.parent / link))
+        if target in PAGES or DOCS in target.parents:
+            return PAGES.get(target) or target.relative_to(DOCS).as_posix()
+        pages[name := f"source/{target.relative_to(ROOT).as_posix()}.md"] = as_page(target)
+        return name
+
+    for page, name in (PAGES | {page: page.name for page in DOCS.glob("*.md")}).items():
+        pages[name] = LINK.sub(lambda link, page=page: in_site(page, link[0]), page.read_text("utf-8"))
+    for name, text in pages.items():
+        if old := files.get_file_from_path(name):
+            files.remove(old)
+        files.append(File.generated(config, name, content=text))
+
+
+if __name__ == "__main__":
+    page = DOCS / "environment.md"
+    page.write_text(
+        re.sub(
+            r"\| Keyword \| Default .*?\n(?=\n)",
+            lambda _: keyword_table(),
+            page.read_text("utf-8"),
+            flags=re.DOTALL,
+        ),
+        "utf-8",
+    )
