@@ -19,8 +19,6 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            show_signature_annotations: false
-            separate_signature: true
             filters: ["!^_"]
 markdown_extensions:
   - pymdownx.highlight

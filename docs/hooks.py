@@ -34,6 +34,10 @@ def keyword_table() -> str:
 
 def as_page(path: Path) -> str:
     """A file of the repository, or each file of a folder."""
+    if path.is_dir() and DOCS in path.parents:  # the site serves these files as they are
+        return f"# {path.name}\n\n" + "\n".join(
+            f"- [{each.name}](../../{path.name}/{each.name})" for each in sorted(path.iterdir())
+        )
     if path.is_dir():
         return f"# {path.relative_to(ROOT)}\n\n" + "\n".join(
             f"#{as_page(each)}" for each in sorted(path.iterdir())
@@ -70,7 +74,7 @@ def on_files(files: Any, config: Any) -> None:
 
     def in_site(page: Path, link: str) -> str:
         target = Path(os.path.normpath(page.parent / link))
-        if target in PAGES or DOCS in target.parents:
+        if target in PAGES or (DOCS in target.parents and target.is_file()):
             return PAGES.get(target) or target.relative_to(DOCS).as_posix()
         pages[name := f"source/{target.relative_to(ROOT).as_posix()}.md"] = as_page(target)
         return name

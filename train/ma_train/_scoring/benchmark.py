@@ -116,10 +116,12 @@ def benchmark(
         agents: names for `ma_agents.make`, or a dict from labels to names or to objects with `predict`.
             A list under a label is one method's training seeds, and gives one row.
             By default, every built-in agent that can run.
-        env, settings: the environment's id or `EnvSpec`, and its keywords.
+        env: the environment's id or `EnvSpec`.
+        settings: its keywords.
         parameters: keywords for agents, by label.
         out: a folder for the results. A run that was stopped goes on there; any other content is refused.
-        workers, scheduler: local processes (every core by default), or the address of a Dask scheduler.
+        workers: local processes. By default, one for each core.
+        scheduler: the address of a Dask scheduler, to run on its cluster instead.
     """
     trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
     spec, keywords = find_spec(env), checked_settings(settings)
