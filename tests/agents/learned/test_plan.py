@@ -31,12 +31,30 @@ def test_the_spectrum_predicts_the_sinr_at_new_layouts(settings):
     errors = []
     for row, layout in enumerate(cells):
         lags = layout[:, None] - layout
-        table = estimate.correlations[row, np.abs(lags)]
+        table = estimate.correlations[row, lags + len(rail.places) - 1]
         user = reference.user(rail.places[layout], channel[row])
-        predicted = np.vdot(user, np.linalg.solve(np.where(lags >= 0, table, table.conj()), user)).real
+        predicted = np.vdot(user, np.linalg.solve(table, user)).real
         errors.append(10 * np.log10(predicted) - reference.sinr_db(rail.places[layout], channel[row]))
     assert np.median(np.abs(errors)) < 1  # its floor makes it cautious about deep nulls
     assert 0.7 < np.median(estimate.misfit) < 1.6
+
+
+def test_the_first_estimate_is_the_posterior_mean_in_plain_numpy():
+    envs = gym.make_vec(ENV, 1, n_antennas=5, aperture=4, observation_dtype="float64")
+    seen = ma_gym.decode(envs.reset(seed=0, options={"positions": [0, 0.7, 1.9, 2.6, 3.9]})[0], envs.config)
+    spectrum = Spectrum(envs.config, Rail(envs.config))
+    spectrum.update(seen, sums := spectrum.blank(1))
+    x, sample, shrinkage = seen.positions[0], seen.covariance[0], (95**2 - 1) / 100**2
+    user = reference.response(x, seen.path_directions[0], seen.path_gains[0])
+    steering = np.exp(2j * np.pi * np.outer(x, np.linspace(-1, 1, sums.powers.shape[1])))
+    beams, level = np.linalg.solve(sample, steering), np.trace(sample).real / 5
+    capon = 1 / np.vecdot(steering.T, beams.T).real
+    prior = level * capon / capon.sum()
+    left = sample / shrinkage - np.eye(5) - np.outer(user, user.conj())
+    information = 100 * shrinkage * np.abs(steering.conj().T @ beams) ** 2
+    evidence = 100 * shrinkage * np.vecdot(beams.T, (left @ beams).T).real
+    expected = np.linalg.solve(information + np.diag(prior**-2), evidence + 1 / prior)
+    np.testing.assert_allclose(sums.powers[0], expected.clip(min=0), atol=2e-3 * expected.max())
 
 
 def test_the_misfit_shows_jammers_that_are_no_plane_waves():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import ma_gym
 import reference
-from ma_agents._paper.surrogate import SLOPE, Model
+from ma_agents._paper.surrogate import Problems, model_arena, model_of
 from ma_agents._paper.trust_region import steihaug_cg
 from ma_agents.solvers import PGD, PNM, PTRSO, Surrogate
 from ma_gym._simd.jit import entry
@@ -37,18 +37,21 @@ def test_derivatives_equal_finite_differences(seed, n):
 
 
 @entry()
-def _steihaug(model, radius, step, work):
+def _steihaug(problems, arena, fields, vectors, radius, step, work):
+    model = model_of(problems, 0, arena, fields, vectors)
+    model.slopes[0] = 1.0
     steihaug_cg(model, radius, step, work)
 
 
 def steihaug(gradient, hessian, radius):
-    fields, step = np.zeros((5, 6), complex), np.empty(6)
-    fields[SLOPE] = 1
+    """With every slope 1 and no diagonal term, the model's Hessian is twice its precision."""
+    problems, step = (
+        Problems(hessian[None] / 2 + 0j, np.zeros((1, 0)), np.zeros((1, 0), complex)),
+        np.empty(6),
+    )
+    vectors = np.stack([gradient, np.zeros(6)])
     _steihaug(
-        Model(hessian / 2 + 0j, np.zeros(0), np.zeros(0, complex), fields, gradient, np.zeros(6)),
-        radius,
-        step,
-        np.empty((3, 6)),
+        problems, model_arena(problems), np.ones((3, 6), complex), vectors, radius, step, np.empty((3, 6))
     )
     return step
 

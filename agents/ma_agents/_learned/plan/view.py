@@ -8,6 +8,7 @@ from ma_agents._agent import State
 from ma_gym import Observation, Receiver, action_toward
 from ma_gym._simd.memory import new_arena
 
+from .estimate import Sums
 from .options import (
     BEST,
     DRAFT,
@@ -25,7 +26,7 @@ from .options import (
     sum_rays,
 )
 from .rail import Rail
-from .spectrum import Spectrum, Sums
+from .spectrum import Spectrum
 
 N_CONTEXT = 20
 STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, SURPRISE, BLOCK, LAST, MISFIT, REGRET = range(
@@ -75,11 +76,10 @@ class Turn:
         record_db[better], record_block[better] = self._measured_db[better], block[better]
         layouts[better, MEASURED - GOAL] = here[better]
 
-        user, lags = np.empty((size, len(rail.places)), np.complex128), estimate.correlations
+        user = np.empty((size, len(rail.places)), np.complex128)
         sum_rays(seen.path_directions, seen.path_gains, rail.places, user)
         left = np.maximum(receiver.n_blocks - block, 1.0)
-        both_ways = np.concatenate([lags[:, :0:-1].conj(), lags], axis=1)
-        self._model = Model(both_ways, user, seen.positions / rail.cell, left)
+        self._model = Model(estimate.correlations, user, seen.positions / rail.cell, left)
         # Where no spectrum fits even one block, a measurement is worth more than a prediction.
         way_back = np.abs(layouts[:, MEASURED - GOAL] - self._model.positions).max(axis=1) / view.motor.reach
         self._fallback = _squash(np.maximum(estimate.block_misfit - 1.5, 0), 1.5) * (left <= way_back + 1)
