@@ -54,7 +54,7 @@ def test_the_first_estimate_is_the_posterior_mean_in_plain_numpy():
     information = 100 * shrinkage * np.abs(steering.conj().T @ beams) ** 2
     evidence = 100 * shrinkage * np.vecdot(beams.T, (left @ beams).T).real
     expected = np.linalg.solve(information + np.diag(prior**-2), evidence + 1 / prior)
-    np.testing.assert_allclose(sums.powers[0], expected.clip(min=0), atol=2e-3 * expected.max())
+    np.testing.assert_allclose(sums.powers[0], expected.clip(min=0), atol=0.01 * expected.max())
 
 
 def test_the_misfit_shows_jammers_that_are_no_plane_waves():

@@ -30,7 +30,7 @@ def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
 
 
 def _between(score: dict[str, Any]) -> str:
-    return "-" if score["low"] is None else f"{number(score['low'])} to {number(score['high'])}"
+    return "-" if score["low"] is None else f"{number(score['low'])}..{number(score['high'])}"
 
 
 def _label(name: str, row: dict[str, Any]) -> str:
@@ -44,7 +44,8 @@ def _misses(summary: Summary) -> list[str]:
     for name, row in summary["agents"].items():
         if missed := row["missed"]:
             tasks = [summary["tasks"][task]["name"] for task in missed]
-            lines.append(f"{name} misses {', '.join(tasks)}. On {tasks[0]}: {next(iter(missed.values()))}")
+            reason = next(iter(missed.values())).partition(". ")[0].rstrip(".")  # suite.json has all of it
+            lines.append(f"{name} misses {', '.join(tasks)}. On {tasks[0]}: {reason}.")
     return lines
 
 
