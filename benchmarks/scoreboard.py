@@ -68,7 +68,7 @@ def references() -> None:
 
 
 def curves() -> None:
-    figure, panels = style.new_figure(3, width=10, height=3.4)
+    figure, panels = style.new_figure(len(LADDER), width=3.4 * len(LADDER) + 1, height=3.4)
     table = []
     for env, panel in zip(LADDER, panels, strict=True):
         for algorithm, colour in zip(STANDARD, ("#0072b2", "#009e73", "#d55e00", "#cc79a7"), strict=True):
