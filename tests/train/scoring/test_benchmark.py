@@ -11,6 +11,7 @@ import ma_gym
 import ma_train
 from ma_gym.wrappers import VectorScaleAction
 from ma_train._cli import main
+from ma_train._scoring.lineup import default_agents
 from support import ENV, ROOT
 
 
@@ -139,3 +140,10 @@ def test_an_object_in_memory_is_not_resumed_and_is_told_how_it_could_be(tmp_path
         ma_train.evaluate(agent, trials=2, workers=1, out=tmp_path)
     with pytest.raises(TypeError, match="settings="):
         ma_train.evaluate(agent, snr_db=3)
+
+
+def test_the_default_agents_leave_out_a_policy_that_refuses_the_array():
+    names, (reason,) = default_agents(ma_gym.Receiver(min_spacing=100, aperture=1000))
+    assert "graph" in names
+    assert "ppo-plan" not in names
+    assert "ppo-plan" in reason

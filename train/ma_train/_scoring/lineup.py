@@ -11,7 +11,7 @@ from typing import Any
 
 import ma_agents
 from ma_agents._learned import sb3
-from ma_agents._learned.policy_file import check_geometry, locate
+from ma_agents._learned.policy_file import locate
 from ma_gym import Receiver
 from ma_train._folders import RUN_FORMAT, RUN_VERSION, read_json
 
@@ -30,7 +30,7 @@ def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
     names, unfit = list(ma_agents.NAMES), []
     for name in ma_agents.LEARNED:
         try:
-            check_geometry(name, ma_agents.policy_record(name), receiver)
+            ma_agents.make(name, receiver)
         except ValueError:
             unfit.append(name)
     reason = f"{', '.join(unfit)}, trained for another array, number of paths or observation."
