@@ -14,13 +14,13 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import (
     intrinsic,
     lower_builtin,
     make_attribute_wrapper,
     models,
     register_model,
-    type_callable,
 )
 
 WIDTH = 8
@@ -120,6 +120,19 @@ def _comparison(symbol: str) -> Callable[..., list[Any]]:
     return lambda builder, a, b: [builder.fcmp_ordered(symbol, a[0], b[0])]
 
 
+def declare(function: Any, typer: Callable[..., Any]) -> None:
+    """As Numba's `type_callable`, but tried before its own rules for that operator, which are slow to fail."""
+
+    class Rule(AbstractTemplate):
+        key, metadata = function, {"target": "cpu"}
+
+        def generic(self, kinds: Any, named: Any) -> Any:
+            result = typer(*kinds)
+            return None if result is None else result(*kinds)
+
+    infer_global(function)(Rule)
+
+
 def _define_operator(name: str, on_numbers: Any, on_bits: str | None = None, result: Any = None) -> None:
     def typer(a: Any, b: Any) -> Any:
         if not (isinstance(a, LanesType) or isinstance(b, LanesType)):
@@ -138,7 +151,7 @@ def _define_operator(name: str, on_numbers: Any, on_bits: str | None = None, res
         return join(builder, on_numbers(builder, *operands))
 
     for function in filter(None, (getattr(operator, f"__{prefix}{name}__", None) for prefix in ("", "i"))):
-        type_callable(function)(lambda context: typer)
+        declare(function, typer)
         for kinds in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
             lower_builtin(function, *kinds)(lower)
 

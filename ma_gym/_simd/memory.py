@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .jit import kernel
-from .lanes import BITS, COMPLEX, DOUBLES, REAL, WIDTH, join, split
+from .lanes import BITS, COMPLEX, DOUBLES, REAL, WIDTH, declare, join, split
 
 # For annotations. Indexed as [i] or [i, j]; a matrix's [i] runs through its rows in turn.
 Reals: TypeAlias = Any
@@ -45,14 +45,8 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[
     return [builder.bitcast(part, DOUBLES.as_pointer()) for part in parts]
 
 
-@type_callable(operator.getitem)
-def _type_getitem(context: Any) -> Any:
-    return lambda array, index: array.item if isinstance(array, _LaneArrayType) else None
-
-
-@type_callable(operator.setitem)
-def _type_setitem(context: Any) -> Any:
-    return lambda array, index, value: types.none if isinstance(array, _LaneArrayType) else None
+declare(operator.getitem, lambda array, index: array.item if isinstance(array, _LaneArrayType) else None)
+declare(operator.setitem, lambda array, *_: types.none if isinstance(array, _LaneArrayType) else None)
 
 
 @lower_builtin(operator.getitem, _LaneArrayType, types.Any)
@@ -145,7 +139,9 @@ def row_addresses(context: Any, builder: Any, kind: Any, values: Any) -> list[An
     """Of each lane's element, for the values (array, rows, column)."""
     array = context.make_array(kind)(context, builder, values[0])
     first, stop = cgutils.unpack_tuple(builder, values[1])
-    start = cgutils.get_item_pointer(context, builder, kind, array, [first, values[2]][: kind.ndim])
+    # The mask changes no index. Without it LLVM weighs a loop counter for each lane, for most of its compile time.
+    column = builder.and_(values[2], values[2].type(2**48 - 1))
+    start = cgutils.get_item_pointer(context, builder, kind, array, [first, column][: kind.ndim])
     stride, count = builder.extract_value(array.strides, 0), builder.sub(stop, first)
     if kind.ndim == 1 and kind.layout == "C":
         stride = stride.type(context.get_abi_sizeof(start.type.pointee))

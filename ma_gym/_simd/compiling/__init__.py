@@ -1,1 +1,1 @@
-"""What `jit.py` changes in Numba: its cache, its linking, and how processes take turns."""
+"""What `jit.py` changes in Numba: its cache, its pipeline, its loops, and how processes take turns."""

@@ -1,14 +1,28 @@
-"""Has LLVM optimise and emit each entry once, whole.
+"""A shorter pipeline, in which LLVM optimises and emits each entry once, whole.
 
 Numba would do both for every kernel beneath it too, and again for each of that one's callers, though none of
-that machine code is ever run. Should Numba rename the methods below, compiling is slower, and no less right.
+that machine code is ever run. Should Numba rename the methods or passes below, compiling is slower, and no less right.
 """
 
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.compiler_machinery import PassManager
+from numba.core.untyped_passes import TranslateByteCode
+
+from .loops import PlainRanges
+
+# Numba's passes for what no kernel has: closures, contexts, array expressions, and references to release.
+_NEEDLESS = {
+    "with_lifting",
+    "inline_closure_likes",
+    "inline_inlinables",
+    "inline_overloads",
+    "nopython_rewrites",
+    "ir_legalization",
+}
 
 
 class _Whole(JITCodeLibrary):
@@ -46,6 +60,16 @@ def _compiler_into(library: type) -> type:
             super().__init__(*arguments)
             self.state.library = library(self.state.targetctx.codegen(), "kernel")
             self.state.library.enable_object_caching()
+
+        def define_pipelines(self) -> list[Any]:
+            passes = PassManager("kernel")
+            for each, purpose in DefaultPassBuilder.define_nopython_pipeline(self.state).passes:
+                if each.name() not in _NEEDLESS:
+                    passes.add_pass(each, purpose)
+                if each is TranslateByteCode:
+                    passes.add_pass(PlainRanges)
+            passes.finalize()
+            return [passes]
 
     return Pipeline
 
