@@ -15,8 +15,7 @@ from ._episodes.shell import Shell
 from ._episodes.world import Block
 from ._physics.state import REWARD
 from ._support.checks import whole_number
-
-_SCORE_KEYS = ("sinr_db", "gain_db", "smi_sinr_db", "travel")
+from ._support.infos import SCORE_KEYS
 
 
 def _autoreset_mode(mode: Any) -> AutoresetMode:
@@ -83,8 +82,7 @@ class AntiJamVectorEnv(Shell, VectorEnv):
                 )
             if not (self._started or rows.all()):
                 raise ValueError("Reset every environment once before using options['reset_mask'].")
-        block = self._reset(rows, seed, options)
-        return block[0], self._info(block, rows)
+        return self._report(self._reset(rows, seed, options), rows)
 
     def step(
         self, actions: np.ndarray
@@ -97,10 +95,10 @@ class AntiJamVectorEnv(Shell, VectorEnv):
                     "Autoreset is disabled. Call reset(options={'reset_mask': truncated}) first."
                 )
             self._begin(~moving, Start())
-        block = self._world.advance(moves, moving)
-        rewards = np.where(moving, block[1][REWARD], 0.0) if restarting else block[1][REWARD]
+        _, scores, _ = block = self._world.advance(moves, moving)
+        rewards = np.where(moving, scores[REWARD], 0.0) if restarting else scores[REWARD]
         truncated = self._world.blocks >= self._world.horizon
-        observations, info = block[0], self._info(block, self._newest.all_rows)
+        observations, info = self._report(block, self._newest.all_rows)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             observations, info = self._reset_at_once(truncated, observations, info)
         return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
@@ -112,23 +110,22 @@ class AntiJamVectorEnv(Shell, VectorEnv):
         for row in np.flatnonzero(ended):
             final_observations[row] = observations[row]
         self._begin(ended.copy(), Start())
-        block = self._observe()
-        fresh = self._info(block, self._newest.all_rows)
+        observations, fresh = self._report(self._observe(), self._newest.all_rows)
         fresh["travel"] = np.where(ended, 0.0, info["travel"])
         for values in info.values():
             values[~ended] = 0
         final = {"final_obs": final_observations, "final_info": info}
-        return block[0], final | {f"_{key}": ended.copy() for key in final} | fresh
+        return observations, final | {f"_{key}": ended.copy() for key in final} | fresh
 
-    def _info(self, block: Block, rows: np.ndarray) -> dict[str, Any]:
-        _, scores, snapshots = block
+    def _report(self, block: Block, rows: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        observations, scores, snapshots = block
         info = {
             "positions": self._world.positions.copy(),
-            **dict(zip(_SCORE_KEYS, scores[1:], strict=True)),
+            **dict(zip(SCORE_KEYS, scores[1:], strict=True)),
         }
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.num_envs, self.config.n_antennas, -1)
-        return info | {f"_{key}": rows.copy() for key in info}
+        return observations, info | {f"_{key}": rows.copy() for key in info}
 
     def reveal_channel(self, *, next_block: bool = False) -> Channel:
         """As `AntiJamEnv.reveal_channel`, for the whole batch."""

@@ -43,14 +43,12 @@ class Handover:
         return Handover(old, self.new, self.renewed) if (rows & self.renewed).any() else old
 
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
-        block, rows = self.old.advance(actions.copy(), moving & ~self.renewed), self.renewed
-        observations, scores, snapshots = self.new.advance(actions, moving & rows)
-        block[0][rows], block[1][:, rows], block[2][rows] = (
-            observations[rows],
-            scores[:, rows],
-            snapshots[rows],
-        )
-        return block
+        rows = self.renewed
+        observations, scores, snapshots = self.old.advance(actions.copy(), moving & ~rows)
+        new_observations, new_scores, new_snapshots = self.new.advance(actions, moving & rows)
+        observations[rows], snapshots[rows] = new_observations[rows], new_snapshots[rows]
+        scores[:, rows] = new_scores[:, rows]
+        return observations, scores, snapshots
 
     def reveal(self, next_block: bool) -> Channel:
         both = stack_channels([self.old.reveal(next_block), self.new.reveal(next_block)])

@@ -117,7 +117,9 @@ def _as_array(name: str, value: Any) -> np.ndarray:
 
 def numeric_array(name: str, value: Any, dtype: Any = np.float64) -> np.ndarray:
     """A fresh, contiguous copy. Text is refused, and so are complex numbers where real ones are wanted."""
-    array = value if type(value) is np.ndarray and value.dtype.kind == "f" else _as_array(name, value)
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value.astype(dtype, "C")
+    array = _as_array(name, value)
     if (kind := array.dtype.kind) not in ("biufc" if dtype is np.complex128 else "biuf"):
         found = {
             "U": "text",

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-_USUAL = ("positions", "sinr_db", "gain_db", "smi_sinr_db", "travel")
+SCORE_KEYS = ("sinr_db", "gain_db", "smi_sinr_db", "travel")
+_USUAL = ("positions", *SCORE_KEYS)
 _OURS = {*_USUAL, *(f"_{key}" for key in _USUAL)}
 Rows = list[dict[str, Any]]
 

@@ -29,9 +29,8 @@ from .rail import Rail
 from .spectrum import Spectrum
 
 N_CONTEXT = 20
-STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, SURPRISE, BLOCK, LAST, MISFIT, REGRET = range(
-    11
-)  # the first of them
+# Columns of the context. Those from BLOCK on hold for a whole block.
+STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, SURPRISE, BLOCK = range(8)
 
 
 class Offer(NamedTuple):
