@@ -17,12 +17,18 @@ class Channel:
     """The user's L paths and the I jammers' P paths each. Gains are amplitudes over the noise.
 
     A batch adds a leading dimension to each array, and is indexed like one.
+
+    Attributes:
+        path_directions: (L,) sin θ.
+        path_gains: (L,) complex, σ_s·α.
+        jammer_directions: (I, P) sin φ.
+        jammer_gains: (I, P) complex, σ_i·ζ.
     """
 
-    path_directions: np.ndarray  # (L,) sin θ
-    path_gains: np.ndarray  # (L,) σ_s·α
-    jammer_directions: np.ndarray  # (I, P) sin φ
-    jammer_gains: np.ndarray  # (I, P) σ_i·ζ
+    path_directions: np.ndarray
+    path_gains: np.ndarray
+    jammer_directions: np.ndarray
+    jammer_gains: np.ndarray
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

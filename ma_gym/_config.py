@@ -55,7 +55,7 @@ class Receiver:
     )
     observation: str = keyword(
         "covariance",
-        "The block's covariance as it is sampled, or as the antennas see it, which plain networks learn from.",
+        "The second adds the user's response at each antenna, and aligns R̂ with it. Plain networks need that.",
         one_of,
         OBSERVATIONS,
     )
@@ -155,10 +155,14 @@ class Config(Receiver):
         0.0, "The deviation of each jammer's random step in angle, each block.", real_number, 0, 90
     )
     jammer_switch_prob: float = keyword(
-        0.0, "The chance a block that a jammer turns off, or on again. All start on.", real_number, 0, 1
+        0.0,
+        "The chance, in each block, that a jammer turns off, or on again. All start on.",
+        real_number,
+        0,
+        1,
     )
     jammer_jump_prob: float = keyword(
-        0.0, "The chance a block that a jammer takes a new random angle.", real_number, 0, 1
+        0.0, "The chance, in each block, that a jammer takes a new random angle.", real_number, 0, 1
     )
     n_jammer_paths: int = keyword(
         1,

@@ -15,8 +15,9 @@ class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
     """A receiver slides its antennas along a rail to hear its user through jammers that it knows nothing of.
 
     ## Action
-    `Box(-1, 1, (n_antennas,))`. The next layout is the projection of `positions + max_step * action`
-    onto the rail. A step moves the array, receives one block there, and scores that layout.
+    `Box(-1, 1, (n_antennas,))`. The next layout is the projection of `positions + config.step_limit * action`
+    onto the rail, rounded to `position_grid` if there is one. A step moves the array, receives one block
+    there, and scores that layout.
 
     ## Observation
     One flat `Box`: the block's sample covariance, the positions, and the user's paths.

@@ -17,12 +17,19 @@ from .beamforming import sample_covariance, steering_vectors
 
 @dataclasses.dataclass(frozen=True)
 class Observation:
-    """What the receiver knows after a block. A batch adds its leading dimensions to each shape."""
+    """What the receiver knows after a block. A batch adds its leading dimensions to each shape.
 
-    covariance: np.ndarray  # (N, N) complex: R̂, in units of the noise power
-    positions: np.ndarray  # (N,) wavelengths
-    path_directions: np.ndarray  # (L,) sin θ
-    path_gains: np.ndarray  # (L,) complex: σ_s·α
+    Attributes:
+        covariance: (N, N) complex. The sample covariance R̂, in units of the noise power.
+        positions: (N,) in wavelengths.
+        path_directions: (L,) sin θ for each of the user's paths.
+        path_gains: (L,) complex. Their amplitudes over the noise, σ_s·α.
+    """
+
+    covariance: np.ndarray
+    positions: np.ndarray
+    path_directions: np.ndarray
+    path_gains: np.ndarray
 
 
 def decode(observation: ArrayLike, config: Receiver) -> Observation:

@@ -17,7 +17,8 @@ class Policy(Protocol):
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[np.ndarray, Any]: ...
+    ) -> tuple[np.ndarray, Any]:
+        """The actions for a batch of observations, and the state to pass to the next call."""
 
 
 def episode_starts(flags: Any, size: int) -> np.ndarray:

@@ -66,9 +66,17 @@ def surrogate_error(
 
 
 class HistoricalBias(NamedTuple):
-    margin: float  # c₀: by this much, the average's inverse is further from the truth than the anchor's …
-    radius: float  # ρ₀: … within this distance of the anchor, …
-    tolerance: float  # τ₀: … and by half as much while both sampling errors stay under this
+    """How much worse the historical average's inverse is than the anchor's, and where.
+
+    Attributes:
+        margin: c₀. The average's inverse is this much further from the truth than the anchor's.
+        radius: ρ₀. That holds within this distance of the anchor.
+        tolerance: τ₀. Half the margin remains while both sampling errors stay under this.
+    """
+
+    margin: float
+    radius: float
+    tolerance: float
 
 
 def historical_bias(channel: Channel, anchor: ArrayLike, history: ArrayLike) -> HistoricalBias:

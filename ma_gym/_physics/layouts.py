@@ -18,7 +18,10 @@ def layout_array(name: str, positions: ArrayLike, receiver: Receiver) -> np.ndar
 
 
 def project(positions: ArrayLike, receiver: Receiver) -> np.ndarray:
-    """The nearest layouts (..., N) that keep their order, their spacing and the rail, by bounded PAVA."""
+    """The nearest layouts (..., N) that keep their order, their spacing and the rail.
+
+    It doesn't round to `position_grid`; a step does that next.
+    """
     receiver = receiver_of(receiver)
     layouts = layout_array("positions", positions, receiver)
     n = receiver.n_antennas

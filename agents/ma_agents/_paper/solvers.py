@@ -70,24 +70,35 @@ class Surrogate:
         return results
 
     def value(self, positions: ArrayLike) -> np.ndarray:
+        """ĝ at a layout (..., N) for each anchor."""
         return self._evaluate(positions, 0.0)[..., 0, 0]
 
     def gradient(self, positions: ArrayLike) -> np.ndarray:
+        """The gradient of ĝ there, (..., N)."""
         return self._evaluate(positions, 0.0)[..., 1, :]
 
     def hessian_product(self, positions: ArrayLike, vector: ArrayLike) -> np.ndarray:
+        """The Hessian of ĝ there times a vector, (..., N)."""
         return self._evaluate(positions, layout_array("vector", vector, self.receiver))[..., 2, :]
 
 
 @dataclasses.dataclass(frozen=True)
 class Solution:
-    """A batch adds its leading dimensions to each shape."""
+    """Where a solver ended. A batch adds its leading dimensions to each shape.
 
-    positions: np.ndarray  # (N,)
-    value: np.ndarray  # ĝ there
-    status: np.ndarray  # "stationary", "max_iterations", or "stalled" where a line search found no rise
+    Attributes:
+        positions: (N,) in wavelengths.
+        value: ĝ there.
+        status: "stationary", "max_iterations", or "stalled" where a line search found no rise.
+        iterations: how many it took.
+        iterates: (max_iterations + 1, N) with `keep_iterates`, or else None. The solution repeats to fill it.
+    """
+
+    positions: np.ndarray
+    value: np.ndarray
+    status: np.ndarray
     iterations: np.ndarray
-    iterates: np.ndarray | None  # (max_iterations + 1, N) if kept; the solution repeats to fill it
+    iterates: np.ndarray | None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -151,17 +162,32 @@ class _Solver:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PTRSO(_Solver):
-    """Projected trust-region surrogate optimisation: the paper's Algorithm 1."""
+    """Projected trust-region surrogate optimisation: the paper's Algorithm 1.
 
-    max_iterations: int = 50  # K_max
-    initial_radius: float = 4.0  # Δ₀
-    max_radius: float = 4.0  # Δ_max
-    accept_ratio: float = 0.0  # η
-    shrink_ratio: float = 0.25  # η₁
-    grow_ratio: float = 0.75  # η₂
-    shrink_factor: float = 0.25  # γ₁
-    grow_factor: float = 2.0  # γ₂
-    cauchy_fraction: float = 0.5  # κ₀
+    A step's ratio is its rise in ĝ over the rise that the quadratic model predicts.
+
+    Args:
+        max_iterations: the paper's K_max.
+        tolerance: ε₁. It stops where the projected gradient is this short.
+        initial_radius: Δ₀, the trust region's first radius, in wavelengths.
+        max_radius: Δ_max.
+        accept_ratio: η. A step is taken if its ratio passes this.
+        shrink_ratio: η₁. Below this ratio the region shrinks.
+        grow_ratio: η₂. Above this ratio it grows, if the step reached its edge.
+        shrink_factor: γ₁.
+        grow_factor: γ₂.
+        cauchy_fraction: κ₀. The Cauchy step replaces one that promises less than this share of its rise.
+    """
+
+    max_iterations: int = 50
+    initial_radius: float = 4.0
+    max_radius: float = 4.0
+    accept_ratio: float = 0.0
+    shrink_ratio: float = 0.25
+    grow_ratio: float = 0.75
+    shrink_factor: float = 0.25
+    grow_factor: float = 2.0
+    cauchy_fraction: float = 0.5
 
     _BOUNDS: ClassVar = {
         "initial_radius": (1e-9, 1e6),
@@ -189,7 +215,15 @@ class PTRSO(_Solver):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PGD(_Solver):
-    """Projected gradient ascent with Armijo backtracking."""
+    """Projected gradient ascent with Armijo backtracking.
+
+    Args:
+        max_iterations: the most steps.
+        tolerance: it stops where the projected gradient is this short.
+        initial_step: the multiple of its direction that each line search tries first.
+        backtrack_factor: shortens a step that fails.
+        armijo_fraction: the share of the linear prediction by which a step must raise ĝ.
+    """
 
     max_iterations: int = 50
     initial_step: float = 0.25
@@ -211,7 +245,7 @@ class PGD(_Solver):
 class PNM(PGD):
     """Newton's method on a Hessian shifted until Cholesky succeeds, with a projected line search.
 
-    Where the projection turns Newton's direction downhill, it takes a gradient step.
+    Where the projection turns Newton's direction downhill, it takes a gradient step. The arguments are `PGD`'s.
     """
 
     initial_step: float = 1.0

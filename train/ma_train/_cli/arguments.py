@@ -5,7 +5,8 @@ import textwrap
 
 import ma_gym
 from ma_gym._support.keywords import explain
-from ma_train._learning.recipes import ALGORITHMS, Recipe
+from ma_train._learning.recipes import ALGORITHMS, BUDGETS, USUAL_BUDGET, Recipe
+from ma_train._paper.reproduce import DRAFT_TRIALS
 
 
 def _names(text: str) -> list[str]:
@@ -85,7 +86,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_scale(suite, "on each task (default: 500)")
 
     for name, summary, trials_help in (
-        ("reproduce", "draw the paper's figures", "for each point; the paper has 15000 (default: a draft)"),
+        (
+            "reproduce",
+            "draw the paper's figures",
+            f"for each point; the paper has 15000 (default: {DRAFT_TRIALS}, a draft)",
+        ),
         (
             "sweep",
             "tune the baselines, and try other readings of the paper",
@@ -98,19 +103,24 @@ def build_parser() -> argparse.ArgumentParser:
 
     train = command("train", "train a policy")
     train.add_argument("algorithm", choices=ALGORITHMS, metavar="ALGORITHM", help=", ".join(ALGORITHMS))
-    train.add_argument("--steps", type=int, metavar="N", help="default: the algorithm's settings file")
+    train.add_argument(
+        "--steps",
+        type=int,
+        metavar="N",
+        help=f"default: the algorithm's own. The last four take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}",
+    )
     train.add_argument(
         "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"
     )
     _add_world(train, ", or a training setting such as learning_rate=0.001")
-    heading = "training settings for --set (each algorithm has its own defaults):"
-    train.epilog = f"{train.epilog}\n\n{heading}\n{_listed(Recipe, defaults=False)}"
+    heading = "training settings for --set (the defaults are in ma_train/settings/*.toml):"
+    train.epilog = f"{heading}\n{_listed(Recipe, defaults=False)}\n\n{train.epilog}"
     train.add_argument(
         "--out", metavar="DIR", help="a new folder, or that of a run to resume (default: under runs/)"
     )
 
     dataset = command("dataset", "record an agent's episodes as a Minari dataset")
-    dataset.add_argument("--agent", required=True, metavar="NAME")
+    dataset.add_argument("--agent", required=True, metavar="NAME", help="as in benchmark --agents")
     dataset.add_argument("--episodes", type=int, metavar="N", help="default: 1000")
     dataset.add_argument("--id", dest="dataset_id", metavar="ID", help="default: maantijam/NAME-v0")
     _add_world(dataset)

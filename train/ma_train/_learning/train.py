@@ -27,8 +27,8 @@ def train(
     """Train a policy, and return the run's folder, which is an agent's name too.
 
     `algorithm` is one of `ma_agents.LEARNED`, or a standard baseline: ppo-mlp, ppo-lstm, sac-mlp or td3-mlp.
-    `steps` and `hyperparameters` override the algorithm's settings file. A run that was stopped goes on
-    from its last checkpoint in `out`.
+    `steps` and `hyperparameters` override the algorithm's settings file; `ma-gym train --help` explains each.
+    `expert` is the agent that ppo-imitation clones. A run that was stopped goes on from its last checkpoint in `out`.
     """
     from .stages import run_training
 

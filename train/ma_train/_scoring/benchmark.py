@@ -119,9 +119,12 @@ def benchmark(
         env: the environment's id or `EnvSpec`.
         settings: its keywords.
         parameters: keywords for agents, by label.
+        trials: episodes for each agent.
+        seed: picks the set of trials. No seed's overlap another's, or those of tuning and training.
         out: a folder for the results. A run that was stopped goes on there; any other content is refused.
         workers: local processes. By default, one for each core.
         scheduler: the address of a Dask scheduler, to run on its cluster instead.
+        progress: shows a bar on stderr.
     """
     trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
     spec, keywords = find_spec(env), checked_settings(settings)
@@ -213,7 +216,8 @@ def evaluate(
 
     A Stable-Baselines3 model acts through the wrappers that it was trained with. For any other policy, or
     to replace those, `wrap` puts wrappers around the batch or around one environment; it may return a `VecEnv`.
-    Give the `settings` that the policy was trained with.
+    Give the `env` and `settings` that the policy was trained with: the default is MAAntiJam-v0, whatever the
+    policy. `against` names the agents that play the same trials.
     """
     if misplaced := [name for name in options if name in KEYWORDS]:
         raise TypeError(f"evaluate takes the environment's keywords as settings={{{misplaced[0]!r}: ...}}.")

@@ -20,12 +20,16 @@ _TRIAL_KEYS, _SEED_KEYS = ("agent", "trial"), ("agent", "training_seed", "trial"
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Results:
-    """A benchmark's results. They print as a table, and show as one in a notebook."""
+    """A benchmark's results. They print as a table, and show as one in a notebook.
 
-    summary: dict[str, Any]  # as in summary.json
-    trials: dict[str, dict[str, np.ndarray]]  # [agent][column of trials.csv], with a value for each trial
+    Attributes:
+        summary: every estimate, as in summary.json.
+        trials: `trials[agent][column]` has a value for each trial. The columns are those of trials.csv.
+        seeds: the same as arrays (seeds, trials), for agents with several training seeds. `trials` has their mean.
+    """
 
-    # For an agent with several training seeds, `trials` has their mean, and this has arrays (seeds, trials).
+    summary: dict[str, Any]
+    trials: dict[str, dict[str, np.ndarray]]
     seeds: dict[str, dict[str, np.ndarray]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:

@@ -52,7 +52,7 @@ def _span_of(receiver: Receiver) -> float:
 
 
 class Field(Expert):
-    """See docs/agents.md for the method. The arguments mean what `Parametric`'s do."""
+    """See docs/agents.md for the method. The arguments mean what they do for `parametric`."""
 
     def __init__(
         self,

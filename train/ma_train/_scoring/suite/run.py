@@ -32,9 +32,13 @@ Gains = dict[str, dict[str, np.ndarray]]  # [task][label]: final gains (seeds, t
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class SuiteResults:
-    """A suite's results. They print as a table, and show as one in a notebook."""
+    """A suite's results. They print as a table, and show as one in a notebook.
 
-    summary: dict[str, Any]  # as in suite.json
+    Attributes:
+        summary: every estimate, as in suite.json.
+    """
+
+    summary: dict[str, Any]
 
     def __repr__(self) -> str:
         return as_text(suite_table(self.summary))
