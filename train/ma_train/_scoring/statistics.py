@@ -36,10 +36,9 @@ def estimate(values: np.ndarray) -> Estimate:
     residual = np.square(table - by_seed[:, None] - by_trial + mean).sum() / ((seeds - 1) * (trials - 1))
     # The spread of the seeds' means holds the residual's part already.
     trial_variance = max(by_trial.var(ddof=1) / trials - residual / table.size, 0.0)
-    return {
-        "mean": mean,
-        "ci95": float(_with_seeds(by_seed.var(ddof=1) / seeds, trial_variance, seeds, trials)),
-    }
+    reach = _with_seeds(by_seed.var(ddof=1) / seeds, trial_variance, seeds, trials)
+    # Seeds that agree by chance must not hide the doubt that the trials alone leave.
+    return {"mean": mean, "ci95": float(max(reach, half_width(by_trial.std(ddof=1), trials)))}
 
 
 def share(successes: np.ndarray) -> Estimate:
