@@ -2,7 +2,7 @@
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
@@ -10,8 +10,9 @@ from gymnasium.vector.utils import batch_space
 from ._config import Receiver
 from ._physics.layouts import scale_action
 from ._support.checks import real_number
+from ._support.doubts import warn
 from ._support.environments import live_receiver, receiver_of
-from ._support.origin import with_wrapper
+from ._support.origin import origin_of, with_wrapper
 
 __all__ = ["CovarianceOnly", "ScaleAction", "VectorCovarianceOnly", "VectorScaleAction"]
 
@@ -50,6 +51,16 @@ class VectorCovarianceOnly(VectorObservationWrapper):
         return observations[:, : self._size].copy()
 
 
+def _scaled_space(actions: Space, wavelengths: float) -> Space:
+    for name, _ in (origin_of(actions) or {}).get("wrappers", ()):
+        if name in ("ScaleAction", "Features"):
+            warn(
+                f"{name} has set the size of the moves already, so these will be shorter than "
+                f"wavelengths={wavelengths:g}. Give that to the inner wrapper, and leave this one out."
+            )
+    return with_wrapper(actions, actions, "ScaleAction", wavelengths=wavelengths)
+
+
 class ScaleAction(gymnasium.ActionWrapper, RecordConstructorArgs):
     """Makes an action of 1 move an antenna by `wavelengths`, or by `max_step` if that is less."""
 
@@ -60,9 +71,7 @@ class ScaleAction(gymnasium.ActionWrapper, RecordConstructorArgs):
             real_number("wavelengths", wavelengths, 1e-6, 1024),
             live_receiver(env),
         )
-        self.action_space = with_wrapper(
-            env.action_space, env.action_space, "ScaleAction", wavelengths=self._wavelengths
-        )
+        self.action_space = _scaled_space(env.action_space, self._wavelengths)
 
     def action(self, action: np.ndarray) -> np.ndarray:
         return scale_action(action, self._wavelengths, self._receiver())
@@ -77,10 +86,7 @@ class VectorScaleAction(VectorActionWrapper):
             real_number("wavelengths", wavelengths, 1e-6, 1024),
             live_receiver(env),
         )
-        actions = env.single_action_space
-        self.single_action_space = with_wrapper(
-            actions, actions, "ScaleAction", wavelengths=self._wavelengths
-        )
+        self.single_action_space = _scaled_space(env.single_action_space, self._wavelengths)
 
     def actions(self, actions: np.ndarray) -> np.ndarray:
         return scale_action(actions, self._wavelengths, self._receiver())

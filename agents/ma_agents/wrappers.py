@@ -12,7 +12,8 @@ from gymnasium.vector.utils import batch_space
 
 from ma_gym import Receiver, decode
 from ma_gym._simd.threads import over_rows
-from ma_gym._support.environments import live_receiver, receiver_of
+from ma_gym._support.doubts import warn
+from ma_gym._support.environments import CHANGING_WRAPPERS, layers, live_receiver, receiver_of
 from ma_gym._support.origin import with_wrapper
 
 from ._learned.views import View, make_view
@@ -63,6 +64,16 @@ class _Tracker:
         return features
 
 
+def _view_over(env: Any, moves: str, wavelengths: float, omit: Iterable[str]) -> View:
+    for layer in layers(env):
+        if isinstance(layer, (*CHANGING_WRAPPERS, Features, VectorFeatures)):
+            warn(
+                f"The features read and act on the bare environment, which {type(layer).__name__} changes. Put that "
+                "wrapper outside them; for shorter moves, set wavelengths."
+            )
+    return make_view(receiver_of(env), moves, wavelengths, omit)
+
+
 def _noted(view: View, inner: gymnasium.Space, moves: str, wavelengths: float) -> Any:
     own = {"wavelengths": float(wavelengths)} if moves == "shift" else {}
     return with_wrapper(view.action_space, inner, "Features", moves=moves, omit=sorted(view.omit), **own)
@@ -83,7 +94,7 @@ class Features(gymnasium.Wrapper, RecordConstructorArgs):
         omit = [omit] if isinstance(omit, str) else list(omit)
         RecordConstructorArgs.__init__(self, moves=moves, wavelengths=wavelengths, omit=omit)
         super().__init__(env)
-        view = make_view(receiver_of(env), moves, wavelengths, omit)
+        view = _view_over(env, moves, wavelengths, omit)
         self._tracker, self._receiver = _Tracker(view, 1), live_receiver(env)
         self.observation_space = view.observation_space
         self.action_space = _noted(view, env.action_space, moves, wavelengths)
@@ -111,7 +122,7 @@ class VectorFeatures(VectorWrapper):
         if env.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP:
             raise ValueError("VectorFeatures needs an environment with AutoresetMode.NEXT_STEP, the default.")
         super().__init__(env)
-        view = make_view(receiver_of(env), moves, wavelengths, omit)
+        view = _view_over(env, moves, wavelengths, omit)
         self._tracker, self._receiver = _Tracker(view, env.num_envs), live_receiver(env)
         self._ended = np.zeros(env.num_envs, np.bool_)
         self._features = np.zeros((env.num_envs, view.size), np.float32)

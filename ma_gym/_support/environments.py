@@ -11,6 +11,13 @@ from ma_gym._config import Receiver
 
 from .channel_arrays import stack_channels
 
+CHANGING_WRAPPERS = (
+    gymnasium.ActionWrapper,
+    gymnasium.ObservationWrapper,
+    gymnasium.vector.VectorActionWrapper,
+    gymnasium.vector.VectorObservationWrapper,
+    gymnasium.wrappers.FrameStackObservation,
+)
 _INNER = ("venv", "vector_env", "env", "_env")
 
 

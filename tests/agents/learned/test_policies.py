@@ -1,5 +1,6 @@
 import json
 import os
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -89,3 +90,26 @@ def test_reseat_features_describe_the_move_that_their_action_makes():
     changes = [reference.sinr_db(layout, truth) - info["sinr_db"] for layout in layouts]
     assert np.corrcoef(changes, planes[0][planes[6] > 0])[0, 1] > 0.9
     np.testing.assert_allclose(env.step(moves[50] @ [65, 1])[4]["positions"], layouts[50], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "inner, outer",
+    [
+        ("ScaleAction", "Features"),
+        ("ScaleAction", "ScaleAction"),
+        ("Features", "ScaleAction"),
+        ("Normalize", "Features"),
+    ],
+)
+@pytest.mark.parametrize("batched", [False, True])
+def test_wrappers_that_would_undo_each_others_meaning_warn(inner, outer, batched):
+    def wrap(name, env):
+        if name == "Normalize":
+            return (gym.wrappers.vector if batched else gym.wrappers).NormalizeObservation(env)
+        module = ma_agents.wrappers if name == "Features" else ma_gym.wrappers
+        return getattr(module, "Vector" * batched + name)(env, wavelengths=0.1)
+
+    with warnings.catch_warnings(action="error"):
+        env = wrap(inner, gym.make_vec("MAAntiJam-v0", 2) if batched else gym.make("MAAntiJam-v0"))
+    with pytest.warns(UserWarning, match=inner):
+        wrap(outer, env)
