@@ -8,7 +8,7 @@ from ._reports.animation import show
 from ._scoring.benchmark import benchmark, evaluate
 from ._scoring.results import Results, load_results
 from ._scoring.seeds import trial_seed
-from ._scoring.suite.run import SuiteResults, suite
+from ._scoring.suite.run import SuiteResults, load_suite, suite
 
 __all__ = [
     "Results",
@@ -17,6 +17,7 @@ __all__ = [
     "dataset",
     "evaluate",
     "load_results",
+    "load_suite",
     "reproduce",
     "show",
     "suite",

@@ -137,3 +137,23 @@ def test_seeds_are_drawn_together_only_where_one_policy_plays_every_task():
     assert shared == pytest.approx(tasks[0][0].var() / 4, rel=0.15)
     assert apart == pytest.approx(tasks[0][0].var() / 32, rel=0.15)
     assert scores.profile(tasks)[0, [0, 25, 50]].tolist() == [1, 0.5, 0]
+
+
+def test_a_stored_suite_opens_and_tasks_may_go_by_their_titles(tmp_path):
+    results = ma_train.suite(["ptrso"], envs=["easy"], trials=20, workers=1, out=tmp_path)
+    assert list(results.summary["tasks"]) == ["MAAntiJamEasy-v0"]
+    assert ma_train.load_suite(tmp_path) == results
+    with pytest.raises(ValueError, match="load_suite"):
+        ma_train.load_results(tmp_path)
+
+
+def test_the_id_fills_parameters_and_a_saved_model_is_pointed_to_its_prefix(tmp_path):
+    from stable_baselines3 import PPO
+
+    task = "MAAntiJamEasy-v0"
+    PPO("MlpPolicy", task).save(tmp_path / task)
+    with pytest.raises(ValueError, match="Name it sb3:"):
+        ma_train.suite({"mine": f"{tmp_path}/{{env}}"}, envs=[task])
+    with pytest.raises((ValueError, OSError), match=f"missing-{task}"):
+        parameters = {"mine": {"vecnormalize": "missing-{env}.pkl"}}
+        ma_train.suite({"mine": f"sb3:{tmp_path}/{{env}}"}, envs=[task], parameters=parameters)

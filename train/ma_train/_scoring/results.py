@@ -18,7 +18,7 @@ SUMMARY_FORMAT, SUMMARY_VERSION = "ma-antijam-gym summary", 1
 _TRIAL_KEYS, _SEED_KEYS = ("agent", "trial"), ("agent", "training_seed", "trial")
 
 
-@dataclasses.dataclass(frozen=True, repr=False)
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Results:
     """A benchmark's results. They print as a table, and show as one in a notebook.
 
@@ -77,6 +77,8 @@ def _read_table(path: Path, keys: tuple[str, ...], count: int, trials: int) -> n
 
 def load_results(folder: PathLike) -> Results:
     """Read back what `benchmark` wrote."""
+    if Path(folder, "suite.json").exists():
+        raise ValueError(f"{folder} holds a suite. Read it with ma_train.load_suite.")
     summary = read_json(Path(folder) / "summary.json", SUMMARY_FORMAT, SUMMARY_VERSION)
     tables = _read_table(Path(folder) / "trials.csv", _TRIAL_KEYS, len(summary["agents"]), summary["trials"])
     trials = {

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import ma_agents
 from ma_gym._support.checks import whole_number
 from ma_gym._support.doubts import each_once
 from ma_gym._support.files import PathLike
-from ma_train._folders import plain, versions
+from ma_train._folders import plain, read_json, versions
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
 from ma_train._reports.tables import as_html, as_text
 from ma_train._scoring.benchmark import claim_for, gather_seeds, guard_of, read_parameters
@@ -24,7 +25,7 @@ from ma_train._scoring.summary import CEILING
 from ma_train._scoring.workers import Resources
 
 from .scores import THRESHOLDS, interquartile_mean, means_over_trials, profile, resample_seeds, with_interval
-from .tasks import TASKS, Entrant, enter, read_entries, read_tasks
+from .tasks import TASKS, Entrant, enter, parameters_on, read_entries, read_tasks
 
 _FORMAT, _VERSION = "ma-antijam-gym suite", 1
 Gains = dict[str, dict[str, np.ndarray]]  # [task][label]: final gains (seeds, trials)
@@ -53,6 +54,11 @@ class SuiteResults:
     def plot(self) -> Any:
         """The performance profiles, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
         return draw_profiles(self.summary)
+
+
+def load_suite(folder: PathLike) -> SuiteResults:
+    """Read back what `suite` wrote."""
+    return SuiteResults(read_json(Path(folder, "suite.json"), _FORMAT, _VERSION))
 
 
 def _summarise(
@@ -126,7 +132,7 @@ def suite(
         }
         cells = [(task, label, entry) for task, lineup in lineups.items() for label, entry in lineup.items()]
         studies = [
-            Study(find_spec(task), {}, agent, by_label.get(label, {}), trials, seed)
+            Study(find_spec(task), {}, agent, parameters_on(task, by_label.get(label, {})), trials, seed)
             for task, label, entry in cells
             for agent in members_of(entry)
         ]
@@ -137,7 +143,10 @@ def suite(
                 out,
                 run | {"command": "suite", "agents": list(entries)},
                 {f"{label} on {task}": entry for task, label, entry in cells},
-                {f"{label} on {task}": by_label.get(label, {}) for task, label, _ in cells},
+                {
+                    f"{label} on {task}": parameters_on(task, by_label.get(label, {}))
+                    for task, label, _ in cells
+                },
             )
         guard = guard_of([path for study in studies for path in stored_files(study.agent, study.parameters)])
         measures, gains = run_studies(studies, folder, resources, guard), Gains()

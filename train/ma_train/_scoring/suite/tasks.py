@@ -36,7 +36,10 @@ def read_tasks(envs: Any) -> list[str]:
     names = list(TASKS) if envs is None else envs.split(",") if isinstance(envs, str) else envs
     if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
         raise ValueError(f"envs must list some of the suite's ids: {', '.join(TASKS)}.")
-    check_names(names := [name.strip() for name in names], TASKS, "task of the suite")
+    ids = {title.lower(): task for task, title in TASKS.items()}
+    check_names(
+        names := [ids.get(name.strip().lower(), name.strip()) for name in names], TASKS, "task of the suite"
+    )
     return [task for task in TASKS if task in names]
 
 
@@ -74,9 +77,16 @@ def read_entries(agents: Any) -> dict[str, Any]:
     }
 
 
+def parameters_on(task: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value.replace(PLACEHOLDER, task) if isinstance(value, str) else value
+        for name, value in parameters.items()
+    }
+
+
 def _try(entry: Any, task: str, parameters: dict[str, Any]) -> None:
     for agent in members_of(entry):
-        study = Study(find_spec(task), {}, agent, parameters, 2)
+        study = Study(find_spec(task), {}, agent, parameters_on(task, parameters), 2)
         if study.is_built_in:
             set_up(study, 0, 1)
         else:  # a user's policy may not know what it fits until it is given an observation
