@@ -9,11 +9,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import gymnasium
-
 from ma_gym._support.checks import check_names, check_policy
 from ma_gym._support.doubts import warn
-from ma_gym._support.environments import awaits_another_receiver, receiver_of, revealer_of
+from ma_gym._support.environments import (
+    CHANGING_WRAPPERS,
+    awaits_another_receiver,
+    config_of,
+    receiver_of,
+    revealer_of,
+)
 from ma_gym._support.user_code import importing_from_here
 
 from ._agent import Policy
@@ -24,6 +28,7 @@ from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
 from ._learned import sb3
 from ._learned.loading import load_agent
+from ._learned.policy_file import FILE_NAME, as_name
 from ._learned.wrapping import active_wrappers, is_vec_env
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
@@ -65,15 +70,6 @@ _LEARNED = {
     "graph": "a recurrent network shared among antennas, trained through the true SINR's gradient",
     "ppo-plan": "PPO on closed-form features, editing a plan for every antenna",
 }
-_CHANGING_WRAPPERS = (
-    gymnasium.ActionWrapper,
-    gymnasium.ObservationWrapper,
-    gymnasium.vector.VectorActionWrapper,
-    gymnasium.vector.VectorObservationWrapper,
-    gymnasium.wrappers.FrameStackObservation,
-    Features,
-    VectorFeatures,
-)
 LEARNED = tuple(_LEARNED)
 ORACLES = tuple(_ORACLES)
 SUMMARIES = {name: entry.summary for name, entry in (_CLASSICAL | _ORACLES).items()} | _LEARNED
@@ -103,7 +99,7 @@ NAMES = (*_CLASSICAL, *LEARNED, *ORACLES)
 
 def _warn_of_wrappers(env: Any) -> None:
     for wrapper in active_wrappers(env):
-        if isinstance(wrapper, _CHANGING_WRAPPERS) or is_vec_env(wrapper):
+        if isinstance(wrapper, (*CHANGING_WRAPPERS, Features, VectorFeatures)) or is_vec_env(wrapper):
             warn(
                 f"Agents read and act on the bare environment, which {type(wrapper).__name__} changes. Run this "
                 "one without the wrapper; for shorter moves, set max_step."
@@ -133,7 +129,11 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"make takes an agent's name and then the environment, not {name!r} first.")
-    name, receiver = os.fspath(name), receiver_of(env)
+    name, receiver = as_name(name, NAMES), receiver_of(env)
+    if name in NAMES and Path(name, FILE_NAME).is_file():
+        warn(
+            f"{name} names the built-in agent. For the training run in the folder of that name, write ./{name}."
+        )
     if awaits_another_receiver(env):
         warn(
             "reconfigure takes effect at the next reset, so this agent gets the old settings and will misjudge its "
@@ -157,9 +157,9 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
             parameters, list(inspect.signature(entry.agent).parameters)[len(given) :], f"parameter of {name}"
         )
         return entry.agent(*given, **parameters)
-    if name in LEARNED or (name and Path(name).exists()):
+    if name in LEARNED or (name and (Path(name).exists() or Path(f"{name}.zip").is_file())):
         check_names(parameters, (), f"parameter of {name}")
-        return load_agent(name, receiver)
+        return load_agent(name, config_of(env))
     if ":" not in name:
         check_names([name], NAMES, "agent or run folder")
     factory = _import_factory(name)

@@ -5,11 +5,19 @@ says what it was trained on. It is a stored format, and holds only plain values.
 """
 
 import copy
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
+import gymnasium
 from gymnasium import Space
 
+from ma_gym._config import Config, Receiver
+
+from .checks import ends_of
+
 _ATTRIBUTE, _VERSION = "ma_gym_origin", 1
+_NO_MATTER = ("reward", "return_snapshots")  # to what a trained policy sees or does
 
 
 def note_settings(space: Space, settings: dict[str, Any], subclass: dict[str, Any]) -> None:
@@ -32,3 +40,31 @@ def with_wrapper(space: Space, inner: Space, name: str, **arguments: Any) -> Any
     if (origin := origin_of(inner)) is not None:
         setattr(space, _ATTRIBUTE, origin | {"wrappers": [*origin["wrappers"], [name, arguments]]})
     return space
+
+
+def _covers(trained: Any, value: Any) -> bool:
+    if isinstance(trained, tuple | list):
+        return trained[0] <= min(ends_of(value)) and max(ends_of(value)) <= trained[1]
+    return trained == value
+
+
+def changed_settings(trained: Mapping[str, Any], config: Receiver) -> str:
+    """The settings of a policy's training that don't cover this run's, in words. A missing one had its default."""
+    pairs = (
+        (field.name, trained.get(field.name, field.default), getattr(config, field.name))
+        for field in dataclasses.fields(config)
+        if field.name not in _NO_MATTER
+    )
+    return ", ".join(
+        f"{name}={old!r} (this run: {new!r})" for name, old, new in pairs if not _covers(old, new)
+    )
+
+
+def how_to_match(trained: Mapping[str, Any]) -> str:
+    """Names the id that has a policy's training settings, if one does."""
+    from ma_gym import ENV_IDS
+
+    for env_id in ENV_IDS:
+        if not changed_settings(trained, Config(**gymnasium.spec(env_id).kwargs)):
+            return f"To score it as trained, give the env {env_id}."
+    return "To score it as trained, give those settings."

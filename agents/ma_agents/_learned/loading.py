@@ -1,17 +1,21 @@
 """From a policy's record and arrays to its agent."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ma_gym import Receiver
+from ma_gym._support.doubts import warn
+from ma_gym._support.environments import receiver_of
+from ma_gym._support.origin import changed_settings, how_to_match
 
 from .agent import Learned, OnePass
 from .graph import GraphAgent
 from .layers import Weights
 from .plan.agent import Planner, PlanNetwork
-from .policy_file import check_geometry, locate, read_policy
+from .policy_file import SHIPPED, check_geometry, locate, read_policy
 
 
 def new_agent(receiver: Receiver, design: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Learned:
@@ -24,12 +28,27 @@ def new_agent(receiver: Receiver, design: dict[str, Any], arrays: Mapping[str, n
     return agent
 
 
-def load_agent(name: str, receiver: Receiver) -> Learned:
-    path = locate(name)
+def _warn_of_misfit(name: str, record: dict[str, Any], config: Receiver) -> None:
+    recipe = record["recipe"]
+    if record["steps"] < recipe["steps"] and Path(name).name != "clone.npz":
+        warn(
+            f"{name} has had {record['steps']:,} of its {recipe['steps']:,} training steps. To finish it, repeat its "
+            "command with the same --out."
+        )
+    if not recipe.get("variety") and (changed := changed_settings(record["settings"], config)):
+        warn(f"{name} was trained with {changed}. {how_to_match(record['settings'])}")
+
+
+def load_agent(name: str, config: Receiver) -> Learned:
+    """The agent gets only the receiver's part of `config`."""
+    path, receiver = locate(name), receiver_of(config)
     record, arrays = read_policy(path)
     try:
         check_geometry(name, record, receiver)
-        return new_agent(receiver, record["design"], arrays)
+        agent = new_agent(receiver, record["design"], arrays)
+        if path.parent != SHIPPED:  # the docs say what those were trained on
+            _warn_of_misfit(name, record, config)
+        return agent
     except (KeyError, TypeError) as error:
         raise ValueError(
             f"{path} is damaged: its record and weights don't agree. Restore it or train again."

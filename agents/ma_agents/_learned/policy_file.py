@@ -3,6 +3,7 @@
 import json
 import os
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ma_gym import Receiver
 from ma_gym._support.files import check_format, read_arrays, write_arrays
+from ma_gym._support.origin import how_to_match
 
 FORMAT, VERSION = "ma-antijam-gym policy", 1
 FILE_NAME = "policy.npz"
@@ -23,12 +25,20 @@ def _is_sb3(path: Path) -> bool:
         return "record.npy" not in archive.namelist()
 
 
+def as_name(agent: str | os.PathLike[str], built_in: Collection[str]) -> str:
+    """A path object that exists stays a path, though it be spelled as a built-in agent is."""
+    name = os.fspath(agent)
+    is_path = not isinstance(agent, str) and name in built_in and os.path.exists(name)
+    return f"./{name}" if is_path else name
+
+
 def locate(name: str) -> Path:
     """The file of a shipped policy, of a training run's folder, or the file itself."""
-    if (shipped := SHIPPED / f"{name}.npz").parent == SHIPPED and shipped.is_file():
+    if os.path.basename(name) == name and (shipped := SHIPPED / f"{name}.npz").is_file():
         return shipped
     path = Path(name) / FILE_NAME if Path(name).is_dir() else Path(name)
-    if (path.suffix == ".zip" and _is_sb3(path)) or (not path.is_file() and any(Path(name).glob("*.zip"))):
+    beside = not path.is_file() and (any(Path(name).glob("*.zip")) or Path(f"{name}.zip").is_file())
+    if beside or (path.suffix == ".zip" and _is_sb3(path)):
         raise ValueError(
             f"{name} looks like a model of Stable-Baselines3 or RL Zoo. Name it sb3:{name}. Loading one "
             "unpickles it, so do that only if you trust its maker."
@@ -64,7 +74,7 @@ def read_policy(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def policy_record(name: str | os.PathLike[str]) -> dict[str, Any]:
     """How a shipped policy or a training run was made: its command, seed, steps, time and settings."""
-    return read_policy(locate(os.fspath(name)))[0]
+    return read_policy(locate(as_name(name, [path.stem for path in SHIPPED.glob("*.npz")])))[0]
 
 
 def check_geometry(name: str, record: dict[str, Any], receiver: Receiver) -> None:
@@ -77,6 +87,7 @@ def check_geometry(name: str, record: dict[str, Any], receiver: Receiver) -> Non
         made_for = ", ".join(f"{key}={trained[key]}" for key in wrong)
         wanted = [f"{key}={getattr(receiver, key)}" for key in wrong]
         raise ValueError(
-            f"{name} was trained for {made_for}, and can't act with {', '.join(wanted)}. Train one that can: "
+            f"{name} was trained for {made_for}, and can't act with {', '.join(wanted)}. "
+            f"{how_to_match(record['settings'])} Or train one that can: "
             f"ma-gym train {record['algorithm']} --set {' --set '.join(wanted)}"
         )

@@ -11,16 +11,13 @@ from gymnasium.spaces import Box, Dict
 
 from ma_agents._agent import episode_starts
 from ma_agents.wrappers import VectorFeatures
-from ma_gym import Config
-from ma_gym._support.checks import ends_of
 from ma_gym._support.doubts import warn
 from ma_gym._support.environments import config_of
-from ma_gym._support.origin import origin_of
+from ma_gym._support.origin import changed_settings, how_to_match, origin_of
 from ma_gym.wrappers import VectorCovarianceOnly, VectorScaleAction
 
 from .wrapping import REMEDY, Wrapping, active_wrappers, is_vec_env, kind_of
 
-_NO_MATTER = ("reward", "return_snapshots")  # to what a trained policy sees or does
 OUR_WRAPPERS: dict[str, Any] = {
     "CovarianceOnly": VectorCovarianceOnly,
     "ScaleAction": VectorScaleAction,
@@ -85,12 +82,6 @@ def _brief(space: Any) -> str:
     if isinstance(space, Box):
         return f"Box{space.shape} within {space.low.min():g} to {space.high.max():g}"
     return str(space)
-
-
-def _covers(trained: Any, value: Any) -> bool:
-    return trained == value or (
-        isinstance(trained, tuple) and trained[0] <= min(ends_of(value)) and max(ends_of(value)) <= trained[1]
-    )
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -158,11 +149,11 @@ class SB3Agent:
             ("actions", self.policy.action_space, actions, 1),
         ):
             if not _same_bounds(trained, given, count):
-                changed = self._changed_settings(env)
+                misfit = self._misfit(env)
                 raise ValueError(
                     f"{self} was trained on {what} of {_brief(trained)}, and this run has {_brief(given)}"
                     f"{f' in stacks of {count}' * (count > 1)}. "
-                    + (f"It was trained with {changed}." if changed else f"Check the settings. {REMEDY}")
+                    + (f"It was {misfit}" if misfit else f"Check the settings. {REMEDY}")
                 )
 
     def _check_lost_wrappers(self, env: Any, kinds: list[str], wrapped_by_user: bool) -> None:
@@ -191,27 +182,17 @@ class SB3Agent:
                 f"{self} was trained through {trained['wrappers']}, and is scored through {given['wrappers']}."
             )
 
-    def _changed_settings(self, env: Any) -> str:
-        config, usual = config_of(env), Config()
-        names = [field.name for field in dataclasses.fields(config) if field.name not in _NO_MATTER]
-        pairs = {
-            name: ((self.settings or {}).get(name, getattr(usual, name)), getattr(config, name))
-            for name in names
-        }
-        changed = (
-            f"{name}={old!r} (this run: {new!r})"
-            for name, (old, new) in pairs.items()
-            if not _covers(old, new)
-        )
-        return ", ".join(changed) if self.settings is not None else ""
+    def _misfit(self, env: Any) -> str:
+        changed = self.settings is not None and changed_settings(self.settings, config_of(env))
+        return f"trained with {changed}. {how_to_match(self.settings or {})}" if changed else ""
 
     def _check_settings(self, env: Any) -> None:
         if self.settings is None:
             warn(
                 f"{self} holds no record of its training settings, so they can't be checked against this run's."
             )
-        elif changed := self._changed_settings(env):
-            warn(f"{self} was trained with {changed}. To score it as trained, give those settings.")
+        elif misfit := self._misfit(env):
+            warn(f"{self} was {misfit}")
         trained, given = origin_of(self.policy.action_space), origin_of(_single_spaces(env)[1])
         if trained and given and trained["subclass"] != given["subclass"]:
             old, new = (each["subclass"] or "the plain environment" for each in (trained, given))

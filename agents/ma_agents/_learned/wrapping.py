@@ -12,7 +12,10 @@ from ma_gym._support.environments import layers
 
 Wrap = Callable[[Any], Any]
 Step = tuple[str, Wrap]  # a wrapper's kind, and what applies it
-REMEDY = "In Python, pass wrap=, a function that puts the model's wrappers around an environment."
+REMEDY = (
+    "In Python, load the model with its wrapped environment, as in PPO.load(path, env). Or give evaluate wrap=, "
+    "a function that puts the model's wrappers around an environment."
+)
 
 # These change neither what a policy sees nor what it does. By name, which is all that a worker process tells.
 PASSIVE = {

@@ -44,3 +44,16 @@ def test_a_list_gives_one_row_that_is_stored_with_each_seeds_trials(tmp_path):
     np.testing.assert_equal((stored.trials, stored.seeds), (results.trials, results.seeds))
     with pytest.warns(UserWarning, match="exactly alike"):
         ma_train.benchmark({"mine": ["pgd", "pgd"]}, trials=2, workers=1)
+
+
+def test_seeds_that_agree_by_chance_leave_the_doubt_of_the_trials():
+    table = np.array([[0.0] * 8, [4.0, -4.0] * 4])
+    expected = np.ptp(stats.ttest_1samp(table.mean(axis=0), 0).confidence_interval()) / 2
+    assert estimate(table)["ci95"] == pytest.approx(expected)
+
+
+def test_a_label_never_replaces_the_policy_or_the_reference_unseen():
+    with pytest.raises(ValueError, match="your own policy's"):
+        ma_train.evaluate("pgd", against={"policy": "ptrso"})
+    with pytest.warns(UserWarning, match="'vs ptrso' compares with it"):
+        ma_train.benchmark(["ptrso=ula"], trials=2, workers=1)

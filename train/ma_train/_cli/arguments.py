@@ -1,7 +1,9 @@
 """The command line's grammar."""
 
 import argparse
+import re
 import textwrap
+from fractions import Fraction
 
 import ma_gym
 from ma_gym._support.keywords import explain
@@ -11,6 +13,13 @@ from ma_train._paper.reproduce import DRAFT_TRIALS
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _count(text: str) -> int:
+    """Takes 1e6 too."""
+    if not re.fullmatch(r"[+-]?\d+(_\d+)*|\d+(\.\d+)?[eE]\d\d?", text.strip()) or Fraction(text) % 1:
+        raise argparse.ArgumentTypeError(f"give a whole number, such as 5000 or 1e6, not {text!r}.")
+    return int(Fraction(text))
 
 
 def _listed(settings: type, defaults: bool = True) -> str:
@@ -34,7 +43,7 @@ def _add_world(parser: argparse.ArgumentParser, also: str = "") -> None:
 
 
 def _add_scale(parser: argparse.ArgumentParser, trials_help: str) -> None:
-    parser.add_argument("--trials", type=int, metavar="N", help=trials_help)
+    parser.add_argument("--trials", type=_count, metavar="N", help=trials_help)
     parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: every core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     parser.add_argument(
@@ -105,7 +114,7 @@ def build_parser() -> argparse.ArgumentParser:
     train.add_argument("algorithm", choices=ALGORITHMS, metavar="ALGORITHM", help=", ".join(ALGORITHMS))
     train.add_argument(
         "--steps",
-        type=int,
+        type=_count,
         metavar="N",
         help=f"default: the algorithm's own. The last four take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}",
     )
@@ -121,7 +130,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     dataset = command("dataset", "record an agent's episodes as a Minari dataset")
     dataset.add_argument("--agent", required=True, metavar="NAME", help="as in benchmark --agents")
-    dataset.add_argument("--episodes", type=int, metavar="N", help="default: 1000")
+    dataset.add_argument("--episodes", type=_count, metavar="N", help="default: 1000")
     dataset.add_argument("--id", dest="dataset_id", metavar="ID", help="default: maantijam/NAME-v0")
     _add_world(dataset)
     dataset.add_argument("--out", metavar="DIR", help="the root of a Minari store (default: Minari's own)")

@@ -17,7 +17,8 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
-from ma_agents import FAMILIES, SUMMARIES
+from ma_agents import FAMILIES, NAMES, SUMMARIES
+from ma_agents._learned.policy_file import as_name
 from ma_gym import ENV_IDS, Config, importers
 from ma_gym._support.checks import check_names
 from ma_gym._support.doubts import each_once
@@ -97,7 +98,12 @@ def _run(command: str, options: dict[str, Any]) -> None:
         for agent, parameters in sweep(**options, progress=True).items():
             print(f"{agent:14} {parameters}")
     elif command == "train":
-        words = ["ma-gym", "benchmark", "--agents", f"ptrso,{train(**options, progress=True)}"]
+        words = [
+            "ma-gym",
+            "benchmark",
+            "--agents",
+            f"ptrso,{as_name(train(**options, progress=True), NAMES)}",
+        ]
         words += ["--env", options["env"]] if "env" in options else []
         for key, value in options.get("settings", {}).items():
             words += ["--set", f"{key}={value}"]

@@ -1,7 +1,6 @@
 """`ma-gym dataset`: an agent's episodes as a Minari dataset."""
 
 import dataclasses
-import os
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import ma_agents
 import ma_gym
+from ma_agents._learned.policy_file import as_name
 from ma_gym import Config
 from ma_gym._physics.settings import KEYWORDS
 from ma_gym._support.checks import missing_extra, whole_number
@@ -135,7 +135,7 @@ def dataset(
         from minari.storage import get_dataset_path
     except ImportError as error:
         raise missing_extra("A dataset", "datasets") from error
-    episodes, agent = whole_number("episodes", episodes, 1, MAX_TRIALS), os.fspath(agent)
+    episodes, agent = whole_number("episodes", episodes, 1, MAX_TRIALS), as_name(agent, ma_agents.NAMES)
     spec, keywords, first_seed = find_spec(env), checked_settings(settings), trial_seed(seed, 0, "training")
     ma_agents.make(agent, probe := make_envs(spec, 1, keywords))
     config = config_of(probe)

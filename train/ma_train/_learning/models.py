@@ -21,7 +21,7 @@ from ma_gym.wrappers import VectorScaleAction
 
 from .learner import Improvement, SB3Learner
 from .networks import PlainNetwork, ShiftNetwork, new_network, perceptron, summarise_moves
-from .recipes import Recipe
+from .recipes import RANDOM_BLOCKS, Recipe
 
 
 class _ReseatValue(nn.Module):
@@ -172,7 +172,7 @@ def feature_learner(algorithm: str, recipe: Recipe, envs: Any, seed: int, env_se
             env,
             buffer_size=recipe.buffer_size,
             gradient_steps=recipe.gradient_steps,
-            learning_starts=20 * recipe.n_envs,
+            learning_starts=RANDOM_BLOCKS * recipe.n_envs,
             tau=recipe.tau,
             policy_kwargs={"width": recipe.width},
             seed=seed,

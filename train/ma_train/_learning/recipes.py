@@ -19,7 +19,9 @@ _COUNT, _SHARE = (whole_number, 1, 10**7), (real_number, 0, 1)
 class Recipe:
     """How a policy is trained. Each algorithm's settings file overrides these defaults."""
 
-    steps: int = keyword(MISSING, "Of the environment, in all.", whole_number, 0, 10**12)
+    steps: int = keyword(
+        MISSING, "Of the environment, in all. The last rollout is finished.", whole_number, 0, 10**12
+    )
     n_envs: int = keyword(MISSING, "Episodes side by side.", *_COUNT)
     moves: str = keyword(
         MISSING,
@@ -67,6 +69,7 @@ class Recipe:
 
 STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")
 BUDGETS, USUAL_BUDGET = {"MAAntiJamEasy-v0": 1_000_000}, 1_500_000  # of their steps, for each task
+RANDOM_BLOCKS = 20  # with which SAC and TD3 begin their replay buffers
 ALGORITHMS = (*LEARNED, *STANDARD)
 RECIPE_KEYS = tuple(field.name for field in dataclasses.fields(Recipe))
 
@@ -106,6 +109,19 @@ def _unused(algorithm: str, recipe: Recipe) -> set[str]:
     return others | set(_UNUSED_BY_MOVES.get(recipe.moves, ()))
 
 
+def _check_sizes(algorithm: str, recipe: Recipe) -> None:
+    rollout, keys = recipe.n_envs * recipe.n_steps, _OWN_KEYS[algorithm]
+    if "n_epochs" in keys and algorithm != "ppo-plan" and rollout == 1:
+        raise ValueError("PPO needs two samples or more in a rollout. Raise n_envs or n_steps.")
+    if algorithm == "ppo-lstm" and rollout % recipe.batch_size == 1:
+        raise ValueError(
+            f"A rollout of n_envs × n_steps = {rollout} leaves a last batch of one sample, on which ppo-lstm "
+            "fails. Change batch_size."
+        )
+    if "buffer_size" in keys and 0 < recipe.steps <= (idle := RANDOM_BLOCKS * recipe.n_envs):
+        warn(f"{algorithm} acts at random for {idle:,} steps before it learns. Raise steps, or lower n_envs.")
+
+
 def load_recipe(
     algorithm: str, env_id: str, receiver: Receiver, expert: str | None, changes: dict[str, Any]
 ) -> Recipe:
@@ -135,4 +151,5 @@ def load_recipe(
         )
     if ignored := [name for name in changes if name in _unused(algorithm, recipe)]:
         warn(f"{algorithm} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
+    _check_sizes(algorithm, recipe)
     return recipe

@@ -3,7 +3,6 @@
 import dataclasses
 import io
 import math
-import os
 import pickle
 import shlex
 import time
@@ -15,7 +14,8 @@ import numpy as np
 import ma_agents
 import ma_gym.sb3  # noqa: F401  (names the extra to install, before torch's own import can fail)
 from ma_agents._learned.loading import new_agent
-from ma_agents._learned.policy_file import FILE_NAME, write_policy
+from ma_agents._learned.policy_file import FILE_NAME, as_name, write_policy
+from ma_gym._support.doubts import warn
 from ma_gym._support.environments import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
 from ma_train._folders import plain
@@ -90,6 +90,8 @@ class _Run:
         self.curve = checkpoint["curve"]
         self.learner.steps = self.curve[-1][0]
         self._began -= self.curve[-1][1]
+        if not (self.folder / FILE_NAME).exists():
+            self.save_policy(FILE_NAME)
 
     def save_policy(self, name: str) -> None:
         progress = {
@@ -179,13 +181,15 @@ def run_training(
         expert = expert or "parametric"
     elif expert is not None:
         raise ValueError(f"Only ppo-imitation learns from an expert, not {algorithm}.")
-    env, seed, expert = find_spec(env), check_seed(seed), expert and os.fspath(expert)
+    env, seed, expert = find_spec(env), check_seed(seed), expert and as_name(expert, ma_agents.NAMES)
     probe = make_envs(env, 1, settings)
     if probe.single_observation_space != receiver_of(probe).observation_space:
         raise ValueError(
             f"{env.id} changes the observation, and our policies read the bare one. Train with SB3 itself."
         )
     recipe = load_recipe(algorithm, env.id, receiver_of(probe), expert, changes)
+    if algorithm == "graph" and config_of(probe).reward not in ("gain_db", "sinr_db"):
+        warn("graph climbs the true SINR in dB, and ignores reward. Leave it out.")
     if expert is not None:
         ma_agents.make(expert, probe)
     identity = {"algorithm": algorithm, "env": env.id, "seed": seed, "expert": expert}

@@ -13,7 +13,7 @@ from ma_gym.sb3 import SB3VecEnv
 from ma_gym.wrappers import VectorScaleAction
 
 from .learner import Improvement, SB3Learner
-from .recipes import Recipe
+from .recipes import RANDOM_BLOCKS, Recipe
 
 
 class _BatchNoise(VectorizedActionNoise):
@@ -55,7 +55,7 @@ def _off_policy(
 ) -> tuple[Any, nn.Module]:
     shared |= {key: getattr(recipe, key) for key in ("buffer_size", "gradient_steps", "tau")}
     shared |= {
-        "learning_starts": 20 * recipe.n_envs,
+        "learning_starts": RANDOM_BLOCKS * recipe.n_envs,
         "policy_kwargs": policy | {"optimizer_kwargs": {"fused": True}},
     }
     if soft:

@@ -1,6 +1,5 @@
 """`ma-gym show`: agents side by side on one channel."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 import ma_agents
+from ma_agents._learned.policy_file import as_name
 from ma_gym._physics.picture import Picture
 from ma_gym._support.checks import check_names
 from ma_gym._support.environments import config_of, revealer_of
@@ -49,7 +49,11 @@ def show(
 ) -> Path:
     """Write a GIF of one trial of the benchmark, with a column for each agent."""
     path = refuse_existing(out)
-    agents = agents.split(",") if isinstance(agents, str) else [os.fspath(agent) for agent in agents]
+    agents = (
+        agents.split(",")
+        if isinstance(agents, str)
+        else [as_name(agent, ma_agents.NAMES) for agent in agents]
+    )
     if path.suffix.lower() != ".gif":
         raise ValueError(f"{path} must end in .gif.")
     if not 1 <= len(agents) <= 6:

@@ -224,4 +224,6 @@ def evaluate(
     if wrap is not None:
         several = isinstance(policy, list | tuple)
         policy = [Wrapped(each, wrap) for each in policy] if several else Wrapped(policy, wrap)
-    return benchmark({"policy": policy} | (read_lineup(against) if against else {}), **options)
+    if "policy" in (others := read_lineup(against) if against else {}):
+        raise ValueError("The label 'policy' is your own policy's. Give the one in against another.")
+    return benchmark({"policy": policy} | others, **options)

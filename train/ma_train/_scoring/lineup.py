@@ -11,8 +11,9 @@ from typing import Any
 
 import ma_agents
 from ma_agents._learned import sb3
-from ma_agents._learned.policy_file import locate
+from ma_agents._learned.policy_file import as_name, locate
 from ma_gym import Receiver
+from ma_gym._support.doubts import warn
 from ma_train._folders import RUN_FORMAT, RUN_VERSION, read_json
 
 from .study import JAMMER_FREE, STILL, Wrapped
@@ -54,7 +55,7 @@ def members_of(entry: Any) -> list[Any]:
 def _from_names(names: Sequence[Any]) -> Lineup:
     """`label=name` labels an agent, and a label that comes again gathers training seeds."""
     lineup: Lineup = {}
-    for name in (os.fspath(each).strip() for each in names):
+    for name in (as_name(each, ma_agents.NAMES).strip() for each in names):
         if (pair := re.fullmatch(r"([^=:/\\]+)=(.+)", name)) and not Path(name).exists():
             label, agent = pair[1].strip(), pair[2].strip()
             lineup[label] = [*members_of(lineup[label]), agent] if label in lineup else agent
@@ -66,7 +67,7 @@ def _from_names(names: Sequence[Any]) -> Lineup:
 def _checked(label: str, agent: Any) -> Any:
     if isinstance(agent, Wrapped):
         return Wrapped(_checked(label, agent.agent), agent.wrap)
-    agent = os.fspath(agent) if isinstance(agent, os.PathLike) else agent
+    agent = as_name(agent, ma_agents.NAMES) if isinstance(agent, os.PathLike) else agent
     if not isinstance(agent, str) and not hasattr(agent, "predict"):
         raise ValueError(
             f"The agent {label!r} must be a name, an object with a predict method, or a list of those for its "
@@ -77,6 +78,10 @@ def _checked(label: str, agent: Any) -> Any:
     if label != agent and (label in ma_agents.ORACLES or agent in ma_agents.ORACLES):
         raise ValueError(
             f"An oracle keeps its own name, and no other agent takes it. Change the label {label!r}."
+        )
+    if label == REFERENCE and isinstance(agent, str) and agent != label:
+        warn(
+            f"{agent} has the label {label}, so the column 'vs {label}' compares with it. Give it another label."
         )
     return agent
 
