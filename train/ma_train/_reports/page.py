@@ -12,7 +12,7 @@ from .tables import Column, Table, as_html
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
-img { max-width: 100%; max-height: 60rem } p { color: #57606a; margin: .2rem 0 }
+img { max-width: 100% } p { color: #57606a; margin: .2rem 0 }
 summary { cursor: pointer; margin: 1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin-bottom: .8rem }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #d8dee4 } thead th { border-bottom: 2px solid #57606a }

@@ -145,10 +145,11 @@ def as_html(table: Table) -> str:
 
     def line(tag: str, cells: Iterable[str]) -> str:
         sides = itertools.chain(["left"], itertools.repeat("right"))
+        wrapping = "; white-space: nowrap" * (tag == "td")  # titles may wrap, so that all columns fit
         return (
             "<tr>"
             + "".join(
-                f'<{tag} style="text-align: {side}; white-space: nowrap">{html.escape(cell)}</{tag}>'
+                f'<{tag} style="text-align: {side}{wrapping}">{html.escape(cell)}</{tag}>'
                 for cell, side in zip(cells, sides, strict=False)
             )
             + "</tr>"
