@@ -14,6 +14,8 @@ import ma_train
 from ma_train._folders import write_csv
 from ma_train._learning.recipes import STANDARD
 from ma_train._reports import style
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
 
 LADDER = [f"MAAntiJam{name}-v0" for name in ("Easy", "Medium", "Hard")]
 SEEDS, TRIALS, RUNS = range(3), 2000, Path("runs")
@@ -84,6 +86,11 @@ def curves() -> None:
                     [algorithm, env, seed, int(point[0]), point[1], round(point[2], 3)]
                     for point in zip(steps, seconds, gains, strict=True)
                 ]
+        for name, dashes in ("ptrso", ":"), ("oracle", "--"):
+            level = run_trials(Study(env, {}, name, {}, 500, purpose="tuning"), 0, 500)[
+                "final_gain_db"
+            ].mean()
+            panel.axhline(level, color="0.3", linestyle=dashes, linewidth=1, label=name)
         panel.set(title=env, xlabel="Million steps")
     panels[0].set_ylabel("Final gain over the ULA (dB)")
     style.legend(figure)
