@@ -17,8 +17,8 @@ lint: .venv-dev/ready
 	.venv-dev/bin/lint-imports --no-cache
 
 docs: .venv-dev/ready
-	.venv-dev/bin/mkdocs build --strict
-	@echo Open site/index.html
+	NO_MKDOCS_2_WARNING=1 .venv-dev/bin/mkdocs build --strict
+	@echo Open site/index.html. To search it with no network, serve it: $(PYTHON) -m http.server -b 127.0.0.1 -d site
 
 test-install: .venv-dev/ready
 	bash .ci/installs

@@ -19,7 +19,9 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            filters: ["!^_"]
+            separate_signature: true
+            show_labels: false
+            line_length: 80
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

@@ -7,8 +7,10 @@ import importlib
 import json
 import os
 import re
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from types import FunctionType
+from typing import Any, Protocol
 
 import ma_gym
 from ma_gym._support.keywords import keywords_of
@@ -51,6 +53,19 @@ def as_page(path: Path) -> str:
     return f"# {path.relative_to(ROOT)}\n\n````{path.suffix[1:]}\n{text}````\n"
 
 
+def own_members(kind: type) -> list[str]:
+    """The methods and properties that this project explains. A plain value would show the docstring of its type."""
+    found = {}
+    for base in reversed(kind.__mro__):
+        if base.__module__.partition(".")[0] in MODULES:
+            found |= vars(base)
+    return [
+        name
+        for name, value in found.items()
+        if name[0] != "_" and isinstance(value, FunctionType | property | cached_property) and value.__doc__
+    ]
+
+
 def reference(package: str) -> str:
     lines = []
     for name in package, *(f"{package}.{module}" for module in MODULES[package]):
@@ -58,9 +73,11 @@ def reference(package: str) -> str:
         lines += [f"{'#' * (1 + (name != package))} {name}", module.__doc__ or ""]
         for member in module.__all__:
             if callable(value := getattr(module, member)):
-                lines.append(
-                    f"::: {name}.{member}\n    options:\n      heading_level: {2 + (name != package)}"
-                )
+                options = {"heading_level": 2 + (name != package)}
+                if isinstance(value, type):
+                    options |= {"members": own_members(value) or False, "inherited_members": True}
+                    options["merge_init_into_class"] = Protocol not in value.__bases__
+                lines.append(f"::: {name}.{member}\n    options: {json.dumps(options)}")
             elif isinstance(value, tuple | dict):
                 names = ", ".join(f"`{each}`" for each in value)
                 lines.append(f"**`{name}.{member}`** is a {type(value).__name__} over {names}.")

@@ -55,7 +55,7 @@ class Receiver:
     )
     observation: str = keyword(
         "covariance",
-        "The second adds the user's response at each antenna, and aligns R̂ with it. Plain networks need that.",
+        "The antenna view adds the user's response at each antenna, and aligns R̂ with it. Plain networks need that.",
         one_of,
         OBSERVATIONS,
     )
