@@ -32,11 +32,16 @@ class _Whole(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        text = str(self._final_module)
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"
+                if (
+                    text.count(function.name) == 2
+                ):  # one call: LLVM would optimise it, inline it, and start again
+                    function.add_function_attribute("alwaysinline")
         # Lanes are wide already. Unrolling their loops would only make more code to emit.
-        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
         options.loop_vectorization = True
         builder = llvm.create_pass_builder(self._codegen._tm, options)
