@@ -1,5 +1,6 @@
 """Speed, as ratios to a baseline in the same run. Run it on an idle machine."""
 
+import contextlib
 import functools
 import io
 import os
@@ -8,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -93,51 +95,58 @@ def adapter() -> None:
     compare("the same, with its infos read", read, "the batch that it wraps", bare)
 
 
-def against_release() -> None:
-    """Runs this tree and the first release's in turns, each in processes of its own."""
+@contextlib.contextmanager
+def both_trees() -> Iterator[list[Callable[..., tuple[float, str]]]]:
+    """For this tree and the first release's: what runs code in a process of its own, for its time and output."""
+
+    def run(tree: Path, code: str, cache: str = "kept") -> tuple[float, str]:
+        paths = os.pathsep.join(str(tree / each) for each in ("", "agents", "train"))
+        variables = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(Path(folder, cache))}
+        began = time.perf_counter()
+        result = subprocess.run(
+            [sys.executable, "-c", code],
+            cwd=folder,
+            env=variables,
+            check=True,
+            capture_output=True,
+            text=True,
+        )
+        return time.perf_counter() - began, result.stdout
+
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release := Path(folder, "release"), filter="data")
+        yield [functools.partial(run, tree) for tree in (ROOT, release)]
 
-        def run(tree: Path, code: str, cache: str = "kept") -> tuple[float, str]:
-            paths = os.pathsep.join(str(tree / each) for each in ("", "agents", "train"))
-            variables = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(Path(folder, cache))}
-            began = time.perf_counter()
-            result = subprocess.run(
-                [sys.executable, "-c", code],
-                cwd=folder,
-                env=variables,
-                check=True,
-                capture_output=True,
-                text=True,
-            )
-            return time.perf_counter() - began, result.stdout
 
-        trees = ROOT, release
-        cold = np.min(
-            [[run(tree, FIRST_STEP, f"cold-{turn}")[0] for tree in trees] for turn in range(3)], axis=0
+def cold_start() -> None:
+    with both_trees() as trees:
+        ours, theirs = np.min(
+            [[run(FIRST_STEP, f"cold-{turn}")[0] for run in trees] for turn in range(5)], axis=0
         )
-        compare("import, make and first step, cold", cold[0], "the first release", cold[1])
+    compare("import, make and first step, cold", ours, "the first release", theirs)
+
+
+def features() -> None:
+    with both_trees() as trees:
         for moves in "shift", "reseat":
-            times = np.min(
-                [[float(run(tree, FEATURES.format(moves))[1]) for tree in trees] for _ in range(3)], axis=0
-            )
-            compare(f'`VectorFeatures` step, `"{moves}"`', times[0], "the first release", times[1])
-        for tree in trees:
-            run(tree, TRAIN.format(0, 1))  # compiles
-        runs = [[run(tree, TRAIN.format(seed, 300_000)) for tree in trees] for seed in range(3)]
-        ours, theirs = np.mean([[seconds for seconds, _ in pair] for pair in runs], axis=0) / 300_000
-        compare("`ma-gym train ppo`, for each step", ours, "the first release", theirs)
-        for name, side in ("this tree", 0), ("the first release", 1):
-            curves = np.array([pair[side][1].split() for pair in runs], float)
-            row(
-                f"its curve for {name}, in dB: the mean of three seeds",
-                curves.mean(axis=0).round(2),
-                "their range",
-                np.ptp(curves, axis=0).round(2),
-                "",
-            )
+            times = [[float(run(FEATURES.format(moves))[1]) for run in trees] for _ in range(4)]
+            ours, theirs = np.min(times, axis=0)
+            compare(f'`VectorFeatures` step, `"{moves}"`', ours, "the first release", theirs)
+
+
+def train_ppo() -> None:
+    with both_trees() as trees:
+        for run in trees:
+            run(TRAIN.format(0, 1))  # compiles
+        runs = [[run(TRAIN.format(seed, 300_000)) for run in trees] for seed in range(3)]
+    ours, theirs = np.mean([[seconds for seconds, _ in pair] for pair in runs], axis=0) / 300_000
+    compare("`ma-gym train ppo`, for each step", ours, "the first release", theirs)
+    header("Gain in dB after each stage", "Mean of three seeds", "Their range")
+    for name, side in ("this tree", 0), ("the first release", 1):
+        curves = np.array([pair[side][1].split() for pair in runs], float)
+        row(name, curves.mean(axis=0).round(2), np.ptp(curves, axis=0).round(2))
 
 
 def episode(name: str, size: int, env_id: str = ENV) -> list[np.ndarray]:
@@ -227,4 +236,4 @@ def start() -> None:
 
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, training, start, against_release])
+    run_sections([steps, adapter, decisions, experts, training, start, cold_start, features, train_ppo])
