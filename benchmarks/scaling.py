@@ -21,7 +21,7 @@ from ma_gym._simd.threads import on_this_thread
 ENV = "MAAntiJam-v0"
 
 
-def episode_of(num_envs: int = 1024, **settings: Any) -> tuple[Callable[[], None], int]:
+def episode_of(num_envs: int = 1024, env: str = ENV, **settings: Any) -> tuple[Callable[[], None], int]:
     """What runs an episode, and its peak memory."""
 
     def episode() -> None:
@@ -30,7 +30,7 @@ def episode_of(num_envs: int = 1024, **settings: Any) -> tuple[Callable[[], None
             envs.step(actions)
 
     tracemalloc.start()
-    envs = gym.make_vec(ENV, num_envs, **settings)
+    envs = gym.make_vec(env, num_envs, **settings)
     actions = envs.action_space.sample()
     episode()
     peak = tracemalloc.get_traced_memory()[1]
@@ -52,6 +52,22 @@ def sizes() -> None:
         larger, peak = episode_of(**settings)
         ours, theirs = seconds_each(larger, usual, repeats=7)
         row(what, f"{ours / theirs:.1f}×", f"{peak / usual_peak:.1f}×", need)
+
+
+def ids() -> None:
+    header("Id", "Against the default", "Ten times the batch", "Ten times the antennas and rail")
+    episode_of()
+    default = episode_of()
+
+    def growth(larger: tuple[Callable[[], None], int], usual: tuple[Callable[[], None], int]) -> str:
+        ours, theirs = seconds_each(larger[0], usual[0], repeats=3)
+        return f"{ours / theirs:.1f}×, {larger[1] / usual[1]:.1f}×"
+
+    for env in ma_gym.ENV_IDS[1:]:
+        episode_of(env=env)  # loads the kernels
+        usual, config = episode_of(env=env), gym.make_vec(env).config
+        longer = episode_of(env=env, n_antennas=10 * config.n_antennas, aperture=10 * config.aperture)
+        row(env, growth(usual, default), growth(episode_of(10240, env), usual), growth(longer, usual))
 
 
 def field_cost(**settings: Any) -> np.ndarray:
@@ -139,4 +155,4 @@ def soak() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([sizes, field, solvers, trials, soak])
+    run_sections([sizes, ids, field, solvers, trials, soak])
