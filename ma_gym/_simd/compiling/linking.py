@@ -36,9 +36,8 @@ class _Whole(JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"
-                if (
-                    text.count(function.name) == 2
-                ):  # one call: LLVM would optimise it, inline it, and start again
+                # With one call, LLVM would optimise it, inline it, and start again.
+                if text.count(function.name) == 2:
                     function.add_function_attribute("alwaysinline")
         # Lanes are wide already. Unrolling their loops would only make more code to emit.
         options = llvm.create_pipeline_tuning_options(speed_level=2)
