@@ -1,6 +1,9 @@
 PYTHON ?= python3
 # The pins are for Python 3.11. Other versions take the newest releases that pyproject.toml allows.
 PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
+# pip would spend most of its time on the bytecode of modules that nothing imports. Python writes the rest as it needs it.
+INSTALL := install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint docs test-install test-oldest test-ecosystem
 
@@ -28,15 +31,15 @@ test-ecosystem:
 
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/pip install --quiet -c .ci/oldest.txt -e ".[test]"
+	.venv-oldest/bin/pip $(INSTALL) -c .ci/oldest.txt -e ".[test]"
 	.venv-oldest/bin/pytest -n 2 --dist loadfile
 
 .venv/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet $(PINS) -e .
+	.venv/bin/pip $(INSTALL) $(PINS) -e .
 	touch $@
 
 .venv-dev/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/pip install --quiet $(PINS) -e ".[dev]"
+	.venv-dev/bin/pip $(INSTALL) $(PINS) -e ".[dev]"
 	touch $@
