@@ -5,6 +5,7 @@ import functools
 import gc
 import hashlib
 import multiprocessing
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,8 +47,10 @@ def _announce(kept: bool) -> None:
             if kept
             else "With no writable NUMBA_CACHE_DIR it happens in every process"
         )
+        # A worker shares its line with the parent's progress bar, which is drawn again below.
+        erase = "\r\x1b[K" if multiprocessing.parent_process() and os.isatty(2) else ""
         print(
-            f"ma_gym: compiling kernels for this machine, some seconds each. {when}.",
+            f"{erase}ma_gym: compiling kernels for this machine, some seconds each. {when}.",
             file=sys.stderr,
             flush=True,
         )

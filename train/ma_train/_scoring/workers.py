@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ import cloudpickle
 import joblib
 import numpy as np
 
+from ma_agents import FAMILIES
 from ma_gym._simd.threads import on_this_thread
 from ma_gym._support.checks import missing_extra, whole_number
 from ma_gym._support.doubts import each_once, said_so_far, warn
@@ -122,14 +123,31 @@ def _follow(parent: int, run: str | None) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cores(orders: dict[int, _Order], chunks: list[Chunk], workers: int, run: str | None) -> Iterator[Any]:
+def _on_cores(jobs: Iterable[Any], workers: int, run: str | None) -> Iterator[Any]:
     with joblib.parallel_config("loky", initializer=_follow, initargs=(os.getpid(), run)):
         parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tasks.*", UserWarning, "joblib")  # of those that Ctrl-C cancels
         # joblib replaces a worker that has grown, as by compiling. No chunk is lost.
         warnings.filterwarnings("ignore", "A worker stopped while", UserWarning, "joblib")
-        yield from parallel(joblib.delayed(_work)(orders[chunk.study], chunk) for chunk in chunks)
+        yield from parallel(jobs)
+
+
+def _compile(studies: list[Study]) -> None:
+    """Warnings are left to the sender, which samples the same studies next."""
+    with warnings.catch_warnings(action="ignore"):
+        for study in studies:
+            _sample(study)
+
+
+def _compile_on_cores(studies: Iterable[Study], workers: int, run: str | None) -> None:
+    """A family's agents share kernels, so each family goes to one worker, and few workers wait."""
+    families: dict[str | None, list[Study]] = {}
+    for study in studies:
+        if study.is_built_in and study.agent not in _warmed:
+            families.setdefault(FAMILIES.get(study.agent), []).append(study)
+    if len(families) > 1:
+        list(_on_cores(map(joblib.delayed(_compile), families.values()), workers, run))
 
 
 @contextlib.contextmanager
@@ -179,7 +197,7 @@ def _on_cluster(orders: dict[int, _Order], chunks: list[Chunk], address: Any) ->
 def _orders(studies: dict[int, Study], run: str, shared: bool) -> dict[int, _Order]:
     orders = {}
     for index, study in studies.items():
-        # This also compiles here, once, where the user is told of it.
+        # This also gives the agent's warnings here, once, where the user sees them.
         expected = None if shared and study.is_built_in else _sample(study)
         if expected is not None and not alike(expected, run_trials(study, 0, _SAMPLE_TRIALS)):
             warn(
@@ -206,13 +224,14 @@ def compute(
     if away and (shared or workers > 1):
         here = [chunk for chunk in chunks if not _can_travel(studies[chunk.study])]
         sent, run = {chunk.study: studies[chunk.study] for chunk in away}, secrets.token_hex(8)
-        orders = _orders(sent, run, shared)
         if shared:
-            results = _on_cluster(orders, away, resources.scheduler)
+            results = _on_cluster(_orders(sent, run, shared), away, resources.scheduler)
         else:
-            results = _on_cores(
-                orders, away, workers, None if all(each.is_built_in for each in sent.values()) else run
-            )
+            pool = None if all(each.is_built_in for each in sent.values()) else run
+            _compile_on_cores(sent.values(), workers, pool)
+            orders = _orders(sent, run, shared)
+            jobs = (joblib.delayed(_work)(orders[chunk.study], chunk) for chunk in away)
+            results = _on_cores(jobs, workers, pool)
         for chunk, measures in results:
             if measures is None:
                 warn(
