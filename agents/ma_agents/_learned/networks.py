@@ -10,8 +10,8 @@ import numpy as np
 from ma_agents._agent import State
 from ma_gym import Receiver
 
+from .features.planes import TAKEN
 from .layers import Weights, relu, sigmoid
-from .planes import TAKEN
 from .views import N_CONTEXT, ReseatView, ShiftView
 
 N_SUMMARY = N_CONTEXT + 2 * (ReseatView.N_FEATURES - 1)

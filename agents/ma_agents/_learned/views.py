@@ -18,8 +18,9 @@ from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import aligned, new_arena
 from ma_gym._support.checks import check_names, one_of, real_number
 
-from .features import N_PEAKS, Paths, arena_size, measure_rows
-from .planes import LIMIT, N_CONTEXT, N_PAIR_FEATURES, N_SHIFT_FEATURES, Layout, Workspace, fill_rows
+from .features.block import Paths, measure_rows
+from .features.moves import N_PEAKS, arena_size
+from .features.planes import LIMIT, N_CONTEXT, N_PAIR_FEATURES, N_SHIFT_FEATURES, Layout, Workspace, fill_rows
 
 GROUPS = ("capon", "user", "surrogate", "best")
 
@@ -66,11 +67,8 @@ class View:
             len(self.seats),
         )
         paths = Paths(*fewer_rays(seen.path_directions, seen.path_gains, receiver.aperture))
-        arena, measured, antennas = (
-            new_arena(arena_size(n, paths.gains.shape[1])),
-            np.empty(size),
-            np.empty((3, size, n)),
-        )
+        groups = -(-m // WIDTH)
+        arena, measured, antennas = new_arena(arena_size(n, groups)), np.empty(size), np.empty((3, size, n))
         covariances = flatten_and_load(seen.covariance, receiver)
         measure_rows(
             *covariances,
@@ -89,8 +87,8 @@ class View:
         layout = Layout(
             isinstance(self, ReseatView), m, *rail, *(float(group not in self.omit) for group in GROUPS)
         )
-        groups, seats = -(-m // WIDTH), np.tile(self.seats.astype(np.float32), (2, 1))
-        work = Workspace(aligned(2, n, groups), aligned(1, groups), seats, np.empty((2, N_PEAKS)), arena)
+        seats, peaks = np.tile(self.seats.astype(np.float32), (2, 1)), np.empty((WIDTH, 2 * N_PEAKS))
+        work = Workspace(aligned(2, n, groups), aligned(1, groups), seats, peaks, arena)
         out = np.empty((size, self.size), np.float32) if out is None else out
         fill_rows(layout, memory.spectra, seen.positions, memory.best_layout, paths, antennas, work, out)
         out[:, 0] = 2 * np.minimum(block / receiver.n_blocks, 1) - 1

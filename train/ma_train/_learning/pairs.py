@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ma_agents._learned.planes import N_PAIR_FEATURES, TAKEN
+from ma_agents._learned.features.planes import N_PAIR_FEATURES, TAKEN
 from ma_gym._simd.jit import entry, inlined
 from ma_gym._simd.lanes import WIDTH, Real, at_least, counting, lane, multiply_add, spread, total, where
 from ma_gym._simd.memory import Reals, aligned, as_lanes, gather

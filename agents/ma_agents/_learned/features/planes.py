@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._simd.jit import entry, inlined, kernel
+from ma_gym._simd.lanes import WIDTH, abs2
+from ma_gym._simd.memory import as_lanes
 
-from .features import N_PEAKS, PATHS, SLOPE, USER_POWER, WORTH, Paths, new_scratch, predict_moves
+from .block import PATHS, SLOPE, USER_POWER, WORTH, Paths
+from .moves import N_PEAKS, fit_model, hear_user, hear_user_at_seats, new_model, new_scratch, predict_moves
 
 N_CONTEXT, LIMIT = 4, 10.0
 TAKEN = -1e4  # the logit of a move to a seat that is not free
@@ -116,7 +119,7 @@ def _fill_shifts(
     best_layouts="real[B, N]",
     paths=PATHS,
     antennas="real[3, B, N]",
-    work=("real[2, N, G, 8]", "real[1, G, 8]", "real[2, M]", f"real[2, {N_PEAKS}]", None),
+    work=("real[2, N, G, 8]", "real[1, G, 8]", "real[2, M]", f"real[8, {2 * N_PEAKS}]", None),
     out="real[B, F]",
 )
 def fill_rows(
@@ -131,22 +134,21 @@ def fill_rows(
 ) -> None:
     """All but the context, and of that the user's level. `antennas` is scaled in place."""
     n, spacing = layouts.shape[1], layout.aperture / (layout.n_seats - 1)
-    scratch = new_scratch(work.arena, n, paths.gains.shape[1])
+    n_groups, reach = work.user_powers.shape[1], np.inf if layout.reseat else OFFSETS[-1]
+    work.arena[0] = 0
+    scratch = new_scratch(work.arena, n, n_groups)
+    models = new_model(work.arena, n), new_model(work.arena, n)
     for row in range(len(out)):
+        if row % WIDTH == 0:
+            hear_user(paths, layouts, row, scratch)
+        hear_user_at_seats(paths, row, spacing, scratch, n_groups)
         for which in range(0 if layout.reseat else 1, 2):
-            reach = np.inf if layout.reseat else OFFSETS[-1]
-            predict_moves(
-                spectra[row, which],
-                paths,
-                row,
-                layouts[row],
-                spacing,
-                reach,
-                work.peaks,
-                scratch,
-                work.predictions[which],
-                work.user_powers,
-            )
+            if row % WIDTH == 0:
+                fit_model(spectra[:, which], layouts, row, spacing, work.peaks, scratch, models[which])
+            predictions = as_lanes(work.predictions[which])
+            predict_moves(models[which], row, layouts[row], spacing, reach, scratch, predictions, n_groups)
+        for group in range(n_groups):
+            as_lanes(work.user_powers)[group] = abs2(scratch.signals[group])
         mean_power, powers, own = 1e-100, work.user_powers[0].flat, antennas[:, row]
         for seat in range(layout.n_seats):
             mean_power += powers[seat] / layout.n_seats

@@ -1,0 +1,1 @@
+"""Closed-form features for the learned policies. Nothing here iterates toward an optimum."""
