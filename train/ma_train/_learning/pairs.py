@@ -88,12 +88,16 @@ def _summarise(planes: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(planes)):
         for feature in range(_FREE):
             largest, summed = spread(-np.inf), spread(0.0)
-            for first in range(0, n_pairs, WIDTH):
-                pairs = first, n_pairs
-                values = gather(planes[row, feature], pairs, 0) * gather(planes[row, _FREE], pairs, 0)
+            values, free = planes[row, feature], planes[row, _FREE]
+            for first in range(0, n_pairs - WIDTH + 1, WIDTH):  # whole groups load at once
+                some = gather(values, (first, first + WIDTH), 0) * gather(free, (first, first + WIDTH), 0)
+                largest, summed = at_least(largest, some), summed + some
+            if n_pairs % WIDTH:
+                rest = n_pairs - n_pairs % WIDTH, n_pairs
+                some = gather(values, rest, 0) * gather(free, rest, 0)
                 largest, summed = (
-                    at_least(largest, values),
-                    summed + where(counting(first) < n_pairs, values, 0.0),
+                    at_least(largest, some),
+                    summed + where(counting(rest[0]) < n_pairs, some, 0.0),
                 )
             out[row, 0, feature], out[row, 1, feature] = lane(largest, 0), total(summed) / n_pairs
             for each in range(1, WIDTH):
