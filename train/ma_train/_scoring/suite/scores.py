@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import trim_mean
 
 REPLICATES = 2000
 THRESHOLDS = np.arange(51) / 50
@@ -46,6 +45,8 @@ def _pooled(scores: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def interquartile_mean(scores: Sequence[np.ndarray]) -> np.ndarray:
+    from scipy.stats import trim_mean  # at the top it would slow every command's start
+
     return trim_mean(_pooled(scores), 0.25, axis=1)
 
 
