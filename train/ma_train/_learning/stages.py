@@ -1,5 +1,6 @@
 """Clones an expert if there is one, then learns in stages, each with a score and a checkpoint."""
 
+import contextlib
 import dataclasses
 import io
 import math
@@ -28,6 +29,7 @@ from ma_train._scoring.environments import (
 import torch
 from stable_baselines3.common.logger import configure
 
+from ma_agents._learned.sb3_agent import one_torch_thread
 from ma_gym._support.files import PathLike
 from ma_train._folders import claim, versions, write_csv
 from ma_train._progress import progress_bar
@@ -201,7 +203,9 @@ def run_training(
     run = _Run(Path(out), plain(record), env, settings, recipe)
     claim(out, {"command": "train"} | identity, recipe=Recipe)
     run.restore()
-    with progress_bar(progress) as bar:
+    # The reseating network is too small to share out, and torch's waiting threads would slow the features'.
+    alone = run.learner.design.get("moves") == "reseat"
+    with progress_bar(progress) as bar, one_torch_thread() if alone else contextlib.nullcontext():
         if not run.curve:
             if expert is not None:
                 rounds = clone(
