@@ -64,10 +64,10 @@ make_attribute_wrapper(_ComplexLanesType, "real", "real")
 make_attribute_wrapper(_ComplexLanesType, "imag", "imag")
 
 
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    blank = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+def broadcast(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
 
 
 def split(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
@@ -77,8 +77,8 @@ def split(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     if isinstance(kind, LanesType):
         return [value]
     if isinstance(kind, types.Complex):
-        return [_broadcast(builder, builder.extract_value(value, i)) for i in (0, 1)]
-    return [_broadcast(builder, context.cast(builder, value, kind, types.float64))]
+        return [broadcast(builder, builder.extract_value(value, i)) for i in (0, 1)]
+    return [broadcast(builder, context.cast(builder, value, kind, types.float64))]
 
 
 def join(builder: Any, parts: list[Any]) -> Any:
@@ -145,7 +145,7 @@ def _define_operator(name: str, on_numbers: Any, on_bits: str | None = None, res
         (kind_a, kind_b), (a, b) = signature.args, values
         if on_bits and kind_a in (BITS, MASK):
             if kind_b != kind_a:
-                b = _broadcast(builder, context.cast(builder, b, kind_b, types.uint64))
+                b = broadcast(builder, context.cast(builder, b, kind_b, types.uint64))
             return getattr(builder, on_bits)(a, b)
         operands = split(context, builder, kind_a, a), split(context, builder, kind_b, b)
         return join(builder, on_numbers(builder, *operands))
@@ -273,7 +273,7 @@ def polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
     """By Horner's rule, from a tuple with the highest power first."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, *rest = (_broadcast(builder, each) for each in cgutils.unpack_tuple(builder, values[0]))
+        value, *rest = (broadcast(builder, each) for each in cgutils.unpack_tuple(builder, values[0]))
         for coefficient in rest:
             value = _call(builder, "fmuladd", value, values[1], coefficient)
         return value

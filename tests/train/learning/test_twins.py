@@ -100,7 +100,7 @@ def test_graph_is_blind_to_the_scale_of_the_user_and_so_to_the_sinr():
         assert_close(*pair)
 
 
-@pytest.mark.parametrize("width", [5, 16])
+@pytest.mark.parametrize("width", [5, 16, 37])
 def test_the_reseating_kernels_equal_torch_with_their_gradients(width):
     torch.manual_seed(0)
     network, planes, tilt = networks.ReseatNetwork(width), torch.randn(3, 7, 21), torch.randn(3, 23)

@@ -1,7 +1,7 @@
 """The reseating network's layer over all pairs of an antenna and a seat, with its gradient.
 
 In torch, most of training's time would go to writing and reading the hidden units of pairs whose seat is taken.
-The lanes are hidden units. `planes` is (B, features, pairs), and its last feature says whether the seat is free.
+The units go in groups of sixteen. `planes` is (B, features, pairs), and its last feature says whether the seat is free.
 """
 
 from typing import Any
@@ -12,44 +12,42 @@ from torch import Tensor
 
 from ma_agents._learned.features.planes import N_PAIR_FEATURES, TAKEN
 from ma_gym._simd.jit import entry, inlined
-from ma_gym._simd.lanes import WIDTH, Real, at_least, counting, lane, multiply_add, spread, total, where
-from ma_gym._simd.memory import Reals, aligned, as_lanes, gather
+from ma_gym._simd.lanes import WIDTH, at_least, counting, lane, spread, total, where
+from ma_gym._simd.memory import gather
+from ma_gym._simd.singles import N_SINGLES, Singles, add_up, fused, if_positive, load, store
 
-_PLANES, _WEIGHTS = (
-    f"real[B, {N_PAIR_FEATURES}, M]",
-    f"real[G, {N_PAIR_FEATURES + 1}, 8]",
-)  # the last row is the output's
-_FREE = N_PAIR_FEATURES - 1
+_FREE, _OUTPUT = N_PAIR_FEATURES - 1, N_PAIR_FEATURES  # the weights' last row is the output's
+_PLANES = f"real[B, {N_PAIR_FEATURES}, M]"
+_WEIGHTS, _BIASES = f"real[G, {_OUTPUT + 1}, {N_SINGLES}]", f"real[G, B, {N_SINGLES}]"
 
 
 @inlined
-def _before_relu(planes: np.ndarray, row: int, pair: int, weights: Reals, group: int, bias: Real) -> Real:
+def _before_relu(planes: np.ndarray, row: int, pair: int, layer: np.ndarray, bias: Singles) -> Singles:
     for feature in range(N_PAIR_FEATURES):
-        bias = multiply_add(planes[row, feature, pair], weights[group, feature], bias)
+        bias = fused(planes[row, feature, pair], load(layer, feature), bias)
     return bias
 
 
-@entry(planes=_PLANES, weights=_WEIGHTS, biases="real[B, G, 8]", scores="real[B, M]")
+@entry(planes=_PLANES, weights=_WEIGHTS, biases=_BIASES, scores="real[B, M]")
 def _forward(planes: np.ndarray, weights: np.ndarray, biases: np.ndarray, scores: np.ndarray) -> None:
-    layer, offsets = as_lanes(weights), as_lanes(biases)
     for row in range(len(planes)):
         for pair in range(planes.shape[2]):
-            scores[row, pair] = TAKEN
-            if planes[row, _FREE, pair] > 0:
-                score = spread(0.0)
-                for group in range(len(weights)):
-                    hidden = at_least(_before_relu(planes, row, pair, layer, group, offsets[row, group]), 0.0)
-                    score = multiply_add(hidden, layer[group, N_PAIR_FEATURES], score)
-                scores[row, pair] = total(score)
+            scores[row, pair] = 0.0 if planes[row, _FREE, pair] > 0 else TAKEN
+        for group in range(len(weights)):
+            layer, bias = weights[group], load(biases[group], row)
+            for pair in range(planes.shape[2]):
+                if planes[row, _FREE, pair] > 0:
+                    hidden = _before_relu(planes, row, pair, layer, bias)
+                    scores[row, pair] += add_up(fused(if_positive(hidden, hidden), load(layer, _OUTPUT), 0.0))
 
 
 @entry(
     planes=_PLANES,
     weights=_WEIGHTS,
-    biases="real[B, G, 8]",
+    biases=_BIASES,
     slopes="real[B, M]",
-    to_weights=_WEIGHTS,
-    to_biases="real[B, G, 8]",
+    to_weights=f"real[B, G, {_OUTPUT + 1}, {N_SINGLES}]",
+    to_biases=_BIASES,
 )
 def _backward(
     planes: np.ndarray,
@@ -59,27 +57,28 @@ def _backward(
     to_weights: np.ndarray,
     to_biases: np.ndarray,
 ) -> None:
-    layer, offsets, to_layer, to_offsets = (
-        as_lanes(weights),
-        as_lanes(biases),
-        as_lanes(to_weights),
-        as_lanes(to_biases),
-    )
+    """Adds to zeros. Each row has its own `to_weights`, since float32 would lose digits in one long sum."""
     for row in range(len(planes)):
-        for pair in range(planes.shape[2]):
-            if planes[row, _FREE, pair] > 0:
-                for group in range(len(weights)):
-                    hidden = _before_relu(planes, row, pair, layer, group, offsets[row, group])
-                    slope = where(hidden > 0.0, slopes[row, pair], 0.0)
-                    to_layer[group, N_PAIR_FEATURES] = multiply_add(
-                        slope, hidden, to_layer[group, N_PAIR_FEATURES]
+        for group in range(len(weights)):
+            layer, bias, to_layer = weights[group], load(biases[group], row), to_weights[row, group]
+            to_bias, to_output = load(to_biases[group], row), load(to_layer, _OUTPUT)
+            for pair in range(planes.shape[2]):
+                if planes[row, _FREE, pair] > 0:
+                    hidden = _before_relu(planes, row, pair, layer, bias)
+                    slope = if_positive(hidden, slopes[row, pair])
+                    to_output, slope = (
+                        fused(slope, hidden, to_output),
+                        fused(slope, load(layer, _OUTPUT), 0.0),
                     )
-                    slope *= layer[group, N_PAIR_FEATURES]
-                    to_offsets[row, group] += slope
+                    to_bias = fused(1.0, slope, to_bias)
                     for feature in range(N_PAIR_FEATURES):
-                        to_layer[group, feature] = multiply_add(
-                            planes[row, feature, pair], slope, to_layer[group, feature]
+                        store(
+                            to_layer,
+                            feature,
+                            fused(planes[row, feature, pair], slope, load(to_layer, feature)),
                         )
+            store(to_biases[group], row, to_bias)
+            store(to_layer, _OUTPUT, to_output)
 
 
 @entry(planes=_PLANES, out=f"real[B, 2, {_FREE}]")
@@ -116,11 +115,15 @@ def summarise(planes: Tensor) -> Tensor:
     return torch.from_numpy(out).flatten(1)
 
 
-def _in_lanes(values: np.ndarray) -> np.ndarray:
-    """(rows, units) as (rows, groups, 8)."""
-    lanes = aligned(len(values), -(-values.shape[1] // WIDTH))
-    lanes.reshape(len(values), -1)[:, : values.shape[1]] = values
-    return lanes
+def _in_groups(values: Tensor) -> np.ndarray:
+    """(rows, units) as (groups, rows, 16)."""
+    padded = np.zeros((len(values), -(-values.shape[1] // N_SINGLES) * N_SINGLES), np.float32)
+    padded[:, : values.shape[1]] = _array(values)
+    return np.ascontiguousarray(padded.reshape(len(values), -1, N_SINGLES).swapaxes(0, 1))
+
+
+def _from_groups(groups: np.ndarray, units: int) -> Tensor:
+    return torch.from_numpy(groups.swapaxes(0, 1).reshape(groups.shape[1], -1)[:, :units])
 
 
 class PairScores(torch.autograd.Function):
@@ -128,18 +131,19 @@ class PairScores(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, planes: Tensor, weights: Tensor, biases: Tensor) -> Tensor:
-        layer = np.ascontiguousarray(_in_lanes(_array(weights)).swapaxes(0, 1))
-        context.arrays, context.units = (_array(planes), layer, _in_lanes(_array(biases))), weights.shape[1]
+        context.arrays = _array(planes), _in_groups(weights), _in_groups(biases)
+        context.units = weights.shape[1]
         scores = np.empty((len(planes), planes.shape[2]), np.float32)
         _forward(*context.arrays, scores)
         return torch.from_numpy(scores)
 
     @staticmethod
     def backward(context: Any, slopes: Tensor) -> tuple[None, Tensor, Tensor]:
-        to_layer, to_biases = (aligned(*each.shape[:2]) for each in context.arrays[1:])
-        _backward(*context.arrays, _array(slopes.contiguous()), to_layer, to_biases)
-        weights, biases = (
-            torch.from_numpy(each.reshape(len(each), -1)[:, : context.units].astype(np.float32))
-            for each in (to_layer.swapaxes(0, 1), to_biases)
+        planes, weights, biases = context.arrays
+        to_weights, to_biases = np.zeros((len(planes), *weights.shape), np.float32), np.zeros_like(biases)
+        _backward(planes, weights, biases, _array(slopes), to_weights, to_biases)
+        return (
+            None,
+            _from_groups(to_weights.sum(axis=0), context.units),
+            _from_groups(to_biases, context.units),
         )
-        return None, weights, biases
