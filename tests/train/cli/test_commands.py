@@ -6,7 +6,7 @@ import pytest
 
 import ma_train
 from ma_train._cli import main
-from support import ROOT
+from support import ROOT, python
 
 QUICK = ["benchmark", "--agents", "ula,ptrso", "--trials", "5", "--workers", "1"]
 
@@ -99,3 +99,9 @@ def test_flags_override_a_stored_run_and_a_changed_table_is_noted(tmp_path, monk
     assert main(again.split()) == 0
     assert ma_train.load_results("b").summary["settings"]["max_step"] == 0.25
     assert "behind channels" in capsys.readouterr().out
+
+
+def test_a_command_or_a_worker_starts_without_the_slow_libraries():
+    loaded = python("-c", "import sys, ma_train._cli; print(*sys.modules)").stdout.split()
+    assert "ma_train._scoring.workers" in loaded
+    assert not {"matplotlib", "scipy.stats", "torch"} & set(loaded)

@@ -9,7 +9,6 @@ from PIL import Image
 
 import ma_agents
 from ma_agents._learned.policy_file import as_name
-from ma_gym._physics.picture import Picture
 from ma_gym._support.checks import check_names
 from ma_gym._support.environments import config_of, revealer_of
 from ma_gym._support.files import PathLike, atomic_write, refuse_existing
@@ -62,6 +61,8 @@ def show(
     if config_of(envs).n_blocks > 200:
         raise ValueError("show draws 200 blocks at most. Lower n_blocks.")
     check_names(parameters or {}, agents, "agent in the parameters")
+    from ma_gym._physics.picture import Picture
+
     picture = Picture(
         config_of(envs), [(style.label(name), style.look(name)["color"]) for name in agents], with_fits=True
     )

@@ -1,18 +1,23 @@
-"""One look for every figure, and one colour for each agent."""
+"""One look for every figure, and one colour for each agent.
 
-import io
+Matplotlib loads with the first figure, since workers and most commands draw none.
+"""
+
+from __future__ import annotations
+
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import rc_context
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ma_agents import ORACLES
 from ma_gym._support.files import atomic_write
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _LOOKS = {
     "ula": ("#7f7f7f", "x"),
@@ -68,17 +73,12 @@ def label(agent: str, longest: int = 32) -> str:
     return agent.replace("$", r"\$").replace("_", "\u200b_", agent.startswith("_"))
 
 
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """A notebook shows a figure that pyplot didn't make only if it has this."""
-        self.savefig(image := io.BytesIO(), format="png", dpi=100)
-        return image.getvalue()
-
-
 def new_figure(
     panels: int = 1, width: float = 7.0, height: float = 4.0, rows: int = 1, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    figure = _Figure(figsize=(width, height), layout="constrained")
+    from .notebook import ShownFigure
+
+    figure = ShownFigure(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, panels, squeeze=False, **options).flat)
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -123,6 +123,8 @@ def legend(figure: Figure) -> None:
 
 
 def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) -> None:
+    from matplotlib import rc_context
+
     for suffix in formats:
         metadata = {"CreationDate": None} if suffix == "pdf" else None
         # Publishers refuse Type 3 fonts, which are Matplotlib's default.
