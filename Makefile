@@ -11,7 +11,7 @@ run: .venv/ready
 	.venv/bin/ma-gym benchmark --trials 1000
 
 test: .venv-dev/ready
-	.venv-dev/bin/pytest -n 2 --dist loadfile
+	.venv-dev/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .
@@ -32,7 +32,7 @@ test-ecosystem:
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip $(INSTALL) -c .ci/oldest.txt -e ".[test]"
-	.venv-oldest/bin/pytest -n 2 --dist loadfile
+	.venv-oldest/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .venv/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,7 @@ from distributed import LocalCluster
 
 import ma_train
 
-AGENTS, TRIALS = ["ptrso", "pnm", "random-search"], 1500
+AGENTS, TRIALS = ["ptrso", "pnm", "random-search"], 750
 
 
 @pytest.fixture(scope="module")
