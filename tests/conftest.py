@@ -16,24 +16,17 @@ settings.load_profile("seeded")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
 
-# Slow files start first, so that no worker ends alone. The first ones share no kernels, so neither waits to compile.
-FIRST = [
-    "test_agents.py",
-    "test_cache.py",
-    "test_compiling.py",
-    "test_env.py",
-    "test_scale.py",
-    "test_docs.py",
-]
+# Slow tests start first, so that no worker ends alone. The first few share no kernels, so neither waits to compile.
+FIRST = (
+    "tests/agents/test_agents.py",
+    "tests/env/simd/",
+    "tests/env/test_env.py",
+    "tests/train/scoring/test_scale.py",
+    "tests/test_docs.py",
+    "tests/train/",
+)
 
 
 def pytest_collection_modifyitems(items):
-    def place(item):
-        return (
-            FIRST.index(item.path.name)
-            if item.path.name in FIRST
-            else len(FIRST) + ("train" not in item.nodeid.split("/"))
-        )
-
-    items.sort(key=place)
+    items.sort(key=lambda item: [not item.nodeid.startswith(path) for path in FIRST])
     gc.freeze()  # or each full collection would look through all of torch
