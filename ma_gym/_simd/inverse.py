@@ -4,7 +4,7 @@ import numpy as np
 
 from .jit import entry
 from .lanes import WIDTH
-from .linalg import back_substitute, cholesky, whiten
+from .linalg import back_substitute, cholesky, whiten_unit
 from .memory import complexes, gather, scatter
 
 
@@ -22,9 +22,7 @@ def invert_rows(
                 factor[i, j] = gather(matrices, rows, i * n + j)
         cholesky(factor, gather(loading, rows, 0), factor, n)
         for j in range(n):
-            for i in range(n):
-                column[i] = 1.0 if i == j else 0.0
-            whiten(factor, column, column, n)
+            whiten_unit(factor, j, column, n)
             back_substitute(factor, column, n)
             for i in range(n):
                 scatter(out, rows, i * n + j, column[i])

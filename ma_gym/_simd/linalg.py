@@ -66,6 +66,14 @@ def whiten(factor: Complexes, vector: Complexes, out: Complexes, n: int) -> Real
 
 
 @kernel
+def whiten_unit(factor: Complexes, index: int, out: Complexes, n: int) -> Real:
+    """`whiten` that column of the identity, and so return that element of R⁻¹'s diagonal."""
+    for i in range(n):
+        out[i] = 1.0 if i == index else 0.0
+    return whiten(factor, out, out, n)
+
+
+@kernel
 def back_substitute(factor: Complexes, vector: Complexes, n: int) -> None:
     """Replace v by L⁻ᴴv. After `whiten`, that gives R⁻¹v."""
     for i in range(n - 1, -1, -1):

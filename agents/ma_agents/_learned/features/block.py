@@ -6,14 +6,8 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis, decibels
 from ma_gym._simd.jit import entry
-from ma_gym._simd.lanes import (
-    WIDTH,
-    abs2,
-    at_least,
-    conj,
-    spread,
-)
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten
+from ma_gym._simd.lanes import WIDTH, abs2, at_least, conj, spread
+from ma_gym._simd.linalg import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import complexes, gather, scatter
 
 _FADING = 0.8
@@ -77,10 +71,8 @@ def measure_rows(
         back_substitute(factor, weights, n)
         scatter(measured_db, rows, 0, decibels(measured))
         for i in range(n):
-            for j in range(n):
-                vector[j] = 1.0 if i == j else 0.0
             scatter(
-                antennas[WORTH], rows, i, abs2(weights[i]) / (whiten(factor, vector, vector, n) * measured)
+                antennas[WORTH], rows, i, abs2(weights[i]) / (whiten_unit(factor, i, vector, n) * measured)
             )
             scatter(antennas[SLOPE], rows, i, 2.0 * (conj(slopes[i]) * weights[i]).real / measured)
         count = gather(blocks, rows, 0) + 1.0

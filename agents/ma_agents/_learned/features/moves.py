@@ -11,7 +11,7 @@ import numpy as np
 from ma_gym._simd.elementary import cis, decibels
 from ma_gym._simd.jit import inlined, kernel
 from ma_gym._simd.lanes import WIDTH, abs2, at_least, conj, counting, lane, multiply_add, spread
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten
+from ma_gym._simd.linalg import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
 
 from .block import Paths
@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
 
 
 def arena_size(n: int, n_groups: int) -> int:
-    """For a `Scratch` and two `Model`s."""
+    """For a `Scratch` and two `Model`s, which is more than `measure_rows` needs."""
     return 2 * (n * (n + N_PEAKS + 2) + N_PEAKS + n_groups) + 4 * ((n + N_PEAKS + 3) * N_PEAKS + 2 * n + 1)
 
 
@@ -139,9 +139,7 @@ def fit_model(
     model.diagonal[n] = 1.0 / at_least(whiten(factor, scratch.user, model.weights, n), 1e-30)
     back_substitute(factor, model.weights, n)
     for i in range(n):
-        for j in range(n):
-            vector[j] = 1.0 if i == j else 0.0
-        model.diagonal[i] = whiten(factor, vector, vector, n)
+        model.diagonal[i] = whiten_unit(factor, i, vector, n)
     for k in range(n_peaks):
         model.steps[k], leak = cis(WIDTH * spacing * model.peaks[k, 0]), spread(0j)
         for i in range(n):
@@ -172,8 +170,9 @@ def hear_user_at_seats(paths: Paths, row: int, spacing: float, scratch: Scratch,
 
 
 @inlined
-def _of(values: Any, which: int) -> Any:
-    return lane(values, which & (WIDTH - 1))  # told the range, LLVM loads that lane alone
+def _of(values: Any, row: int) -> Any:
+    """The lane that holds that row of the batch."""
+    return lane(values, row & (WIDTH - 1))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, conj, counting, fabs, lane, spread, where
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten
+from ma_gym._simd.linalg import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 
 N_KINDS = 9
@@ -102,9 +102,7 @@ def _scan(model: Model, book: Book, row: int, motor: Motor, sinr: float, scratch
     factor, weights, vector, n = scratch.factor, scratch.weights, scratch.vector, draft.size
     back_substitute(factor, weights, n)
     for i in range(n):
-        for j in range(n):
-            vector[j] = 1.0 if i == j else 0.0
-        scratch.diagonal[i] = whiten(factor, vector, vector, n)
+        scratch.diagonal[i] = whiten_unit(factor, i, vector, n)
         for kind in range(RESTART):
             scratch.scores[kind, i] = scratch.seats[kind, i] = -1.0
     stride, offset = motor.stride, book.edits[row, 0] % min(motor.stride, cells)
