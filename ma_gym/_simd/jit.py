@@ -1,47 +1,51 @@
-"""How kernels are compiled."""
+"""How kernels are compiled. Numba's public interface is enough, and `compiling/` speeds that up where it can."""
 
-import contextlib
+import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import overload, type_callable, typeof_impl
 
-from .compiling.cache import KernelCache
-from .compiling.linking import PART, WHOLE
-from .compiling.turns import turn_to_compile
+from .compiling.optional import give_up, optional
 from .shapes import ShapeCheck, Spec
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without Numba's runtime a kernel counts no references, and one that allocates fails to compile.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def _part(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(no_cpython_wrapper=True, pipeline_class=PART, **_OPTIONS, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        template = compiled.get_call_template
-        # Numba would compile it again for each constant that it is called with.
-        compiled.get_call_template = lambda kinds, named: template(
-            tuple(map(numba.types.unliteral, kinds)), named
-        )
-    return compiled
+def _short_pipeline() -> Any:
+    """Without the hooks, nothing could step in if it failed."""
+    return optional("hooks") and optional("linking")
+
+
+class _Part:
+    """A kernel that only other kernels call. It gets a dispatcher when Numba first meets it."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        @functools.cache
+        def dispatcher_for(linking: Any) -> Any:
+            compile_with = linking.part if linking else numba.njit
+            return compile_with(function, **_OPTIONS, **options)
+
+        self.dispatcher_for = dispatcher_for
+
+
+@typeof_impl.register(_Part)
+def _type_of_part(part: _Part, context: Any) -> Any:
+    return numba.typeof(part.dispatcher_for(_short_pipeline()))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call. It is cached as part of its callers."""
-    return _part(function)
+    return cast(Function, _Part(function))
 
 
 def inlined(function: Function) -> Function:
     """As `kernel`, for a function so small that the call would cost more than the work."""
-    return _part(function, forceinline=True)
-
-
-def _refuse(*_: Any) -> None:
-    raise ValueError("ma_gym's kernels are SIMD code that exists only compiled. Unset NUMBA_DISABLE_JIT.")
+    return cast(Function, _Part(function, forceinline=True))
 
 
 class Entry:
@@ -49,40 +53,51 @@ class Entry:
 
     def __init__(self, function: Callable[..., Any], specs: dict[str, Spec]) -> None:
         self._check = ShapeCheck(list(inspect.signature(function).parameters), specs)
-        # For a hot loop whose arrays are all its own.
-        self.unchecked = numba.njit(pipeline_class=WHOLE, **_OPTIONS)(function)
-        if numba.config.DISABLE_JIT:
-            self.unchecked = _refuse
-            return
-        self._cache = None
-        # Numba raises RuntimeError where it finds no writable folder. Each process then compiles for itself.
-        with contextlib.suppress(RuntimeError, OSError):
-            self._cache = self.unchecked._cache = KernelCache(function)
-        self._load_or_compile, self.unchecked.compile = self.unchecked.compile, self._compile_in_turn
+        self._function, self._compile = function, None
 
-    def _compile_in_turn(self, kinds: tuple[Any, ...]) -> Any:
-        with global_compiler_lock:
-            if kinds in self.unchecked.overloads:
-                return self.unchecked.overloads[kinds].entry_point
-            path = self._cache and self._cache.path_for(kinds, self.unchecked.targetctx)
-            with contextlib.nullcontext() if path and path.exists() else turn_to_compile(path):
-                return self._load_or_compile(kinds)
+    @functools.cached_property
+    def unchecked(self) -> Any:
+        """Numba's dispatcher, for a hot loop whose arrays are all its own."""
+        if numba.config.DISABLE_JIT:
+            raise ValueError(
+                "ma_gym's kernels are SIMD code that exists only compiled. Unset NUMBA_DISABLE_JIT."
+            )
+        if hooks := optional("hooks"):
+            linking = _short_pipeline()
+            try:
+                dispatcher = (linking.whole if linking else numba.njit)(self._function, **_OPTIONS)
+                self._compile = hooks.take_over(dispatcher, bool(linking), self._make_again)
+                return dispatcher
+            except Exception as error:
+                give_up("hooks", error)
+        return numba.njit(self._function, **_OPTIONS)
+
+    def _make_again(self) -> Any:
+        vars(self).pop("unchecked", None)
+        return self.unchecked
 
     def __call__(self, *arguments: Any) -> Any:
         self._check(arguments)
         return self.unchecked(*arguments)
 
     def specialized(self, *arguments: Any) -> Callable[..., Any]:
-        """Check these arguments, and return the machine code for their types. It checks nothing, not even types."""
+        """Check these arguments, and return the machine code for their types. It may check nothing, not even types."""
         self._check(arguments)
-        if numba.config.DISABLE_JIT:
-            _refuse()
-        return self.unchecked.compile(tuple(map(numba.typeof, arguments)))
+        dispatcher = self.unchecked
+        return self._compile(tuple(map(numba.typeof, arguments))) if self._compile else dispatcher
 
 
 def entry(**specs: Spec) -> Callable[[Callable[..., Any]], Entry]:
     """Make an `Entry`. `shapes.py` explains the specs."""
     return lambda function: Entry(function, specs)
+
+
+def declare(function: Any, typer: Callable[..., Any]) -> None:
+    """Type an operator: `typer` takes the operands' types, and returns the result's or None."""
+    if operators := optional("operators"):
+        operators.declare_first(function, typer)
+    else:
+        type_callable(function)(lambda context: typer)
 
 
 def by_type(kernels: dict[type, Any]) -> Any:
@@ -91,7 +106,7 @@ def by_type(kernels: dict[type, Any]) -> Any:
     def call(*arguments: Any) -> Any:
         return kernels[type(arguments[0])](*arguments)
 
-    @numba.extending.overload(call, jit_options=_OPTIONS, strict=False)
+    @overload(call, jit_options=_OPTIONS, strict=False)
     def select(*kinds: Any) -> Any:
         chosen = kernels[kinds[0].instance_class]
         return lambda *arguments: chosen(*arguments)

@@ -13,8 +13,8 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba import types
+from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -22,6 +22,8 @@ from numba.extending import (
     models,
     register_model,
 )
+
+from .jit import declare
 
 WIDTH = 8
 
@@ -118,19 +120,6 @@ def _divide(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
 
 def _comparison(symbol: str) -> Callable[..., list[Any]]:
     return lambda builder, a, b: [builder.fcmp_ordered(symbol, a[0], b[0])]
-
-
-def declare(function: Any, typer: Callable[..., Any]) -> None:
-    """As Numba's `type_callable`, but tried before its own rules for that operator, which are slow to fail."""
-
-    class Rule(AbstractTemplate):
-        key, metadata = function, {"target": "cpu"}
-
-        def generic(self, kinds: Any, named: Any) -> Any:
-            result = typer(*kinds)
-            return None if result is None else result(*kinds)
-
-    infer_global(function)(Rule)
 
 
 def _define_operator(name: str, on_numbers: Any, on_bits: str | None = None, result: Any = None) -> None:

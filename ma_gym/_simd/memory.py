@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from .jit import kernel
-from .lanes import BITS, COMPLEX, DOUBLES, REAL, WIDTH, declare, join, split
+from .jit import declare, kernel
+from .lanes import BITS, COMPLEX, DOUBLES, REAL, WIDTH, join, split
 
 # For annotations. Indexed as [i] or [i, j]; a matrix's [i] runs through its rows in turn.
 Reals: TypeAlias = Any
@@ -46,7 +47,9 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[
 
 
 declare(operator.getitem, lambda array, index: array.item if isinstance(array, _LaneArrayType) else None)
-declare(operator.setitem, lambda array, *_: types.none if isinstance(array, _LaneArrayType) else None)
+declare(
+    operator.setitem, lambda array, index, value: types.none if isinstance(array, _LaneArrayType) else None
+)
 
 
 @lower_builtin(operator.getitem, _LaneArrayType, types.Any)

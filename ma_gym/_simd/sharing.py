@@ -9,7 +9,7 @@ from concurrent.futures import wait
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
 
 from .jit import kernel

@@ -20,7 +20,9 @@ _MAX_ARRAY_BYTES = 2**30
 def atomic_write(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO[Any]]:
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = target.with_name(
+        f".{secrets.token_hex(4)}{PARTIAL_SUFFIX}"
+    )  # short, as the target's may barely fit
     try:
         with open(partial, "wb") if binary else open(partial, "w", encoding="utf-8", newline="") as file:
             yield file

@@ -1,1 +1,4 @@
-"""What `jit.py` changes in Numba: its cache, its pipeline, its loops, and how processes take turns."""
+"""What makes compiling faster: a cache, a shorter pipeline, and turns among processes.
+
+All of it builds on Numba's internals, and none of it is needed. `optional.py` has the rule.
+"""

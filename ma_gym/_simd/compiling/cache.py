@@ -1,90 +1,63 @@
 """Compiled kernels on disk. Numba's own cache would miss a change to any file but the kernel's."""
 
-import ast
-import contextlib
 import hashlib
-import importlib.util
 import pickle
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import llvmlite
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 from ma_gym._support.files import atomic_write
 
-_IMPORT = re.compile(rb"^(?:from \S+ import \([^)]*\)|(?:from|import) [\w.]+(?: .*)?$)", re.MULTILINE)
-_LIBRARIES = sys.stdlib_module_names | {"numba", "llvmlite", "numpy", "torch"}
+from .optional import give_up, replace, require
+from .stamps import source_stamp
+from .turns import say_once
+
+require(FunctionCache, "_index_key", "_load_overload", "load_overload", "save_overload")
+
+# Numba's settings that change the machine code, and that its own key leaves out.
+_SETTINGS = (
+    "OPT",
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "USING_SVML",
+)
 
 
-class _Source(NamedTuple):
-    spec: Any  # a reloaded module has a new one
-    digest: bytes
-    imports: list[str]
-
-
-_sources: dict[str, _Source] = {}
-
-
-def _imports(text: bytes, package: str | None) -> list[str]:
-    """The names that a file's top-level imports may stand for. Parsing only those lines keeps start-up short."""
-    names = []
-    for line in _IMPORT.findall(text):
-        with contextlib.suppress(SyntaxError):  # a docstring's line that begins as an import does
-            match ast.parse(line).body[0]:
-                case ast.Import(aliases):
-                    names += [alias.name for alias in aliases]
-                case ast.ImportFrom(module, aliases, level):
-                    origin = importlib.util.resolve_name("." * level + (module or ""), package)
-                    names += [origin, *(f"{origin}.{alias.name}" for alias in aliases)]
-    return [name for name in names if name.partition(".")[0] not in _LIBRARIES]
-
-
-def _source(name: str) -> _Source | None:
-    """Read once for each import of a module, so that it tells of the code that this process runs."""
-    module: Any = sys.modules.get(name)
-    if not str(getattr(module, "__file__", None)).endswith(".py"):
-        return None
-    if name not in _sources or _sources[name].spec is not module.__spec__:
-        text = Path(module.__file__).read_bytes()
-        _sources[name] = _Source(
-            module.__spec__, hashlib.sha256(text).digest(), _imports(text, module.__package__)
-        )
-    return _sources[name]
-
-
-def source_stamp(module: str) -> str:
-    """A hash of a module and all that it imports, however indirectly: kernels, intrinsics and constants."""
-    digests, pending = {}, [module]
-    while pending:
-        if (name := pending.pop()) not in digests and (source := _source(name)):
-            digests[name] = source.digest
-            pending += source.imports
-    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).hexdigest()[:16]
+def _short_hash(value: Any, digits: int) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:digits]
 
 
 class _Store:
     """Stands in for Numba's index file, which can outlive a failed write and then point at older code.
 
-    Here each file is named by its source and signature, and starts with a hash of its own content.
+    Here each file is named by its source and signature, and starts with a hash of its own content. Names are short,
+    since Windows allows a path 260 characters.
     """
 
     def __init__(self, folder: str, function: Callable[..., Any]) -> None:
         self._folder = Path(folder)
+        versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
         self._kernel = (
-            f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}.{numba.__version__}"
+            f"{function.__name__[:8]}-{_short_hash((function.__module__, function.__name__, versions), 8)}"
         )
         self._prefix = f"{self._kernel}-{source_stamp(function.__module__)}"
 
     def path_of(self, key: Any) -> Path:
-        return self._folder / f"{self._prefix}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+        return self._folder / f"{self._prefix}-{_short_hash(key, 12)}.nbc"
 
     def load(self, key: Any) -> Any:
-        stored = self.path_of(key).read_bytes()
+        try:
+            stored = self.path_of(key).read_bytes()
+        except OSError:
+            return None
         return pickle.loads(stored[32:]) if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
     def save(self, key: Any, code: Any) -> None:
@@ -97,24 +70,52 @@ class _Store:
 
 
 class KernelCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], short_pipeline: bool) -> None:
         super().__init__(function)
-        self._cache_file = _Store(self.cache_path, function)
+        self._short_pipeline, self._store = short_pipeline, _Store(self.cache_path, function)
+        replace(self, "_cache_file", self._store)
+
+    @staticmethod
+    def common_folder() -> Path | None:
+        """One that all kernels share, where each source folder has a cache folder of its own."""
+        try:
+            return Path(FunctionCache(_short_hash).cache_path)
+        except (RuntimeError, OSError):
+            return None
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         # Named tuples of one name and one shape print alike, so their modules are added.
-        return sig, [getattr(kind, "instance_class", None) for kind in sig], codegen.magic_tuple()
+        tuples = [getattr(kind, "instance_class", None) for kind in sig]
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        return sig, tuples, codegen.magic_tuple(), settings, self._short_pipeline
 
-    def path_for(self, sig: Any, target_context: Any) -> Path:
-        return self._cache_file.path_of(self._index_key(sig, target_context.codegen()))
+    def path_for(self, sig: Any, target_context: Any) -> Path | None:
+        try:
+            return self._store.path_of(self._index_key(sig, target_context.codegen()))
+        except Exception as error:
+            give_up("cache", error)
+            return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # The base class first imports all of Numba's lowering, and SciPy. Finished code needs neither.
+        # The base class first imports all of Numba's lowering, SciPy and the runtime. The short pipeline's code
+        # needs none of them.
         try:
-            return self._load_overload(sig, target_context)
-        except Exception:  # missing or damaged: the kernel is compiled again
+            return (self._load_overload if self._short_pipeline else super().load_overload)(
+                sig, target_context
+            )
+        except Exception as error:
+            give_up("cache", error)
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs the next start its speed, no more
+        try:
             super().save_overload(sig, data)
+        except OSError as error:
+            say_once(
+                "unsaved",
+                f"can't keep compiled kernels in {self.cache_path} ({error.strerror}), so the next start compiles "
+                "them again. Set NUMBA_CACHE_DIR to a writable folder with room and a short path.",
+                self.common_folder(),
+            )
+        except Exception as error:
+            give_up("cache", error)

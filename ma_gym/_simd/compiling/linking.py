@@ -1,19 +1,27 @@
 """A shorter pipeline, in which LLVM optimises and emits each entry once, whole.
 
 Numba would do both for every kernel beneath it too, and again for each of that one's callers, though none of
-that machine code is ever run. Should Numba rename the methods or passes below, compiling is slower, and no less right.
+that machine code is ever run.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
+import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_machinery import PassManager
 from numba.core.untyped_passes import TranslateByteCode
 
 from .loops import PlainRanges
+from .optional import replace, require
 
+require(JITCodeLibrary, "_optimize_functions", "_optimize_final_module", "_get_module_for_linking")
+require(Compiler, "define_pipelines")
+
+# Without Numba's runtime a kernel counts no references, and one that allocates fails to compile.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 # Numba's passes for what no kernel has: closures, contexts, array expressions, and references to release.
 _NEEDLESS = {
     "with_lifting",
@@ -50,7 +58,7 @@ class _Whole(JITCodeLibrary):
 class _Part(_Whole):
     def _optimize_final_module(self) -> None:
         """Keep the code for callers, and hand the engine only the variables that Numba looks up there."""
-        self._finalized = True
+        replace(self, "_finalized", True)
         self._get_module_for_linking()
         names = [each.name for each in self._final_module.global_variables if "NumbaEnv" in each.name]
         self._final_module = llvm.parse_assembly(
@@ -62,7 +70,8 @@ def _compiler_into(library: type) -> type:
     class Pipeline(Compiler):
         def __init__(self, *arguments: Any) -> None:
             super().__init__(*arguments)
-            self.state.library = library(self.state.targetctx.codegen(), "kernel")
+            require(codegen := self.state.targetctx.codegen(), "_tm")  # fail before the long work
+            self.state.library = library(codegen, "kernel")
             self.state.library.enable_object_caching()
 
         def define_pipelines(self) -> list[Any]:
@@ -78,4 +87,21 @@ def _compiler_into(library: type) -> type:
     return Pipeline
 
 
-WHOLE, PART = _compiler_into(_Whole), _compiler_into(_Part)
+_WHOLE, _PART = _compiler_into(_Whole), _compiler_into(_Part)
+
+
+def whole(function: Callable[..., Any], **options: Any) -> Any:
+    """`numba.njit` for a kernel that Python calls."""
+    return numba.njit(function, pipeline_class=_WHOLE, **_OPTIONS, **options)
+
+
+def part(function: Callable[..., Any], **options: Any) -> Any:
+    """`numba.njit` for a kernel that only other kernels call."""
+    dispatcher = numba.njit(function, pipeline_class=_PART, no_cpython_wrapper=True, **_OPTIONS, **options)
+    # Numba would compile it again for each constant that it is called with.
+    template = replace(
+        dispatcher,
+        "get_call_template",
+        lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named),
+    )
+    return dispatcher
