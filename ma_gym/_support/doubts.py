@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 
-_OURS = ("ma_gym", "ma_agents", "ma_train", "gymnasium", "contextlib")
+_OURS = ("ma_gym", "ma_agents", "ma_train", "gymnasium", "contextlib", "functools")
 _said: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("said", default=None)
 
 

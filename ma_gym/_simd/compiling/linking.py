@@ -99,7 +99,7 @@ def part(function: Callable[..., Any], **options: Any) -> Any:
     """`numba.njit` for a kernel that only other kernels call."""
     dispatcher = numba.njit(function, pipeline_class=_PART, no_cpython_wrapper=True, **_OPTIONS, **options)
     # Numba would compile it again for each constant that it is called with.
-    template = replace(
+    template: Any = replace(
         dispatcher,
         "get_call_template",
         lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named),

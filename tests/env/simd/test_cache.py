@@ -47,9 +47,13 @@ def toy(tmp_path):
     return tmp_path / "toy"
 
 
-def ask(toy, before=""):
+def run(toy, before=""):
     variables = os.environ | {"NUMBA_CACHE_DIR": str(toy.parent / "cache")}
-    return python("-B", "-c", before + ASK, cwd=toy.parent, env=variables).stdout.strip()
+    return python("-B", "-c", before + ASK, cwd=toy.parent, env=variables)
+
+
+def ask(toy, before=""):
+    return run(toy, before).stdout.strip()
 
 
 def edit(path, old, new):
@@ -71,8 +75,10 @@ def test_a_disk_that_fills_while_new_code_is_saved_never_brings_back_the_old(toy
     edit(toy / "bottom/inner.py", "x +", "x -")
     # Room for a small index, and none for the code.
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); "
-    assert [ask(toy, full), ask(toy), ask(toy)] == ["18 compiled", "18 compiled", "18 cached"]
+    assert (failed := run(toy, full)).stderr.count("can't keep compiled kernels") == 1
+    assert [failed.stdout.strip(), ask(toy), ask(toy)] == ["18 compiled", "18 compiled", "18 cached"]
     (stored,) = (toy.parent / "cache").rglob("*.nbc")
+    assert len(stored.name) < 50  # Windows allows a path 260 characters
     damaged = bytearray(stored.read_bytes())
     damaged[500] ^= 1
     stored.write_bytes(damaged)
@@ -99,3 +105,40 @@ def test_of_several_workers_one_compiles_and_it_is_said_once(toy):
     assert cold.stdout.strip() == "[(22, 0), (22, 0), (22, 1)]"
     assert cold.stderr.count("compiling") == cold.stderr.count("once") == 1
     assert warm.stderr == ""
+
+
+PRODUCT = """
+from ma_gym._simd.jit import entry
+
+@entry()
+def answer(x):
+    return (complex(x / 100, 1) * complex(x, 1)).real  # exactly 0, unless 0.1 × 10 is fused with the − 1
+"""
+FAST = """
+import numba
+numba.njit(fastmath=True, error_model="numpy")(lambda a, b: a * b)(1j, 1j)
+"""
+
+
+def test_no_state_of_the_compiling_process_reaches_the_cache(toy):
+    (toy / "top/rows.py").write_text(PRODUCT)
+    checked = "import os; os.environ['NUMBA_BOUNDSCHECK'] = '1'; "
+    assert [ask(toy, FAST), ask(toy, checked), ask(toy)] == ["0.0 compiled", "0.0 compiled", "0.0 cached"]
+
+
+KILLED = """
+import errno, fcntl, pathlib, filelock
+from ma_gym._simd.compiling import turns
+
+def flock(*_):
+    raise OSError(errno.ENOSYS, "as on Lustre")
+
+fcntl.flock, turns._LONGEST_WAIT = flock, 10**6
+pathlib.Path("kernel.lock").write_text("1\\nanother-host\\n")
+with turns.turn_to_compile(pathlib.Path("kernel.nbc"), None):
+    print("compiling")
+"""
+
+
+def test_without_flock_a_killed_jobs_lock_holds_nobody_up(tmp_path):
+    assert python("-c", KILLED, cwd=tmp_path).stdout == "compiling\n"
