@@ -1,6 +1,7 @@
 """What a training run needs of an algorithm, and Stable-Baselines3's algorithms in that form."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -36,11 +37,12 @@ class Learner:
 @contextlib.contextmanager
 def without_subnormals() -> Iterator[None]:
     """The moments of a dead unit decay into subnormal numbers, on which Adam is many times slower."""
+    before = math.ulp(0.0) * 2 == 0  # torch has no way to ask
     torch.set_flush_denormal(True)
     try:
         yield
     finally:
-        torch.set_flush_denormal(False)
+        torch.set_flush_denormal(before)
 
 
 class Improvement(VecEnvWrapper):
