@@ -77,19 +77,35 @@ def sinr_db(channel: Channel, positions: Any) -> torch.Tensor:
     return (10 * torch.log10(sinr.clamp(min=1e-30))).to(dtype)
 
 
+def _isotonic(values: torch.Tensor) -> torch.Tensor:
+    """The nearest rising sequence: y_i = max over j ≤ i of min over k ≥ i of the mean of values j … k."""
+    index = torch.arange(values.shape[-1], device=values.device)
+    counts = index - index[:, None] + 1
+    means = (values[..., None, :] * (counts > 0)).cumsum(dim=-1) / counts.clamp(min=1)
+    least = means.flip(-1).cummin(dim=-1).values.flip(-1)
+    return least.masked_fill(counts <= 0, -math.inf).amax(dim=-2)
+
+
 def project(positions: Any, receiver: Receiver) -> torch.Tensor:
     """`ma_gym.project`: the nearest layouts (..., N) that keep their order, their spacing and the rail.
 
-    Antennas that it pushes together share their gradient, and those that it holds at an end have none. As
-    `ma_gym.project` does, it leaves out the rounding to a `position_grid`.
+    Antennas that it pushes together share their gradient, and those that it holds at an end have none. Those that
+    merely touch count as free, so at a feasible layout the Jacobian is the identity. As `ma_gym.project` does, it
+    leaves out the rounding to a `position_grid`.
     """
     receiver = receiver_of(receiver)
     layouts, dtype = _layouts(positions, receiver.n_antennas)
-    index = torch.arange(receiver.n_antennas, device=layouts.device)
     ula = torch.from_numpy(receiver.ula).to(layouts.device)
-    # Isotonic regression's formula: y_i = max over j ≤ i of min over k ≥ i of the mean of y_j … y_k.
-    counts = index - index[:, None] + 1
-    means = ((layouts - ula)[..., None, :] * (counts > 0)).cumsum(dim=-1) / counts.clamp(min=1)
-    least = means.flip(-1).cummin(dim=-1).values.flip(-1)
-    slack = least.masked_fill(counts <= 0, -math.inf).amax(dim=-2)
-    return (slack.clamp(0, receiver.free_travel) + ula).to(dtype)
+    slack, free = layouts - ula, receiver.free_travel
+    with torch.no_grad():
+        fitted = _isotonic(slack)
+        rounding = (
+            4 * torch.finfo(dtype).eps * layouts.abs().amax(dim=-1, keepdim=True).clamp(min=receiver.aperture)
+        )
+        # The running sum of the residuals is each gap's Lagrange multiplier. A pool ends where it is zero.
+        ends = (slack - fitted).cumsum(dim=-1) <= rounding
+        pools = ends.cumsum(dim=-1) - ends.long()
+        together = (pools[..., None] == pools[..., None, :]).double()
+        loose = (fitted >= -rounding) & (fitted <= free + rounding) & (free > 0)
+    means = (together @ slack[..., None])[..., 0] / together.sum(dim=-1)
+    return (fitted.clamp(0, free) + ula + loose * (means - means.detach())).to(dtype)

@@ -72,6 +72,27 @@ def test_the_projection_equals_the_kernels_and_its_jacobian_finite_differences(n
     np.testing.assert_allclose(jacobian, np.transpose(columns), atol=1e-6)
 
 
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32])
+@pytest.mark.parametrize("spacing", [0.5, 0.1])
+@pytest.mark.parametrize("shift", [0, 0.3, 1, None])
+def test_antennas_that_merely_touch_are_free(dtype, spacing, shift):
+    receiver = ma_gym.Receiver(min_spacing=spacing)
+    layout = torch.tensor(receiver.ula + (receiver.free_travel if shift is None else shift), dtype=dtype)
+    jacobian = torch.autograd.functional.jacobian(lambda x: differentiable.project(x, receiver), layout)
+    np.testing.assert_array_equal(jacobian, np.eye(8))
+
+
+def test_the_gradient_at_a_tie_equals_differences_from_both_sides_where_they_agree():
+    receiver = ma_gym.Receiver()
+    for layout in receiver.ula + 1, receiver.ula + np.array([1, 1, 3, 1, 2, 2, 2, 4]):
+        positions = torch.tensor(layout, requires_grad=True)
+        differentiable.project(positions, receiver).sum().backward()
+        for step in 1e-6, -1e-6:
+            moved = [reference.project(layout + each, receiver).sum() for each in step * np.eye(8)]
+            slopes = (np.array(moved) - reference.project(layout, receiver).sum()) / step
+            np.testing.assert_allclose(positions.grad, slopes, atol=1e-6)
+
+
 def test_bad_input_is_named():
     channel, flawed = stepped(ENV)[0], stepped("MAAntiJamHardware-v0")[0]
     for call, message in (
