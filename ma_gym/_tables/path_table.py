@@ -18,13 +18,14 @@ from ma_gym._support.text import as_text, parse_number
 
 VERSION = 1
 VERSION_LINE = "# ma-antijam-gym path table, format version"
+FAINTEST_DB = -3000  # ray tracers give paths under −1,000 dB. At this power a double still holds a square
 MAX_BYTES = 64 * 2**20
 _MAX_PADDED_PATHS = 2 * 10**7
 _REQUIRED = ("source", "role", "azimuth_deg", "power_db", "phase_deg")
 _OPTIONAL = ("zenith_deg", "scene")
 _RANGES = {
     "azimuth_deg": (-360, 360),
-    "power_db": (-1000, 1000),
+    "power_db": (FAINTEST_DB, 1000),
     "phase_deg": (-1e9, 1e9),
     "zenith_deg": (0, 180),
 }

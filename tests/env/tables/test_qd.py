@@ -2,11 +2,12 @@
 
 import json
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 from ma_gym import importers
-from support import ROOT
+from support import ENV, ROOT
 
 pytestmark = pytest.mark.filterwarnings("error")
 KEYS = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
@@ -91,3 +92,27 @@ def test_the_text_form_is_read_and_its_damage_is_named(table, tmp_path):
     one.write_text(one.read_text()[:-25])
     with pytest.raises(ValueError, match=r"Tx0Rx1\.txt, line 16: expected 2 numbers"):
         table(folder)
+
+
+@pytest.mark.parametrize("gain_db", [-1171, -5000])
+def test_a_path_of_any_faintness_is_imported_and_read(tmp_path, gain_db):
+    def sinrs(name, source):
+        (tmp_path / name).write_text(json.dumps(source))
+        table = importers.convert(tmp_path / name, tmp_path / f"{name}.csv", phase_output=False)
+        return gym.make_vec(ENV, 8, channels=table).reset(seed=0)[1]["sinr_db"]
+
+    faint = [
+        link | {"Gain": [[*step[:1], *[gain_db] * len(step[1:])] for step in link["Gain"]]}
+        for link in links()
+    ]
+    direct = [link | {key: [step[:1] for step in link[key]] for key in KEYS} for link in links()]
+    np.testing.assert_allclose(sinrs("faint", faint), sinrs("direct", direct), atol=1e-6)
+
+
+@pytest.mark.parametrize(("gain_db", "count", "message"), [(2000, 1, "power_db"), (-50, 5000, "4096 paths")])
+def test_a_table_that_could_not_be_read_is_not_written(tmp_path, gain_db, count, message):
+    link = {"TX": 0, "RX": 1} | {key: [[gain_db if key == "Gain" else 0] * count] for key in KEYS}
+    (tmp_path / "qd.json").write_text(json.dumps(link))
+    with pytest.raises(ValueError, match=f"Nothing was written.*{message}"):
+        importers.convert(tmp_path / "qd.json", tmp_path / "out.csv", phase_output=False)
+    assert not (tmp_path / "out.csv").exists()
