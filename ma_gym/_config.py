@@ -67,15 +67,15 @@ class Receiver:
         needed = (self.n_antennas - 1) * self.min_spacing
         if needed > self.aperture * (1 + 1e-12):
             raise ValueError(
-                f"n_antennas={self.n_antennas} at min_spacing={self.min_spacing:g} need an aperture of "
-                f"{needed:g}, but aperture={self.aperture:g}. Raise aperture, or lower one of the others."
+                f"n_antennas={self.n_antennas} at min_spacing={self.min_spacing:.12g} need an aperture of "
+                f"{needed:.12g}, but aperture={self.aperture:.12g}. Raise aperture, or lower one of the others."
             )
         if self.position_grid is not None:
             for name in "aperture", "min_spacing", "max_step":
                 if not is_multiple(getattr(self, name) or 0.0, self.position_grid):
                     raise ValueError(
-                        f"{name}={getattr(self, name):g} must be a whole multiple of "
-                        f"position_grid={self.position_grid:g}. Change one of them."
+                        f"{name}={getattr(self, name):.12g} must be a whole multiple of "
+                        f"position_grid={self.position_grid:.12g}. Change one of them."
                     )
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from ._channel import Channel
 from ._episodes.shell import Shell
 from ._episodes.world import Block
+from ._physics.settings import KEYWORDS
 from ._support.checks import one_of
 
 
@@ -90,6 +91,10 @@ class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
         are those of antennas that move in it.
         """
         return self._reveal(next_block)[0]
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """A setting's name is taken here, with a warning. A wrapper would keep it without one."""
+        return super().set_wrapper_attr(name, value, force=force or name in KEYWORDS)
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from ._support.checks import missing_extra
+from ._support.environments import GuardsSettings
 from ._support.infos import rows_of, rows_on_demand
 from ._vector import AntiJamVectorEnv
 
@@ -34,7 +35,7 @@ def _joined(options: list[dict[str, Any]]) -> dict[str, Any] | None:
     return {key: [each[key] for each in options] for key in first}
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(GuardsSettings, VecEnv):
     """Adapts `gym.make_vec(...)`, wrapped or not. It behaves as a `DummyVecEnv` over single environments."""
 
     def __init__(self, vector_env: VectorEnv) -> None:

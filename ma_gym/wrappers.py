@@ -11,7 +11,7 @@ from ._config import Receiver
 from ._physics.layouts import scale_action
 from ._support.checks import real_number
 from ._support.doubts import warn
-from ._support.environments import live_receiver, receiver_of
+from ._support.environments import GuardsSettings, live_receiver, receiver_of
 from ._support.origin import origin_of, with_wrapper
 
 __all__ = ["CovarianceOnly", "ScaleAction", "VectorCovarianceOnly", "VectorScaleAction"]
@@ -22,7 +22,7 @@ def _covariance_space(receiver: Receiver) -> Box:
     return Box(space.low[:size], space.high[:size], dtype=space.low.dtype.type)
 
 
-class CovarianceOnly(gymnasium.ObservationWrapper, RecordConstructorArgs):
+class CovarianceOnly(GuardsSettings, gymnasium.ObservationWrapper, RecordConstructorArgs):
     """Cuts the observation down to R̂: its N² scaled entries, and their scale in dB."""
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -36,7 +36,7 @@ class CovarianceOnly(gymnasium.ObservationWrapper, RecordConstructorArgs):
         return observation[: self._size].copy()
 
 
-class VectorCovarianceOnly(VectorObservationWrapper):
+class VectorCovarianceOnly(GuardsSettings, VectorObservationWrapper):
     """`CovarianceOnly` for a vector environment."""
 
     def __init__(self, env: VectorEnv) -> None:
@@ -61,7 +61,7 @@ def _scaled_space(actions: Space, wavelengths: float) -> Space:
     return with_wrapper(actions, actions, "ScaleAction", wavelengths=wavelengths)
 
 
-class ScaleAction(gymnasium.ActionWrapper, RecordConstructorArgs):
+class ScaleAction(GuardsSettings, gymnasium.ActionWrapper, RecordConstructorArgs):
     """Makes an action of 1 move an antenna by `wavelengths`, or by `max_step` if that is less."""
 
     def __init__(self, env: gymnasium.Env, wavelengths: float) -> None:
@@ -77,7 +77,7 @@ class ScaleAction(gymnasium.ActionWrapper, RecordConstructorArgs):
         return scale_action(action, self._wavelengths, self._receiver())
 
 
-class VectorScaleAction(VectorActionWrapper):
+class VectorScaleAction(GuardsSettings, VectorActionWrapper):
     """`ScaleAction` for a vector environment."""
 
     def __init__(self, env: VectorEnv, wavelengths: float) -> None:

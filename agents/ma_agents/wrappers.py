@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from ma_gym import Receiver, decode
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.doubts import warn
-from ma_gym._support.environments import CHANGING_WRAPPERS, layers, live_receiver, receiver_of
+from ma_gym._support.environments import CHANGING_WRAPPERS, GuardsSettings, layers, live_receiver, receiver_of
 from ma_gym._support.origin import with_wrapper
 
 from ._learned.views import View, make_view
@@ -79,7 +79,7 @@ def _noted(view: View, inner: gymnasium.Space, moves: str, wavelengths: float) -
     return with_wrapper(view.action_space, inner, "Features", moves=moves, omit=sorted(view.omit), **own)
 
 
-class Features(gymnasium.Wrapper, RecordConstructorArgs):
+class Features(GuardsSettings, gymnasium.Wrapper, RecordConstructorArgs):
     """Replaces the observation by features, and the action by the kind of move that they describe.
 
     Args:
@@ -113,7 +113,7 @@ class Features(gymnasium.Wrapper, RecordConstructorArgs):
         return self._tracker.see(observation[None])[0], *outcome
 
 
-class VectorFeatures(VectorWrapper):
+class VectorFeatures(GuardsSettings, VectorWrapper):
     """`Features` for a vector environment that resets on the next step, as ours does."""
 
     def __init__(

@@ -16,14 +16,13 @@ from ma_gym._config import Config
 from ma_gym._physics.settings import KEYWORDS, NOT_SETTINGS
 from ma_gym._support.checks import numeric_array
 from ma_gym._support.doubts import warn
+from ma_gym._support.environments import GuardsSettings
 from ma_gym._support.origin import note_settings
 
 from .handover import Handover
 from .keys import Keys, whole_seed
 from .options import Start, read_options
 from .world import Block, World
-
-_KEYWORDS = frozenset(KEYWORDS)
 
 
 def _shapes_set_by(config: Config) -> dict[str, Any]:
@@ -32,7 +31,7 @@ def _shapes_set_by(config: Config) -> dict[str, Any]:
     return {name: getattr(config, name) for name in names + ["n_snapshots"] * config.return_snapshots}
 
 
-class Shell:
+class Shell(GuardsSettings):
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
     _spec: EnvSpec | None = None
@@ -64,15 +63,6 @@ class Shell:
                 "config can't be assigned. Call env.unwrapped.reconfigure(snr_db=20, ...), which takes effect at "
                 "the next reset."
             )
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if (
-            name in _KEYWORDS
-            and "_newest" in vars(self)
-            and not np.array_equal(value, getattr(self.config, name))
-        ):
-            warn(f"Setting the attribute {name} changes nothing. Call env.unwrapped.reconfigure({name}=...).")
-        super().__setattr__(name, value)
 
     def reconfigure(self, **keywords: Any) -> None:
         """Change settings from the next reset on, as a curriculum does. In a batch, each row waits for its own.

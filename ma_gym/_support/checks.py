@@ -34,8 +34,25 @@ def check_keywords(given: Iterable[Any], known: Collection[str]) -> None:
 
 
 def _unboxed(value: Any) -> Any:
-    """The Python value in a NumPy scalar, or in an array or tensor without dimensions."""
-    return value.item() if getattr(value, "shape", None) == () and hasattr(value, "item") else value
+    """The Python value in a NumPy scalar, or in an array or tensor without dimensions.
+
+    A short float stands for the decimal that it prints as: float32's 0.05 is 0.05, and not 0.05000000074505806.
+    """
+    if getattr(value, "shape", None) != () or not hasattr(value, "item"):
+        return value
+    item, kind = value.item(), str(getattr(value, "dtype", "")).removeprefix("torch.")
+    if kind in ("float16", "float32") and not item.is_integer():
+        return float(np.format_float_scientific(np.dtype(kind).type(item), unique=True))
+    return item
+
+
+def same_setting(stored: Any, value: Any) -> bool:
+    """Stored runs and models may hold all the digits of a setting that was given in float32."""
+    if isinstance(stored, list | tuple) and isinstance(value, list | tuple) and len(stored) == len(value):
+        return all(map(same_setting, stored, value))
+    return stored == value or (
+        type(value) is float and abs(value) < 1e38 and stored == float(np.float32(value))
+    )
 
 
 def _shown(value: Any) -> str:

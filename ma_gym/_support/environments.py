@@ -1,15 +1,18 @@
 """Finds our environment inside whatever wraps or batches it: Gymnasium's, Stable-Baselines3's or TorchRL's."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from ma_gym._channel import Channel
-from ma_gym._config import Receiver
+from ma_gym._config import Config, Receiver
 
 from .channel_arrays import stack_channels
+from .doubts import warn
 
 CHANGING_WRAPPERS = (
     gymnasium.ActionWrapper,
@@ -19,6 +22,7 @@ CHANGING_WRAPPERS = (
     gymnasium.wrappers.FrameStackObservation,
 )
 _INNER = ("venv", "vector_env", "env", "_env")
+_KEYWORDS = frozenset(field.name for field in dataclasses.fields(Config))
 
 
 def _own(layer: Any) -> dict[str, Any]:
@@ -44,6 +48,12 @@ def layers(env: Any) -> list[Any]:
     return outer + (layers(members[0]) if (members := _own(outer[-1]).get("envs")) else [])
 
 
+def single_spaces(env: Any) -> tuple[Any, Any]:
+    """The observation and action spaces of one environment. A `VecEnv`'s are those already."""
+    prefix = "single_" * isinstance(env, gymnasium.vector.VectorEnv)
+    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
+
+
 def configs_of(env: Any) -> list[Receiver]:
     """The settings of each member; or of the whole, where it has no separate members."""
     core = _core(env)
@@ -60,6 +70,16 @@ def configs_of(env: Any) -> list[Receiver]:
 
 def config_of(env: Any) -> Any:
     return configs_of(env)[0]
+
+
+class GuardsSettings:
+    """For our environments and wrappers, on which an attribute that is named like a setting would pass for it."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        made = name in _KEYWORDS and (_core(self) is not self or hasattr(self, "config"))
+        if made and not np.array_equal(value, getattr(config_of(self), name)):
+            warn(f"Setting the attribute {name} changes nothing. Call env.unwrapped.reconfigure({name}=...).")
+        super().__setattr__(name, value)
 
 
 def horizon_of(env: Any) -> int:

@@ -40,6 +40,9 @@ def rows_of(info: dict[str, Any], size: int) -> Rows:
 
 
 class _Filled(list):
+    def __new__(cls, *items: Any) -> Any:
+        return list(*items)  # for code that rebuilds a container by its type, as dataclasses.asdict does
+
     def __reduce__(self) -> Any:
         return list, (list(self),)
 
@@ -77,6 +80,6 @@ def rows_on_demand(info: dict[str, Any], more: dict[str, Any], size: int) -> Row
     """`rows_of` both. Only our own arrays can wait: a wrapper might write over its."""
     if info.keys() != _OURS:
         return rows_of(info | more, size)
-    rows = _Unfilled()
+    rows = list.__new__(_Unfilled)
     rows._source = info | more, size
     return rows

@@ -6,6 +6,7 @@ says what it was trained on. It is a stored format, and holds only plain values.
 
 import copy
 import dataclasses
+import secrets
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from gymnasium import Space
 
 from ma_gym._config import Config, Receiver
 
-from .checks import ends_of
+from .checks import ends_of, same_setting
 
 _ATTRIBUTE, _VERSION = "ma_gym_origin", 1
 _NO_MATTER = ("reward", "return_snapshots")  # to what a trained policy sees or does
@@ -24,9 +25,11 @@ def note_settings(space: Space, settings: dict[str, Any], subclass: dict[str, An
     """Both are shared with every wrapper's note, so that a later change reaches them all.
 
     `subclass` has the "class" of a user's own environment, and its own keywords. It is empty for ours.
+    A saved `VecNormalize` holds the note too, and the "id" tells whether it is from a model's own run. Stored notes
+    may lack one.
     """
-    note = {"format_version": _VERSION, "settings": settings, "subclass": subclass, "wrappers": []}
-    setattr(space, _ATTRIBUTE, note)
+    note = {"settings": settings, "subclass": subclass, "wrappers": [], "id": secrets.token_hex(8)}
+    setattr(space, _ATTRIBUTE, {"format_version": _VERSION} | note)
 
 
 def origin_of(space: Space) -> dict[str, Any] | None:
@@ -43,9 +46,12 @@ def with_wrapper(space: Space, inner: Space, name: str, **arguments: Any) -> Any
 
 
 def _covers(trained: Any, value: Any) -> bool:
-    if isinstance(trained, tuple | list):
-        return trained[0] <= min(ends_of(value)) and max(ends_of(value)) <= trained[1]
-    return trained == value
+    if same_setting(trained, value):
+        return True
+    return (
+        isinstance(trained, tuple | list)
+        and trained[0] <= min(ends_of(value)) <= max(ends_of(value)) <= trained[1]
+    )
 
 
 def changed_settings(trained: Mapping[str, Any], config: Receiver) -> str:
@@ -68,3 +74,9 @@ def how_to_match(trained: Mapping[str, Any]) -> str:
         if not changed_settings(trained, Config(**gymnasium.spec(env_id).kwargs)):
             return f"To score it as trained, give the env {env_id}."
     return "To score it as trained, give those settings."
+
+
+def misfit(trained: Mapping[str, Any], config: Receiver) -> str:
+    """As in "… was trained with x=1 (this run: 2)", with the remedy. Empty if the settings cover this run's."""
+    changed = changed_settings(trained, config)
+    return changed and f"was trained with {changed}. {how_to_match(trained)}"

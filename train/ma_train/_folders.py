@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import ma_gym
+from ma_gym._support.checks import same_setting
 from ma_gym._support.files import (
     PARTIAL_SUFFIX,
     PathLike,
@@ -72,7 +73,7 @@ def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(wanted, dict):
         for key in stored | wanted:
             yield from _differences(stored.get(key), wanted.get(key), f"{name}.{key}" if name else key)
-    elif stored != wanted:
+    elif not same_setting(stored, wanted):
         yield f"{name} was {stored!r} and is now {wanted!r}"
 
 
@@ -94,7 +95,7 @@ def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Path:
     folder, record = Path(out), {"format": RUN_FORMAT, "format_version": RUN_VERSION, **plain(run)}
     if (folder / "run.json").exists():
         stored = read_json(folder / "run.json", RUN_FORMAT, RUN_VERSION)
-        stored.pop("versions", None)
+        stored = {key: value for key, value in stored.items() if key not in ("versions", "earlier_steps")}
         for name, kind in ({"settings": ma_gym.Config} | parts).items():
             if isinstance(stored.get(name), dict):
                 stored[name] = _defaults_of(kind) | stored[name]

@@ -1,13 +1,24 @@
 """Ordinary spellings work, and mistakes get plain words."""
 
+import copy
+import dataclasses
+import json
+import pickle
+
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 import torch
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 import ma_agents
 import ma_gym
+from ma_agents.wrappers import Features
 from ma_gym import beamforming
+from ma_gym._support.files import write_text
+from ma_gym.sb3 import SB3VecEnv
+from ma_gym.wrappers import CovarianceOnly, ScaleAction, VectorScaleAction
 from support import ENV, rollout
 
 
@@ -78,3 +89,65 @@ def test_a_slip_of_units_in_a_real_receiver_gets_a_warning(scale, gain, message)
     with pytest.warns(UserWarning, match=message):
         ma_gym.observe(samples, receiver.ula, [10], [gain], receiver)
     ma_gym.observe(samples, receiver.ula, [10], [scale], receiver, noise_power=scale**2)
+
+
+@pytest.mark.parametrize("spell", [np.float32, np.float16, torch.tensor, lambda x: np.array(x, np.float32)])
+def test_a_short_float_is_the_decimal_that_it_prints_as(spell):
+    plain = {"position_grid": 0.05, "min_spacing": 0.4, "aperture": 2.8, "max_step": 0.15, "snr_db": 0.1}
+    assert ma_gym.Config(**{key: spell(value) for key, value in plain.items()}) == ma_gym.Config(**plain)
+    assert ma_gym.Config(jsr_db=(spell(0.1), spell(0.3))).jsr_db == (0.1, 0.3)
+    with pytest.raises(ValueError, match=r"position_grid=0\.0500000007"):
+        ma_gym.Config(position_grid=float(np.float32(0.05)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_attribute_named_like_a_setting_gets_a_warning_through_wrappers_too():
+    for wrap in lambda env: env, gym.wrappers.RecordEpisodeStatistics, CovarianceOnly:
+        envs = gym.make_vec(ENV, 2, "sync", wrappers=[gym.wrappers.ClipAction, wrap])
+        envs.set_attr("snr_db", 0)
+        with pytest.warns(UserWarning, match=r"changes nothing.*reconfigure\(snr_db="):
+            envs.set_attr("snr_db", 20)
+    for env in (
+        ScaleAction(gym.make(ENV), 0.1),
+        Features(gym.make(ENV)),
+        VectorScaleAction(gym.make_vec(ENV, 2), 0.1),
+        SB3VecEnv(gym.make_vec(ENV, 2)),
+        gym.make_vec(ENV, 2),
+    ):
+        with pytest.warns(UserWarning, match="changes nothing"):
+            env.n_jammers = 2
+
+
+@dataclasses.dataclass
+class Transition:
+    infos: list
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda infos: dataclasses.asdict(Transition(infos))["infos"],
+        lambda infos: dataclasses.astuple(Transition(infos))[0],
+        lambda infos: type(infos)(infos),
+        lambda infos: json.loads(json.dumps(infos, default=list)),
+        lambda infos: np.array(infos).tolist(),
+        lambda infos: pd.DataFrame(infos).to_dict("records"),
+        lambda infos: pickle.loads(pickle.dumps(infos)),
+        lambda infos: sum([infos], []),  # noqa: RUF017
+        copy.copy,
+        copy.deepcopy,
+    ],
+)
+def test_the_adapters_infos_read_as_a_dummy_vec_envs_do(read):
+    found = []
+    for envs in SB3VecEnv(gym.make_vec(ENV, 2)), DummyVecEnv([lambda: gym.make(ENV)] * 2):
+        envs.seed(0)
+        envs.reset()
+        found.append(read(envs.step(np.full((2, 8), 0.1))[3]))
+    assert type(found[0]) is list
+    np.testing.assert_equal(*found)
+
+
+def test_a_file_may_have_the_longest_name_that_the_system_allows(tmp_path):
+    write_text(path := tmp_path / ("a" * 255), "whole")
+    assert [each.read_text() for each in tmp_path.iterdir()] == [path.read_text()] == ["whole"]
