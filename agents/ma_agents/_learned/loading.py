@@ -9,7 +9,7 @@ import numpy as np
 from ma_gym import Receiver
 from ma_gym._support.doubts import warn
 from ma_gym._support.environments import receiver_of
-from ma_gym._support.origin import changed_settings, how_to_match
+from ma_gym._support.origin import misfit
 
 from .agent import Learned, OnePass
 from .graph import GraphAgent
@@ -35,8 +35,8 @@ def _warn_of_misfit(name: str, record: dict[str, Any], config: Receiver) -> None
             f"{name} has had {record['steps']:,} of its {recipe['steps']:,} training steps. To finish it, repeat its "
             "command with the same --out."
         )
-    if not recipe.get("variety") and (changed := changed_settings(record["settings"], config)):
-        warn(f"{name} was trained with {changed}. {how_to_match(record['settings'])}")
+    if not recipe.get("variety") and (other := misfit(record["settings"], config)):
+        warn(f"{name} {other}")
 
 
 def load_agent(name: str, config: Receiver) -> Learned:

@@ -7,11 +7,13 @@ import pickle
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
 
 from ma_gym._support.checks import missing_extra
 from ma_gym._support.files import PathLike
+from ma_gym._support.origin import origin_of
 from ma_gym._support.user_code import importing_from_here
 
 try:
@@ -21,8 +23,10 @@ except ImportError as error:
     raise missing_extra("A model of Stable-Baselines3", "train") from error
 
 from .sb3_agent import Normalize, SB3Agent, Stack
-from .sb3_models import without_environment
+from .sb3_models import from_attributes, may_be_normalised, restarted, trained_on
 from .wrapping import Step, Wrap, Wrapping, adapted, stacked
+
+_SCHEDULES = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
 
 
 class Files(NamedTuple):
@@ -31,38 +35,23 @@ class Files(NamedTuple):
     statistics: Path | None
 
 
-def _model_file(path: Path) -> Path:
-    if path.is_dir():
-        models = [
-            each for each in sorted(path.glob("*.zip")) if (each.with_suffix("") / "config.yml").is_file()
-        ]
-        if len(models := models or sorted(path.glob("*.zip"))) != 1:
-            found = ", ".join(each.name for each in models[:5]) or "no .zip"
-            raise ValueError(
-                f"{path} holds {found}. Name one model, or one run of RL Zoo such as logs/ppo/ID_1."
-            )
-        return models[0]
-    for each in path, Path(f"{path}.zip"):
-        if each.is_file():
-            return each
-    raise ValueError(f"There is no {path}. After sb3:, give a saved .zip, or the folder of an RL Zoo run.")
-
-
-def find_files(path: PathLike, vecnormalize: PathLike | None = None) -> Files:
-    model = _model_file(Path(path).expanduser())
-    folder, stem = model.parent, model.stem
-    zoo = next(iter(sorted(folder.glob("*/config.yml"))), None)
-    zoo = zoo if zoo and zoo.with_name("args.yml").is_file() else None
-    if vecnormalize is not None:
-        if not Path(vecnormalize).is_file():
-            raise ValueError(f"There is no {vecnormalize}. Give the file that VecNormalize.save wrote.")
-        return Files(model, zoo, Path(vecnormalize))
-    checkpoint = re.sub(
-        r"(_\d+_steps)?$", r"_vecnormalize\1", stem, count=1
-    )  # as CheckpointCallback names it
+def find_files(given: PathLike, vecnormalize: PathLike | None = None) -> Files:
+    if (path := Path(given).expanduser()).is_dir():
+        models = sorted(path.glob("*.zip"))
+        models = [each for each in models if (each.with_suffix("") / "config.yml").is_file()] or models
+    elif not (models := list(filter(Path.is_file, (path, Path(f"{path}.zip"))))[:1]):
+        raise ValueError(f"There is no {path}. After sb3:, give a saved .zip, or an RL Zoo run's folder.")
+    if len(models) != 1:
+        found = ", ".join(each.name for each in models[:5]) or "no .zip"
+        raise ValueError(f"{path} holds {found}. Name one model, or one run of RL Zoo such as logs/ppo/ID_1.")
+    if vecnormalize is not None and not Path(vecnormalize).is_file():
+        raise ValueError(f"There is no {vecnormalize}. Give the file that VecNormalize.save wrote.")
+    folder, stem = models[0].parent, models[0].stem
+    zoos = [each for each in sorted(folder.glob("*/config.yml")) if each.with_name("args.yml").is_file()][:1]
+    checkpoint = re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", stem, count=1)  # CheckpointCallback's name
     usual = [folder / f"{name}.pkl" for name in (checkpoint, stem, "vecnormalize", "vec_normalize")]
-    usual += [zoo.with_name("vecnormalize.pkl")] if zoo else []
-    return Files(model, zoo, next(filter(Path.is_file, usual), None))
+    first = next(filter(Path.is_file, usual + [each.with_name("vecnormalize.pkl") for each in zoos]), None)
+    return Files(models[0], next(iter(zoos), None), Path(vecnormalize) if vecnormalize else first)
 
 
 def _read(path: Path, what: str, reader: Any) -> Any:
@@ -78,15 +67,12 @@ def _read(path: Path, what: str, reader: Any) -> Any:
 
 def _policy(path: Path) -> tuple[Any, dict[str, Any]]:
     """The network alone, which is built alike for every algorithm."""
-    unused = dict.fromkeys(
-        ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
-    )
+    if "policy.pth" not in ZipFile(path).namelist():
+        return None, {}
     saved: Any
-    saved, weights, _ = load_from_zip_file(path, custom_objects=unused, device="cpu")
+    saved, weights, _ = load_from_zip_file(path, custom_objects=dict.fromkeys(_SCHEDULES), device="cpu")
     takes = inspect.signature(saved["policy_class"]).parameters
-    keywords: dict[str, Any] = dict(
-        saved["policy_kwargs"], **{"use_sde": True} if saved.get("use_sde") else {}
-    )
+    keywords = saved["policy_kwargs"] | ({"use_sde": True} if saved.get("use_sde") else {})
     if "lr_schedule" in takes or "args" in takes:
         keywords["lr_schedule"] = lambda _: 0.0
     policy = saved["policy_class"](saved["observation_space"], saved["action_space"], **keywords)
@@ -95,8 +81,7 @@ def _policy(path: Path) -> tuple[Any, dict[str, Any]]:
 
 
 def _statistics(path: Path) -> VecNormalize:
-    statistics = pickle.loads(path.read_bytes())
-    if not isinstance(statistics, VecNormalize):
+    if not isinstance(statistics := pickle.loads(path.read_bytes()), VecNormalize):
         raise TypeError(f"it holds a {type(statistics).__name__}")
     return statistics
 
@@ -114,43 +99,49 @@ def _zoo_wrappers(entries: Any, prepare: Wrap = lambda env: env) -> list[Step]:
     return [step(entry) for entry in (entries if isinstance(entries, list) else [entries]) if entry]
 
 
-def _zoo_run(path: Path) -> tuple[list[Step], list[Step], int | None]:
+def _as_in_zoo(agent: SB3Agent, path: Path) -> SB3Agent:
     import yaml
 
     settings = yaml.load(path.read_text("utf-8"), yaml.UnsafeLoader)  # it has Python's own tags
-    each, whole = (
-        _zoo_wrappers(settings.get("env_wrapper")),
-        _zoo_wrappers(settings.get("vec_env_wrapper"), adapted),
-    )
-    return each, whole, settings.get("frame_stack")
+    each = _zoo_wrappers(settings.get("env_wrapper"))
+    whole = _zoo_wrappers(settings.get("vec_env_wrapper"), adapted)
+    stages: list[Any] = [stage for stage in agent.stages if isinstance(stage, Normalize)]
+    stages += [Stack(frames)] if (frames := settings.get("frame_stack")) else []
+    wrapping, kinds = Wrapping(stacked(each), stacked(whole)), tuple(dict(each + whole))
+    return dataclasses.replace(agent, stages=tuple(stages), wrapping=wrapping, beneath=kinds, outdated=False)
 
 
-def _saved_together(saved: dict[str, Any], statistics: VecNormalize) -> bool:
-    """Each file keeps the last observation: the model after normalising and stacking, the statistics before."""
-    seen = saved.get("_last_obs")
-    if not isinstance(seen, np.ndarray) or not isinstance(statistics.old_obs, np.ndarray):
-        return True  # nothing to tell by
-    newest = np.asarray(statistics.normalize_obs(statistics.old_obs))
-    return np.array_equal(seen[..., -newest.shape[-1] :], newest)
+def _ties(statistics: VecNormalize, saved: dict[str, Any], path: Path, stem: str) -> tuple[bool, bool]:
+    """Whether the statistics are from the model's own run, and whether from the same step of it."""
+    # Each file keeps the last observation: the model after normalising and stacking, the statistics before.
+    if isinstance(seen := saved.get("_last_obs"), np.ndarray) and isinstance(statistics.old_obs, np.ndarray):
+        newest = np.asarray(statistics.normalize_obs(statistics.old_obs))
+        if np.array_equal(seen[..., -newest.shape[-1] :], newest):
+            return True, True
+    ids = {(origin_of(each) or {}).get("id") for each in (saved["action_space"], statistics.action_space)}
+    namesake, again = path.stem.replace("_vecnormalize", "") == stem, trained_on(saved)
+    if namesake and stem.endswith("_steps"):  # a model that was trained on keeps its first environment's id
+        return len(ids) == 1 or again, len(ids) == 1 and not again
+    own = len(ids) == 1 and statistics.ret_rms.count >= saved["num_timesteps"] and not restarted(saved)
+    return own, own and namesake and not again
 
 
-def load_model(name: str, files: Files, chosen_statistics: bool = False) -> SB3Agent:
-    policy, saved = _read(files.model, "a model of Stable-Baselines3", _policy)
-    last, statistics, doubts = saved.get("_last_original_obs"), None, tuple[str, ...]()
-    if files.statistics and (last is not None or chosen_statistics):
-        statistics = _read(files.statistics, "VecNormalize's statistics", _statistics)
-        if files.model.stem != files.statistics.stem.replace("_vecnormalize", "") and not _saved_together(
-            saved, statistics
-        ):
-            doubts = (
-                f"{files.statistics} was not saved at the same step as {files.model}, and may be another model's.",
-            )
-    agent = dataclasses.replace(without_environment(name, policy, saved, statistics), doubts=doubts)
-    if files.zoo_settings:
-        each, whole, frames = _read(files.zoo_settings, "RL Zoo's settings", _zoo_run)
-        stages: list[Any] = [Normalize(statistics)] * (statistics is not None) + [Stack(frames)] * bool(
-            frames
+def load_model(name: str, files: Files, named_statistics: bool = False) -> SB3Agent:
+    (model, zoo, path), normalize, doubts = files, None, tuple[str, ...]()
+    policy, saved = _read(model, "a model of Stable-Baselines3", _policy)
+    if policy is None:
+        raise ValueError(
+            f"{model} has no torch policy. If it is sbx's, load it and give evaluate the object."
         )
-        wrapping, kinds = Wrapping(stacked(each), stacked(whole)), tuple(kind for kind, _ in each + whole)
-        agent = dataclasses.replace(agent, wrapping=wrapping, beneath=kinds, stages=tuple(stages))
-    return agent
+    if zoo and not re.fullmatch(rf"{re.escape(zoo.parent.name)}|best_model|rl_model_.*", model.stem):
+        doubts, zoo = (f"RL Zoo gives no model the name {model}, so its run's wrappers are left out.",), None
+    obstacle = f"There is no vecnormalize.pkl beside {model}."
+    if path and (named_statistics or may_be_normalised(saved)):
+        statistics = _read(path, "VecNormalize's statistics", _statistics)
+        own, same_step = _ties(statistics, saved, path, model.stem)
+        obstacle = f"{path} was not saved at the same step as {model}, and may be another model's."
+        if own or named_statistics or (zoo and zoo.parent == path.parent):
+            normalize, doubts = Normalize(statistics, str(path)), doubts + (obstacle,) * (not same_step)
+    remedy = f"{obstacle} Name its statistics, as in --agents mine=sb3:PATH --set mine.vecnormalize=FILE."
+    agent = dataclasses.replace(from_attributes(name, policy, saved, normalize, remedy), doubts=doubts)
+    return _read(zoo, "RL Zoo's settings", lambda path: _as_in_zoo(agent, path)) if zoo else agent

@@ -1,4 +1,4 @@
-"""What a Stable-Baselines3 model in memory tells of how it was trained."""
+"""What a Stable-Baselines3 model tells of how it was trained. `saved` is its attributes, in memory or from its file."""
 
 import dataclasses
 import re
@@ -8,11 +8,18 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from ma_gym._support.environments import configs_of, horizon_of, layers
+from ma_agents.wrappers import VectorFeatures
+from ma_gym._support.environments import configs_of, horizon_of, layers, single_spaces
 from ma_gym._support.origin import origin_of
+from ma_gym.wrappers import VectorCovarianceOnly, VectorScaleAction
 
-from .sb3_agent import OUR_WRAPPERS, Normalize, SB3Agent, Stack
+from .sb3_agent import Normalize, SB3Agent, Stack
 from .wrapping import PASSIVE, Wrapping, active_wrappers, copies_of, is_vec_env, kind_of, stacked
+
+_OURS = {"CovarianceOnly": VectorCovarianceOnly, "ScaleAction": VectorScaleAction, "Features": VectorFeatures}
+_NAME_IT = (
+    "Load it with its wrapped environment, or name it as sb3:PATH, with any vecnormalize.pkl beside it."
+)
 
 
 def _runs_of_bounds(space: Box) -> np.ndarray:
@@ -31,44 +38,57 @@ def _frames_in(space: Any) -> int:
     return int(runs[1]) if len(runs) in (2, 4, 5) and runs[0] == space.high[0] ** 2 * runs[1] else 0
 
 
-def _looks_scaled(observations: Any, space: Any) -> bool | None:
-    """Whether observations that a model kept were changed on their way to it. None where their form doesn't tell."""
-    if not (frames := _frames_in(space)) or not isinstance(observations, np.ndarray):
+def _saw_raw(saved: dict[str, Any]) -> bool | None:
+    """Whether its last observations reached it unscaled. None where it kept none, or their form doesn't tell."""
+    seen, space, origin = saved.get("_last_obs"), saved["observation_space"], origin_of(saved["action_space"])
+    if not isinstance(seen, np.ndarray):
         return None
-    n, newest = int(space.high[0]), observations[:, -space.shape[0] // frames :]
-    if len(_runs_of_bounds(space)) == 5:
-        newest = newest[:, : -3 * n]
+    if origin and "Features" in dict(origin["wrappers"]) and saved.get("_last_original_obs") is not None:
+        first = seen.reshape(len(seen), -1)[:, 0]  # 2·block / n_blocks − 1, or 0 in a stack's empty frame
+        blocks = (first[first != 0] + 1) / 2 * origin["settings"]["n_blocks"]
+        return np.allclose(first, first.clip(-1, 1)) and np.allclose(blocks, blocks.round(), 1e-6, 1e-4)
+    if not (frames := _frames_in(space)):
+        return None
+    n, newest = int(space.high[0]), seen[:, -space.shape[0] // frames :]
+    newest = newest[:, : -3 * n] if len(_runs_of_bounds(space)) == 5 else newest
     units = [newest[:, : n * n : n + 1].mean(axis=1)]  # R̂ over its mean diagonal
     if n_paths := max(newest.shape[1] - n * n - n - 2, 0) // 3:
         units.append(np.linalg.norm(newest[:, -2 * n_paths - 1 : -1], axis=1))  # the gains over their norm
-    return not np.allclose(units, 1, atol=1e-3)
+    return np.allclose(units, 1, atol=1e-3)
 
 
-def without_environment(name: str, policy: Any, saved: dict[str, Any], statistics: Any = None) -> SB3Agent:
-    """From what a model keeps when saved: its spaces with our note on them, and its last observations."""
-    origin = origin_of(policy.action_space)
-    settings, noted = (origin["settings"], origin["wrappers"]) if origin else (None, [])
-    steps = [(kind, lambda envs, kind=kind, own=own: OUR_WRAPPERS[kind](envs, **own)) for kind, own in noted]
+def may_be_normalised(saved: dict[str, Any]) -> bool:
+    """`VecNormalize` leaves `_last_original_obs` for good, and so does every off-policy algorithm."""
+    return saved.get("_last_original_obs") is not None and not _saw_raw(saved)
+
+
+def restarted(saved: dict[str, Any]) -> bool:
+    """Whether it has had more updates than its count of steps explains. `learn` resets only the steps."""
+    period, updates = saved.get("n_steps", 1), saved.get("n_epochs", 1)
+    if frequency := saved.get("train_freq"):
+        period, updates = frequency[0] if frequency[1].value == "step" else 1, saved["gradient_steps"]
+    period *= saved.get("n_envs") or 1
+    rounds = saved.get("num_timesteps", 0) // period - saved.get("learning_starts", 0) // period
+    return saved.get("_n_updates", 0) > max(rounds, 0) * (period if updates < 0 else updates)
+
+
+def trained_on(saved: dict[str, Any]) -> bool:
+    return bool(saved.get("_num_timesteps_at_start")) or restarted(saved)
+
+
+def from_attributes(name: str, policy: Any, saved: Any, normalize: Any = None, remedy: str = "") -> SB3Agent:
+    """By its spaces with our note on them, and its last observations. `remedy` is for a lost normaliser."""
+    noted = origin["wrappers"] if (origin := origin_of(policy.action_space)) else []
+    steps = [(kind, lambda envs, kind=kind, own=own: _OURS[kind](envs, **own)) for kind, own in noted]
     stages: list[Any] = [Stack(frames)] if (frames := _frames_in(policy.observation_space)) > 1 else []
-    lacks = None
-    if statistics is not None:
-        after_stacking = statistics.observation_space.shape == policy.observation_space.shape
-        stages.insert(len(stages) * after_stacking, Normalize(statistics))
+    wrapping, lost, surely, again = Wrapping(whole=stacked(steps)), "", False, trained_on(saved)
+    if normalize:
+        after_stacking = normalize.statistics.observation_space.shape == policy.observation_space.shape
+        stages.insert(len(stages) * after_stacking, normalize)
     else:
-        scaled = _looks_scaled(saved.get("_last_obs"), policy.observation_space)
-        if saved.get("_last_original_obs") is not None:
-            lacks = None if scaled is False else "VecNormalize"
-        elif scaled:
-            lacks = "a wrapper"
-    return SB3Agent(
-        name,
-        policy,
-        tuple(stages),
-        Wrapping(whole=stacked(steps)),
-        tuple(kind for kind, _ in noted),
-        settings,
-        lacks,
-    )
+        lost = (remedy or _NAME_IT) * may_be_normalised(saved)
+        surely = _saw_raw(saved) is False or (bool(lost) and "train_freq" not in saved and not again)
+    return SB3Agent(name, policy, tuple(stages), wrapping, tuple(dict(noted)), origin, again, lost, surely)
 
 
 def _hidden_wrappers(core: Any) -> list[str]:
@@ -78,7 +98,7 @@ def _hidden_wrappers(core: Any) -> list[str]:
     return [name for name in reversed(names) if name not in PASSIVE]
 
 
-def _from_environment(agent: SB3Agent, model: BaseAlgorithm) -> SB3Agent:
+def _from_environment(agent: SB3Agent, model: Any) -> SB3Agent:
     env, stages = model.get_env(), list[Any]()
     found = active_wrappers(env)
     while found and type(found[-1]).__name__ in (Normalize.kind, Stack.kind):
@@ -89,18 +109,18 @@ def _from_environment(agent: SB3Agent, model: BaseAlgorithm) -> SB3Agent:
         else:
             break
     known: dict[str, Any] = {"stages": tuple(stages), "beneath": tuple(map(kind_of, found))}
-    trained_here = model._last_obs is not None  # loading a model with an environment clears it
+    if trained_here := model._last_obs is not None:  # loading a model with an environment clears it
+        known |= {"origin": origin_of(env.action_space) or agent.origin, "outdated": False}
     if trained_here or model.get_vec_normalize_env() is not None:
-        known["lacks"] = None
+        known |= {"lost": "", "surely_lost": False}
     if not hasattr(core := layers(env)[-1], "get_attr"):
         config, *others = configs_of(env)
-        known["wrapping"] = copies_of(found)
-        if trained_here:
-            known["settings"] = dataclasses.asdict(config) | {"n_blocks": horizon_of(env)}
+        known |= {"wrapping": copies_of(found), "outdated": False}
+        if trained_here and (origin := known["origin"] or origin_of(single_spaces(core)[1])):
+            settings = dataclasses.asdict(config) | {"n_blocks": horizon_of(env)}
+            known["origin"] = origin | {"settings": settings}
         if any(other != config for other in others):
-            known["doubts"] = (
-                f"{agent} was trained on several settings at once. Only the first are checked.",
-            )
+            known["doubts"] = (f"{agent} was trained on several settings. Only the first are checked.",)
     elif vars(core).get("closed"):
         known["doubts"] = (f"{agent}'s training processes have ended, so their wrappers can't be checked.",)
     else:
@@ -111,9 +131,7 @@ def _from_environment(agent: SB3Agent, model: BaseAlgorithm) -> SB3Agent:
 def adopt(model: Any, name: str) -> SB3Agent:
     """A model, or the bare policy of one."""
     if not isinstance(model, BaseAlgorithm):
-        doubt = (
-            f"{name} is a bare policy, which can't tell whether it needs VecNormalize. Pass the whole model."
-        )
-        return dataclasses.replace(without_environment(name, model, {}), doubts=(doubt,))
-    agent = dataclasses.replace(without_environment(name, model.policy, vars(model)), policy=model)
+        doubt = f"{name} is a bare policy, which can't tell if it needs VecNormalize. Pass the whole model."
+        return dataclasses.replace(from_attributes(name, model, vars(model)), doubts=(doubt,))
+    agent = dataclasses.replace(from_attributes(name, model.policy, vars(model)), policy=model)
     return agent if model.get_env() is None else _from_environment(agent, model)

@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium
+import numpy as np
 from gymnasium.vector import VectorRewardWrapper, VectorWrapper
 
+from ma_gym._support.doubts import warn
 from ma_gym._support.environments import layers
 
 Wrap = Callable[[Any], Any]
@@ -19,23 +21,10 @@ REMEDY = (
 
 # These change neither what a policy sees nor what it does. By name, which is all that a worker process tells.
 PASSIVE = {
-    "Autoreset",
-    "ClipReward",
-    "HumanRendering",
-    "Monitor",
-    "NormalizeReward",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "RecordEpisodeStatistics",
-    "RecordVideo",
-    "Recorder",
-    "RenderCollection",
-    "TimeLimit",
-    "TransformReward",
-    "VecCheckNan",
-    "VecMonitor",
-    "VecVideoRecorder",
-    "VectorRecorder",
+    *("Autoreset", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "VecCheckNan"),
+    *("ClipReward", "NormalizeReward", "TransformReward"),
+    *("Monitor", "RecordEpisodeStatistics", "Recorder", "VecMonitor", "VectorRecorder"),
+    *("HumanRendering", "RecordVideo", "RenderCollection", "VecVideoRecorder"),
 }
 
 
@@ -68,6 +57,15 @@ def active_wrappers(env: Any) -> list[Any]:
 def kind_of(wrapper: Any) -> str:
     """One name for a wrapper's single and vector forms."""
     return type(wrapper).__name__.removeprefix("Vector")
+
+
+def warn_if_blank(wrappers: Sequence[Any]) -> None:
+    for found in (vars(each).get("obs_rms") for each in wrappers):
+        for moments in found.values() if isinstance(found, dict) else [found]:
+            if np.all(getattr(moments, "var", 0) == 1) and not np.any(moments.mean):
+                warn(
+                    "A normaliser has no statistics, so the policy will misread. Load those of its training."
+                )
 
 
 def freeze(wrapper: Any) -> None:

@@ -296,11 +296,11 @@ def test_a_subclass_its_keywords_and_a_time_limit_count_as_training_settings(tmp
         gains(trained(PPO, make_vec_env(lambda: gym.make(ENV, max_episode_steps=3, **SETTINGS), 4)), 2)
 
 
-def test_features_with_only_their_rewards_normalised_are_scored_through_wrap(tmp_path):
+def test_features_with_only_their_rewards_normalised_need_no_statistics(tmp_path):
     def envs(size):
         return VecNormalize(SB3VecEnv(VectorFeatures(native(size))), norm_obs=False)
 
     (model := trained(PPO, envs(4))).save(tmp_path / "model")
-    with pytest.warns(UserWarning, match="norm_obs=False"):
-        found = gains(PPO.load(tmp_path / "model"), wrap=VectorFeatures)
-    np.testing.assert_allclose(found, by_hand(model, envs, TRIALS), atol=1e-3)
+    for options in {}, {"wrap": VectorFeatures}:
+        found = gains(PPO.load(tmp_path / "model"), **options)
+        np.testing.assert_allclose(found, by_hand(model, envs, TRIALS), atol=1e-3)

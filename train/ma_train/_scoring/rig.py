@@ -9,11 +9,20 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 
 import ma_agents
 from ma_agents._learned import sb3
-from ma_agents._learned.wrapping import Wrap, Wrapping, active_wrappers, freeze, is_vec_env
+from ma_agents._learned.wrapping import (
+    Wrap,
+    Wrapping,
+    active_wrappers,
+    freeze,
+    is_vec_env,
+    kind_of,
+    warn_if_blank,
+)
 from ma_gym import Receiver
 from ma_gym._support.checks import check_policy
 from ma_gym._support.doubts import warn
-from ma_gym._support.environments import config_of, layers
+from ma_gym._support.environments import config_of, layers, single_spaces
+from ma_gym._support.origin import origin_of
 
 from .environments import make_envs, make_single
 from .recording import Recorder, Tape, VectorRecorder
@@ -21,11 +30,30 @@ from .seeds import trial_seed
 from .study import JAMMER_FREE, STILL, Study, Wrapped
 
 
+def _described(wrapper: Any) -> str:
+    """With its arguments, if it is ours or stacks frames."""
+    kind, noted = kind_of(wrapper), (origin_of(single_spaces(wrapper)[1]) or {}).get("wrappers")
+    if noted and noted[-1][0] == kind:
+        detail = ", ".join(f"{key}={value!r}" for key, value in noted[-1][1].items())
+    else:
+        detail = wrapper.stacked_obs.n_stack if kind == "VecFrameStack" else vars(wrapper).get("stack_size")
+    return f"{kind}({detail})" if detail else kind
+
+
 class Rig(NamedTuple):
     outer: Any  # a Gymnasium vector environment, or a VecEnv
     tape: Tape
     agent: Any
     wrapped: bool
+    stages: tuple[Any, ...]  # what a model of Stable-Baselines3 does to its observations itself
+
+    @property
+    def scored_through(self) -> list[str]:
+        """All that may change what the agent sees or does, from the environment outward."""
+        return [
+            *map(_described, active_wrappers(self.outer)),
+            *(f"{each.kind}({each.detail})" for each in self.stages),
+        ]
 
 
 class _Still:
@@ -109,7 +137,8 @@ def set_up(study: Study, first: int, stop: int) -> Rig:
     outer = wrapping.whole(outer) if wrapping.whole else outer
     if not any(isinstance(layer, Recorder | VectorRecorder) for layer in layers(outer)):
         raise ValueError("wrap must wrap the environment that it is given, and not make or unwrap one.")
-    for wrapper in active_wrappers(outer):
+    warn_if_blank(wrappers := active_wrappers(outer))
+    for wrapper in wrappers:
         if is_vec_env(wrapper):
             freeze(wrapper)
         elif getattr(wrapper, "update_running_mean", False) is True:
@@ -117,6 +146,5 @@ def set_up(study: Study, first: int, stop: int) -> Rig:
                 f"{type(wrapper).__name__} goes on updating its statistics while it is scored. In wrap, give it "
                 "the obs_rms of its training, and set update_running_mean = False."
             )
-    return Rig(
-        outer, tape, model.fitted_to(outer, wrap is not None) if model else agent, wrapping != Wrapping()
-    )
+    agent = model.fitted_to(outer, wrap is not None) if model else agent
+    return Rig(outer, tape, agent, wrapping != Wrapping(), agent.stages if model else ())
