@@ -1,5 +1,6 @@
 """A run of `ma-gym train`, where it is scored or taken up again."""
 
+import json
 import shutil
 import warnings
 from pathlib import Path
@@ -84,3 +85,27 @@ def test_settings_that_would_teach_nothing_are_named(tmp_path):
         train(tmp_path / "c", "td3-mlp")
     with pytest.warns(UserWarning, match="ignores reward"):
         train(tmp_path / "d", "graph", {"reward": "rate"}, variety=0)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo-mlp", "graph"])
+def test_a_finished_run_goes_on_to_more_steps_and_to_nothing_else(algorithm, tmp_path):
+    def go(steps, **options):
+        return ma_train.train(algorithm, tmp_path, steps=steps, env=EASY, hyperparameters=SMALL, **options)
+
+    first = ma_agents.policy_record(go(80))
+    before = (tmp_path / "curve.csv").read_text()
+    with pytest.raises(ValueError, match="seed was 0 and is now 1"):
+        go(400, seed=1)
+    assert json.loads((tmp_path / "run.json").read_text())["recipe"]["steps"] == 80
+    for _ in range(2):
+        record = ma_agents.policy_record(go(400))
+    assert first["steps"] < 400 <= record["steps"] < 400 + first["steps"]
+    assert record["earlier_steps"] == [80]
+    assert (after := (tmp_path / "curve.csv").read_text()).startswith(before)
+    assert after.count("\n") == before.count("\n") + 1
+    with pytest.raises(ValueError, match="steps was 400 and is now 80"):
+        go(80)
+    (tmp_path / "checkpoint.pt").unlink()
+    with pytest.raises(ValueError, match=r"no checkpoint\.pt"):
+        go(800)
+    assert ma_agents.policy_record(tmp_path) == record

@@ -75,6 +75,8 @@ def test_the_stored_training_run_still_opens(tmp_path):
     ma_train.train("ppo", folder, steps=320, settings=SMALL, hyperparameters=TINY)
     np.testing.assert_array_equal(curve(folder), before)
     assert ma_agents.policy_record(folder)["steps"] == 320
+    ma_train.train("ppo", folder, steps=480, settings=SMALL, hyperparameters=TINY)
+    assert curve(folder)[:, 0].tolist() == [*before[:, 0], 480]
 
 
 def test_a_training_run_that_the_first_release_left_unfinished_goes_on(tmp_path):

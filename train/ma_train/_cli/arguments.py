@@ -116,7 +116,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--steps",
         type=_count,
         metavar="N",
-        help=f"default: the algorithm's own. The last four take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}",
+        help=f"default: the algorithm's own. The last four take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}. "
+        "With more than the run in --out had, it goes on from there",
     )
     train.add_argument(
         "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"

@@ -19,7 +19,7 @@ from ma_agents._learned.policy_file import FILE_NAME, as_name, write_policy
 from ma_gym._support.doubts import warn
 from ma_gym._support.environments import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
-from ma_train._folders import plain
+from ma_train._folders import RUN_FORMAT, RUN_VERSION, plain
 from ma_train._scoring.environments import (
     Env,
     find_spec,
@@ -29,9 +29,9 @@ from ma_train._scoring.environments import (
 import torch
 from stable_baselines3.common.logger import configure
 
-from ma_agents._learned.sb3_agent import one_torch_thread
+from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.files import PathLike
-from ma_train._folders import claim, versions, write_csv
+from ma_train._folders import claim, read_json, versions, write_csv, write_json
 from ma_train._progress import progress_bar
 from ma_train._reports import style
 from ma_train._scoring.environments import make_envs
@@ -161,6 +161,27 @@ def _learn(run: _Run, recipe: Recipe, seed: int, bar: Any) -> None:
         logger.close()
 
 
+def _take_up(run: _Run, identity: dict[str, Any]) -> None:
+    """Start the run, or go on with the one in its folder. That one may have had fewer steps, and nothing else."""
+    stored = read_json(path, RUN_FORMAT, RUN_VERSION) if (path := run.folder / "run.json").exists() else {}
+    steps = identity["recipe"]["steps"]
+    before = min(stored.get("recipe", {}).get("steps", steps), steps)
+    claim(run.folder, identity | {"recipe": identity["recipe"] | {"steps": before}}, recipe=Recipe)
+    run.restore()
+    if before < steps:
+        if not run.curve and (run.folder / FILE_NAME).exists():
+            raise ValueError(
+                f"{run.folder} has no checkpoint.pt to go on from. Restore it, or choose another folder."
+            )
+        stored["recipe"]["steps"] = steps
+        stored["earlier_steps"] = [*stored.get("earlier_steps", []), before]
+        write_json(path, stored)
+    if (
+        "earlier_steps" in stored
+    ):  # the learning rate fell and rose again, so one command would give another policy
+        run.record["earlier_steps"] = stored["earlier_steps"]
+
+
 def _command(algorithm: str, env: str, seed: int, expert: str | None, changes: dict[str, Any]) -> str:
     words = ["ma-gym", "train", algorithm, "--seed", str(seed)]
     words += ["--env", env] * (env != "MAAntiJam-v0") + ["--expert", str(expert)] * (expert is not None)
@@ -201,8 +222,7 @@ def run_training(
         "versions": versions(),
     }
     run = _Run(Path(out), plain(record), env, settings, recipe)
-    claim(out, {"command": "train"} | identity, recipe=Recipe)
-    run.restore()
+    _take_up(run, {"command": "train"} | identity)
     # The reseating network is too small to share out, and torch's waiting threads would slow the features'.
     alone = run.learner.design.get("moves") == "reseat"
     with progress_bar(progress) as bar, one_torch_thread() if alone else contextlib.nullcontext():

@@ -28,7 +28,8 @@ def train(
 
     `algorithm` is one of `ma_agents.LEARNED`, or a standard baseline: ppo-mlp, ppo-lstm, sac-mlp or td3-mlp.
     `steps` and `hyperparameters` override the algorithm's settings file; `ma-gym train --help` explains each.
-    `expert` is the agent that ppo-imitation clones. A run that was stopped goes on from its last checkpoint in `out`.
+    `expert` is the agent that ppo-imitation clones. A run that was stopped goes on from its last checkpoint in `out`,
+    and so does a finished one that is given more `steps`.
     """
     from .stages import run_training
 
