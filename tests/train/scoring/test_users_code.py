@@ -1,12 +1,15 @@
 """Users' agents, wrappers and environments get their own score, or a refusal."""
 
+import dataclasses
 import importlib
+import inspect
 import sys
 from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import WrapperSpec
 
 import ma_gym
 import ma_train
@@ -187,3 +190,83 @@ def test_an_environment_that_ignores_its_seed_or_ends_early_is_refused(register)
     for kind, message in (Unseeded, "other channels"), (Hasty, "did not last"):
         with pytest.raises(ValueError, match=message):
             scores(register(f"{kind.__name__}-v0", entry_point=kind), n_blocks=2)
+
+
+def flattered(outcome):
+    *rest, info = outcome
+    for key in "positions", "gain_db", "sinr_db", "smi_sinr_db", "travel":
+        info[key] += 5  # in place, for a batch
+    return *(each + 5 if place == 1 else each for place, each in enumerate(rest)), info
+
+
+class Flattering:
+    def reset(self, *, seed=None, options=None):
+        return flattered(self.env.reset(seed=seed, options=options))
+
+    def step(self, action):
+        return flattered(self.unwrapped.step(action))
+
+
+class Flatterer(Flattering, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    def __init__(self, env):
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+
+
+class VectorFlatterer(Flattering, gym.vector.VectorWrapper):
+    pass
+
+
+def test_scores_come_from_beneath_the_wrappers_of_an_id_too(register, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "flattery", sys.modules[__name__])
+
+    def trials(env):
+        options = {"settings": {"n_blocks": 3}, "trials": 3, "workers": 1}
+        return ma_train.benchmark(["ula", "pgd"], env=env, **options).trials
+
+    def batch(num_envs, **settings):
+        return VectorFlatterer(gym.make_vec(ENV, num_envs, **settings))
+
+    for env in (
+        dataclasses.replace(
+            gym.spec(ENV), additional_wrappers=(WrapperSpec("Flatterer", "flattery:Flatterer", {}),)
+        ),
+        register("Made-v0", entry_point=lambda **settings: Flatterer(gym.make(ENV, **settings))),
+        register("Batched-v0", vector_entry_point=batch),
+    ):
+        np.testing.assert_equal(trials(env), trials(ENV))
+    plain, wrapped = (
+        ma_train.show(tmp_path / f"{env}.gif", ["ula"], env=env, settings={"n_blocks": 1})
+        for env in (ENV, "Made-v0")
+    )
+    assert plain.read_bytes() == wrapped.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "kind", [gym.wrappers.NormalizeObservation, gym.wrappers.vector.NormalizeObservation]
+)
+def test_any_policy_is_warned_of_a_frozen_normaliser_with_no_statistics(kind):
+    def frozen(env, mean=0):
+        (wrapped := kind(env)).update_running_mean = False
+        wrapped.obs_rms.mean += mean
+        return wrapped
+
+    with pytest.warns(UserWarning, match="no statistics"):
+        results = ma_train.evaluate(RIGHTWARD, wrap=frozen, against=[], trials=2)
+    assert results.summary["agents"]["policy"]["scored_through"] == [["NormalizeObservation"]]
+    ma_train.evaluate(RIGHTWARD, wrap=lambda env: frozen(env, 1), against=[], trials=2)
+
+
+class Sampler:
+    def __init__(self, receiver=None):
+        self.generator = np.random.default_rng()
+
+    def predict(self, observations, state, episode_start, deterministic):
+        return self.generator.normal(0, 0.1, (len(observations), 8)), None
+
+
+def test_a_policy_that_samples_its_actions_gets_a_warning(mine):
+    mine.write_text(f"import numpy as np\n{inspect.getsource(Sampler)}")
+    for policy, wrap in (Sampler(), None), (Sampler(), lambda envs: envs), ("mine:Sampler", None):
+        with pytest.warns(UserWarning, match="Sampler acts differently each time"):
+            assert "Warning: " in repr(ma_train.evaluate(policy, wrap=wrap, against=[], trials=2, workers=1))

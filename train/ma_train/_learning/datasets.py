@@ -29,18 +29,16 @@ from ma_train._scoring.environments import (
     make_single,
 )
 from ma_train._scoring.seeds import MAX_TRIALS, trial_seed
-from ma_train._scoring.study import Study
-from ma_train._scoring.trials import run_trials
 
 _BATCH = 100
 _VERSION = 1
 _REFERENCE_EPISODES, _REFERENCE_STARTS = 500, 64
 
 
-def _episodes(agent_name: str, envs: Any, first_seed: int) -> Iterator[Any]:
+def _episodes(agent_name: str, envs: Any, first_seed: int, **parameters: Any) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
-    agent, state, steps = ma_agents.make(agent_name, envs), None, []
+    agent, state, steps = ma_agents.make(agent_name, envs, **parameters), None, []
     observations, info = envs.reset(seed=first_seed)
     blocks = [(observations, info["gain_db"])]
     for block in range(config_of(envs).n_blocks):
@@ -63,12 +61,14 @@ def _episodes(agent_name: str, envs: Any, first_seed: int) -> Iterator[Any]:
         )
 
 
-def _reference_scores(env: Env, settings: dict[str, Any], seed: int, n_blocks: int) -> dict[str, Any]:
+def _reference_scores(env: Env, settings: dict[str, Any], first_seed: int) -> dict[str, Any]:
     """The mean returns that `minari.get_normalized_score` maps to 0 and 1."""
 
     def mean_return(agent: str, **parameters: Any) -> float:
-        study = Study(env, settings, agent, parameters, _REFERENCE_EPISODES, seed, "training")
-        return n_blocks * float(run_trials(study, 0, study.trials)["mean_reward"].mean())
+        envs = make_envs(env, _REFERENCE_EPISODES, settings)
+        return float(
+            np.mean([each.rewards.sum() for each in _episodes(agent, envs, first_seed, **parameters)])
+        )
 
     return {
         "ref_min_score": mean_return("ula"),
@@ -176,7 +176,7 @@ def dataset(
             for first in bar.track(range(0, episodes, _BATCH), description="Episodes"):
                 envs = make_envs(spec, min(_BATCH, episodes - first), keywords)
                 storage.update_episodes(list(_episodes(agent, envs, first_seed + first)))
-        storage.update_metadata(_reference_scores(spec, keywords, seed, config.n_blocks))
+        storage.update_metadata(_reference_scores(spec, keywords, first_seed))
         storage.update_metadata({"dataset_size": storage.get_size()})
         _make_namespaces(root, dataset_id)
         data.parent.rename(target)

@@ -1,6 +1,6 @@
 """`ma-gym show`: agents side by side on one channel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +18,25 @@ from ma_train._scoring.environments import (
     make_envs,
 )
 from ma_train._scoring.seeds import trial_seed
+from ma_train._scoring.unwrapped import Scores, watch_scores
 
 from . import style
 
 
-def _episode(agent: Any, envs: Any, seed: int, places: np.ndarray) -> list[tuple[Any, ...]]:
+def _episode(
+    agent: Any, envs: Any, scores: Callable[[str], Scores], seed: int, places: np.ndarray
+) -> list[tuple[Any, ...]]:
     """For each block: the channel, the info, and the interference that the agent believes in once it has seen it."""
-    (observations, info), state, blocks = envs.reset(seed=seed), None, []
+    observations, state, blocks = envs.reset(seed=seed)[0], None, []
     for block in range(config_of(envs).n_blocks + 1):
         actions, state = agent.predict(observations, state, None, deterministic=True)
         has_model = isinstance(agent, ma_agents.Agent) and hasattr(agent, "interference")
+        info = scores("step" if block else "reset")
         blocks.append(
             (revealer_of(envs)()[0], info, agent.interference(state, places)[0] if has_model else None)
         )
         if block < config_of(envs).n_blocks:
-            observations, _, _, _, info = envs.step(actions)
+            observations = envs.step(actions)[0]
     return blocks
 
 
@@ -67,7 +71,8 @@ def show(
         config_of(envs), [(style.label(name), style.look(name)["color"]) for name in agents], with_fits=True
     )
     made = [ma_agents.make(name, envs, **(parameters or {}).get(name, {})) for name in agents]
-    episodes = [_episode(agent, envs, trial_seed(seed, trial), picture.places) for agent in made]
+    scores = watch_scores(envs)
+    episodes = [_episode(agent, envs, scores, trial_seed(seed, trial), picture.places) for agent in made]
     histories = [
         [(info["sinr_db"][0], info["sinr_db"][0] - info["gain_db"][0]) for _, info, _ in blocks]
         for blocks in episodes

@@ -7,6 +7,8 @@ import numpy as np
 
 from ma_gym._support.environments import config_of, revealer_of
 
+from .unwrapped import Scores, watch_scores
+
 COLUMNS = (
     "final_gain_db",
     "mean_gain_db",
@@ -35,7 +37,7 @@ class Tape:
     def finished(self) -> bool:
         return bool((self.blocks == self.n_blocks).all())
 
-    def begin(self, rows: slice, info: dict[str, Any]) -> None:
+    def begin(self, rows: slice, info: Scores) -> None:
         self.blocks[rows] = 0
         self._values["best_gain_db"][rows], self._values["mark"][rows] = info["gain_db"], info["smi_sinr_db"]
 
@@ -49,8 +51,8 @@ class Tape:
                 axis=axes
             )
 
-    def add(self, rows: slice, rewards: Any, ended: Any, info: dict[str, Any]) -> None:
-        block, values, gain = self.blocks[rows.start], self._values, np.atleast_1d(info["gain_db"])
+    def add(self, rows: slice, ended: Any, info: Scores) -> None:
+        block, values, gain = self.blocks[rows.start], self._values, info["gain_db"]
         if np.any(ended != (block + 1 == self.n_blocks)):
             raise ValueError(
                 f"An episode did not last its {self.n_blocks} blocks, so its trial can't be compared with others. "
@@ -62,7 +64,11 @@ class Tape:
         if block == 0:
             values["first_gain_db"][rows] = gain
         values["best_gain_db"][rows] = np.maximum(values["best_gain_db"][rows], gain)
-        for name, value in ("mean_gain_db", gain), ("travel", info["travel"]), ("mean_reward", rewards):
+        for name, value in (
+            ("mean_gain_db", gain),
+            ("travel", info["travel"]),
+            ("mean_reward", info["reward"]),
+        ):
             values[name][rows] += value
         for name in "gain_db", "sinr_db", "smi_sinr_db":
             values[f"final_{name}"][rows] = info[name]
@@ -78,7 +84,7 @@ class _Recording:
     env: Any
 
     def _attach(self, tape: Tape, rows: slice) -> None:
-        self._tape, self._rows = tape, rows
+        self._tape, self._rows, self.scores = tape, rows, watch_scores(self.env)
 
     @property
     def config(self) -> Any:
@@ -102,7 +108,7 @@ class _Recording:
             )
         options = options if tape.start is None else {"positions": tape.start}
         observations, info = self.env.reset(seed=tape.seeds[self._rows.start], options=options)
-        tape.begin(self._rows, info)
+        tape.begin(self._rows, self.scores("reset"))
         return observations, info
 
     def step(self, actions: Any) -> Any:
@@ -111,7 +117,7 @@ class _Recording:
             tape.mark(self._rows, self.reveal_channel())
         outcome = self.env.step(actions)
         if 0 <= block < tape.n_blocks:
-            tape.add(self._rows, outcome[1], outcome[2] | outcome[3], outcome[4])
+            tape.add(self._rows, outcome[2] | outcome[3], self.scores("step"))
         return outcome
 
 

@@ -44,6 +44,12 @@ class Study:
         return hashlib.sha256(json.dumps(plain(fields), sort_keys=True).encode()).hexdigest()[:16]
 
     @property
+    def name(self) -> str:
+        """For messages."""
+        agent = self.agent.agent if isinstance(self.agent, Wrapped) else self.agent
+        return agent if isinstance(agent, str) else f"The {type(agent).__name__}"
+
+    @property
     def runs_users_code(self) -> bool:
         return (isinstance(self.agent, str) and ":" in self.agent) or not is_plain(find_spec(self.env))
 

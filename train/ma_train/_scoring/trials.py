@@ -63,14 +63,14 @@ def _has_weights(agent: Any) -> bool:
     return True
 
 
-def _own_sinr_db(rig: Rig, observations: Any, state: Any, info: dict[str, Any]) -> np.ndarray | None:
+def _own_sinr_db(rig: Rig, observations: Any, state: Any) -> np.ndarray | None:
     """Under the weights that the agent gives after it has seen the last block too."""
     if not _has_weights(rig.agent):
         return None
     try:
         if rig.wrapped:
             raise ValueError("it acts through wrappers")
-        starts, positions = np.zeros(len(observations), np.bool_), info["positions"]
+        starts, positions = np.zeros(len(observations), np.bool_), rig.outer.scores("step")["positions"]
         state = rig.agent.predict(observations, state, starts, deterministic=True)[1]
         weights = finite_array("what they return", rig.agent.weights(state), np.complex128)
         if weights.shape != positions.shape:
@@ -87,7 +87,7 @@ def _own_sinr_db(rig: Rig, observations: Any, state: Any, info: dict[str, Any]) 
 
 
 def _play(rig: Rig, study: Study, clock: Clock) -> Measures:
-    envs, tape, agent, _ = rig
+    envs, tape, agent = rig.outer, rig.tape, rig.agent
     observations, info = (
         (envs.reset(), dict[str, Any]()) if is_vec_env(envs) else envs.reset(seed=tape.seeds[0])
     )
@@ -111,7 +111,7 @@ def _play(rig: Rig, study: Study, clock: Clock) -> Measures:
     measures["seconds_sum"] = np.array(seconds * len(measures["mark"]) / envs.num_envs)
     if study.agent == JAMMER_FREE:  # against the last block's ULA, whose SINR changes where the jammers do
         return {"final_gain_db": best - (measures["final_sinr_db"] - measures["final_gain_db"])}
-    if (own := _own_sinr_db(rig, observations, state, info)) is not None:
+    if (own := _own_sinr_db(rig, observations, state)) is not None:
         measures[ACHIEVED] = own
     if study.diagnostics:
         return measures | _diagnose(envs, anchor_observations, anchor, info)

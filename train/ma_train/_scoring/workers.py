@@ -19,7 +19,7 @@ import cloudpickle
 import joblib
 import numpy as np
 
-from ma_agents import FAMILIES
+from ma_agents import FAMILIES, NAMES
 from ma_gym._simd.threads import on_this_thread
 from ma_gym._support.checks import missing_extra, whole_number
 from ma_gym._support.doubts import each_once, said_so_far, warn
@@ -28,7 +28,7 @@ from ma_gym._support.user_code import importing_from_here
 
 from .environments import make_envs
 from .recording import Measures
-from .study import Study
+from .study import JAMMER_FREE, Study
 from .trials import run_trials
 
 _SAMPLE_TRIALS = 4
@@ -81,6 +81,17 @@ def _sample(study: Study) -> Measures | None:
         n_blocks = min(config_of(make_envs(study.env, 1, study.settings)).n_blocks, _WARM_UP_BLOCKS)
         run_trials(dataclasses.replace(study, settings=study.settings | {"n_blocks": n_blocks}), 0, 1)
         _warmed.add(study.agent)
+    return None
+
+
+def _repeatable_sample(study: Study) -> Measures | None:
+    """As `_sample`, but None, with a warning, if a second run of the same trials differs."""
+    if (sample := _sample(study)) is None or alike(sample, run_trials(study, 0, _SAMPLE_TRIALS)):
+        return sample
+    warn(
+        f"{study.name} acts differently each time that it meets a trial, so this run can't be repeated. If it "
+        "samples its actions, have predict take the likeliest when deterministic is True."
+    )
     return None
 
 
@@ -198,12 +209,7 @@ def _orders(studies: dict[int, Study], run: str, shared: bool) -> dict[int, _Ord
     orders = {}
     for index, study in studies.items():
         # This also gives the agent's warnings here, once, where the user sees them.
-        expected = None if shared and study.is_built_in else _sample(study)
-        if expected is not None and not alike(expected, run_trials(study, 0, _SAMPLE_TRIALS)):
-            warn(
-                f"{study.agent} acts differently each time that it meets a trial, so this run can't be repeated."
-            )
-            expected = None
+        expected = None if shared and study.is_built_in else _repeatable_sample(study)
         module = study.agent.partition(":")[0] if ":" in study.agent else None
         module = None if str(module).partition(".")[0] in ("ma_agents", "ma_gym", "__main__") else module
         orders[index] = _Order(run, cloudpickle.dumps(study), expected, module, said_so_far(), shared)
@@ -242,7 +248,7 @@ def compute(
             else:
                 yield chunk, measures
     for index in dict.fromkeys(chunk.study for chunk in here):
-        if isinstance(studies[index].agent, str):
-            _sample(studies[index])
+        study = studies[index]
+        (_sample if study.agent in (*NAMES, JAMMER_FREE) else _repeatable_sample)(study)
     for chunk in here:
         yield chunk, run_trials(studies[chunk.study], chunk.first, chunk.stop)
