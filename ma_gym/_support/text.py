@@ -1,9 +1,12 @@
-"""Text as people save it. Every reader of users' files decodes through here."""
+"""Text as people save it, and as their terminals can show it. Every reader of users' files decodes through here."""
 
 import codecs
 import math
 import os
 import re
+import sys
+import unicodedata
+from typing import Any
 
 from .files import PathLike
 
@@ -15,6 +18,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _MINUS_SIGNS = str.maketrans("−–—‐‑‒－", "-------")
+_SYMBOLS = _MINUS_SIGNS | str.maketrans({"±": "+-", "×": "x", "°": " deg", "μ": "u", "\u0302": "^"})
 
 
 def _decode(data: bytes) -> str:
@@ -67,3 +71,24 @@ def parse_number(text: str) -> float | None:
     """A finite number with a decimal point and any kind of minus sign, or None."""
     plain = text if text.isascii() else text.translate(_MINUS_SIGNS)
     return float(plain) if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
+
+
+def _in_ascii(letter: str) -> str:
+    plain = unicodedata.normalize("NFKD", letter).translate(_SYMBOLS)
+    if plain[0] in map(chr, range(0x391, 0x3CA)):
+        return unicodedata.name(plain[0], "?").split()[-1].lower().replace("lamda", "lambda")
+    return plain.encode("ascii", "ignore").decode() or "?"
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+SPELL_OUT = "ma_gym_spell_out"  # for a stream's `errors`: λ becomes lambda where its encoding has none
+codecs.register_error(SPELL_OUT, _spell_out)
+
+
+def printable(text: str) -> str:
+    """As standard output can take it. In a pipe on Windows its encoding has no Greek."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, SPELL_OUT).decode(encoding)

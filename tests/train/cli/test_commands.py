@@ -1,7 +1,10 @@
 import errno
+import io
 import os
 import shutil
+import sys
 
+import numpy as np
 import pytest
 
 import ma_train
@@ -105,3 +108,28 @@ def test_a_command_or_a_worker_starts_without_the_slow_libraries():
     loaded = python("-c", "import sys, ma_train._cli; print(*sys.modules)").stdout.split()
     assert "ma_train._scoring.workers" in loaded
     assert not {"matplotlib", "scipy.stats", "torch"} & set(loaded)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "shift_jis"])
+def test_help_errors_and_tables_print_in_any_encoding(encoding, monkeypatch):
+    results = ma_train.benchmark({"λ": "ula"}, trials=2, workers=1)
+    streams = [io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2)]
+    monkeypatch.setattr(sys, "stdout", streams[0])
+    monkeypatch.setattr(sys, "stderr", streams[1])
+    print(results)
+    for command in "benchmark", "train", "show", "dataset":
+        with pytest.raises(SystemExit, match="0"):
+            main([command, "--help"])
+    assert main(["benchmark", "--agents", "ᴴ"]) == 2
+    printed, errors = (stream.buffer.getvalue().decode(encoding) for stream in streams)
+    assert "log2(1 + SINR)" in printed
+    assert "?" not in printed
+    assert "Unknown agent or run folder 'H'" in errors
+
+
+def test_a_run_that_stored_every_digit_of_a_float32_goes_on(tmp_path):
+    options = {"trials": 2, "workers": 1, "out": tmp_path}
+    ma_train.benchmark(["ula"], settings={"snr_db": float(np.float32(0.1))}, **options)
+    ma_train.benchmark(["ula"], settings={"snr_db": np.float32(0.1)}, **options)
+    with pytest.raises(ValueError, match="other settings"):
+        ma_train.benchmark(["ula"], settings={"snr_db": 0.100001}, **options)

@@ -22,6 +22,7 @@ from ma_agents._learned.policy_file import as_name
 from ma_gym import ENV_IDS, Config, importers
 from ma_gym._support.checks import check_names
 from ma_gym._support.doubts import each_once
+from ma_gym._support.text import SPELL_OUT
 from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
 from ma_train._folders import changed_contents
 from ma_train._learning.recipes import RECIPE_KEYS
@@ -132,6 +133,9 @@ def _one_line(message: Any, *_: Any, **__: Any) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     options = {
         key: value for key, value in vars(build_parser().parse_args(arguments)).items() if value is not None
     }
@@ -144,8 +148,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 f"{options['out']} holds a run. If its settings match, its finished work is reused."
             )
         resume = f" What was finished is kept: repeat the command with --out {options['out']} to go on."
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     usual_format, warnings.formatwarning = warnings.formatwarning, _one_line
     try:
         with each_once():
