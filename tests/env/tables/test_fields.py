@@ -213,3 +213,9 @@ def test_millimetres_a_struct_and_points_in_space_are_named(tmp_path):
         savemat(tmp_path / "given.mat", arrays, **options)
         with pytest.raises(ValueError, match=message):
             convert(tmp_path / "given.mat", tmp_path / "out.npz")
+
+
+def test_stored_fields_of_several_scenes_give_the_channels_that_they_gave():
+    path = ROOT / "tests/samples/fields-two-scenes-v1.npz"
+    info = gym.make_vec(ENV, 4, channels=path, aperture=4, n_antennas=4).reset(seed=0)[1]
+    np.testing.assert_allclose(info["sinr_db"], [0.23234999, 0.23234999, 4.88565916, 4.88565916], atol=1e-6)

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from ma_train._cli import main
 from ma_train._scoring import chunks
 from ma_train._scoring.suite import scores
 from ma_train._scoring.suite.tasks import TASKS
+from support import ROOT
 
 EASY, MEDIUM = LADDER = ["MAAntiJamEasy-v0", "MAAntiJamMedium-v0"]
 
@@ -123,7 +125,7 @@ def test_the_interval_covers_trials_that_the_tasks_share(monkeypatch):
         gains = truth[:, None] * oracle + 2 * rng.normal(size=100) + 0.5 * rng.normal(size=(8, 100))
         tasks = (scores.means_over_trials(gains) / scores.means_over_trials(oracle)[:, None]).T[..., None]
         score = scores.with_interval(
-            "iqm", scores.interquartile_mean(scores.resample_seeds(tasks, True)), 100
+            "iqm", scores.interquartile_mean(scores.resample_seeds(tasks, [["one"]] * 8)), 100
         )
         covered += score["low"] < truth[2:6].mean() < score["high"]
     assert 178 <= covered <= 198
@@ -132,7 +134,8 @@ def test_the_interval_covers_trials_that_the_tasks_share(monkeypatch):
 def test_seeds_are_drawn_together_only_where_one_policy_plays_every_task():
     tasks = [np.tile([0.1, 0.5, 0.6, 0.9], (2001, 1))] * 8
     shared, apart = (
-        np.mean(scores.resample_seeds(tasks, each), axis=(0, 2))[1:].var() for each in (True, False)
+        np.mean(scores.resample_seeds(tasks, each), axis=(0, 2))[1:].var()
+        for each in ([range(4)] * 8, np.arange(32).reshape(8, 4).tolist())
     )
     assert shared == pytest.approx(tasks[0][0].var() / 4, rel=0.15)
     assert apart == pytest.approx(tasks[0][0].var() / 32, rel=0.15)
@@ -157,3 +160,29 @@ def test_the_id_fills_parameters_and_a_saved_model_is_pointed_to_its_prefix(tmp_
     with pytest.raises((ValueError, OSError), match=f"missing-{task}"):
         parameters = {"mine": {"vecnormalize": "missing-{env}.pkl"}}
         ma_train.suite({"mine": f"sb3:{tmp_path}/{{env}}"}, envs=[task], parameters=parameters)
+
+
+def test_one_set_of_seeds_gets_one_interval_however_it_is_spelled():
+    seeds = ["pgd", "random", "ula"]
+    agents = {
+        "list": seeds,
+        "dict": dict.fromkeys(LADDER, seeds),
+        "copies": {EASY: tuple(seeds), MEDIUM: seeds[::-1]},
+        "ppo": "pgd",
+    }
+    results = ma_train.suite(agents, envs=LADDER, trials=6, workers=1)
+    first, *others = (results.summary["agents"][label]["score"] for label in ("list", "dict", "copies"))
+    assert others == [pytest.approx(first)] * 2
+    assert set(results.to_frame()["family"]) == {"Your agents"}
+
+
+def test_the_stored_suite_opens_and_goes_on(tmp_path):
+    stored = ma_train.load_suite(
+        folder := shutil.copytree(ROOT / "tests/samples/suite-v1", tmp_path / "suite")
+    )
+    assert "mine (2 seeds)  0.52  0.21..0.77  0.66  0.38" in repr(stored)
+    assert stored.to_frame()["family"].tolist() == ["Your agents", "Optimisers of the paper's surrogate"]
+    (folder / "suite.json").unlink()
+    again = ma_train.suite(["ptrso", "mine=pgd", "mine=pnm"], envs=LADDER, trials=6, workers=1, out=folder)
+    for label, row in stored.summary["agents"].items():
+        assert again.summary["agents"][label]["score"] == pytest.approx(row["score"])

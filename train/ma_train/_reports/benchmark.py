@@ -8,17 +8,26 @@ import numpy as np
 from ma_gym._support.files import write_text
 
 from .page import picture, write_page
-from .tables import Column, Table, as_frame, as_html, as_latex, as_markdown, number, plus_minus, ranked
+from .tables import (
+    Column,
+    Table,
+    as_frame,
+    as_html,
+    as_latex,
+    as_markdown,
+    family_of,
+    number,
+    plus_minus,
+    provenance,
+    ranked,
+)
 
 Summary = dict[str, Any]
 _ONE_PANEL = 5  # the most curves that one panel keeps apart
 
 
 def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
-    labels, headings = ranked(
-        {label: row["final_gain_db"]["mean"] for label, row in summary["agents"].items()}
-    )
-    return {label: summary["agents"][label] for label in labels}, headings
+    return ranked(summary["agents"], lambda row: row["final_gain_db"]["mean"])
 
 
 def _changes(summary: Summary) -> str:
@@ -46,6 +55,9 @@ def _caption(summary: Summary) -> list[str]:
         )
     if bound := summary["jammer_free_gain_db"]:
         lines.append(f"With the jammers silent, the best layout would gain {plus_minus(bound)} dB.")
+    lines += provenance(
+        {label: row["scored_through"] for label, row in summary["agents"].items() if "scored_through" in row}
+    )
     lines += [f"Left out: {reason}" for reason in summary["left_out"]]
     return lines + [f"Warning: {' '.join(doubt.split())}" for doubt in summary.get("warnings", ())]
 
@@ -99,7 +111,9 @@ def benchmark_table(summary: Summary) -> Table:
 
 
 def benchmark_frame(summary: Summary) -> Any:
-    rows: dict[str, dict[str, Any]] = {label: {} for label in _ranked(summary)[0]}
+    rows: dict[str, dict[str, Any]] = {
+        label: {"family": family_of(label, row)} for label, row in _ranked(summary)[0].items()
+    }
     for label, row in rows.items():
         for key, value in summary["agents"][label].items():
             if isinstance(value, dict) and key != "gain_by_block_db":

@@ -10,7 +10,19 @@ from ma_gym._support.files import write_text
 from ma_train._folders import write_csv, write_json
 
 from .page import picture, section, write_page
-from .tables import Column, Table, as_frame, as_html, as_latex, as_markdown, number, plus_minus, ranked
+from .tables import (
+    Column,
+    Table,
+    as_frame,
+    as_html,
+    as_latex,
+    as_markdown,
+    family_of,
+    number,
+    plus_minus,
+    provenance,
+    ranked,
+)
 
 Summary = dict[str, Any]
 _SHORT = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a terminal's 80 columns
@@ -18,15 +30,14 @@ _SHORT = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a 
 
 def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
     """By overall score, and then those without one by the sum of their tasks'."""
-    labels, headings = ranked(
-        {
-            label: (True, row["score"]["iqm"])
+    return ranked(
+        summary["agents"],
+        lambda row: (
+            (True, row["score"]["iqm"])
             if row["score"]
             else (False, sum(task["score"]["mean"] for task in row["tasks"].values()))
-            for label, row in summary["agents"].items()
-        }
+        ),
     )
-    return {label: summary["agents"][label] for label in labels}, headings
 
 
 def _between(score: dict[str, Any]) -> str:
@@ -47,6 +58,21 @@ def _misses(summary: Summary) -> list[str]:
             reason = next(iter(missed.values())).partition(". ")[0].rstrip(".")  # suite.json has all of it
             lines.append(f"{name} misses {', '.join(tasks)}. On {tasks[0]}: {reason}.")
     return lines
+
+
+def _provenance(summary: Summary) -> list[str]:
+    """Files that differ only by their task's id are named once."""
+    return provenance(
+        {
+            label: [
+                [part.replace(task, "{env}") for part in chain]
+                for task, chains in row["scored_through"].items()
+                for chain in chains
+            ]
+            for label, row in summary["agents"].items()
+            if row.get("scored_through")
+        }
+    )
 
 
 def _by_task(
@@ -76,7 +102,11 @@ def suite_table(summary: Summary) -> Table:
     caption += ["* An oracle, which sees the jammers."] * any(
         row["oracle"] for row in summary["agents"].values()
     )
-    caption += _misses(summary) + [f"Warning: {' '.join(doubt.split())}" for doubt in summary["warnings"]]
+    caption += (
+        _provenance(summary)
+        + _misses(summary)
+        + [f"Warning: {' '.join(doubt.split())}" for doubt in summary["warnings"]]
+    )
     table = _by_task(summary, lambda task: number(task["score"]["mean"]), caption)
     scores = [row["score"] for row in _ranked(summary)[0].values()]
     overall = (
@@ -89,7 +119,8 @@ def suite_table(summary: Summary) -> Table:
 def suite_frame(summary: Summary) -> Any:
     return as_frame(
         {
-            label: {
+            label: {"family": family_of(label, row)}
+            | {
                 key: np.nan if (value := (row["score"] or {}).get(key)) is None else value
                 for key in ("iqm", "low", "high")
             }

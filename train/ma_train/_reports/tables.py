@@ -4,13 +4,14 @@ import html
 import itertools
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
 
 from ma_agents import FAMILIES
+from ma_gym._support.text import printable
 
 WIDTH = 80
 _UNGROUPED, _LONGEST_LABEL = 5, 22
@@ -53,20 +54,30 @@ class Table(NamedTuple):
         return ((self.headings.get(place), row) for place, row in enumerate(rows))
 
 
-def family_of(label: str) -> str:
-    return FAMILIES.get(label, "Your agents")
+def family_of(label: str, row: Mapping[str, Any]) -> str:
+    return FAMILIES[label] if label in FAMILIES and "scored_through" not in row else "Your agents"
 
 
-def ranked(standings: Mapping[str, Any]) -> tuple[list[str], dict[int, str]]:
-    """Labels from the best down, and their headings. A long list goes by family, each placed by its best member."""
-    labels = sorted(standings, key=standings.__getitem__, reverse=True)
-    if len(labels) <= _UNGROUPED:
-        return labels, {}
-    families = list(dict.fromkeys(map(family_of, labels)))
-    labels.sort(key=lambda label: families.index(family_of(label)))
-    return labels, {
-        [*map(family_of, labels)].index(family): family for family in families if len(families) > 1
-    }
+def ranked(rows: Mapping[str, Any], standing: Callable[[Any], Any]) -> tuple[dict[str, Any], dict[int, str]]:
+    """Rows from the best down, and their headings. A long list goes by family, each placed by its best member."""
+    labels, headings = sorted(rows, key=lambda label: standing(rows[label]), reverse=True), {}
+    family = {label: family_of(label, rows[label]) for label in labels}
+    if len(labels) > _UNGROUPED and len(families := list(dict.fromkeys(family.values()))) > 1:
+        labels.sort(key=lambda label: families.index(family[label]))
+        headings = {[family[label] for label in labels].index(each): each for each in families}
+    return {label: rows[label] for label in labels}, headings
+
+
+def provenance(chains: Mapping[str, Iterable[Sequence[str]]]) -> list[str]:
+    """Caption lines on what users' agents were scored through. Each label has a chain for every policy behind it."""
+    lines, bare = [], []
+    for label, each in chains.items():
+        distinct = dict.fromkeys(" ".join(", then ".join(chain).split()) or "no wrapper" for chain in each)
+        if list(distinct) == ["no wrapper"]:
+            bare.append(label)
+        else:
+            lines.append(f"{label} was scored through {'; or through '.join(distinct)}.")
+    return lines + [f"Scored with no wrapper, normaliser or frame stack: {', '.join(bare)}."] * bool(bare)
 
 
 def number(value: float, digits: int = 2) -> str:
@@ -80,7 +91,10 @@ def plus_minus(value: dict[str, Any], digits: int = 2) -> str:
 
 def as_text(table: Table, width: int = WIDTH) -> str:
     """As many columns as fit. A long label has a line of its own."""
-    labels, *columns = table.columns
+    labels, *columns = (
+        each._replace(cells=list(map(printable, each.cells)), unit=printable(each.unit))
+        for each in table.columns
+    )
     indent = " " * bool(table.headings)
     sizes = [max(map(cell_len, (each.short or each.title, each.unit, *each.cells))) for each in columns]
     lengths = sorted(len(indent) + cell_len(label) for label in (labels.title, *labels.cells))
@@ -104,7 +118,7 @@ def as_text(table: Table, width: int = WIDTH) -> str:
     notes = shown.notes()
     if hidden := ", ".join(each.title for each in columns[count:]):
         notes.append(f"Also in the saved tables and in to_frame(): {hidden}.")
-    wrapped = (textwrap.fill(note, width, break_on_hyphens=False) for note in notes)
+    wrapped = (textwrap.fill(printable(note), width, break_on_hyphens=False) for note in notes)
     return "\n".join([*lines, "", *wrapped])
 
 
@@ -181,5 +195,5 @@ def as_frame(rows: Mapping[str, Mapping[str, Any]]) -> Any:
         import pandas
     except ImportError as error:
         raise ImportError("to_frame needs pandas. Run: pip install pandas") from error
-    records = [{"agent": label, "family": family_of(label), **row} for label, row in rows.items()]
+    records = [{"agent": label, **row} for label, row in rows.items()]
     return pandas.DataFrame(records).set_index("agent")

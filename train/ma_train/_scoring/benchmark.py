@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from .lineup import (
     default_agents,
     digest,
     fingerprint,
+    is_ours,
     members_of,
     read_lineup,
     stored_files,
@@ -72,6 +73,16 @@ def guard_of(paths: list[Any]) -> Callable[[], None]:
                 raise ValueError(f"{path} changed while it was being scored. Score a copy, in a new folder.")
 
     return guard
+
+
+def scored_through(lineup: Lineup, studies: Iterator[Study]) -> dict[str, list[list[str]]]:
+    """Sets each agent up. For a row that is not ours, gives what each of its training seeds acts through."""
+    rows = {}
+    for label, entry in lineup.items():
+        chains = [set_up(next(studies), 0, 1).scored_through for _ in members_of(entry)]
+        if not is_ours(label, entry):
+            rows[label] = chains
+    return rows
 
 
 def gather_seeds(lineup: Lineup, measures: list[Measures]) -> dict[str, Measures]:
@@ -146,8 +157,7 @@ def benchmark(
             for label, entry in lineup.items()
             for agent in members_of(entry)
         ]
-        for study in studies:
-            set_up(study, 0, 1)  # any mistake shows before the long wait
+        through = scored_through(lineup, iter(studies))  # any mistake shows before the long wait
         run = plain(
             {"env": spec.id, "settings": applied, "parameters": by_label, "trials": trials, "seed": seed}
         )
@@ -158,7 +168,7 @@ def benchmark(
         bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed)] * (CEILING in lineup)
         measures = list(run_studies(studies + bounds, folder, resources, guard))
         results = gather_seeds(lineup, measures)
-    summary = {
+    summary: dict[str, Any] = {
         "format": SUMMARY_FORMAT,
         "format_version": SUMMARY_VERSION,
         **run,
@@ -169,6 +179,8 @@ def benchmark(
         "jammer_free_gain_db": estimate(measures[-1]["final_gain_db"]) if bounds else None,
         "agents": {name: summarise_agent(name, results) for name in results},
     }
+    for label, chains in through.items():
+        summary["agents"][label]["scored_through"] = chains
     collected = collect(summary, results)
     if folder is not None:
         write_results(folder, collected)

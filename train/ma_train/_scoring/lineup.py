@@ -55,13 +55,22 @@ def members_of(entry: Any) -> list[Any]:
 def _from_names(names: Sequence[Any]) -> Lineup:
     """`label=name` labels an agent, and a label that comes again gathers training seeds."""
     lineup: Lineup = {}
+    unlabelled = set()
     for name in (as_name(each, ma_agents.NAMES).strip() for each in names):
         if (pair := re.fullmatch(r"([^=:/\\]+)=(.+)", name)) and not Path(name).exists():
             label, agent = pair[1].strip(), pair[2].strip()
             lineup[label] = [*members_of(lineup[label]), agent] if label in lineup else agent
         else:
-            lineup[name] = name
+            unlabelled.add(label := name)
+            lineup.setdefault(name, name)
+        if label in unlabelled and label in ma_agents.NAMES and lineup[label] != label:
+            raise ValueError(f"{label} is both a label and a built-in agent in this run. Change the label.")
     return lineup
+
+
+def is_ours(label: str, entry: Any) -> bool:
+    """Whether a row is a built-in agent under its own name. A user's label may equal such a name."""
+    return isinstance(entry, str) and entry == label and label in ma_agents.NAMES
 
 
 def _checked(label: str, agent: Any) -> Any:
@@ -79,9 +88,9 @@ def _checked(label: str, agent: Any) -> Any:
         raise ValueError(
             f"An oracle keeps its own name, and no other agent takes it. Change the label {label!r}."
         )
-    if label == REFERENCE and isinstance(agent, str) and agent != label:
+    if label == REFERENCE and not is_ours(label, agent):
         warn(
-            f"{agent} has the label {label}, so the column 'vs {label}' compares with it. Give it another label."
+            f"Your agent has the label {label}, so the column 'vs {label}' compares with it. Give it another label."
         )
     return agent
 

@@ -14,7 +14,7 @@ from ma_gym._support.files import PathLike
 from ma_train._folders import plain, read_json, versions
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
 from ma_train._reports.tables import as_html, as_text
-from ma_train._scoring.benchmark import claim_for, gather_seeds, guard_of, read_parameters
+from ma_train._scoring.benchmark import claim_for, gather_seeds, guard_of, read_parameters, scored_through
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.lineup import Lineup, members_of, stored_files
@@ -25,7 +25,7 @@ from ma_train._scoring.summary import CEILING
 from ma_train._scoring.workers import Resources
 
 from .scores import THRESHOLDS, interquartile_mean, means_over_trials, profile, resample_seeds, with_interval
-from .tasks import TASKS, Entrant, enter, parameters_on, read_entries, read_tasks
+from .tasks import TASKS, Entrant, enter, identities, parameters_on, read_entries, read_tasks
 
 _FORMAT, _VERSION = "ma-antijam-gym suite", 1
 Gains = dict[str, dict[str, np.ndarray]]  # [task][label]: final gains (seeds, trials)
@@ -62,12 +62,12 @@ def load_suite(folder: PathLike) -> SuiteResults:
 
 
 def _summarise(
-    label: str, entrant: Entrant, gains: Gains, yardsticks: dict[str, np.ndarray]
+    label: str, entrant: Entrant, gains: Gains, yardsticks: dict[str, np.ndarray], through: dict[str, Any]
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"oracle": label in ma_agents.ORACLES, "score": None, "profile": None}
     row |= {"tasks": {}, "missed": entrant.missed}
     scores = [means_over_trials(gains[task][label]) / yardsticks[task] for task in entrant.agents]
-    scores = resample_seeds(scores, entrant.shared)
+    scores = resample_seeds(scores, [identities(entry) for entry in entrant.agents.values()])
     for task, table in zip(entrant.agents, scores, strict=True):
         trials = gains[task][label].shape[1]
         row["tasks"][task] = {
@@ -75,6 +75,8 @@ def _summarise(
             "seed_scores": table[0].tolist(),
             "final_gain_db": estimate(gains[task][label]),
         }
+    if chains := {task: through[task][label] for task in entrant.agents if label in through[task]}:
+        row["scored_through"] = chains
     if not entrant.missed:
         row["score"] = with_interval("iqm", interquartile_mean(scores), trials)
         row["profile"] = with_interval("share", profile(scores), trials)
@@ -136,6 +138,8 @@ def suite(
             for task, label, entry in cells
             for agent in members_of(entry)
         ]
+        remaining = iter(studies)
+        through = {task: scored_through(lineup, remaining) for task, lineup in lineups.items()}
         run = plain({"envs": tasks, "parameters": by_label, "trials": trials, "seed": seed})
         folder = None
         if out is not None:
@@ -168,7 +172,8 @@ def suite(
         "versions": versions(),
         "warnings": doubts,
         "agents": {
-            label: _summarise(label, entrant, gains, yardsticks) for label, entrant in entrants.items()
+            label: _summarise(label, entrant, gains, yardsticks, through)
+            for label, entrant in entrants.items()
         },
     }
     if folder is not None:

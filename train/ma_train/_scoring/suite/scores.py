@@ -1,7 +1,8 @@
 """Normalised scores, their interquartile mean and their profile, with intervals by a stratified bootstrap."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,16 +25,19 @@ def means_over_trials(gains: np.ndarray) -> np.ndarray:
     return np.concatenate(means)
 
 
-def resample_seeds(scores: Sequence[np.ndarray], shared: bool) -> list[np.ndarray]:
+def resample_seeds(scores: Sequence[np.ndarray], policies: Sequence[Sequence[Hashable]]) -> list[np.ndarray]:
     """Draw the training seeds of each task's (1 + replicates, seeds) again, in all rows but the first.
 
-    Where one set of policies plays every task, all tasks get the same draws.
+    `policies` names the policy behind each task's columns. Tasks that one set of policies plays get the same draws.
     """
     generator, drawn = np.random.default_rng(1), []
-    for index, table in enumerate(scores):
-        if not (index and shared):
-            seeds = generator.integers(table.shape[1], size=table.shape)
-            seeds[0] = np.arange(table.shape[1])
+    draws: dict[frozenset[Any], tuple[Sequence[Hashable], np.ndarray]] = {}
+    for table, names in zip(scores, policies, strict=True):
+        if (key := frozenset(Counter(names).items())) not in draws:
+            draws[key] = names, generator.integers(table.shape[1], size=table.shape)
+        order, picks = draws[key]
+        seeds = np.array([names.index(name) for name in order])[picks]
+        seeds[0] = np.arange(table.shape[1])
         drawn.append(np.take_along_axis(table, seeds, axis=1))
     return drawn
 

@@ -1,13 +1,13 @@
 """The suite's tasks, and who plays each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ma_agents._learned import sb3
 from ma_gym._support.checks import check_names
 from ma_train._scoring.environments import find_spec
-from ma_train._scoring.lineup import Lineup, members_of, read_lineup
+from ma_train._scoring.lineup import Lineup, digest, members_of, read_lineup, stored_files
 from ma_train._scoring.rig import set_up
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
@@ -29,7 +29,14 @@ PLACEHOLDER = "{env}"
 class Entrant(NamedTuple):
     agents: dict[str, Any]  # for each task that it plays: an agent, or a list of its training seeds
     missed: dict[str, str]  # for each other task, the reason
-    shared: bool  # whether the same agents play every task
+
+
+def identities(entry: Any) -> list[Hashable]:
+    """What tells a row's policies apart, however each is spelled: its weights, or else its name or the object."""
+    return [
+        digest(*stored_files(agent, {})[:1]) or agent if isinstance(agent, str) else id(agent)
+        for agent in members_of(entry)
+    ]
 
 
 def read_tasks(envs: Any) -> list[str]:
@@ -96,7 +103,7 @@ def _try(entry: Any, task: str, parameters: dict[str, Any]) -> None:
 def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any]) -> Entrant:
     """A policy that was given for a task must run there. An agent for all tasks misses those that it fails on."""
     own = _for_each_task(label, entry)
-    entrant, failures = Entrant({}, {}, own is None), []
+    entrant, failures = Entrant({}, {}), []
     for task in tasks:
         if own is not None and task not in own:
             entrant.missed[task] = "it has no policy for this id."
