@@ -5,7 +5,7 @@ PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.vers
 INSTALL := install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint docs test-install test-oldest test-ecosystem
+.PHONY: run test lint docs test-cpus test-install test-oldest test-ecosystem
 
 run: .venv/ready
 	.venv/bin/ma-gym benchmark --trials 1000
@@ -22,6 +22,9 @@ lint: .venv-dev/ready
 docs: .venv-dev/ready
 	NO_MKDOCS_2_WARNING=1 .venv-dev/bin/mkdocs build --strict
 	@echo Open site/index.html. To search it with no network, serve it: $(PYTHON) -m http.server -b 127.0.0.1 -d site
+
+test-cpus: .venv-dev/ready
+	bash .ci/cpus
 
 test-install: .venv-dev/ready
 	bash .ci/installs

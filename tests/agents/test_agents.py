@@ -107,21 +107,29 @@ def test_every_agent_is_sound_at_any_valid_settings(keywords):
 
 
 @pytest.mark.parametrize("name", [*CLASSICAL, *ANY_ARRAY])
-def test_an_agent_acts_alike_on_both_observations_of_a_graded_task(name):
-    few = {"starts": 16} if name == "oracle" else None
-    first, second = (
-        play(
-            name,
-            4,
-            "MAAntiJamMedium-v0",
-            parameters=few,
-            n_blocks=2,
-            observation=view,
-            observation_dtype="float64",
-        )[0]
-        for view in ("antenna", "covariance")
-    )
-    np.testing.assert_allclose(first[-1][2]["gain_db"], second[-1][2]["gain_db"], atol=1e-3)
+def test_an_agent_acts_alike_on_both_observations_of_a_graded_task(name, monkeypatch):
+    """The two decode to the same values but for rounding, which a search magnifies. So it gets the same bits twice."""
+
+    def actions(view):
+        few = {"starts": 16} if name == "oracle" else None
+        settings = {"n_blocks": 2, "observation": view, "observation_dtype": "float64"}
+        return [block[1] for block in play(name, 4, "MAAntiJamMedium-v0", parameters=few, **settings)[0]]
+
+    def keep(*arguments):
+        kept.append(ma_gym.decode(*arguments))
+        return copy.deepcopy(kept[-1])
+
+    def compare_and_replace(*arguments):
+        for field, values in vars(ma_gym.decode(*arguments)).items():
+            np.testing.assert_allclose(values, getattr(kept[0], field), atol=1e-9)
+        return kept.pop(0)
+
+    kept = []
+    monkeypatch.setattr("ma_agents._agent.decode", keep)
+    first = actions("covariance")
+    monkeypatch.setattr("ma_agents._agent.decode", compare_and_replace)
+    np.testing.assert_array_equal(actions("antenna"), first)
+    assert not kept
 
 
 @pytest.mark.parametrize(("user_gain", "jammers"), [(1, []), (1, [40, 40]), (1, [10]), (0, [40])])
