@@ -6,7 +6,7 @@ It needs `pip install rliable "pandas<3"`. rliable draws seeds again and not tri
 import numpy as np
 from common import header, row, run_sections
 
-from ma_train._scoring.suite import scores
+from ma_train._suite import scores
 
 
 def ours(table: np.ndarray, shared: bool) -> tuple[dict, dict]:

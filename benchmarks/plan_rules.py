@@ -45,7 +45,7 @@ def greedy(receiver: Receiver, sharpness: float = 1e9) -> Planner:
 
 
 def tabu(receiver: Receiver, least_rise: float = 0.05, least_tenure: float = -0.5) -> Planner:
-    """Takes a new best, a nudge that is worth an edit, or a jump of a settled antenna to a seat long empty."""
+    """Takes a new best, a nudge that is worth an edit, or a jump of a settled antenna to a port long empty."""
 
     def allowed(features: np.ndarray) -> np.ndarray:
         nudge = (features[..., NUDGE] > 0) & (features[..., OVER_DRAFT + 1] > least_rise)

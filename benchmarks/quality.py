@@ -132,8 +132,8 @@ def compare_experts(worlds: list[str]) -> None:
 
 
 def experts() -> None:
-    first, *flawed = FOR_EXPERTS
-    compare_experts([first, "`snr_db=20`", *IDS, *flawed, *imported()])
+    first, *impaired = FOR_EXPERTS
+    compare_experts([first, "`snr_db=20`", *IDS, *impaired, *imported()])
 
 
 def harder() -> None:

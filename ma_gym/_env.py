@@ -5,14 +5,15 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ._channel import Channel
-from ._episodes.shell import Shell
+from ._episodes.base_env import BaseEnv
 from ._episodes.world import Block
-from ._physics.settings import KEYWORDS
+from ._episodes.wrapped import guard_wrappers_settings
+from ._model.channel import Channel
+from ._model.config import KEYWORDS
 from ._support.checks import one_of
 
 
-class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
+class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     """A receiver slides its antennas along a rail to hear its user through jammers that it knows nothing of.
 
     ## Action
@@ -54,6 +55,7 @@ class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         block = self._reset(self._newest.all_rows, None if seed is None else [seed], options)
+        guard_wrappers_settings(self)
         self._sinr_history.clear()
         if self._viewer is not None and self._viewer.receiver is not self.config:
             self.close()  # its axes are those of the settings before
@@ -101,7 +103,7 @@ class AntiJamEnv(Shell, gymnasium.Env[np.ndarray, np.ndarray]):
             gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode.")
             return None
         if self._viewer is None:
-            from ._viewer import Viewer
+            from ._rendering.viewer import Viewer
 
             self._viewer = Viewer(self.config, self.render_mode, self.metadata["render_fps"])
         return self._viewer.draw(self.reveal_channel(), self._world.positions[0], self._sinr_history)

@@ -5,13 +5,14 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._config import Receiver, observation_size
-from ._physics.encoding import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, NUDGE, encode_measurement
-from ._physics.layouts import feasible_layouts
+from ._episodes.wrapped import receiver_of
+from ._kernels.encoding import encode_measurement
+from ._kernels.layouts import feasible_layouts
+from ._model.config import Receiver, observation_size
+from ._model.constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, NUDGE
 from ._simd.memory import new_arena
 from ._support.checks import finite_array, real_number
-from ._support.doubts import warn
-from ._support.environments import receiver_of
+from ._support.warnings import warn
 from .beamforming import sample_covariance, steering_vectors
 
 
@@ -59,7 +60,7 @@ def decode(observation: ArrayLike, config: Receiver) -> Observation:
 
 
 def _check_levels(samples: np.ndarray, user: np.ndarray, receiver: Receiver) -> None:
-    """Look for a slip of units. Both arrays are in units of the noise."""
+    """Look for mismatched units. Both arrays are in units of the noise."""
     if max(np.abs(samples).max(), np.abs(user).max()) > 10 ** (LEVEL_LIMIT_DB / 20 - 2):
         raise ValueError(
             "snapshots or path_gains lie impossibly far over noise_power. Give all three in one unit."

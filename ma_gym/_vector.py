@@ -8,14 +8,14 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ._channel import Channel
+from ._episodes.base_env import BaseEnv
+from ._episodes.infos import SCORE_KEYS
 from ._episodes.keys import whole_seed
 from ._episodes.options import Start
-from ._episodes.shell import Shell
 from ._episodes.world import Block
-from ._physics.state import REWARD
+from ._kernels.state import REWARD
+from ._model.channel import Channel
 from ._support.checks import whole_number
-from ._support.infos import SCORE_KEYS
 
 
 def _autoreset_mode(mode: Any) -> AutoresetMode:
@@ -29,7 +29,7 @@ def _autoreset_mode(mode: Any) -> AutoresetMode:
     )
 
 
-class AntiJamVectorEnv(Shell, VectorEnv):
+class AntiJamVectorEnv(BaseEnv, VectorEnv):
     """`AntiJamEnv` for a whole batch in one kernel call, with the results of a `SyncVectorEnv` over it.
 
     `autoreset_mode` takes Gymnasium's three modes. By default, the step after a truncation ignores that row's

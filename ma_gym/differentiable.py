@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from ._channel import Channel, FlawedChannel
-from ._config import Receiver
-from ._physics.hardware import COUPLING_FLOOR
+from ._episodes.wrapped import receiver_of
+from ._model.channel import Channel, ImpairedChannel
+from ._model.config import Receiver
+from ._model.constants import COUPLING_FLOOR
 from ._support.checks import finite_array, missing_extra
-from ._support.environments import receiver_of
 
 try:
     import torch
@@ -54,8 +54,8 @@ def sinr_db(channel: Channel, positions: Any) -> torch.Tensor:
         raise ValueError(
             f"channel must be what env.unwrapped.reveal_channel() returns, not a {type(channel).__name__}."
         )
-    flawed = isinstance(channel, FlawedChannel)
-    layouts, dtype = _layouts(positions, vars(channel)["chain_gains"].shape[-1] if flawed else None)
+    impaired = isinstance(channel, ImpairedChannel)
+    layouts, dtype = _layouts(positions, vars(channel)["chain_gains"].shape[-1] if impaired else None)
     known = {name: torch.tensor(array.copy(), device=layouts.device) for name, array in vars(channel).items()}
     try:
         torch.broadcast_shapes(layouts.shape[:-1], batch := channel.path_gains.shape[:-1])
@@ -63,13 +63,13 @@ def sinr_db(channel: Channel, positions: Any) -> torch.Tensor:
         raise ValueError(
             f"positions of shape {tuple(layouts.shape)} don't fit a batch of {batch} channels. Give a layout for each."
         ) from None
-    if flawed:
+    if impaired:
         layouts = layouts + known["position_errors"]
     directions, gains = known["path_directions"][..., None, :], known["path_gains"][..., None, :]
     user = (gains * _turns(layouts[..., None] * directions)).sum(dim=-1, keepdim=True)
     directions, gains = known["jammer_directions"][..., None, :, :], known["jammer_gains"][..., None, :, :]
     jammers = (gains * _turns(layouts[..., None, None] * directions)).sum(dim=-1)
-    if flawed:  # the chains' gains scale signal and noise alike
+    if impaired:  # the chains' gains scale signal and noise alike
         coupling = _coupling(layouts, known["coupling"])
         user, jammers = coupling @ user, coupling @ jammers
     covariance = jammers @ jammers.mH + torch.eye(layouts.shape[-1], device=layouts.device)

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._config import MAX_JAMMERS
+from ._channel_io.cdl import cdl_scenes
+from ._channel_io.field_files import checked_fields, is_field_file, read_fields, write_fields
+from ._channel_io.path_table import MAX_BYTES
+from ._channel_io.qd import qd_scenes
+from ._channel_io.qd_text import is_text_output, read_text_output
+from ._channel_io.records import read_records
+from ._channel_io.writing import Scene, write_table
+from ._model.config import MAX_JAMMERS
 from ._support.checks import one_of, real_number, whole_number
-from ._support.doubts import warn
 from ._support.files import PathLike
 from ._support.text import read_bytes
-from ._tables.cdl import cdl_scenes
-from ._tables.field_files import checked_fields, is_field_file, read_fields, write_fields
-from ._tables.path_table import MAX_BYTES
-from ._tables.qd import qd_scenes
-from ._tables.qd_text import is_text_output, read_text_output
-from ._tables.records import read_records
-from ._tables.writing import Scene, write_table
+from ._support.warnings import warn
 
 __all__ = ["convert", "from_fields", "from_sionna"]
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from ._episodes.infos import rows_of, rows_on_demand
+from ._episodes.wrapped import GuardsSettings
 from ._support.checks import missing_extra
-from ._support.environments import GuardsSettings
-from ._support.infos import rows_of, rows_on_demand
 from ._vector import AntiJamVectorEnv
 
 try:

@@ -7,12 +7,12 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
 
-from ._config import Receiver
-from ._physics.layouts import scale_action
+from ._episodes.origin import origin_of, with_wrapper
+from ._episodes.wrapped import GuardsSettings, live_receiver, receiver_of
+from ._kernels.layouts import scale_action
+from ._model.config import Receiver
 from ._support.checks import real_number
-from ._support.doubts import warn
-from ._support.environments import GuardsSettings, live_receiver, receiver_of
-from ._support.origin import origin_of, with_wrapper
+from ._support.warnings import warn
 
 __all__ = ["CovarianceOnly", "ScaleAction", "VectorCovarianceOnly", "VectorScaleAction"]
 

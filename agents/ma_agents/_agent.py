@@ -5,9 +5,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ma_gym import Observation, Receiver, action_toward, decode
+from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._support.checks import finite_array
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import receiver_of
+from ma_gym._support.warnings import warn
 
 State = tuple[np.ndarray, ...]
 

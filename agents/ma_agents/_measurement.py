@@ -3,8 +3,8 @@
 import numpy as np
 
 from ma_gym import Observation, Receiver
-from ma_gym._physics.settings import diagonal_loading
-from ma_gym._simd.inverse import invert_rows
+from ma_gym._kernels.settings import diagonal_loading
+from ma_gym._simd.linalg.batch_inverse import invert_rows
 from ma_gym._simd.memory import new_arena
 from ma_gym.beamforming import steering_vectors
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ma_gym import Receiver, observe, project
-from ma_gym._physics.layouts import layout_array, on_grid
+from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._kernels.layouts import layout_array, on_grid
 from ma_gym._support.checks import check_policy
-from ma_gym._support.environments import receiver_of
 
 from ._agent import Policy
 

@@ -9,27 +9,27 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ma_gym._support.checks import check_names, check_policy
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import (
+from ma_gym._episodes.wrapped import (
     CHANGING_WRAPPERS,
     awaits_another_receiver,
     config_of,
     receiver_of,
     revealer_of,
 )
+from ma_gym._support.checks import check_names, check_policy
 from ma_gym._support.user_code import importing_from_here
+from ma_gym._support.warnings import warn
 
+from ._adapters import sb3
+from ._adapters.wrapping import active_wrappers, is_vec_env
 from ._agent import Policy
 from ._baselines.black_box import CMAES, RandomSearch
-from ._baselines.blind import Random, Sparse, Uniform
 from ._baselines.on_surrogate import Alternating, ParticleSwarm, Selection
+from ._baselines.open_loop import Random, Sparse, Uniform
 from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
-from ._learned import sb3
 from ._learned.loading import load_agent
 from ._learned.policy_file import FILE_NAME, as_name
-from ._learned.wrapping import active_wrappers, is_vec_env
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
 from ._planning.oracles import GlobalOracle, LocalOracle
@@ -56,7 +56,7 @@ _CLASSICAL = {
     "random-search": _Entry("tries layouts, then returns to the best measured", RandomSearch),
     "cma-es": _Entry("CMA-ES on the measured objective", CMAES),
     "parametric": _Entry("fits the jammers' spectrum and searches the whole rail", Parametric),
-    "field": _Entry("fits the jammers' fields and its own flaws, and searches the whole rail", Field),
+    "field": _Entry("fits the jammers' fields and its own impairments, and searches the whole rail", Field),
 }
 _ORACLES = {
     "oracle-local": _Entry("local ascent on the true SINR; sees the jammers", LocalOracle),
@@ -65,7 +65,7 @@ _ORACLES = {
 _LEARNED = {
     "ppo-raw": "PPO with a plain MLP on the plain observation",
     "sac": "SAC on closed-form features, shifting every antenna",
-    "ppo": "PPO on closed-form features, reseating one antenna a block",
+    "ppo": "PPO on closed-form features, relocating one antenna a block",
     "ppo-imitation": "a clone of parametric, trained further by PPO",
     "graph": "a recurrent network shared among antennas, trained through the true SINR's gradient",
     "ppo-plan": "PPO on closed-form features, editing a plan for every antenna",

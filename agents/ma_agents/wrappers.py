@@ -11,10 +11,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from ma_gym import Receiver, decode
+from ma_gym._episodes.origin import with_wrapper
+from ma_gym._episodes.wrapped import CHANGING_WRAPPERS, GuardsSettings, layers, live_receiver, receiver_of
 from ma_gym._simd.threads import over_rows
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import CHANGING_WRAPPERS, GuardsSettings, layers, live_receiver, receiver_of
-from ma_gym._support.origin import with_wrapper
+from ma_gym._support.warnings import warn
 
 from ._learned.views import View, make_view
 
@@ -84,7 +84,7 @@ class Features(GuardsSettings, gymnasium.Wrapper, RecordConstructorArgs):
 
     Args:
         moves: "shift" moves every antenna by up to `wavelengths`, from features for each antenna.
-            "reseat" is a discrete choice of one antenna and its new seat, from features for each pair.
+            "reseat" is a discrete choice of one antenna and its new port, from features for each pair.
         omit: groups of features to set to zero: "capon", "user", "surrogate" or "best".
     """
 

@@ -1,1 +1,1 @@
-"""What the two environments share: a batch of episodes (`world.py`), its seeds and its options."""
+"""What the two environments share: a batch of episodes (world.py), and finding it inside wrappers."""

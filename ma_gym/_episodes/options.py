@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._channel import Channel, FlawedChannel, SampledChannel
-from ma_gym._config import MAX_POWER_DB, Config, has_flaws, most_jammers, top_levels_db
-from ma_gym._physics.layouts import feasible_layouts
-from ma_gym._support.channel_arrays import flat_channel, padded, sizes_of, stack_channels
+from ma_gym._kernels.layouts import feasible_layouts
+from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
+from ma_gym._model.channel_batches import flat_channel, padded, sizes_of, stack_channels
+from ma_gym._model.config import MAX_POWER_DB, Config, has_impairments, most_jammers, top_levels_db
 from ma_gym._support.checks import check_names, finite_array
-from ma_gym._support.doubts import warn
+from ma_gym._support.warnings import warn
 
 _NAME = "options['channel']"
 _KEYS = ("path_angles_deg", "path_gains", "jammer_angles_deg", "jammer_gains")
@@ -52,30 +52,30 @@ def _from_angles(option: Any, config: Config) -> Channel:
     return Channel(*_rays(option, "path", user_db, 1), *_rays(option, "jammer", jammer_db, 2))
 
 
-def _with_usable_flaws(channel: Channel, config: Config) -> Channel:
-    if not isinstance(channel, FlawedChannel):
+def _with_usable_impairments(channel: Channel, config: Config) -> Channel:
+    if not isinstance(channel, ImpairedChannel):
         return channel
-    if not has_flaws(config):
+    if not has_impairments(config):
         warn(
-            f"This environment has no flaws, so those of {_NAME} are left out. Pass channel.ideal to say so."
+            f"This environment has no impairments, so those of {_NAME} are left out. Pass channel.ideal to say so."
         )
         return channel.ideal
     if {channel.chain_gains.shape[1:], channel.position_errors.shape[1:]} != {(config.n_antennas,)}:
-        raise ValueError(f"{_NAME} holds the flaws of another number of antennas. Pass channel.ideal.")
+        raise ValueError(f"{_NAME} holds the impairments of another number of antennas. Pass channel.ideal.")
     return channel
 
 
 def _channels(option: Any, config: Config, user_rays: int, band: float) -> Channel:
     """A batch, at the environment's sizes."""
     channel = flat_channel(_NAME, option)[0] if isinstance(option, Channel) else _from_angles(option, config)
-    channel = _with_usable_flaws(channel, config)
+    channel = _with_usable_impairments(channel, config)
     widest = max(np.abs(each).max(initial=0) for each in (channel.path_directions, channel.jammer_directions))
     if widest > band + 1e-6:
         raise ValueError(
             f"{_NAME} has directions beyond ±{band:.3g}. They are sines of angles; for measured fields, give this "
             "environment the same channels and aperture."
         )
-    revealed = isinstance(channel, SampledChannel | FlawedChannel) and sizes_of(channel)[0] == user_rays
+    revealed = isinstance(channel, SampledChannel | ImpairedChannel) and sizes_of(channel)[0] == user_rays
     limits = {
         "n_paths": user_rays if revealed else config.n_paths,
         "n_jammers": most_jammers(config),

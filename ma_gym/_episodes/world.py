@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym._channel import Channel, FlawedChannel, SampledChannel
-from ma_gym._config import Config, has_flaws, most_jammers, observation_size
-from ma_gym._physics.channels import move_all_jammers
-from ma_gym._physics.settings import band_of, bytes_per_row, configure, extras_of, settings_record
-from ma_gym._physics.state import LEVELS, PHASES, SCENE, State
-from ma_gym._physics.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step, step_arena
+from ma_gym._kernels.channels import move_all_jammers
+from ma_gym._kernels.settings import band_of, bytes_per_row, extras_of, settings_record
+from ma_gym._kernels.state import LEVELS, PHASES, SCENE, State
+from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step, step_arena
+from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
+from ma_gym._model.config import Config, has_impairments, most_jammers, observation_size
 from ma_gym._simd.sharing import new_tally, share
 from ma_gym._simd.streams import mix, uniforms
 from ma_gym._simd.threads import count_threads
 from ma_gym._support.checks import ends_of, whole_number
 
-from .flaws import draw_hardware, errors_on_arrival
+from .configuration import configure
+from .impairments import draw_hardware, errors_on_arrival
 from .options import Start
 
 MAX_BATCH_BYTES = 4 * 2**30
@@ -98,7 +99,7 @@ class World:
         self.all_rows = np.ones(size, np.bool_)
         self._settings = settings_record(config, self._scenes)
         self._hardware = (
-            draw_hardware(config, self._settings, self.state.keys, None) if has_flaws(config) else None
+            draw_hardware(config, self._settings, self.state.keys, None) if has_impairments(config) else None
         )
         self._ranged = any(
             isinstance(each, tuple) for each in (config.snr_db, config.jsr_db, config.n_jammers)
@@ -171,7 +172,7 @@ class World:
                 array[rows] = new
 
     def only(self, rows: np.ndarray) -> "World":
-        """As `Handover.only`."""
+        """As `PendingSettings.only`."""
         return self
 
     def _load_kernel(self) -> _Kernel:
@@ -215,10 +216,10 @@ class World:
             self.band * np.sin(2 * np.pi * state.jammer_angles).reshape(shape),
             state.jammer_gains.reshape(shape) * state.jammer_on[..., None],
         )
-        if (flaws := self._hardware) is None:
+        if (impairments := self._hardware) is None:
             return SampledChannel(*waves) if isinstance(self._scenes, SampledChannel) else Channel(*waves)
-        errors = flaws.position_errors
+        errors = impairments.position_errors
         if next_block:
             errors = errors_on_arrival(self._settings, state.keys, state.blocks, self.config.n_antennas)
-        parts = flaws.chain_gains, errors, flaws.coupling, flaws.noise_power
-        return FlawedChannel(*waves, *(part.copy() for part in parts))
+        parts = impairments.chain_gains, errors, impairments.coupling, impairments.noise_power
+        return ImpairedChannel(*waves, *(part.copy() for part in parts))

@@ -66,7 +66,7 @@ make_attribute_wrapper(_ComplexLanesType, "real", "real")
 make_attribute_wrapper(_ComplexLanesType, "imag", "imag")
 
 
-def broadcast(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
+def splat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
     blank = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
@@ -79,8 +79,8 @@ def split(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     if isinstance(kind, LanesType):
         return [value]
     if isinstance(kind, types.Complex):
-        return [broadcast(builder, builder.extract_value(value, i)) for i in (0, 1)]
-    return [broadcast(builder, context.cast(builder, value, kind, types.float64))]
+        return [splat(builder, builder.extract_value(value, i)) for i in (0, 1)]
+    return [splat(builder, context.cast(builder, value, kind, types.float64))]
 
 
 def join(builder: Any, parts: list[Any]) -> Any:
@@ -134,7 +134,7 @@ def _define_operator(name: str, on_numbers: Any, on_bits: str | None = None, res
         (kind_a, kind_b), (a, b) = signature.args, values
         if on_bits and kind_a in (BITS, MASK):
             if kind_b != kind_a:
-                b = broadcast(builder, context.cast(builder, b, kind_b, types.uint64))
+                b = splat(builder, context.cast(builder, b, kind_b, types.uint64))
             return getattr(builder, on_bits)(a, b)
         operands = split(context, builder, kind_a, a), split(context, builder, kind_b, b)
         return join(builder, on_numbers(builder, *operands))
@@ -180,7 +180,7 @@ def _any_lane(builder: Any, flags: Any) -> list[Any]:
     return [builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))]
 
 
-spread = _unary(None, lambda builder, *parts: list(parts))  # one number in every lane
+broadcast = _unary(None, lambda builder, *parts: list(parts))  # one number in every lane
 conj = _unary(COMPLEX, lambda builder, re, im: [re, builder.fneg(im)])
 abs2 = _unary(REAL, lambda builder, re, im: [_call(builder, "fmuladd", re, re, builder.fmul(im, im))])
 sqrt = _unary(REAL, lambda builder, x: [_call(builder, "sqrt", x)])
@@ -262,7 +262,7 @@ def polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
     """By Horner's rule, from a tuple with the highest power first."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, *rest = (broadcast(builder, each) for each in cgutils.unpack_tuple(builder, values[0]))
+        value, *rest = (splat(builder, each) for each in cgutils.unpack_tuple(builder, values[0]))
         for coefficient in rest:
             value = _call(builder, "fmuladd", value, values[1], coefficient)
         return value

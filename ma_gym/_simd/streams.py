@@ -8,7 +8,7 @@ import numpy as np
 
 from .elementary import ONE_BITS, cis, log
 from .jit import inlined, kernel
-from .lanes import Bits, Complex, Real, any_lane, as_bits, from_bits, spread, sqrt, where
+from .lanes import Bits, Complex, Real, any_lane, as_bits, broadcast, from_bits, sqrt, where
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -62,7 +62,7 @@ def normal(stream: Bits, index: int) -> Real:
 def gamma(stream: Bits, index: int, shape: float) -> Real:
     """Gamma(shape ≥ 1) by Marsaglia and Tsang's rejection method. Each index has draws of its own."""
     offset = shape - 1 / 3
-    value = spread(0.0)
+    value = broadcast(0.0)
     draw = index << 32
     while any_lane(value < 1e-300):
         deviate = normal(stream, draw)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numba
 
-from ma_gym._support.doubts import warn
+from ma_gym._support.warnings import warn
 
 _alone = contextvars.ContextVar("alone", default=False)
 

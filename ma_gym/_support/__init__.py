@@ -1,1 +1,1 @@
-"""Checks of arguments, and safe reading and writing of files."""
+"""Checks of arguments, warnings, text and safe files. It knows nothing of antennas or of Gymnasium."""

@@ -94,10 +94,10 @@ def test_the_gradient_at_a_tie_equals_differences_from_both_sides_where_they_agr
 
 
 def test_bad_input_is_named():
-    channel, flawed = stepped(ENV)[0], stepped("MAAntiJamHardware-v0")[0]
+    channel, impaired = stepped(ENV)[0], stepped("MAAntiJamHardware-v0")[0]
     for call, message in (
         (lambda: differentiable.sinr_db(channel, torch.zeros(3, 8)), "a layout for each"),
-        (lambda: differentiable.sinr_db(flawed, torch.zeros(5, 7)), r"\(\.\.\., 8\)"),
+        (lambda: differentiable.sinr_db(impaired, torch.zeros(5, 7)), r"\(\.\.\., 8\)"),
         (lambda: differentiable.sinr_db(torch.zeros(8), channel), "reveal_channel"),
         (lambda: differentiable.project(torch.zeros(7), ma_gym.Receiver()), r"\(\.\.\., 8\)"),
         (lambda: differentiable.project(torch.full((8,), torch.nan), ma_gym.Receiver()), "finite"),

@@ -1,14 +1,14 @@
 """Experiments: the benchmark, the paper's figures, training and datasets."""
 
+from ._benchmark.animation import show
+from ._benchmark.results import Results, load_results
+from ._benchmark.run import benchmark, evaluate
 from ._learning.datasets import dataset
 from ._learning.train import train
 from ._paper.reproduce import reproduce
 from ._paper.sweep import sweep
-from ._reports.animation import show
-from ._scoring.benchmark import benchmark, evaluate
-from ._scoring.results import Results, load_results
 from ._scoring.seeds import trial_seed
-from ._scoring.suite.run import SuiteResults, load_suite, suite
+from ._suite.run import SuiteResults, load_suite, suite
 
 __all__ = [
     "Results",

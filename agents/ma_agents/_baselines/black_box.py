@@ -11,7 +11,7 @@ from ma_agents._measurement import keep_best, measured_db
 from ma_gym import Observation, Receiver, project
 from ma_gym._support.checks import real_number, whole_number
 
-from .blind import Random
+from .open_loop import Random
 
 
 class _BlackBox(Random):

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ma_agents._paper.surrogate import PROBLEMS, RESPONSE, SOLVED, Model, Problems, model_of, value
-from ma_gym._physics.geometry import project
+from ma_agents._paper.surrogate import PROBLEMS, RESPONSE, SOLVED, Problems, QuadraticModel, model_of, value
+from ma_gym._kernels.projection import project
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, abs2, counting, lane, spread
+from ma_gym._simd.lanes import WIDTH, abs2, broadcast, counting, lane
 from ma_gym._simd.memory import gather
 from ma_gym._simd.streams import open_stream, uniform
 
@@ -22,7 +22,9 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _best_place(model: Model, x: np.ndarray, antenna: int, low: float, high: float, step: float) -> float:
+def _best_place(
+    model: QuadraticModel, x: np.ndarray, antenna: int, low: float, high: float, step: float
+) -> float:
     """With the others fixed, ĝ is a·|h|² + 2·Re{h*·b} and a constant, in this antenna's response h."""
     value(model, x)
     own, present = model.precision[antenna, antenna].real, model.fields[RESPONSE, antenna]
@@ -30,7 +32,7 @@ def _best_place(model: Model, x: np.ndarray, antenna: int, low: float, high: flo
     best, place = own * abs(present) ** 2 + 2 * (present.conjugate() * others).real, x[antenna]
     count = int((high - low) / step) + 2
     for first in range(0, count, WIDTH):
-        places, response = low + counting(float(first)) * ((high - low) / (count - 1)), spread(0j)
+        places, response = low + counting(float(first)) * ((high - low) / (count - 1)), broadcast(0j)
         for path in range(model.gains.size):
             response += model.gains[path] * cis(places * model.directions[path])
         values = own * abs2(response) + 2.0 * (response * others.conjugate()).real
@@ -135,7 +137,7 @@ def swarm_rows(
     for row in range(len(layouts)):
         model, anchor, leader, draw = model_of(problems, row, arena, fields, vectors), layouts[row], 0, 0
         stream = open_stream(gather(keys, (row, row + 1), 0), counting(0.0), 0)
-        draws = spread(0.0)
+        draws = broadcast(0.0)
         for iteration in range(iterations + 1):
             for particle in range(len(records)):
                 x, speed = places[particle], speeds[particle]

@@ -14,6 +14,6 @@ class Belief(NamedTuple):
     """For each row of a batch."""
 
     channel: Channel  # the best estimate
-    hedged: Scenes  # the same with its doubts, as further jammers: what the search plans on
+    hedged: Scenes  # the same with its uncertainty, as further jammers: what the search plans on
     counts: np.ndarray  # of the jammers in `hedged`; later places are not read
     misfit: np.ndarray  # in units of what sampling noise alone gives

@@ -13,7 +13,7 @@ from ma_gym import Observation, Receiver
 from ma_gym._support.checks import finite_array, real_number, whole_number
 
 from .belief import POOR_FIT
-from .check import end_on_best_measured, look_for_change, notice_change
+from .change_detection import end_on_best_measured, look_for_change, notice_change
 from .memory import MOST_BLOCKS, Memory, blank_memory, remember, weighted_history
 from .plan import plan
 from .points import Points, fit_points

@@ -10,8 +10,8 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis, log
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import WIDTH, Complex, abs2, conj, counting, rect, spread, sqrt, total, where
-from ma_gym._simd.linalg import add_source, cholesky, set_identity, whiten
+from ma_gym._simd.lanes import WIDTH, Complex, abs2, broadcast, conj, counting, rect, sqrt, total, where
+from ma_gym._simd.linalg.hermitian import add_source, cholesky, set_identity, whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
 
 
@@ -78,7 +78,7 @@ def load_blocks(
     for pack in range(n_packs):
         rows = pack * WIDTH, n_blocks
         blocks.weights[pack] = where(counting(float(rows[0])) < n_blocks, gather(weights, rows, 0), 0.0)
-        level, centre = spread(0.0), spread(0.0)
+        level, centre = broadcast(0.0), broadcast(0.0)
         for i in range(n):
             for j in range(i + 1):
                 factor[i, j] = gather(covariances, rows, i * n + j)
@@ -91,7 +91,7 @@ def load_blocks(
         for i in range(n):
             position = gather(layouts, rows, i)
             blocks.positions[pack, i] = position - centre
-            factor[i, i], vector[i] = rect(noise, 1.0 / noise), spread(0j)
+            factor[i, i], vector[i] = rect(noise, 1.0 / noise), broadcast(0j)
             for path in range(path_gains.size):
                 vector[i] += path_gains[path] * cis(position * path_directions[path])
         add_source(factor, vector, n)
@@ -117,7 +117,7 @@ def _fetch(packs: Complexes, pack: int, factor: Complexes, n: int) -> None:
 def cost(blocks: Blocks, directions: np.ndarray, powers: np.ndarray, count: int) -> float:
     """The negative log-likelihood. The functions below work on the model that this saw last."""
     n, factor, vector = blocks.n, blocks.factor, blocks.vector
-    result = spread(0.0)
+    result = broadcast(0.0)
     for pack in range(blocks.n_packs):
         _fetch(blocks.bases, pack, factor, n)
         for k in range(count):
@@ -126,7 +126,7 @@ def cost(blocks: Blocks, directions: np.ndarray, powers: np.ndarray, count: int)
                 vector[i] = amplitude * cis(blocks.positions[pack, i] * directions[k])
             add_source(factor, vector, n)
         _store(factor, blocks.factors, pack, n)
-        block_cost = spread(0.0)
+        block_cost = broadcast(0.0)
         for j in range(n):
             block_cost += 2.0 * log(factor[j, j].real)
             for i in range(j, n):
@@ -144,7 +144,7 @@ def cost(blocks: Blocks, directions: np.ndarray, powers: np.ndarray, count: int)
 
 @kernel
 def _inner(sources: Complexes, a: int, b: int, n: int) -> Complex:
-    result = spread(0j)
+    result = broadcast(0j)
     for i in range(n):
         result += conj(sources[a, i]) * sources[b, i]
     return result
@@ -153,7 +153,7 @@ def _inner(sources: Complexes, a: int, b: int, n: int) -> Complex:
 @kernel
 def _correlate(blocks: Blocks, pack: int, column: int) -> Complex:
     """An entry of (L⁻¹C)ᴴ·`blocks.vector`."""
-    result = spread(0j)
+    result = broadcast(0j)
     for i in range(column, blocks.n):
         result += conj(blocks.whitened[pack, i * blocks.n + column]) * blocks.vector[i]
     return result
@@ -223,7 +223,7 @@ def best_new_source(blocks: Blocks, scan: np.ndarray) -> tuple[float, float, flo
                 cis(blocks.positions[pack, i] * spacing),
             )
         for point in range(n_points):
-            expected, heard = whiten(blocks.factor, sources, vector, n), spread(0.0)
+            expected, heard = whiten(blocks.factor, sources, vector, n), broadcast(0.0)
             for i in range(n):
                 heard += abs2(_correlate(blocks, pack, i))
                 sources[0, i] *= sources[1, i]
@@ -241,11 +241,11 @@ def best_new_source(blocks: Blocks, scan: np.ndarray) -> tuple[float, float, flo
 def misfit(blocks: Blocks, n_snapshots: int) -> float:
     """The weighted mean of T·‖L⁻¹R̂L⁻ᴴ − I‖²_F / N². Sampling noise alone makes it 1."""
     n, whitened = blocks.n, blocks.whitened
-    weighted, weights = spread(0.0), spread(0.0)
+    weighted, weights = broadcast(0.0), broadcast(0.0)
     for pack in range(blocks.n_packs):
         for i in range(n):
             for j in range(i + 1):
-                entry = spread(-1 + 0j if i == j else 0j)
+                entry = broadcast(-1 + 0j if i == j else 0j)
                 for k in range(j + 1):
                     entry += whitened[pack, i * n + k] * conj(whitened[pack, j * n + k])
                 weighted += blocks.weights[pack] * abs2(entry) * (1.0 if i == j else 2.0)

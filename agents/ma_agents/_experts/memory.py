@@ -17,7 +17,7 @@ _FORGETTING = 0.05  # once the jammers are seen to change
 class Memory(NamedTuple):
     covariances: np.ndarray  # newest first
     layouts: np.ndarray
-    chains: np.ndarray  # of the search
+    incumbents: np.ndarray  # of the search
     changing: np.ndarray  # whether the jammers have been seen to change
     last_repeat: np.ndarray  # the latest block that was received at the layout of the one before
     best_db: np.ndarray
@@ -31,7 +31,7 @@ def blank_memory(receiver: Receiver, size: int, window: int) -> Memory:
     return Memory(
         covariances=np.zeros((size, window, n * n), np.complex128),
         layouts=np.zeros((size, window, n)),
-        chains=np.tile(receiver.ula, (size, WIDTH, 1)),
+        incumbents=np.tile(receiver.ula, (size, WIDTH, 1)),
         changing=np.zeros(size, np.bool_),
         last_repeat=np.full(size, -(10**6)),
         best_db=np.full(size, -np.inf),

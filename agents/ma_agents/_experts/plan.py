@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ma_agents._planning.layouts import geometry_of, search_arena
+from ma_agents._planning.layouts import region_of, search_arena
+from ma_agents._planning.multistart import Plan, replan_rows
 from ma_agents._planning.objective import Scenes
-from ma_agents._planning.restarts import Plan, replan_rows
 from ma_gym import Receiver
 from ma_gym._simd.threads import over_rows
 
@@ -49,14 +49,14 @@ def plan(
         rounds=np.ceil(effort * np.where(block == 0, 12, 4)).astype(np.int64),
         travel_prices=travel_prices,
         delay_prices=delay_prices,
-        chains=memory.chains,
+        incumbents=memory.incumbents,
         targets=memory.layouts[:, 0].copy(),
     )
-    geometry, n_jammers = geometry_of(receiver, search_grid), scenes.jammer_gains.shape[1]
+    region, n_jammers = region_of(receiver, search_grid), scenes.jammer_gains.shape[1]
 
     def work(start: int, stop: int) -> None:
-        arena = search_arena(n_jammers, receiver, geometry)
-        replan_rows(scenes, counts, rows, geometry, receiver.step_limit, margin_db, arena, start, stop)
+        arena = search_arena(n_jammers, receiver, region)
+        replan_rows(scenes, counts, rows, region, receiver.step_limit, margin_db, arena, start, stop)
 
     over_rows(work, len(block), 2)
     return rows.targets

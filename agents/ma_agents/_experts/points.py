@@ -16,7 +16,7 @@ from .likelihood import History, blocks_size
 from .memory import Memory
 from .spectrum import DIRECTION, POWER, Estimate, fit_rows, hedge_rows, new_workspace
 
-_BLUR = 0.004  # extra doubt in sin φ: about changing jammers, and after the first block alone
+_BLUR = 0.004  # extra uncertainty in sin φ: about changing jammers, and after the first block alone
 
 
 class Points(NamedTuple):

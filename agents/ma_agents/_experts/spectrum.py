@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._simd.dense import factorize, solve, solve_lower
 from ma_gym._simd.jit import entry, kernel
+from ma_gym._simd.linalg.symmetric import factorize, solve, solve_lower
 
 from .likelihood import (
     HISTORY,
@@ -105,7 +105,7 @@ def _refine(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, it
 
 
 @kernel
-def _measure_doubt(sources: np.ndarray, count: int, work: Workspace) -> tuple[int, float]:
+def _measure_uncertainty(sources: np.ndarray, count: int, work: Workspace) -> tuple[int, float]:
     """Fill in each direction's standard error. Returns the least certain source and the error of its ln p."""
     weakest, largest = 0, 0.0
     definite = _factor_information(work, count, 1e-9)
@@ -171,7 +171,7 @@ def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patien
         if count == previous:
             break
     if 0 < count < capacity:
-        # Two close jammers pass for one, and hide from the scan. So the sources take turns to be split.
+        # Two close jammers pass for one, and hide from the scan. So each block tries splitting one.
         _copy(sources, before, count)
         k, offset = turn % count, 1.5 / work.scan.shape[1]
         sources[POWER, k] *= 0.5
@@ -179,8 +179,8 @@ def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patien
         sources[DIRECTION, k] -= offset
         current, count = _keep_if_below(blocks, sources, count, count + 1, current - _EVIDENCE, work)
     for _ in range(patience):
-        weakest, doubt = _measure_doubt(sources, count, work)
-        if doubt < 1 / np.sqrt(2 * _EVIDENCE):
+        weakest, uncertainty = _measure_uncertainty(sources, count, work)
+        if uncertainty < 1 / np.sqrt(2 * _EVIDENCE):
             return count
         _copy(sources, before, count)
         _remove(sources, count, weakest)
@@ -188,7 +188,7 @@ def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patien
         current, count = _keep_if_below(blocks, sources, count, count - 1, current + _EVIDENCE, work)
         if count == previous:
             break
-    _measure_doubt(sources, count, work)
+    _measure_uncertainty(sources, count, work)
     return count
 
 
@@ -246,7 +246,7 @@ def hedge_rows(
     gains: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Write the sources as jammers (B, 2K, 1). A doubtful one becomes two of half strength, for a wider null.
+    """Write the sources as jammers (B, 2K, 1). An uncertain one becomes two of half strength, for a wider null.
 
     `blur` (B,) is added to each direction's standard error, in quadrature.
     """

@@ -1,1 +1,1 @@
-"""Trained policies: ours, with their features, networks and files, and users' own from Stable-Baselines3."""
+"""Our own trained policies, with their features, networks and files. Start at loading.py."""

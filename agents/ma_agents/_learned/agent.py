@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_agents._agent import Agent, State
 from ma_gym import Observation, Receiver
-from ma_gym._physics.layouts import scale_action
+from ma_gym._kernels.layouts import scale_action
 from ma_gym._simd.threads import one_blas_thread, over_rows
 
 from .layers import Weights

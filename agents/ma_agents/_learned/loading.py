@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ma_gym import Receiver
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import receiver_of
-from ma_gym._support.origin import misfit
+from ma_gym._episodes.origin import misfit
+from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._support.warnings import warn
 
 from .agent import Learned, OnePass
 from .graph import GraphAgent

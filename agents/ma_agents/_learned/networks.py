@@ -12,9 +12,9 @@ from ma_gym import Receiver
 
 from .features.planes import TAKEN
 from .layers import Weights, relu, sigmoid
-from .views import N_CONTEXT, ReseatView, ShiftView
+from .views import N_CONTEXT, RelocateView, ShiftView
 
-N_SUMMARY = N_CONTEXT + 2 * (ReseatView.N_FEATURES - 1)
+N_SUMMARY = N_CONTEXT + 2 * (RelocateView.N_FEATURES - 1)
 SUMMARY_WIDTH = 32
 
 
@@ -84,14 +84,14 @@ class Shift(Network):
         return self._out(relu(self._mix(local) + self._pooled(hidden.mean(axis=1, keepdims=True))))[..., 0]
 
 
-class Reseat(Network):
+class Relocate(Network):
     def __init__(self, weights: Weights, width: int) -> None:
-        self._pair = weights.take("pair.weight", width, ReseatView.N_FEATURES)
+        self._pair = weights.take("pair.weight", width, RelocateView.N_FEATURES)
         self._out = weights.take("out.weight", 1, width)
         self._whole = weights.perceptron("whole", [N_SUMMARY, SUMMARY_WIDTH, SUMMARY_WIDTH, width + 2])
 
     def __call__(self, inputs: np.ndarray, memory: State) -> np.ndarray:
-        planes = inputs[:, N_CONTEXT:].reshape(len(inputs), ReseatView.N_FEATURES, -1)
+        planes = inputs[:, N_CONTEXT:].reshape(len(inputs), RelocateView.N_FEATURES, -1)
         free = planes[:, :-1] * planes[:, -1:]
         summary = np.concatenate([inputs[:, :N_CONTEXT], free.max(axis=2), free.mean(axis=2)], axis=1)
         whole, hidden = self._whole(summary[:, None])[:, 0], self._pair @ planes
@@ -106,4 +106,4 @@ def network_of(design: dict[str, Any], weights: Weights, receiver: Receiver) -> 
         return Standard(weights, inputs, design, outputs)
     if design["moves"] == "plain":
         return Plain(weights, inputs, design["width"], outputs)
-    return {"reseat": Reseat, "shift": Shift}[design["moves"]](weights, design["width"])
+    return {"reseat": Relocate, "shift": Shift}[design["moves"]](weights, design["width"])

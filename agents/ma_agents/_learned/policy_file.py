@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ma_gym import Receiver
+from ma_gym._episodes.origin import how_to_match
 from ma_gym._support.files import check_format, read_arrays, write_arrays
-from ma_gym._support.origin import how_to_match
 
 FORMAT, VERSION = "ma-antijam-gym policy", 1
 FILE_NAME = "policy.npz"

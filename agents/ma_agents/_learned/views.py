@@ -13,7 +13,7 @@ from ma_agents._agent import State
 from ma_agents._measurement import flatten_and_load, keep_best
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Observation, Receiver, action_toward
-from ma_gym._physics.layouts import scale_action
+from ma_gym._kernels.layouts import scale_action
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import aligned, new_arena
 from ma_gym._support.checks import check_names, one_of, real_number
@@ -41,7 +41,7 @@ class View:
     def __init__(self, receiver: Receiver, omit: Iterable[str]) -> None:
         self.receiver, self.omit = receiver, (omit,) if isinstance(omit, str) else tuple(omit)
         check_names(self.omit, GROUPS, "feature group")
-        self.seats = np.linspace(0, receiver.aperture, min(max(round(8 * receiver.aperture), 1), 512) + 1)
+        self.ports = np.linspace(0, receiver.aperture, min(max(round(8 * receiver.aperture), 1), 512) + 1)
 
     @property
     def observation_space(self) -> Box:
@@ -50,7 +50,7 @@ class View:
     def new_memory(self, size: int) -> State:
         layouts = size, self.receiver.n_antennas
         return _Memory(
-            np.zeros((size, 2, 2 * len(self.seats) - 1)),
+            np.zeros((size, 2, 2 * len(self.ports) - 1)),
             np.full(size, -np.inf),
             np.zeros(layouts),
             np.zeros(layouts),
@@ -64,7 +64,7 @@ class View:
             _Memory(*memory),
             self.receiver,
             seen.positions.shape,
-            len(self.seats),
+            len(self.ports),
         )
         paths = Paths(*fewer_rays(seen.path_directions, seen.path_gains, receiver.aperture))
         groups = -(-m // WIDTH)
@@ -85,10 +85,10 @@ class View:
 
         rail = receiver.aperture, receiver.min_spacing, receiver.free_travel
         layout = Layout(
-            isinstance(self, ReseatView), m, *rail, *(float(group not in self.omit) for group in GROUPS)
+            isinstance(self, RelocateView), m, *rail, *(float(group not in self.omit) for group in GROUPS)
         )
-        seats, peaks = np.tile(self.seats.astype(np.float32), (2, 1)), np.empty((WIDTH, 2 * N_PEAKS))
-        work = Workspace(aligned(2, n, groups), aligned(1, groups), seats, peaks, arena)
+        ports, peaks = np.tile(self.ports.astype(np.float32), (2, 1)), np.empty((WIDTH, 2 * N_PEAKS))
+        work = Workspace(aligned(2, n, groups), aligned(1, groups), ports, peaks, arena)
         out = np.empty((size, self.size), np.float32) if out is None else out
         fill_rows(layout, memory.spectra, seen.positions, memory.best_layout, paths, antennas, work, out)
         out[:, 0] = 2 * np.minimum(block / receiver.n_blocks, 1) - 1
@@ -101,14 +101,14 @@ class View:
         raise NotImplementedError
 
 
-class ReseatView(View):
-    """Features for each pair of an antenna and a seat. A policy picks a pair, stays, or returns to its best layout."""
+class RelocateView(View):
+    """Features for each pair of an antenna and a port. A policy picks a pair, stays, or returns to its best layout."""
 
     N_FEATURES = N_PAIR_FEATURES
 
     def __init__(self, receiver: Receiver, omit: Iterable[str]) -> None:
         super().__init__(receiver, omit)
-        self.n_moves = receiver.n_antennas * len(self.seats)
+        self.n_moves = receiver.n_antennas * len(self.ports)
         self.size = N_CONTEXT + self.N_FEATURES * self.n_moves
         self.action_space = Discrete(self.n_moves + 2)
 
@@ -125,8 +125,8 @@ class ReseatView(View):
         going_back = (choices == self.n_moves + 1) & ("best" not in self.omit)
         targets = np.where(going_back[:, None], memory.best_layout, memory.positions)
         moving = choices < self.n_moves
-        antenna, seat = np.divmod(choices[moving], len(self.seats))
-        targets[moving, antenna] = self.seats[seat]
+        antenna, port = np.divmod(choices[moving], len(self.ports))
+        targets[moving, antenna] = self.ports[port]
         return action_toward(np.sort(targets, axis=1), memory.positions, self.receiver)
 
 
@@ -147,5 +147,5 @@ class ShiftView(View):
 
 def make_view(receiver: Receiver, moves: str, wavelengths: float, omit: Iterable[str]) -> View:
     if one_of("moves", moves, ("reseat", "shift")) == "reseat":
-        return ReseatView(receiver, omit)
+        return RelocateView(receiver, omit)
     return ShiftView(receiver, omit, wavelengths)

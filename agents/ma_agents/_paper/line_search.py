@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._simd.dense import factorize, solve
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.linalg.symmetric import factorize, solve
 
 from .steps import (
     MAX_BACKTRACKS,
     MAX_ITERATIONS,
     STALLED,
     STATIONARY,
-    Rail,
+    FeasibleSet,
     add_scaled,
     projected_step,
     record,
 )
-from .surrogate import SLOPE, Model, dot, expand, value
+from .surrogate import SLOPE, QuadraticModel, dot, expand, value
 
 
 class Options(NamedTuple):
@@ -30,7 +30,7 @@ class Options(NamedTuple):
 
 
 @kernel
-def _newton_direction(model: Model, matrix: np.ndarray, direction: np.ndarray) -> bool:
+def _newton_direction(model: QuadraticModel, matrix: np.ndarray, direction: np.ndarray) -> bool:
     """Solve (shift·I − H)·p = g, doubling the shift from nothing until Cholesky succeeds."""
     n, slope = direction.size, model.fields[SLOPE]
     shift = 0.0
@@ -52,8 +52,8 @@ def _newton_direction(model: Model, matrix: np.ndarray, direction: np.ndarray) -
 
 @kernel
 def _armijo(
-    model: Model,
-    rail: Rail,
+    model: QuadraticModel,
+    feasible: FeasibleSet,
     options: Options,
     x: np.ndarray,
     current: float,
@@ -64,7 +64,7 @@ def _armijo(
     step, trial = work[0], work[1]
     alpha = options.initial_step
     for _ in range(MAX_BACKTRACKS):
-        projected_step(rail, x, alpha, direction, step)
+        projected_step(feasible, x, alpha, direction, step)
         promised = dot(model.gradient, step)
         if promised > 0:
             add_scaled(trial, x, 1.0, step)
@@ -78,21 +78,26 @@ def _armijo(
 
 @kernel
 def ascend(
-    options: Options, model: Model, rail: Rail, x: np.ndarray, iterates: np.ndarray, work: np.ndarray
+    options: Options,
+    model: QuadraticModel,
+    feasible: FeasibleSet,
+    x: np.ndarray,
+    iterates: np.ndarray,
+    work: np.ndarray,
 ) -> tuple[float, int, int]:
     direction, hessian = work[2], work[3:]
     current = value(model, x)
     record(iterates, 0, x)
     for k in range(options.max_iterations):
         expand(model, x)
-        projected_step(rail, x, 1.0, model.gradient, direction)
+        projected_step(feasible, x, 1.0, model.gradient, direction)
         if np.sqrt(dot(direction, direction)) <= options.tolerance:
             return current, STATIONARY, k
         reached = current
         if options.newton and _newton_direction(model, hessian, direction):
-            reached = _armijo(model, rail, options, x, current, direction, work)
+            reached = _armijo(model, feasible, options, x, current, direction, work)
         if reached == current:  # PGD always; PNM where the projection turns its direction downhill
-            reached = _armijo(model, rail, options, x, current, model.gradient, work)
+            reached = _armijo(model, feasible, options, x, current, model.gradient, work)
         if reached == current:
             return current, STALLED, k
         current = reached

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from ma_agents._measurement import precisions
 from ma_gym import Observation, Receiver, project
-from ma_gym._physics.layouts import layout_array
+from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._kernels.layouts import layout_array
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import finite_array, real_number, whole_number
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import receiver_of
+from ma_gym._support.warnings import warn
 
 from . import line_search, trust_region
-from .rows import solve_rows
-from .steps import N_VECTORS, STATUSES, Rail, Results
+from .batch_solve import solve_rows
+from .steps import N_VECTORS, STATUSES, FeasibleSet, Results
 from .surrogate import Problems, evaluate_rows, model_arena
 
 
@@ -136,13 +136,13 @@ class _Solver:
         options = self._options()
 
         def work(first: int, stop: int) -> None:
-            rail = Rail(receiver.min_spacing, receiver.free_travel, np.empty((2, n)))
+            feasible = FeasibleSet(receiver.min_spacing, receiver.free_travel, np.empty((2, n)))
             scratch = (
                 model_arena(surrogate._problems),
                 np.empty((3, n), np.complex128),
                 np.empty((N_VECTORS + n, n)),
             )
-            solve_rows(surrogate._problems, rail, options, results, *scratch, first, stop)
+            solve_rows(surrogate._problems, feasible, options, results, *scratch, first, stop)
 
         over_rows(work, size, 32)
         iterates = None

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._physics.geometry import project
+from ma_gym._kernels.projection import project
 from ma_gym._simd.jit import kernel
 
 STATUSES = ("stationary", "max_iterations", "stalled")
@@ -13,7 +13,7 @@ MAX_BACKTRACKS = 40
 N_VECTORS = 9  # rows of scratch that a solver may use
 
 
-class Rail(NamedTuple):
+class FeasibleSet(NamedTuple):
     spacing: float
     free_travel: float
     pools: np.ndarray  # scratch for the projection
@@ -28,11 +28,13 @@ class Results(NamedTuple):
 
 
 @kernel
-def projected_step(rail: Rail, x: np.ndarray, scale: float, direction: np.ndarray, step: np.ndarray) -> None:
+def projected_step(
+    feasible: FeasibleSet, x: np.ndarray, scale: float, direction: np.ndarray, step: np.ndarray
+) -> None:
     """step = Proj(x + scale·direction) − x."""
     for i in range(x.size):
         step[i] = x[i] + scale * direction[i]
-    project(step, rail.spacing, rail.free_travel, rail.pools)
+    project(step, feasible.spacing, feasible.free_travel, feasible.pools)
     for i in range(x.size):
         step[i] -= x[i]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis
 from ma_gym._simd.jit import entry, inlined, kernel
-from ma_gym._simd.lanes import WIDTH, Complex, Real, rect, spread
+from ma_gym._simd.lanes import WIDTH, Complex, Real, broadcast, rect
 from ma_gym._simd.memory import Complexes, complexes, gather, new_arena, scatter
 
 
@@ -21,7 +21,7 @@ class Problems(NamedTuple):
 PROBLEMS = ("complex[B, N, N]", "real[B, L]", "complex[B, L]")
 
 
-class Model(NamedTuple):
+class QuadraticModel(NamedTuple):
     """One surrogate, and its quadratic model q_k at the point last given to `expand`. The lanes are antennas."""
 
     precision: np.ndarray
@@ -46,7 +46,7 @@ def model_arena(problems: Problems) -> np.ndarray:
 @kernel
 def model_of(
     problems: Problems, row: int, arena: np.ndarray, fields: np.ndarray, vectors: np.ndarray
-) -> Model:
+) -> QuadraticModel:
     """Takes the first two rows of `vectors`."""
     n, groups = fields.shape[1], (fields.shape[1] + WIDTH - 1) // WIDTH
     arena[0] = 0
@@ -55,7 +55,7 @@ def model_of(
         for j in range(n):
             columns[group, j] = gather(problems.precisions[row], (WIDTH * group, n), j)
     slopes, rays = complexes(arena, groups, 1), complexes(arena, groups, problems.gains.shape[1])
-    return Model(
+    return QuadraticModel(
         problems.precisions[row],
         problems.directions[row],
         problems.gains[row],
@@ -88,11 +88,11 @@ def _twice_inner(a: Complex, b: Complex) -> Real:
 
 
 @kernel
-def value(model: Model, x: np.ndarray) -> float:
+def value(model: QuadraticModel, x: np.ndarray) -> float:
     """ĝ(x), in O(N² + N·L). Leaves the quadratic model as it is."""
     n, fields = x.size, model.fields
     for first in range(0, n, WIDTH):
-        positions, response = gather(x, (first, n), 0), spread(0j)
+        positions, response = gather(x, (first, n), 0), broadcast(0j)
         for path in range(model.gains.size):
             ray = model.rays[first // WIDTH, path] = model.gains[path] * cis(
                 positions * model.directions[path]
@@ -100,7 +100,7 @@ def value(model: Model, x: np.ndarray) -> float:
             response += ray
         scatter(fields[RESPONSE], (first, n), 0, response)
     for first in range(0, n, WIDTH):
-        solved = spread(0j)
+        solved = broadcast(0j)
         for j in range(n):
             solved += _times(
                 model.columns[first // WIDTH, j], fields[RESPONSE, j].real, fields[RESPONSE, j].imag
@@ -113,10 +113,10 @@ def value(model: Model, x: np.ndarray) -> float:
 
 
 @kernel
-def expand(model: Model, x: np.ndarray) -> None:
+def expand(model: QuadraticModel, x: np.ndarray) -> None:
     """Centre the quadratic model on x, the point last given to `value`: ∇ĝ = 2·Re{JᴴR̂⁻¹h₀}."""
     for first in range(0, x.size, WIDTH):
-        antennas, slope, curvature = (first, x.size), spread(0j), spread(0j)
+        antennas, slope, curvature = (first, x.size), broadcast(0j), broadcast(0j)
         for path in range(model.gains.size):
             rate, ray = TWO_PI * model.directions[path], model.rays[first // WIDTH, path]
             slope += rect(0.0 - rate * ray.imag, rate * ray.real)
@@ -128,11 +128,11 @@ def expand(model: Model, x: np.ndarray) -> None:
 
 
 @inlined
-def hessian_product(model: Model, vector: np.ndarray, out: np.ndarray) -> None:
+def hessian_product(model: QuadraticModel, vector: np.ndarray, out: np.ndarray) -> None:
     """∇²ĝ·v = 2·Re{JᴴR̂⁻¹J·v} + diagonal·v, in O(N²) and without forming the Hessian."""
     n, slope = vector.size, model.fields[SLOPE]
     for first in range(0, n, WIDTH):
-        solved = spread(0j)
+        solved = broadcast(0j)
         for j in range(n):
             solved += _times(
                 model.columns[first // WIDTH, j], slope[j].real * vector[j], slope[j].imag * vector[j]

@@ -10,12 +10,12 @@ from .steps import (
     MAX_BACKTRACKS,
     MAX_ITERATIONS,
     STATIONARY,
-    Rail,
+    FeasibleSet,
     add_scaled,
     projected_step,
     record,
 )
-from .surrogate import Model, dot, expand, hessian_product, value
+from .surrogate import QuadraticModel, dot, expand, hessian_product, value
 
 
 class Options(NamedTuple):
@@ -32,7 +32,7 @@ class Options(NamedTuple):
 
 
 @kernel
-def steihaug_cg(model: Model, radius: float, p: np.ndarray, work: np.ndarray) -> None:
+def steihaug_cg(model: QuadraticModel, radius: float, p: np.ndarray, work: np.ndarray) -> None:
     """Set p to an approximate maximiser of gᵀp + ½pᵀHp over ‖p‖ ≤ radius. `work` is (3, N)."""
     r, d, hd = work[0], work[1], work[2]
     for i in range(p.size):
@@ -56,7 +56,7 @@ def steihaug_cg(model: Model, radius: float, p: np.ndarray, work: np.ndarray) ->
 
 
 @kernel
-def _model_increase(model: Model, step: np.ndarray, product: np.ndarray) -> float:
+def _model_increase(model: QuadraticModel, step: np.ndarray, product: np.ndarray) -> float:
     """q_k(d) − q_k(0)."""
     hessian_product(model, step, product)
     return dot(model.gradient, step) + 0.5 * dot(step, product)
@@ -64,14 +64,19 @@ def _model_increase(model: Model, step: np.ndarray, product: np.ndarray) -> floa
 
 @kernel
 def _cauchy_step(
-    model: Model, rail: Rail, x: np.ndarray, radius: float, step: np.ndarray, product: np.ndarray
+    model: QuadraticModel,
+    feasible: FeasibleSet,
+    x: np.ndarray,
+    radius: float,
+    step: np.ndarray,
+    product: np.ndarray,
 ) -> tuple[float, float]:
     """Backtrack α from Δ/‖g‖ until q_k(d_C) − q_k(0) ≥ ‖d_C‖²/(2α). Returns that increase and ‖d_C‖/α."""
     alpha = 2 * radius / max(np.sqrt(dot(model.gradient, model.gradient)), 1e-100)
     increase = length = 0.0
     for _ in range(MAX_BACKTRACKS):
         alpha *= 0.5
-        projected_step(rail, x, alpha, model.gradient, step)
+        projected_step(feasible, x, alpha, model.gradient, step)
         increase, length = _model_increase(model, step, product), np.sqrt(dot(step, step))
         if increase >= length * length / (2 * alpha) or length < 1e-14:
             break
@@ -80,7 +85,12 @@ def _cauchy_step(
 
 @kernel
 def ptrso(
-    options: Options, model: Model, rail: Rail, x: np.ndarray, iterates: np.ndarray, work: np.ndarray
+    options: Options,
+    model: QuadraticModel,
+    feasible: FeasibleSet,
+    x: np.ndarray,
+    iterates: np.ndarray,
+    work: np.ndarray,
 ) -> tuple[float, int, int]:
     cg_step, region_step, cauchy_step, trial = work[3], work[4], work[5], work[6]
     radius = options.initial_radius
@@ -89,12 +99,12 @@ def ptrso(
     record(iterates, 0, x)
     for k in range(options.max_iterations):
         # The stopping rule needs the Cauchy step alone, so it comes before the subproblem.
-        cauchy_increase, stationarity = _cauchy_step(model, rail, x, radius, cauchy_step, trial)
+        cauchy_increase, stationarity = _cauchy_step(model, feasible, x, radius, cauchy_step, trial)
         if stationarity <= options.tolerance:
             return current, STATIONARY, k
 
         steihaug_cg(model, radius, cg_step, work)
-        projected_step(rail, x, 1.0, cg_step, region_step)
+        projected_step(feasible, x, 1.0, cg_step, region_step)
         step, predicted = region_step, _model_increase(model, region_step, trial)
         if predicted < options.cauchy_fraction * cauchy_increase:
             step, predicted = cauchy_step, cauchy_increase

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Mask, Real, any_lane, at_least, at_most, spread, sqrt, where
+from ma_gym._simd.lanes import Mask, Real, any_lane, at_least, at_most, broadcast, sqrt, where
 from ma_gym._simd.memory import Reals, reals
 
 from .objective import Fields, Prices, Scene, utility
@@ -53,7 +53,7 @@ def new_climber(arena: np.ndarray, n: int, spacing: float, free_travel: float) -
 
 @kernel
 def _dot(a: Reals, b: Reals, m: int) -> Real:
-    result = spread(0.0)
+    result = broadcast(0.0)
     for i in range(m):
         result += a[i] * b[i]
     return result
@@ -62,7 +62,7 @@ def _dot(a: Reals, b: Reals, m: int) -> Real:
 @kernel
 def _to_layout(climber: Climber, z: Reals, n: int) -> Real:
     share = climber.free_travel / _dot(z, z, n + 1)
-    slack = spread(0.0)
+    slack = broadcast(0.0)
     for i in range(n):
         slack += share * z[i] * z[i]
         climber.x[i] = slack + i * climber.spacing
@@ -72,9 +72,9 @@ def _to_layout(climber: Climber, z: Reals, n: int) -> Real:
 @kernel
 def _from_layout(climber: Climber, n: int) -> None:
     """Takes any sorted layout. A closed gap is opened a little, since z = 0 has no gradient."""
-    previous = spread(0.0)
+    previous = broadcast(0.0)
     for i in range(n + 1):
-        slack = climber.x[i] - i * climber.spacing if i < n else spread(climber.free_travel)
+        slack = climber.x[i] - i * climber.spacing if i < n else broadcast(climber.free_travel)
         climber.z[i] = sqrt(at_least(slack - previous, 1e-3))
         previous = at_least(slack, previous)
 
@@ -86,7 +86,7 @@ def _evaluate(
     n = prices.origin.size
     share = _to_layout(climber, z, n)
     result = utility(scene, prices, fields, climber.x, climber.x_gradient)
-    stretch, behind = spread(0.0), spread(0.0)
+    stretch, behind = broadcast(0.0), broadcast(0.0)
     for i in range(n):
         stretch += climber.x_gradient[i] * (climber.x[i] - i * climber.spacing)
     stretch *= 1 / max(climber.free_travel, 1e-100)
@@ -114,7 +114,7 @@ def _accept(climber: Climber, accepted: Mask, m: int) -> None:
         step[i], change[i] = point - climber.z[i], climber.gradient[i] - gradient
         climber.z[i], climber.gradient[i] = point, gradient
     for i in range(m):
-        entry = spread(0.0)
+        entry = broadcast(0.0)
         for j in range(m):
             entry += inverse[i, j] * change[j]
         product[i] = entry
@@ -124,7 +124,7 @@ def _accept(climber: Climber, accepted: Mask, m: int) -> None:
     for i in range(m):
         product[i] = weight * step[i] - rho * product[i]
     for i in range(m):
-        entry = spread(0.0)
+        entry = broadcast(0.0)
         for j in range(m):
             inverse[i, j] += step[i] * product[j] + product[i] * step[j]
             entry += inverse[i, j] * climber.gradient[j]
@@ -143,7 +143,7 @@ def climb(scene: Scene, prices: Prices, fields: Fields, climber: Climber, evalua
         climber.direction[i] = first_curvature * climber.gradient[i]
         for j in range(m):
             climber.inverse_hessian[i, j] = first_curvature if i == j else 0.0
-    alpha = spread(1.0)
+    alpha = broadcast(1.0)
     for _ in range(evaluations):
         slope = _dot(climber.direction, climber.gradient, m)
         if not any_lane(slope > 1e-5):

@@ -7,19 +7,19 @@ from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import over_rows
 
+from .multistart import global_search_rows
 from .objective import Scenes
 from .rays import fewer_rays
-from .restarts import global_search_rows
-from .search import Geometry, search_size
+from .search import Region, search_size
 
 _FINE_GRID = 0.05  # wavelengths; up to here, rounding a summit loses little
-_MOST_SEATS = 512
+_MOST_PORTS = 512
 
 
-def geometry_of(receiver: Receiver, search_grid: bool = True) -> Geometry:
+def region_of(receiver: Receiver, search_grid: bool = True) -> Region:
     grid = receiver.position_grid or 0.0
-    coarse = search_grid and grid > max(_FINE_GRID, receiver.aperture / _MOST_SEATS)
-    return Geometry(
+    coarse = search_grid and grid > max(_FINE_GRID, receiver.aperture / _MOST_PORTS)
+    return Region(
         receiver.min_spacing,
         receiver.free_travel,
         receiver.aperture,
@@ -35,8 +35,8 @@ def scenes_of(channel: Channel, receiver: Receiver) -> Scenes:
     return Scenes(*user, *jammers, np.zeros(len(user[0]), np.complex128) + getattr(channel, "coupling", 0))
 
 
-def search_arena(n_jammers: int, receiver: Receiver, geometry: Geometry) -> np.ndarray:
-    return new_arena(search_size(receiver.n_antennas, n_jammers, geometry))
+def search_arena(n_jammers: int, receiver: Receiver, region: Region) -> np.ndarray:
+    return new_arena(search_size(receiver.n_antennas, n_jammers, region))
 
 
 def best_layouts(
@@ -49,15 +49,15 @@ def best_layouts(
     search_grid: bool = True,
 ) -> np.ndarray:
     scenes, targets = scenes_of(channel, receiver), origins.copy()
-    geometry = geometry_of(receiver, search_grid)
+    region = region_of(receiver, search_grid)
 
     def work(start: int, stop: int) -> None:
         scratch = (
             np.empty((WIDTH, receiver.n_antennas)),
-            search_arena(scenes.jammer_gains.shape[1], receiver, geometry),
+            search_arena(scenes.jammer_gains.shape[1], receiver, region),
         )
         rounds = -(-starts // WIDTH)
-        global_search_rows(scenes, geometry, keys, origins, reaches, rounds, targets, *scratch, start, stop)
+        global_search_rows(scenes, region, keys, origins, reaches, rounds, targets, *scratch, start, stop)
 
     over_rows(work, len(targets), 1)
     return targets

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._physics.hardware import COUPLING_FLOOR, fill_coupling
+from ma_gym._kernels.hardware import fill_coupling
+from ma_gym._model.constants import COUPLING_FLOOR
 from ma_gym._simd.elementary import TWO_PI, cis, decibels
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Real, at_least, conj, fabs, rect, spread, sqrt, where
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten
+from ma_gym._simd.lanes import Real, at_least, broadcast, conj, fabs, rect, sqrt, where
+from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes
 
 
@@ -17,7 +18,7 @@ class Scenes(NamedTuple):
     path_gains: np.ndarray
     jammer_directions: np.ndarray  # (B, I, P)
     jammer_gains: np.ndarray
-    coupling: np.ndarray  # (B,) as in `FlawedChannel`
+    coupling: np.ndarray  # (B,) as in `ImpairedChannel`
 
 
 SCENES = ("real[B, L]", "complex[B, L]", "real[B, I, P]", "complex[B, I, P]", "complex[B]")
@@ -106,14 +107,14 @@ def receive(
     if scene.shared:
         _receive_shared(scene, position, responses, slopes, row, slope_row)
     for jammer in range(0 if scene.shared else n_jammers):
-        response, slope = spread(0j), spread(0j)
+        response, slope = broadcast(0j), broadcast(0j)
         for ray in range(n_rays):
             direction = scene.jammer_directions[jammer, ray]
             wave = scene.jammer_gains[jammer, ray] * cis(position * direction)
             response += wave
             slope += direction * wave
         responses[row, jammer], slopes[slope_row, jammer] = response, slope
-    response, slope = spread(0j), spread(0j)
+    response, slope = broadcast(0j), broadcast(0j)
     for path in range(scene.path_gains.size):
         wave = scene.path_gains[path] * cis(position * scene.path_directions[path])
         response += wave
@@ -127,16 +128,16 @@ def beamform(fields: Fields, n: int, n_jammers: int) -> Real:
     responses = fields.responses
     for i in range(n):
         for j in range(i + 1):
-            entry = spread(0j)
+            entry = broadcast(0j)
             for jammer in range(n_jammers):
                 entry += responses[i, jammer] * conj(responses[j, jammer])
             fields.factor[i, j] = entry
         fields.weights[i] = responses[i, n_jammers]
-    cholesky(fields.factor, spread(1.0), fields.factor, n)
+    cholesky(fields.factor, broadcast(1.0), fields.factor, n)
     sinr = whiten(fields.factor, fields.weights, fields.weights, n)
     back_substitute(fields.factor, fields.weights, n)
     for jammer in range(n_jammers):
-        leak = spread(0j)
+        leak = broadcast(0j)
         for i in range(n):
             leak += conj(responses[i, jammer]) * fields.weights[i]
         fields.leaks[jammer] = leak
@@ -145,12 +146,12 @@ def beamform(fields: Fields, n: int, n_jammers: int) -> Real:
 
 @kernel
 def _couple(strength: complex, x: Reals, fields: Fields, n: int, n_sources: int) -> None:
-    fill_coupling(spread(strength), x, fields.coupling, n)
+    fill_coupling(broadcast(strength), x, fields.coupling, n)
     for entry in range(n * n_sources):
         fields.bare[entry] = fields.responses[entry]
     for i in range(n):
         for source in range(n_sources):
-            response = spread(0j)
+            response = broadcast(0j)
             for j in range(n):
                 response += fields.coupling[i, j] * fields.bare[j, source]
             fields.responses[i, source] = response
@@ -194,7 +195,7 @@ def utility(scene: Scene, prices: Prices, fields: Fields, x: Reals, gradient: Re
             slope -= fields.slopes[i, jammer] * fields.leaks[jammer]
         weight = conj(fields.weights[i])
         if scene.coupling != 0:
-            weight = spread(0j)
+            weight = broadcast(0j)
             for j in range(n):
                 weight += conj(fields.weights[j]) * fields.coupling[j, i]
         gradient[i] = scale * (weight * slope).imag
@@ -209,7 +210,7 @@ def utility(scene: Scene, prices: Prices, fields: Fields, x: Reals, gradient: Re
 @kernel
 def _price(prices: Prices, x: Reals, gradient: Reals) -> Real:
     rounding = 0.02  # of the corners at zero, which would stall a quasi-Newton method
-    price, overshoot = spread(0.0), spread(rounding * rounding)
+    price, overshoot = broadcast(0.0), broadcast(rounding * rounding)
     for i in range(prices.origin.size):
         excess = at_least(fabs(x[i] - prices.origin[i]) - prices.reach, 0.0)
         overshoot += excess * excess

@@ -9,14 +9,14 @@ import numpy as np
 from ma_agents._agent import Agent, State
 from ma_agents._draws import keys_from
 from ma_gym import Channel, Observation, Receiver, project
+from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._model.channel_batches import flat_channel
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.threads import over_rows
-from ma_gym._support.channel_arrays import flat_channel
 from ma_gym._support.checks import whole_number
-from ma_gym._support.environments import receiver_of
 
-from .layouts import best_layouts, geometry_of, scenes_of, search_arena
-from .restarts import local_ascent_rows
+from .layouts import best_layouts, region_of, scenes_of, search_arena
+from .multistart import local_ascent_rows
 
 
 def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
@@ -92,15 +92,15 @@ class LocalOracle(_Oracle):
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
     ) -> np.ndarray:
         receiver, n = self.receiver, self.receiver.n_antennas
-        scenes, geometry = scenes_of(channel, receiver), geometry_of(receiver, search_grid=False)
+        scenes, region = scenes_of(channel, receiver), region_of(receiver, search_grid=False)
 
         def work(start: int, stop: int) -> None:
             scratch = (
                 np.empty((WIDTH, n)),
                 np.empty((2, n)),
-                search_arena(scenes.jammer_gains.shape[1], receiver, geometry),
+                search_arena(scenes.jammer_gains.shape[1], receiver, region),
             )
-            local_ascent_rows(scenes, geometry, self.max_iterations, positions, *scratch, start, stop)
+            local_ascent_rows(scenes, region, self.max_iterations, positions, *scratch, start, stop)
 
         over_rows(work, len(positions), 4)
         return positions

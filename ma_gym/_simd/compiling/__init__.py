@@ -1,4 +1,4 @@
-"""What makes compiling faster: a cache, a shorter pipeline, and turns among processes.
+"""What makes compiling faster: a cache, a shorter pipeline, and a lock among processes.
 
 All of it builds on Numba's internals, and none of it is needed. `optional.py` has the rule.
 """

@@ -14,9 +14,9 @@ from numba.core.serialize import dumps
 
 from ma_gym._support.files import atomic_write
 
+from .compile_lock import say_once
 from .optional import give_up, replace, require
 from .stamps import source_stamp
-from .turns import say_once
 
 require(FunctionCache, "_index_key", "_load_overload", "load_overload", "save_overload")
 

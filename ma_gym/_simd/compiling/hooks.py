@@ -1,4 +1,4 @@
-"""Takes over a dispatcher's `compile`: for our cache, for turns among processes, and to keep other code out."""
+"""Takes over a dispatcher's `compile`: for our cache, for the lock among processes, and to keep other code out."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -6,8 +6,8 @@ from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
 
+from .compile_lock import compile_lock
 from .optional import give_up, optional, replace, require, trying_without
-from .turns import turn_to_compile
 
 Kinds = tuple[Any, ...]
 _helpers: dict[Any, Any] = {}
@@ -53,9 +53,7 @@ def take_over(
                 return make_again().compile(kinds)
             path = cache and cache.path_for(kinds, context)
             stored = path and path.exists()
-            turn = (
-                contextlib.nullcontext() if stored else turn_to_compile(path, cache and cache.common_folder())
-            )
+            turn = contextlib.nullcontext() if stored else compile_lock(path, cache and cache.common_folder())
             try:
                 with turn, _own_helpers(context):
                     return load_or_compile(kinds)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-from ma_gym._support.doubts import warn
+from ma_gym._support.warnings import warn
 
 _failures: dict[str, Exception] = {}
 

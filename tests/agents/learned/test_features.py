@@ -22,7 +22,7 @@ def jammers_in(reciprocal):
     return directions[highest], powers[highest]
 
 
-def changes_db(seen, row, directions, powers, seats):
+def changes_db(seen, row, directions, powers, ports):
     def sinr(layout):
         jammers = np.exp(2j * np.pi * np.outer(layout, directions))
         user = np.exp(2j * np.pi * np.outer(layout, seen.path_directions[row])) @ seen.path_gains[row]
@@ -30,7 +30,7 @@ def changes_db(seen, row, directions, powers, seats):
         return np.vdot(user, np.linalg.solve(covariance, user)).real
 
     layout = seen.positions[row]
-    moved = [[sinr([*np.delete(layout, i), seat]) for seat in seats] for i in range(len(layout))]
+    moved = [[sinr([*np.delete(layout, i), port]) for port in ports] for i in range(len(layout))]
     return np.clip(10 * np.log10(np.array(moved) / sinr(layout)), -10, 10)
 
 
@@ -49,8 +49,8 @@ def test_each_moves_predicted_gain_is_that_among_the_spectrums_peaks(n, aperture
     for _ in range(4):
         features = envs.step(envs.action_space.sample())[0]
     seen, planes = ma_gym.decode(observations[-1], bare.config), features[:, 4:].reshape(11, 7, n, -1)
-    seats = np.linspace(0, aperture, planes.shape[-1])
+    ports = np.linspace(0, aperture, planes.shape[-1])
     for row in range(11) if n < 8 else (0, 9):
         for which, spectrum in enumerate(envs._tracker.memory.spectra[row]):
             jammers = jammers_in(spectrum) if n > 1 else ([], [])  # one antenna hears all directions alike
-            np.testing.assert_allclose(planes[row, which], changes_db(seen, row, *jammers, seats), atol=1e-4)
+            np.testing.assert_allclose(planes[row, which], changes_db(seen, row, *jammers, ports), atol=1e-4)

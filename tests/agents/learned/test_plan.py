@@ -6,7 +6,7 @@ import ma_agents
 import ma_gym
 import reference
 from ma_agents._learned.plan import options
-from ma_agents._learned.plan.rail import Rail
+from ma_agents._learned.plan.cells import Cells
 from ma_agents._learned.plan.spectrum import Spectrum
 from ma_agents._learned.plan.view import PlanView, Turn
 from support import ENV, final_gain, play
@@ -15,7 +15,7 @@ from support import ENV, final_gain, play
 def estimates(size, blocks, env=ENV, **settings):
     """After so many blocks at random layouts."""
     envs = gym.make_vec(env, size, **settings)
-    spectrum = Spectrum(envs.config, rail := Rail(envs.config))
+    spectrum = Spectrum(envs.config, rail := Cells(envs.config))
     sums, observations = spectrum.blank(size), envs.reset(seed=0)[0]
     envs.action_space.seed(0)
     for _ in range(blocks):
@@ -42,7 +42,7 @@ def test_the_spectrum_predicts_the_sinr_at_new_layouts(settings):
 def test_the_first_estimate_is_the_posterior_mean_in_plain_numpy():
     envs = gym.make_vec(ENV, 1, n_antennas=5, aperture=4, observation_dtype="float64")
     seen = ma_gym.decode(envs.reset(seed=0, options={"positions": [0, 0.7, 1.9, 2.6, 3.9]})[0], envs.config)
-    spectrum = Spectrum(envs.config, Rail(envs.config))
+    spectrum = Spectrum(envs.config, Cells(envs.config))
     spectrum.update(seen, sums := spectrum.blank(1))
     x, sample, shrinkage = seen.positions[0], seen.covariance[0], (95**2 - 1) / 100**2
     user = reference.response(x, seen.path_directions[0], seen.path_gains[0])

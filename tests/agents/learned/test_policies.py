@@ -85,7 +85,7 @@ def test_reseat_features_describe_the_move_that_their_action_makes():
     features, info = env.reset(seed=0, options={"channel": channel})
     planes, truth = features[4:].reshape(7, 8, 65), env.unwrapped.reveal_channel()
     moves = np.argwhere(planes[6])
-    layouts = [np.sort(np.append(np.delete(info["positions"], antenna), seat / 8)) for antenna, seat in moves]
+    layouts = [np.sort(np.append(np.delete(info["positions"], antenna), port / 8)) for antenna, port in moves]
     assert all(reference.is_feasible(layout, env.unwrapped.config) for layout in layouts)
     changes = [reference.sinr_db(layout, truth) - info["sinr_db"] for layout in layouts]
     assert np.corrcoef(changes, planes[0][planes[6] > 0])[0, 1] > 0.9

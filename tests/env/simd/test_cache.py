@@ -128,14 +128,14 @@ def test_no_state_of_the_compiling_process_reaches_the_cache(toy):
 
 KILLED = """
 import errno, fcntl, pathlib, filelock
-from ma_gym._simd.compiling import turns
+from ma_gym._simd.compiling import compile_lock
 
 def flock(*_):
     raise OSError(errno.ENOSYS, "as on Lustre")
 
-fcntl.flock, turns._LONGEST_WAIT = flock, 10**6
+fcntl.flock, compile_lock._LONGEST_WAIT = flock, 10**6
 pathlib.Path("kernel.lock").write_text("1\\nanother-host\\n")
-with turns.turn_to_compile(pathlib.Path("kernel.nbc"), None):
+with compile_lock.compile_lock(pathlib.Path("kernel.nbc"), None):
     print("compiling")
 """
 

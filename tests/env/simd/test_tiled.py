@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ma_gym._simd.tiled import Factor, zero_matrix
+from ma_gym._simd.linalg.tiled import Factor, zero_matrix
 
 
 @given(st.integers(1, 70), st.integers(0, 1000))

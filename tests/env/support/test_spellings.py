@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import ma_agents
@@ -116,6 +117,9 @@ def test_an_attribute_named_like_a_setting_gets_a_warning_through_wrappers_too()
     ):
         with pytest.warns(UserWarning, match="changes nothing"):
             env.n_jammers = 2
+    (envs := make_vec_env(lambda: gym.make(ENV), 2)).set_attr("snr_db", 20)
+    with pytest.warns(UserWarning, match="snr_db changes nothing"):
+        envs.reset()
 
 
 @dataclasses.dataclass

@@ -101,9 +101,9 @@ def test_graph_is_blind_to_the_scale_of_the_user_and_so_to_the_sinr():
 
 
 @pytest.mark.parametrize("width", [5, 16, 37])
-def test_the_reseating_kernels_equal_torch_with_their_gradients(width):
+def test_the_relocating_kernels_equal_torch_with_their_gradients(width):
     torch.manual_seed(0)
-    network, planes, tilt = networks.ReseatNetwork(width), torch.randn(3, 7, 21), torch.randn(3, 23)
+    network, planes, tilt = networks.RelocateNetwork(width), torch.randn(3, 7, 21), torch.randn(3, 23)
     planes[:, -1] = planes[:, -1] > 0
     planes[0, -1] = 1
     inputs, free = torch.cat([torch.randn(3, 4), planes.flatten(1)], dim=1), planes[:, :-1] * planes[:, -1:]

@@ -10,8 +10,8 @@ import ma_agents
 import ma_gym
 import ma_train
 from ma_gym.wrappers import VectorScaleAction
+from ma_train._benchmark.lineup import default_agents
 from ma_train._cli import main
-from ma_train._scoring.lineup import default_agents
 from support import ENV, ROOT
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import pickle
 import shutil
 import warnings
 import zipfile
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.callbacks import CheckpointCallback
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import ma_train
@@ -82,7 +84,7 @@ def test_one_script_with_and_then_without_a_normaliser_into_one_folder(kind, tmp
 @KINDS
 def test_another_runs_statistics_are_refused_until_they_are_named(kind, tmp_path):
     new(kind, VecNormalize(bare(kind))).learn(24, CheckpointCallback(10, tmp_path)).save(tmp_path / "model")
-    with pytest.raises(ValueError, match=r"no vecnormalize\.pkl.*vecnormalize=FILE"):
+    with pytest.raises(ValueError, match=r"No vecnormalize\.pkl.*vecnormalize=FILE"):
         scored(f"sb3:{tmp_path}/model")
     for steps in 16, 24, 48:
         callback = CheckpointCallback(10, tmp_path / "other", save_vecnormalize=True)
@@ -187,3 +189,33 @@ def test_the_stored_models_score_as_they_did_when_they_were_saved():
     assert scored(f"sb3:{folder}/rl_model_20_steps").summary["agents"]["policy"]["scored_through"] == [
         ["ScaleAction(wavelengths=0.5)", f"VecNormalize({folder}/rl_model_vecnormalize_20_steps.pkl)"]
     ]
+
+
+@pytest.mark.parametrize("clip", [0.5, 1.0])
+def test_features_that_are_clipped_to_a_raw_value_do_not_pass_for_raw(clip, tmp_path):
+    save(new(DQN, VecNormalize(bare(DQN), clip_obs=clip)).learn(20), tmp_path)
+    assert_scores(DQN, tmp_path / "model.zip", tmp_path / "vecnormalize.pkl")
+    with pytest.raises(UserWarning, match="VecNormalize"):
+        scored(DQN.load(tmp_path / "model"))
+
+
+@pytest.mark.parametrize("kind", [PPO, SAC])
+def test_its_own_statistics_serve_a_model_however_it_came_by_them(kind, tmp_path):
+    def save_after_an_evaluation(model):
+        evaluate_policy(model, model.get_env(), 2, warn=False)
+        save(model, tmp_path)
+        assert_scores(kind, tmp_path / "model.zip", statistics, "not saved at the same step")
+
+    statistics = tmp_path / "vecnormalize.pkl"
+    (tmp_path / "model.pkl").write_bytes(pickle.dumps("a replay buffer"))
+    save_after_an_evaluation(model := new(kind, VecNormalize(bare(kind))))
+    save_after_an_evaluation(model.learn(16).learn(16))
+    (frozen := VecNormalize.load(statistics, bare(kind))).training = False
+    save_after_an_evaluation(new(kind, frozen).learn(120))
+
+
+def test_later_statistics_under_the_models_own_name_get_a_warning(tmp_path):
+    (model := new(PPO, envs := VecNormalize(bare(PPO))).learn(16)).save(tmp_path / "model")
+    model.learn(16)
+    envs.save(tmp_path / "model.pkl")
+    assert_scores(PPO, tmp_path / "model.zip", tmp_path / "model.pkl", "not saved at the same step")

@@ -7,8 +7,8 @@ import pytest
 import ma_train
 from ma_train._cli import main
 from ma_train._scoring import chunks
-from ma_train._scoring.suite import scores
-from ma_train._scoring.suite.tasks import TASKS
+from ma_train._suite import scores
+from ma_train._suite.tasks import TASKS
 from support import ROOT
 
 EASY, MEDIUM = LADDER = ["MAAntiJamEasy-v0", "MAAntiJamMedium-v0"]
@@ -167,7 +167,7 @@ def test_one_set_of_seeds_gets_one_interval_however_it_is_spelled():
     agents = {
         "list": seeds,
         "dict": dict.fromkeys(LADDER, seeds),
-        "copies": {EASY: tuple(seeds), MEDIUM: seeds[::-1]},
+        "copies": {"easy": tuple(seeds), MEDIUM: seeds[::-1]},
         "ppo": "pgd",
     }
     results = ma_train.suite(agents, envs=LADDER, trials=6, workers=1)

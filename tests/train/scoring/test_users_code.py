@@ -190,6 +190,9 @@ def test_an_environment_that_ignores_its_seed_or_ends_early_is_refused(register)
     for kind, message in (Unseeded, "other channels"), (Hasty, "did not last"):
         with pytest.raises(ValueError, match=message):
             scores(register(f"{kind.__name__}-v0", entry_point=kind), n_blocks=2)
+    stuck = with_reset(gym.Wrapper, lambda self, seed=None, options=None: self.env.reset(seed=0))
+    with pytest.warns(UserWarning, match="the same episode"):
+        scores(register("Stuck-v0", entry_point=lambda: stuck(gym.make(ENV, n_blocks=2))))
 
 
 def flattered(outcome):

@@ -21,8 +21,8 @@ from ma_agents import FAMILIES, NAMES, SUMMARIES
 from ma_agents._learned.policy_file import as_name
 from ma_gym import ENV_IDS, Config, importers
 from ma_gym._support.checks import check_names
-from ma_gym._support.doubts import each_once
 from ma_gym._support.text import SPELL_OUT
+from ma_gym._support.warnings import each_once
 from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
 from ma_train._folders import changed_contents
 from ma_train._learning.recipes import RECIPE_KEYS

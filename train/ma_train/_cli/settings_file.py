@@ -8,9 +8,9 @@ from typing import Any
 
 from ma_gym._support.files import PathLike, check_format
 from ma_gym._support.text import parse_number, read_text
+from ma_train._benchmark.lineup import members_of
 from ma_train._folders import RUN_FORMAT, RUN_VERSION
 from ma_train._scoring.environments import chosen_settings
-from ma_train._scoring.lineup import members_of
 
 _MAX_BYTES = 2**20
 _VERSION = 1

@@ -14,9 +14,9 @@ import ma_agents
 import ma_gym
 from ma_agents._learned.policy_file import as_name
 from ma_gym import Config
-from ma_gym._physics.settings import KEYWORDS
+from ma_gym._episodes.wrapped import config_of
+from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import missing_extra, whole_number
-from ma_gym._support.environments import config_of
 from ma_gym._support.files import PathLike, refuse_existing
 from ma_train._folders import plain, write_json
 from ma_train._progress import progress_bar

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 import ma_gym
 from ma_agents._learned.graph import N_EDGE_INPUTS, N_NODE_INPUTS, GraphView
 from ma_gym import differentiable
-from ma_gym._support.environments import receiver_of
+from ma_gym._episodes.wrapped import receiver_of
 
 from .learner import Learner
 from .recipes import Recipe

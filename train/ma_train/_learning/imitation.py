@@ -9,28 +9,28 @@ import torch
 import ma_agents
 import ma_gym
 from ma_agents._learned.agent import Learned
-from ma_agents._learned.views import N_CONTEXT, ReseatView, View, make_view
-from ma_gym._support.environments import receiver_of
+from ma_agents._learned.views import N_CONTEXT, RelocateView, View, make_view
+from ma_gym._episodes.wrapped import receiver_of
 from ma_train._scoring.seeds import trial_seed
 
 from .recipes import Recipe
 
-_SEAT_WIDTH = 0.1  # wavelengths within which a seat counts as one of the expert's
+_PORT_WIDTH = 0.1  # wavelengths within which a port counts as one of the expert's
 
 
 def _move_distribution(
-    view: ReseatView, features: np.ndarray, positions: np.ndarray, targets: np.ndarray
+    view: RelocateView, features: np.ndarray, positions: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
-    """Spread the label over every move that takes a misplaced antenna to a seat of the expert's layout.
+    """Spread the label over every move that takes a misplaced antenna to a port of the expert's layout.
 
     Good layouts have many modes, and their mean is a poor one, so there is no single action to regress on.
     """
 
     def wanted(places: np.ndarray) -> np.ndarray:
-        return np.exp(-0.5 * (np.abs(places[..., None] - targets[:, None]).min(axis=2) / _SEAT_WIDTH) ** 2)
+        return np.exp(-0.5 * (np.abs(places[..., None] - targets[:, None]).min(axis=2) / _PORT_WIDTH) ** 2)
 
     progress = (
-        wanted(np.broadcast_to(view.seats, (len(targets), len(view.seats))))[:, None]
+        wanted(np.broadcast_to(view.ports, (len(targets), len(view.ports))))[:, None]
         - wanted(positions)[..., None]
     )
     free = features[:, N_CONTEXT:].reshape(len(targets), view.N_FEATURES, -1)[:, -1]
@@ -52,7 +52,7 @@ def _collect(
         inputs = view.features(seen, np.full(envs.num_envs, block), memory) if view else observations
         actions, expert_state = expert.predict(observations, expert_state, starts, deterministic=True)
         targets = ma_gym.project(seen.positions + receiver.step_limit * np.clip(actions, -1, 1), receiver)
-        if isinstance(view, ReseatView):
+        if isinstance(view, RelocateView):
             labels = _move_distribution(view, inputs, seen.positions, targets)
         else:
             labels = np.clip(

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from ma_agents._learned.networks import N_SUMMARY
 from ma_agents.wrappers import VectorFeatures
-from ma_gym._support.environments import config_of, receiver_of
+from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym.sb3 import SB3VecEnv
 from ma_gym.wrappers import VectorScaleAction
 
@@ -24,7 +24,7 @@ from .networks import PlainNetwork, ShiftNetwork, new_network, perceptron, summa
 from .recipes import RANDOM_BLOCKS, Recipe
 
 
-class _ReseatValue(nn.Module):
+class _RelocateValue(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.layers = perceptron(N_SUMMARY, 64, 8)
@@ -71,7 +71,7 @@ class _Choice(CategoricalDistribution):
         return self._log_chances.argmax(dim=1)
 
 
-class _ReseatBody(ActorCritic):
+class _RelocateBody(ActorCritic):
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         summary = summarise_moves(features)  # once for both
         return self.actor(features, summary), self.critic(features, summary)
@@ -141,7 +141,7 @@ class _SACPolicy(SACPolicy):
 def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> ActorCritic:
     actor, n = new_network(design, receiver_of(envs)), config_of(envs).n_antennas
     if design["moves"] == "reseat":
-        return _ReseatBody(actor, _ReseatValue(), int(wrapped.single_action_space.n), 8)
+        return _RelocateBody(actor, _RelocateValue(), int(wrapped.single_action_space.n), 8)
     if design["moves"] == "shift":
         return ActorCritic(actor, ShiftNetwork(design["width"]), n, n)
     rng = np.random.default_rng(seed)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ma_agents._learned.networks import N_SUMMARY, SUMMARY_WIDTH
-from ma_agents._learned.views import N_CONTEXT, ReseatView, ShiftView
+from ma_agents._learned.views import N_CONTEXT, RelocateView, ShiftView
 from ma_gym import Receiver
 
 from .pairs import PairScores, summarise
@@ -59,20 +59,20 @@ class ShiftNetwork(nn.Module):
 
 
 def _planes(features: Tensor) -> Tensor:
-    return features[:, N_CONTEXT:].unflatten(1, (ReseatView.N_FEATURES, -1))
+    return features[:, N_CONTEXT:].unflatten(1, (RelocateView.N_FEATURES, -1))
 
 
 def summarise_moves(features: Tensor) -> Tensor:
-    """The context, and each feature's mean and its largest value over the free seats."""
+    """The context, and each feature's mean and its largest value over the free ports."""
     return torch.cat([features[:, :N_CONTEXT], summarise(_planes(features))], dim=1)
 
 
-class ReseatNetwork(nn.Module):
-    """One tiny network scores every pair of an antenna and a seat; another scores staying and going back."""
+class RelocateNetwork(nn.Module):
+    """One tiny network scores every pair of an antenna and a port; another scores staying and going back."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.pair = nn.Linear(ReseatView.N_FEATURES, width, bias=False)
+        self.pair = nn.Linear(RelocateView.N_FEATURES, width, bias=False)
         self.out = nn.Linear(width, 1, bias=False)
         self.whole = perceptron(N_SUMMARY, SUMMARY_WIDTH, width + 2)
 
@@ -89,4 +89,4 @@ class ReseatNetwork(nn.Module):
 def new_network(design: dict[str, Any], receiver: Receiver) -> nn.Module:
     if design["moves"] == "plain":
         return PlainNetwork(receiver.observation_space.shape[0], design["width"], receiver.n_antennas)
-    return ReseatNetwork(design["width"]) if design["moves"] == "reseat" else ShiftNetwork(design["width"])
+    return RelocateNetwork(design["width"]) if design["moves"] == "reseat" else ShiftNetwork(design["width"])

@@ -1,7 +1,7 @@
-"""The reseating network's layer over all pairs of an antenna and a seat, with its gradient.
+"""The relocating network's layer over all pairs of an antenna and a port, with its gradient.
 
-In torch, most of training's time would go to writing and reading the hidden units of pairs whose seat is taken.
-The units go in groups of sixteen. `planes` is (B, features, pairs), and its last feature says whether the seat is free.
+In torch, most of training's time would go to writing and reading the hidden units of pairs whose port is taken.
+The units go in groups of sixteen. `planes` is (B, features, pairs), and its last feature says whether the port is free.
 """
 
 from typing import Any
@@ -11,18 +11,18 @@ import torch
 from torch import Tensor
 
 from ma_agents._learned.features.planes import N_PAIR_FEATURES, TAKEN
+from ma_gym._simd.float32 import N_FLOATS, Floats, add_up, fused, if_positive, load, store
 from ma_gym._simd.jit import entry, inlined
-from ma_gym._simd.lanes import WIDTH, at_least, counting, lane, spread, total, where
+from ma_gym._simd.lanes import WIDTH, at_least, broadcast, counting, lane, total, where
 from ma_gym._simd.memory import gather
-from ma_gym._simd.singles import N_SINGLES, Singles, add_up, fused, if_positive, load, store
 
 _FREE, _OUTPUT = N_PAIR_FEATURES - 1, N_PAIR_FEATURES  # the weights' last row is the output's
 _PLANES = f"real[B, {N_PAIR_FEATURES}, M]"
-_WEIGHTS, _BIASES = f"real[G, {_OUTPUT + 1}, {N_SINGLES}]", f"real[G, B, {N_SINGLES}]"
+_WEIGHTS, _BIASES = f"real[G, {_OUTPUT + 1}, {N_FLOATS}]", f"real[G, B, {N_FLOATS}]"
 
 
 @inlined
-def _before_relu(planes: np.ndarray, row: int, pair: int, layer: np.ndarray, bias: Singles) -> Singles:
+def _before_relu(planes: np.ndarray, row: int, pair: int, layer: np.ndarray, bias: Floats) -> Floats:
     for feature in range(N_PAIR_FEATURES):
         bias = fused(planes[row, feature, pair], load(layer, feature), bias)
     return bias
@@ -46,7 +46,7 @@ def _forward(planes: np.ndarray, weights: np.ndarray, biases: np.ndarray, scores
     weights=_WEIGHTS,
     biases=_BIASES,
     slopes="real[B, M]",
-    to_weights=f"real[B, G, {_OUTPUT + 1}, {N_SINGLES}]",
+    to_weights=f"real[B, G, {_OUTPUT + 1}, {N_FLOATS}]",
     to_biases=_BIASES,
 )
 def _backward(
@@ -86,7 +86,7 @@ def _summarise(planes: np.ndarray, out: np.ndarray) -> None:
     n_pairs = planes.shape[2]
     for row in range(len(planes)):
         for feature in range(_FREE):
-            largest, summed = spread(-np.inf), spread(0.0)
+            largest, summed = broadcast(-np.inf), broadcast(0.0)
             values, free = planes[row, feature], planes[row, _FREE]
             for first in range(0, n_pairs - WIDTH + 1, WIDTH):  # whole groups load at once
                 some = gather(values, (first, first + WIDTH), 0) * gather(free, (first, first + WIDTH), 0)
@@ -109,7 +109,7 @@ def _array(tensor: Tensor) -> np.ndarray:
 
 
 def summarise(planes: Tensor) -> Tensor:
-    """Each feature's largest value and its mean, with taken seats as zeros."""
+    """Each feature's largest value and its mean, with taken ports as zeros."""
     out = np.empty((len(planes), 2, _FREE), np.float32)
     _summarise(_array(planes), out)
     return torch.from_numpy(out).flatten(1)
@@ -117,9 +117,9 @@ def summarise(planes: Tensor) -> Tensor:
 
 def _in_groups(values: Tensor) -> np.ndarray:
     """(rows, units) as (groups, rows, 16)."""
-    padded = np.zeros((len(values), -(-values.shape[1] // N_SINGLES) * N_SINGLES), np.float32)
+    padded = np.zeros((len(values), -(-values.shape[1] // N_FLOATS) * N_FLOATS), np.float32)
     padded[:, : values.shape[1]] = _array(values)
-    return np.ascontiguousarray(padded.reshape(len(values), -1, N_SINGLES).swapaxes(0, 1))
+    return np.ascontiguousarray(padded.reshape(len(values), -1, N_FLOATS).swapaxes(0, 1))
 
 
 def _from_groups(groups: np.ndarray, units: int) -> Tensor:

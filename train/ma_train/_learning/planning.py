@@ -13,7 +13,7 @@ import ma_gym
 from ma_agents._learned.plan.agent import SHARPNESS
 from ma_agents._learned.plan.options import BEST, FALLBACK, N_FEATURES, N_KINDS, N_OPTIONS, OVER_DRAFT
 from ma_agents._learned.plan.view import N_CONTEXT, PlanView, Turn
-from ma_gym._support.environments import receiver_of
+from ma_gym._episodes.wrapped import receiver_of
 
 from .learner import SB3Learner
 from .models import ActorCritic, PPOPolicy

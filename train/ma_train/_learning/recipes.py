@@ -9,8 +9,8 @@ from typing import Any
 from ma_agents import LEARNED
 from ma_gym import Receiver
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
-from ma_gym._support.doubts import warn
 from ma_gym._support.keywords import check_fields, keyword
+from ma_gym._support.warnings import warn
 
 _COUNT, _SHARE = (whole_number, 1, 10**7), (real_number, 0, 1)
 

@@ -16,9 +16,9 @@ import ma_agents
 import ma_gym.sb3  # noqa: F401  (names the extra to install, before torch's own import can fail)
 from ma_agents._learned.loading import new_agent
 from ma_agents._learned.policy_file import FILE_NAME, as_name, write_policy
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import config_of, receiver_of
+from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
+from ma_gym._support.warnings import warn
 from ma_train._folders import RUN_FORMAT, RUN_VERSION, plain
 from ma_train._scoring.environments import (
     Env,
@@ -168,7 +168,7 @@ def _take_up(run: _Run, identity: dict[str, Any]) -> None:
     before = min(stored.get("recipe", {}).get("steps", steps), steps)
     claim(run.folder, identity | {"recipe": identity["recipe"] | {"steps": before}}, recipe=Recipe)
     run.restore()
-    if before < steps:
+    if max(before, run.learner.steps) < steps:
         if not run.curve and (run.folder / FILE_NAME).exists():
             raise ValueError(
                 f"{run.folder} has no checkpoint.pt to go on from. Restore it, or choose another folder."
@@ -223,7 +223,7 @@ def run_training(
     }
     run = _Run(Path(out), plain(record), env, settings, recipe)
     _take_up(run, {"command": "train"} | identity)
-    # The reseating network is too small to share out, and torch's waiting threads would slow the features'.
+    # The relocating network is too small to share out, and torch's waiting threads would slow the features'.
     alone = run.learner.design.get("moves") == "reseat"
     with progress_bar(progress) as bar, one_torch_thread() if alone else contextlib.nullcontext():
         if not run.curve:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ma_gym._support.doubts import each_once
 from ma_gym._support.files import PathLike
+from ma_gym._support.warnings import each_once
 from ma_train._scoring.environments import (
     Env,
     checked_settings,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import ma_gym
-from ma_gym._support.environments import config_of
+from ma_gym._episodes.wrapped import config_of
 from ma_train._scoring.environments import Env, make_envs
 
 
@@ -40,14 +40,16 @@ def draw_world(generator: np.random.Generator) -> dict[str, Any]:
         "path_gain_error": one_of(0, 0.1),
     }
     severity = generator.uniform(0.3, 1.5)
-    flaws = {
+    impairments = {
         "chain_gain_error_db": 0.5,
         "chain_phase_error_deg": 5,
         "noise_error_db": 1,
         "position_error": 0.005,
     }
-    flawed = {key: severity * value for key, value in flaws.items()} | {"coupling_db": one_of(None, -20, -15)}
-    return world | one_of({}, {}, {}, {}, changing, scattered, scattered, flawed)
+    impaired = {key: severity * value for key, value in impairments.items()} | {
+        "coupling_db": one_of(None, -20, -15)
+    }
+    return world | one_of({}, {}, {}, {}, changing, scattered, scattered, impaired)
 
 
 class Worlds:

@@ -1,1 +1,1 @@
-"""Tables, figures, pages and animations."""
+"""Tables, figures and pages, from a summary."""

@@ -59,7 +59,7 @@ def _caption(summary: Summary) -> list[str]:
         {label: row["scored_through"] for label, row in summary["agents"].items() if "scored_through" in row}
     )
     lines += [f"Left out: {reason}" for reason in summary["left_out"]]
-    return lines + [f"Warning: {' '.join(doubt.split())}" for doubt in summary.get("warnings", ())]
+    return lines + [f"Warning: {' '.join(caveat.split())}" for caveat in summary.get("warnings", ())]
 
 
 def benchmark_table(summary: Summary) -> Table:

@@ -105,7 +105,7 @@ def suite_table(summary: Summary) -> Table:
     caption += (
         _provenance(summary)
         + _misses(summary)
-        + [f"Warning: {' '.join(doubt.split())}" for doubt in summary["warnings"]]
+        + [f"Warning: {' '.join(caveat.split())}" for caveat in summary["warnings"]]
     )
     table = _by_task(summary, lambda task: number(task["score"]["mean"]), caption)
     scores = [row["score"] for row in _ranked(summary)[0].values()]

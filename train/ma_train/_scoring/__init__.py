@@ -1,1 +1,1 @@
-"""Agents on identical trials: running them, keeping them, and their statistics."""
+"""One agent on a range of trials: running them, keeping them, and their statistics. Start at trials.py."""

@@ -7,10 +7,10 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ma_gym._physics.settings import bytes_per_row
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import config_of
+from ma_gym._episodes.wrapped import config_of
+from ma_gym._kernels.settings import bytes_per_row
 from ma_gym._support.files import read_arrays, write_arrays
+from ma_gym._support.warnings import warn
 from ma_train._progress import progress_bar
 
 from .environments import make_envs

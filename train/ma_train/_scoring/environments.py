@@ -19,11 +19,12 @@ from gymnasium.envs.registration import (
 from gymnasium.vector import SyncVectorEnv
 
 import ma_gym
-from ma_gym._physics.settings import KEYWORDS, NOT_SETTINGS
+from ma_gym._episodes.configuration import NOT_SETTINGS
+from ma_gym._episodes.wrapped import config_of, horizon_of, layers
+from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_keywords
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import config_of, horizon_of, layers
 from ma_gym._support.user_code import importing_from_here
+from ma_gym._support.warnings import warn
 
 Env = str | EnvSpec
 

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ma_gym._support.environments import config_of, revealer_of
+from ma_gym._episodes.wrapped import config_of, revealer_of
 
 from .unwrapped import Scores, watch_scores
 
@@ -24,7 +24,7 @@ Measures = dict[str, np.ndarray]
 _WAY_OUT = "Score without that wrapper: pass wrap= with the others, or wrap=lambda envs: envs."
 
 
-class Tape:
+class EpisodeLog:
     """The scores of a batch of trials. Rows past `counted` only fill the batch."""
 
     def __init__(self, seeds: range, counted: int, n_blocks: int, start: Any) -> None:
@@ -83,8 +83,8 @@ class Tape:
 class _Recording:
     env: Any
 
-    def _attach(self, tape: Tape, rows: slice) -> None:
-        self._tape, self._rows, self.scores = tape, rows, watch_scores(self.env)
+    def _attach(self, log: EpisodeLog, rows: slice) -> None:
+        self._log, self._rows, self.scores = log, rows, watch_scores(self.env)
 
     @property
     def config(self) -> Any:
@@ -94,40 +94,40 @@ class _Recording:
         return revealer_of(self.env)(next_block=next_block)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        tape, block = self._tape, self._tape.blocks[self._rows.start]
-        if block == tape.n_blocks:
+        log, block = self._log, self._log.blocks[self._rows.start]
+        if block == log.n_blocks:
             return self.env.reset(seed=seed, options=options)
         if block > 0:
             raise ValueError(
-                f"A wrapper reset the environment after {block} of {tape.n_blocks} blocks. {_WAY_OUT}"
+                f"A wrapper reset the environment after {block} of {log.n_blocks} blocks. {_WAY_OUT}"
             )
         if fixed := [key for key in ("channel", "positions") if (options or {}).get(key) is not None]:
             raise ValueError(
                 f"A wrapper's reset fixes the {fixed[0]}, so the policy would not meet the trials that the other "
                 f"agents meet. {_WAY_OUT} For your own channels, use settings={{'channels': ...}}."
             )
-        options = options if tape.start is None else {"positions": tape.start}
-        observations, info = self.env.reset(seed=tape.seeds[self._rows.start], options=options)
-        tape.begin(self._rows, self.scores("reset"))
+        options = options if log.start is None else {"positions": log.start}
+        observations, info = self.env.reset(seed=log.seeds[self._rows.start], options=options)
+        log.begin(self._rows, self.scores("reset"))
         return observations, info
 
     def step(self, actions: Any) -> Any:
-        tape, block = self._tape, self._tape.blocks[self._rows.start]
+        log, block = self._log, self._log.blocks[self._rows.start]
         if block == 0:
-            tape.mark(self._rows, self.reveal_channel())
+            log.mark(self._rows, self.reveal_channel())
         outcome = self.env.step(actions)
-        if 0 <= block < tape.n_blocks:
-            tape.add(self._rows, outcome[2] | outcome[3], self.scores("step"))
+        if 0 <= block < log.n_blocks:
+            log.add(self._rows, outcome[2] | outcome[3], self.scores("step"))
         return outcome
 
 
 class Recorder(_Recording, gym.Wrapper):
-    def __init__(self, env: gym.Env, tape: Tape, row: int) -> None:
+    def __init__(self, env: gym.Env, log: EpisodeLog, row: int) -> None:
         super().__init__(env)
-        self._attach(tape, slice(row, row + 1))
+        self._attach(log, slice(row, row + 1))
 
 
 class VectorRecorder(_Recording, gym.vector.VectorWrapper):
-    def __init__(self, envs: gym.vector.VectorEnv, tape: Tape) -> None:
+    def __init__(self, envs: gym.vector.VectorEnv, log: EpisodeLog) -> None:
         super().__init__(envs)
-        self._attach(tape, slice(0, envs.num_envs))
+        self._attach(log, slice(0, envs.num_envs))

@@ -11,16 +11,16 @@ import numpy as np
 
 import ma_agents
 import ma_gym
-from ma_agents._learned.wrapping import is_vec_env
+from ma_agents._adapters.wrapping import is_vec_env
 from ma_agents.solvers import Surrogate
+from ma_gym._episodes.wrapped import config_of
 from ma_gym._support.checks import finite_array
-from ma_gym._support.doubts import warn
-from ma_gym._support.environments import config_of
 from ma_gym._support.units import decibels
+from ma_gym._support.warnings import warn
 from ma_gym.beamforming import output_sinr_db
 
+from .harness import Harness, set_up
 from .recording import ACHIEVED, Measures
-from .rig import Rig, set_up
 from .study import JAMMER_FREE, STILL, Study
 
 Clock = Callable[[], float]
@@ -63,39 +63,39 @@ def _has_weights(agent: Any) -> bool:
     return True
 
 
-def _own_sinr_db(rig: Rig, observations: Any, state: Any) -> np.ndarray | None:
+def _own_sinr_db(harness: Harness, observations: Any, state: Any) -> np.ndarray | None:
     """Under the weights that the agent gives after it has seen the last block too."""
-    if not _has_weights(rig.agent):
+    if not _has_weights(harness.agent):
         return None
     try:
-        if rig.wrapped:
+        if harness.wrapped:
             raise ValueError("it acts through wrappers")
-        starts, positions = np.zeros(len(observations), np.bool_), rig.outer.scores("step")["positions"]
-        state = rig.agent.predict(observations, state, starts, deterministic=True)[1]
-        weights = finite_array("what they return", rig.agent.weights(state), np.complex128)
+        starts, positions = np.zeros(len(observations), np.bool_), harness.outer.scores("step")["positions"]
+        state = harness.agent.predict(observations, state, starts, deterministic=True)[1]
+        weights = finite_array("what they return", harness.agent.weights(state), np.complex128)
         if weights.shape != positions.shape:
             raise ValueError(f"they have shape {weights.shape}, and must have one for each row and antenna")
     except (ValueError, TypeError, LookupError) as error:
         warn(
-            f"The weights of {type(rig.agent).__name__} can't be scored, so the sample covariance's are: {error}"
+            f"The weights of {type(harness.agent).__name__} can't be scored, so the sample covariance's are: {error}"
         )
         return None
-    channel = rig.outer.reveal_channel()
+    channel = harness.outer.reveal_channel()
     return output_sinr_db(
         weights, channel.user_response(positions), channel.interference_covariance(positions)
     )
 
 
-def _play(rig: Rig, study: Study, clock: Clock) -> Measures:
-    envs, tape, agent = rig.outer, rig.tape, rig.agent
+def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
+    envs, log, agent = harness.outer, harness.log, harness.agent
     observations, info = (
-        (envs.reset(), dict[str, Any]()) if is_vec_env(envs) else envs.reset(seed=tape.seeds[0])
+        (envs.reset(), dict[str, Any]()) if is_vec_env(envs) else envs.reset(seed=log.seeds[0])
     )
     if study.agent == JAMMER_FREE:
         best = ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config)
     state, seconds, steps = None, 0.0, 0
-    while not tape.finished:
-        if steps > _MOST_IDLE_STEPS * (tape.blocks.min() + 1):
+    while not log.finished:
+        if steps > _MOST_IDLE_STEPS * (log.blocks.min() + 1):
             raise ValueError(
                 "The wrappers don't reset and step the environment that they are given. Mend them."
             )
@@ -107,11 +107,11 @@ def _play(rig: Rig, study: Study, clock: Clock) -> Measures:
         actions, state = _checked(result, study.agent, envs)
         observations, *_, info = envs.step(actions)
         steps += 1
-    measures = tape.measures()
+    measures = log.measures()
     measures["seconds_sum"] = np.array(seconds * len(measures["mark"]) / envs.num_envs)
     if study.agent == JAMMER_FREE:  # against the last block's ULA, whose SINR changes where the jammers do
         return {"final_gain_db": best - (measures["final_sinr_db"] - measures["final_gain_db"])}
-    if (own := _own_sinr_db(rig, observations, state)) is not None:
+    if (own := _own_sinr_db(harness, observations, state)) is not None:
         measures[ACHIEVED] = own
     if study.diagnostics:
         return measures | _diagnose(envs, anchor_observations, anchor, info)
@@ -141,14 +141,14 @@ def run_trials(study: Study, first: int, stop: int, clock: Clock = time.process_
     """A value for each trial under each of `COLUMNS`; and sums over the trials, under keys that end in "_sum"."""
     parts, done = [], first
     while done < stop:
-        rig = set_up(study, done, stop)
-        parts.append(_play(rig, study, clock))
-        done += rig.outer.num_envs
+        harness = set_up(study, done, stop)
+        parts.append(_play(harness, study, clock))
+        done += harness.outer.num_envs
     measures = join(parts)
-    if rig.wrapped:
+    if harness.wrapped:
         bare = set_up(still := dataclasses.replace(study, agent=STILL), first, stop)
         same = same_trials(measures, _play(bare, still, clock))
-        if not same or config_of(rig.outer) != config_of(bare.outer):
+        if not same or config_of(harness.outer) != config_of(bare.outer):
             raise ValueError(
                 "Through its wrappers, the policy met other channels or settings than the run's. Score it without "
                 "the wrapper that changes them: pass wrap= with the others, or wrap=lambda envs: envs."

@@ -20,11 +20,11 @@ import joblib
 import numpy as np
 
 from ma_agents import FAMILIES, NAMES
+from ma_gym._episodes.wrapped import config_of
 from ma_gym._simd.threads import on_this_thread
 from ma_gym._support.checks import missing_extra, whole_number
-from ma_gym._support.doubts import each_once, said_so_far, warn
-from ma_gym._support.environments import config_of
 from ma_gym._support.user_code import importing_from_here
+from ma_gym._support.warnings import each_once, said_so_far, warn
 
 from .environments import make_envs
 from .recording import Measures

@@ -1,1 +1,1 @@
-"""The expert for any channel and a flawed receiver: start at agent.py."""
+"""The expert for any channel and an impaired receiver: start at agent.py."""

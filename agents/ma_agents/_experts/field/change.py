@@ -6,7 +6,7 @@ from ma_agents._experts.memory import Memory, weighted_history
 from ma_agents._experts.points import Points, fit_points
 from ma_gym import Receiver
 
-from .kept import POINTS, Kept
+from .model_state import POINTS, ModelState
 
 # In deviations of one block's misfit.
 _GAP = 4.5
@@ -15,22 +15,32 @@ _MOST_UNEXPLAINED = 1.0
 
 
 def points_have_moved(
-    misfits: np.ndarray, points: Points, kept: Kept, memory: Memory, block: np.ndarray, receiver: Receiver
+    misfits: np.ndarray,
+    points: Points,
+    model_state: ModelState,
+    memory: Memory,
+    block: np.ndarray,
+    receiver: Receiver,
 ) -> np.ndarray:
     """The rows in which point sources explain each block alone, but not all blocks together.
 
-    A flaw, or a jammer's further paths, would show in single blocks too.
+    An impairment, or a jammer's further paths, would show in single blocks too.
     """
     n = receiver.n_antennas
     deviation = np.sqrt(2) / n
-    rows = kept.plain_at_first & ~kept.retired[:, POINTS] & ~memory.changing & (misfits > 1 + deviation)
+    rows = (
+        model_state.plain_at_first
+        & ~model_state.retired[:, POINTS]
+        & ~memory.changing
+        & (misfits > 1 + deviation)
+    )
     if rows.any():
         recalled, fitted = Memory(*(each[rows] for each in memory)), Points(*(each[rows] for each in points))
         newest = weighted_history(recalled, block[rows], receiver, forgetting=0.0)
         alone = fit_points(fitted, newest, recalled, block[rows], receiver).misfit
         absorbed = 2 * fitted.counts / n**2  # past a half, one block fits whatever made it
         excess = (alone - 1 + absorbed) / deviation - _ALLOWANCE
-        kept.unexplained[rows] = np.maximum(kept.unexplained[rows] + excess, 0)
-        explained = (kept.unexplained[rows] < _MOST_UNEXPLAINED) & (absorbed <= 0.5)
+        model_state.unexplained[rows] = np.maximum(model_state.unexplained[rows] + excess, 0)
+        explained = (model_state.unexplained[rows] < _MOST_UNEXPLAINED) & (absorbed <= 0.5)
         rows[rows] = explained & (misfits[rows] > alone + _GAP * deviation)
     return rows

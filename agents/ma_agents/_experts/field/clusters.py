@@ -9,16 +9,16 @@ import numpy as np
 
 from ma_gym.beamforming import steering_vectors
 
-from .guess import BENDS, FIXED, MOST_JAMMERS, SLOPES, Data, Guess, first_guess
-from .model import Model, Prior
-from .scoring import Fit, refine, residues, with_learnt_levels
+from .fisher_scoring import Fit, refine, residues, with_learnt_levels
+from .model import JammerModel, Prior
+from .parameters import BENDS, FIXED, MOST_JAMMERS, SLOPES, Data, Parameters, initial_parameters
 
 DIRECTION, AMPLITUDE, SLOPE, BEND = range(4)  # a jammer's unknowns
 _TOLERANCE = 1.0  # nats
 _MARGIN = 3.0  # nats that a further jammer must earn, as Laplace's approximation flatters a weak one
 
 
-class Clusters(Model):
+class Clusters(JammerModel):
     def _parts(self, jammers: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Unit waves and their amplitudes, (..., K, N); and the positions from −1 to 1, (..., 1, N)."""
         half = self.data.basis.span / 2
@@ -38,9 +38,11 @@ class Clusters(Model):
         atoms = np.stack([turning * waves, waves, x * waves, x * x * waves], axis=2)
         return atoms.reshape(len(atoms), jammers.size, self.data.n)
 
-    def jammer_prior(self, guess: Guess) -> Prior:
-        powers, level = np.abs(guess.jammers[:, AMPLITUDE]) ** 2, self.data.level
-        width = (1.1 - guess.jammers[:, DIRECTION].real ** 2).clip(0.1)  # an angle's spread, seen in its sine
+    def jammer_prior(self, parameters: Parameters) -> Prior:
+        powers, level = np.abs(parameters.jammers[:, AMPLITUDE]) ** 2, self.data.level
+        width = (1.1 - parameters.jammers[:, DIRECTION].real ** 2).clip(
+            0.1
+        )  # an angle's spread, seen in its sine
         spread = 0.25 * (powers + level / max(len(powers), 1))  # a faded cluster slopes as much as the others
         scales = np.empty((len(powers), 4, 2))
         scales[:, DIRECTION], scales[:, AMPLITUDE] = (0.5, 1e-30), level / 8
@@ -61,8 +63,8 @@ def as_clusters(directions: np.ndarray, powers: np.ndarray) -> np.ndarray:
     return jammers
 
 
-def gathered(data: Data, directions: np.ndarray, powers: np.ndarray) -> Guess:
-    """Point sources as clusters. A source joins a stronger one close by, and faint ones go: they mimic flaws."""
+def gathered(data: Data, directions: np.ndarray, powers: np.ndarray) -> Parameters:
+    """Point sources as clusters. A source joins a stronger one close by, and faint ones go: they mimic impairments."""
     clusters: list[tuple[float, float]] = []
     for index in np.argsort(-powers):
         direction, power = directions[index], powers[index]
@@ -72,21 +74,21 @@ def gathered(data: Data, directions: np.ndarray, powers: np.ndarray) -> Guess:
             clusters[near[0]] = other + (direction - other) * power / (held + power), held + power
         elif power > 0.01 * powers.sum():
             clusters.append((direction, power))
-    return first_guess(as_clusters(*np.reshape(clusters, (-1, 2)).T), data)
+    return initial_parameters(as_clusters(*np.reshape(clusters, (-1, 2)).T), data)
 
 
-def _refined(model: Model, guess: Guess, iterations: int) -> Fit:
-    fit = refine(model, guess, iterations, _TOLERANCE)
+def _refined(model: JammerModel, parameters: Parameters, iterations: int) -> Fit:
+    fit = refine(model, parameters, iterations, _TOLERANCE)
     return fit._replace(
-        surprise=fit.surprise - math.lgamma(len(guess.jammers) + 1)
+        neg_log_evidence=fit.neg_log_evidence - math.lgamma(len(parameters.jammers) + 1)
     )  # their order means nothing
 
 
 def _charged(fit: Fit) -> float:
-    return fit.surprise + _MARGIN * len(fit.guess.jammers)
+    return fit.neg_log_evidence + _MARGIN * len(fit.parameters.jammers)
 
 
-def _with_newcomer(fit: Fit) -> Guess | None:
+def _with_newcomer(fit: Fit) -> Parameters | None:
     """Scan for the direction from which more was received than the model expects."""
     data, weights = fit.model.data, fit.model.data.blocks.weights
     directions = np.linspace(-1, 1, int(10 * data.basis.span) + 9)
@@ -97,27 +99,27 @@ def _with_newcomer(fit: Fit) -> Guess | None:
     if not slopes[best] > 2 * np.sqrt(curvatures[best]):
         return None
     newcomer = as_clusters(directions[best, None], (slopes / curvatures)[best, None])
-    return fit.guess._replace(jammers=np.vstack([fit.guess.jammers, newcomer]))
+    return fit.parameters._replace(jammers=np.vstack([fit.parameters.jammers, newcomer]))
 
 
-def _with_split(fit: Fit, turn: int) -> Guess | None:
-    """Two close jammers pass for one cluster, and hide from the scan. So the clusters take turns to be split."""
-    jammers = fit.guess.jammers
+def _with_split(fit: Fit, turn: int) -> Parameters | None:
+    """Two close jammers pass for one cluster, and hide from the scan. So each block tries splitting one."""
+    jammers = fit.parameters.jammers
     if not len(jammers):
         return None
     index = turn % len(jammers)
     halves = jammers[[index, index]] * [1, 0.7, 0, 0]
     halves[:, DIRECTION] += np.array([-0.12, 0.12]) / fit.model.data.basis.span
-    return fit.guess._replace(jammers=np.vstack([np.delete(jammers, index, axis=0), halves]))
+    return fit.parameters._replace(jammers=np.vstack([np.delete(jammers, index, axis=0), halves]))
 
 
-def _without_weakest(fit: Fit) -> Guess | None:
+def _without_weakest(fit: Fit) -> Parameters | None:
     """Drop the jammer whose direction is least sure. A close neighbour takes over its power."""
-    jammers, span = fit.guess.jammers, fit.model.data.basis.span
-    doubts = np.sqrt(fit.curvature.inverse_diagonal()[: 2 * jammers.size : 8]) * span
-    if not doubts.max(initial=0) > 0.03:
+    jammers, span = fit.parameters.jammers, fit.model.data.basis.span
+    uncertainties = np.sqrt(fit.curvature.inverse_diagonal()[: 2 * jammers.size : 8]) * span
+    if not uncertainties.max(initial=0) > 0.03:
         return None
-    weakest, rest = jammers[doubts.argmax()], np.delete(jammers, doubts.argmax(), axis=0)
+    weakest, rest = jammers[uncertainties.argmax()], np.delete(jammers, uncertainties.argmax(), axis=0)
     distances = np.abs(rest[:, DIRECTION] - weakest[DIRECTION]) * span
     if distances.min(initial=np.inf) < 0.4:
         heir = rest[distances.argmin()]
@@ -126,15 +128,15 @@ def _without_weakest(fit: Fit) -> Guess | None:
         )
         heir[DIRECTION] += share * (weakest[DIRECTION] - heir[DIRECTION])
         heir[AMPLITUDE:] /= np.sqrt(max(1 - share, 0.01))
-    return fit.guess._replace(jammers=rest)
+    return fit.parameters._replace(jammers=rest)
 
 
-def refine_clusters(data: Data, starts: list[Guess]) -> Fit:
+def refine_clusters(data: Data, starts: list[Parameters]) -> Fit:
     return min((_refined(Clusters(data), start, 12) for start in starts), key=_charged)
 
 
 def relearn_clusters(fit: Fit) -> Fit:
-    """With the priors narrowed to the flaws that there are, so that the evidence pays for no others."""
+    """With the priors narrowed to the impairments that there are, so that the evidence pays for no others."""
     for _ in range(2):
         fit = _refined(fit.model, with_learnt_levels(fit), 3)
     return fit
@@ -143,7 +145,7 @@ def relearn_clusters(fit: Fit) -> Fit:
 def edit_clusters(fit: Fit, turn: int) -> Fit:
     """Add, drop and split a few jammers, as far as the evidence goes."""
 
-    def keep_if_better(edited: Guess | None) -> bool:
+    def keep_if_better(edited: Parameters | None) -> bool:
         nonlocal fit
         before = fit
         if edited is not None and len(edited.jammers) <= MOST_JAMMERS:

@@ -1,4 +1,4 @@
-"""The likelihood of any sources' fields through a flawed receiver, and its normal equations. Each lane is a block.
+"""The likelihood of any sources' fields through an impaired receiver, and its normal equations. Each lane is a block.
 
 Block b is modelled as R_b = D·(C_b·V_b·V_bᴴ·C_bᴴ + σ²·I)·Dᴴ. V_b has a column for each source, C_b is the coupling
 and D holds the chains' gains. Its cost, in nats, is T·(ln det R_b + tr R_b⁻¹R̂_b).
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._physics.hardware import fill_coupling
+from ma_gym._kernels.hardware import fill_coupling
 from ma_gym._simd.elementary import log
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, abs2, conj, counting, spread, sqrt, total, where
-from ma_gym._simd.linalg import cholesky, whiten
+from ma_gym._simd.lanes import WIDTH, abs2, broadcast, conj, counting, sqrt, total, where
+from ma_gym._simd.linalg.hermitian import cholesky, whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter, scratch
 
 _PACKS = 3  # of eight blocks
@@ -72,7 +72,7 @@ def _load_coupled(pack: _Pack, fields: np.ndarray, rows: tuple[int, int], index:
     for i in range(n):
         pack.bare[i] = gather(fields, rows, index * n + i)
     for i in range(n):
-        entry = spread(0j)
+        entry = broadcast(0j)
         for j in range(n):
             entry += pack.coupling[i, j] * pack.bare[j]
         pack.vector[i] = entry
@@ -90,7 +90,7 @@ def _load(pack: _Pack, blocks: Blocks, front: FrontEnd, sources: np.ndarray, row
                 front.corrections[i] * front.corrections[j].conjugate()
             )
         residual[i, i] += floor
-    fill_coupling(spread(front.coupling), pack.positions, pack.coupling, n)
+    fill_coupling(broadcast(front.coupling), pack.positions, pack.coupling, n)
     for source in range(sources.shape[1] // n):
         _load_coupled(pack, sources, rows, source, n)
         for i in range(n):
@@ -121,7 +121,7 @@ def block_costs(
     for first in range(0, n_blocks, WIDTH):
         rows = first, n_blocks
         _load(pack, blocks, front, sources, rows)
-        cost, misfit = spread(0.0), spread(0.0)
+        cost, misfit = broadcast(0.0), broadcast(0.0)
         for i in range(n):
             cost += 2.0 * log(pack.factor[i, i].real) + pack.residual[i, i].real
             for j in range(n):
@@ -150,10 +150,10 @@ def _fill_vectors(
             vectors[index, i] = pack.vector[i]
     for antenna in range(n):
         for i in range(n):
-            vectors[units + n + antenna, i] = conj(pack.factor[antenna, i]) if i < antenna else spread(0j)
+            vectors[units + n + antenna, i] = conj(pack.factor[antenna, i]) if i < antenna else broadcast(0j)
             vectors[units + 2 * n + antenna, i] = 0.0
         vectors[units + n + antenna, antenna] = pack.factor[antenna, antenna].real
-    fill_coupling(spread(1 + 0j), pack.positions, pack.coupling, n)
+    fill_coupling(broadcast(1 + 0j), pack.positions, pack.coupling, n)
     for source in range(n_sources):
         _load_coupled(pack, sources, rows, source, n)
         for antenna in range(n):
@@ -173,7 +173,7 @@ def _add_information(
             if terms[a, 0] > slot:
                 break
             row, f, v = 2 * terms[a, 0], terms[a, 1], terms[a, 2]
-            direct, crossed = spread(0j), spread(0j)
+            direct, crossed = broadcast(0j), broadcast(0j)
             for pack in range(n_packs):
                 direct += conj(products[left + f, pack]) * products[right + v, pack]
                 crossed += conj(products[left + v, pack]) * products[right + f, pack]
@@ -219,18 +219,18 @@ def normal_equations(
         _fill_vectors(pack, vectors, atoms, sources, rows, n)
         for a in range(n_vectors):
             for i in range(n):
-                entry = spread(0j)
+                entry = broadcast(0j)
                 for j in range(n):
                     entry += pack.residual[i, j] * vectors[a, j]
                 heard[a, i] = entry
             for b in range(a + 1):
-                entry = spread(0j)
+                entry = broadcast(0j)
                 for i in range(n):
                     entry += conj(vectors[a, i]) * vectors[b, i]
                 products[a * n_vectors + b, index] = root * entry
                 products[b * n_vectors + a, index] = root * conj(entry)
         for term in range(len(terms)):
-            entry = spread(0j)
+            entry = broadcast(0j)
             for i in range(n):
                 entry += conj(vectors[terms[term, 1], i]) * heard[terms[term, 2], i]
             score[terms[term, 0]] += 2 * complex(total(weight * entry.real), total(weight * entry.imag))

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._physics.hardware import coupling_shape
+from ma_gym._kernels.hardware import coupling_shape
 from ma_gym.beamforming import steering_vectors
 
-from .guess import COUPLING, FIXED, GAINS, NOISE, PHASES, ROUGH, USER, Data, Guess
+from .parameters import COUPLING, FIXED, GAINS, NOISE, PHASES, ROUGH, USER, Data, Parameters
 
 
 class Prior(NamedTuple):
@@ -31,7 +31,7 @@ def _terms(n_jammers: int, width: int, shared: bool, n_modes: int, n_atoms: int,
     return np.concatenate([np.stack(np.broadcast_arrays(*part), axis=1) for part in parts])
 
 
-class Model:
+class JammerModel:
     """A subclass says what the jammers' unknowns mean."""
 
     def __init__(self, data: Data) -> None:
@@ -45,7 +45,7 @@ class Model:
         """Each unknown's derivative of its jammer's field, (W, K·A, N); or None where those are the modes."""
         return None
 
-    def jammer_prior(self, guess: Guess) -> Prior:
+    def jammer_prior(self, parameters: Parameters) -> Prior:
         """Broadcasts to (K, A, 2)."""
         raise NotImplementedError
 
@@ -54,26 +54,26 @@ class Model:
         raise NotImplementedError
 
     def hedged(self, jammers: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-        """With further jammers that stand for the doubt in draws (S, K, A) of the error, where that pays."""
+        """With further jammers that stand for the uncertainty in draws (S, K, A) of the error, where that pays."""
         return jammers
 
-    def sources(self, guess: Guess, positions: np.ndarray | None = None) -> np.ndarray:
+    def sources(self, parameters: Parameters, positions: np.ndarray | None = None) -> np.ndarray:
         """The jammers' fields and then the user's, (..., K + 1, N)."""
         data = self.data
         if positions is None:
-            user = data.believed + guess.user @ data.modes(guess.user.size)
+            user = data.believed + parameters.user @ data.modes(parameters.user.size)
         else:
             user = steering_vectors(positions, data.directions) @ data.gains
-            user += guess.user @ data.basis.at(positions, guess.user.size)
-        return np.concatenate([self.fields(guess.jammers, positions), user[..., None, :]], axis=-2)
+            user += parameters.user @ data.basis.at(positions, parameters.user.size)
+        return np.concatenate([self.fields(parameters.jammers, positions), user[..., None, :]], axis=-2)
 
-    def changes(self, guess: Guess, steps: np.ndarray, layouts: np.ndarray) -> np.ndarray:
+    def changes(self, parameters: Parameters, steps: np.ndarray, layouts: np.ndarray) -> np.ndarray:
         """What steps (S, unknowns) add to the `sources` at layouts (C, N), to first order: (S, C, K + 1, N)."""
-        (count, width), n_modes = guess.jammers.shape, guess.user.size
+        (count, width), n_modes = parameters.jammers.shape, parameters.user.size
         values = steps.copy().view(np.complex128)
         jammers = values[:, : count * width].reshape(len(steps), 1, count, width)
         user = values[:, None, None, count * width :][..., :n_modes]
-        own = self.own_atoms(guess.jammers, layouts)
+        own = self.own_atoms(parameters.jammers, layouts)
         modes = self.data.basis.at(layouts, max(n_modes, width * (own is None)))
         if own is None:
             fields = jammers @ modes[:, :width]
@@ -81,41 +81,47 @@ class Model:
             fields = (jammers[..., None] * own.reshape(len(layouts), count, width, self.data.n)).sum(axis=3)
         return np.concatenate([fields, user @ modes[:, :n_modes]], axis=2)
 
-    def openness(self, guess: Guess) -> float:
+    def openness(self, parameters: Parameters) -> float:
         """Scales the prior variances of the user's and the receiver's errors."""
         return 1.0
 
-    def user_rays(self, guess: Guess) -> tuple[np.ndarray, np.ndarray]:
-        data, rays = self.data, self.data.basis.rays_for(guess.user.size)
-        errors = guess.user @ data.basis.gains[: guess.user.size, rays]
+    def user_rays(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        data, rays = self.data, self.data.basis.rays_for(parameters.user.size)
+        errors = parameters.user @ data.basis.gains[: parameters.user.size, rays]
         directions = np.concatenate([data.directions, data.basis.directions[rays]])
         return directions, np.concatenate([data.gains, errors])
 
-    def expected(self, guess: Guess, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def expected(self, parameters: Parameters, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The user's response and R_{i+n}, in the receiver's own samples."""
-        front, identity = guess.front_end, np.eye(self.data.n)
+        front, identity = parameters.front_end, np.eye(self.data.n)
         mixing = (identity + front.coupling * coupling_shape(positions)) / front.corrections
-        sources = self.sources(guess, positions) @ mixing
+        sources = self.sources(parameters, positions) @ mixing
         jammers = sources[..., :-1, :]
         noise = front.noise * identity / np.abs(front.corrections) ** 2
         return sources[..., -1, :], jammers.swapaxes(-1, -2) @ jammers.conj() + noise
 
-    def derivatives(self, guess: Guess) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """The atoms and terms of `normal_equations`."""
-        own, (count, width) = self.own_atoms(guess.jammers, self.data.blocks.layouts), guess.jammers.shape
+        own, (count, width) = (
+            self.own_atoms(parameters.jammers, self.data.blocks.layouts),
+            parameters.jammers.shape,
+        )
         if own is None:
-            atoms = self.data.modes(max(width, guess.user.size))
+            atoms = self.data.modes(max(width, parameters.user.size))
         else:
-            atoms = np.concatenate([self.data.modes(guess.user.size), own], axis=1)
-        return atoms, _terms(count, width, own is None, guess.user.size, atoms.shape[1], self.data.n)
+            atoms = np.concatenate([self.data.modes(parameters.user.size), own], axis=1)
+        return atoms, _terms(count, width, own is None, parameters.user.size, atoms.shape[1], self.data.n)
 
-    def prior(self, guess: Guess) -> Prior:
-        """For each of the guess's real unknowns."""
-        data, openness = self.data, self.openness(guess)
-        user = mode_prior(data, guess, guess.user.size, data.user_power, USER, openness)
+    def prior(self, parameters: Parameters) -> Prior:
+        """For each of the real unknowns."""
+        data, openness = self.data, self.openness(parameters)
+        user = mode_prior(data, parameters, parameters.user.size, data.user_power, USER, openness)
         receiver = [GAINS, PHASES] * data.n + [NOISE, FIXED, COUPLING, COUPLING]
         parts: tuple[Any, ...] = (
-            (np.broadcast_to(each, (*guess.jammers.shape, 2)).ravel() for each in self.jammer_prior(guess)),
+            (
+                np.broadcast_to(each, (*parameters.jammers.shape, 2)).ravel()
+                for each in self.jammer_prior(parameters)
+            ),
             (each.repeat(2) for each in user),
             (np.full(len(receiver), openness), receiver),
         )
@@ -123,10 +129,10 @@ class Model:
 
 
 def mode_prior(
-    data: Data, guess: Guess, count: int, power: float, group: int, openness: float = 1.0
+    data: Data, parameters: Parameters, count: int, power: float, group: int, openness: float = 1.0
 ) -> Prior:
     """For a field of that power, (count,): waves at the group's level, and with every mode in use, roughness."""
-    smooth = openness * guess.levels[group] * data.basis.shares[:count]
-    rough = guess.levels[ROUGH] / count * (count == len(data.basis.shares))
+    smooth = openness * parameters.levels[group] * data.basis.shares[:count]
+    rough = parameters.levels[ROUGH] / count * (count == len(data.basis.shares))
     groups = np.where(smooth < rough, ROUGH, group)
-    return Prior(0.5 * power * (smooth + rough) / guess.levels[groups], groups)
+    return Prior(0.5 * power * (smooth + rough) / parameters.levels[groups], groups)

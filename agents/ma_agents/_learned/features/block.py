@@ -6,8 +6,8 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis, decibels
 from ma_gym._simd.jit import entry
-from ma_gym._simd.lanes import WIDTH, abs2, at_least, conj, spread
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten, whiten_unit
+from ma_gym._simd.lanes import WIDTH, abs2, at_least, broadcast, conj
+from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import complexes, gather, scatter
 
 _FADING = 0.8
@@ -58,7 +58,7 @@ def measure_rows(
             for j in range(i + 1):
                 factor[i, j] = gather(covariances, rows, i * n + j)
             position = gather(layouts, rows, i)
-            weights[i], slopes[i] = spread(0j), spread(0j)
+            weights[i], slopes[i] = broadcast(0j), broadcast(0j)
             for path in range(paths.gains.shape[1]):
                 direction = gather(paths.directions, rows, path)
                 wave = gather(paths.gains, rows, path) * cis(position * direction)

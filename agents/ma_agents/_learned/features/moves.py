@@ -1,7 +1,7 @@
 """Predicts what moving one antenna would gain, taking a spectrum's peaks for jammers.
 
 With A the antennas' responses to those, R = I + AAᴴ. A `Model` holds what no move changes, with a row in each lane.
-`predict_moves` then takes one row, with a seat in each lane.
+`predict_moves` then takes one row, with a port in each lane.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 
 from ma_gym._simd.elementary import cis, decibels
 from ma_gym._simd.jit import inlined, kernel
-from ma_gym._simd.lanes import WIDTH, abs2, at_least, conj, counting, lane, multiply_add, spread
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten, whiten_unit
+from ma_gym._simd.lanes import WIDTH, abs2, at_least, broadcast, conj, counting, lane, multiply_add
+from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
 
 from .block import Paths
@@ -20,9 +20,9 @@ N_PEAKS = 12
 _CAUTION = 3.0  # noise power assumed in predictions: a Capon spectrum is too rough to trust deep nulls
 
 
-class Model(NamedTuple):
+class PeakModel(NamedTuple):
     peaks: Reals  # [peak, (direction, amplitude)]. A row with fewer peaks ends in zeros
-    steps: Complexes  # what takes each peak's wave eight seats on
+    steps: Complexes  # what takes each peak's wave eight ports on
     solved: Complexes  # R⁻¹A, as [peak, antenna]
     residual: Complexes  # I − AᴴR⁻¹A: its diagonal, and twice what lies below
     weights: Complexes  # R⁻¹h₀
@@ -35,8 +35,8 @@ class Scratch(NamedTuple):
     factor: Complexes
     user: Complexes  # h₀ at the antennas
     vector: Complexes
-    waves: Complexes  # from each peak, at eight seats
-    signals: Complexes  # h₀ at each group of seats
+    waves: Complexes  # from each peak, at eight ports
+    signals: Complexes  # h₀ at each group of ports
 
 
 def arena_size(n: int, n_groups: int) -> int:
@@ -57,8 +57,8 @@ def new_scratch(arena: np.ndarray, n: int, n_groups: int) -> Scratch:
 
 
 @kernel
-def new_model(arena: np.ndarray, n: int) -> Model:
-    return Model(
+def new_model(arena: np.ndarray, n: int) -> PeakModel:
+    return PeakModel(
         reals(arena, N_PEAKS, 2),
         complexes(arena, N_PEAKS, 1),
         complexes(arena, N_PEAKS, n),
@@ -117,7 +117,7 @@ def fit_model(
     spacing: float,
     peaks: np.ndarray,
     scratch: Scratch,
-    model: Model,
+    model: PeakModel,
 ) -> None:
     """For the eight rows from `first`, after `hear_user`. `peaks` is scratch, (8, 2·N_PEAKS)."""
     responses, factor, vector, solved = scratch.responses, scratch.factor, scratch.vector, model.solved
@@ -131,24 +131,24 @@ def fit_model(
         for k in range(n_peaks):
             responses[k, i] = model.peaks[k, 1] * cis(position * model.peaks[k, 0])
         for j in range(i + 1):
-            entry = spread(0j)
+            entry = broadcast(0j)
             for k in range(n_peaks):
                 entry = multiply_add(responses[k, i], conj(responses[k, j]), entry)
             factor[i, j] = entry
-    cholesky(factor, spread(1.0), factor, n)
+    cholesky(factor, broadcast(1.0), factor, n)
     model.diagonal[n] = 1.0 / at_least(whiten(factor, scratch.user, model.weights, n), 1e-30)
     back_substitute(factor, model.weights, n)
     for i in range(n):
         model.diagonal[i] = whiten_unit(factor, i, vector, n)
     for k in range(n_peaks):
-        model.steps[k], leak = cis(WIDTH * spacing * model.peaks[k, 0]), spread(0j)
+        model.steps[k], leak = cis(WIDTH * spacing * model.peaks[k, 0]), broadcast(0j)
         for i in range(n):
             vector[i], leak = responses[k, i], multiply_add(conj(responses[k, i]), model.weights[i], leak)
         model.leaks[k], model.residual[k, k] = leak, 1.0 - whiten(factor, vector, vector, n)
         for i in range(n):
             responses[k, i] = vector[i]  # whitened, from here on
         for other in range(k):
-            entry = spread(0j)
+            entry = broadcast(0j)
             for i in range(n):
                 entry = multiply_add(conj(vector[i]), responses[other, i], entry)
             model.residual[k, other] = -2.0 * entry
@@ -158,12 +158,12 @@ def fit_model(
 
 
 @kernel
-def hear_user_at_seats(paths: Paths, row: int, spacing: float, scratch: Scratch, n_groups: int) -> None:
+def hear_user_at_ports(paths: Paths, row: int, spacing: float, scratch: Scratch, n_groups: int) -> None:
     for group in range(n_groups):
         scratch.signals[group] = 0.0
     for path in range(paths.gains.shape[1]):
         turns = spacing * paths.directions[row, path]
-        wave, step = paths.gains[row, path] * cis(counting(0.0) * turns), cis(spread(WIDTH * turns))
+        wave, step = paths.gains[row, path] * cis(counting(0.0) * turns), cis(broadcast(WIDTH * turns))
         for group in range(n_groups):
             scratch.signals[group] += wave
             wave *= step
@@ -177,7 +177,7 @@ def _of(values: Any, row: int) -> Any:
 
 @kernel
 def predict_moves(
-    model: Model,
+    model: PeakModel,
     row: int,
     layout: np.ndarray,
     spacing: float,
@@ -186,9 +186,9 @@ def predict_moves(
     out: Reals,
     n_groups: int,
 ) -> None:
-    """`out[n, group]`: the change in SINR, in dB, if antenna n alone went to those seats. Only those in reach.
+    """`out[n, group]`: the change in SINR, in dB, if antenna n alone went to those ports. Only those in reach.
 
-    It follows `hear_user_at_seats`. An antenna is added at the seat, then antenna n taken away: two Schur complements.
+    It follows `hear_user_at_ports`. An antenna is added at the port, then antenna n taken away: two Schur complements.
     """
     n, waves, n_peaks = layout.size, scratch.waves, 0
     for k in range(N_PEAKS):
@@ -196,10 +196,10 @@ def predict_moves(
         if amplitude > 0:
             waves[k], n_peaks = amplitude * cis(counting(0.0) * (spacing * direction)), k + 1
     for group in range(n_groups):
-        signal, interference = scratch.signals[group], spread(1.0)
+        signal, interference = scratch.signals[group], broadcast(1.0)
         for k in range(n_peaks):
             signal = multiply_add(waves[k], -_of(model.leaks[k], row), signal)
-            entry = spread(0j)
+            entry = broadcast(0j)
             for other in range(k + 1):
                 entry = multiply_add(conj(waves[other]), _of(model.residual[k, other], row), entry)
             interference += (waves[k] * entry).real
@@ -207,7 +207,7 @@ def predict_moves(
         added, signal = abs2(signal) * reciprocal, signal * reciprocal
         for i in range(n):
             if abs(layout[i] - spacing * WIDTH * (group + 0.5)) < reach + spacing * WIDTH:
-                coupling = spread(0j)
+                coupling = broadcast(0j)
                 for k in range(n_peaks):
                     coupling = multiply_add(conj(waves[k]), _of(model.solved[k, i], row), coupling)
                 lost = abs2(_of(model.weights[i], row) - coupling * signal) / (

@@ -9,17 +9,17 @@ from ma_gym._simd.lanes import WIDTH, abs2
 from ma_gym._simd.memory import as_lanes
 
 from .block import PATHS, SLOPE, USER_POWER, WORTH, Paths
-from .moves import N_PEAKS, fit_model, hear_user, hear_user_at_seats, new_model, new_scratch, predict_moves
+from .moves import N_PEAKS, fit_model, hear_user, hear_user_at_ports, new_model, new_scratch, predict_moves
 
 N_CONTEXT, LIMIT = 4, 10.0
-TAKEN = -1e4  # the logit of a move to a seat that is not free
+TAKEN = -1e4  # the logit of a move to a port that is not free
 OFFSETS = (-0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75)
-N_PAIR_FEATURES, N_SHIFT_FEATURES = 7, 2 * len(OFFSETS) + 7  # a pair's last says whether the seat is free
+N_PAIR_FEATURES, N_SHIFT_FEATURES = 7, 2 * len(OFFSETS) + 7  # a pair's last says whether the port is free
 
 
 class Layout(NamedTuple):
-    reseat: bool
-    n_seats: int
+    relocate: bool
+    n_ports: int
     aperture: float
     min_spacing: float
     free_travel: float
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
 class Workspace(NamedTuple):
     predictions: np.ndarray  # (2, N, groups, 8)
     user_powers: np.ndarray  # (1, groups, 8)
-    seats: np.ndarray  # (2, M): places, and then how many antennas crowd each. float32
+    ports: np.ndarray  # (2, M): places, and then how many antennas crowd each. float32
     peaks: np.ndarray
     arena: np.ndarray
 
@@ -46,30 +46,30 @@ def _clipped(value: float) -> float:
 def _fill_pairs(
     layout: Layout, positions: np.ndarray, own: np.ndarray, per_power: float, work: Workspace, out: np.ndarray
 ) -> None:
-    n, m = positions.size, layout.n_seats
-    places, crowds, touching = work.seats[0], work.seats[1], np.float32(0.999 * layout.min_spacing)
-    for seat in range(m):
-        crowds[seat] = 0
+    n, m = positions.size, layout.n_ports
+    places, crowds, touching = work.ports[0], work.ports[1], np.float32(0.999 * layout.min_spacing)
+    for port in range(m):
+        crowds[port] = 0
     for i in range(n):
-        for seat in range(m):
-            crowds[seat] += abs(np.float32(positions[i]) - places[seat]) < touching
+        for port in range(m):
+            crowds[port] += abs(np.float32(positions[i]) - places[port]) < touching
     for i in range(n):
         for plane in range(3):
             line = out[(plane * n + i) * m :]
             values = work.predictions[plane, i] if plane < 2 else work.user_powers[0]
             scale, shift = (layout.capon, 0.0) if plane < 2 else (layout.user * per_power, layout.user)
-            for seat in range(m):
-                line[seat] = _clipped(scale * values.flat[seat] - shift)
+            for port in range(m):
+                line[port] = _clipped(scale * values.flat[port] - shift)
         for plane in range(3, 5):
             line, value = out[(plane * n + i) * m :], _clipped(own[plane - 3, i])
-            for seat in range(m):
-                line[seat] = value
+            for port in range(m):
+                line[port] = value
         near, free = out[(5 * n + i) * m :], out[(6 * n + i) * m :]
-        for seat in range(m):
-            distance = abs(np.float32(positions[i]) - places[seat])
-            near[seat], free[seat] = (
+        for port in range(m):
+            distance = abs(np.float32(positions[i]) - places[port])
+            near[port], free[port] = (
                 distance if distance < 1 else np.float32(1),
-                crowds[seat] == (distance < touching),
+                crowds[port] == (distance < touching),
             )
 
 
@@ -83,7 +83,7 @@ def _fill_shifts(
     work: Workspace,
     out: np.ndarray,
 ) -> None:
-    n, count, spacing = positions.size, len(OFFSETS), layout.aperture / (layout.n_seats - 1)
+    n, count, spacing = positions.size, len(OFFSETS), layout.aperture / (layout.n_ports - 1)
     for i in range(n):
         line, gains, powers = (
             out[i * N_SHIFT_FEATURES :],
@@ -91,7 +91,7 @@ def _fill_shifts(
             work.user_powers[0].flat,
         )
         for k in range(count):
-            place = min(max((positions[i] + OFFSETS[k]) / spacing, 0.0), layout.n_seats - 1.001)
+            place = min(max((positions[i] + OFFSETS[k]) / spacing, 0.0), layout.n_ports - 1.001)
             below = np.intp(place)
             low, high = np.float32(gains[below]), np.float32(gains[below + 1])
             line[k] = _clipped(layout.capon * (low + (place - below) * (high - low)))
@@ -133,16 +133,16 @@ def fill_rows(
     out: np.ndarray,
 ) -> None:
     """All but the context, and of that the user's level. `antennas` is scaled in place."""
-    n, spacing = layouts.shape[1], layout.aperture / (layout.n_seats - 1)
-    n_groups, reach = work.user_powers.shape[1], np.inf if layout.reseat else OFFSETS[-1]
+    n, spacing = layouts.shape[1], layout.aperture / (layout.n_ports - 1)
+    n_groups, reach = work.user_powers.shape[1], np.inf if layout.relocate else OFFSETS[-1]
     work.arena[0] = 0
     scratch = new_scratch(work.arena, n, n_groups)
     models = new_model(work.arena, n), new_model(work.arena, n)
     for row in range(len(out)):
         if row % WIDTH == 0:
             hear_user(paths, layouts, row, scratch)
-        hear_user_at_seats(paths, row, spacing, scratch, n_groups)
-        for which in range(0 if layout.reseat else 1, 2):
+        hear_user_at_ports(paths, row, spacing, scratch, n_groups)
+        for which in range(0 if layout.relocate else 1, 2):
             if row % WIDTH == 0:
                 fit_model(spectra[:, which], layouts, row, spacing, work.peaks, scratch, models[which])
             predictions = as_lanes(work.predictions[which])
@@ -150,14 +150,14 @@ def fill_rows(
         for group in range(n_groups):
             as_lanes(work.user_powers)[group] = abs2(scratch.signals[group])
         mean_power, powers, own = 1e-100, work.user_powers[0].flat, antennas[:, row]
-        for seat in range(layout.n_seats):
-            mean_power += powers[seat] / layout.n_seats
+        for port in range(layout.n_ports):
+            mean_power += powers[port] / layout.n_ports
         out[row, 2] = _clipped(np.log10(mean_power * n) / 2)
         for i in range(n):
             own[USER_POWER, i] = layout.user * (own[USER_POWER, i] / mean_power - 1)
             own[WORTH, i] *= 5 * layout.surrogate
             own[SLOPE, i] *= layout.surrogate
-        if layout.reseat:
+        if layout.relocate:
             _fill_pairs(layout, layouts[row], own, 1 / mean_power, work, out[row, N_CONTEXT:])
         else:
             _fill_shifts(

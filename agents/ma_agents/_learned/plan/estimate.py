@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._physics.channels import Rows, user_response
+from ma_gym._kernels.channels import Rows, user_response
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import (
@@ -19,14 +19,14 @@ from ma_gym._simd.lanes import (
     abs2,
     at_least,
     at_most,
+    broadcast,
     conj,
     multiply_add,
     rect,
-    spread,
     sqrt,
     where,
 )
-from ma_gym._simd.linalg import cholesky, whiten
+from ma_gym._simd.linalg.hermitian import cholesky, whiten
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 
 _CAPON_SHARE = 0.015  # of the prior, so that a peak can grow where there was none
@@ -98,7 +98,7 @@ def arena_size(n: int, tables: Tables) -> int:
 @kernel
 def _weighted(table: np.ndarray, row: int, values: Reals) -> Real:
     """Σ table[row, k]·values[k], in four sums that don't wait for each other."""
-    a = b = c = d = spread(0.0)
+    a = b = c = d = broadcast(0.0)
     whole = table.shape[1] & -4
     for k in range(0, whole, 4):
         a, b = (
@@ -117,7 +117,7 @@ def _weighted(table: np.ndarray, row: int, values: Reals) -> Real:
 @kernel
 def _dot(left: Reals, i: int, i_step: int, right: Reals, j: int, j_step: int, count: int) -> Real:
     """Of two runs of values: a step of 1 goes along a row, and one of P down a column."""
-    even = odd = spread(0.0)
+    even = odd = broadcast(0.0)
     for _ in range(count >> 1):
         even, odd = (
             multiply_add(left[i], right[j], even),
@@ -154,7 +154,7 @@ def _take_away(residual: Complexes, vectors: Complexes, row: int, power: Real, n
 
 @kernel
 def _squared_norm(residual: Complexes, n: int) -> Real:
-    total = spread(0.0)
+    total = broadcast(0.0)
     for i in range(n):
         for j in range(i + 1):
             total += abs2(residual[i, j]) * (1.0 if i == j else 2.0)
@@ -186,11 +186,11 @@ def _add_block(block: Block, tables: Tables, sums: Sums, rows: Rows, scratch: _S
         if source == n:
             user_response(block.path_directions, block.path_gains, rows, positions, vector, n)
         measured = whiten(factor, vector, vector, n)
-        _take_away(residual, vector, 0, spread(1.0), n)
+        _take_away(residual, vector, 0, broadcast(1.0), n)
     for node in range(tables.nodes.size):
         for i in range(n):
             vector[i] = cis(positions[i] * tables.nodes[node])
-        energy, left = whiten(factor, vector, vector, n), spread(0.0)
+        energy, left = whiten(factor, vector, vector, n), broadcast(0.0)
         scratch.reciprocal[node] = gather(sums.reciprocal, rows, node) + where(weight > 0.0, energy, 0.0)
         for i in range(n):
             beams[node, i], product = vector[i], 0.5 * residual[i, i].real * vector[i]
@@ -199,7 +199,7 @@ def _add_block(block: Block, tables: Tables, sums: Sums, rows: Rows, scratch: _S
             left += (conj(vector[i]) * product).real
         scratch.evidence[node] = gather(sums.evidence, rows, node) + 2.0 * weight * left
         for other in range(node + 1):
-            overlap = spread(0j)
+            overlap = broadcast(0j)
             for i in range(n):
                 overlap = multiply_add(conj(beams[other, i]), vector[i], overlap)
             summed = gather(sums.information, rows, node * (node + 1) // 2 + other) + weight * abs2(overlap)
@@ -210,7 +210,7 @@ def _add_block(block: Block, tables: Tables, sums: Sums, rows: Rows, scratch: _S
 @kernel
 def _set_prior(tables: Tables, sums: Sums, rows: Rows, level: Real, scratch: _Scratch) -> None:
     count, capon = len(tables.spreading), scratch.scaled
-    largest = known = total = spread(0.0)
+    largest = known = total = broadcast(0.0)
     for u in range(count):
         capon[u], scratch.powers[u] = (
             _weighted(tables.spreading, u, scratch.reciprocal),

@@ -6,8 +6,8 @@ import numpy as np
 
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
-from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, conj, counting, fabs, lane, spread, where
-from ma_gym._simd.linalg import back_substitute, cholesky, whiten, whiten_unit
+from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, broadcast, conj, counting, fabs, lane, where
+from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 
 N_KINDS = 9
@@ -23,7 +23,7 @@ _FADING = (0.8, 0.97)  # of the two traces that drafts leave on the cells, at ea
 _TRANSIT_LOSS_DB, _OUT_OF_REACH_DB = 0.75, 10.0
 
 
-class Model(NamedTuple):
+class CellModel(NamedTuple):
     correlations: np.ndarray  # (B, 2M − 1): R_{i+n} between two of the M cells, by their difference
     user: np.ndarray  # (B, M) h₀
     positions: np.ndarray  # (B, N) in cells
@@ -38,7 +38,7 @@ class Book(NamedTuple):
 
 class Motor(NamedTuple):
     gap: int  # cells between antennas that touch
-    stride: int  # cells between an edit's seats
+    stride: int  # cells between an edit's ports
     reach: float  # cells a block
     cost: float  # dB a cell
 
@@ -49,7 +49,7 @@ class _Scratch(NamedTuple):
     vector: Complexes
     diagonal: Reals
     scores: Reals  # [kind, antenna]: each lane's best SINR …
-    seats: Reals  # … and the seat that gives it
+    ports: Reals  # … and the port that gives it
 
 
 def arena_size(n: int) -> int:
@@ -60,7 +60,7 @@ def arena_size(n: int) -> int:
 def sum_rays(directions: np.ndarray, gains: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(out)):
         for first in range(0, places.size, WIDTH):
-            position, field = gather(places, (first, places.size), 0), spread(0j)
+            position, field = gather(places, (first, places.size), 0), broadcast(0j)
             for path in range(gains.shape[1]):
                 field += gains[row, path] * cis(position * directions[row, path])
             scatter(out[row], (first, places.size), 0, field)
@@ -72,19 +72,19 @@ def _decibels(power: float) -> float:
 
 
 @kernel
-def _predict(model: Model, row: int, layout: np.ndarray, scratch: _Scratch) -> float:
+def _predict(model: CellModel, row: int, layout: np.ndarray, scratch: _Scratch) -> float:
     """The layout's SINR. Leaves its factor, and the whitened h₀."""
     n, middle = layout.size, model.user.shape[1] - 1
     for i in range(n):
         for j in range(i + 1):
             scratch.factor[i, j] = model.correlations[row, middle + layout[i] - layout[j]]
         scratch.weights[i] = model.user[row, layout[i]]
-    cholesky(scratch.factor, spread(0.0), scratch.factor, n)
+    cholesky(scratch.factor, broadcast(0.0), scratch.factor, n)
     return lane(whiten(scratch.factor, scratch.weights, scratch.weights, n), 0)
 
 
 @kernel
-def _journey(model: Model, row: int, layout: np.ndarray, motor: Motor) -> tuple[float, float, float]:
+def _journey(model: CellModel, row: int, layout: np.ndarray, motor: Motor) -> tuple[float, float, float]:
     """From where the antennas stand: the price in dB, the share of the time left, and the longest move."""
     travel = longest = 0.0
     for i in range(layout.size):
@@ -96,27 +96,27 @@ def _journey(model: Model, row: int, layout: np.ndarray, motor: Motor) -> tuple[
 
 
 @kernel
-def _scan(model: Model, book: Book, row: int, motor: Motor, sinr: float, scratch: _Scratch) -> None:
-    """Find each antenna's best move of each kind, after `_predict` for the draft. The lanes are seats."""
+def _scan(model: CellModel, book: Book, row: int, motor: Motor, sinr: float, scratch: _Scratch) -> None:
+    """Find each antenna's best move of each kind, after `_predict` for the draft. The lanes are ports."""
     draft, cells = book.layouts[row, DRAFT - GOAL], model.user.shape[1]
     factor, weights, vector, n = scratch.factor, scratch.weights, scratch.vector, draft.size
     back_substitute(factor, weights, n)
     for i in range(n):
         scratch.diagonal[i] = whiten_unit(factor, i, vector, n)
         for kind in range(RESTART):
-            scratch.scores[kind, i] = scratch.seats[kind, i] = -1.0
+            scratch.scores[kind, i] = scratch.ports[kind, i] = -1.0
     stride, offset = motor.stride, book.edits[row, 0] % min(motor.stride, cells)
-    n_seats = (cells - 1 - offset) // stride + 1
-    for first in range(0, n_seats, WIDTH):
-        rows = first, n_seats
-        seat = at_most(counting(first), n_seats - 1) * stride + offset
-        signal, crowd = gather(model.user[row, offset::stride], rows, 0), spread(0.0)
+    n_ports = (cells - 1 - offset) // stride + 1
+    for first in range(0, n_ports, WIDTH):
+        rows = first, n_ports
+        port = at_most(counting(first), n_ports - 1) * stride + offset
+        signal, crowd = gather(model.user[row, offset::stride], rows, 0), broadcast(0.0)
         for i in range(n):
             coupling = gather(model.correlations[row, cells - 1 - draft[i] + offset :: stride], rows, 0)
             signal -= coupling * weights[i]
             vector[i] = conj(coupling)
-            crowd += where(fabs(seat - draft[i]) < motor.gap, 1.0, 0.0)
-        # Add an antenna at the seat, then take antenna i away: two Schur complements.
+            crowd += where(fabs(port - draft[i]) < motor.gap, 1.0, 0.0)
+        # Add an antenna at the port, then take antenna i away: two Schur complements.
         share = 1.0 / at_least(
             model.correlations[row, cells - 1].real - whiten(factor, vector, vector, n), 1.0
         )
@@ -124,7 +124,7 @@ def _scan(model: Model, book: Book, row: int, motor: Motor, sinr: float, scratch
         added, signal = sinr + abs2(signal) * share, signal * share
         fresh = gather(book.traces[row, 0, offset::stride], rows, 0) < 0.05
         for i in range(n):
-            distance = fabs(seat - draft[i])
+            distance = fabs(port - draft[i])
             free = (crowd < where(distance < motor.gap, 1.5, 0.5)) & (distance > 0.5)
             lost = abs2(weights[i] - vector[i] * signal) / (scratch.diagonal[i] + abs2(vector[i]) * share)
             score = where(free, added - lost, -1.0)
@@ -137,7 +137,7 @@ def _scan(model: Model, book: Book, row: int, motor: Motor, sinr: float, scratch
                     )
                 better = of_kind > scratch.scores[kind, i]
                 scratch.scores[kind, i] = where(better, of_kind, scratch.scores[kind, i])
-                scratch.seats[kind, i] = where(better, seat, scratch.seats[kind, i])
+                scratch.ports[kind, i] = where(better, port, scratch.ports[kind, i])
 
 
 @kernel
@@ -147,13 +147,13 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _reseat(draft: np.ndarray, antenna: int, seat: int, out: np.ndarray) -> None:
+def _relocate(draft: np.ndarray, antenna: int, port: int, out: np.ndarray) -> None:
     _copy(draft, out)
-    while antenna > 0 and out[antenna - 1] > seat:
+    while antenna > 0 and out[antenna - 1] > port:
         out[antenna], antenna = out[antenna - 1], antenna - 1
-    while antenna < out.size - 1 and out[antenna + 1] < seat:
+    while antenna < out.size - 1 and out[antenna + 1] < port:
         out[antenna], antenna = out[antenna + 1], antenna + 1
-    out[antenna] = seat
+    out[antenna] = port
 
 
 @kernel
@@ -195,7 +195,7 @@ def _leave_traces(draft: np.ndarray, traces: np.ndarray, gap: int) -> None:
     moves="real[2, N]",
 )
 def offer_rows(
-    model: Model,
+    model: CellModel,
     book: Book,
     motor: Motor,
     opening: bool,
@@ -253,19 +253,19 @@ def offer_rows(
                     if lane(scratch.scores[kind, i], each) > moves[0, i]:
                         moves[0, i], moves[1, i] = (
                             lane(scratch.scores[kind, i], each),
-                            lane(scratch.seats[kind, i], each),
+                            lane(scratch.ports[kind, i], each),
                         )
             for _ in range(_QUOTAS[kind]):
                 antenna = 0
                 for i in range(n):
                     antenna = i if moves[0, i] > moves[0, antenna] else antenna
                 if moves[0, antenna] > 0:
-                    seat, out = int(moves[1, antenna]), features[row, slot]
-                    _reseat(layouts[draft], antenna, seat, options[row, slot])
+                    port, out = int(moves[1, antenna]), features[row, slot]
+                    _relocate(layouts[draft], antenna, port, options[row, slot])
                     journey = _journey(model, row, options[row, slot], motor)
                     _describe(out, kind, _decibels(moves[0, antenna]), journey, marks[row], motor)
                     for which in range(2):
                         out[TENURE + which] = 2 * book.traces[row, which, layouts[draft, antenna]] - 1
-                        out[VACANCY + which] = 1 - 2 * book.traces[row, which, seat]
+                        out[VACANCY + which] = 1 - 2 * book.traces[row, which, port]
                 moves[0, antenna] = -1.0
                 slot += 1

@@ -7,8 +7,8 @@ from ma_gym import Observation, Receiver
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import one_blas_thread
 
+from .cells import Cells
 from .estimate import Block, Estimate, Sums, Tables, arena_size, estimate_rows
-from .rail import Rail
 
 _DIRECTIONS_A_WAVELENGTH = 20
 
@@ -25,7 +25,7 @@ def _resampling(count: int, directions: np.ndarray, length: float) -> tuple[np.n
 
 
 class Spectrum:
-    def __init__(self, receiver: Receiver, rail: Rail) -> None:
+    def __init__(self, receiver: Receiver, rail: Cells) -> None:
         self._receiver, self._length = receiver, max(rail.length, 4.0)
         count = int(4 * self._length + 4 * np.log2(2 + self._length)) - 4
         directions = np.linspace(-1, 1, int(_DIRECTIONS_A_WAVELENGTH * max(self._length, 8)) + 1)

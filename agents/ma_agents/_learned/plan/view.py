@@ -8,6 +8,7 @@ from ma_agents._agent import State
 from ma_gym import Observation, Receiver, action_toward
 from ma_gym._simd.memory import new_arena
 
+from .cells import Cells
 from .estimate import Sums
 from .options import (
     BEST,
@@ -19,18 +20,17 @@ from .options import (
     N_FEATURES,
     N_OPTIONS,
     Book,
-    Model,
+    CellModel,
     Motor,
     arena_size,
     offer_rows,
     sum_rays,
 )
-from .rail import Rail
 from .spectrum import Spectrum
 
 N_CONTEXT = 20
 # Columns of the context. Those from BLOCK on hold for a whole block.
-STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, SURPRISE, BLOCK = range(8)
+STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, PREDICTION_ERROR, BLOCK = range(8)
 
 
 class Offer(NamedTuple):
@@ -50,7 +50,7 @@ class PlanView:
     """Keeps its memory outside itself, so that training and the agent share this code."""
 
     def __init__(self, receiver: Receiver, edits: int) -> None:
-        self.receiver, self.edits, self.rail = receiver, edits, Rail(receiver)
+        self.receiver, self.edits, self.rail = receiver, edits, Cells(receiver)
         self.spectrum, cell = Spectrum(receiver, self.rail), self.rail.cell
         reach = receiver.step_limit / cell if 0 < receiver.step_limit < receiver.free_travel else 1e9
         self.motor = Motor(self.rail.gap, self.rail.stride, reach, receiver.travel_cost * cell)
@@ -78,7 +78,7 @@ class Turn:
         user = np.empty((size, len(rail.places)), np.complex128)
         sum_rays(seen.path_directions, seen.path_gains, rail.places, user)
         left = np.maximum(receiver.n_blocks - block, 1.0)
-        self._model = Model(estimate.correlations, user, seen.positions / rail.cell, left)
+        self._model = CellModel(estimate.correlations, user, seen.positions / rail.cell, left)
         # Where no spectrum fits even one block, a measurement is worth more than a prediction.
         way_back = np.abs(layouts[:, MEASURED - GOAL] - self._model.positions).max(axis=1) / view.motor.reach
         self._fallback = _squash(np.maximum(estimate.block_misfit - 1.5, 0), 1.5) * (left <= way_back + 1)
@@ -136,7 +136,7 @@ class Turn:
         promise = marks[:, BEST - GOAL] - marks[:, HERE - GOAL]
         context[:, PROMISE], context[:, SMALL_PROMISE] = 2 * _squash(promise, 12.0), _squash(promise, 0.3)
         expected_db = -10 * np.log10(1 + 10 ** (-marks[:, HERE - GOAL] / 10))
-        context[:, SURPRISE] = _squash(expected_db - self._measured_db, 1.0)
+        context[:, PREDICTION_ERROR] = _squash(expected_db - self._measured_db, 1.0)
         return Offer(context, features)
 
     def choose(self, choices: np.ndarray) -> None:

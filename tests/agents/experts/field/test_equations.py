@@ -7,9 +7,9 @@ import reference
 from ma_agents._experts.field.basis import basis_for
 from ma_agents._experts.field.clusters import Clusters
 from ma_agents._experts.field.equations import Blocks
+from ma_agents._experts.field.fisher_scoring import cost_and_misfit, linearise
 from ma_agents._experts.field.general import General
-from ma_agents._experts.field.guess import Data, first_guess
-from ma_agents._experts.field.scoring import cost_and_misfit, linearise
+from ma_agents._experts.field.parameters import Data, initial_parameters
 
 every_model = pytest.mark.parametrize(
     ("kind", "shape"), [(General, (3, 20)), (General, (2, 38)), (Clusters, (5, 4))]
@@ -22,20 +22,20 @@ def problem(kind, shape):
     seen = ma_gym.decode(envs.step(rng.uniform(-1, 1, (11, 8)))[0], envs.config)
     blocks = Blocks(seen.covariance.reshape(11, 64), seen.positions, rng.uniform(50, 200, 11), np.zeros(11))
     data = Data(blocks, 100, seen.path_directions[0], seen.path_gains[0], basis_for(8.0, None))
-    guess = first_guess(0.4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)), data)
-    guess, direction = (
-        guess.moved_by(0.05 * rng.normal(size=guess.unknowns.size)),
-        rng.normal(size=guess.unknowns.size),
+    parameters = initial_parameters(0.4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)), data)
+    parameters, direction = (
+        parameters.moved_by(0.05 * rng.normal(size=parameters.unknowns.size)),
+        rng.normal(size=parameters.unknowns.size),
     )
     if kind is Clusters:
-        direction[1 : 2 * guess.jammers.size : 8] = 0  # a direction has no imaginary part
-    return kind(data), guess, direction
+        direction[1 : 2 * parameters.jammers.size : 8] = 0  # a direction has no imaginary part
+    return kind(data), parameters, direction
 
 
-def covariances(model, guess):
+def covariances(model, parameters):
     """From the rays that the search is given, by the plain formulas."""
-    front = guess.front_end
-    rays = [*model.user_rays(guess), *model.rays(guess.jammers)]
+    front = parameters.front_end
+    rays = [*model.user_rays(parameters), *model.rays(parameters.jammers)]
     rays[1], rays[3] = rays[1] / np.sqrt(front.noise), rays[3] / np.sqrt(front.noise)
     channel = type(
         "Plain",
@@ -59,33 +59,35 @@ def covariances(model, guess):
 
 @every_model
 def test_the_cost_is_the_wishart_likelihoods(kind, shape):
-    model, guess, _ = problem(kind, shape)
-    blocks, modelled = model.data.blocks, covariances(model, guess)
+    model, parameters, _ = problem(kind, shape)
+    blocks, modelled = model.data.blocks, covariances(model, parameters)
     traces = np.trace(np.linalg.solve(modelled, blocks.covariances.reshape(-1, 8, 8)), axis1=1, axis2=2).real
-    assert cost_and_misfit(model, guess)[0] == pytest.approx(
+    assert cost_and_misfit(model, parameters)[0] == pytest.approx(
         blocks.weights @ (np.linalg.slogdet(modelled)[1] + traces - 8), rel=1e-4
     )
-    user, interference = model.expected(guess, blocks.layouts)
+    user, interference = model.expected(parameters, blocks.layouts)
     np.testing.assert_allclose(interference + user[:, :, None] * user[:, None].conj(), modelled, atol=1e-3)
 
 
 @every_model
 def test_the_score_and_the_information_equal_finite_differences(kind, shape):
-    model, guess, direction = problem(kind, shape)
-    score, tiles = linearise(model, guess)
+    model, parameters, direction = problem(kind, shape)
+    score, tiles = linearise(model, parameters)
     upper = np.triu(tiles.transpose(1, 0, 2).reshape(tiles.shape[1], -1))[: len(score), : len(score)]
-    ahead, behind = guess.moved_by(1e-5 * direction), guess.moved_by(-1e-5 * direction)
+    ahead, behind = parameters.moved_by(1e-5 * direction), parameters.moved_by(-1e-5 * direction)
     slope = (cost_and_misfit(model, ahead)[0] - cost_and_misfit(model, behind)[0]) / 2e-5
     assert score @ direction == pytest.approx(-slope, rel=1e-5)
     change = (
-        np.linalg.solve(covariances(model, guess), covariances(model, ahead) - covariances(model, behind))
+        np.linalg.solve(
+            covariances(model, parameters), covariances(model, ahead) - covariances(model, behind)
+        )
         / 2e-5
     )
     expected = model.data.blocks.weights @ np.einsum("bij,bji->b", change, change).real
     assert direction @ (upper + np.triu(upper, 1).T) @ direction == pytest.approx(expected, rel=1e-3)
     layouts = model.data.blocks.layouts
     np.testing.assert_allclose(
-        model.changes(guess, direction[None], layouts)[0],
+        model.changes(parameters, direction[None], layouts)[0],
         (model.sources(ahead) - model.sources(behind)) / 2e-5,
         atol=1e-4,
     )

@@ -1,0 +1,142 @@
+"""What a Stable-Baselines3 model tells of how it was trained. `saved` is its attributes, in memory or from its file."""
+
+import dataclasses
+import re
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from ma_agents.wrappers import VectorFeatures
+from ma_gym._episodes.origin import origin_of
+from ma_gym._episodes.wrapped import configs_of, horizon_of, layers, single_spaces
+from ma_gym.wrappers import VectorCovarianceOnly, VectorScaleAction
+
+from .sb3_agent import Normalize, SB3Agent, Stack
+from .wrapping import PASSIVE, Wrapping, active_wrappers, copies_of, is_vec_env, kind_of, stacked
+
+_OURS = {"CovarianceOnly": VectorCovarianceOnly, "ScaleAction": VectorScaleAction, "Features": VectorFeatures}
+_NAME_IT = (
+    "Load it with its wrapped environment, or name it as sb3:PATH, with any vecnormalize.pkl beside it."
+)
+
+
+def _runs_of_bounds(space: Box) -> np.ndarray:
+    """R̂, its level, the positions and paths, their level, and the antenna view's fields."""
+    return np.diff(np.flatnonzero(np.diff(space.high, prepend=np.nan, append=np.nan)))
+
+
+def _frames_in(space: Any) -> int:
+    """How many of our observations, whole or cut to R̂, a space holds; 0 if it is of another kind.
+
+    `VecFrameStack` repeats each bound in place, so the lone bounds in dB give its depth away.
+    """
+    if not isinstance(space, Box) or len(space.shape) != 1 or not np.isfinite(space.high).all():
+        return 0
+    runs = _runs_of_bounds(space)
+    return int(runs[1]) if len(runs) in (2, 4, 5) and runs[0] == space.high[0] ** 2 * runs[1] else 0
+
+
+def _saw_raw(saved: dict[str, Any]) -> bool | None:
+    """Whether its last observations reached it unscaled. None where it kept none, or their form doesn't tell."""
+    seen, space, origin = saved.get("_last_obs"), saved["observation_space"], origin_of(saved["action_space"])
+    if not isinstance(seen, np.ndarray):
+        return None
+    if origin and "Features" in dict(origin["wrappers"]) and saved.get("_last_original_obs") is not None:
+        first = seen.reshape(len(seen), -1)[:, 0]  # 2·block / n_blocks − 1, or 0 in a stack's empty frame
+        blocks = (first[first != 0] + 1) / 2 * origin["settings"]["n_blocks"]
+        if np.abs(first).max() > 1 or not np.allclose(blocks, blocks.round(), 1e-6, 1e-4):
+            return False
+        return (
+            bool(np.abs(first).max() < np.abs(seen).max()) or None
+        )  # VecNormalize may have clipped it there
+    if not (frames := _frames_in(space)):
+        return None
+    n, newest = int(space.high[0]), seen[:, -space.shape[0] // frames :]
+    newest = newest[:, : -3 * n] if len(_runs_of_bounds(space)) == 5 else newest
+    units = [newest[:, : n * n : n + 1].mean(axis=1)]  # R̂ over its mean diagonal
+    if n_paths := max(newest.shape[1] - n * n - n - 2, 0) // 3:
+        units.append(np.linalg.norm(newest[:, -2 * n_paths - 1 : -1], axis=1))  # the gains over their norm
+    return np.allclose(units, 1, atol=1e-3)
+
+
+def may_be_normalised(saved: dict[str, Any]) -> bool:
+    """`VecNormalize` leaves `_last_original_obs` for good, and so does every off-policy algorithm."""
+    return saved.get("_last_original_obs") is not None and not _saw_raw(saved)
+
+
+def steps_in_all(saved: dict[str, Any]) -> int:
+    """At least so many, over all calls of `learn`. A call may reset the count of steps, but not that of updates."""
+    period, updates, idle = saved.get("n_steps", 1), saved.get("n_epochs", 1), 0
+    if frequency := saved.get("train_freq"):
+        period, idle = (frequency[0], saved["learning_starts"]) if frequency[1].value == "step" else (1, 0)
+        updates = saved["gradient_steps"]
+    period *= saved.get("n_envs") or 1
+    rounds = -(-saved.get("_n_updates", 0) // (period if updates < 1 else updates))
+    return max(saved.get("num_timesteps", 0), rounds and (rounds + idle // period) * period)
+
+
+def trained_on(saved: dict[str, Any]) -> bool:
+    return bool(saved.get("_num_timesteps_at_start")) or steps_in_all(saved) > saved.get("num_timesteps", 0)
+
+
+def from_attributes(name: str, policy: Any, saved: Any, normalize: Any = None, remedy: str = "") -> SB3Agent:
+    """By its spaces with our note on them, and its last observations. `remedy` is for a lost normaliser."""
+    noted = origin["wrappers"] if (origin := origin_of(policy.action_space)) else []
+    steps = [(kind, lambda envs, kind=kind, own=own: _OURS[kind](envs, **own)) for kind, own in noted]
+    stages: list[Any] = [Stack(frames)] if (frames := _frames_in(policy.observation_space)) > 1 else []
+    wrapping, lost, surely, again = Wrapping(whole=stacked(steps)), "", False, trained_on(saved)
+    if normalize:
+        after_stacking = normalize.statistics.observation_space.shape == policy.observation_space.shape
+        stages.insert(len(stages) * after_stacking, normalize)
+    else:
+        lost = (remedy or _NAME_IT) * may_be_normalised(saved)
+        surely = _saw_raw(saved) is False or (bool(lost) and "train_freq" not in saved and not again)
+    return SB3Agent(name, policy, tuple(stages), wrapping, tuple(dict(noted)), origin, again, lost, surely)
+
+
+def _hidden_wrappers(core: Any) -> list[str]:
+    """The active wrappers of environments that live in other processes."""
+    text = (core.env_method if is_vec_env(core) else core.call)("__str__")[0]
+    names = re.findall(r"<(\w+)", text)[: -1 if " instance>" in text else -2]  # less the class and the id
+    return [name for name in reversed(names) if name not in PASSIVE]
+
+
+def _from_environment(agent: SB3Agent, model: Any) -> SB3Agent:
+    env, stages = model.get_env(), list[Any]()
+    found = active_wrappers(env)
+    while found and type(found[-1]).__name__ in (Normalize.kind, Stack.kind):
+        if is_vec_env(found[-1], "VecNormalize"):
+            stages.insert(0, Normalize(found.pop()))
+        elif len(found[-1].venv.observation_space.shape or ()) == 1:
+            stages.insert(0, Stack(found.pop().stacked_obs.n_stack))
+        else:
+            break
+    known: dict[str, Any] = {"stages": tuple(stages), "beneath": tuple(map(kind_of, found))}
+    if trained_here := model._last_obs is not None:  # loading a model with an environment clears it
+        known |= {"origin": origin_of(env.action_space) or agent.origin, "outdated": False}
+    if trained_here or model.get_vec_normalize_env() is not None:
+        known |= {"lost": "", "surely_lost": False}
+    if not hasattr(core := layers(env)[-1], "get_attr"):
+        config, *others = configs_of(env)
+        known |= {"wrapping": copies_of(found), "outdated": False}
+        if trained_here and (origin := known["origin"] or origin_of(single_spaces(core)[1])):
+            settings = dataclasses.asdict(config) | {"n_blocks": horizon_of(env)}
+            known["origin"] = origin | {"settings": settings}
+        if any(other != config for other in others):
+            known["caveats"] = (f"{agent} was trained on several settings. Only the first are checked.",)
+    elif vars(core).get("closed"):
+        known["caveats"] = (f"{agent}'s training processes have ended, so their wrappers can't be checked.",)
+    else:
+        known["beneath"] += tuple(_hidden_wrappers(core))
+    return dataclasses.replace(agent, **known)
+
+
+def adopt(model: Any, name: str) -> SB3Agent:
+    """A model, or the bare policy of one."""
+    if not isinstance(model, BaseAlgorithm):
+        caveat = f"{name} is a bare policy, which can't tell if it needs VecNormalize. Pass the whole model."
+        return dataclasses.replace(from_attributes(name, model, vars(model)), caveats=(caveat,))
+    agent = dataclasses.replace(from_attributes(name, model.policy, vars(model)), policy=model)
+    return agent if model.get_env() is None else _from_environment(agent, model)

@@ -1,0 +1,70 @@
+"""The data that a richer model is fitted to, and its parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ma_gym.beamforming import steering_vectors
+
+from .basis import Basis
+from .equations import Blocks, FrontEnd
+
+# A prior's variance is a fixed scale times its group's level, which is learnt. The fields' groups come last.
+FIXED, USER, GAINS, PHASES, NOISE, COUPLING, FIELDS, ROUGH, SLOPES, BENDS = range(10)
+FIRST_LEVELS = np.array([1, 3e-3, 0.08**2, 0.12**2, 0.15**2, 0.05**2, 1, 0.01, 0.03, 0.003])
+MOST_JAMMERS = 24
+
+
+class Parameters(NamedTuple):
+    jammers: np.ndarray  # (K, A) complex, in the model's own terms
+    user: np.ndarray  # (M,) the modes of the error in what the receiver believes
+    receiver: np.ndarray  # (N + 2,) ln of each chain's gain, (σ² − 1) / 2, and the coupling
+    levels: np.ndarray
+
+    @property
+    def unknowns(self) -> np.ndarray:
+        """Real and imaginary parts in turn."""
+        return np.concatenate([self.jammers.ravel(), self.user, self.receiver]).view(np.float64)
+
+    def moved_by(self, step: np.ndarray) -> "Parameters":
+        values, first = (self.unknowns + step).view(np.complex128), self.jammers.size
+        jammers = values[:first].reshape(self.jammers.shape)
+        return Parameters(
+            jammers, values[first : first + self.user.size], values[first + self.user.size :], self.levels
+        )
+
+    @property
+    def front_end(self) -> FrontEnd:
+        noise = max(1 + 2 * self.receiver[-2].real, 1e-3)
+        return FrontEnd(np.exp(-self.receiver[:-2]), float(noise), complex(self.receiver[-1]))
+
+
+class Data:
+    """One episode's blocks, and what follows from them."""
+
+    def __init__(
+        self, blocks: Blocks, n_snapshots: int, directions: np.ndarray, gains: np.ndarray, basis: Basis
+    ) -> None:
+        self.blocks, self.directions, self.gains, self.basis = blocks, directions, gains, basis
+        self.n = blocks.layouts.shape[1]
+        self.level = max(
+            float(blocks.covariances[:, :: self.n + 1].real.sum()) / max(blocks.layouts.size, 1), 1.0
+        )
+        self.user_power = float(np.sum(np.abs(gains) ** 2)) + 1e-6
+        self.believed = steering_vectors(blocks.layouts, directions) @ gains
+        self._modes = np.empty((0, 0, 0))
+        self.n_blocks = float(np.minimum(blocks.weights / n_snapshots, 1).sum())  # less what was forgotten
+        self.n_values = self.n_blocks * self.n**2
+
+    def modes(self, count: int) -> np.ndarray:
+        """(W, count, N)."""
+        if count > self._modes.shape[1]:
+            self._modes = self.basis.at(self.blocks.layouts, count)
+        return self._modes[:, :count]
+
+
+def initial_parameters(jammers: np.ndarray, data: Data) -> Parameters:
+    n_modes = data.basis.modes_for(0.1 * data.user_power + 0.01)
+    return Parameters(
+        jammers, np.zeros(n_modes, np.complex128), np.zeros(data.n + 2, np.complex128), FIRST_LEVELS
+    )

@@ -1,0 +1,1 @@
+"""Channel files: path tables, sampled fields, and other tools' formats."""

@@ -1,0 +1,88 @@
+"""Scenes from the output of NIST's Q-D ray tracer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ma_gym._support.checks import numeric_array, whole_number
+from ma_gym._support.warnings import warn
+
+from .records import Record, fields_of
+from .writing import Scene
+
+_Paths = np.ndarray  # (5, paths): azimuth, zenith, gain in dB, phase, delay
+_Heard = dict[tuple[int, ...], dict[int, _Paths]]  # by receiver, its array and the time step; then by sender
+
+
+def _paths(where: str, lists: Any) -> _Paths:
+    paths = numeric_array(where, lists).reshape(5, -1)
+    paths = paths[:, ~np.isnan(paths).all(axis=0) & (paths[2] != -np.inf)]  # Q-D's padding, and silent paths
+    if not np.isfinite(paths).all():
+        raise ValueError(f"{where} hold NaN or infinity. Remove that path.")
+    return paths
+
+
+def _heard(records: list[Record]) -> _Heard:
+    heard: _Heard = {}
+    for where, record in records:
+        numbers = fields_of(where, record, "TX", "RX") + [record.get(key, 0) for key in ("paatx", "paarx")]
+        sender, receiver, sender_array, array = (
+            whole_number(f"{where}: a node's number", each, 0, 10**9) for each in numbers
+        )
+        series = fields_of(where, record, "AOAAZ", "AOAEL", "Gain", "Phase", "Delay")
+        if not all(isinstance(each, list) and len(each) == len(series[0]) for each in series):
+            raise ValueError(f"{where}: AOAAZ, AOAEL, Gain, Phase and Delay must be lists of one length.")
+        for step, lists in enumerate(zip(*series, strict=True)):
+            paths = _paths(f"{where}: the paths at time {step}", lists)
+            if paths.size and sender_array == 0:
+                sources = heard.setdefault((receiver, array, step), {})
+                if sender in sources:
+                    raise ValueError(
+                        f"{where}: the link from {sender} to {receiver} appears twice. Keep one."
+                    )
+                sources[sender] = paths
+    if not heard:
+        raise ValueError(f"{records[0][0]}: no link in the file has a path.")
+    return heard
+
+
+def _phases_hold_delay(heard: _Heard, frequency_hz: float) -> bool:
+    """Tell Q-D's enablePhaseOutput, which it doesn't record, from the specular paths.
+
+    Their phase is a multiple of π, plus 2π·f·delay if the switch was on. Diffuse paths have random phases.
+    """
+    plain, delayed = [], []
+    for *_, phase, delay in (paths for sources in heard.values() for paths in sources.values()):
+        travelled, first = 2 * np.pi * frequency_hz * delay, delay.argmin()
+        plain.append((np.abs(np.sin(phase)) < 1e-4).any())
+        # A delay written with six digits blurs its phase by this much.
+        delayed.append(abs(np.sin(phase - travelled)[first]) < min(1e-3 + 5e-6 * travelled[first], 0.3))
+    if max(np.mean(plain), np.mean(delayed)) < 0.5:
+        warn(
+            f"The file's phases fit neither setting of Q-D's enablePhaseOutput at {frequency_hz / 1e9:g} GHz, and are "
+            "read as if it was 0. Check frequency_ghz, or give phase_output."
+        )
+        return False
+    return bool(np.mean(delayed) > np.mean(plain))
+
+
+def qd_scenes(
+    records: list[Record], jammers: int, frequency_hz: float, phase_output: bool | None, rng: Any
+) -> Iterator[Scene]:
+    heard = _heard(records)
+    if phase_output is None:
+        phase_output = _phases_hold_delay(heard, frequency_hz)
+
+    def rays(paths: _Paths) -> np.ndarray:
+        azimuth, zenith, gain_db, phase, delay = paths
+        # Q-D counts a delay's phase upward, and we count it downward.
+        phase_deg = (
+            -np.degrees(phase) if phase_output else np.degrees(phase) - 360 * (frequency_hz * delay % 1)
+        )
+        return np.stack([azimuth, zenith, gain_db, phase_deg], axis=1)
+
+    for _, sources in sorted(heard.items()):
+        for user in sorted(sources):
+            others = rng.permutation(sorted(sources.keys() - {user}))[:jammers]
+            yield [(f"node {node}", rays(sources[node])) for node in (user, *sorted(others))]

@@ -1,0 +1,99 @@
+"""What impaired hardware does to a block. `ImpairedChannel` has the same in NumPy."""
+
+from typing import Any
+
+import numpy as np
+
+from ma_gym._model.constants import COUPLING_FLOOR
+from ma_gym._simd.elementary import cis
+from ma_gym._simd.jit import entry, kernel
+from ma_gym._simd.lanes import (
+    WIDTH,
+    Complex,
+    Real,
+    at_least,
+    broadcast,
+    conj,
+    fabs,
+    multiply_add,
+    sqrt,
+    where,
+)
+from ma_gym._simd.memory import Complexes, Reals, gather, scatter
+from ma_gym._simd.streams import normal, open_stream
+
+from .channels import Rows
+from .state import POSITION_ERRORS, Hardware
+
+
+def coupling_shape(positions: np.ndarray) -> np.ndarray:
+    """exp(−j2πd) / 2d between antennas d apart, and 0 on the diagonal, (..., N, N). Its size is 1 at d = ½."""
+    distances = np.abs(positions[..., :, None] - positions[..., None, :])
+    falling = (1 - np.eye(positions.shape[-1])) / (2 * np.maximum(distances, COUPLING_FLOOR))
+    return np.exp(-2j * np.pi * distances) * falling
+
+
+@kernel
+def _coupling_at(distance: Real) -> Complex:
+    return cis(0.0 - distance) * (0.5 / at_least(distance, COUPLING_FLOOR))
+
+
+@kernel
+def fill_coupling(strength: Complex, positions: Reals, matrix: Complexes, n: int) -> None:
+    for i in range(n):
+        matrix[i, i] = 1.0
+        for j in range(i):
+            matrix[i, j] = matrix[j, i] = strength * _coupling_at(fabs(positions[i] - positions[j]))
+
+
+@kernel
+def couple(matrix: Complexes, responses: Complexes, n_rows: int, spare: Complexes, n: int) -> None:
+    """v ← C·v for each row v of `responses`."""
+    for row in range(n_rows):
+        for i in range(n):
+            spare[i] = responses[row, i]
+        for i in range(n):
+            entry = broadcast(0j)
+            for j in range(n):
+                entry = multiply_add(matrix[i, j], spare[j], entry)
+            responses[row, i] = entry
+
+
+@kernel
+def chain_gain(hardware: Hardware, rows: Rows, chain: int) -> Complex:
+    """With the error in the believed noise power, which scales every chain alike."""
+    return gather(hardware.chain_gains, rows, chain) * sqrt(gather(hardware.noise_power, rows, 0))
+
+
+@kernel
+def amplify(
+    hardware: Hardware, rows: Rows, sample: Complexes, gains: Complexes, n: int, kept: np.ndarray
+) -> None:
+    """Pass R̂, and any snapshots that are kept, through the chains. `gains` is scratch."""
+    n_snapshots = kept.shape[1] // n
+    for i in range(n):
+        gains[i] = chain_gain(hardware, rows, i)
+        for j in range(i + 1):
+            sample[i, j] *= gains[i] * conj(gains[j])
+        for column in range(i * n_snapshots, (i + 1) * n_snapshots):
+            scatter(kept, rows, column, gains[i] * gather(kept, rows, column))
+
+
+@kernel
+def redraw_position_errors(
+    settings: Any, keys: np.ndarray, blocks: np.ndarray, rows: Rows, moves: np.ndarray, errors: np.ndarray
+) -> None:
+    """Draw anew the error of each antenna that has moved by more than an observation's rounding."""
+    stream = open_stream(gather(keys, rows, 0), gather(blocks, rows, 0), POSITION_ERRORS)
+    for i in range(errors.shape[1]):
+        moved = gather(moves, rows, i) > 1e-6 * settings.aperture
+        fresh = settings.position_error * normal(stream, 2 * i)
+        scatter(errors, rows, i, where(moved, fresh, gather(errors, rows, i)))
+
+
+@entry(keys="word[B]", blocks="int[B]", moves="real[B, N]", errors="real[B, N]")
+def draw_position_errors(
+    settings: np.ndarray, keys: np.ndarray, blocks: np.ndarray, moves: np.ndarray, errors: np.ndarray
+) -> None:
+    for first in range(0, len(keys), WIDTH):
+        redraw_position_errors(settings[0], keys, blocks, (first, len(keys)), moves, errors)

@@ -1,0 +1,272 @@
+"""The settings of an environment, and the part of them that a receiver knows."""
+
+import dataclasses
+import functools
+import os
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ma_gym._support.checks import ends_of, is_multiple, number_or_range, one_of, real_number, whole_number
+from ma_gym._support.keywords import check_fields, documented, keyword
+
+from .constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, OBSERVATIONS, REWARDS, SYMBOLS
+
+MAX_POWER_DB = 120.0
+MAX_RAYS = 4096
+MAX_JAMMERS = 1024
+
+
+@documented
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Receiver:
+    """All that an agent is told besides its observations. Lengths are in wavelengths; the noise power is 1."""
+
+    n_antennas: int = keyword(8, "N, the antennas on the rail.", whole_number, 1, 256)
+    aperture: float = keyword(8.0, "The rail's length.", real_number, 1e-3, 1024)
+    min_spacing: float = keyword(0.5, "d, the least distance between two antennas.", real_number, 1e-3, 1024)
+    n_paths: int = keyword(
+        8, "L, the user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)).", whole_number, 1, MAX_RAYS
+    )
+    n_snapshots: int = keyword(100, "T, the snapshots in a block.", whole_number, 1, 10**9)
+    n_blocks: int = keyword(20, "The steps in an episode.", whole_number, 1, 10**6)
+    max_step: float | None = keyword(
+        None,
+        "The move for an action of 1. None stands for the free travel, which is the rail's length less the ULA's.",
+        real_number,
+        1e-6,
+        1024,
+    )
+    position_grid: float | None = keyword(
+        None,
+        "Layouts are rounded to this step. It must divide aperture, min_spacing and max_step.",
+        real_number,
+        1e-4,
+        1024,
+    )
+    travel_cost: float = keyword(
+        0.0, "Taken from the reward for each wavelength that an antenna moves.", real_number, 0, 1e6
+    )
+    observation_dtype: str = keyword(
+        "float32",
+        "The observation's type. Jammers more than 70 dB over the noise need float64.",
+        one_of,
+        ("float32", "float64"),
+    )
+    observation: str = keyword(
+        "covariance",
+        "The antenna view adds the user's response at each antenna, and aligns R̂ with it. Plain networks need that.",
+        one_of,
+        OBSERVATIONS,
+    )
+
+    def __post_init__(self) -> None:
+        if self.observation_dtype in (np.float32, np.float64):
+            object.__setattr__(self, "observation_dtype", np.dtype(self.observation_dtype).name)
+        check_fields(self, Receiver)
+        needed = (self.n_antennas - 1) * self.min_spacing
+        if needed > self.aperture * (1 + 1e-12):
+            raise ValueError(
+                f"n_antennas={self.n_antennas} at min_spacing={self.min_spacing:.12g} need an aperture of "
+                f"{needed:.12g}, but aperture={self.aperture:.12g}. Raise aperture, or lower one of the others."
+            )
+        if self.position_grid is not None:
+            for name in "aperture", "min_spacing", "max_step":
+                if not is_multiple(getattr(self, name) or 0.0, self.position_grid):
+                    raise ValueError(
+                        f"{name}={getattr(self, name):.12g} must be a whole multiple of "
+                        f"position_grid={self.position_grid:.12g}. Change one of them."
+                    )
+
+    @property
+    def free_travel(self) -> float:
+        """The length of rail that is left when the antennas touch."""
+        return max(self.aperture - (self.n_antennas - 1) * self.min_spacing, 0.0)
+
+    @property
+    def step_limit(self) -> float:
+        """The move that an action of 1 asks for: `max_step`, or the free travel if that is None."""
+        return self.free_travel if self.max_step is None else self.max_step
+
+    @property
+    def ula(self) -> np.ndarray:
+        """The uniform layout 0, d, 2d, …"""
+        return np.arange(self.n_antennas) * self.min_spacing
+
+    @property
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (self.n_antennas,), np.float32)
+
+    @property
+    def observation_space(self) -> Box:
+        n, paths = self.n_antennas, self.n_paths
+        antenna_view = self.observation == "antenna"
+        level = LEVEL_LIMIT_DB / (ANTENNA_UNIT_DB if antenna_view else 1)
+        high = np.repeat(
+            [n, level, 1, level, np.sqrt(paths)], [n * n, 1, n + 3 * paths, 1, 3 * n * antenna_view]
+        )
+        high = high.astype(self.observation_dtype)
+        return Box(-high, high, dtype=high.dtype.type)
+
+
+@documented
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config(Receiver):
+    """An environment's keywords. Lengths are in wavelengths, and each episode draws from a range (low, high)."""
+
+    n_jammers: int | tuple[int, int] = keyword(
+        8,
+        "The jammers: angles uniform on ±90°, gains ζ ~ CN(0, 1).",
+        number_or_range,
+        whole_number,
+        0,
+        MAX_JAMMERS,
+    )
+    snr_db: float | tuple[float, float] = keyword(
+        0.0, "The user's power over the noise.", number_or_range, real_number, -MAX_POWER_DB, MAX_POWER_DB
+    )
+    jsr_db: float | tuple[float, float] = keyword(
+        10.0,
+        "Each jammer's power over the user's. With snr_db it may add up to 120 at most.",
+        number_or_range,
+        real_number,
+        -2 * MAX_POWER_DB,
+        2 * MAX_POWER_DB,
+    )
+    reward: str = keyword(
+        "gain_db",
+        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's own measure h₀ᴴR̂⁻¹h₀ in dB.",
+        one_of,
+        REWARDS,
+    )
+    symbols: str = keyword(
+        "gaussian",
+        "What the user and the jammers send. Any but the default allows a million snapshots at most.",
+        one_of,
+        SYMBOLS,
+    )
+    return_snapshots: bool = keyword(
+        False,
+        "Adds the block's N × T snapshots to info. It too allows a million at most.",
+        one_of,
+        (False, True),
+    )
+    jammer_drift_deg: float = keyword(
+        0.0, "The deviation of each jammer's random step in angle, each block.", real_number, 0, 90
+    )
+    jammer_switch_prob: float = keyword(
+        0.0,
+        "The chance, in each block, that a jammer turns off, or on again. All start on.",
+        real_number,
+        0,
+        1,
+    )
+    jammer_jump_prob: float = keyword(
+        0.0, "The chance, in each block, that a jammer takes a new random angle.", real_number, 0, 1
+    )
+    n_jammer_paths: int = keyword(
+        1,
+        "Each jammer's coherent paths, at independent angles. They share its power.",
+        whole_number,
+        1,
+        MAX_RAYS,
+    )
+    path_angle_error_deg: float = keyword(
+        0.0,
+        "The deviation of each path's believed angle from the true one, fixed for an episode.",
+        real_number,
+        0,
+        90,
+    )
+    path_gain_error: float = keyword(
+        0.0, "The relative deviation of each path's believed gain, fixed for an episode.", real_number, 0, 10
+    )
+    channels: str | None = keyword(
+        None, "A file of your own channels, in place of random ones: a path table, or imported fields."
+    )
+    channel_scaling: str = keyword(
+        "normalized",
+        "Whether snr_db and jsr_db set the powers of that file's channels, or the file does.",
+        one_of,
+        ("normalized", "absolute"),
+    )
+    random_phases: bool = keyword(
+        False, "Gives each of that file's paths a new phase in each episode.", one_of, (False, True)
+    )
+    jammer_spread_deg: float | None = keyword(
+        None, "A jammer's paths cluster round one bearing, with this deviation.", real_number, 0, 90
+    )
+    chain_gain_error_db: float = keyword(
+        0.0, "The deviation of each receive chain's gain, fixed for an episode.", real_number, 0, 10
+    )
+    chain_phase_error_deg: float = keyword(
+        0.0, "The deviation of each receive chain's phase, fixed for an episode.", real_number, 0, 360
+    )
+    noise_error_db: float = keyword(
+        0.0,
+        "The deviation of the true noise power from the believed one, fixed for an episode.",
+        real_number,
+        0,
+        10,
+    )
+    position_error: float = keyword(
+        0.0,
+        "The deviation of where an antenna stands from where it reports, drawn again when it moves.",
+        real_number,
+        0,
+        1,
+    )
+    coupling_db: float | None = keyword(
+        None, "The mutual coupling between antennas half a wavelength apart.", real_number, -200, -3
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_fields(self, Config)
+        if (loudest := top_levels_db(self)[1]) > MAX_POWER_DB:
+            raise ValueError(
+                f"snr_db + jsr_db = {loudest:g} puts the jammers more than "
+                f"{MAX_POWER_DB:g} dB over the noise, where float64 loses it. Lower one of them."
+            )
+        if (self.symbols != "gaussian" or self.return_snapshots) and self.n_snapshots > 10**6:
+            raise ValueError("n_snapshots may be 1,000,000 at most with symbols or return_snapshots set.")
+        if self.channels is not None:
+            if not isinstance(self.channels, str | os.PathLike):
+                raise ValueError(f"channels must be the path of a path table, not {self.channels!r}.")
+            object.__setattr__(self, "channels", os.fspath(self.channels))
+        elif self.channel_scaling != "normalized" or self.random_phases:
+            name = "random_phases" if self.random_phases else "channel_scaling"
+            raise ValueError(f"{name} applies to a path table. Pass channels='paths.csv' with it.")
+
+    @functools.cached_property
+    def receiver(self) -> Receiver:
+        """A copy of what the receiver knows, with nothing about the jammers."""
+        return Receiver(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Receiver)})
+
+
+KEYWORDS = tuple(field.name for field in dataclasses.fields(Config))
+
+
+def observation_size(receiver: Receiver) -> int:
+    n = receiver.n_antennas
+    return n * n + n + 3 * receiver.n_paths + 2 + 3 * n * (receiver.observation == "antenna")
+
+
+def top_levels_db(config: Config) -> tuple[float, float]:
+    """The user's and a jammer's power over the noise, at the top of their ranges."""
+    user = ends_of(config.snr_db)[1]
+    return user, user + ends_of(config.jsr_db)[1]
+
+
+def most_jammers(config: Config) -> int:
+    return ends_of(config.n_jammers)[1]
+
+
+def has_impairments(config: Config) -> bool:
+    errors = (
+        config.chain_gain_error_db,
+        config.chain_phase_error_deg,
+        config.noise_error_db,
+        config.position_error,
+    )
+    return any(errors) or config.coupling_db is not None

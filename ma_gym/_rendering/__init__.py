@@ -1,0 +1,1 @@
+"""Pictures of an episode. These modules load Matplotlib, so they are imported only to draw."""

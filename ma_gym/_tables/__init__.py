@@ -1,1 +1,0 @@
-"""Channel files: our path tables, and other tools' formats."""

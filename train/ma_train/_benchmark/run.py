@@ -1,0 +1,246 @@
+"""`ma-gym benchmark`: agents on identical trials."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ma_gym._episodes.wrapped import config_of
+from ma_gym._model.config import KEYWORDS
+from ma_gym._support.checks import check_names, whole_number
+from ma_gym._support.files import PathLike
+from ma_gym._support.warnings import each_once, warn
+from ma_train._folders import claim, plain, versions
+from ma_train._scoring.chunks import run_studies
+from ma_train._scoring.environments import (
+    Env,
+    absolute_table,
+    checked_settings,
+    chosen_settings,
+    find_spec,
+    is_plain,
+    make_envs,
+)
+from ma_train._scoring.harness import set_up
+from ma_train._scoring.recording import Measures
+from ma_train._scoring.seeds import MAX_TRIALS, check_seed
+from ma_train._scoring.statistics import estimate
+from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped
+from ma_train._scoring.trials import same_trials
+from ma_train._scoring.workers import Resources
+
+from .lineup import (
+    Lineup,
+    as_when_stored,
+    default_agents,
+    digest,
+    fingerprint,
+    is_ours,
+    members_of,
+    read_lineup,
+    stored_files,
+)
+from .results import SUMMARY_FORMAT, SUMMARY_VERSION, Results, collect, write_results
+from .summary import CEILING, summarise_agent
+
+
+def _is_named(agent: Any) -> bool:
+    return isinstance(agent.agent if isinstance(agent, Wrapped) else agent, str)
+
+
+def read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any]]:
+    if not isinstance(parameters or {}, Mapping) or not all(
+        isinstance(each, Mapping) for each in (parameters or {}).values()
+    ):
+        raise ValueError(
+            "parameters must hold a dict for each agent, such as {'ptrso': {'max_iterations': 5}}."
+        )
+    named = [label for label, entry in lineup.items() if all(map(_is_named, members_of(entry)))]
+    check_names(parameters or {}, named, "agent in the parameters")
+    return {label: dict(each) for label, each in (parameters or {}).items()}
+
+
+def guard_of(paths: list[Any]) -> Callable[[], None]:
+    """Training that still runs, for one, rewrites its policy while the benchmark reads it."""
+    digests = {path: digest(path) for path in paths}
+
+    def guard() -> None:
+        for path, before in digests.items():
+            if digest(path) != before:
+                raise ValueError(f"{path} changed while it was being scored. Score a copy, in a new folder.")
+
+    return guard
+
+
+def scored_through(lineup: Lineup, studies: Iterator[Study]) -> dict[str, list[list[str]]]:
+    """Sets each agent up. For a row that is not ours, gives what each of its training seeds acts through."""
+    rows = {}
+    for label, entry in lineup.items():
+        chains = [set_up(next(studies), 0, 1).scored_through for _ in members_of(entry)]
+        if not is_ours(label, entry):
+            rows[label] = chains
+    return rows
+
+
+def gather_seeds(lineup: Lineup, measures: list[Measures]) -> dict[str, Measures]:
+    """A row of several training seeds gets a leading axis for them."""
+    results, remaining = {}, iter(measures)
+    if len(set(marks := measures[0].get("mark", ()))) < len(marks):
+        warn(
+            "Some trials are the same episode, so the intervals are too narrow. The environment and its wrappers "
+            "must pass on the seed of each reset."
+        )
+    for label, entry in lineup.items():
+        members = [next(remaining) for _ in members_of(entry)]
+        if not all(same_trials(member, measures[0]) for member in members):
+            raise ValueError(
+                f"{label} met other channels than {next(iter(lineup))} did, so they can't be compared. The "
+                "environment must draw each episode from the seed of its reset alone."
+            )
+        results[label] = members[0]
+        if isinstance(entry, list):
+            pairs = itertools.combinations(members, 2)
+            if any(np.array_equal(one["mean_gain_db"], other["mean_gain_db"]) for one, other in pairs):
+                warn(
+                    f"Two of {label}'s training seeds score exactly alike. If they are one, its interval is too narrow."
+                )
+            results[label] = {
+                key: np.stack([each[key] for each in members]) for key in members[0] if key != "mark"
+            }
+    return results
+
+
+def benchmark(
+    agents: Sequence[PathLike] | Mapping[str, Any] | None = None,
+    *,
+    env: Env = "MAAntiJam-v0",
+    settings: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    trials: int = 1000,
+    seed: int = 0,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Score agents on the same channels and the same noise.
+
+    Args:
+        agents: names for `ma_agents.make`, or a dict from labels to names or to objects with `predict`.
+            A list under a label is one method's training seeds, and gives one row.
+            By default, every built-in agent that can run.
+        env: the environment's id or `EnvSpec`.
+        settings: its keywords.
+        parameters: keywords for agents, by label.
+        trials: episodes for each agent.
+        seed: picks the set of trials. No seed's overlap another's, or those of tuning and training.
+        out: a folder for the results. A run that was stopped goes on there; any other content is refused.
+        workers: local processes. By default, one for each core.
+        scheduler: the address of a Dask scheduler, to run on its cluster instead.
+        progress: shows a bar on stderr.
+    """
+    trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
+    spec, keywords = find_spec(env), checked_settings(settings)
+    with each_once() as caveats:
+        resources, config = Resources(workers, scheduler, progress), config_of(make_envs(spec, 1, keywords))
+        left_out: list[str] = []
+        if agents is None:
+            usual, left_out = default_agents(config)
+            agents = as_when_stored(usual, out)
+        lineup = read_lineup(agents)
+        by_label = read_parameters(parameters, lineup)
+        applied = dataclasses.asdict(config) | {
+            key: value for key, value in keywords.items() if key not in KEYWORDS
+        }
+        chosen = chosen_settings(spec, applied) if is_plain(spec) else keywords
+        keywords = absolute_table(chosen, config) if is_plain(spec) else keywords
+        studies = [
+            Study(spec, keywords, agent, by_label.get(label, {}), trials, seed)
+            for label, entry in lineup.items()
+            for agent in members_of(entry)
+        ]
+        through = scored_through(lineup, iter(studies))  # any mistake shows before the long wait
+        run = plain(
+            {"env": spec.id, "settings": applied, "parameters": by_label, "trials": trials, "seed": seed}
+        )
+        folder = None if out is None else claim_for(out, run, lineup, by_label)
+
+        files = [path for study in studies for path in stored_files(study.agent, study.parameters)]
+        guard = guard_of(files + [config.channels] * (config.channels is not None))
+        bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed)] * (CEILING in lineup)
+        measures = list(run_studies(studies + bounds, folder, resources, guard))
+        results = gather_seeds(lineup, measures)
+    summary: dict[str, Any] = {
+        "format": SUMMARY_FORMAT,
+        "format_version": SUMMARY_VERSION,
+        **run,
+        "chosen_settings": plain(chosen),
+        "versions": versions(),
+        "left_out": left_out,
+        "warnings": caveats,
+        "jammer_free_gain_db": estimate(measures[-1]["final_gain_db"]) if bounds else None,
+        "agents": {name: summarise_agent(name, results) for name in results},
+    }
+    for label, chains in through.items():
+        summary["agents"][label]["scored_through"] = chains
+    collected = collect(summary, results)
+    if folder is not None:
+        write_results(folder, collected)
+    return collected
+
+
+def claim_for(out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> Path:
+    in_memory = [
+        label
+        for label, entry in lineup.items()
+        if not all(isinstance(agent, str) for agent in members_of(entry))
+    ]
+    if in_memory and Path(out, "run.json").exists():
+        raise ValueError(
+            f"{out} holds a run, and {in_memory[0]} is an object in memory, which can't be told from the one that was "
+            "scored there. Choose another folder. To resume runs, name the agent as sb3:PATH or module:factory."
+        )
+    return claim(out, _identity(run, lineup, parameters))
+
+
+def _identity(run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> dict[str, Any]:
+    """What run.json holds."""
+    contents = {}
+    for label, entry in lineup.items():
+        if any(marks := [fingerprint(agent, parameters.get(label, {})) for agent in members_of(entry)]):
+            contents[label] = ", ".join(marks)
+    if run.get("settings", {}).get("channels") is not None:
+        contents["channels"] = digest(run["settings"]["channels"])
+    names = {
+        label: entry
+        for label, entry in lineup.items()
+        if entry != label and all(isinstance(agent, str) for agent in members_of(entry))
+    }
+    return {"command": "benchmark", "agents": list(lineup), "names": names, **run, "contents": contents}
+
+
+def evaluate(
+    policy: Any,
+    *,
+    wrap: Callable[[Any], Any] | None = None,
+    against: Sequence[str] = ("ptrso",),
+    **options: Any,
+) -> Results:
+    """Score your own policy, or a list of its training seeds, as "policy". Takes `benchmark`'s keywords.
+
+    A Stable-Baselines3 model acts through the wrappers that it was trained with. For any other policy, or
+    to replace those, `wrap` puts wrappers around the batch or around one environment; it may return a `VecEnv`.
+    Give the `env` and `settings` that the policy was trained with: the default is MAAntiJam-v0, whatever the
+    policy. `against` names the agents that play the same trials.
+    """
+    if misplaced := [name for name in options if name in KEYWORDS]:
+        raise TypeError(f"evaluate takes the environment's keywords as settings={{{misplaced[0]!r}: ...}}.")
+    if wrap is not None:
+        several = isinstance(policy, list | tuple)
+        policy = [Wrapped(each, wrap) for each in policy] if several else Wrapped(policy, wrap)
+    if "policy" in (others := read_lineup(against) if against else {}):
+        raise ValueError("The label 'policy' is your own policy's. Give the one in against another.")
+    return benchmark({"policy": policy} | others, **options)

@@ -1,0 +1,32 @@
+"""From trials to the benchmark's summary."""
+
+from typing import Any
+
+from ma_agents import ORACLES
+from ma_train._scoring.recording import ACHIEVED, COLUMNS, SAMPLED, Measures
+from ma_train._scoring.statistics import beats_ula, estimate, from_sums, linear_mean_gain
+
+REFERENCE, CEILING = "ptrso", "oracle"
+
+
+def summarise_agent(name: str, results: dict[str, Measures]) -> dict[str, Any]:
+    measures = results[name]
+    final, sums = measures["final_gain_db"], measures["by_block_sum"]
+    row: dict[str, Any] = {"oracle": name in ORACLES} | {
+        column: estimate(measures[column]) for column in COLUMNS
+    }
+    if final.ndim == 2:
+        row["seeds"] = len(final)
+    return row | {
+        "own_weights": bool((measures[ACHIEVED] != measures[SAMPLED]).any()),
+        "linear_mean_gain_db": linear_mean_gain(final, measures["final_sinr_db"]),
+        "vs_ptrso_db": estimate(final - results[REFERENCE]["final_gain_db"])
+        if REFERENCE in results
+        else None,
+        "oracle_gap_db": estimate(results[CEILING]["final_gain_db"] - final) if CEILING in results else None,
+        "beats_ula": beats_ula(final),
+        "microseconds_per_decision": float(measures["seconds_sum"].sum())
+        / (final.size * sums.shape[-1])
+        * 1e6,
+        "gain_by_block_db": from_sums(sums, final.shape[-1]),
+    }

@@ -1,0 +1,181 @@
+"""Runs the suite on the benchmark's chunks."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ma_agents
+from ma_gym._support.checks import whole_number
+from ma_gym._support.files import PathLike
+from ma_gym._support.warnings import each_once
+from ma_train._benchmark.lineup import Lineup, members_of, stored_files
+from ma_train._benchmark.run import claim_for, gather_seeds, guard_of, read_parameters, scored_through
+from ma_train._benchmark.summary import CEILING
+from ma_train._folders import plain, read_json, versions
+from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
+from ma_train._reports.tables import as_html, as_text
+from ma_train._scoring.chunks import run_studies
+from ma_train._scoring.environments import find_spec
+from ma_train._scoring.seeds import MAX_TRIALS, check_seed
+from ma_train._scoring.statistics import estimate
+from ma_train._scoring.study import Study
+from ma_train._scoring.workers import Resources
+
+from .scores import THRESHOLDS, interquartile_mean, means_over_trials, profile, resample_seeds, with_interval
+from .tasks import TASKS, Entrant, enter, identities, parameters_on, read_entries, read_tasks
+
+_FORMAT, _VERSION = "ma-antijam-gym suite", 1
+Gains = dict[str, dict[str, np.ndarray]]  # [task][label]: final gains (seeds, trials)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class SuiteResults:
+    """A suite's results. They print as a table, and show as one in a notebook.
+
+    Attributes:
+        summary: every estimate, as in suite.json.
+    """
+
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return as_text(suite_table(self.summary))
+
+    def _repr_html_(self) -> str:
+        return as_html(suite_table(self.summary))
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each agent, ranked: the IQM, its interval's ends, and each task's score."""
+        return suite_frame(self.summary)
+
+    def plot(self) -> Any:
+        """The performance profiles, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
+        return draw_profiles(self.summary)
+
+
+def load_suite(folder: PathLike) -> SuiteResults:
+    """Read back what `suite` wrote."""
+    return SuiteResults(read_json(Path(folder, "suite.json"), _FORMAT, _VERSION))
+
+
+def _summarise(
+    label: str, entrant: Entrant, gains: Gains, yardsticks: dict[str, np.ndarray], through: dict[str, Any]
+) -> dict[str, Any]:
+    row: dict[str, Any] = {"oracle": label in ma_agents.ORACLES, "score": None, "profile": None}
+    row |= {"tasks": {}, "missed": entrant.missed}
+    scores = [means_over_trials(gains[task][label]) / yardsticks[task] for task in entrant.agents]
+    scores = resample_seeds(scores, [identities(entry) for entry in entrant.agents.values()])
+    for task, table in zip(entrant.agents, scores, strict=True):
+        trials = gains[task][label].shape[1]
+        row["tasks"][task] = {
+            "score": with_interval("mean", table.mean(axis=1), trials),
+            "seed_scores": table[0].tolist(),
+            "final_gain_db": estimate(gains[task][label]),
+        }
+    if chains := {task: through[task][label] for task in entrant.agents if label in through[task]}:
+        row["scored_through"] = chains
+    if not entrant.missed:
+        row["score"] = with_interval("iqm", interquartile_mean(scores), trials)
+        row["profile"] = with_interval("share", profile(scores), trials)
+    return row
+
+
+def _yardstick(task: str, gains: np.ndarray) -> np.ndarray:
+    if (means := means_over_trials(gains)).min() < 1e-3:
+        raise ValueError(f"In so few trials of {task} the oracle may gain nothing to compare with. Run more.")
+    return means
+
+
+def suite(
+    agents: Sequence[PathLike] | Mapping[str, Any] | None = None,
+    *,
+    envs: Sequence[str] | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    trials: int = 500,
+    seed: int = 0,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> SuiteResults:
+    """Score agents on every task that they fit: 0 for the ULA, and 1 for the oracle.
+
+    Args:
+        agents: as for `benchmark`. For a policy for each task, write "{env}" for the id in a path, or give a dict
+            by id under the label. By default, every built-in agent.
+        envs: some of the suite's ids, in place of all. The overall score then covers those alone.
+        trials: on each task. The other keywords are `benchmark`'s.
+    """
+    trials, seed, tasks = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed), read_tasks(envs)
+    entries = read_entries(ma_agents.NAMES if agents is None else agents)
+    with each_once() as caveats:
+        resources = Resources(workers, scheduler, progress)
+        flat = {
+            label: [agent for each in entry.values() for agent in members_of(each)]
+            if isinstance(entry, Mapping)
+            else entry
+            for label, entry in entries.items()
+        }
+        by_label = read_parameters(parameters, flat)
+        if CEILING in by_label:
+            raise ValueError(
+                "The oracle is the suite's yardstick, so it keeps its defaults. Leave out its parameters."
+            )
+        entrants = {
+            label: enter(label, entry, tasks, by_label.get(label, {})) for label, entry in entries.items()
+        }
+        lineups: dict[str, Lineup] = {
+            task: {CEILING: CEILING}
+            | {label: each.agents[task] for label, each in entrants.items() if task in each.agents}
+            for task in tasks
+        }
+        cells = [(task, label, entry) for task, lineup in lineups.items() for label, entry in lineup.items()]
+        studies = [
+            Study(find_spec(task), {}, agent, parameters_on(task, by_label.get(label, {})), trials, seed)
+            for task, label, entry in cells
+            for agent in members_of(entry)
+        ]
+        remaining = iter(studies)
+        through = {task: scored_through(lineup, remaining) for task, lineup in lineups.items()}
+        run = plain({"envs": tasks, "parameters": by_label, "trials": trials, "seed": seed})
+        folder = None
+        if out is not None:
+            folder = claim_for(
+                out,
+                run | {"command": "suite", "agents": list(entries)},
+                {f"{label} on {task}": entry for task, label, entry in cells},
+                {
+                    f"{label} on {task}": parameters_on(task, by_label.get(label, {}))
+                    for task, label, _ in cells
+                },
+            )
+        guard = guard_of([path for study in studies for path in stored_files(study.agent, study.parameters)])
+        measures, gains = run_studies(studies, folder, resources, guard), Gains()
+        for task, lineup in lineups.items():
+            results = gather_seeds(
+                lineup, [next(measures) for entry in lineup.values() for _ in members_of(entry)]
+            )
+            gains[task] = {label: np.atleast_2d(each["final_gain_db"]) for label, each in results.items()}
+    yardsticks = {task: _yardstick(task, gains[task][CEILING]) for task in tasks}
+    summary = {
+        "format": _FORMAT,
+        "format_version": _VERSION,
+        **run,
+        "complete": tasks == list(TASKS),
+        "tasks": {
+            task: {"name": TASKS[task], "oracle_gain_db": estimate(gains[task][CEILING])} for task in tasks
+        },
+        "thresholds": THRESHOLDS.tolist(),
+        "versions": versions(),
+        "warnings": caveats,
+        "agents": {
+            label: _summarise(label, entrant, gains, yardsticks, through)
+            for label, entrant in entrants.items()
+        },
+    }
+    if folder is not None:
+        write_suite(folder, summary)
+    return SuiteResults(summary)

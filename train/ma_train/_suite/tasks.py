@@ -1,0 +1,126 @@
+"""The suite's tasks, and who plays each."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ma_agents._adapters import sb3
+from ma_gym._support.checks import check_names
+from ma_train._benchmark.lineup import Lineup, digest, members_of, read_lineup, stored_files
+from ma_train._scoring.environments import find_spec
+from ma_train._scoring.harness import set_up
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
+
+# An id that comes later stays out, so that scores stay comparable.
+TASKS = {
+    "MAAntiJamEasy-v0": "Easy",
+    "MAAntiJamMedium-v0": "Medium",
+    "MAAntiJamHard-v0": "Hard",
+    "MAAntiJam-v0": "Paper",
+    "MAAntiJamAgile-v0": "Agile",
+    "MAAntiJamMotor-v0": "Motor",
+    "MAAntiJamMultipath-v0": "Multipath",
+    "MAAntiJamHardware-v0": "Hardware",
+}
+PLACEHOLDER = "{env}"
+
+
+class Entrant(NamedTuple):
+    agents: dict[str, Any]  # for each task that it plays: an agent, or a list of its training seeds
+    missed: dict[str, str]  # for each other task, the reason
+
+
+def identities(entry: Any) -> list[Hashable]:
+    """What tells a row's policies apart, however each is spelled: its weights, or else its name or the object."""
+    return [
+        digest(*stored_files(agent, {})[:1]) or agent if isinstance(agent, str) else id(agent)
+        for agent in members_of(entry)
+    ]
+
+
+def _task_id(name: Any) -> str:
+    """A task goes by its id, or by its title in any case."""
+    ids = {title.lower(): task for task, title in TASKS.items()}
+    task = ids.get(name.strip().lower(), name.strip()) if isinstance(name, str) else name
+    check_names([task], TASKS, "task of the suite")
+    return task
+
+
+def read_tasks(envs: Any) -> list[str]:
+    names = list(TASKS) if envs is None else envs.split(",") if isinstance(envs, str) else envs
+    if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"envs must list some of the suite's ids: {', '.join(TASKS)}.")
+    names = list(map(_task_id, names))
+    return [task for task in TASKS if task in names]
+
+
+def _for_each_task(label: str, entry: Any) -> Lineup | None:
+    """The tasks that have policies of their own. None, if the entry is the same for all."""
+    if isinstance(entry, Mapping):
+        return {_task_id(task): read_lineup({label: each})[label] for task, each in entry.items()}
+    members = members_of(entry)
+    if not any(isinstance(member, str) and PLACEHOLDER in member for member in members):
+        return None
+    if not all(isinstance(member, str) and PLACEHOLDER in member for member in members):
+        raise ValueError(f"Either all of {label}'s training seeds have {PLACEHOLDER} in their path, or none.")
+    found = {}
+    for task in TASKS:
+        names = [member.replace(PLACEHOLDER, task) for member in members]
+        paths = (name.removeprefix(sb3.PREFIX) for name in names)
+        if any(Path(path).exists() or Path(f"{path}.zip").exists() for path in paths):
+            found[task] = names if isinstance(entry, list) else names[0]
+    if not found:
+        example = members[0].replace(PLACEHOLDER, next(iter(TASKS)))
+        raise ValueError(
+            f"{members[0]} names no file for any task. {PLACEHOLDER} stands for the id, as in {example}."
+        )
+    return found
+
+
+def read_entries(agents: Any) -> dict[str, Any]:
+    """As `read_lineup`, where an entry may also be a dict by id."""
+    if not isinstance(agents, Mapping) or not agents:
+        return read_lineup(agents)
+    return {
+        label: entry if isinstance(entry, Mapping) and entry else read_lineup({label: entry})[label]
+        for label, entry in agents.items()
+    }
+
+
+def parameters_on(task: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value.replace(PLACEHOLDER, task) if isinstance(value, str) else value
+        for name, value in parameters.items()
+    }
+
+
+def _try(entry: Any, task: str, parameters: dict[str, Any]) -> None:
+    for agent in members_of(entry):
+        study = Study(find_spec(task), {}, agent, parameters_on(task, parameters), 2)
+        if study.is_built_in:
+            set_up(study, 0, 1)
+        else:  # a user's policy may not know what it fits until it is given an observation
+            run_trials(study, 0, study.trials)
+
+
+def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any]) -> Entrant:
+    """A policy that was given for a task must run there. An agent for all tasks misses those that it fails on."""
+    own = _for_each_task(label, entry)
+    entrant, failures = Entrant({}, {}), []
+    for task in tasks:
+        if own is not None and task not in own:
+            entrant.missed[task] = "it has no policy for this id."
+            continue
+        try:
+            _try(agent := entry if own is None else own[task], task, parameters)
+            entrant.agents[task] = agent
+        except (ValueError, TypeError, LookupError, RuntimeError, AssertionError) as error:
+            if own is not None:
+                raise
+            failures.append(error)
+            kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
+            entrant.missed[task] = " ".join(f"{kind}{error}".split())
+    if failures and not entrant.agents:
+        raise failures[0]
+    return entrant
