@@ -9,7 +9,8 @@ from ._episodes.ids import ENV_IDS
 from ._layouts import action_toward, project
 from ._model.channel import Channel
 from ._model.config import Config, Receiver
-from ._observation import Observation, decode, observe
+from ._model.observation import Observation
+from ._observation import decode, observe
 from ._vector import AntiJamVectorEnv
 
 __version__ = "1.0.0"

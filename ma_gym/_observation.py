@@ -1,7 +1,5 @@
 """Between flat observations and the physical quantities in them."""
 
-import dataclasses
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,54 +7,17 @@ from ._episodes.wrapped import receiver_of
 from ._kernels.encoding import encode_measurement
 from ._kernels.layouts import feasible_layouts
 from ._model.config import Receiver, observation_size
-from ._model.constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, NUDGE
+from ._model.constants import LEVEL_LIMIT_DB
+from ._model.observation import Observation, unpack
+from ._model.signals import response, sample_covariance
 from ._simd.memory import new_arena
 from ._support.checks import finite_array, real_number
 from ._support.warnings import warn
-from .beamforming import sample_covariance, steering_vectors
-
-
-@dataclasses.dataclass(frozen=True)
-class Observation:
-    """What the receiver knows after a block. A batch adds its leading dimensions to each shape.
-
-    Attributes:
-        covariance: (N, N) complex. The sample covariance R̂, in units of the noise power.
-        positions: (N,) in wavelengths.
-        path_directions: (L,) sin θ for each of the user's paths.
-        path_gains: (L,) complex. Their amplitudes over the noise, σ_s·α.
-    """
-
-    covariance: np.ndarray
-    positions: np.ndarray
-    path_directions: np.ndarray
-    path_gains: np.ndarray
 
 
 def decode(observation: ArrayLike, config: Receiver) -> Observation:
     """Unpack one observation or a batch. `config` is the environment's `Config`, or its `Receiver`."""
-    flat, config = finite_array("observation", observation), receiver_of(config)
-    n, paths = config.n_antennas, config.n_paths
-    if flat.shape[-1:] != (size := observation_size(config),):
-        raise ValueError(
-            f"An observation for n_antennas={n}, n_paths={paths} and observation={config.observation!r} has shape "
-            f"(..., {size}), not {flat.shape}. Pass the environment's own observation, before any wrapper changes it."
-        )
-    edges = np.cumsum([n * n, 1, n, paths, paths, paths, 1])
-    packed, level_db, places, directions, real, imag, power_db, _ = np.split(flat, edges, axis=-1)
-    antenna_view, gains = config.observation == "antenna", real + 1j * imag
-    if antenna_view:
-        level_db, power_db, places = level_db * ANTENNA_UNIT_DB, power_db * ANTENNA_UNIT_DB, (places + 1) / 2
-    packed, positions = packed * 10 ** (level_db / 10), places * config.aperture
-    row, column = np.indices((n, n))
-    high, low = np.maximum(row, column), np.minimum(row, column)
-    covariance = np.empty((*flat.shape[:-1], n, n), np.complex128)
-    covariance.real = packed.take(high * n + low, axis=-1)
-    covariance.imag = packed.take(low * n + high, axis=-1) * np.sign(row - column)
-    if antenna_view:
-        phases = np.angle(steering_vectors(positions, directions) @ gains[..., None] + NUDGE)
-        covariance *= np.exp(1j * (phases - phases.swapaxes(-1, -2)))
-    return Observation(covariance, positions, directions.copy(), gains * 10 ** (power_db / 20))
+    return unpack(finite_array("observation", observation), receiver_of(config))
 
 
 def _check_levels(samples: np.ndarray, user: np.ndarray, receiver: Receiver) -> None:
@@ -125,7 +86,7 @@ def observe(
         )
     noise_power = real_number("noise_power", noise_power, 1e-300, 1e300)
     samples, gains = samples / np.sqrt(noise_power), gains / np.sqrt(noise_power)
-    _check_levels(samples, steering_vectors(layout, np.sin(np.radians(angles))) @ gains, receiver)
+    _check_levels(samples, response(layout, np.sin(np.radians(angles)), gains), receiver)
     padding = 0, receiver.n_paths - angles.size
     out = np.empty((1, observation_size(receiver)), receiver.observation_dtype)
     encode_measurement(

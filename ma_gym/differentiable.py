@@ -1,111 +1,95 @@
-"""The true SINR and the projection onto the rail in torch, with gradients. They need the `train` extra."""
+"""The true SINR, the projection onto the rail and `decode`, with gradients.
 
-import math
+They take torch tensors or JAX arrays, and work under `torch.func.vmap`, `jax.jit` and `jax.grad`. NumPy arrays
+and lists become torch tensors. The work is done in double precision, which JAX needs `jax_enable_x64` for.
+"""
+
+import functools
+import importlib.util
+import sys
 from typing import Any
 
+import numpy as np
+
 from ._episodes.wrapped import receiver_of
-from ._model.channel import Channel, ImpairedChannel
-from ._model.config import Receiver
-from ._model.constants import COUPLING_FLOOR
+from ._model.arrays import Array, as_arrays, library_of, namespace
+from ._model.channel import Channel
+from ._model.config import Receiver, geometry_of
+from ._model.observation import Observation, unpack
 from ._support.checks import finite_array, missing_extra
 
-try:
-    import torch
-except ImportError as error:
-    raise missing_extra("ma_gym.differentiable", "train") from error
+if not any(sys.modules.get(name) or importlib.util.find_spec(name) for name in ("torch", "jax")):
+    raise missing_extra("ma_gym.differentiable", "train")
 
-__all__ = ["project", "sinr_db"]
+__all__ = ["decode", "project", "sinr_db"]
 
 
-def _layouts(positions: Any, n_antennas: int | None) -> tuple[torch.Tensor, torch.dtype]:
-    """In double precision, and the type to answer in."""
-    if not isinstance(positions, torch.Tensor):
-        positions = torch.from_numpy(finite_array("positions", positions))
-    if positions.is_complex() or not torch.isfinite(positions).all():
-        raise ValueError("positions must be real and finite. Check the network's output for NaN.")
-    if positions.ndim == 0 or positions.shape[-1] != (n_antennas or max(positions.shape[-1], 1)):
+def _traceable(name: str, value: Any, *others: Any) -> tuple[Array, Any]:
+    """In double precision, in torch or JAX; and the type to answer in."""
+    if not library_of(value):
+        value = finite_array(name, value)
+        if (xp := namespace(*others)) is np:
+            try:
+                import torch as xp
+            except ImportError as error:
+                raise missing_extra("ma_gym.differentiable on NumPy arrays", "train") from error
+        value = xp.asarray(value)
+    (array,) = as_arrays((name, value, np.float64), finite=True)
+    return array, value.dtype if namespace(value).isdtype(value.dtype, "real floating") else array.dtype
+
+
+def _check_shape(layouts: Array, n_antennas: int | None) -> None:
+    if layouts.ndim == 0 or layouts.shape[-1] != (n_antennas or max(layouts.shape[-1], 1)):
         raise ValueError(
-            f"positions must have shape (..., {n_antennas or 'antennas'}), not {tuple(positions.shape)}."
+            f"positions must have shape (..., {n_antennas or 'antennas'}), not {tuple(layouts.shape)}."
         )
-    return positions.double(), positions.dtype if positions.is_floating_point() else torch.float64
 
 
-def _turns(turns: torch.Tensor) -> torch.Tensor:
-    return torch.complex(torch.cos(2 * math.pi * turns), torch.sin(2 * math.pi * turns))
-
-
-def _coupling(layouts: torch.Tensor, strength: torch.Tensor) -> torch.Tensor:
-    identity = torch.eye(layouts.shape[-1], device=layouts.device)
-    distance = (layouts[..., None] - layouts[..., None, :]).abs()
-    shape = 0.5 * _turns(-distance) / distance.clamp(min=COUPLING_FLOOR)
-    return identity + (1 - identity) * strength[..., None, None] * shape
-
-
-def sinr_db(channel: Channel, positions: Any) -> torch.Tensor:
-    """`channel.sinr_db(positions)`: σ_s²·h₀ᴴR_{i+n}⁻¹h₀ in dB, with its gradient in the positions.
+def sinr_db(channel: Channel, positions: Any) -> Array:
+    """`channel.sinr_db(positions)`: σ_s²·h₀ᴴR_{i+n}⁻¹h₀ in dB, in the positions' type, with its gradient in them.
 
     Args:
         channel: what `reveal_channel()` returns. It holds the jammers, so it may enter a loss but no policy's input.
         positions: layouts (..., N) in wavelengths. Their leading axes broadcast against a batch of channels.
-
-    The work is done in double precision, and the result has the positions' type.
     """
     if not isinstance(channel, Channel):
         raise ValueError(
             f"channel must be what env.unwrapped.reveal_channel() returns, not a {type(channel).__name__}."
         )
-    impaired = isinstance(channel, ImpairedChannel)
-    layouts, dtype = _layouts(positions, vars(channel)["chain_gains"].shape[-1] if impaired else None)
-    known = {name: torch.tensor(array.copy(), device=layouts.device) for name, array in vars(channel).items()}
+    layouts, dtype = _traceable("positions", positions, *vars(channel).values())
+    _check_shape(layouts, None)
     try:
-        torch.broadcast_shapes(layouts.shape[:-1], batch := channel.path_gains.shape[:-1])
-    except RuntimeError:
+        np.broadcast_shapes(tuple(layouts.shape[:-1]), batch := tuple(channel.path_gains.shape[:-1]))
+    except ValueError:
         raise ValueError(
             f"positions of shape {tuple(layouts.shape)} don't fit a batch of {batch} channels. Give a layout for each."
         ) from None
-    if impaired:
-        layouts = layouts + known["position_errors"]
-    directions, gains = known["path_directions"][..., None, :], known["path_gains"][..., None, :]
-    user = (gains * _turns(layouts[..., None] * directions)).sum(dim=-1, keepdim=True)
-    directions, gains = known["jammer_directions"][..., None, :, :], known["jammer_gains"][..., None, :, :]
-    jammers = (gains * _turns(layouts[..., None, None] * directions)).sum(dim=-1)
-    if impaired:  # the chains' gains scale signal and noise alike
-        coupling = _coupling(layouts, known["coupling"])
-        user, jammers = coupling @ user, coupling @ jammers
-    covariance = jammers @ jammers.mH + torch.eye(layouts.shape[-1], device=layouts.device)
-    sinr = (user.conj() * torch.linalg.solve(covariance, user)).real.sum(dim=(-2, -1))
-    return (10 * torch.log10(sinr.clamp(min=1e-30))).to(dtype)
+    return namespace(layouts).astype(channel.sinr_db(layouts), dtype)
 
 
-def _isotonic(values: torch.Tensor) -> torch.Tensor:
-    """The nearest rising sequence: y_i = max over j ≤ i of min over k ≥ i of the mean of values j … k."""
-    index = torch.arange(values.shape[-1], device=values.device)
-    counts = index - index[:, None] + 1
-    means = (values[..., None, :] * (counts > 0)).cumsum(dim=-1) / counts.clamp(min=1)
-    least = means.flip(-1).cummin(dim=-1).values.flip(-1)
-    return least.masked_fill(counts <= 0, -math.inf).amax(dim=-2)
-
-
-def project(positions: Any, receiver: Receiver) -> torch.Tensor:
+def project(positions: Any, receiver: Receiver) -> Array:
     """`ma_gym.project`: the nearest layouts (..., N) that keep their order, their spacing and the rail.
 
     Antennas that it pushes together share their gradient, and those that it holds at an end have none. Those that
     merely touch count as free, so at a feasible layout the Jacobian is the identity. As `ma_gym.project` does, it
     leaves out the rounding to a `position_grid`.
     """
-    receiver = receiver_of(receiver)
-    layouts, dtype = _layouts(positions, receiver.n_antennas)
-    ula = torch.from_numpy(receiver.ula).to(layouts.device)
-    slack, free = layouts - ula, receiver.free_travel
-    with torch.no_grad():
-        fitted = _isotonic(slack)
-        rounding = (
-            4 * torch.finfo(dtype).eps * layouts.abs().amax(dim=-1, keepdim=True).clamp(min=receiver.aperture)
-        )
-        # The running sum of the residuals is each gap's Lagrange multiplier. A pool ends where it is zero.
-        ends = (slack - fitted).cumsum(dim=-1) <= rounding
-        pools = ends.cumsum(dim=-1) - ends.long()
-        together = (pools[..., None] == pools[..., None, :]).double()
-        loose = (fitted >= -rounding) & (fitted <= free + rounding) & (free > 0)
-    means = (together @ slack[..., None])[..., 0] / together.sum(dim=-1)
-    return (fitted.clamp(0, free) + ula + loose * (means - means.detach())).to(dtype)
+    geometry, (layouts, dtype) = geometry_of(receiver_of(receiver)), _traceable("positions", positions)
+    _check_shape(layouts, geometry.n_antennas)
+    xp = namespace(layouts)
+    return xp.astype(geometry.project(layouts, float(xp.finfo(dtype).eps)), dtype)
+
+
+@functools.cache
+def _let_transforms_return_observations(library: str) -> None:
+    if library == "jax":
+        sys.modules["jax"].tree_util.register_dataclass(Observation)
+    else:
+        importlib.import_module("torch.export").register_dataclass(Observation)
+
+
+def decode(observation: Any, config: Receiver) -> Observation:
+    """`ma_gym.decode`, for a network's input: the `Observation` holds tensors, in double precision."""
+    flat, _ = _traceable("observation", observation)
+    _let_transforms_return_observations(str(library_of(flat)))
+    return unpack(flat, receiver_of(config))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ma_gym import Observation, Receiver
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.streams import GOLDEN, mix, uniforms
 
 
@@ -17,4 +18,4 @@ def keys_from(seen: Observation, block: np.ndarray, seed: int) -> np.ndarray:
 
 def random_layouts(keys: np.ndarray, receiver: Receiver) -> np.ndarray:
     """Uniform over the feasible set."""
-    return receiver.ula + receiver.free_travel * np.sort(uniforms(keys, receiver.n_antennas), axis=1)
+    return geometry_of(receiver).random_layouts(uniforms(keys, receiver.n_antennas))

@@ -4,9 +4,11 @@ import numpy as np
 
 from ma_gym import Observation, Receiver
 from ma_gym._kernels.settings import diagonal_loading
+from ma_gym._model.arrays import decibels
+from ma_gym._model.beamformers import quadratic_form
+from ma_gym._model.signals import response
 from ma_gym._simd.linalg.batch_inverse import invert_rows
 from ma_gym._simd.memory import new_arena
-from ma_gym.beamforming import steering_vectors
 
 
 def rounding_loading(receiver: Receiver) -> float:
@@ -32,9 +34,8 @@ def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
 
 def measured_db(seen: Observation, receiver: Receiver) -> np.ndarray:
     """ĝ = h₀ᴴR̂⁻¹h₀ at the present layouts, in dB. The true g rises with the SINR."""
-    user = steering_vectors(seen.positions, seen.path_directions) @ seen.path_gains[..., None]
-    measured = np.vecdot(user[..., 0], (precisions(seen.covariance, receiver) @ user)[..., 0]).real
-    return 10 * np.log10(np.maximum(measured, 1e-30))
+    user = response(seen.positions, seen.path_directions, seen.path_gains)
+    return decibels(quadratic_form(user, precisions(seen.covariance, receiver)))
 
 
 def keep_best(

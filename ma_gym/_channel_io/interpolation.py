@@ -11,9 +11,9 @@ import numpy as np
 
 from ma_gym._model.channel import SampledChannel
 from ma_gym._model.config import MAX_RAYS, Receiver
+from ma_gym._model.signals import steering_vectors
 from ma_gym._simd.threads import one_blas_thread
 from ma_gym._support.checks import is_multiple
-from ma_gym.beamforming import steering_vectors
 
 from .field_files import SAME_PLACE, read_fields
 

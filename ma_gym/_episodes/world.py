@@ -11,6 +11,7 @@ from ma_gym._kernels.state import LEVELS, PHASES, SCENE, State
 from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step, step_arena
 from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
 from ma_gym._model.config import Config, has_impairments, most_jammers, observation_size
+from ma_gym._model.signals import plane_wave
 from ma_gym._simd.sharing import new_tally, share
 from ma_gym._simd.streams import mix, uniforms
 from ma_gym._simd.threads import count_threads
@@ -117,9 +118,7 @@ class World:
         channel = scenes[mix(keys + np.uint64(SCENE)) % np.uint64(len(scenes.path_gains))]
         if self.config.random_phases:
             user, jammers = channel.path_gains, channel.jammer_gains
-            turns = np.exp(
-                2j * np.pi * uniforms(mix(keys + np.uint64(PHASES)), user[0].size + jammers[0].size)
-            )
+            turns = plane_wave(uniforms(mix(keys + np.uint64(PHASES)), user[0].size + jammers[0].size), 1.0)
             user *= turns[:, : user.shape[1]]
             jammers *= turns[:, user.shape[1] :].reshape(jammers.shape)
         return channel

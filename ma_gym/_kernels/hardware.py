@@ -1,4 +1,4 @@
-"""What impaired hardware does to a block. `ImpairedChannel` has the same in NumPy."""
+"""What impaired hardware does to a block. `ImpairedChannel` is its formula."""
 
 from typing import Any
 
@@ -24,13 +24,6 @@ from ma_gym._simd.streams import normal, open_stream
 
 from .channels import Rows
 from .state import POSITION_ERRORS, Hardware
-
-
-def coupling_shape(positions: np.ndarray) -> np.ndarray:
-    """exp(−j2πd) / 2d between antennas d apart, and 0 on the diagonal, (..., N, N). Its size is 1 at d = ½."""
-    distances = np.abs(positions[..., :, None] - positions[..., None, :])
-    falling = (1 - np.eye(positions.shape[-1])) / (2 * np.maximum(distances, COUPLING_FLOOR))
-    return np.exp(-2j * np.pi * distances) * falling
 
 
 @kernel

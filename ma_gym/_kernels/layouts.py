@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_gym._model.config import Receiver
+from ma_gym._model.config import Receiver, geometry_of
 from ma_gym._support.checks import finite_array
 
 from .projection import snap_rows
@@ -32,7 +32,7 @@ def feasible_layouts(name: str, positions: ArrayLike, receiver: Receiver) -> np.
     if receiver.position_grid is not None:
         rules += f", on multiples of position_grid={receiver.position_grid:g}"
     nearest = on_grid(slack + receiver.ula, receiver)
-    if (distance := np.abs(nearest - layouts).max(initial=0)) > 1e-6 * receiver.aperture:
+    if (distance := np.abs(nearest - layouts).max(initial=0)) > geometry_of(receiver).tolerance:
         check = "Give them in order, in wavelengths from the rail's start. " * bool(distance > 0.05)
         raise ValueError(f"{name} must {rules}. {check}ma_gym.project finds the nearest layout on the rail.")
     return nearest

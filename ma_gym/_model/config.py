@@ -11,6 +11,7 @@ from ma_gym._support.checks import ends_of, is_multiple, number_or_range, one_of
 from ma_gym._support.keywords import check_fields, documented, keyword
 
 from .constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, OBSERVATIONS, REWARDS, SYMBOLS
+from .geometry import Geometry, Rail
 
 MAX_POWER_DB = 120.0
 MAX_RAYS = 4096
@@ -81,7 +82,7 @@ class Receiver:
     @property
     def free_travel(self) -> float:
         """The length of rail that is left when the antennas touch."""
-        return max(self.aperture - (self.n_antennas - 1) * self.min_spacing, 0.0)
+        return geometry_of(self).free_travel
 
     @property
     def step_limit(self) -> float:
@@ -91,7 +92,7 @@ class Receiver:
     @property
     def ula(self) -> np.ndarray:
         """The uniform layout 0, d, 2d, …"""
-        return np.arange(self.n_antennas) * self.min_spacing
+        return geometry_of(self).start
 
     @property
     def action_space(self) -> Box:
@@ -245,6 +246,10 @@ class Config(Receiver):
 
 
 KEYWORDS = tuple(field.name for field in dataclasses.fields(Config))
+
+
+def geometry_of(receiver: Receiver) -> Geometry:
+    return Rail(receiver.n_antennas, receiver.aperture, receiver.min_spacing, receiver.position_grid)
 
 
 def observation_size(receiver: Receiver) -> int:

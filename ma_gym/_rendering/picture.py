@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ma_gym._model.arrays import decibels
+from ma_gym._model.beamformers import beampattern, mvdr_weights
 from ma_gym._model.channel import Channel, SampledChannel
 from ma_gym._model.config import Receiver
-from ma_gym._support.units import decibels
-from ma_gym.beamforming import beampattern_db, mvdr_weights, steering_vectors
+from ma_gym._model.signals import response
 
 History = Sequence[tuple[float, float]]  # for each block so far: the SINR, and the ULA's
 _ANGLES_DEG = np.linspace(-90, 90, 541)
@@ -70,8 +71,9 @@ class Picture:
 
     def draw_fit(self, column: int, channel: Channel, fitted: np.ndarray | None) -> None:
         """All jammers' power over the stated noise at `places`: the truth, and any fit of an agent's."""
-        rays = steering_vectors(self.places, channel.jammer_directions)
-        power = np.sum(np.abs(rays @ channel.jammer_gains[..., None]) ** 2, axis=(0, 2))
+        power = np.sum(
+            np.abs(response(self.places, channel.jammer_directions, channel.jammer_gains)) ** 2, axis=0
+        )
         true = decibels(power * getattr(channel, "noise_power", 1) + 1e-3)
         axes, lines = self._axes[column][3], self._fit_lines[column]
         lines[0].set_data(self.places, true)
@@ -115,8 +117,10 @@ class Picture:
         along, at_antennas = (
             decibels(np.abs(channel.ideal.user_response(x)) ** 2) for x in (places, positions)
         )
-        weights = mvdr_weights(channel.ideal.covariance(positions), channel.ideal.user_response(positions))
-        pattern = beampattern_db(weights, positions, _ANGLES_DEG)
+        weights = mvdr_weights(
+            channel.ideal.covariance(positions), channel.ideal.user_response(positions), least_norm=True
+        )
+        pattern = decibels(beampattern(weights, positions, np.sin(np.radians(_ANGLES_DEG))))
         paths = jammers = np.zeros(0)
         # The rays of measured fields are a basis, and no source's bearings.
         if not isinstance(channel, SampledChannel) and np.abs(channel.path_directions).max() <= 1:

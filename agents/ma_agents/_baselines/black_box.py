@@ -9,6 +9,7 @@ from ma_agents._agent import State
 from ma_agents._draws import keys_from, random_layouts
 from ma_agents._measurement import keep_best, measured_db
 from ma_gym import Observation, Receiver, project
+from ma_gym._model.config import geometry_of
 from ma_gym._support.checks import real_number, whole_number
 
 from .open_loop import Random
@@ -71,20 +72,22 @@ class CMAES(_BlackBox):
         from cmaes import CMA
 
         optimisers, samples, values = memory[2:]
-        receiver, n = self.receiver, self.receiver.n_antennas
+        geometry = geometry_of(self.receiver)
         rows, member = np.arange(len(block)), block % self.population
         values[rows, member - 1] = measured
         keys = keys_from(seen, block, self.seed)
         for row in rows[member == 0]:
             seed = int(keys[row]) % 2**32
             if block[row] == 0:
-                even = receiver.ula + receiver.free_travel * (np.arange(n) + 0.5) / n
                 optimiser = CMA(
-                    np.resize(even, samples.shape[2]), self.sigma, seed=seed, population_size=self.population
+                    np.resize(geometry.even_layout, samples.shape[2]),
+                    self.sigma,
+                    seed=seed,
+                    population_size=self.population,
                 )
             else:
                 optimiser = copy.deepcopy(optimisers[row])  # the caller's state stays as it was
                 optimiser.tell(list(zip(samples[row], -values[row], strict=True)))
                 optimiser.reseed_rng(seed)
             optimisers[row], samples[row] = optimiser, [optimiser.ask() for _ in range(self.population)]
-        return project(np.sort(samples[rows, member, :n], axis=1), receiver)
+        return project(geometry.assigned(samples[rows, member, : geometry.n_antennas]), self.receiver)

@@ -1,6 +1,5 @@
 """Optimisers that papers on movable antennas compare with. Like the paper's, they see only the latest block."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ from ma_agents._measurement import precisions
 from ma_agents._paper.surrogate import Problems, model_arena
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Observation, Receiver, project
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import real_number, whole_number
 
@@ -47,20 +47,13 @@ class Alternating(Agent):
         self.resolution = real_number("resolution", resolution, 1e-4, 1024)
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
-        receiver = self.receiver
-        limits = receiver.min_spacing, receiver.aperture, self.sweeps, self.radius, self.resolution
+        receiver, feasible = self.receiver, geometry_of(self.receiver).convex_set
+        limits = feasible.spacing, feasible.length, self.sweeps, self.radius, self.resolution
 
         def run(_: slice, *shared: Any) -> None:
             alternate_rows(*shared, np.empty((3, receiver.n_antennas)), *limits)
 
         return _search(seen, receiver, project(seen.positions, receiver), run)
-
-
-def _pitch(receiver: Receiver) -> float:
-    """Half a wavelength, or the nearest that the spacing, the rail and the grid allow."""
-    pitch = min(max(0.5, receiver.min_spacing), receiver.aperture / max(receiver.n_antennas - 1, 1))
-    grid = receiver.position_grid
-    return pitch if grid is None else grid * max(math.floor(pitch / grid + 1e-6), 1)
 
 
 class Selection(Agent):
@@ -72,17 +65,14 @@ class Selection(Agent):
         self.margin_db = real_number("margin_db", margin_db, 0, 100)
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
-        n, pitch = self.receiver.n_antennas, _pitch(self.receiver)
-        n_ports = math.floor(self.receiver.aperture / pitch + 1e-6) + 1
-        skipped = np.maximum.accumulate(np.rint(seen.positions / pitch) - np.arange(n), axis=1).clip(
-            0, n_ports - n
-        )
-        limits = pitch, n_ports, self.swaps, 10 ** (self.margin_db / 10) + 1e-9
+        geometry = geometry_of(self.receiver)
+        ports = geometry.ports(0.5)
+        limits = *ports, self.swaps, 10 ** (self.margin_db / 10) + 1e-9
 
         def run(_: slice, *shared: Any) -> None:
-            select_rows(*shared, np.empty((3, n)), *limits)
+            select_rows(*shared, np.empty((3, geometry.n_antennas)), *limits)
 
-        return _search(seen, self.receiver, (skipped + np.arange(n)) * pitch, run)
+        return _search(seen, self.receiver, geometry.on_ports(seen.positions, ports), run)
 
 
 class ParticleSwarm(Agent):
@@ -109,9 +99,10 @@ class ParticleSwarm(Agent):
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
         receiver, n, keys = self.receiver, self.receiver.n_antennas, keys_from(seen, block, self.seed)
+        feasible = geometry_of(receiver).convex_set
         motion = (
-            receiver.min_spacing,
-            receiver.free_travel,
+            feasible.spacing,
+            feasible.free_travel,
             self.iterations,
             self.radius and max(self.radius, receiver.position_grid or 0.0),  # a shorter move is rounded away
             self.inertia,

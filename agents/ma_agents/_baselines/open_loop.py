@@ -8,6 +8,7 @@ from ma_agents._agent import Agent
 from ma_agents._draws import keys_from, random_layouts
 from ma_gym import Observation, Receiver
 from ma_gym._kernels.layouts import on_grid
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.streams import mix, uniforms
 from ma_gym._support.checks import real_number, whole_number
 
@@ -15,11 +16,12 @@ from ma_gym._support.checks import real_number, whole_number
 class Uniform(Agent):
     def __init__(self, receiver: Receiver) -> None:
         super().__init__(receiver)
-        self._layout = self.receiver.ula
+        self._geometry = geometry_of(self.receiver)
+        self._layout = self._geometry.start
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
         # Rounding in the observation must not nudge an array that is already in place.
-        in_place = np.abs(seen.positions - self._layout) < 1e-6 * self.receiver.aperture
+        in_place = np.abs(seen.positions - self._layout) < self._geometry.tolerance
         return np.where(in_place, seen.positions, self._layout)
 
 
@@ -32,11 +34,8 @@ class Sparse(Uniform):
             real_number("unevenness", unevenness, 0, 1),
             whole_number("seed", seed, 0, 2**64 - 1),
         )
-        even = np.linspace(0, 1, self.receiver.n_antennas)
-        uneven = even.copy()
-        uneven[1:-1] = np.sort(uniforms(mix(np.array([self.seed], np.uint64)), len(even[1:-1]))[0])
-        shares = even + self.unevenness * (uneven - even)
-        self._layout = on_grid(self.receiver.ula + self.receiver.free_travel * shares, self.receiver)
+        (draws,) = uniforms(mix(np.array([self.seed], np.uint64)), self._layout.size)
+        self._layout = on_grid(self._geometry.spanning_layout(draws, self.unevenness), self.receiver)
 
 
 class Random(Agent):

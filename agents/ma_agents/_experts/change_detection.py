@@ -4,6 +4,7 @@ import numpy as np
 
 from ma_agents._measurement import precisions
 from ma_gym import Observation, Receiver
+from ma_gym._model.config import geometry_of
 
 from .belief import POOR_FIT
 from .memory import Memory
@@ -13,7 +14,7 @@ def notice_change(memory: Memory, seen: Observation, block: np.ndarray, receiver
     """Compare a block with the one before, where both were received at one layout. Comes before `remember`."""
     n = receiver.n_antennas
     repeated = (block > 0) & (
-        np.abs(seen.positions - memory.layouts[:, 0]).max(axis=1) < 1e-6 * receiver.aperture
+        np.abs(seen.positions - memory.layouts[:, 0]).max(axis=1) < geometry_of(receiver).tolerance
     )
     if repeated.any():
         now, before = seen.covariance[repeated], memory.covariances[repeated, 0].reshape(-1, n, n)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ma_agents._measurement import keep_best, measured_db
 from ma_gym import Observation, Receiver
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.lanes import WIDTH
 
 from .likelihood import History
@@ -31,7 +32,7 @@ def blank_memory(receiver: Receiver, size: int, window: int) -> Memory:
     return Memory(
         covariances=np.zeros((size, window, n * n), np.complex128),
         layouts=np.zeros((size, window, n)),
-        incumbents=np.tile(receiver.ula, (size, WIDTH, 1)),
+        incumbents=np.tile(geometry_of(receiver).start, (size, WIDTH, 1)),
         changing=np.zeros(size, np.bool_),
         last_repeat=np.full(size, -(10**6)),
         best_db=np.full(size, -np.inf),

@@ -8,20 +8,12 @@ import numpy as np
 
 from ma_agents._measurement import flatten_and_load
 from ma_gym import Receiver
+from ma_gym._model.beamformers import mvdr_weights, quadratic_form
+from ma_gym._model.signals import add_user
 
 from .memory import Memory
 
 _LOADING = 0.5  # of the noise power, on R̂'s diagonal
-
-
-def _distortionless(covariance: np.ndarray, user: np.ndarray) -> np.ndarray:
-    weights = np.linalg.solve(covariance, user[..., None])[..., 0]
-    gain = np.vecdot(user, weights)[:, None]
-    return np.divide(weights, gain, out=np.zeros_like(weights), where=gain != 0)
-
-
-def _output_power(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    return np.vecdot(weights, (covariance @ weights[..., None])[..., 0]).real
 
 
 def blended_weights(
@@ -31,17 +23,17 @@ def blended_weights(
     n, n_snapshots, identity = receiver.n_antennas, receiver.n_snapshots, np.eye(receiver.n_antennas)
     flat, loading = flatten_and_load(memory.covariances[:, 0], receiver)
     sample = flat.reshape(-1, n, n)
-    modelled = interference + user[:, :, None] * user[:, None].conj()
+    modelled = add_user(interference, user)
     # A model that has gone wrong may be far stronger than the samples, and needs its own cover for rounding.
     loading = (loading + 1e-14 * np.trace(modelled, axis1=1, axis2=2).real)[:, None, None] * identity
     surplus = np.linalg.solve(modelled + loading, sample - modelled)
     misfit = (surplus * surplus.swapaxes(1, 2)).sum(axis=(1, 2)).real * n_snapshots / n**2
     distrust = 1 - np.minimum((1 + 2.5 * np.sqrt(2) / n) / np.maximum(misfit, 1e-9), 1) ** 3
 
-    own = _distortionless(modelled + loading, user)
-    robust = _distortionless(sample + loading + _LOADING * identity, user)
+    own = mvdr_weights(modelled + loading, user)
+    robust = mvdr_weights(sample + loading + _LOADING * identity, user)
     # James and Stein's rule: by chance alone, R̂'s own weights save (N − 1)/T of the output power.
-    least = _output_power(_distortionless(sample + loading, user), sample)
-    saving = np.maximum(_output_power(own, sample) - least, 1e-100)
+    least = quadratic_form(mvdr_weights(sample + loading, user), sample)
+    saving = np.maximum(quadratic_form(own, sample) - least, 1e-100)
     share = distrust * (1 - (n - 1) / n_snapshots * least / saving).clip(0, 1)
     return own + share[:, None] * (robust - own)

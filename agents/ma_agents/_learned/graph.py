@@ -11,7 +11,7 @@ import numpy as np
 from ma_agents._agent import State
 from ma_agents._measurement import precisions
 from ma_gym import Observation, Receiver, action_toward
-from ma_gym.beamforming import steering_vectors
+from ma_gym._model.signals import plane_wave, steering_vectors
 
 from .agent import Learned
 from .layers import Weights, relu, sigmoid
@@ -89,7 +89,7 @@ class GraphView:
         turns = _phase(weights)
         frame, lags = 2 * turns.conj()[..., None] * turns[:, None], positions[..., None] - positions[:, None]
         sides, nearness = np.sign(lags), 1 / np.sqrt(1 + np.abs(lags))
-        waves = np.exp(2j * np.pi * positions)
+        waves = plane_wave(positions, 1.0)
         edges = np.empty((*lags.shape, N_EDGE_INPUTS), np.float32)
         pairs = edges.view(np.complex64)
         pairs[..., 0] = precision * frame / scale[..., None]

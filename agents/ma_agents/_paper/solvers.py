@@ -10,6 +10,7 @@ from ma_agents._measurement import precisions
 from ma_gym import Observation, Receiver, project
 from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._kernels.layouts import layout_array
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import finite_array, real_number, whole_number
 from ma_gym._support.warnings import warn
@@ -133,10 +134,10 @@ class _Solver:
             np.empty(size, np.int64),
             np.empty((size, kept, n)),
         )
-        options = self._options()
+        options, (spacing, free_travel, _) = self._options(), geometry_of(receiver).convex_set
 
         def work(first: int, stop: int) -> None:
-            feasible = FeasibleSet(receiver.min_spacing, receiver.free_travel, np.empty((2, n)))
+            feasible = FeasibleSet(spacing, free_travel, np.empty((2, n)))
             scratch = (
                 model_arena(surrogate._problems),
                 np.empty((3, n), np.complex128),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ma_gym import Channel, Receiver
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import over_rows
@@ -17,15 +18,9 @@ _MOST_PORTS = 512
 
 
 def region_of(receiver: Receiver, search_grid: bool = True) -> Region:
-    grid = receiver.position_grid or 0.0
-    coarse = search_grid and grid > max(_FINE_GRID, receiver.aperture / _MOST_PORTS)
-    return Region(
-        receiver.min_spacing,
-        receiver.free_travel,
-        receiver.aperture,
-        grid,
-        round(receiver.aperture / grid) + 1 if coarse else None,
-    )
+    feasible, grid = geometry_of(receiver).convex_set, receiver.position_grid or 0.0
+    coarse = search_grid and grid > max(_FINE_GRID, feasible.length / _MOST_PORTS)
+    return Region(*feasible, grid, round(feasible.length / grid) + 1 if coarse else None)
 
 
 def scenes_of(channel: Channel, receiver: Receiver) -> Scenes:

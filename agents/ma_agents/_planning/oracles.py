@@ -11,6 +11,7 @@ from ma_agents._draws import keys_from
 from ma_gym import Channel, Observation, Receiver, project
 from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._model.channel_batches import flat_channel
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import whole_number
@@ -28,7 +29,7 @@ def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
         jammer_gains=batch.jammer_gains[:, :0].copy(),
     )
     size = len(silent.path_gains)
-    origins = np.tile(receiver.ula, (size, 1))
+    origins = np.tile(geometry_of(receiver).start, (size, 1))
     layouts = best_layouts(silent, receiver, np.zeros(size, np.uint64), origins, np.full(size, np.inf), 128)
     return silent.sinr_db(layouts - getattr(silent, "position_errors", 0)).reshape(shape)
 

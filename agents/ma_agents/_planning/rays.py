@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ma_gym._model.signals import plane_wave
+
 
 def fewer_rays(directions: np.ndarray, gains: np.ndarray, aperture: float) -> tuple[np.ndarray, np.ndarray]:
     """Rays (..., P) with the same sum all along the rail, to a part in 10⁹, but few even where P is large.
@@ -13,13 +15,12 @@ def fewer_rays(directions: np.ndarray, gains: np.ndarray, aperture: float) -> tu
         return np.ascontiguousarray(directions), np.ascontiguousarray(gains)
     angles = np.pi * (np.arange(n_nodes) + 0.5) / n_nodes
     nodes = np.cos(angles)
-    centred = gains * np.exp(
-        1j * np.pi * aperture * directions
-    )  # about the rail's middle, where phases turn slowest
+    # About the rail's middle, where phases turn slowest.
+    centred = gains * plane_wave(aperture / 2, directions)
     ray_angles = np.arccos(np.clip(directions, -1, 1))
     moments = np.stack(
         [(centred * np.cos(order * ray_angles)).sum(axis=-1) for order in range(n_nodes)], axis=-1
     )
     moments[..., 0] /= 2
     shares = (moments[..., None] * np.cos(np.outer(np.arange(n_nodes), angles))).sum(axis=-2) * 2 / n_nodes
-    return np.broadcast_to(nodes, shares.shape).copy(), shares * np.exp(-1j * np.pi * aperture * nodes)
+    return np.broadcast_to(nodes, shares.shape).copy(), shares * plane_wave(-aperture / 2, nodes)

@@ -14,8 +14,9 @@ import ma_gym
 from ma_agents._adapters.wrapping import is_vec_env
 from ma_agents.solvers import Surrogate
 from ma_gym._episodes.wrapped import config_of
+from ma_gym._model.arrays import decibels
+from ma_gym._model.beamformers import mvdr_sinr
 from ma_gym._support.checks import finite_array
-from ma_gym._support.units import decibels
 from ma_gym._support.warnings import warn
 from ma_gym.beamforming import output_sinr_db
 
@@ -40,17 +41,14 @@ def _checked(result: Any, agent: Any, envs: Any) -> tuple[np.ndarray, Any]:
 def _diagnose(envs: Any, anchor_observations: np.ndarray, anchor: Any, info: dict[str, Any]) -> Measures:
     """How the last move looked from its anchor, beside how it turned out."""
     channel, positions = envs.reveal_channel(), info["positions"]
-    user = channel.user_response(positions)
-    frozen = np.vecdot(
-        user, np.linalg.solve(channel.interference_covariance(anchor), user[..., None])[..., 0]
-    )
+    frozen = mvdr_sinr(channel.user_response(positions), channel.interference_covariance(anchor))
     sinr = 10 ** (info["sinr_db"] / 10)
     return {
         "true_objective_db": decibels(sinr / (1 + sinr)),
         "surrogate_objective_db": decibels(
             Surrogate(ma_gym.decode(anchor_observations, envs.config), envs.config).value(positions)
         ),
-        "frozen_gain_db": decibels(frozen.real) - (info["sinr_db"] - info["gain_db"]),
+        "frozen_gain_db": decibels(frozen) - (info["sinr_db"] - info["gain_db"]),
     }
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ma_gym._model.signals import steering_vectors
 from ma_gym._simd.threads import one_blas_thread
-from ma_gym.beamforming import steering_vectors
 
 _ROUGH_BAND = 2.0  # in the units of sin θ: what samples a quarter of a wavelength apart can hold
 _FAINTEST = 1e-9

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ma_gym.beamforming import steering_vectors
+from ma_gym._model.signals import plane_wave, steering_vectors
 
 from .fisher_scoring import Fit, refine, residues, with_learnt_levels
 from .model import JammerModel, Prior
@@ -24,7 +24,7 @@ class Clusters(JammerModel):
         half = self.data.basis.span / 2
         x = positions[..., None, :] / half - 1
         direction, amplitude, slope, bend = jammers.T[..., None]
-        return np.exp(2j * np.pi * half * direction.real * x), amplitude + x * (slope + x * bend), x
+        return plane_wave(half * direction.real, x), amplitude + x * (slope + x * bend), x
 
     def fields(self, jammers: np.ndarray, positions: np.ndarray | None = None) -> np.ndarray:
         waves, amplitudes, _ = self._parts(
@@ -54,7 +54,7 @@ class Clusters(JammerModel):
         half, step = self.data.basis.span / 2, 0.01
         differences = np.array([[0, 1, 0], [0.5j, 0, -0.5j], [-1, 2, -1]]) / step ** np.arange(3)[:, None]
         directions = jammers[:, DIRECTION, None].real + np.array([-step, 0, step]) / (2 * np.pi * half)
-        return directions, jammers[:, AMPLITUDE:] @ differences * np.exp(-2j * np.pi * half * directions)
+        return directions, jammers[:, AMPLITUDE:] @ differences * plane_wave(-half, directions)
 
 
 def as_clusters(directions: np.ndarray, powers: np.ndarray) -> np.ndarray:

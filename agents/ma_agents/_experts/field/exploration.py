@@ -8,6 +8,9 @@ from ma_agents._experts.memory import Memory
 from ma_agents._experts.plan import plan, price_of_moves
 from ma_agents._planning.objective import Scenes
 from ma_gym import Receiver
+from ma_gym._model.arrays import decibels
+from ma_gym._model.beamformers import mvdr_sinr
+from ma_gym._model.signals import covariance
 from ma_gym._simd.streams import complex_normals
 
 from .fisher_scoring import Fit
@@ -30,7 +33,7 @@ def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
 def _predicted_db(fit: Fit, parameters: Parameters, layouts: np.ndarray) -> np.ndarray:
     user, interference = fit.model.expected(parameters, layouts)
     loaded = interference + fit.model.data.blocks.floors.max() * np.eye(layouts.shape[1])
-    return 10 * np.log10(np.abs(np.vecdot(user, np.linalg.solve(loaded, user[..., None])[..., 0])) + 1e-30)
+    return decibels(np.abs(mvdr_sinr(user, loaded)))
 
 
 def _information(fit: Fit, errors: np.ndarray, layouts: np.ndarray, n_snapshots: int) -> np.ndarray:
@@ -38,7 +41,7 @@ def _information(fit: Fit, errors: np.ndarray, layouts: np.ndarray, n_snapshots:
     model = fit.model
     sources, changes = model.sources(fit.parameters, layouts), model.changes(fit.parameters, errors, layouts)
     noise = (fit.parameters.front_end.noise + model.data.blocks.floors.max()) * np.eye(layouts.shape[1])
-    strengths, axes = np.linalg.eigh(sources.swapaxes(1, 2) @ sources.conj() + noise)
+    strengths, axes = np.linalg.eigh(covariance(sources, noise))
     whitener = axes.conj() / np.sqrt(np.abs(strengths))[:, None]
     half = (changes @ whitener).swapaxes(2, 3) @ (sources @ whitener).conj()
     variances = np.mean(np.abs(half + half.conj().swapaxes(2, 3)) ** 2, axis=0)

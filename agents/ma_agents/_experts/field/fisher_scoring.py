@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ma_gym._model.signals import add_user
 from ma_gym._simd.linalg.tiled import Factor, diagonal_of, zero_matrix
 
 from .equations import block_costs, equations_arena, normal_equations
@@ -125,7 +126,7 @@ def residues(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """
     blocks, gains = fit.model.data.blocks, 1 / fit.parameters.front_end.corrections
     user, interference = fit.model.expected(fit.parameters, blocks.layouts)
-    modelled = interference + user[:, :, None] * user[:, None].conj()
+    modelled = add_user(interference, user)
     solved = (
         np.linalg.inv(
             modelled + (blocks.floors[:, None] * np.abs(gains) ** 2)[..., None] * np.eye(len(gains))

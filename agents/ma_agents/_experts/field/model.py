@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._kernels.hardware import coupling_shape
-from ma_gym.beamforming import steering_vectors
+from ma_gym._model.signals import coupling_matrix, covariance, response
 
 from .parameters import COUPLING, FIXED, GAINS, NOISE, PHASES, ROUGH, USER, Data, Parameters
 
@@ -63,7 +62,7 @@ class JammerModel:
         if positions is None:
             user = data.believed + parameters.user @ data.modes(parameters.user.size)
         else:
-            user = steering_vectors(positions, data.directions) @ data.gains
+            user = response(positions, data.directions, data.gains)
             user += parameters.user @ data.basis.at(positions, parameters.user.size)
         return np.concatenate([self.fields(parameters.jammers, positions), user[..., None, :]], axis=-2)
 
@@ -94,11 +93,10 @@ class JammerModel:
     def expected(self, parameters: Parameters, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The user's response and R_{i+n}, in the receiver's own samples."""
         front, identity = parameters.front_end, np.eye(self.data.n)
-        mixing = (identity + front.coupling * coupling_shape(positions)) / front.corrections
+        mixing = coupling_matrix(positions, front.coupling) / front.corrections
         sources = self.sources(parameters, positions) @ mixing
-        jammers = sources[..., :-1, :]
         noise = front.noise * identity / np.abs(front.corrections) ** 2
-        return sources[..., -1, :], jammers.swapaxes(-1, -2) @ jammers.conj() + noise
+        return sources[..., -1, :], covariance(sources[..., :-1, :], noise)
 
     def derivatives(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """The atoms and terms of `normal_equations`."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym.beamforming import steering_vectors
+from ma_gym._model.signals import response
 
 from .basis import Basis
 from .equations import Blocks, FrontEnd
@@ -51,7 +51,7 @@ class Data:
             float(blocks.covariances[:, :: self.n + 1].real.sum()) / max(blocks.layouts.size, 1), 1.0
         )
         self.user_power = float(np.sum(np.abs(gains) ** 2)) + 1e-6
-        self.believed = steering_vectors(blocks.layouts, directions) @ gains
+        self.believed = response(blocks.layouts, directions, gains)
         self._modes = np.empty((0, 0, 0))
         self.n_blocks = float(np.minimum(blocks.weights / n_snapshots, 1).sum())  # less what was forgotten
         self.n_values = self.n_blocks * self.n**2

@@ -4,6 +4,7 @@ import numpy as np
 
 from ma_agents._measurement import flatten_and_load
 from ma_gym import Observation, Receiver
+from ma_gym._model.signals import steering_vectors
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import one_blas_thread
 
@@ -32,8 +33,8 @@ class Spectrum:
         with one_blas_thread:
             nodes, resampling = _resampling(count, directions, self._length)
             fine_nodes, fine_resampling = _resampling(count + 10, directions, self._length)
-        phases = 2 * np.pi * np.outer(rail.places, fine_nodes)
-        waves = np.stack([np.cos(phases), np.sin(phases)], axis=1).reshape(-1, len(fine_nodes))
+        steering = steering_vectors(rail.places, fine_nodes)
+        waves = np.stack([steering.real, steering.imag], axis=1).reshape(-1, len(fine_nodes))
         spare = max(receiver.n_snapshots - receiver.n_antennas, 0)
         shrinkage = max((spare**2 - 1) / receiver.n_snapshots**2, 0.25)
         arrays = map(np.ascontiguousarray, (nodes, resampling, resampling.T, fine_resampling, waves))

@@ -1,0 +1,76 @@
+"""Beamforming weights w, and the SINR of the output wᴴr. As in signals.py, nothing is checked."""
+
+import math
+
+from ma_gym._support.warnings import warn
+
+from .arrays import Array, identity, namespace
+from .signals import steering_vectors
+
+
+def quadratic_form(vector: Array, matrix: Array) -> Array:
+    """vᴴ·M·v, for a Hermitian M."""
+    xp = namespace(vector, matrix)
+    return xp.real(xp.vecdot(vector, (matrix @ vector[..., None])[..., 0]))
+
+
+def _solve(covariance: Array, response: Array, least_norm: bool = False) -> Array:
+    """R⁻¹h."""
+    xp = namespace(covariance, response)
+    if covariance.dtype == xp.complex64:
+        warn(
+            "JAX computes in single precision here, which loses the noise beside strong jammers. Call "
+            "jax.config.update('jax_enable_x64', True) first."
+        )
+    if least_norm:
+        cutoff = max(1e-15, 4 * float(xp.finfo(covariance.dtype).eps))
+        return (xp.linalg.pinv(covariance, rtol=cutoff, hermitian=True) @ response[..., None])[..., 0]
+    return xp.linalg.solve(covariance, response[..., None])[..., 0]
+
+
+def distortionless(weights: Array, response: Array) -> Array:
+    """Scaled so that wᴴh = 1. A dead channel gets zeros."""
+    xp = namespace(weights, response)
+    gain = xp.vecdot(response, weights)[..., None]
+    return xp.where(
+        gain != 0, weights / xp.where(gain != 0, gain, xp.ones_like(gain)), xp.zeros_like(weights)
+    )
+
+
+def mvdr_weights(covariance: Array, response: Array, least_norm: bool = False) -> Array:
+    """w = R⁻¹h / (hᴴR⁻¹h). With `least_norm`, R may be singular."""
+    return distortionless(_solve(covariance, response, least_norm), response)
+
+
+def recursive_mvdr_weights(snapshots: Array, response: Array, loading: float) -> Array:
+    """The weights (T, N) after each of the snapshots (N, T).
+
+    Potter's update keeps a square root of the inverse, which unlike Sherman and Morrison's stays definite.
+    """
+    xp, (n, n_snapshots), weights = namespace(snapshots), snapshots.shape, []
+    root = (1 + 0j) * identity(n, snapshots) / math.sqrt(max(n_snapshots, 1) * loading)
+    for snapshot in snapshots.mT:
+        whitened = xp.conj(root).mT @ snapshot
+        energy = 1 + xp.real(xp.vecdot(whitened, whitened))
+        root = root - (root @ whitened)[:, None] * xp.conj(whitened) / (energy + xp.sqrt(energy))
+        weights.append(root @ (xp.conj(root).mT @ response))
+    return distortionless(xp.stack(weights) if weights else snapshots.mT, response)
+
+
+def output_sinr(weights: Array, response: Array, interference: Array) -> Array:
+    """|wᴴh|² / (wᴴ·R_{i+n}·w), under any weights."""
+    xp = namespace(weights, response, interference)
+    unwanted = quadratic_form(weights, interference)
+    return xp.abs(xp.vecdot(weights, response)) ** 2 / xp.clip(unwanted, xp.finfo(unwanted.dtype).tiny, None)
+
+
+def mvdr_sinr(response: Array, interference: Array) -> Array:
+    """hᴴ·R_{i+n}⁻¹·h: the largest `output_sinr`, which the MVDR weights reach."""
+    xp = namespace(response, interference)
+    return xp.real(xp.vecdot(response, _solve(interference, response)))
+
+
+def beampattern(weights: Array, positions: Array, directions: Array) -> Array:
+    """|wᴴa(x, u)|², (..., L)."""
+    xp = namespace(weights, positions)
+    return xp.abs((xp.conj(weights)[..., None, :] @ steering_vectors(positions, directions))[..., 0, :]) ** 2

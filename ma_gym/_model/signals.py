@@ -1,0 +1,47 @@
+"""The signal model: what the antennas receive. Lengths are in wavelengths, and leading axes broadcast.
+
+These functions check nothing. Their arrays are of one library, and in double precision.
+"""
+
+import math
+
+from .arrays import Array, identity, namespace
+from .constants import COUPLING_FLOOR
+
+
+def plane_wave(positions: Array, directions: Array) -> Array:
+    """exp(j·2π·x·u), element by element: the phase at x of a wave from the direction u = sin θ."""
+    return namespace(positions, directions).exp(2j * math.pi * positions * directions)
+
+
+def steering_vectors(positions: Array, directions: Array) -> Array:
+    """a(x, u) as columns (..., N, L), for positions (..., N) and directions (..., L)."""
+    return plane_wave(positions[..., :, None], directions[..., None, :])
+
+
+def response(positions: Array, directions: Array, gains: Array) -> Array:
+    """h(x) = Σ_l α_l·a(x, u_l), (..., N): one source, over its coherent paths (..., L)."""
+    return (steering_vectors(positions, directions) @ gains[..., None])[..., 0]
+
+
+def covariance(responses: Array, noise: Array) -> Array:
+    """Σ_i g_i·g_iᴴ + noise, (..., N, N), for independent sources with the responses (..., I, N)."""
+    return responses.mT @ namespace(responses).conj(responses) + noise
+
+
+def add_user(interference: Array, user: Array) -> Array:
+    """R = R_{i+n} + h₀·h₀ᴴ."""
+    return interference + user[..., :, None] * namespace(user).conj(user)[..., None, :]
+
+
+def sample_covariance(snapshots: Array) -> Array:
+    """R̂ = Σ_t r_t·r_tᴴ / T, from snapshots (..., N, T)."""
+    return snapshots @ namespace(snapshots).conj(snapshots).mT / snapshots.shape[-1]
+
+
+def coupling_matrix(positions: Array, strength: Array) -> Array:
+    """C, (..., N, N): ones on its diagonal, and strength·exp(−j·2π·ρ) / 2ρ between antennas ρ apart."""
+    xp, eye = namespace(positions), identity(positions.shape[-1], positions)
+    distances = xp.abs(positions[..., :, None] - positions[..., None, :])
+    falling = (1 - eye) / (2 * xp.clip(distances, COUPLING_FLOOR, None))
+    return eye + strength * (plane_wave(distances, -1.0) * falling)
