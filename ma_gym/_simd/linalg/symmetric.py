@@ -1,25 +1,48 @@
-"""Small real linear systems, in place."""
+"""Small real symmetric systems, in place: one in a NumPy array, or eight in a matrix of lanes."""
+
+from typing import Any
 
 import numpy as np
 
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lanes import Real, at_least, sqrt
+
+
+def _cholesky(root_of: Any) -> Any:
+    """`root_of(pivot, diagonal)` gives the factor's diagonal entry, and whether to go on."""
+
+    def factorize(matrix: Any, n: int) -> bool:
+        """Overwrite the leading n × n lower triangle with its Cholesky factor."""
+        for j in range(n):  # by columns, so that the processor can overlap the sums
+            for i in range(j, n):
+                rest = matrix[i, j]
+                for k in range(j):
+                    rest -= matrix[i, k] * matrix[j, k]
+                if j < i:
+                    matrix[i, j] = rest / matrix[j, j]
+                else:
+                    matrix[i, i], definite = root_of(rest, matrix[i, i])
+                    if not definite:
+                        return False
+        return True
+
+    return kernel(factorize)
 
 
 @kernel
-def factorize(matrix: np.ndarray, n: int) -> bool:
-    """Overwrite the leading n × n lower triangle with its Cholesky factor. False if it isn't definite."""
-    for i in range(n):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = rest / matrix[j, j]
-            elif rest > 0:
-                matrix[i, i] = np.sqrt(rest)
-            else:
-                return False
-    return True
+def _strict_root(pivot: float, diagonal: float) -> tuple[float, bool]:
+    return np.sqrt(pivot), pivot > 0
+
+
+@kernel
+def _floored_root(pivot: Real, diagonal: Real) -> tuple[Real, bool]:
+    return sqrt(at_least(pivot, 1e-14 * diagonal + 1e-200)), True
+
+
+factorize = _cholesky(_strict_root)  # False if the matrix isn't definite
+factorize_lanes = _cholesky(
+    _floored_root
+)  # a lane can't stop alone, so rounding is kept from making it indefinite
 
 
 @kernel

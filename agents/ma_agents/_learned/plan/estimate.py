@@ -27,6 +27,7 @@ from ma_gym._simd.lanes import (
     where,
 )
 from ma_gym._simd.linalg.hermitian import cholesky, whiten
+from ma_gym._simd.linalg.symmetric import factorize_lanes
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 
 _CAPON_SHARE = 0.015  # of the prior, so that a peak can grow where there was none
@@ -125,17 +126,6 @@ def _dot(left: Reals, i: int, i_step: int, right: Reals, j: int, j_step: int, co
         )
         i, j = i + 2 * i_step, j + 2 * j_step
     return (multiply_add(left[i], right[j], even) if count & 1 else even) + odd
-
-
-@kernel
-def _factorize(matrix: Reals, p: int) -> None:
-    """Cholesky's, in the lower triangle."""
-    for j in range(p):
-        pivot = matrix[j, j] - _dot(matrix, j * p, 1, matrix, j * p, 1, j)
-        matrix[j, j] = sqrt(at_least(pivot, 1e-14 * matrix[j, j] + 1e-200))
-        reciprocal = 1.0 / matrix[j, j]
-        for i in range(j + 1, p):
-            matrix[i, j] = (matrix[i, j] - _dot(matrix, i * p, 1, matrix, j * p, 1, j)) * reciprocal
 
 
 @kernel
@@ -248,13 +238,13 @@ def _update_powers(tables: Tables, scratch: _Scratch) -> None:
             scratch.scaled[u] = powers[u] * powers[u] * tables.resampling[i, u]
         for j in range(i + 1):
             root[i, j] = _weighted(tables.resampling, j, scratch.scaled)
-    _factorize(root, p)
+    factorize_lanes(root, p)
     for j in range(p):
         for i in range(j, p):
             column[i] = _dot(information, i * p + j, 1, root, j * p + j, p, p - j)
         for i in range(j, p):
             system[i, j] = _dot(root, i * p + i, p, column, i, 1, p - i) + (1.0 if i == j else 0.0)
-    _factorize(system, p)
+    factorize_lanes(system, p)
     _resample(tables.resampling, powers, solved)
     for i in range(p):
         column[i] = scratch.evidence[i] - _dot(information, i * p, 1, solved, 0, 1, p)
