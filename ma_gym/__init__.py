@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from . import beamforming, wrappers
+from . import _migrations, beamforming, wrappers  # noqa: F401
 from ._env import AntiJamEnv
 from ._episodes import ids as _ids
 from ._episodes.ids import ENV_IDS

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ma_gym._kernels.channels import move_all_jammers
+from ma_gym._kernels.scratch import step_arena
 from ma_gym._kernels.settings import band_of, bytes_per_row, extras_of, settings_record
 from ma_gym._kernels.state import LEVELS, PHASES, SCENE, State
-from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step, step_arena
+from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step
 from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
 from ma_gym._model.config import Config, has_impairments, most_jammers, observation_size
 from ma_gym._model.signals import plane_wave

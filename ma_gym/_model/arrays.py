@@ -75,6 +75,10 @@ def identity(size: int, like: Array) -> Array:
     return as_like(np.eye(size), like)
 
 
+def conj(array: Array) -> Array:
+    return array.conj()  # for torch the standard's function takes a slow path under vmap
+
+
 def to_complex(real: Array, imaginary: Array) -> Array:
     if library_of(real):
         return real + 1j * imaginary

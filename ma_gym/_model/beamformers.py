@@ -4,7 +4,7 @@ import math
 
 from ma_gym._support.warnings import warn
 
-from .arrays import Array, identity, namespace
+from .arrays import Array, conj, identity, namespace
 from .signals import steering_vectors
 
 
@@ -50,10 +50,10 @@ def recursive_mvdr_weights(snapshots: Array, response: Array, loading: float) ->
     xp, (n, n_snapshots), weights = namespace(snapshots), snapshots.shape, []
     root = (1 + 0j) * identity(n, snapshots) / math.sqrt(max(n_snapshots, 1) * loading)
     for snapshot in snapshots.mT:
-        whitened = xp.conj(root).mT @ snapshot
+        whitened = conj(root).mT @ snapshot
         energy = 1 + xp.real(xp.vecdot(whitened, whitened))
-        root = root - (root @ whitened)[:, None] * xp.conj(whitened) / (energy + xp.sqrt(energy))
-        weights.append(root @ (xp.conj(root).mT @ response))
+        root = root - (root @ whitened)[:, None] * conj(whitened) / (energy + xp.sqrt(energy))
+        weights.append(root @ (conj(root).mT @ response))
     return distortionless(xp.stack(weights) if weights else snapshots.mT, response)
 
 
@@ -73,4 +73,4 @@ def mvdr_sinr(response: Array, interference: Array) -> Array:
 def beampattern(weights: Array, positions: Array, directions: Array) -> Array:
     """|wᴴa(x, u)|², (..., L)."""
     xp = namespace(weights, positions)
-    return xp.abs((xp.conj(weights)[..., None, :] @ steering_vectors(positions, directions))[..., 0, :]) ** 2
+    return xp.abs((conj(weights)[..., None, :] @ steering_vectors(positions, directions))[..., 0, :]) ** 2

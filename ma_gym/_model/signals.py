@@ -5,7 +5,7 @@ These functions check nothing. Their arrays are of one library, and in double pr
 
 import math
 
-from .arrays import Array, identity, namespace
+from .arrays import Array, conj, identity, namespace
 from .constants import COUPLING_FLOOR
 
 
@@ -26,17 +26,17 @@ def response(positions: Array, directions: Array, gains: Array) -> Array:
 
 def covariance(responses: Array, noise: Array) -> Array:
     """Σ_i g_i·g_iᴴ + noise, (..., N, N), for independent sources with the responses (..., I, N)."""
-    return responses.mT @ namespace(responses).conj(responses) + noise
+    return responses.mT @ conj(responses) + noise
 
 
 def add_user(interference: Array, user: Array) -> Array:
     """R = R_{i+n} + h₀·h₀ᴴ."""
-    return interference + user[..., :, None] * namespace(user).conj(user)[..., None, :]
+    return interference + user[..., :, None] * conj(user)[..., None, :]
 
 
 def sample_covariance(snapshots: Array) -> Array:
     """R̂ = Σ_t r_t·r_tᴴ / T, from snapshots (..., N, T)."""
-    return snapshots @ namespace(snapshots).conj(snapshots).mT / snapshots.shape[-1]
+    return snapshots @ conj(snapshots).mT / snapshots.shape[-1]
 
 
 def coupling_matrix(positions: Array, strength: Array) -> Array:

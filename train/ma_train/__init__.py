@@ -5,6 +5,7 @@ from ._benchmark.results import Results, load_results
 from ._benchmark.run import benchmark, evaluate
 from ._learning.datasets import dataset
 from ._learning.train import train
+from ._migrations import keep_pickles_opening as _keep_pickles_opening
 from ._paper.reproduce import reproduce
 from ._paper.sweep import sweep
 from ._scoring.seeds import trial_seed
@@ -25,3 +26,5 @@ __all__ = [
     "train",
     "trial_seed",
 ]
+
+_keep_pickles_opening(Results, SuiteResults)

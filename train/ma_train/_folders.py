@@ -1,7 +1,6 @@
 """Output folders. Each holds `run.json`, which says what made it, so that only the same run may go on there."""
 
 import csv
-import dataclasses
 import importlib.metadata
 import json
 import os
@@ -20,6 +19,8 @@ from ma_gym._support.files import (
     check_format,
     write_text,
 )
+
+from ._migrations import run_v1
 
 RUN_FORMAT, RUN_VERSION = "ma-antijam-gym run", 1
 
@@ -77,30 +78,16 @@ def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
         yield f"{name} was {stored!r} and is now {wanted!r}"
 
 
-def _defaults_of(kind: Any) -> dict[str, Any]:
-    return plain(
-        {
-            field.name: field.default
-            for field in dataclasses.fields(kind)
-            if field.default is not dataclasses.MISSING
-        }
-    )
-
-
 def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Path:
     """Start a run in a new or empty folder, or go on in one that holds the same run.
 
-    `parts` names the dataclass behind a part of `run`. A field that an earlier release lacked has its default.
+    `parts` names the dataclass behind a part of `run`. A field that the stored run lacks has its default.
     """
     folder, record = Path(out), {"format": RUN_FORMAT, "format_version": RUN_VERSION, **plain(run)}
     if (folder / "run.json").exists():
         stored = read_json(folder / "run.json", RUN_FORMAT, RUN_VERSION)
         stored = {key: value for key, value in stored.items() if key not in ("versions", "earlier_steps")}
-        for name, kind in ({"settings": ma_gym.Config} | parts).items():
-            if isinstance(stored.get(name), dict):
-                stored[name] = _defaults_of(kind) | stored[name]
-        if "names" in record:
-            stored.setdefault("names", record["names"])
+        stored = plain(run_v1(stored, record, {"settings": ma_gym.Config} | parts))
         if differences := list(_differences(stored, record, "")):
             raise ValueError(
                 f"{folder} holds a run with other settings: {'; '.join(differences[:8])}. "

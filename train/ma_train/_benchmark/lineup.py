@@ -15,15 +15,12 @@ from ma_agents._learned.policy_file import as_name, locate
 from ma_gym import Receiver
 from ma_gym._support.warnings import warn
 from ma_train._folders import RUN_FORMAT, RUN_VERSION, read_json
+from ma_train._migrations import run_v1_default_agents
 from ma_train._scoring.study import JAMMER_FREE, STILL, Wrapped
 
 from .summary import REFERENCE
 
 Lineup = dict[str, Any]  # from labels to an agent, or to a list of one method's training seeds
-_FIRST_RELEASE = (
-    *("ula", "random", "ptrso", "pgd", "pnm", "historical", "random-search", "cma-es", "parametric"),
-    *("ppo-raw", "sac", "ppo", "ppo-imitation", "oracle-local", "oracle"),
-)
 
 
 def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
@@ -39,12 +36,10 @@ def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
 
 
 def as_when_stored(names: list[str], out: Any) -> list[str]:
-    """A run of the default agents that the first release began goes on without those that came later."""
-    earlier = [name for name in names if name in _FIRST_RELEASE]
+    """The default agents; or those of the run in `out`, if they were the default ones when it began."""
     with contextlib.suppress(OSError, TypeError, ValueError):  # `claim` explains what is wrong there
         stored = read_json(Path(out) / "run.json", RUN_FORMAT, RUN_VERSION).get("agents")
-        if stored in (earlier, [name for name in earlier if name not in ma_agents.LEARNED]):
-            return stored
+        return run_v1_default_agents(stored, names, ma_agents.LEARNED)
     return names
 
 

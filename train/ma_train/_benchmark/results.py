@@ -9,9 +9,10 @@ import numpy as np
 
 from ma_gym._support.files import PathLike
 from ma_train._folders import read_json, write_csv, write_json
+from ma_train._migrations import summary_v1, trials_csv_v1
 from ma_train._reports.benchmark import benchmark_frame, benchmark_table, draw_gain_by_block, write_reports
 from ma_train._reports.tables import as_html, as_text
-from ma_train._scoring.recording import COLUMNS, SAMPLED, Measures
+from ma_train._scoring.recording import COLUMNS, Measures
 
 SUMMARY_FORMAT, SUMMARY_VERSION = "ma-antijam-gym summary", 1
 _TRIAL_KEYS, _SEED_KEYS = ("agent", "trial"), ("agent", "training_seed", "trial")
@@ -32,10 +33,10 @@ class Results:
     seeds: dict[str, dict[str, np.ndarray]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return as_text(benchmark_table(self.summary))
+        return as_text(benchmark_table(summary_v1(self.summary)))
 
     def _repr_html_(self) -> str:
-        return as_html(benchmark_table(self.summary))
+        return as_html(benchmark_table(summary_v1(self.summary)))
 
     def to_frame(self) -> Any:
         """A pandas table with a row for each agent, ranked. The `_ci95` columns are intervals' half widths."""
@@ -61,9 +62,9 @@ def _read_table(path: Path, keys: tuple[str, ...], count: int, trials: int) -> n
         text = path.read_text("utf-8")
         if not text.endswith("\n") or not text.startswith(",".join((*keys, *COLUMNS[:-1]))):
             raise ValueError("its header or its last line is wrong")
-        numbers = list(range(len(keys), len(keys) + len(COLUMNS)))
-        if not text.startswith(",".join((*keys, *COLUMNS))):  # the first release scored sample weights alone
-            numbers[-1] = numbers[COLUMNS.index(SAMPLED)]
+        numbers = [
+            len(keys) + COLUMNS.index(each) for each in trials_csv_v1(text.partition("\n")[0], COLUMNS)
+        ]
         values = np.loadtxt(
             path, delimiter=",", quotechar='"', comments=None, skiprows=1, usecols=numbers, encoding="utf-8"
         )

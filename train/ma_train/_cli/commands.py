@@ -30,7 +30,7 @@ from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
 from ma_train._progress import console
 from ma_train._reports.benchmark import benchmark_table
 from ma_train._reports.suite import suite_table
-from ma_train._reports.tables import as_text
+from ma_train._reports.tables import as_text, heading_of
 
 from .arguments import build_parser
 from .settings_file import parse_pair, read_settings
@@ -120,8 +120,8 @@ def _run(command: str, options: dict[str, Any]) -> None:
         options.setdefault("out", "channels.npz" if arrays else "paths.csv")
         importers.convert(options.pop("file"), **options)
     else:
-        for family, names in itertools.groupby(FAMILIES, FAMILIES.get):
-            print(family)
+        for family, names in itertools.groupby(FAMILIES, FAMILIES.__getitem__):
+            print(heading_of(family))
             for name in names:
                 print(textwrap.fill(f"  {name:14} {SUMMARIES[name]}", width, subsequent_indent=" " * 17))
     if "out" in options:

@@ -32,9 +32,9 @@ def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
 
 def _changes(summary: Summary) -> str:
     """What the run changed of its id's settings and its agents' defaults, in brackets."""
-    changes = summary.get("chosen_settings", {}) | {
+    changes = summary["chosen_settings"] | {
         f"{label}.{key}": value
-        for label, each in summary.get("parameters", {}).items()
+        for label, each in summary["parameters"].items()
         for key, value in each.items()
     }
     listed = " ".join(", ".join(f"{key}={value}" for key, value in changes.items()).split())
@@ -59,7 +59,7 @@ def _caption(summary: Summary) -> list[str]:
         {label: row["scored_through"] for label, row in summary["agents"].items() if "scored_through" in row}
     )
     lines += [f"Left out: {reason}" for reason in summary["left_out"]]
-    return lines + [f"Warning: {' '.join(caveat.split())}" for caveat in summary.get("warnings", ())]
+    return lines + [f"Warning: {' '.join(caveat.split())}" for caveat in summary["warnings"]]
 
 
 def benchmark_table(summary: Summary) -> Table:
@@ -75,7 +75,7 @@ def benchmark_table(summary: Summary) -> Table:
         "vs ptrso": "vs_ptrso_db",
         "Oracle gap": "oracle_gap_db",
     }
-    own = ", ".join(label for label, row in agents.items() if row.get("own_weights"))
+    own = ", ".join(label for label, row in agents.items() if row["own_weights"])
     achieved = (
         "Achieved: the last block's SINR under the sample covariance's weights"
         + f", or the agent's own ({own})" * bool(own)
@@ -96,7 +96,7 @@ def benchmark_table(summary: Summary) -> Table:
         Column("Beats ULA", [number(100 * row["beats_ula"]["mean"], 1) for row in rows], "%"),
         Column(
             "Achieved",
-            [plus_minus(row.get("final_achieved_sinr_db", row["final_smi_sinr_db"])) for row in rows],
+            [plus_minus(row["final_achieved_sinr_db"]) for row in rows],
             "dB",
             f"{achieved}.",
         ),

@@ -58,13 +58,18 @@ def family_of(label: str, row: Mapping[str, Any]) -> str:
     return FAMILIES[label] if label in FAMILIES and "scored_through" not in row else "Your agents"
 
 
+def heading_of(family: str) -> str:
+    """In array processing "blind" is said of methods that do adapt, without a known signal."""
+    return "Blind (open-loop)" if family == "Blind" else family
+
+
 def ranked(rows: Mapping[str, Any], standing: Callable[[Any], Any]) -> tuple[dict[str, Any], dict[int, str]]:
     """Rows from the best down, and their headings. A long list goes by family, each placed by its best member."""
     labels, headings = sorted(rows, key=lambda label: standing(rows[label]), reverse=True), {}
     family = {label: family_of(label, rows[label]) for label in labels}
     if len(labels) > _UNGROUPED and len(families := list(dict.fromkeys(family.values()))) > 1:
         labels.sort(key=lambda label: families.index(family[label]))
-        headings = {[family[label] for label in labels].index(each): each for each in families}
+        headings = {[family[label] for label in labels].index(each): heading_of(each) for each in families}
     return {label: rows[label] for label in labels}, headings
 
 

@@ -11,10 +11,11 @@ from ma_gym._episodes.wrapped import config_of
 from ma_gym._kernels.settings import bytes_per_row
 from ma_gym._support.files import read_arrays, write_arrays
 from ma_gym._support.warnings import warn
+from ma_train._migrations import chunk_v1, chunk_v1_lacks_own_weights
 from ma_train._progress import progress_bar
 
 from .environments import make_envs
-from .recording import ACHIEVED, SAMPLED, Measures
+from .recording import Measures
 from .study import Study
 from .trials import join, run_trials
 from .workers import Chunk, Resources, alike, compute
@@ -45,7 +46,7 @@ def _completed(measures: Measures | None, folder: Path | None) -> Measures:
         raise ValueError(
             f"A file in {folder}/chunks was removed or damaged during the run. Run it again there."
         )
-    return {ACHIEVED: measures[SAMPLED]} | measures if SAMPLED in measures else measures
+    return chunk_v1(measures)
 
 
 def _check_unchanged(study: Study, chunk: Chunk, stored: Measures, folder: Path) -> None:
@@ -88,8 +89,7 @@ def run_studies(
         if chunk.study in unchecked:
             _check_unchanged(studies[chunk.study], chunk, stored, folder)
             unchecked.remove(chunk.study)
-        if ACHIEVED not in stored and studies[chunk.study].agent == "parametric":
-            # The first release scored no weights. Run it again for those, and leave its file as it is.
+        if chunk_v1_lacks_own_weights(stored, studies[chunk.study].agent):
             missing.append(chunk)
             unsaved[chunk] = stored
     with progress_bar(resources.progress) as bar:

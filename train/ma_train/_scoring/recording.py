@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from ma_gym._episodes.wrapped import config_of, revealer_of
+from ma_train._migrations import ACHIEVED, SAMPLED
 
 from .unwrapped import Scores, watch_scores
 
@@ -19,7 +20,6 @@ COLUMNS = (
     "mean_reward",
     "final_achieved_sinr_db",
 )
-ACHIEVED, SAMPLED = "final_achieved_sinr_db", "final_smi_sinr_db"
 Measures = dict[str, np.ndarray]
 _WAY_OUT = "Score without that wrapper: pass wrap= with the others, or wrap=lambda envs: envs."
 

@@ -19,6 +19,7 @@ from ma_gym._model.beamformers import mvdr_sinr
 from ma_gym._support.checks import finite_array
 from ma_gym._support.warnings import warn
 from ma_gym.beamforming import output_sinr_db
+from ma_train._migrations import chunk_v1_marks
 
 from .harness import Harness, set_up
 from .recording import ACHIEVED, Measures
@@ -128,11 +129,9 @@ def join(parts: Sequence[Measures]) -> Measures:
 
 
 def same_trials(first: Measures, second: Measures) -> bool:
-    """Whether two agents met the same channels, starts and noise. The first release's chunks have no marks."""
-    if "mark" in first and "mark" in second:
-        return np.allclose(first["mark"], second["mark"], rtol=0, atol=1e-5)
-    ulas = (each["final_sinr_db"] - each["final_gain_db"] for each in (first, second))
-    return np.allclose(next(ulas), next(ulas), rtol=0, atol=1e-5)
+    """Whether two agents met the same channels, starts and noise."""
+    ours, theirs = chunk_v1_marks(first, second)
+    return np.allclose(ours, theirs, rtol=0, atol=1e-5)
 
 
 def run_trials(study: Study, first: int, stop: int, clock: Clock = time.process_time) -> Measures:

@@ -23,7 +23,6 @@ from ma_gym._simd.lanes import (
     conj,
     multiply_add,
     rect,
-    sqrt,
     where,
 )
 from ma_gym._simd.linalg.hermitian import cholesky, whiten

@@ -1,4 +1,3 @@
-import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -8,15 +7,8 @@ from hypothesis import strategies as st
 import ma_gym
 import reference
 from ma_gym import differentiable
+from model_checks import stepped
 from support import ENV
-
-
-def stepped(env_id, size=5, **settings):
-    envs = gym.make_vec(env_id, size, **settings)
-    envs.reset(seed=0)
-    envs.action_space.seed(0)
-    info = envs.step(envs.action_space.sample())[4]
-    return envs.reveal_channel(), info
 
 
 @pytest.mark.parametrize(
@@ -25,7 +17,7 @@ def stepped(env_id, size=5, **settings):
     + [(ENV, {"n_jammers": 0}), (ENV, {"jsr_db": 60}), (ENV, {"n_antennas": 1})],
 )
 def test_the_sinr_equals_the_kernels_and_its_gradient_finite_differences(env_id, settings):
-    channel, info = stepped(env_id, **settings)
+    channel, _, info, _ = stepped(env_id, **settings)
     positions = torch.tensor(info["positions"], requires_grad=True)
     sinr = differentiable.sinr_db(channel, positions)
     np.testing.assert_allclose(sinr.detach(), info["sinr_db"], atol=1e-6)
@@ -40,7 +32,7 @@ def test_the_sinr_equals_the_kernels_and_its_gradient_finite_differences(env_id,
 
 
 def test_layouts_broadcast_against_channels_and_keep_their_type():
-    channel, info = stepped("MAAntiJamHardware-v0")
+    channel, _, info, _ = stepped("MAAntiJamHardware-v0")
     many = torch.tensor(np.stack([info["positions"], info["positions"] + 0.1]), dtype=torch.float32)
     assert differentiable.sinr_db(channel, many).dtype == torch.float32
     np.testing.assert_allclose(differentiable.sinr_db(channel, many)[0], info["sinr_db"], atol=1e-3)

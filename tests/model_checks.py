@@ -1,0 +1,116 @@
+"""The model's checks, for any array library. The tests run them on NumPy and torch, and tests/ecosystem on JAX."""
+
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+
+import ma_gym
+import reference
+from ma_gym import beamforming
+
+
+def stepped(env_id, size=5, **settings):
+    """The channels, the last observations and their info, and the settings."""
+    envs = gym.make_vec(env_id, size, **settings)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    observations, *_, info = envs.step(envs.action_space.sample())
+    return envs.reveal_channel(), observations, info, envs.config
+
+
+def slopes(function, point, step=1e-5):
+    return [
+        (function(point + move) - function(point - move)) / (2 * step) for move in step * np.eye(len(point))
+    ]
+
+
+def check_against_the_kernels(env_id, convert):
+    """`convert` takes a NumPy array to the library's."""
+    channel, observations, info, config = stepped(env_id, return_snapshots=True, observation_dtype="float64")
+    positions, kind = convert(info["positions"]), type(convert(np.zeros(1)))
+    converted = dataclasses.replace(channel, **{name: convert(each) for name, each in vars(channel).items()})
+    for each, layouts in (channel, positions), (converted, positions), (converted, info["positions"]):
+        sinr_db = each.sinr_db(layouts)
+        assert isinstance(sinr_db, kind)
+        np.testing.assert_allclose(sinr_db, info["sinr_db"], rtol=0, atol=1e-6)
+
+    user, interference = channel.user_response(positions), channel.interference_covariance(positions)
+    exact = beamforming.mvdr_weights(channel.covariance(positions), user)
+    seen, sample = (
+        ma_gym.decode(observations, config),
+        beamforming.sample_covariance(convert(info["snapshots"])),
+    )
+    believed = beamforming.steering_vectors(positions, seen.path_directions) @ convert(
+        seen.path_gains[..., None]
+    )
+    estimated = beamforming.mvdr_weights(sample, believed[..., 0])
+    for weights, key in (exact, "sinr_db"), (estimated, "smi_sinr_db"):
+        sinr_db = beamforming.output_sinr_db(weights, user, interference)
+        assert isinstance(sinr_db, kind)
+        np.testing.assert_allclose(sinr_db, info[key], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(sample, seen.covariance, atol=1e-9)
+
+
+def check_the_other_formulas(convert):
+    rng, kind = np.random.default_rng(0), type(convert(np.zeros(1)))
+    snapshots, (user, weights) = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((4, 9), (2, 4)))
+    x, angles = np.array([0, 0.6, 1.5, 2.2]), np.array([-40.0, 30])
+    pattern = [
+        abs(np.vdot(weights, reference.response(x, [u], [1]))) ** 2 for u in np.sin(np.radians(angles))
+    ]
+    solved = np.linalg.solve(snapshots @ snapshots.conj().T / 9 + 0.1 * np.eye(4), user)
+    for found, expected in (
+        (beamforming.beampattern_db(convert(weights), x, angles), 10 * np.log10(pattern)),
+        (
+            beamforming.recursive_mvdr_weights(convert(snapshots), user, 0.1)[-1],
+            solved / np.vdot(user, solved),
+        ),
+        (beamforming.mvdr_weights(convert(np.outer(user, user.conj())), user), user / np.vdot(user, user)),
+        (beamforming.mvdr_weights(convert(np.eye(4)), 0 * user), np.zeros(4)),
+    ):
+        assert isinstance(found, kind)
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def check_gradients(env_id, gradient_of):
+    """`gradient_of(function, point)` is the library's. The differences are of plain NumPy formulas."""
+    channels, _, info, _ = stepped(env_id)
+    channel, layout = channels[2], info["positions"][2]
+    expected = slopes(lambda x: reference.sinr_db(x, channel), layout)
+
+    def through_the_weights(x):
+        user, interference = channel.user_response(x), channel.interference_covariance(x)
+        return beamforming.output_sinr_db(beamforming.mvdr_weights(interference, user), user, interference)
+
+    for function in channel.sinr_db, through_the_weights:
+        np.testing.assert_allclose(gradient_of(function, layout), expected, rtol=1e-4, atol=1e-4)
+
+
+def check_decode(env_id, transformed, convert):
+    """`transformed(function)` takes a batch, as under vmap or jit."""
+    from ma_gym import differentiable
+
+    _, observations, _, config = stepped(env_id)
+    seen = transformed(lambda flat: differentiable.decode(flat, config))(convert(observations))
+    for name, expected in vars(ma_gym.decode(observations, config)).items():
+        assert isinstance(getattr(seen, name), type(convert(observations)))
+        np.testing.assert_allclose(getattr(seen, name), expected, atol=1e-9)
+
+
+def check_a_projected_move(transformed, gradient_of, convert):
+    from ma_gym import differentiable
+
+    channels, _, info, config = stepped("MAAntiJamHardware-v0")
+    targets, channel = info["positions"] + np.random.default_rng(0).normal(0, 0.5, (5, 8)), channels[0]
+
+    def score(target):
+        return differentiable.sinr_db(channel, differentiable.project(target, config))
+
+    def plain(target):
+        return reference.sinr_db(reference.project(target, config), channel)
+
+    np.testing.assert_allclose(transformed(score)(convert(targets)), list(map(plain, targets)), atol=1e-6)
+    np.testing.assert_allclose(
+        gradient_of(score, targets[1]), slopes(plain, targets[1]), rtol=1e-4, atol=1e-4
+    )
