@@ -79,6 +79,13 @@ def conj(array: Array) -> Array:
     return array.conj()  # for torch the standard's function takes a slow path under vmap
 
 
+def inner(left: Array, right: Array) -> Array:
+    """aᴴb, over the last axis."""
+    if (xp := namespace(left, right)) is np:
+        return np.vecdot(left, right)
+    return xp.sum(conj(left) * right, axis=-1)  # torch's vmap can't batch the standard's vecdot
+
+
 def to_complex(real: Array, imaginary: Array) -> Array:
     if library_of(real):
         return real + 1j * imaginary

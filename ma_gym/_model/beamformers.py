@@ -4,14 +4,14 @@ import math
 
 from ma_gym._support.warnings import warn
 
-from .arrays import Array, conj, identity, namespace
+from .arrays import Array, conj, identity, inner, namespace
 from .signals import steering_vectors
 
 
 def quadratic_form(vector: Array, matrix: Array) -> Array:
     """vᴴ·M·v, for a Hermitian M."""
     xp = namespace(vector, matrix)
-    return xp.real(xp.vecdot(vector, (matrix @ vector[..., None])[..., 0]))
+    return xp.real(inner(vector, (matrix @ vector[..., None])[..., 0]))
 
 
 def _solve(covariance: Array, response: Array, least_norm: bool = False) -> Array:
@@ -31,7 +31,7 @@ def _solve(covariance: Array, response: Array, least_norm: bool = False) -> Arra
 def distortionless(weights: Array, response: Array) -> Array:
     """Scaled so that wᴴh = 1. A dead channel gets zeros."""
     xp = namespace(weights, response)
-    gain = xp.vecdot(response, weights)[..., None]
+    gain = inner(response, weights)[..., None]
     return xp.where(
         gain != 0, weights / xp.where(gain != 0, gain, xp.ones_like(gain)), xp.zeros_like(weights)
     )
@@ -51,7 +51,7 @@ def recursive_mvdr_weights(snapshots: Array, response: Array, loading: float) ->
     root = (1 + 0j) * identity(n, snapshots) / math.sqrt(max(n_snapshots, 1) * loading)
     for snapshot in snapshots.mT:
         whitened = conj(root).mT @ snapshot
-        energy = 1 + xp.real(xp.vecdot(whitened, whitened))
+        energy = 1 + xp.real(inner(whitened, whitened))
         root = root - (root @ whitened)[:, None] * conj(whitened) / (energy + xp.sqrt(energy))
         weights.append(root @ (conj(root).mT @ response))
     return distortionless(xp.stack(weights) if weights else snapshots.mT, response)
@@ -61,13 +61,13 @@ def output_sinr(weights: Array, response: Array, interference: Array) -> Array:
     """|wᴴh|² / (wᴴ·R_{i+n}·w), under any weights."""
     xp = namespace(weights, response, interference)
     unwanted = quadratic_form(weights, interference)
-    return xp.abs(xp.vecdot(weights, response)) ** 2 / xp.clip(unwanted, xp.finfo(unwanted.dtype).tiny, None)
+    return xp.abs(inner(weights, response)) ** 2 / xp.clip(unwanted, xp.finfo(unwanted.dtype).tiny, None)
 
 
 def mvdr_sinr(response: Array, interference: Array) -> Array:
     """hᴴ·R_{i+n}⁻¹·h: the largest `output_sinr`, which the MVDR weights reach."""
     xp = namespace(response, interference)
-    return xp.real(xp.vecdot(response, _solve(interference, response)))
+    return xp.real(inner(response, _solve(interference, response)))
 
 
 def beampattern(weights: Array, positions: Array, directions: Array) -> Array:

@@ -212,7 +212,7 @@ def test_an_accent_is_the_same_in_either_encoding(tmp_path):
 
 
 @pytest.mark.parametrize("slip", ["hall.", "\uff48all", "ha ll"])
-def test_a_slip_in_a_scenes_name_gets_a_warning(tmp_path, redraw_position_errors):
+def test_a_slip_in_a_scenes_name_gets_a_warning(tmp_path, slip):
     for _ in "first", "from the cache":
         with pytest.warns(UserWarning, match="line 3.*nearly another's"):
-            _two_rows_of_one_user(tmp_path / "paths.csv", "hall", redraw_position_errors)
+            _two_rows_of_one_user(tmp_path / "paths.csv", "hall", slip)

@@ -46,7 +46,8 @@ def test_a_long_table_is_ranked_by_family_and_fits_80_columns(many):
     assert max(map(cell_len, lines)) <= 80
     assert lines[1].split()[0] == "dB"
     frame = many.to_frame()
-    assert [line for line in lines if line in set(frame.family)] == list(frame.family.unique())
+    headings = [line.removesuffix(" (open-loop)") for line in lines]
+    assert [line for line in headings if line in set(frame.family)] == list(frame.family.unique())
     assert [
         line.split()[0]
         for line in lines

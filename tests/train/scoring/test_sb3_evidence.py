@@ -191,9 +191,10 @@ def test_the_stored_models_score_as_they_did_when_they_were_saved():
     ]
 
 
-@pytest.mark.parametrize("clip", [0.5, 1.0])
+@pytest.mark.parametrize("clip", [0.6, 1.0])
 def test_features_that_are_clipped_to_a_raw_value_do_not_pass_for_raw(clip, tmp_path):
-    save(new(DQN, VecNormalize(bare(DQN), clip_obs=clip)).learn(20), tmp_path)
+    save(model := new(DQN, VecNormalize(bare(DQN), clip_obs=clip)).learn(40), tmp_path)
+    assert model._last_obs.flat[0] == np.float32(-clip)  # what block 1 or block 0 of five gives unscaled
     assert_scores(DQN, tmp_path / "model.zip", tmp_path / "vecnormalize.pkl")
     with pytest.raises(UserWarning, match="VecNormalize"):
         scored(DQN.load(tmp_path / "model"))
