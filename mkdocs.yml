@@ -34,6 +34,7 @@ validation:
 not_in_nav: /source/
 nav:
   - Home: index.md
+  - The model: model.md
   - Environment: environment.md
   - Agents: agents.md
   - Score your policy: scoring.md

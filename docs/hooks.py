@@ -1,4 +1,4 @@
-"""What MkDocs needs besides this folder: the README, the files that pages link to, and the API reference.
+"""What MkDocs needs besides this folder: the README, linked files, equations, and the API reference.
 
 Run it to write the table of keywords in environment.md again.
 """
@@ -24,6 +24,20 @@ MODULES = {
     "ma_train": (),
 }
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
+EQUATION = re.compile(r"^```math\n(?P<block>.*?)\n```$|\$`(?P<inline>[^`]+)`\$", re.DOTALL | re.MULTILINE)
+
+
+def as_mathml(equation: re.Match[str]) -> str:
+    """GitHub draws both forms itself. Browsers draw MathML with no script, and so with no network."""
+    from latex2mathml.converter import convert
+
+    form = str(equation.lastgroup)
+    mathml = convert(equation[form], display=form)
+    if "\\" in mathml:
+        raise ValueError(f"latex2mathml doesn't know a command in {equation[form]}. Write it another way.")
+    if form == "inline":
+        return mathml
+    return f'<div style="overflow-x: auto; padding: 0.3em 0; font-size: 1.15em">{mathml}</div>'
 
 
 def keyword_table() -> str:
@@ -97,7 +111,8 @@ def on_files(files: Any, config: Any) -> None:
         return name
 
     for page, name in (PAGES | {page: page.name for page in DOCS.glob("*.md")}).items():
-        pages[name] = LINK.sub(lambda link, page=page: in_site(page, link[0]), page.read_text("utf-8"))
+        text = EQUATION.sub(as_mathml, page.read_text("utf-8"))
+        pages[name] = LINK.sub(lambda link, page=page: in_site(page, link[0]), text)
     for name, text in pages.items():
         if old := files.get_file_from_path(name):
             files.remove(old)

@@ -63,6 +63,15 @@ def test_a_pages_code_runs_its_commands_parse_and_its_links_resolve(page, tmp_pa
                 build_parser().parse_args(shlex.split(command, comments=True))
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
+    for name, link in re.findall(r"\[`(\w+)`\]\(([^)#]+\.py)\)", text):
+        assert re.search(rf"^ *(def|class) {name}\b", (page.parent / link).read_text("utf-8"), re.MULTILINE)
+
+
+def test_each_equation_of_the_model_links_to_its_function():
+    text = (ROOT / "docs/model.md").read_text("utf-8")
+    followers = re.findall(r"^```math\n.*\n```\n\n(.*)", text, re.MULTILINE)
+    assert len(followers) == text.count("```math") > 0
+    assert all(re.match(r"\[`\w+`\]\(\S+\.py\)", line) for line in followers)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
