@@ -1,16 +1,10 @@
 """Speed, as ratios to a baseline in the same run. Run it on an idle machine."""
 
-import contextlib
 import functools
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -21,21 +15,9 @@ from scipy.optimize import minimize
 
 import ma_agents
 import ma_gym
+from ma_agents.wrappers import VectorFeatures
 
 ENV = "MAAntiJam-v0"
-ROOT, RELEASE = Path(__file__).parents[1].resolve(), "1767683"
-FEATURES = f"""
-import timeit, gymnasium, ma_agents.wrappers
-envs = ma_agents.wrappers.VectorFeatures(gymnasium.make_vec({ENV!r}, 1024), {{!r}})
-envs.reset(seed=0)
-actions = envs.action_space.sample()
-print(min(timeit.repeat(lambda: envs.step(actions), number=21, repeat=4)) / 21 / 1024)
-"""
-TRAIN = """
-import csv, tempfile, ma_train
-run = ma_train.train("ppo", tempfile.mkdtemp(dir="."), seed={}, steps={})
-print(*(point["final_gain_db"] for point in csv.DictReader(open(run / "curve.csv"))))
-"""
 FIRST_STEP = f"import gymnasium as g, ma_gym; e = g.make({ENV!r}); e.reset(); e.step(e.action_space.sample())"
 
 
@@ -65,13 +47,18 @@ def compare(what: str, ours: float, baseline: str, theirs: float) -> None:
 
 
 def steps() -> None:
-    batches = (
-        episodes(gym.make_vec(each, 1024), 5) for each in (ENV, "MAAntiJamHard-v0", "MAAntiJamHardware-v0")
-    )
-    plain, batched, *others = seconds_a_step(episodes(NumPyEnv(), 20), *batches)
-    compare("`make_vec` step of 1,024, for each env", batched, "plain NumPy step", plain)
-    for name, seconds in zip(("Hard", "Hardware"), others, strict=True):
-        compare(f"the same on the {name} id", seconds, "the default id", batched)
+    batches = {
+        "`make_vec` step of 1,024, for each env": gym.make_vec(ENV, 1024),
+        "the same on the Hard id": gym.make_vec("MAAntiJamHard-v0", 1024),
+        "the same on the Hardware id": gym.make_vec("MAAntiJamHardware-v0", 1024),
+    }
+    for moves in "shift", "reseat":
+        batches[f'the same under `VectorFeatures`, `"{moves}"`'] = VectorFeatures(
+            gym.make_vec(ENV, 1024), moves
+        )
+    plain, *ours = seconds_a_step(episodes(NumPyEnv(), 20), *(episodes(each, 5) for each in batches.values()))
+    for what, seconds in zip(batches, ours, strict=True):
+        compare(what, seconds, "plain NumPy step", plain)
     single, pendulum = seconds_a_step(episodes(gym.make(ENV), 100), episodes(gym.make("Pendulum-v1"), 10))
     compare("`gym.make` step", single, "`Pendulum-v1` step", pendulum)
 
@@ -90,63 +77,9 @@ def adapter() -> None:
                 infos[0].get("episode")
 
     plays = ((functools.partial(play, read), 5 * BLOCKS * 1024) for read in (False, True))
-    bare, unread, read = seconds_a_step(episodes(gym.make_vec(ENV, 1024), 5), *plays)
-    compare("`SB3VecEnv` step", unread, "the batch that it wraps", bare)
-    compare("the same, with its infos read", read, "the batch that it wraps", bare)
-
-
-@contextlib.contextmanager
-def both_trees() -> Iterator[list[Callable[..., tuple[float, str]]]]:
-    """For this tree and the first release's: what runs code in a process of its own, for its time and output."""
-
-    def run(tree: Path, code: str, cache: str = "kept") -> tuple[float, str]:
-        paths = os.pathsep.join(str(tree / each) for each in ("", "agents", "train"))
-        variables = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(Path(folder, cache))}
-        began = time.perf_counter()
-        result = subprocess.run(
-            [sys.executable, "-c", code],
-            cwd=folder,
-            env=variables,
-            check=True,
-            capture_output=True,
-            text=True,
-        )
-        return time.perf_counter() - began, result.stdout
-
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(release := Path(folder, "release"), filter="data")
-        yield [functools.partial(run, tree) for tree in (ROOT, release)]
-
-
-def cold_start() -> None:
-    with both_trees() as trees:
-        ours, theirs = np.min(
-            [[run(FIRST_STEP, f"cold-{turn}")[0] for run in trees] for turn in range(5)], axis=0
-        )
-    compare("import, make and first step, cold", ours, "the first release", theirs)
-
-
-def features() -> None:
-    with both_trees() as trees:
-        for moves in "shift", "reseat":
-            times = [[float(run(FEATURES.format(moves))[1]) for run in trees] for _ in range(4)]
-            ours, theirs = np.min(times, axis=0)
-            compare(f'`VectorFeatures` step, `"{moves}"`', ours, "the first release", theirs)
-
-
-def train_ppo() -> None:
-    with both_trees() as trees:
-        for run in trees:
-            run(TRAIN.format(0, 1))  # compiles
-        runs = [[run(TRAIN.format(seed, 300_000)) for run in trees] for seed in range(3)]
-    ours, theirs = np.mean([[seconds for seconds, _ in pair] for pair in runs], axis=0) / 300_000
-    compare("`ma-gym train ppo`, for each step", ours, "the first release", theirs)
-    header("Gain in dB after each stage", "Mean of three seeds", "Their range")
-    for name, side in ("this tree", 0), ("the first release", 1):
-        curves = np.array([pair[side][1].split() for pair in runs], float)
-        row(name, curves.mean(axis=0).round(2), np.ptp(curves, axis=0).round(2))
+    plain, unread, read = seconds_a_step(episodes(NumPyEnv(), 20), *plays)
+    compare("`SB3VecEnv` step", unread, "plain NumPy step", plain)
+    compare("the same, with its infos read", read, "plain NumPy step", plain)
 
 
 def episode(name: str, size: int, env_id: str = ENV) -> list[np.ndarray]:
@@ -197,11 +130,8 @@ def decisions() -> None:
     *ours, scipy = seconds_each(
         *calls, lambda: [slsqp(each) for block in seen["ptrso"] for each in block[:10]], repeats=4
     )
-    ptrso, parametric, *learned = (seconds / (20 * size) for seconds in ours)
-    compare("batched `ptrso` decision", ptrso, "SciPy's SLSQP", scipy / 200)
-    compare("batched `parametric` decision", parametric, "`ptrso`", ptrso)
-    for name, seconds in zip(names[2:], learned, strict=True):
-        compare(f"batched `{name}` decision", seconds, "`parametric`", parametric)
+    for name, seconds in zip(names, ours, strict=True):
+        compare(f"batched `{name}` decision", seconds / (20 * size), "SciPy's SLSQP", scipy / 200)
 
 
 def training() -> None:
@@ -227,13 +157,20 @@ def training() -> None:
 
 
 def start() -> None:
-    def python(code: str) -> None:
-        subprocess.run([sys.executable, "-c", code], check=True)
+    def python(code: str, **variables: str) -> None:
+        subprocess.run(
+            [sys.executable, "-c", code], check=True, env=os.environ | variables, capture_output=True
+        )
 
-    ours, theirs = seconds_each(lambda: python(FIRST_STEP), lambda: python("import numba, gymnasium"))
-    compare("import, make and first step, warm", ours, "`import numba, gymnasium`", theirs)
+    def cold() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            python(FIRST_STEP, NUMBA_CACHE_DIR=cache)
+
+    *ours, theirs = seconds_each(lambda: python(FIRST_STEP), cold, lambda: python("import numba, gymnasium"))
+    for state, seconds in zip(("warm", "cold"), ours, strict=True):
+        compare(f"import, make and first step, {state}", seconds, "`import numba, gymnasium`", theirs)
 
 
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, training, start, cold_start, features, train_ppo])
+    run_sections([steps, adapter, decisions, experts, training, start])
