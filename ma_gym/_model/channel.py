@@ -108,7 +108,7 @@ class ImpairedChannel(Channel):
         )
 
     def _front_end(self, layouts: Array) -> tuple[Array, Array, Array]:
-        """The true layouts; D's diagonal, the chains' gains; and D·C, which takes the fields there to samples."""
+        """The true layouts; G's diagonal, the chains' gains; and G·C, which takes the fields there to samples."""
         if layouts.shape[-1] != (n := self.chain_gains.shape[-1]):
             raise ValueError(
                 f"This channel holds the impairments of {n} antennas, so positions must be (..., {n}), not "

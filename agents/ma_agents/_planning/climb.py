@@ -18,7 +18,7 @@ from .objective import Fields, Prices, Scene, utility
 class Climber(NamedTuple):
     spacing: float
     free_travel: float
-    x: Reals  # the layouts: the start on entry, the summit on return
+    x: Reals  # the layouts: the start on entry, the local maximum on return
     x_gradient: Reals
     z: Reals
     gradient: Reals

@@ -1,4 +1,4 @@
-"""The search on a coarse grid, where a rounded summit is no summit: antennas take the best free port in turn."""
+"""The search on a coarse grid, where rounding spoils a local maximum: antennas take the best free port in turn."""
 
 import numpy as np
 

@@ -13,7 +13,7 @@ from .objective import Scenes
 from .rays import fewer_rays
 from .search import Region, search_size
 
-_FINE_GRID = 0.05  # wavelengths; up to here, rounding a summit loses little
+_FINE_GRID = 0.05  # wavelengths; up to here, rounding a maximum loses little
 _MOST_PORTS = 512
 
 

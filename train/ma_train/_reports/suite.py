@@ -97,7 +97,8 @@ def suite_table(summary: Summary) -> Table:
     )
     seeds = {len(task["seed_scores"]) for row in summary["agents"].values() for task in row["tasks"].values()}
     caption += [
-        "Intervals cover trials, and the training seeds of a row that has several. Under ten seeds they err narrow."
+        "Intervals cover trials, and the training seeds of a row that has several. With under ten seeds they "
+        "are too narrow."
     ] * any(1 < count < 10 for count in seeds)
     caption += ["* An oracle, which sees the jammers."] * any(
         row["oracle"] for row in summary["agents"].values()

@@ -37,7 +37,7 @@ def estimate(values: np.ndarray) -> Estimate:
     # The spread of the seeds' means holds the residual's part already.
     trial_variance = max(by_trial.var(ddof=1) / trials - residual / table.size, 0.0)
     reach = _with_seeds(by_seed.var(ddof=1) / seeds, trial_variance, seeds, trials)
-    # Seeds that agree by chance must not hide the doubt that the trials alone leave.
+    # Seeds that agree by chance must not hide the uncertainty that the trials alone leave.
     return {"mean": mean, "ci95": float(max(reach, half_width(by_trial.std(ddof=1), trials)))}
 
 
@@ -68,7 +68,7 @@ def linear_mean_gain(gain_db: np.ndarray, sinr_db: np.ndarray) -> Estimate:
 def from_sums(sums: np.ndarray, count: int) -> dict[str, Any]:
     """Means and half widths for each block, from sums of values and of their squares ([seeds,] 2, blocks).
 
-    Sums can't tell how far seeds agree trial by trial, so with seeds this interval errs wide.
+    Sums can't tell how far seeds agree trial by trial, so with seeds this interval is too wide.
     """
     first, second = sums.reshape(-1, *sums.shape[-2:]).swapaxes(0, 1)
     means, seeds = first / count, len(first)

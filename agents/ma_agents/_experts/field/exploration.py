@@ -79,10 +79,10 @@ def next_layout(
     (target,) = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
     if settling:
         return target
-    # The prior makes the jammers look weak where they are unknown, so the summits include unvisited places.
-    summits = np.vstack([target, memory.incumbents[0]])
+    # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.
+    maxima = np.vstack([target, memory.incumbents[0]])
     worth = _DB_PER_NAT * (left - _SETTLING) / receiver.n_blocks
-    values = _predicted_db(fit, parameters, summits) - price_of_moves(summits, memory, block, receiver)
-    values += worth * _information(fit, errors, summits, receiver.n_snapshots)
+    values = _predicted_db(fit, parameters, maxima) - price_of_moves(maxima, memory, block, receiver)
+    values += worth * _information(fit, errors, maxima, receiver.n_snapshots)
     values[0] += margin_db
-    return summits[values.argmax()]
+    return maxima[values.argmax()]
