@@ -136,7 +136,7 @@ class Config(Receiver):
     )
     reward: str = keyword(
         "gain_db",
-        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's own measure h₀ᴴR̂⁻¹h₀ in dB.",
+        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's measure σ_s²·h₀ᴴR̂⁻¹h₀ in dB.",
         one_of,
         REWARDS,
     )
