@@ -18,7 +18,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _MINUS_SIGNS = str.maketrans("−–—‐‑‒－", "-------")
-_SYMBOLS = _MINUS_SIGNS | str.maketrans({"±": "+-", "×": "x", "°": " deg", "μ": "u", "\u0302": "^"})
+_SYMBOLS = _MINUS_SIGNS | str.maketrans({"±": "+-", "×": "x", "·": "*", "°": " deg", "μ": "u", "\u0302": "^"})
 
 
 def _decode(data: bytes) -> str:
