@@ -88,7 +88,7 @@ def _isotonic(values: Array) -> Array:
     """The nearest rising sequence: y_i = max over j ≤ i of min over k ≥ i of the mean of values j … k."""
     xp, n = namespace(values), values.shape[-1]
     counts = as_like(np.arange(1.0, n + 1) - np.arange(n)[:, None], values)
-    least = xp.cumulative_sum(values[..., None, :] * (counts > 0), axis=-1) / xp.clip(counts, 1.0, None)
+    least = xp.cumsum(values[..., None, :] * (counts > 0), -1) / xp.clip(counts, 1.0, None)
     for shift in (2**power for power in range((n - 1).bit_length())):  # a running minimum, from the right
         least = xp.concat([xp.minimum(least[..., :-shift], least[..., shift:]), least[..., -shift:]], axis=-1)
     return xp.max(xp.where(counts > 0, least, xp.full_like(least, -math.inf)), axis=-2)
@@ -124,8 +124,8 @@ class Rail(Geometry):
         size = xp.max(xp.abs(without_gradient(targets)), axis=-1, keepdims=True)
         rounding = 4 * precision * xp.clip(size, self.aperture, None)
         # The running sum of the residuals is each gap's Lagrange multiplier. A pool ends where it is zero.
-        ends = xp.astype(xp.cumulative_sum(fixed - fitted, axis=-1) <= rounding, slack.dtype)
-        pools = xp.cumulative_sum(ends, axis=-1) - ends
+        ends = xp.astype(xp.cumsum(fixed - fitted, -1) <= rounding, slack.dtype)
+        pools = xp.cumsum(ends, -1) - ends
         together = xp.astype(pools[..., None] == pools[..., None, :], slack.dtype)
         means = (together @ slack[..., None])[..., 0] / xp.sum(together, axis=-1)
         loose = (fitted >= -rounding) & (fitted <= free + rounding) & (free > 0)
