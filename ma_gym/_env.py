@@ -10,26 +10,29 @@ from ._episodes.world import Block
 from ._episodes.wrapped import guard_wrappers_settings
 from ._model.channel import Channel
 from ._model.config import KEYWORDS
+from ._model.points import as_coordinates
 from ._support.checks import one_of
 
 
 class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
-    """A receiver slides its antennas along a rail to hear its user through jammers that it knows nothing of.
+    """A receiver moves its antennas on a rail or a plane, to hear its users through jammers that it knows nothing of.
 
     ## Action
     `Box(-1, 1, (n_antennas,))`. The next layout is the projection of `positions + config.step_limit * action`
     onto the rail, rounded to `position_grid` if there is one. A step moves the array, receives one block
-    there, and scores that layout.
+    there, and scores that layout. On a plane the action is x₀, y₀, x₁, …, and an infeasible target is repaired.
 
     ## Observation
-    One flat `Box`: the block's sample covariance, the positions, and the user's paths.
+    One flat `Box`: the block's sample covariance, the positions, and the users' paths.
     `ma_gym.decode` unpacks it.
 
     ## Reward
-    By default `gain_db`, the true output SINR over that of the uniform array (ULA) in the same block.
+    By default `gain_db`, the true output SINR over that of the uniform array (ULA) in the same block. With
+    several users, the SINR is the one that would give each of them the rate that `objective` names.
 
     ## Info
-    `positions`, `sinr_db`, `gain_db`, `smi_sinr_db` and `travel`, on reset and on every step.
+    `positions`, `sinr_db`, `gain_db`, `smi_sinr_db` and `travel`, on reset and on every step. With several users,
+    `user_sinr_db` and `sum_rate` too.
 
     ## Start
     A new channel, and one block received at the ULA. `options={"channel": …, "positions": …}` fixes them.
@@ -65,19 +68,21 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         world = self._world
         return self._report(
-            world.advance(self._read_actions(action, (world.config.n_antennas,))[None], world.all_rows)
+            world.advance(self._read_actions(action, world.action_shape[1:])[None], world.all_rows)
         )
 
     def _report(self, block: Block) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         (observations, scores, snapshots), world = block, self._world
-        reward, sinr_db, gain_db, smi_sinr_db, travel = scores.ravel().tolist()
+        reward, sinr_db, gain_db, smi_sinr_db, travel, *rates = scores.ravel().tolist()
         info = {
-            "positions": world.positions.flatten(),
+            "positions": as_coordinates(world.positions.flatten()),
             "sinr_db": sinr_db,
             "gain_db": gain_db,
             "smi_sinr_db": smi_sinr_db,
             "travel": travel,
         }
+        if rates:
+            info["sum_rate"], info["user_sinr_db"] = rates[0], np.array(rates[1:])
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.config.n_antennas, -1)
         if self.render_mode is not None:
@@ -106,7 +111,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             from ._rendering.viewer import Viewer
 
             self._viewer = Viewer(self.config, self.render_mode, self.metadata["render_fps"])
-        return self._viewer.draw(self.reveal_channel(), self._world.positions[0], self._sinr_history)
+        positions = as_coordinates(self._world.positions[0])
+        return self._viewer.draw(self.reveal_channel(), positions, self._sinr_history)
 
     def close(self) -> None:
         if self._viewer is not None:

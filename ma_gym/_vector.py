@@ -13,8 +13,9 @@ from ._episodes.infos import SCORE_KEYS
 from ._episodes.keys import whole_seed
 from ._episodes.options import Start
 from ._episodes.world import Block
-from ._kernels.state import REWARD
+from ._kernels.state import REWARD, SUM_RATE, USER_SINR_DB
 from ._model.channel import Channel
+from ._model.points import as_coordinates
 from ._support.checks import whole_number
 
 
@@ -87,7 +88,7 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
     def step(
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        moves = self._read_actions(actions, self._newest.positions.shape)
+        moves = self._read_actions(actions, self._newest.action_shape)
         moving = self._world.blocks < self._world.horizon
         if restarting := not moving.all():
             if self.autoreset_mode is AutoresetMode.DISABLED:
@@ -120,9 +121,11 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
     def _report(self, block: Block, rows: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         observations, scores, snapshots = block
         info = {
-            "positions": self._world.positions.copy(),
-            **dict(zip(SCORE_KEYS, scores[1:], strict=True)),
+            "positions": as_coordinates(self._world.positions.copy()),
+            **dict(zip(SCORE_KEYS, scores[1:SUM_RATE], strict=True)),
         }
+        if len(scores) > SUM_RATE:
+            info["sum_rate"], info["user_sinr_db"] = scores[SUM_RATE], scores[USER_SINR_DB:].T.copy()
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.num_envs, self.config.n_antennas, -1)
         return observations, info | {f"_{key}": rows.copy() for key in info}

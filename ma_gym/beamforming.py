@@ -8,12 +8,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._model import beamformers, signals
-from ._model.arrays import Array, as_arrays, decibels, identity, namespace
+from ._model import beamformers, rates, signals
+from ._model.arrays import Array, as_arrays, decibels, identity
+from ._model.points import as_points, direction_of
 from ._support.checks import real_number
 
 __all__ = [
     "beampattern_db",
+    "downlink_precoders",
     "mvdr_weights",
     "output_sinr_db",
     "recursive_mvdr_weights",
@@ -22,16 +24,26 @@ __all__ = [
 ]
 
 
+def _points(name: str, values: Array, planar: bool) -> Array:
+    if planar and tuple(values.shape[-1:]) != (2,):
+        raise ValueError(f"On a plane, {name} must end in an axis of 2, not in {tuple(values.shape)}.")
+    return as_points(values, planar)
+
+
 def _steering_arguments(positions: Array, directions: Array) -> tuple[Array, Array]:
     if positions.ndim == 0:
-        raise ValueError("positions must have shape (..., N). For one antenna, pass [x].")
+        raise ValueError("positions must have an axis of antennas. For one antenna, pass [x].")
     return positions, directions[None] if directions.ndim == 0 else directions
 
 
-def steering_vectors(positions: ArrayLike, directions: ArrayLike) -> Array:
-    """a_n = exp(j·2π·x_n·u): positions (..., N) and directions u = sin θ (..., K) give (..., N, K)."""
-    arrays = as_arrays(("positions", positions, np.float64), ("directions", directions, np.float64))
-    return signals.steering_vectors(*_steering_arguments(*arrays))
+def steering_vectors(positions: ArrayLike, directions: ArrayLike, *, planar: bool = False) -> Array:
+    """a_n = exp(j·2π·x_n·u): positions (..., N) and directions u = sin θ (..., L) give (..., N, L).
+
+    With `planar`, both end in an axis of 2, as a `Channel`'s do, and the phase is 2π·(x·u + y·v).
+    """
+    x, u = as_arrays(("positions", positions, np.float64), ("directions", directions, np.float64))
+    points = _points("positions", x, planar), _points("directions", u, planar)
+    return signals.steering_vectors(*_steering_arguments(*points))
 
 
 def sample_covariance(snapshots: ArrayLike) -> Array:
@@ -81,12 +93,31 @@ def output_sinr_db(weights: ArrayLike, response: ArrayLike, interference: ArrayL
     return decibels(beamformers.output_sinr(*as_arrays(*((*each, np.complex128) for each in given.items()))))
 
 
-def beampattern_db(weights: ArrayLike, positions: ArrayLike, angles_deg: ArrayLike) -> Array:
-    """|wᴴa(x, θ)|² in dB, for each angle from broadside."""
-    w, x, angles = as_arrays(
+def beampattern_db(
+    weights: ArrayLike, positions: ArrayLike, angles_deg: ArrayLike, elevations_deg: ArrayLike | None = None
+) -> Array:
+    """|wᴴa(x, θ)|² in dB, for each angle from broadside. On a plane, give positions (..., N, 2) and the elevations."""
+    planar = elevations_deg is not None
+    w, x, *angles = as_arrays(
         ("weights", weights, np.complex128),
         ("positions", positions, np.float64),
         ("angles_deg", angles_deg, np.float64),
+        ("elevations_deg", elevations_deg if planar else 0.0, np.float64),
     )
-    directions = namespace(angles).sin(angles * (math.pi / 180))
-    return decibels(beamformers.beampattern(w, *_steering_arguments(x, directions)))
+    directions = direction_of(angles[0] * (math.pi / 180), angles[1] * (math.pi / 180), planar)
+    return decibels(
+        beamformers.beampattern(w, *_steering_arguments(_points("positions", x, planar), directions))
+    )
+
+
+def downlink_precoders(responses: ArrayLike) -> Array:
+    """Precoders p_k, (..., K, N), that give each user on the downlink its uplink SINR without jammers.
+
+    `responses` are the users' h_k, (..., K, N), as `Channel.user_response` gives them. The array sends Σ p_k·s_k, and
+    user k receives h_kᴴ times that, in noise of power 1. The powers ‖p_k‖² sum to K, as the users' do on the uplink.
+    Where a user receives h_kᵀ times it, as on a reciprocal channel, send the conjugate precoders.
+    """
+    (users,) = as_arrays(("responses", responses, np.complex128), finite=True)
+    if users.ndim < 2 or 0 in users.shape[-2:]:
+        raise ValueError(f"responses must have shape (..., users, antennas), not {tuple(users.shape)}.")
+    return rates.downlink_precoders(users)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ._episodes.wrapped import receiver_of
 from ._model.arrays import Array, as_arrays, library_of, namespace
-from ._model.channel import Channel
+from ._model.channel import Channel, on_plane, rays_of
 from ._model.config import Receiver, geometry_of
 from ._model.observation import Observation, unpack
 from ._support.checks import finite_array, missing_extra
@@ -50,7 +50,8 @@ def sinr_db(channel: Channel, positions: Any) -> Array:
 
     Args:
         channel: what `reveal_channel()` returns. It holds the jammers, so it may enter a loss but no policy's input.
-        positions: layouts (..., N) in wavelengths. Their leading axes broadcast against a batch of channels.
+        positions: layouts (..., N) in wavelengths, or (..., N, 2) on a plane.
+            Their leading axes broadcast against a batch of channels.
     """
     if not isinstance(channel, Channel):
         raise ValueError(
@@ -59,7 +60,8 @@ def sinr_db(channel: Channel, positions: Any) -> Array:
     layouts, dtype = _traceable("positions", positions, *vars(channel).values())
     _check_shape(layouts, None)
     try:
-        np.broadcast_shapes(tuple(layouts.shape[:-1]), batch := tuple(channel.path_gains.shape[:-1]))
+        leading = layouts.shape[: -1 - on_plane(channel)]
+        np.broadcast_shapes(tuple(leading), batch := tuple(rays_of(channel)[1].shape[:-2]))
     except ValueError:
         raise ValueError(
             f"positions of shape {tuple(layouts.shape)} don't fit a batch of {batch} channels. Give a layout for each."
@@ -72,10 +74,10 @@ def project(positions: Any, receiver: Receiver) -> Array:
 
     Antennas that it pushes together share their gradient, and those that it holds at an end have none. Those that
     merely touch count as free, so at a feasible layout the Jacobian is the identity. As `ma_gym.project` does, it
-    leaves out the rounding to a `position_grid`.
+    leaves out the rounding to a `position_grid`. A plane's repair has no gradient, and is refused.
     """
     geometry, (layouts, dtype) = geometry_of(receiver_of(receiver)), _traceable("positions", positions)
-    _check_shape(layouts, geometry.n_antennas)
+    _check_shape(layouts, None if geometry.planar else geometry.n_antennas)
     xp = namespace(layouts)
     return xp.astype(geometry.project(layouts, float(xp.finfo(dtype).eps)), dtype)
 

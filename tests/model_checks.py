@@ -20,9 +20,10 @@ def stepped(env_id, size=5, **settings):
 
 
 def slopes(function, point, step=1e-5):
-    return [
-        (function(point + move) - function(point - move)) / (2 * step) for move in step * np.eye(len(point))
-    ]
+    moves = step * np.eye(point.size).reshape(-1, *point.shape)
+    return np.reshape(
+        [(function(point + move) - function(point - move)) / (2 * step) for move in moves], point.shape
+    )
 
 
 def check_against_the_kernels(env_id, convert):
@@ -35,20 +36,31 @@ def check_against_the_kernels(env_id, convert):
         assert isinstance(sinr_db, kind)
         np.testing.assert_allclose(sinr_db, info["sinr_db"], rtol=0, atol=1e-6)
 
-    user, interference = channel.user_response(positions), channel.interference_covariance(positions)
-    exact = beamforming.mvdr_weights(channel.covariance(positions), user)
     seen, sample = (
         ma_gym.decode(observations, config),
         beamforming.sample_covariance(convert(info["snapshots"])),
     )
-    believed = beamforming.steering_vectors(positions, seen.path_directions) @ convert(
-        seen.path_gains[..., None]
+    each = (slice(None), None) if config.n_users > 1 else ...  # gives the rest an axis of users
+    steering = beamforming.steering_vectors(
+        positions[each], seen.path_directions, planar=bool(config.aperture_y)
     )
-    estimated = beamforming.mvdr_weights(sample, believed[..., 0])
-    for weights, key in (exact, "sinr_db"), (estimated, "smi_sinr_db"):
-        sinr_db = beamforming.output_sinr_db(weights, user, interference)
+    believed, user = (
+        (steering @ convert(seen.path_gains[..., None]))[..., 0],
+        channel.user_response(positions),
+    )
+    exact = beamforming.mvdr_weights(channel.covariance(positions)[each], user)
+    for weights, key in (exact, "sinr_db"), (beamforming.mvdr_weights(sample[each], believed), "smi_sinr_db"):
+        sinr_db = channel.user_sinr_db(positions, weights)
         assert isinstance(sinr_db, kind)
-        np.testing.assert_allclose(sinr_db, info[key], rtol=0, atol=1e-6)
+        sinrs = 10 ** (np.asarray(sinr_db) / 10)
+        score = (
+            sinrs.min(axis=1) if config.objective == "min_rate" else np.expm1(np.log1p(sinrs).mean(axis=1))
+        )
+        np.testing.assert_allclose(10 * np.log10(score), info[key], rtol=0, atol=1e-6)
+        if config.n_users == 1:
+            sinr_db = beamforming.output_sinr_db(weights, user, channel.interference_covariance(positions))
+            assert isinstance(sinr_db, kind)
+            np.testing.assert_allclose(sinr_db, info[key], rtol=0, atol=1e-6)
     np.testing.assert_allclose(sample, seen.covariance, atol=1e-9)
 
 
@@ -67,6 +79,7 @@ def check_the_other_formulas(convert):
             solved / np.vdot(user, solved),
         ),
         (beamforming.mvdr_weights(convert(np.outer(user, user.conj())), user), user / np.vdot(user, user)),
+        (beamforming.downlink_precoders(convert(user[None])), [user / np.linalg.norm(user)]),
         (beamforming.mvdr_weights(convert(np.eye(4)), 0 * user), np.zeros(4)),
     ):
         assert isinstance(found, kind)
@@ -75,15 +88,15 @@ def check_the_other_formulas(convert):
 
 def check_gradients(env_id, gradient_of):
     """`gradient_of(function, point)` is the library's. The differences are of plain NumPy formulas."""
-    channels, _, info, _ = stepped(env_id)
+    channels, _, info, config = stepped(env_id)
     channel, layout = channels[2], info["positions"][2]
-    expected = slopes(lambda x: reference.sinr_db(x, channel), layout)
+    expected = slopes(lambda x: reference.sinr_db(x, channel, objective=config.objective), layout)
 
     def through_the_weights(x):
         user, interference = channel.user_response(x), channel.interference_covariance(x)
         return beamforming.output_sinr_db(beamforming.mvdr_weights(interference, user), user, interference)
 
-    for function in channel.sinr_db, through_the_weights:
+    for function in [channel.sinr_db] + [through_the_weights] * (config.n_users == 1):
         np.testing.assert_allclose(gradient_of(function, layout), expected, rtol=1e-4, atol=1e-4)
 
 

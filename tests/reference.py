@@ -4,10 +4,14 @@ import itertools
 
 import numpy as np
 from scipy.optimize import isotonic_regression
+from scipy.spatial.distance import pdist
 
 
 def response(positions, directions, gains):
-    return np.exp(2j * np.pi * np.outer(positions, directions)) @ gains
+    """(N,) for one source's paths (L,), and (K, N) for (K, L). On a plane, positions and directions are pairs."""
+    x, gains = np.reshape(positions, (len(positions), -1)), np.asarray(gains)
+    phases = np.reshape(directions, (*gains.shape, x.shape[1])) @ x.T
+    return np.einsum("...l,...ln->...n", gains, np.exp(2j * np.pi * phases))
 
 
 def through_hardware(positions, channel):
@@ -17,7 +21,7 @@ def through_hardware(positions, channel):
         return positions, np.eye(n), np.eye(n)
     true, coupling = positions + channel.position_errors, np.eye(n, dtype=complex)
     for i, j in itertools.permutations(range(n), 2):
-        distance = abs(true[i] - true[j])
+        distance = np.linalg.norm(true[i] - true[j])
         coupling[i, j] = channel.coupling * 0.5 / distance * np.exp(-2j * np.pi * distance)
     chains = np.diag(channel.chain_gains) * np.sqrt(channel.noise_power)
     return true, chains @ coupling, chains
@@ -25,7 +29,7 @@ def through_hardware(positions, channel):
 
 def user(positions, channel):
     true, mixing, _ = through_hardware(positions, channel)
-    return mixing @ response(true, channel.path_directions, channel.path_gains)
+    return response(true, channel.path_directions, channel.path_gains) @ mixing.T
 
 
 def interference(positions, channel):
@@ -37,15 +41,31 @@ def interference(positions, channel):
     return matrix
 
 
-def sinr_db(positions, channel, weights=None):
-    wanted, unwanted = user(positions, channel), interference(positions, channel)
-    weights = np.linalg.solve(unwanted, wanted) if weights is None else weights
-    return 10 * np.log10(abs(np.vdot(weights, wanted)) ** 2 / np.vdot(weights, unwanted @ weights).real)
+def user_sinrs(positions, channel, weights=None):
+    users, sinrs = np.atleast_2d(user(positions, channel)), []
+    for k, wanted in enumerate(users):
+        others = np.delete(users, k, axis=0)
+        unwanted = interference(positions, channel) + others.T @ others.conj()
+        w = np.linalg.solve(unwanted, wanted) if weights is None else np.atleast_2d(weights)[k]
+        sinrs.append(abs(np.vdot(w, wanted)) ** 2 / np.vdot(w, unwanted @ w).real)
+    return np.array(sinrs)
+
+
+def sinr_db(positions, channel, weights=None, objective="sum_rate"):
+    sinrs = user_sinrs(positions, channel, weights)
+    if objective == "min_rate" or len(sinrs) == 1:
+        return 10 * np.log10(sinrs.min())
+    nats = np.log1p(sinrs).sum()
+    if objective == "capacity" and weights is None:
+        h = user(positions, channel).T
+        gram = h.conj().T @ np.linalg.solve(interference(positions, channel), h)
+        nats = np.linalg.slogdet(np.eye(len(sinrs)) + gram)[1]
+    return 10 * np.log10(np.expm1(nats / len(sinrs)))
 
 
 def surrogate(positions, seen):
-    believed = response(positions, seen.path_directions, seen.path_gains)
-    return np.vdot(believed, np.linalg.solve(seen.covariance, believed)).real
+    believed = np.atleast_2d(response(positions, seen.path_directions, seen.path_gains))
+    return sum(np.vdot(each, np.linalg.solve(seen.covariance, each)).real for each in believed)
 
 
 def project(positions, config):
@@ -54,5 +74,10 @@ def project(positions, config):
 
 
 def is_feasible(positions, config):
+    if config.aperture_y is not None:
+        inside = (positions >= 0).all() and (
+            positions <= np.add([config.aperture, config.aperture_y], 1e-9)
+        ).all()
+        return inside and pdist(positions).min(initial=np.inf) >= config.min_spacing - 1e-9
     spaced = (np.diff(positions) >= config.min_spacing - 1e-9).all()
     return spaced and np.min(positions) >= -1e-9 and np.max(positions) <= config.aperture + 1e-9

@@ -10,9 +10,11 @@ import numpy as np
 
 import ma_agents
 import ma_gym
+import reference
 
 ROOT = Path(__file__).parents[1]
 ENV = ma_gym.ENV_IDS[0]
+PLANAR, UPLINK, UNJAMMED = "MAAntiJamPlanar-v0", "MAAntiJamUplink-v0", "MAUplink-v0"
 ANY_ARRAY = ["graph", "ppo-plan"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 
@@ -53,6 +55,19 @@ def play(name, size, env=ENV, seed=0, parameters=None, **settings):
 
 def final_gain(*arguments, **keywords):
     return play(*arguments, **keywords)[0][-1][2]["gain_db"]
+
+
+def assert_sound(name, env, options=None):
+    agent = ma_agents.make(name, env, **{"starts": 16} if name == "oracle" else {})
+    observation, state = env.reset(seed=0, options=options)[0], None
+    for _ in range(env.config.n_blocks):
+        action, state = agent.predict(observation, state)
+        assert action in env.action_space
+        assert not hasattr(agent, "weights") or np.isfinite(agent.weights(state)).all()
+        observation, reward, _, _, info = env.step(action)
+        assert observation in env.observation_space
+        assert reference.is_feasible(info["positions"], env.config)
+        assert np.isfinite(np.hstack([reward, *map(np.ravel, info.values())])).all()
 
 
 def by_hand(model, make_vec_env, trials):

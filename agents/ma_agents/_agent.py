@@ -6,6 +6,8 @@ import numpy as np
 
 from ma_gym import Observation, Receiver, action_toward, decode
 from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._model.config import geometry_of
+from ma_gym._model.geometry import Geometry
 from ma_gym._support.checks import finite_array
 from ma_gym._support.warnings import warn
 
@@ -41,7 +43,7 @@ def _layout_of(state: Any) -> list[Any]:
 def _is_physical(seen: Observation, receiver: Receiver) -> bool:
     return (
         np.abs(seen.path_directions).max() < 1.001
-        and np.abs(seen.positions / receiver.aperture - 0.5).max() < 0.501
+        and np.abs(seen.positions / geometry_of(receiver).sides - 0.5).max() < 0.501
         and seen.covariance.real.diagonal(0, 1, 2).min() >= 0
     )
 
@@ -54,12 +56,19 @@ class Agent:
     def __init__(self, receiver: Receiver) -> None:
         self.receiver = receiver_of(receiver)  # never a Config, which knows the jammers
 
+    @property
+    def _geometry(self) -> Geometry:
+        return geometry_of(self.receiver)
+
     def new_memory(self, size: int) -> State:
         """Blank memory for `size` episodes: arrays with a row for each."""
         return ()
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
-        """The layouts (B, N) to head for. `block` (B,) counts from 0; `memory` is updated in place."""
+        """The layouts (B, N) to head for, or (B, N, 2) on a plane.
+
+        `block` (B,) counts from 0, and `memory` is updated in place.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define choose(seen, block, memory).")
 
     def predict(

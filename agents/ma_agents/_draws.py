@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ma_gym import Observation, Receiver
-from ma_gym._model.config import geometry_of
+from ma_gym import Observation
+from ma_gym._model.geometry import Geometry
 from ma_gym._simd.streams import GOLDEN, mix, uniforms
 
 
@@ -12,10 +12,15 @@ def keys_from(seen: Observation, block: np.ndarray, seed: int) -> np.ndarray:
 
     So an agent's draws in a trial are the same in any batch, and it needs no generator in its state.
     """
-    path = np.stack([seen.path_directions[:, 0], np.abs(seen.path_gains[:, 0])], axis=1).astype(np.float32)
+    directions, gains = (
+        each.reshape(len(block), -1)[:, 0] for each in (seen.path_directions, seen.path_gains)
+    )
+    path = np.stack([directions, np.abs(gains)], axis=1).astype(np.float32)
     return mix(mix(path.view(np.uint64)[:, 0] + np.uint64(seed)) + block.astype(np.uint64) * GOLDEN)
 
 
-def random_layouts(keys: np.ndarray, receiver: Receiver) -> np.ndarray:
-    """Uniform over the feasible set."""
-    return geometry_of(receiver).random_layouts(uniforms(keys, receiver.n_antennas))
+def random_layouts(keys: np.ndarray, origins: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Uniform targets, as points, for antennas that stand at `origins`."""
+    return geometry.assigned(
+        geometry.random_layouts(uniforms(keys, geometry.axes * geometry.n_antennas)), origins
+    )

@@ -6,7 +6,9 @@ from ma_gym import Observation, Receiver
 from ma_gym._kernels.settings import diagonal_loading
 from ma_gym._model.arrays import decibels
 from ma_gym._model.beamformers import quadratic_form
-from ma_gym._model.signals import response
+from ma_gym._model.config import geometry_of
+from ma_gym._model.observation import user_paths
+from ma_gym._model.signals import covariance, response
 from ma_gym._simd.linalg.batch_inverse import invert_rows
 from ma_gym._simd.memory import new_arena
 
@@ -32,10 +34,29 @@ def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
     return out.reshape(-1, n, n)
 
 
+def user_responses(seen: Observation, receiver: Receiver) -> np.ndarray:
+    """(B, K, N) at the present layouts, as the receiver believes them."""
+    return response(geometry_of(receiver).points(seen.positions)[:, None], *user_paths(seen, receiver))
+
+
 def measured_db(seen: Observation, receiver: Receiver) -> np.ndarray:
-    """ĝ = h₀ᴴR̂⁻¹h₀ at the present layouts, in dB. The true g rises with the SINR."""
-    user = response(seen.positions, seen.path_directions, seen.path_gains)
-    return decibels(quadratic_form(user, precisions(seen.covariance, receiver)))
+    """ĝ = h₀ᴴR̂⁻¹h₀ at the present layouts, in dB. The true g rises with the SINR.
+
+    Of several users' it is the mean, or the least where the worst rate counts.
+    """
+    users = user_responses(seen, receiver)
+    measures = quadratic_form(users, precisions(seen.covariance, receiver)[:, None])
+    return decibels(measures.min(axis=1) if receiver.objective == "min_rate" else measures.mean(axis=1))
+
+
+def hears_jammers(seen: Observation, receiver: Receiver) -> np.ndarray:
+    """Whether R̂ holds more than the users and the noise explain, by six deviations of tr(R⁻¹R̂) / N."""
+    n = receiver.n_antennas
+    noise = 1 + rounding_loading(receiver) * np.einsum("bii->b", seen.covariance).real / n
+    inverse = np.linalg.inv(covariance(user_responses(seen, receiver), noise[:, None, None] * np.eye(n)))
+    return np.einsum("bij,bji->b", inverse, seen.covariance).real / n > 1.01 + 6 / np.sqrt(
+        n * receiver.n_snapshots
+    )
 
 
 def keep_best(

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_gym import Receiver, observe, project
+from ma_gym import Receiver, observe
 from ma_gym._episodes.wrapped import receiver_of
-from ma_gym._kernels.layouts import layout_array, on_grid
-from ma_gym._support.checks import check_policy
+from ma_gym._kernels.layouts import feasible_layouts, layout_points, repaired
+from ma_gym._model.config import geometry_of
+from ma_gym._model.points import as_coordinates
+from ma_gym._support.checks import check_policy, finite_array
 
 from ._agent import Policy
 
@@ -23,6 +25,7 @@ def next_layout(
     state: Any = None,
     noise_power: float = 1.0,
     receiver: Receiver | None = None,
+    path_elevations_deg: ArrayLike | None = None,
 ) -> tuple[np.ndarray, Any]:
     """The feasible layout that an agent moves to after one block, and the state to pass in after the next.
 
@@ -35,11 +38,21 @@ def next_layout(
         )
     receiver = receiver_of(receiver)
     check_policy(agent, "agent")
-    observation = observe(snapshots, positions, path_angles_deg, path_gains, receiver, noise_power)
-    action, state = agent.predict(observation, state, np.array([state is None]), deterministic=True)
-    layout = project(
-        layout_array("positions", positions, receiver)
-        + receiver.step_limit * layout_array("action", action, receiver).clip(-1, 1),
+    observation = observe(
+        snapshots,
+        positions,
+        path_angles_deg,
+        path_gains,
         receiver,
+        noise_power,
+        path_elevations_deg=path_elevations_deg,
     )
-    return on_grid(layout, receiver), state
+    action, state = agent.predict(observation, state, np.array([state is None]), deterministic=True)
+    action, geometry = finite_array("action", action), geometry_of(receiver)
+    if action.shape[-1:] != (shape := receiver.action_space.shape):
+        raise ValueError(f"The agent's action must have shape {shape}, not {action.shape}.")
+    given = layout_points("positions", positions, receiver)
+    target = given + receiver.step_limit * geometry.from_flat(action.clip(-1, 1))
+    return as_coordinates(
+        repaired(target, receiver, True, feasible_layouts("positions", positions, receiver))
+    ), state

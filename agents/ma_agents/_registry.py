@@ -1,6 +1,5 @@
 """Agents by name."""
 
-import dataclasses
 import functools
 import importlib
 import inspect
@@ -9,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ma_gym import Receiver
 from ma_gym._episodes.wrapped import (
     CHANGING_WRAPPERS,
     awaits_another_receiver,
@@ -16,6 +16,7 @@ from ma_gym._episodes.wrapped import (
     receiver_of,
     revealer_of,
 )
+from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._support.checks import check_names, check_policy
 from ma_gym._support.user_code import importing_from_here
 from ma_gym._support.warnings import warn
@@ -24,7 +25,7 @@ from ._adapters import sb3
 from ._adapters.wrapping import active_wrappers, is_vec_env
 from ._agent import Policy
 from ._baselines.black_box import CMAES, RandomSearch
-from ._baselines.on_surrogate import Alternating, ParticleSwarm, Selection
+from ._baselines.on_surrogate import Alternating, ByWhatItHears, ParticleSwarm, Selection
 from ._baselines.open_loop import Random, Sparse, Uniform
 from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
@@ -33,6 +34,7 @@ from ._learned.policy_file import FILE_NAME, as_name
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
 from ._planning.oracles import GlobalOracle, LocalOracle
+from ._tuned import tuned_defaults
 from .wrappers import Features, VectorFeatures
 
 
@@ -44,7 +46,7 @@ class _Entry(NamedTuple):
 
 _CLASSICAL = {
     "ula": _Entry("the uniform array, which never moves", Uniform),
-    "sparse": _Entry("a fixed array over the whole rail", Sparse),
+    "sparse": _Entry("a fixed array from edge to edge", Sparse),
     "random": _Entry("a new random layout in each block", Random),
     "ptrso": _Entry("the paper's trust-region method", LocalAnchor, PTRSO),
     "pgd": _Entry("projected gradient ascent on the paper's surrogate", LocalAnchor, PGD),
@@ -55,8 +57,8 @@ _CLASSICAL = {
     "pso": _Entry("particle swarm on the paper's surrogate", ParticleSwarm),
     "random-search": _Entry("tries layouts, then returns to the best measured", RandomSearch),
     "cma-es": _Entry("CMA-ES on the measured objective", CMAES),
-    "parametric": _Entry("fits the jammers' spectrum and searches the whole rail", Parametric),
-    "field": _Entry("fits the jammers' fields and its own impairments, and searches the whole rail", Field),
+    "parametric": _Entry("fits the jammers' spectrum and searches all layouts", Parametric),
+    "field": _Entry("fits the jammers' fields and its own impairments, and searches all layouts", Field),
 }
 _ORACLES = {
     "oracle-local": _Entry("local ascent on the true SINR; sees the jammers", LocalOracle),
@@ -118,6 +120,25 @@ def _import_factory(name: str) -> Callable[..., Policy]:
         ) from error
 
 
+def _built_in(name: str, entry: _Entry, receiver: Receiver, env: Any, parameters: dict[str, Any]) -> Policy:
+    given = (
+        (receiver, functools.partial(revealer_of(env), next_block=True)) if name in ORACLES else (receiver,)
+    )
+    known = list(inspect.signature(entry.solver or entry.agent).parameters)[
+        0 if entry.solver else len(given) :
+    ]
+    check_names(parameters, known, f"parameter of {name}")
+
+    def agent(**chosen: Any) -> Any:
+        own = parameters | chosen
+        own = tuned_defaults(name, receiver, own.get("true_rates") is True) | own
+        return entry.agent(receiver, entry.solver(**own)) if entry.solver else entry.agent(*given, **own)
+
+    if "true_rates" in known and parameters.get("true_rates") is None and not is_one_rail_and_user(receiver):
+        return ByWhatItHears(agent(true_rates=False), agent(true_rates=True))
+    return agent()
+
+
 def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     """Make an agent for an environment.
 
@@ -143,20 +164,7 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
         return sb3.load(name, parameters).fitted_to(env)
     _warn_of_wrappers(env)
     if entry := (_CLASSICAL | _ORACLES).get(name):
-        if entry.solver:
-            check_names(
-                parameters, [field.name for field in dataclasses.fields(entry.solver)], f"parameter of {name}"
-            )
-            return entry.agent(receiver, entry.solver(**parameters))
-        given = (
-            (receiver, functools.partial(revealer_of(env), next_block=True))
-            if name in ORACLES
-            else (receiver,)
-        )
-        check_names(
-            parameters, list(inspect.signature(entry.agent).parameters)[len(given) :], f"parameter of {name}"
-        )
-        return entry.agent(*given, **parameters)
+        return _built_in(name, entry, receiver, env, parameters)
     if name in LEARNED or (name and (Path(name).exists() or Path(f"{name}.zip").is_file())):
         check_names(parameters, (), f"parameter of {name}")
         return load_agent(name, config_of(env))

@@ -27,8 +27,9 @@ from .wrapped import GuardsSettings
 
 def _shapes_set_by(config: Config) -> dict[str, Any]:
     """The settings that the shapes and types of observations, actions and info follow from."""
-    names = ["n_antennas", "n_paths", "observation", "observation_dtype", "return_snapshots"]
-    return {name: getattr(config, name) for name in names + ["n_snapshots"] * config.return_snapshots}
+    names = ["n_antennas", "n_users", "n_paths", "observation", "observation_dtype", "return_snapshots"]
+    shapes = {name: getattr(config, name) for name in names + ["n_snapshots"] * config.return_snapshots}
+    return shapes | {"aperture_y": "None" if config.aperture_y is None else "a plane's"}
 
 
 class BaseEnv(GuardsSettings):
@@ -144,9 +145,7 @@ class BaseEnv(GuardsSettings):
 
     def _observe(self) -> Block:
         """Every row's present block, again."""
-        return self._world.advance(
-            np.zeros(self._newest.positions.shape), np.zeros(self._newest.size, np.bool_)
-        )
+        return self._world.advance(np.zeros(self._newest.action_shape), np.zeros(self._newest.size, np.bool_))
 
     def _begin(self, rows: np.ndarray, start: Start) -> None:
         if self._pending and rows.any():
@@ -168,7 +167,8 @@ class BaseEnv(GuardsSettings):
             raise ResetNeeded("Call reset() before step().")
         array = numeric_array("action", actions)
         if array.shape != shape:
-            raise ValueError(f"action must have shape {shape}, a value for each antenna, not {array.shape}.")
+            each = "antenna" if self.config.aperture_y is None else "coordinate: x₀, y₀, x₁, …"
+            raise ValueError(f"action must have shape {shape}, a value for each {each}, not {array.shape}.")
         # For a few values, Python's sum is the quicker look.
         if (
             not (array.size <= 32 and math.isfinite(sum(array.ravel().tolist())))

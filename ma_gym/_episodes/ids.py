@@ -3,6 +3,7 @@
 from typing import Any
 
 _LADDER: dict[str, Any] = {"observation": "antenna", "max_step": 0.25}
+_PLANE: dict[str, Any] = {"aperture": 3.0, "aperture_y": 3.0}
 # A released id never changes its behaviour: tests/golden holds a trajectory for each.
 KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
     "MAAntiJam-v0": {},
@@ -22,5 +23,16 @@ KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
     "MAAntiJamEasy-v0": _LADDER | {"n_antennas": 2, "aperture": 2.0, "n_paths": 2, "n_jammers": 1},
     "MAAntiJamMedium-v0": _LADDER | {"n_antennas": 4, "aperture": 4.0, "n_paths": 2, "n_jammers": 3},
     "MAAntiJamHard-v0": dict(_LADDER),
+    "MAAntiJamPlanar-v0": dict(_PLANE),
+    "MAAntiJamUplink-v0": _PLANE | {"n_users": 4, "n_paths": 4, "n_jammers": 4, "snr_db": 10.0},
+    "MAUplink-v0": _PLANE
+    | {
+        "n_antennas": 16,
+        "n_users": 12,
+        "n_paths": 10,
+        "n_jammers": 0,
+        "snr_db": 10.0,
+        "objective": "min_rate",
+    },
 }
 ENV_IDS = tuple(KEYWORDS_BY_ID)

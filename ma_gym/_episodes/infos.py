@@ -7,7 +7,10 @@ import numpy as np
 
 SCORE_KEYS = ("sinr_db", "gain_db", "smi_sinr_db", "travel")
 _USUAL = ("positions", *SCORE_KEYS)
-_OURS = {*_USUAL, *(f"_{key}" for key in _USUAL)}
+_OURS = [
+    {prefix + key for key in (*_USUAL, *more) for prefix in ("", "_")}
+    for more in ((), ("sum_rate", "user_sinr_db"))
+]
 Rows = list[dict[str, Any]]
 
 
@@ -78,7 +81,7 @@ for _name, _value in vars(list).items():
 
 def rows_on_demand(info: dict[str, Any], more: dict[str, Any], size: int) -> Rows:
     """`rows_of` both. Only our own arrays can wait: a wrapper might write over its."""
-    if info.keys() != _OURS:
+    if info.keys() not in _OURS:
         return rows_of(info | more, size)
     rows = list.__new__(_Unfilled)
     rows._source = info | more, size

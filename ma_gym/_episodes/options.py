@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ma_gym._kernels.layouts import feasible_layouts
-from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
-from ma_gym._model.channel_batches import flat_channel, padded, sizes_of, stack_channels
+from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel, rays_of
+from ma_gym._model.channel_batches import flat_channel, from_rays, padded, sizes_of, stack_channels
 from ma_gym._model.config import MAX_POWER_DB, Config, has_impairments, most_jammers, top_levels_db
-from ma_gym._support.checks import check_names, finite_array
+from ma_gym._model.paths import read_paths, read_user_paths
+from ma_gym._support.checks import check_names
 from ma_gym._support.warnings import warn
 
 _NAME = "options['channel']"
 _KEYS = ("path_angles_deg", "path_gains", "jammer_angles_deg", "jammer_gains")
+_ELEVATIONS = ("path_elevations_deg", "jammer_elevations_deg")
 
 
 class Start(NamedTuple):
@@ -27,29 +29,27 @@ class Start(NamedTuple):
 USUAL_START = Start()
 
 
-def _rays(option: Mapping[str, Any], source: str, level_db: float, axes: int) -> list[np.ndarray]:
-    angles = finite_array(f"{source}_angles_deg", option[f"{source}_angles_deg"])
-    gains = 10 ** (level_db / 20) * finite_array(f"{source}_gains", option[f"{source}_gains"], np.complex128)
-    if angles.shape != gains.shape or not 1 <= angles.ndim <= axes:
-        raise ValueError(
-            f"{source}_angles_deg and {source}_gains must be lists of one length, "
-            f"not of shapes {angles.shape} and {gains.shape}."
-        )
-    shape = (1, *angles.shape) + (1,) * (axes - angles.ndim)
-    return [np.sin(np.radians(angles)).reshape(shape), gains.reshape(shape)]
-
-
 def _from_angles(option: Any, config: Config) -> Channel:
     """The paper's θ, α, φ and ζ."""
     if not isinstance(option, Mapping):
         raise ValueError(
             f"{_NAME} must be a Channel, a dict with the keys {', '.join(_KEYS)}, or a list with one for each row."
         )
-    check_names(option, _KEYS, f"key of {_NAME}")
+    check_names(option, _KEYS + _ELEVATIONS, f"key of {_NAME}")
     if missing := [key for key in _KEYS if key not in option]:
         raise ValueError(f"{_NAME} lacks {', '.join(missing)}. For no jammers, give empty lists.")
-    user_db, jammer_db = top_levels_db(config)
-    return Channel(*_rays(option, "path", user_db, 1), *_rays(option, "jammer", jammer_db, 2))
+    paths, jammers = (
+        [option.get(f"{source}_{part}") for part in ("angles_deg", "elevations_deg", "gains")]
+        for source in ("path", "jammer")
+    )
+    users = read_user_paths(paths[0], paths[1], paths[2], config)
+    rays = read_paths("jammer", jammers[0], jammers[1], jammers[2], config)
+    if rays[1].ndim > 2:
+        raise ValueError("jammer_angles_deg and jammer_gains must have a value, or a row, for each jammer.")
+    shape = (*rays[1].shape, 1)[:2]
+    user, jammer = (10 ** (level_db / 20) for level_db in top_levels_db(config))
+    arrays = users[0], user * users[1], rays[0].reshape(shape), jammer * rays[1].reshape(shape)
+    return from_rays([each[None] for each in arrays], config.objective)
 
 
 def _with_usable_impairments(channel: Channel, config: Config) -> Channel:
@@ -60,16 +60,23 @@ def _with_usable_impairments(channel: Channel, config: Config) -> Channel:
             f"This environment has no impairments, so those of {_NAME} are left out. Pass channel.ideal to say so."
         )
         return channel.ideal
-    if {channel.chain_gains.shape[1:], channel.position_errors.shape[1:]} != {(config.n_antennas,)}:
+    if (channel.chain_gains.shape[1:], channel.position_errors.shape[1:]) != (
+        (config.n_antennas,),
+        config.ula.shape,
+    ):
         raise ValueError(f"{_NAME} holds the impairments of another number of antennas. Pass channel.ideal.")
     return channel
 
 
 def _channels(option: Any, config: Config, user_rays: int, band: float) -> Channel:
     """A batch, at the environment's sizes."""
-    channel = flat_channel(_NAME, option)[0] if isinstance(option, Channel) else _from_angles(option, config)
+    channel = (
+        flat_channel(_NAME, option, config)[0]
+        if isinstance(option, Channel)
+        else _from_angles(option, config)
+    )
     channel = _with_usable_impairments(channel, config)
-    widest = max(np.abs(each).max(initial=0) for each in (channel.path_directions, channel.jammer_directions))
+    widest = max(np.abs(each).max(initial=0) for each in rays_of(channel)[::2])
     if widest > band + 1e-6:
         raise ValueError(
             f"{_NAME} has directions beyond ±{band:.3g}. They are sines of angles; for measured fields, give this "
@@ -105,7 +112,9 @@ def read_options(options: Any, config: Config, size: int, user_rays: int, band: 
     if positions is not None:
         positions = np.atleast_2d(feasible_layouts("options['positions']", positions, config))
         if positions.shape[:-1] not in ((1,), (size,)):
-            raise ValueError(f"options['positions'] must hold one layout, or {size}, not {positions.shape}.")
+            raise ValueError(
+                f"options['positions'] must hold one layout, or {size}, not {positions.shape[:-1]}."
+            )
     if given is None:
         return Start(None, positions)
     items = list(given) if isinstance(given, list | tuple) and given else [given]

@@ -8,10 +8,12 @@ import numpy as np
 from ma_gym._kernels.channels import move_all_jammers
 from ma_gym._kernels.scratch import step_arena
 from ma_gym._kernels.settings import band_of, bytes_per_row, extras_of, settings_record
-from ma_gym._kernels.state import LEVELS, PHASES, SCENE, State
+from ma_gym._kernels.state import LEVELS, PHASES, SCENE, SUM_RATE, USER_SINR_DB, State
 from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step
-from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
-from ma_gym._model.config import Config, has_impairments, most_jammers, observation_size
+from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel, rays_of
+from ma_gym._model.channel_batches import from_rays
+from ma_gym._model.config import Config, geometry_of, has_impairments, most_jammers, observation_size
+from ma_gym._model.points import angles_of, as_coordinates, direction_of
 from ma_gym._model.signals import plane_wave
 from ma_gym._simd.sharing import new_tally, share
 from ma_gym._simd.streams import mix, uniforms
@@ -26,23 +28,24 @@ MAX_BATCH_BYTES = 4 * 2**30
 _WORK_PER_THREAD = 300_000  # in units of `work_per_row`: below it, waking a thread costs more than it saves
 
 
-# A block's fresh results: the observations; the scores (5, B), in the rows that `state.py` names; and the
+# A block's fresh results: the observations; the scores (V, B), in the rows that `state.py` names; and the
 # snapshots, (B, N·T) or (B, 0) unless they were asked for.
 Block = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _blank_state(config: Config, size: int, user_rays: int) -> State:
-    paths, rays = (size, config.n_paths), (size, most_jammers(config) * config.n_jammer_paths)
+    geometry, rays = geometry_of(config), (size, most_jammers(config) * config.n_jammer_paths)
+    true, known = ((size, config.n_users * count) for count in (user_rays, config.n_paths))
     return State(
         keys=np.zeros(size, np.uint64),
         blocks=np.zeros(size, np.int64),
-        positions=np.tile(config.ula, (size, 1)),
+        positions=np.tile(geometry.start, (size, 1)),
         ula_sinr_db=np.zeros(size),
-        user_directions=np.zeros((size, user_rays)),
-        user_gains=np.zeros((size, user_rays), np.complex128),
-        known_directions=np.zeros(paths),
-        known_gains=np.zeros(paths, np.complex128),
-        jammer_angles=np.zeros(rays),
+        user_directions=np.zeros(true, geometry.dtype),
+        user_gains=np.zeros(true, np.complex128),
+        known_directions=np.zeros(known, geometry.dtype),
+        known_gains=np.zeros(known, np.complex128),
+        jammer_angles=np.zeros(rays, geometry.dtype),
         jammer_gains=np.zeros(rays, np.complex128),
         jammer_on=np.ones((size, most_jammers(config))),
     )
@@ -78,8 +81,8 @@ class _Kernel:
         if thread not in self._scratch:
             config, n = self._config, self._config.n_antennas
             self._scratch[thread] = (
-                step_arena(n, most_jammers(config), observation_size(config)),
-                np.empty((2, n)),
+                step_arena(n, config.n_users, most_jammers(config), observation_size(config)),
+                np.empty((2, n), geometry_of(config).dtype),
             )
         return self._scratch[thread]
 
@@ -94,7 +97,7 @@ class World:
                 f"num_envs={size:,} at these settings needs {needed / 2**30:,.0f} GiB, and the limit is "
                 f"{MAX_BATCH_BYTES >> 30} GiB. Lower num_envs, n_antennas, n_snapshots or the number of paths."
             )
-        self.user_rays = config.n_paths if self._scenes is None else self._scenes.path_gains.shape[1]
+        self.user_rays = config.n_paths if self._scenes is None else self._scenes.path_gains.shape[-1]
         self.state, self.band = _blank_state(config, size, self.user_rays), band_of(self._scenes)
         self.positions, self.blocks = self.state.positions, self.state.blocks
         self.horizon = min(config.n_blocks, step_cap or config.n_blocks)
@@ -109,10 +112,12 @@ class World:
         self._observation_shape = size, observation_size(config)
         self._observation_dtype = np.dtype(config.observation_dtype)
         self._no_snapshots = np.empty((size, 0), np.complex128)
-        self._extras, self._ula = extras_of(self._settings), config.ula
+        self._extras, self._ula = extras_of(self._settings), geometry_of(config).start
+        self._planar, self.action_shape = geometry_of(config).planar, (size, config.ula.size)
+        self._scores_shape = USER_SINR_DB + config.n_users if config.n_users > 1 else SUM_RATE, size
         self._kernel: _Kernel | None = None
-        rays = config.n_paths + most_jammers(config) * config.n_jammer_paths
-        work_per_row = n * (8 * rays + n * (n + most_jammers(config)))
+        rays = config.n_users * config.n_paths + most_jammers(config) * config.n_jammer_paths
+        work_per_row = n * (8 * rays + n * (n + most_jammers(config) + 4 * (config.n_users - 1)))
         self._rows_per_thread = max(8, _WORK_PER_THREAD // work_per_row)
 
     def _draw_scenes(self, scenes: Channel, keys: np.ndarray) -> Channel:
@@ -120,8 +125,8 @@ class World:
         if self.config.random_phases:
             user, jammers = channel.path_gains, channel.jammer_gains
             turns = plane_wave(uniforms(mix(keys + np.uint64(PHASES)), user[0].size + jammers[0].size), 1.0)
-            user *= turns[:, : user.shape[1]]
-            jammers *= turns[:, user.shape[1] :].reshape(jammers.shape)
+            user *= turns[:, : user[0].size].reshape(user.shape)
+            jammers *= turns[:, user[0].size :].reshape(jammers.shape)
         return channel
 
     def begin_episodes(self, rows: np.ndarray, keys: np.ndarray, start: Start) -> None:
@@ -149,12 +154,9 @@ class World:
         elif self._scenes is not None:
             channel = self._draw_scenes(self._scenes, keys)
         if channel is not None:
-            rays = len(channel.path_gains), fresh.jammer_gains.shape[1]
-            fresh.user_directions[:] = channel.path_directions
-            fresh.user_gains[:] = channel.path_gains
-            sines = (channel.jammer_directions / self.band).clip(-1, 1)
-            fresh.jammer_angles[:] = np.arcsin(sines).reshape(rays) / (2 * np.pi)
-            fresh.jammer_gains[:] = channel.jammer_gains.reshape(rays)
+            rays = (each.reshape(len(each), each[0].size) for each in rays_of(channel))
+            fresh.user_directions[:], fresh.user_gains[:], directions, fresh.jammer_gains[:] = rays
+            fresh.jammer_angles[:] = angles_of(directions / self.band) / (2 * np.pi)
         if start.positions is not None:
             fresh.positions[:] = start.positions[chosen(start.positions)]
         kernel = self._kernel or self._load_kernel()
@@ -184,11 +186,13 @@ class World:
         kept = self._no_snapshots
         if self.config.return_snapshots:
             kept = np.empty((self.size, self.config.n_antennas * self.config.n_snapshots), np.complex128)
-        return np.empty(self._observation_shape, self._observation_dtype), np.empty((5, self.size)), kept
+        return np.empty(self._observation_shape, self._observation_dtype), np.empty(self._scores_shape), kept
 
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
         """Step the masked rows, and observe every row. `actions` must be finite, and may be overwritten."""
         kernel, block = self._kernel or self._load_kernel(), self._blank_block()
+        if self._planar:
+            actions = actions.view(np.complex128)
         arrays = self._settings, self.state, self._hardware, self._extras, actions, moving, *block
         if self.size <= self._rows_per_thread:
             kernel.run(*arrays, *kernel.scratch(0), new_tally(), ADVANCE)
@@ -209,17 +213,22 @@ class World:
         state.blocks[:] += next_block
         if next_block and self._settings["agile"][0]:
             move_all_jammers(self._settings, state, self.all_rows)
-        shape = self.size, most_jammers(self.config), self.config.n_jammer_paths
-        waves = (
-            state.user_directions,
-            state.user_gains,
-            self.band * np.sin(2 * np.pi * state.jammer_angles).reshape(shape),
-            state.jammer_gains.reshape(shape) * state.jammer_on[..., None],
+        config, angles = self.config, 2 * np.pi * state.jammer_angles
+        users, jammers = (
+            (self.size, config.n_users, -1),
+            (self.size, most_jammers(config), config.n_jammer_paths),
         )
-        if (impairments := self._hardware) is None:
-            return SampledChannel(*waves) if isinstance(self._scenes, SampledChannel) else Channel(*waves)
-        errors = impairments.position_errors
+        rays = (
+            state.user_directions.reshape(users),
+            state.user_gains.reshape(users),
+            self.band * direction_of(angles.real, angles.imag, self._planar).reshape(jammers),
+            state.jammer_gains.reshape(jammers) * state.jammer_on[..., None],
+        )
+        if (hardware := self._hardware) is None:
+            sampled = isinstance(self._scenes, SampledChannel)
+            return from_rays(rays, config.objective, kind=SampledChannel if sampled else Channel)
+        errors = hardware.position_errors
         if next_block:
-            errors = errors_on_arrival(self._settings, state.keys, state.blocks, self.config.n_antennas)
-        parts = impairments.chain_gains, errors, impairments.coupling, impairments.noise_power
-        return ImpairedChannel(*waves, *(part.copy() for part in parts))
+            errors = errors_on_arrival(self._settings, state.keys, state.blocks, config)
+        parts = hardware.chain_gains, as_coordinates(errors), hardware.coupling, hardware.noise_power
+        return from_rays(rays, config.objective, *(part.copy() for part in parts), kind=ImpairedChannel)

@@ -14,16 +14,15 @@ from ma_gym._simd.lanes import (
     at_least,
     broadcast,
     conj,
-    fabs,
     multiply_add,
     sqrt,
     where,
 )
-from ma_gym._simd.memory import Complexes, Reals, gather, scatter
-from ma_gym._simd.streams import normal, open_stream
+from ma_gym._simd.memory import Complexes, gather, scatter
+from ma_gym._simd.points import Points, length, point
+from ma_gym._simd.streams import complex_normal, open_stream
 
-from .channels import Rows
-from .state import POSITION_ERRORS, Hardware
+from .state import POSITION_ERRORS, Hardware, Rows
 
 
 @kernel
@@ -32,11 +31,11 @@ def _coupling_at(distance: Real) -> Complex:
 
 
 @kernel
-def fill_coupling(strength: Complex, positions: Reals, matrix: Complexes, n: int) -> None:
+def fill_coupling(strength: Complex, positions: Points, matrix: Complexes, n: int) -> None:
     for i in range(n):
         matrix[i, i] = 1.0
         for j in range(i):
-            matrix[i, j] = matrix[j, i] = strength * _coupling_at(fabs(positions[i] - positions[j]))
+            matrix[i, j] = matrix[j, i] = strength * _coupling_at(length(positions[i] - positions[j]))
 
 
 @kernel
@@ -79,12 +78,12 @@ def redraw_position_errors(
     """Draw anew the error of each antenna that has moved by more than an observation's rounding."""
     stream = open_stream(gather(keys, rows, 0), gather(blocks, rows, 0), POSITION_ERRORS)
     for i in range(errors.shape[1]):
-        moved = gather(moves, rows, i) > 1e-6 * settings.aperture
-        fresh = settings.position_error * normal(stream, 2 * i)
+        moved = length(gather(moves, rows, i)) > settings.tolerance
+        fresh = settings.position_error * (point(errors, complex_normal(stream, 2 * i)) * np.sqrt(2.0))
         scatter(errors, rows, i, where(moved, fresh, gather(errors, rows, i)))
 
 
-@entry(keys="word[B]", blocks="int[B]", moves="real[B, N]", errors="real[B, N]")
+@entry(keys="word[B]", blocks="int[B]", moves="point[B, N]", errors="point[B, N]")
 def draw_position_errors(
     settings: np.ndarray, keys: np.ndarray, blocks: np.ndarray, moves: np.ndarray, errors: np.ndarray
 ) -> None:

@@ -9,8 +9,7 @@ from ma_gym._simd.lanes import Bits, Complex, Real, broadcast, conj, multiply_ad
 from ma_gym._simd.memory import Complexes, scatter
 from ma_gym._simd.streams import complex_normal, gamma, open_stream, uniform
 
-from .channels import Rows
-from .state import GAMMAS, SAMPLES
+from .state import GAMMAS, SAMPLES, Rows
 
 
 @kernel

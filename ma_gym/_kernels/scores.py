@@ -6,49 +6,59 @@ import numpy as np
 
 from ma_gym._simd.elementary import decibels, log
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import (
-    Real,
-    abs2,
-    any_lane,
-    at_least,
-    broadcast,
-    conj,
-    multiply_add,
-)
-from ma_gym._simd.linalg.hermitian import back_substitute, whiten
+from ma_gym._simd.lanes import Real, any_lane, at_most, broadcast, conj
 from ma_gym._simd.memory import gather, scatter
+from ma_gym._simd.points import point
 
-from .channels import Rows, user_response
+from .channels import user_responses
 from .hardware import chain_gain
-from .reception import fill_responses, receive, true_sinr
+from .reception import fill_responses, receive
 from .scratch import Scratch
-from .state import GAIN_DB, REWARD, SINR_DB, SMI_SINR_DB, TRAVEL, Extras, Hardware, State
+from .sinr import equivalent_sinr, mvdr_weights, output_sinr, sum_of_nats, true_sinr
+from .state import (
+    GAIN_DB,
+    MIN_RATE,
+    REWARD,
+    SINR_DB,
+    SMI_SINR_DB,
+    SUM_RATE,
+    TRAVEL,
+    USER_SINR_DB,
+    Extras,
+    Hardware,
+    Rows,
+    State,
+)
 
 
 @kernel
 def _smi_sinr(
     settings: Any, state: State, hardware: Hardware | None, extras: Extras, rows: Rows, scratch: Scratch
 ) -> tuple[Real, Real]:
-    """The true SINR under the weights R̂⁻¹h₀ that the receiver computes, and its own measure h₀ᴴR̂⁻¹h₀."""
-    n, weights, believed, factor = state.positions.shape[1], scratch.vector, scratch.user, scratch.unwanted
+    """The true score under the weights R̂⁻¹h that the receiver computes, and its own measure hᴴR̂⁻¹h.
+
+    Of several users' measures it is the mean, or the least where the worst rate counts.
+    """
+    n, n_users, believed = state.positions.shape[1], settings.n_users, scratch.users
     if extras is not None and settings.uncertain:
         for i in range(n):
             scratch.positions[i] = gather(state.positions, rows, i)
-        believed = weights
-        user_response(state.known_directions, state.known_gains, rows, scratch.positions, believed, n)
-    measured = whiten(scratch.root, believed, weights, n)
-    back_substitute(scratch.root, weights, n)
-    if hardware is not None:
-        for i in range(n):
-            weights[i] *= conj(chain_gain(hardware, rows, i))
-    wanted, unwanted = broadcast(0j), broadcast(0.0)
-    for k in range(n):
-        wanted = multiply_add(conj(weights[k]), scratch.user[k], wanted)
-        leak = factor[k, k].real * weights[k]
-        for i in range(k + 1, n):
-            leak = multiply_add(conj(factor[i, k]), weights[i], leak)
-        unwanted += abs2(leak)
-    return abs2(wanted) / at_least(unwanted, 1e-300), measured
+        believed = scratch.believed
+        user_responses(
+            state.known_directions, state.known_gains, n_users, rows, scratch.positions, believed, n
+        )
+    summed, least = broadcast(0.0), broadcast(np.inf)
+    for user in range(n_users):
+        measured = mvdr_weights(scratch.root, believed, user, scratch.vector, n)
+        summed, least = summed + measured, at_most(measured, least)
+        if hardware is not None:
+            for i in range(n):
+                scratch.vector[i] *= conj(chain_gain(hardware, rows, i))
+        scratch.sinrs[user] = output_sinr(scratch, user, n_users, n)
+    if extras is not None and n_users > 1:
+        achieved = equivalent_sinr(scratch.sinrs, n_users, settings.objective)
+        return achieved, least if settings.objective == MIN_RATE else summed * (1 / n_users)
+    return scratch.sinrs[0], summed
 
 
 @kernel
@@ -66,11 +76,13 @@ def score_layouts(
     n, ula_sinr_db = state.positions.shape[1], gather(state.ula_sinr_db, rows, 0)
     if settings.agile or any_lane(gather(state.blocks, rows, 0) < 0.5):
         for i in range(n):
-            scratch.positions[i] = i * settings.min_spacing
+            column, row = i % settings.columns, i // settings.columns
+            place = complex(column * settings.min_spacing, row * settings.min_spacing)
+            scratch.positions[i] = point(state.positions, place)
             if hardware is not None:
                 scratch.positions[i] += gather(hardware.ula_errors, rows, i)
         fill_responses(settings, state, hardware, rows, scratch)
-        ula_sinr_db = decibels(true_sinr(scratch, n, state.jammer_on.shape[1]))
+        ula_sinr_db = decibels(true_sinr(settings, extras, scratch, n, state.jammer_on.shape[1]))
         scatter(state.ula_sinr_db, rows, 0, ula_sinr_db)
     for i in range(n):
         scratch.positions[i] = gather(state.positions, rows, i)
@@ -78,8 +90,12 @@ def score_layouts(
             scratch.positions[i] += gather(hardware.position_errors, rows, i)
     fill_responses(settings, state, hardware, rows, scratch)
     sinr = receive(settings, state, hardware, extras, rows, scratch, kept)
-    achieved, measured = _smi_sinr(settings, state, hardware, extras, rows, scratch)
     values, sinr_db = scratch.values, decibels(sinr)
+    if extras is not None and settings.n_users > 1:
+        values[SUM_RATE] = sum_of_nats(scratch.sinrs, settings.n_users) * (1 / np.log(2.0))
+        for user in range(settings.n_users):
+            values[USER_SINR_DB + user] = decibels(scratch.sinrs[user])
+    achieved, measured = _smi_sinr(settings, state, hardware, extras, rows, scratch)
     reward = values[GAIN_DB] = sinr_db - ula_sinr_db
     if settings.reward == 1:
         reward = sinr_db

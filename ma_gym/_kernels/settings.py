@@ -3,17 +3,21 @@
 import numpy as np
 
 from ma_gym._model.channel import Channel, SampledChannel
-from ma_gym._model.config import Config, Receiver, has_impairments, most_jammers, top_levels_db
-from ma_gym._model.constants import REWARDS, SYMBOLS
+from ma_gym._model.config import Config, Receiver, geometry_of, has_impairments, most_jammers, top_levels_db
+from ma_gym._model.constants import OBJECTIVES, REWARDS, SYMBOLS
 
 from .state import SETTINGS, Extras
 
 
 def bytes_per_row(config: Config) -> int:
     """The memory of one environment's state and results."""
-    n = config.n_antennas
-    rays = 3 * config.n_paths + most_jammers(config) * (config.n_jammer_paths + 1)
-    return 8 * (n * n + 4 * n + 3 * rays + 12) + 16 * n * config.n_snapshots * config.return_snapshots
+    n, axes = config.n_antennas, geometry_of(config).axes
+    rays = 3 * config.n_users * config.n_paths + most_jammers(config) * (config.n_jammer_paths + 1)
+    view = 2 * (1 + axes) * n * (config.n_users - 1) * (config.observation == "antenna")
+    return (
+        8 * (n * n + 4 * axes * n + (2 + axes) * rays + view + 12)
+        + 16 * n * config.n_snapshots * config.return_snapshots
+    )
 
 
 def band_of(scenes: Channel | None) -> float:
@@ -23,8 +27,12 @@ def band_of(scenes: Channel | None) -> float:
 
 def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
     user_db, jammer_db = top_levels_db(config)
-    sampled = isinstance(scenes, SampledChannel)
+    sampled, geometry = isinstance(scenes, SampledChannel), geometry_of(config)
     derived = {
+        "aperture_y": config.aperture_y or 0.0,
+        "columns": geometry.columns,
+        "tolerance": geometry.tolerance,
+        "objective": OBJECTIVES.index(config.objective),
         "symbols": SYMBOLS.index(config.symbols),
         "reward": REWARDS.index(config.reward),
         "position_grid": config.position_grid or 0.0,
@@ -49,7 +57,7 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
 
 def extras_of(records: np.ndarray) -> Extras:
     names = "agile", "uncertain", "real_snapshots", "clustered", "antenna_view", "position_grid", "loading"
-    return any(records[name][0] for name in names) or None
+    return any(records[name][0] for name in (*names, "aperture_y")) or bool(records["n_users"][0] > 1) or None
 
 
 def diagonal_loading(receiver: Receiver) -> float:

@@ -1,4 +1,7 @@
-"""The data that the kernels work on. B is the batch, and R the jammers' rays, jammer by jammer."""
+"""The data that the kernels work on. B is the batch, L the users' paths, user by user, and R the jammers' rays.
+
+Positions, directions and angles are points: complex on a plane, where an angle is azimuth + j·elevation.
+"""
 
 from typing import NamedTuple, TypeAlias
 
@@ -6,11 +9,15 @@ import numpy as np
 
 # One record crosses into a kernel faster than many scalars do. Angles are in turns.
 SETTINGS = np.dtype(
-    [(name, np.int64) for name in ("n_snapshots", "n_jammer_paths", "symbols", "reward")]
+    [
+        (name, np.int64)
+        for name in ("n_snapshots", "n_users", "n_jammer_paths", "columns", "symbols", "reward", "objective")
+    ]
     + [
         (name, np.float64)
         for name in (
             "aperture",
+            "aperture_y",
             "min_spacing",
             "free_travel",
             "step_limit",
@@ -26,6 +33,7 @@ SETTINGS = np.dtype(
             "path_gain_error",
             "jammer_spread",
             "position_error",
+            "tolerance",
             "band",
         )
     ]
@@ -37,9 +45,11 @@ SETTINGS = np.dtype(
 USER, JAMMERS, KNOWLEDGE, MOTION, SAMPLES, GAMMAS, CLUSTERS, POSITION_ERRORS = range(8)
 SCENE, LEVELS, PHASES, IMPAIRMENTS = range(6, 10)
 
-# The rows of a step's `scores`.
-REWARD, SINR_DB, GAIN_DB, SMI_SINR_DB, TRAVEL = range(5)
+# The rows of a step's `scores`. The last two are for several users alone, who each have a row from there on.
+REWARD, SINR_DB, GAIN_DB, SMI_SINR_DB, TRAVEL, SUM_RATE, USER_SINR_DB = range(7)
+MIN_RATE, CAPACITY = 1, 2  # the settings' objective
 
+Rows = tuple[int, int]  # the first row in the lanes, and the end of those that are filled
 
 # True, or None where the settings use nothing beyond the paper's world. That compiles the rest away.
 Extras: TypeAlias = bool | None
@@ -52,7 +62,7 @@ class State(NamedTuple):
     ula_sinr_db: np.ndarray  # (B,)
     user_directions: np.ndarray  # (B, L) sin θ
     user_gains: np.ndarray  # (B, L) σ_s·α
-    known_directions: np.ndarray  # (B, K) the user's paths as the receiver believes them
+    known_directions: np.ndarray  # (B, K) the users' paths as the receiver believes them
     known_gains: np.ndarray
     jammer_angles: np.ndarray  # (B, R) φ in turns; the direction is sin φ times the settings' band
     jammer_gains: np.ndarray  # (B, R) σ_i·ζ
@@ -62,13 +72,13 @@ class State(NamedTuple):
 STATE = (
     "word[B]",
     "int[B]",
-    "real[B, N]",
+    "point[B, N]",
     "real[B]",
-    "real[B, L]",
+    "point[B, L]",
     "complex[B, L]",
-    "real[B, K]",
+    "point[B, K]",
     "complex[B, K]",
-    "real[B, R]",
+    "point[B, R]",
     "complex[B, R]",
     "real[B, I]",
 )
@@ -84,4 +94,4 @@ class Hardware(NamedTuple):
     ula_errors: np.ndarray  # (B, N) the first position errors, which the ULA keeps
 
 
-HARDWARE = ("complex[B, N]", "real[B, N]", "complex[B]", "real[B]", "real[B, N]")
+HARDWARE = ("complex[B, N]", "point[B, N]", "complex[B]", "real[B]", "point[B, N]")

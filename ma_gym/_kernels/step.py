@@ -3,15 +3,14 @@
 import numpy as np
 
 from ma_gym._simd.jit import entry
-from ma_gym._simd.lanes import (
-    WIDTH,
-)
+from ma_gym._simd.lanes import WIDTH
+from ma_gym._simd.points import point
 from ma_gym._simd.sharing import all_done, take
 
 from .channels import draw_channels, move_jammers
 from .encoding import encode
 from .hardware import redraw_position_errors
-from .motion import move_antennas
+from .motion.move import move_antennas
 from .scores import score_layouts
 from .scratch import carve
 from .state import HARDWARE, STATE, Extras, Hardware, State
@@ -23,12 +22,12 @@ _ROWS_AT_ONCE = 2 * WIDTH
 @entry(
     state=STATE,
     hardware=HARDWARE,
-    actions="real[B, N]",
+    actions="point[B, N]",
     moving="bool[B]",
     observations="real[B, O]",
-    scores="real[5, B]",
+    scores="real[V, B]",
     kept="complex[B, S]",
-    pools="real[2, N]",
+    pools="point[2, N]",
     tally="int[9]",
 )
 def step(
@@ -57,7 +56,7 @@ def step(
         return True
     start = take(tally, 0, _ROWS_AT_ONCE)
     while start < size:
-        scratch = carve(arena, state.positions.shape[1], state.jammer_on.shape[1], observations.shape[1])
+        scratch = carve(arena, state, settings.n_users, observations.shape[1])
         stop = start + _ROWS_AT_ONCE if start + _ROWS_AT_ONCE < size else size
         for first in range(start, stop, WIDTH):
             rows = first, first + WIDTH if first + WIDTH < stop else stop
@@ -76,7 +75,8 @@ def step(
                 state.positions,
                 state.known_directions,
                 state.known_gains,
-                settings.aperture,
+                point(state.positions, complex(settings.aperture, settings.aperture_y)),
+                settings.n_users,
                 extras,
                 settings.antenna_view,
                 rows,

@@ -1,16 +1,20 @@
 """The truth about a channel, which only oracles, plots and analyses may see."""
 
 import dataclasses
-from typing import Any
+import functools
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_gym._support.checks import in_double_precision
+from ma_gym._support.checks import in_double_precision, one_of
 
 from .arrays import Array, as_arrays, decibels, identity, library_of, namespace
 from .beamformers import mvdr_sinr
-from .signals import add_user, coupling_matrix, covariance, response
+from .constants import OBJECTIVES
+from .points import as_points
+from .rates import objective_sinr, user_sinrs
+from .signals import coupling_matrix, covariance, response
 
 _COMPLEX = ("path_gains", "jammer_gains", "chain_gains", "coupling")
 
@@ -21,6 +25,10 @@ class Channel:
 
     A batch adds a leading dimension to each array, and is indexed like one. The arrays, and the positions that
     the methods take, may be NumPy's, torch's or JAX's. With any of the last two, so are the results, with gradients.
+
+    On a plane, directions end in an axis of 2, (cos el·sin az, sin el), and positions are (..., N, 2). With K users,
+    the paths' arrays have an axis of K before L. On a rail that axis would pass for a batch, so there a channel that
+    you build yourself needs `with_objective`.
 
     Attributes:
         path_directions: (L,) sin θ.
@@ -34,6 +42,9 @@ class Channel:
     jammer_directions: np.ndarray
     jammer_gains: np.ndarray
 
+    # It stands on the class, so that the fields stay arrays alone, and `dataclasses.replace` keeps it.
+    _objective: ClassVar[str | None] = None
+
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             ready = value.dtype.char in "dD" if isinstance(value, np.ndarray) else library_of(value)
@@ -41,51 +52,86 @@ class Channel:
                 object.__setattr__(self, name, in_double_precision(name, value))
 
     def __getitem__(self, rows: Any) -> "Channel":
-        return type(self)(*(getattr(self, field.name)[rows] for field in dataclasses.fields(self)))
+        return type(self)(*(array[rows] for array in arrays_of(self)))
 
     @property
     def ideal(self) -> "Channel":
         """The same waves, as a receiver without impairments would get them."""
         return self
 
-    def _at(self, positions: Any) -> tuple[Any, Array]:
-        """Itself and the layouts, in one library."""
-        fields = (
+    def with_objective(self, objective: str) -> "Channel":
+        """The same arrays, read as K users whom `sinr_db` scores by "sum_rate", "min_rate" or "capacity"."""
+        if self.path_gains.ndim < 2:
+            raise ValueError(
+                f"with_objective is for several users, whose path_gains are (K, L), not {tuple(self.path_gains.shape)}."
+            )
+        return new_channel(type(self), one_of("objective", objective, OBJECTIVES), *arrays_of(self))
+
+    def _at(self, positions: Any, *others: tuple[str, Any, Any]) -> list[Any]:
+        """Itself, the layouts as points, and any other arguments, in one library."""
+        fields = [
             (name, value, np.complex128 if name in _COMPLEX else np.float64)
             for name, value in vars(self).items()
-        )
-        layouts, *arrays = as_arrays(("positions", positions, np.float64), *fields)
-        return type(self)(*arrays), layouts[None] if layouts.ndim == 0 else layouts
+        ]
+        layouts, *arrays = as_arrays(("positions", positions, np.float64), *fields, *others)
+        if (planar := on_plane(self)) and (layouts.ndim < 2 or layouts.shape[-1] != 2):
+            raise ValueError(
+                f"This channel is on a plane, so positions must be (..., N, 2), not {tuple(layouts.shape)}."
+            )
+        points = as_points(layouts[None] if layouts.ndim == 0 else layouts, planar)
+        return [type(self)(*arrays[: len(fields)]), points, *arrays[len(fields) :]]
 
-    def _user(self, layouts: Array) -> Array:
-        return response(layouts, self.path_directions, self.path_gains)
+    def _users(self, layouts: Array) -> Array:
+        """σ_s·h_k(x), (..., K, N), even for one user."""
+        return response(layouts[..., None, :], *rays_of(self)[:2])
 
     def _jammers(self, layouts: Array) -> Array:
         """σ_i·g_i(x), (..., I, N)."""
-        return response(layouts[..., None, :], self.jammer_directions, self.jammer_gains)
+        return response(layouts[..., None, :], *rays_of(self)[2:])
 
     def _interference(self, layouts: Array) -> Array:
         return covariance(self._jammers(layouts), identity(layouts.shape[-1], layouts))
 
     def user_response(self, positions: ArrayLike) -> Array:
-        """σ_s·h₀(x), (..., N)."""
+        """σ_s·h₀(x), (..., N); or (..., K, N) for several users."""
         channel, layouts = self._at(positions)
-        return channel._user(layouts)
+        users = channel._users(layouts)
+        return users if objective_of(self) else users[..., 0, :]
 
     def interference_covariance(self, positions: ArrayLike) -> Array:
-        """R_{i+n}(x), (..., N, N)."""
+        """R_{i+n}(x), (..., N, N): the jammers and the noise. It holds no user."""
         channel, layouts = self._at(positions)
         return channel._interference(layouts)
 
     def covariance(self, positions: ArrayLike) -> Array:
-        """R(x), (..., N, N): the user, the jammers and the noise."""
+        """R(x), (..., N, N): the users, the jammers and the noise."""
         channel, layouts = self._at(positions)
-        return add_user(channel._interference(layouts), channel._user(layouts))
+        return covariance(channel._users(layouts), channel._interference(layouts))
 
     def sinr_db(self, positions: ArrayLike) -> Array:
-        """σ_s²·h₀ᴴR_{i+n}⁻¹h₀ in dB: the output SINR under the exact MVDR weights."""
+        """σ_s²·h₀ᴴR_{i+n}⁻¹h₀ in dB: the output SINR under the exact MVDR weights.
+
+        For several users, it is the SINR that would give each of them the objective's rate.
+        """
         channel, layouts = self._at(positions)
-        return decibels(mvdr_sinr(channel._user(layouts), channel._interference(layouts)))
+        users, interference = channel._users(layouts), channel._interference(layouts)
+        if objective := objective_of(self):
+            return decibels(objective_sinr(users, interference, objective))
+        return decibels(mvdr_sinr(users[..., 0, :], interference))
+
+    def user_sinr_db(self, positions: ArrayLike, weights: ArrayLike | None = None) -> Array:
+        """Each user's SINR in dB, (..., K), with the other users as interference. K is 1 for a single user.
+
+        It is under the exact MVDR weights, or under `weights`, which have the shape of `user_response`.
+        """
+        given = [("weights", weights, np.complex128)] * (weights is not None)
+        channel, layouts, *own = self._at(positions, *given)
+        users = channel._users(layouts)
+        shape = tuple(users.shape[-2:] if objective_of(self) else users.shape[-1:])
+        if own and tuple(own[0].shape[-len(shape) :]) != shape:
+            raise ValueError(f"weights must end in the shape {shape}, not {tuple(own[0].shape)}.")
+        own = [each if objective_of(self) else each[..., None, :] for each in own]
+        return decibels(user_sinrs(users, channel._interference(layouts), *own))
 
 
 class SampledChannel(Channel):
@@ -97,32 +143,74 @@ class ImpairedChannel(Channel):
     """A channel through impaired hardware. Methods take the reported layout, and give what the samples hold."""
 
     chain_gains: np.ndarray  # (N,) complex
-    position_errors: np.ndarray  # (N,) where each antenna stands, less where it reports
+    position_errors: np.ndarray  # (N,) or (N, 2): where each antenna stands, less where it reports
     coupling: np.ndarray  # () complex, the strength of `coupling_matrix`
     noise_power: np.ndarray  # () over what the receiver believes
 
     @property
     def ideal(self) -> Channel:
-        return SampledChannel(
-            self.path_directions, self.path_gains, self.jammer_directions, self.jammer_gains
-        )
+        return new_channel(SampledChannel, self._objective, *arrays_of(self)[:4])
 
     def _front_end(self, layouts: Array) -> tuple[Array, Array, Array]:
         """The true layouts; G's diagonal, the chains' gains; and G·C, which takes the fields there to samples."""
         if layouts.shape[-1] != (n := self.chain_gains.shape[-1]):
             raise ValueError(
-                f"This channel holds the impairments of {n} antennas, so positions must be (..., {n}), not "
-                f"{tuple(layouts.shape)}. For the field at other places, use channel.ideal."
+                f"This channel holds the impairments of {n} antennas, so positions must be those of {n}, not of "
+                f"{layouts.shape[-1]}. For the field at other places, use channel.ideal."
             )
-        true = layouts + self.position_errors
+        true = layouts + as_points(self.position_errors, on_plane(self))
         gains = self.chain_gains * namespace(layouts).sqrt(self.noise_power)[..., None]
         return true, gains, gains[..., None] * coupling_matrix(true, self.coupling[..., None, None])
 
-    def _user(self, layouts: Array) -> Array:
+    def _users(self, layouts: Array) -> Array:
         true, _, mixing = self._front_end(layouts)
-        return (mixing @ super()._user(true)[..., None])[..., 0]
+        return super()._users(true) @ mixing.mT
 
     def _interference(self, layouts: Array) -> Array:
         true, gains, mixing = self._front_end(layouts)
         noise = abs(gains[..., None]) ** 2 * identity(layouts.shape[-1], layouts)
         return covariance(self._jammers(true) @ mixing.mT, noise)
+
+
+def arrays_of(channel: Channel) -> list[Array]:
+    return [getattr(channel, field.name) for field in dataclasses.fields(channel)]
+
+
+def on_plane(channel: Channel) -> bool:
+    """Whether its directions are pairs. A jammers' array that is empty may have either shape."""
+    pairs = (channel.path_directions, channel.path_gains), (channel.jammer_directions, channel.jammer_gains)
+    user, jammers = (
+        directions.ndim == gains.ndim + 1 and tuple(directions.shape[-2:]) == (*gains.shape[-1:], 2)
+        for directions, gains in pairs
+    )
+    return user and (jammers or 0 in channel.jammer_gains.shape)
+
+
+def objective_of(channel: Channel) -> str | None:
+    """None, unless its paths have an axis of users."""
+    as_deep = channel.path_gains.ndim == max(channel.jammer_gains.ndim, 2)
+    return channel._objective or (OBJECTIVES[0] if as_deep and on_plane(channel) else None)
+
+
+def rays_of(channel: Channel) -> tuple[Array, Array, Array, Array]:
+    """Its four arrays of paths, with directions as points, and with an axis of users even for one."""
+    planar, users = on_plane(channel), (...,) if objective_of(channel) else (..., None, slice(None))
+    jammers = channel.jammer_directions
+    if planar and jammers.ndim == channel.jammer_gains.ndim:  # there are none
+        jammers = namespace(jammers).stack([jammers, jammers], axis=-1)
+    directions = as_points(channel.path_directions, planar)
+    return directions[users], channel.path_gains[users], as_points(jammers, planar), channel.jammer_gains
+
+
+@functools.cache
+def _scored_by(kind: Any, objective: str) -> Any:
+    def reduce(channel: Channel) -> Any:
+        return new_channel, (kind, objective, *arrays_of(channel))
+
+    return type(f"{kind.__name__}[{objective}]", (kind,), {"_objective": objective, "__reduce__": reduce})
+
+
+def new_channel(kind: Any, objective: str | None, *arrays: Array) -> Channel:
+    """With an objective, its paths have an axis of users."""
+    kind = kind.__base__ if "__reduce__" in vars(kind) and kind._objective else kind
+    return (kind if objective is None else _scored_by(kind, objective))(*arrays)

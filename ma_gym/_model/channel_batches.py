@@ -1,6 +1,5 @@
 """A user's `Channel` as arrays of one batch, which kernels can take."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,27 +7,72 @@ import numpy as np
 
 from ma_gym._support.checks import finite_array
 
-from .channel import Channel, ImpairedChannel, SampledChannel
+from .channel import (
+    Channel,
+    ImpairedChannel,
+    SampledChannel,
+    arrays_of,
+    new_channel,
+    objective_of,
+    on_plane,
+    rays_of,
+)
+from .config import Receiver
+from .points import as_coordinates, is_planar
 
-_AXES = {"path_directions": 1, "path_gains": 1, "jammer_directions": 2, "jammer_gains": 2}
-_IMPAIRMENTS = {"chain_gains": 1, "position_errors": 1, "coupling": 0, "noise_power": 0}
+_RAYS = ("path_directions", "path_gains", "jammer_directions", "jammer_gains")
+_IDEAL = {"chain_gains": 1, "position_errors": 0, "coupling": 0, "noise_power": 1}
+
+
+def from_rays(
+    rays: Sequence[np.ndarray], objective: str | None, *impairments: Any, kind: Any = Channel
+) -> Channel:
+    """The inverse of `rays_of`. A single user loses its axis, and the objective with it."""
+    directions, gains, jammer_directions, jammer_gains = rays
+    if gains.shape[-2] == 1:
+        directions, gains, objective = directions[..., 0, :], gains[..., 0, :], None
+    arrays = as_coordinates(directions), gains, as_coordinates(jammer_directions), jammer_gains
+    return new_channel(kind, objective, *arrays, *impairments)
+
+
+def with_rays(channel: Channel, rays: Sequence[np.ndarray]) -> Channel:
+    return from_rays(rays, objective_of(channel), *arrays_of(channel)[4:], kind=type(channel))
 
 
 def check_directions(name: str, directions: np.ndarray) -> None:
     if np.abs(directions).max(initial=0) > 1 + 1e-6:
         raise ValueError(
-            f"{name} holds sines of angles, from -1 to 1. Convert degrees with np.sin(np.radians(...))."
+            f"{name} holds pairs (cos el·sin az, sin el), which lie within the unit circle. Convert the angles."
+            if is_planar(directions)
+            else f"{name} holds sines of angles, from -1 to 1. Convert degrees with np.sin(np.radians(...))."
         )
 
 
-def flat_channel(name: str, channel: Any) -> tuple[Channel, tuple[int, ...]]:
+def _as_receivers(name: str, channel: Channel, receiver: Receiver) -> Channel:
+    """With the receiver's objective, if it is a channel for that receiver's region and users."""
+    if on_plane(channel) != (planar := receiver.aperture_y is not None):
+        raise ValueError(
+            f"{name} is not for a plane, where each array of directions has its gains' shape and a last axis of 2."
+            if planar
+            else f"{name} is for a plane, and the receiver has a rail. Give it aperture_y."
+        )
+    has_users = objective_of(channel) or (receiver.n_users > 1 and channel.path_gains.ndim > 1)
+    if (count := channel.path_gains.shape[-2] if has_users else 1) != receiver.n_users:
+        raise ValueError(
+            f"{name} has {count} user{'s' * (count != 1)}, but n_users={receiver.n_users}. With several, path_gains "
+            "is (..., K, L)."
+        )
+    return channel.with_objective(receiver.objective) if has_users else channel
+
+
+def flat_channel(name: str, channel: Any, receiver: Receiver) -> tuple[Channel, tuple[int, ...]]:
     """Fresh arrays with one leading axis, and the shape of the batch that their own leading axes broadcast to."""
     if not isinstance(channel, Channel):
         raise ValueError(
             f"{name} must be a ma_gym.Channel, as reveal_channel() returns; not {type(channel).__name__}."
         )
-    fields = _AXES | _IMPAIRMENTS if isinstance(channel, ImpairedChannel) else _AXES
-    arrays = [
+    fields = (*_RAYS, *_IDEAL) if isinstance(channel, ImpairedChannel) else _RAYS
+    given = [
         finite_array(
             f"{name}.{field}",
             getattr(channel, field),
@@ -36,34 +80,36 @@ def flat_channel(name: str, channel: Any) -> tuple[Channel, tuple[int, ...]]:
         )
         for field in fields
     ]
-    leading = [array.shape[: array.ndim - axes] for array, axes in zip(arrays, fields.values(), strict=True)]
-    paths, rays = arrays[0].shape[-1:], arrays[2].shape[-2:]
+    misshapen = ValueError(
+        f"{name} needs paths of shape (..., L) and jammers of shape (..., I, P), for one batch; not "
+        f"{', '.join(str(array.shape) for array in given)}."
+    )
+    if min(given[0].ndim, given[1].ndim) < 1 or min(given[2].ndim, given[3].ndim) < 2:
+        raise misshapen
+    channel = _as_receivers(
+        name, new_channel(kind := _kind_of([channel]), channel._objective, *given), receiver
+    )
+    arrays, axes = [*rays_of(channel), *given[4:]], (2, 2, 2, 2, 1, 1 + on_plane(channel), 0, 0)
+    leading = [array.shape[: array.ndim - count] for array, count in zip(arrays, axes, strict=False)]
+    paths, rays = arrays[0].shape[-2:], arrays[2].shape[-2:]
     try:
         batch = np.broadcast_shapes(*leading)
     except ValueError:
-        batch = None
-    if (
-        batch is None
-        or (len(paths), len(rays)) != (1, 2)
-        or (paths, rays) != (arrays[1].shape[-1:], arrays[3].shape[-2:])
-        or 0 in (*batch, *paths, rays[1])
-    ):
-        raise ValueError(
-            f"{name} needs paths of shape (..., L) and jammers of shape (..., I, P), for one batch; not "
-            f"{', '.join(str(array.shape) for array in arrays)}."
-        )
-    if (kind := _kind_of([channel])) is Channel:
+        raise misshapen from None
+    if (paths, rays) != (arrays[1].shape[-2:], arrays[3].shape[-2:]) or 0 in (*batch, *paths, rays[1]):
+        raise misshapen
+    if kind is Channel:
         check_directions(f"{name}.path_directions", arrays[0])
         check_directions(f"{name}.jammer_directions", arrays[2])
     size, shapes = (
         int(np.prod(batch)),
         (array.shape[len(lead) :] for array, lead in zip(arrays, leading, strict=True)),
     )
-    flat = (
+    flat = [
         np.broadcast_to(array, batch + shape).reshape(size, *shape).copy()
         for array, shape in zip(arrays, shapes, strict=True)
-    )
-    return kind(*flat), batch
+    ]
+    return from_rays(flat[:4], receiver.objective, *flat[4:], kind=kind), batch
 
 
 def _kind_of(channels: Sequence[Channel]) -> type[Channel]:
@@ -83,12 +129,10 @@ def padded(channel: Channel, n_paths: int, n_jammers: int, n_rays: int) -> Chann
         after = [(0, size - present) for size, present in zip(sizes, array.shape[-len(sizes) :], strict=True)]
         return np.pad(array, [(0, 0)] * (array.ndim - len(sizes)) + after)
 
-    return dataclasses.replace(
+    rays = rays_of(channel)
+    return with_rays(
         channel,
-        path_directions=pad(channel.path_directions, n_paths),
-        path_gains=pad(channel.path_gains, n_paths),
-        jammer_directions=pad(channel.jammer_directions, n_jammers, n_rays),
-        jammer_gains=pad(channel.jammer_gains, n_jammers, n_rays),
+        [pad(each, n_paths) for each in rays[:2]] + [pad(each, n_jammers, n_rays) for each in rays[2:]],
     )
 
 
@@ -97,11 +141,16 @@ def sizes_of(channel: Channel) -> tuple[int, ...]:
 
 
 def stack_channels(channels: Sequence[Channel]) -> Channel:
+    if len(objectives := set(map(objective_of, channels))) > 1:
+        raise ValueError(
+            "The rows of this batch have different objectives, and one Channel can't hold them. Reveal it once "
+            "every row has been reset."
+        )
     sizes = np.max([sizes_of(channel) for channel in channels], axis=0)
     alike = [padded(channel, *sizes) for channel in channels]
-    arrays = [np.stack([getattr(channel, field) for channel in alike]) for field in _AXES]
+    arrays = [np.stack([getattr(channel, field) for channel in alike]) for field in _RAYS]
     if impaired := next((channel for channel in channels if isinstance(channel, ImpairedChannel)), None):
-        for field, ideal in zip(_IMPAIRMENTS, (1, 0, 0, 1), strict=True):
+        for field, ideal in _IDEAL.items():
             absent = np.full_like(getattr(impaired, field), ideal)
             arrays.append(np.stack([getattr(channel, field, absent) for channel in channels]))
-    return _kind_of(channels)(*arrays)
+    return new_channel(_kind_of(channels), objectives.pop(), *arrays)

@@ -10,12 +10,14 @@ from gymnasium.spaces import Box
 from ma_gym._support.checks import ends_of, is_multiple, number_or_range, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, documented, keyword
 
-from .constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, OBSERVATIONS, REWARDS, SYMBOLS
-from .geometry import Geometry, Rail
+from .constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, OBJECTIVES, OBSERVATIONS, REWARDS, SYMBOLS
+from .geometry import Geometry, Plane, Rail
+from .points import as_coordinates
 
 MAX_POWER_DB = 120.0
 MAX_RAYS = 4096
 MAX_JAMMERS = 1024
+MAX_USERS = 256
 
 
 @documented
@@ -23,24 +25,37 @@ MAX_JAMMERS = 1024
 class Receiver:
     """All that an agent is told besides its observations. Lengths are in wavelengths; the noise power is 1."""
 
-    n_antennas: int = keyword(8, "N, the antennas on the rail.", whole_number, 1, 256)
-    aperture: float = keyword(8.0, "The rail's length.", real_number, 1e-3, 1024)
+    n_antennas: int = keyword(8, "N, the antennas.", whole_number, 1, 256)
+    aperture: float = keyword(
+        8.0, "D, the rail's length, or the plane's side along x.", real_number, 1e-3, 1024
+    )
+    aperture_y: float | None = keyword(
+        None, "Makes the region a plane, [0, aperture] × [0, aperture_y].", real_number, 1e-3, 1024
+    )
     min_spacing: float = keyword(0.5, "d, the least distance between two antennas.", real_number, 1e-3, 1024)
+    n_users: int = keyword(1, "K, the users, who send at once.", whole_number, 1, MAX_USERS)
+    objective: str = keyword(
+        "sum_rate",
+        "What sinr_db scores for several users: their sum rate, the worst rate, or the capacity.",
+        one_of,
+        OBJECTIVES,
+    )
     n_paths: int = keyword(
-        8, "L, the user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)).", whole_number, 1, MAX_RAYS
+        8, "L, each user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)).", whole_number, 1, MAX_RAYS
     )
     n_snapshots: int = keyword(100, "T, the snapshots in a block.", whole_number, 1, 10**9)
     n_blocks: int = keyword(20, "The steps in an episode.", whole_number, 1, 10**6)
     max_step: float | None = keyword(
         None,
-        "The move for an action of 1. None stands for the free travel, which is the rail's length less the ULA's.",
+        "The move for an action of 1, on each axis. None stands for the rail's length less the ULA's, or the plane's "
+        "longer side.",
         real_number,
         1e-6,
         1024,
     )
     position_grid: float | None = keyword(
         None,
-        "Layouts are rounded to this step. It must divide aperture, min_spacing and max_step.",
+        "Layouts are rounded to this step. It must divide the apertures, min_spacing and max_step.",
         real_number,
         1e-4,
         1024,
@@ -65,14 +80,19 @@ class Receiver:
         if self.observation_dtype in (np.float32, np.float64):
             object.__setattr__(self, "observation_dtype", np.dtype(self.observation_dtype).name)
         check_fields(self, Receiver)
-        needed = (self.n_antennas - 1) * self.min_spacing
-        if needed > self.aperture * (1 + 1e-12):
+        if not (geometry := geometry_of(self)).columns:
+            lack = (
+                f"don't fit {self.aperture:.12g} × {self.aperture_y:.12g}, whose grid holds {np.prod(geometry.room)}"
+                if isinstance(geometry, Plane)
+                else f"need an aperture of {(self.n_antennas - 1) * self.min_spacing:.12g}, but "
+                f"aperture={self.aperture:.12g}"
+            )
             raise ValueError(
-                f"n_antennas={self.n_antennas} at min_spacing={self.min_spacing:.12g} need an aperture of "
-                f"{needed:.12g}, but aperture={self.aperture:.12g}. Raise aperture, or lower one of the others."
+                f"n_antennas={self.n_antennas} at min_spacing={self.min_spacing:.12g} {lack}. Raise aperture, or "
+                "lower one of the others."
             )
         if self.position_grid is not None:
-            for name in "aperture", "min_spacing", "max_step":
+            for name in "aperture", "aperture_y", "min_spacing", "max_step":
                 if not is_multiple(getattr(self, name) or 0.0, self.position_grid):
                     raise ValueError(
                         f"{name}={getattr(self, name):.12g} must be a whole multiple of "
@@ -81,7 +101,7 @@ class Receiver:
 
     @property
     def free_travel(self) -> float:
-        """The length of rail that is left when the antennas touch."""
+        """The length of rail that is left when the antennas touch, or a plane's longer side."""
         return geometry_of(self).free_travel
 
     @property
@@ -91,22 +111,18 @@ class Receiver:
 
     @property
     def ula(self) -> np.ndarray:
-        """The uniform layout 0, d, 2d, …"""
-        return geometry_of(self).start
+        """The start layout: 0, d, 2d, … on a rail, and a grid (N, 2) of that pitch on a plane."""
+        return as_coordinates(geometry_of(self).start)
 
     @property
     def action_space(self) -> Box:
-        return Box(-1.0, 1.0, (self.n_antennas,), np.float32)
+        return Box(-1.0, 1.0, (self.n_antennas * geometry_of(self).axes,), np.float32)
 
     @property
     def observation_space(self) -> Box:
-        n, paths = self.n_antennas, self.n_paths
-        antenna_view = self.observation == "antenna"
-        level = LEVEL_LIMIT_DB / (ANTENNA_UNIT_DB if antenna_view else 1)
-        high = np.repeat(
-            [n, level, 1, level, np.sqrt(paths)], [n * n, 1, n + 3 * paths, 1, 3 * n * antenna_view]
-        )
-        high = high.astype(self.observation_dtype)
+        level = LEVEL_LIMIT_DB / (ANTENNA_UNIT_DB if self.observation == "antenna" else 1)
+        limits = self.n_antennas, level, 1, 1, 1, 1, level, np.sqrt(self.n_users * self.n_paths)
+        high = np.repeat(limits, observation_parts(self)).astype(self.observation_dtype)
         return Box(-high, high, dtype=high.dtype.type)
 
 
@@ -124,11 +140,11 @@ class Config(Receiver):
         MAX_JAMMERS,
     )
     snr_db: float | tuple[float, float] = keyword(
-        0.0, "The user's power over the noise.", number_or_range, real_number, -MAX_POWER_DB, MAX_POWER_DB
+        0.0, "Each user's power over the noise.", number_or_range, real_number, -MAX_POWER_DB, MAX_POWER_DB
     )
     jsr_db: float | tuple[float, float] = keyword(
         10.0,
-        "Each jammer's power over the user's. With snr_db it may add up to 120 at most.",
+        "Each jammer's power over a user's. With snr_db it may add up to 120 at most.",
         number_or_range,
         real_number,
         -2 * MAX_POWER_DB,
@@ -249,12 +265,31 @@ KEYWORDS = tuple(field.name for field in dataclasses.fields(Config))
 
 
 def geometry_of(receiver: Receiver) -> Geometry:
-    return Rail(receiver.n_antennas, receiver.aperture, receiver.min_spacing, receiver.position_grid)
+    limits = receiver.min_spacing, receiver.position_grid
+    if receiver.aperture_y is None:
+        return Rail(receiver.n_antennas, receiver.aperture, *limits)
+    return Plane(receiver.n_antennas, complex(receiver.aperture, receiver.aperture_y), *limits)
+
+
+def observation_parts(receiver: Receiver) -> tuple[int, ...]:
+    """Sizes: R̂, its level, positions, directions, the gains' real and imaginary parts and norm, the antenna view."""
+    n, paths, axes = receiver.n_antennas, receiver.n_users * receiver.n_paths, geometry_of(receiver).axes
+    view = n * (2 * (1 + axes) * receiver.n_users - 1) * (receiver.observation == "antenna")
+    return n * n, 1, axes * n, axes * paths, paths, paths, 1, view
 
 
 def observation_size(receiver: Receiver) -> int:
-    n = receiver.n_antennas
-    return n * n + n + 3 * receiver.n_paths + 2 + 3 * n * (receiver.observation == "antenna")
+    return sum(observation_parts(receiver))
+
+
+def is_one_rail_and_user(receiver: Receiver) -> bool:
+    return receiver.aperture_y is None and receiver.n_users == 1
+
+
+def require_one_rail_and_user(what: str, receiver: Receiver, remedy: str) -> None:
+    if not is_one_rail_and_user(receiver):
+        unfit = "on a plane" if receiver.aperture_y is not None else f"with n_users={receiver.n_users}"
+        raise ValueError(f"{what} is made for one user and a rail, and can't act {unfit}. {remedy}")
 
 
 def top_levels_db(config: Config) -> tuple[float, float]:

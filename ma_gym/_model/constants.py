@@ -8,4 +8,5 @@ NUDGE = 1e-9  # added to h₀, so that where it vanishes its phase is still the 
 
 SYMBOLS = ("gaussian", "qpsk", "16qam")
 OBSERVATIONS = ("covariance", "antenna")
+OBJECTIVES = ("sum_rate", "min_rate", "capacity")
 REWARDS = ("gain_db", "sinr_db", "rate", "measured")

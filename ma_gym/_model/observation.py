@@ -6,8 +6,9 @@ import itertools
 import numpy as np
 
 from .arrays import Array, as_like, namespace, to_complex
-from .config import Receiver, observation_size
+from .config import Receiver, geometry_of, observation_parts
 from .constants import ANTENNA_UNIT_DB, NUDGE
+from .points import as_points
 from .signals import response
 
 
@@ -15,10 +16,13 @@ from .signals import response
 class Observation:
     """What the receiver knows after a block. A batch adds its leading dimensions to each shape.
 
+    On a plane, positions and directions end in an axis of 2. With K users, the paths' arrays have an axis of K
+    before L.
+
     Attributes:
         covariance: (N, N) complex. The sample covariance R̂, in units of the noise power.
         positions: (N,) in wavelengths.
-        path_directions: (L,) sin θ for each of the user's paths.
+        path_directions: (L,) sin θ for each of the user's paths; on a plane, (cos el·sin az, sin el).
         path_gains: (L,) complex. Their amplitudes over the noise, σ_s·α.
     """
 
@@ -26,6 +30,14 @@ class Observation:
     positions: np.ndarray
     path_directions: np.ndarray
     path_gains: np.ndarray
+
+
+def user_paths(seen: Observation, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
+    """The directions as points, and the gains: both (..., K, L), even for one user."""
+    directions = as_points(seen.path_directions, receiver.aperture_y is not None)
+    if receiver.n_users > 1:
+        return directions, seen.path_gains
+    return directions[..., None, :], seen.path_gains[..., None, :]
 
 
 def _hermitian(packed: Array, n: int) -> Array:
@@ -40,21 +52,36 @@ def _hermitian(packed: Array, n: int) -> Array:
 
 
 def unpack(flat: Array, receiver: Receiver) -> Observation:
-    xp, n, paths = namespace(flat), receiver.n_antennas, receiver.n_paths
-    if tuple(flat.shape[-1:]) != (size := observation_size(receiver),):
-        raise ValueError(
-            f"An observation for n_antennas={n}, n_paths={paths} and observation={receiver.observation!r} has shape "
-            f"(..., {size}), not {tuple(flat.shape)}. Pass the environment's own observation, before any wrapper "
-            "changes it."
+    xp, n, geometry, parts = (
+        namespace(flat),
+        receiver.n_antennas,
+        geometry_of(receiver),
+        observation_parts(receiver),
+    )
+    if tuple(flat.shape[-1:]) != (sum(parts),):
+        names = (
+            ["n_antennas", "n_paths"]
+            + ["n_users"] * (receiver.n_users > 1)
+            + ["aperture_y"] * geometry.planar
         )
-    edges = itertools.pairwise(itertools.accumulate([0, n * n, 1, n, paths, paths, paths, 1]))
+        settings = ", ".join(f"{name}={getattr(receiver, name)}" for name in names)
+        raise ValueError(
+            f"An observation for {settings} and observation={receiver.observation!r} has shape (..., {sum(parts)}), "
+            f"not {tuple(flat.shape)}. Pass the environment's own observation, before any wrapper changes it."
+        )
+    edges = itertools.pairwise(itertools.accumulate([0, *parts[:-1]]))
     packed, level_db, places, directions, real, imaginary, power_db = (flat[..., a:b] for a, b in edges)
     antenna_view, gains = receiver.observation == "antenna", real + 1j * imaginary
     if antenna_view:
         level_db, power_db, places = level_db * ANTENNA_UNIT_DB, power_db * ANTENNA_UNIT_DB, (places + 1) / 2
-    covariance, positions = _hermitian(packed * 10 ** (level_db / 10), n), places * receiver.aperture
-    if antenna_view:  # undo the turn that made h₀ real
-        user = response(positions, directions, gains) + NUDGE
+    covariance, batch = _hermitian(packed * 10 ** (level_db / 10), n), tuple(flat.shape[:-1])
+    positions = xp.reshape(places, batch + geometry.shape) * as_like(geometry.sides, flat)
+    if antenna_view:  # undo the turn that made the first user's response real
+        rays = geometry.points(xp.reshape(directions, (*batch, parts[4], *geometry.shape[1:])))
+        first = ..., slice(receiver.n_paths)
+        user = response(geometry.points(positions), rays[first], gains[first]) + NUDGE
         phases = xp.atan2(xp.imag(user), xp.real(user))
         covariance = covariance * xp.exp(1j * (phases[..., :, None] - phases[..., None, :]))
-    return Observation(covariance, positions, 1 * directions, gains * 10 ** (power_db / 20))  # fresh arrays
+    paths = batch + (receiver.n_users,) * (receiver.n_users > 1) + (receiver.n_paths,)
+    directions = xp.reshape(1 * directions, paths + geometry.shape[1:])  # a fresh array
+    return Observation(covariance, positions, directions, xp.reshape(gains * 10 ** (power_db / 20), paths))

@@ -1,17 +1,22 @@
 """The signal model: what the antennas receive. Lengths are in wavelengths, and leading axes broadcast.
 
-These functions check nothing. Their arrays are of one library, and in double precision.
+These functions check nothing. Their arrays are of one library, and in double precision. Positions and
+directions are the points of points.py.
 """
 
 import math
 
 from .arrays import Array, conj, identity, namespace
 from .constants import COUPLING_FLOOR
+from .points import is_planar
 
 
 def plane_wave(positions: Array, directions: Array) -> Array:
-    """exp(j·2π·x·u), element by element: the phase at x of a wave from the direction u = sin θ."""
-    return namespace(positions, directions).exp(2j * math.pi * positions * directions)
+    """exp(j·2π·x·u), element by element: the phase at x of a wave from the direction u. On a plane, x·u + y·v."""
+    xp = namespace(positions, directions)
+    if hasattr(positions, "dtype") and is_planar(positions):
+        return xp.exp(2j * math.pi * xp.real(conj(positions) * directions))
+    return xp.exp(2j * math.pi * positions * directions)
 
 
 def steering_vectors(positions: Array, directions: Array) -> Array:
@@ -32,6 +37,12 @@ def covariance(responses: Array, noise: Array) -> Array:
 def add_user(interference: Array, user: Array) -> Array:
     """R = R_{i+n} + h₀·h₀ᴴ."""
     return interference + user[..., :, None] * conj(user)[..., None, :]
+
+
+def add_other_users(interference: Array, users: Array) -> Array:
+    """What each of the users (..., K, N) must be heard through, (..., K, N, N): R_{i+n} and the other users."""
+    others = 1 - identity(users.shape[-2], users)
+    return covariance(others[..., None] * users[..., None, :, :], interference[..., None, :, :])
 
 
 def sample_covariance(snapshots: Array) -> Array:

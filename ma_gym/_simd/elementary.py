@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import inlined
+from .jit import inlined, kernel
 from .lanes import (
     Complex,
     Real,
@@ -24,6 +24,7 @@ _TWO_52_BITS = 0x4330000000000000
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
 _ARTANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
+_EXPONENTIAL = tuple(1 / math.factorial(k + 1) for k in reversed(range(12)))
 
 
 @inlined
@@ -48,6 +49,21 @@ def log(x: Real) -> Real:
     return where(high, exponent + 1.0, exponent) * math.log(2) + 2.0 * ratio * polynomial(
         _ARTANH, ratio * ratio
     )
+
+
+@kernel
+def log1p(x: Real) -> Real:
+    """ln(1 + x) for x ≥ 0, to ten digits or more."""
+    return where(x < 1e-5, x - 0.5 * x * x, log(1.0 + x))
+
+
+@kernel
+def expm1(x: Real) -> Real:
+    """eˣ − 1 for x from 0 to 200, to ten digits or more: a series for x / 256, doubled eight times."""
+    result = x * (1 / 256) * polynomial(_EXPONENTIAL, x * (1 / 256))
+    for _ in range(8):
+        result *= result + 2.0
+    return result
 
 
 @inlined

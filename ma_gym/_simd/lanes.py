@@ -92,7 +92,7 @@ def _widest(*kinds: Any) -> Any:
     return COMPLEX if any(kind == COMPLEX or isinstance(kind, types.Complex) for kind in kinds) else REAL
 
 
-def _call(builder: Any, name: str, *vectors: Any) -> Any:
+def call(builder: Any, name: str, *vectors: Any) -> Any:
     signature = ir.FunctionType(DOUBLES, [DOUBLES] * len(vectors))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
     return builder.call(function, vectors)
@@ -109,8 +109,8 @@ def _subtract(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
 def _multiply(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
     if len(a) + len(b) < 4:
         return [builder.fmul(x, y) for x in a for y in b]
-    real = _call(builder, "fmuladd", a[0], b[0], builder.fneg(builder.fmul(a[1], b[1])))
-    return [real, _call(builder, "fmuladd", a[0], b[1], builder.fmul(a[1], b[0]))]
+    real = call(builder, "fmuladd", a[0], b[0], builder.fneg(builder.fmul(a[1], b[1])))
+    return [real, call(builder, "fmuladd", a[0], b[1], builder.fmul(a[1], b[0]))]
 
 
 def _divide(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
@@ -182,10 +182,10 @@ def _any_lane(builder: Any, flags: Any) -> list[Any]:
 
 broadcast = _unary(None, lambda builder, *parts: list(parts))  # one number in every lane
 conj = _unary(COMPLEX, lambda builder, re, im: [re, builder.fneg(im)])
-abs2 = _unary(REAL, lambda builder, re, im: [_call(builder, "fmuladd", re, re, builder.fmul(im, im))])
-sqrt = _unary(REAL, lambda builder, x: [_call(builder, "sqrt", x)])
-rint = _unary(REAL, lambda builder, x: [_call(builder, "rint", x)])
-fabs = _unary(REAL, lambda builder, x: [_call(builder, "fabs", x)])
+abs2 = _unary(REAL, lambda builder, re, im: [call(builder, "fmuladd", re, re, builder.fmul(im, im))])
+sqrt = _unary(REAL, lambda builder, x: [call(builder, "sqrt", x)])
+rint = _unary(None, lambda builder, *parts: [call(builder, "rint", x) for x in parts])  # of each part
+fabs = _unary(None, lambda builder, *parts: [call(builder, "fabs", x) for x in parts])
 as_bits = _unary(BITS, lambda builder, x: [builder.bitcast(x, _WORDS)])
 from_bits = _unary(REAL, lambda builder, x: [builder.bitcast(x, DOUBLES)])
 total = _unary(types.float64, _sum_of_lanes)
@@ -235,7 +235,7 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         for i, left in enumerate(x):
             for j, right in enumerate(y):
                 factor = builder.fneg(left) if i and j else left
-                sums[i ^ j] = _call(builder, "fmuladd", factor, right, sums[i ^ j])
+                sums[i ^ j] = call(builder, "fmuladd", factor, right, sums[i ^ j])
         return join(builder, sums)
 
     return _widest(c)(a, b, c), lower
@@ -244,17 +244,18 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 def _bounded(symbol: str) -> Any:
     def define(typing_context: Any, value: Any, bound: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            (x,), (limit,) = (
+            parts, limits = (
                 split(context, builder, *pair) for pair in zip(signature.args, values, strict=True)
             )
-            return builder.select(builder.fcmp_ordered(symbol, x, limit), x, limit)
+            pairs = zip(parts, 2 * limits, strict=False)
+            return join(builder, [builder.select(builder.fcmp_ordered(symbol, x, y), x, y) for x, y in pairs])
 
-        return REAL(value, bound), lower
+        return _widest(value)(value, bound), lower
 
     return intrinsic(define)
 
 
-at_least, at_most = _bounded(">"), _bounded("<")  # max and min, where a NaN becomes the bound
+at_least, at_most = _bounded(">"), _bounded("<")  # max and min of each part, where a NaN becomes the bound
 
 
 @intrinsic
@@ -264,7 +265,7 @@ def polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value, *rest = (splat(builder, each) for each in cgutils.unpack_tuple(builder, values[0]))
         for coefficient in rest:
-            value = _call(builder, "fmuladd", value, values[1], coefficient)
+            value = call(builder, "fmuladd", value, values[1], coefficient)
         return value
 
     return REAL(coefficients, REAL), lower

@@ -19,13 +19,13 @@ Reals: TypeAlias = Any
 Complexes: TypeAlias = Any
 
 
-class _LaneArrayType(types.Type):
+class LaneArrayType(types.Type):
     def __init__(self, item: Any) -> None:
         self.item = item
         super().__init__(f"ArrayOf{item}")
 
 
-@register_model(_LaneArrayType)
+@register_model(LaneArrayType)
 class _LaneArrayModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("data", types.CPointer(types.float64)), ("columns", types.intp)])
@@ -46,19 +46,19 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[
     return [builder.bitcast(part, DOUBLES.as_pointer()) for part in parts]
 
 
-declare(operator.getitem, lambda array, index: array.item if isinstance(array, _LaneArrayType) else None)
+declare(operator.getitem, lambda array, index: array.item if isinstance(array, LaneArrayType) else None)
 declare(
-    operator.setitem, lambda array, index, value: types.none if isinstance(array, _LaneArrayType) else None
+    operator.setitem, lambda array, index, value: types.none if isinstance(array, LaneArrayType) else None
 )
 
 
-@lower_builtin(operator.getitem, _LaneArrayType, types.Any)
+@lower_builtin(operator.getitem, LaneArrayType, types.Any)
 def _getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     addresses = _addresses(context, builder, signature, values)
     return join(builder, [builder.load(address, align=8) for address in addresses])
 
 
-@lower_builtin(operator.setitem, _LaneArrayType, types.Any, types.Any)
+@lower_builtin(operator.setitem, LaneArrayType, types.Any, types.Any)
 def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     addresses = _addresses(context, builder, signature, values)
     parts = split(context, builder, signature.args[2], values[2])
@@ -74,12 +74,24 @@ def _view(item: Any) -> Any:
             data = context.make_array(signature.args[0])(context, builder, values[0]).data
             return cgutils.make_anonymous_struct(builder, [builder.gep(data, [values[1]]), values[2]])
 
-        return _LaneArrayType(item)(arena, types.intp, types.intp), lower
+        return LaneArrayType(item)(arena, types.intp, types.intp), lower
 
     return intrinsic(define)
 
 
 _real_view, _complex_view = _view(REAL), _view(COMPLEX)
+
+
+@intrinsic
+def row_of(typing_context: Any, matrix: Any, row: Any) -> Any:
+    """A view of a matrix of lane values, from that row on."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, columns = (builder.extract_value(values[0], i) for i in (0, 1))
+        stride = builder.mul(columns, columns.type(WIDTH * (2 if matrix.item == COMPLEX else 1)))
+        return builder.insert_value(values[0], builder.gep(data, [builder.mul(values[1], stride)]), 0)
+
+    return matrix(matrix, types.intp), lower
 
 
 def new_arena(n_reals: int) -> np.ndarray:

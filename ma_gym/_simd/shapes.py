@@ -17,6 +17,7 @@ Spec = str | tuple[str | None, ...]
 _DTYPES = {
     "real": (np.float64, np.float32),
     "complex": (np.complex128,),
+    "point": (np.float64, np.complex128),  # see points.py
     "int": (np.int64, np.int32),
     "word": (np.uint64,),
     "bool": (np.bool_,),

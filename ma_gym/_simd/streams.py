@@ -8,7 +8,7 @@ import numpy as np
 
 from .elementary import ONE_BITS, cis, log
 from .jit import inlined, kernel
-from .lanes import Bits, Complex, Real, any_lane, as_bits, broadcast, from_bits, sqrt, where
+from .lanes import Bits, Complex, Real, any_lane, as_bits, broadcast, from_bits, rect, sqrt, where
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -44,6 +44,12 @@ def uniform(stream: Bits, index: int) -> Real:
     """Uniform on the open interval (0, 1)."""
     words = _mix(stream + np.uint64(index + 1) * GOLDEN)
     return from_bits((words >> 12) | ONE_BITS) - (1.0 - 2.0**-53)
+
+
+@inlined
+def uniform_pair(stream: Bits, index: int) -> Complex:
+    """`uniform`, plus j times another from a stream of its own."""
+    return rect(uniform(stream, index), uniform(stream ^ _MIX_1, index))
 
 
 @kernel

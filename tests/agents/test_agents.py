@@ -11,9 +11,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMoni
 
 import ma_agents
 import ma_gym
-import reference
 from ma_gym.sb3 import SB3VecEnv
-from support import ANY_ARRAY, CLASSICAL, ENV, final_gain, play
+from support import ANY_ARRAY, CLASSICAL, ENV, assert_sound, final_gain, play
 
 BLIND = [name for name in ma_agents.NAMES if name not in ma_agents.ORACLES]
 
@@ -77,19 +76,6 @@ def valid_settings(draw):
     return {"n_antennas": n, "min_spacing": spacing} | {
         key: draw(st.sampled_from(each)) for key, each in choices.items()
     }
-
-
-def assert_sound(name, env, options=None):
-    agent = ma_agents.make(name, env, **{"starts": 16} if name == "oracle" else {})
-    observation, state = env.reset(seed=0, options=options)[0], None
-    for _ in range(env.config.n_blocks):
-        action, state = agent.predict(observation, state)
-        assert action in env.action_space
-        assert not hasattr(agent, "weights") or np.isfinite(agent.weights(state)).all()
-        observation, reward, _, _, info = env.step(action)
-        assert observation in env.observation_space
-        assert reference.is_feasible(info["positions"], env.config)
-        assert np.isfinite(np.hstack([reward, *info.values()])).all()
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -99,10 +99,11 @@ def test_every_keyword_has_an_effect():
         "channels": ROOT / "tests/samples/paths.csv",
     }
     changes |= {"chain_gain_error_db": 1, "chain_phase_error_deg": 5, "noise_error_db": 1}
-    changes |= {"position_error": 0.01, "coupling_db": -20}
+    changes |= {"position_error": 0.01, "coupling_db": -20, "aperture_y": 3, "n_users": 2}
     assert {field.name for field in dataclasses.fields(ma_gym.Config)} == {
         *changes,
         "jammer_spread_deg",
+        "objective",
         "channel_scaling",
         "random_phases",
     }

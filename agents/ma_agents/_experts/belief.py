@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_agents._planning.objective import Scenes
+from ma_agents._planning.scenes import Scenes
 from ma_gym import Channel
 
 POOR_FIT = 1.5

@@ -5,6 +5,7 @@ import numpy as np
 from ma_agents._measurement import precisions
 from ma_gym import Observation, Receiver
 from ma_gym._model.config import geometry_of
+from ma_gym._model.points import longest_step
 
 from .belief import POOR_FIT
 from .memory import Memory
@@ -12,9 +13,9 @@ from .memory import Memory
 
 def notice_change(memory: Memory, seen: Observation, block: np.ndarray, receiver: Receiver) -> None:
     """Compare a block with the one before, where both were received at one layout. Comes before `remember`."""
-    n = receiver.n_antennas
+    n, geometry = receiver.n_antennas, geometry_of(receiver)
     repeated = (block > 0) & (
-        np.abs(seen.positions - memory.layouts[:, 0]).max(axis=1) < geometry_of(receiver).tolerance
+        longest_step(geometry.points(seen.positions) - memory.layouts[:, 0]) < geometry.tolerance
     )
     if repeated.any():
         now, before = seen.covariance[repeated], memory.covariances[repeated, 0].reshape(-1, n, n)
@@ -37,7 +38,7 @@ def end_on_best_measured(
     targets: np.ndarray, misfits: np.ndarray, memory: Memory, block: np.ndarray, receiver: Receiver
 ) -> None:
     """Where the fit is poor and nothing changes, a measured layout is the safer one."""
-    distance = np.abs(memory.best_layout - memory.layouts[:, 0]).max(axis=1)
+    distance = longest_step(memory.best_layout - memory.layouts[:, 0])
     ending = (
         (misfits > POOR_FIT)
         & ~memory.changing

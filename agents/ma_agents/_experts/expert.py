@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ma_agents._agent import Agent, State
 from ma_agents._draws import keys_from
 from ma_gym import Observation, Receiver
+from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import finite_array, real_number, whole_number
 
 from .belief import POOR_FIT
@@ -58,11 +59,11 @@ class Expert(Agent):
         raise NotImplementedError
 
     def _decide(self, memory: Memory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Bring `model` up to date, in place, and return the layouts to head for."""
+        """Bring `model` up to date, in place, and return the layouts to head for, as points."""
         raise NotImplementedError
 
     def _expected(self, memory: Memory, model: State) -> tuple[np.ndarray, np.ndarray]:
-        """The user's response and R_{i+n} in the newest block, by the model."""
+        """The users' responses (B, K, N) and R_{i+n} in the newest block, by the model."""
         raise NotImplementedError
 
     def _interference(self, memory: Memory, model: State, places: np.ndarray) -> np.ndarray:
@@ -75,22 +76,28 @@ class Expert(Agent):
         memory, model = split_memory(memory)
         notice_change(memory, seen, block, self.receiver)
         remember(memory, seen, block, self.receiver)
-        return self._decide(memory, model, block, keys_from(seen, block, self.seed))
+        return as_coordinates(self._decide(memory, model, block, keys_from(seen, block, self.seed)))
 
     def weights(self, state: State) -> np.ndarray:
-        """Beamforming weights (B, N) for the block that `predict` saw last. Apply them to its samples as wᴴr.
+        """Beamforming weights (B, N) for the block that `predict` saw last, or (B, K, N) for several users.
 
-        They come from the fitted model, and lean toward the block's own covariance as far as the model misfits it.
+        Apply them to its samples as wᴴr. They come from the fitted model, and lean toward the block's own covariance
+        as far as the model misfits it.
         """
         memory, model = self._parts_of(state)
-        return blended_weights(*self._expected(memory, model), memory, self.receiver)
+        weights = blended_weights(*self._expected(memory, model), memory, self.receiver)
+        return weights if self.receiver.n_users > 1 else weights[:, 0]
 
     def interference(self, state: State, positions: ArrayLike) -> np.ndarray:
-        """The power of all jammers together that a state believes in, over the stated noise, at places (M,): (B, M)."""
-        places = finite_array("positions", positions)
-        if places.ndim != 1:
-            raise ValueError(f"positions must be a list of places on the rail, not of shape {places.shape}.")
-        return self._interference(*self._parts_of(state), places)
+        """The power of all jammers together that a state believes in, over the stated noise: (B, M).
+
+        The places are (M,), or (M, 2) on a plane.
+        """
+        places, geometry = finite_array("positions", positions), self._geometry
+        if not places.ndim or places.shape[1:] != geometry.shape[1:]:
+            wanted = "(M, 2) on a plane" if geometry.planar else "(M,) on a rail"
+            raise ValueError(f"positions must be a list of places, {wanted}, not of shape {places.shape}.")
+        return self._interference(*self._parts_of(state), geometry.points(places))
 
     def _parts_of(self, state: State) -> tuple[Memory, State]:
         if state is None:

@@ -1,18 +1,23 @@
 """The likelihood of point sources, given the blocks so far. Each lane is a block.
 
-Block b is modelled as R_b = h_b·h_bᴴ + Σ_k p_k·a(x_b, u_k)·a(x_b, u_k)ᴴ + I. Its cost, in nats, is
-T·(ln det R_b + tr R_b⁻¹R̂_b), times the block's weight.
+Block b is modelled as R_b = H_b·H_bᴴ + Σ_k p_k·a(x_b, u_k)·a(x_b, u_k)ᴴ + I. Its cost, in nats, is
+T·(ln det R_b + tr R_b⁻¹R̂_b), times the block's weight. Positions and directions are points.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis, log
-from ma_gym._simd.jit import kernel
+from ma_gym._simd.jit import inlined, kernel
 from ma_gym._simd.lanes import WIDTH, Complex, abs2, broadcast, conj, counting, rect, sqrt, total, where
 from ma_gym._simd.linalg.hermitian import add_source, cholesky, set_identity, whiten
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
+from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, row_of
+from ma_gym._simd.points import Point, Points, along, dot, n_axes, point, points
+
+# The rows of a table of sources. A plane's has the last two again, `AXIS` rows on, for y.
+POWER, DIRECTION, SPREAD = range(3)
+AXIS = 2
 
 
 class History(NamedTuple):
@@ -24,7 +29,7 @@ class History(NamedTuple):
     lengths: np.ndarray  # (B,)
 
 
-HISTORY = ("complex[B, W, N*N]", "real[B, W, N]", "real[B, W]", "int[B] <= W")
+HISTORY = ("complex[B, W, N*N]", "point[B, W, N]", "real[B, W]", "int[B] <= W")
 
 
 class Blocks(NamedTuple):
@@ -33,18 +38,18 @@ class Blocks(NamedTuple):
     n: int
     n_packs: int
     weights: Reals  # T times the block's weight
-    positions: Reals  # about their mean
+    positions: Points  # about their mean
     roots: Complexes  # C, where R̂ = C·Cᴴ
-    bases: Complexes  # the factor of the user and the noise
+    bases: Complexes  # the factor of the users and the noise
     factors: Complexes  # L, the factor of the model that `cost` saw last
     whitened: Complexes  # L⁻¹C
     factor: Complexes
     vector: Complexes
-    sources: Complexes  # rows 2k and 2k + 1: L⁻¹a_k, and L⁻¹·∂a_k/∂u
+    sources: Complexes  # for each source L⁻¹a_k, and then L⁻¹·∂a_k/∂u for each axis
 
 
 def blocks_size(n: int, n_blocks: int, max_sources: int) -> int:
-    return -(-n_blocks // WIDTH) * (1 + n + 8 * n * n) + 2 * n * (n + 1 + 2 * max_sources + 2)
+    return -(-n_blocks // WIDTH) * (1 + 2 * n + 8 * n * n) + 2 * n * (n + 1 + 3 * max_sources + 3)
 
 
 @kernel
@@ -65,20 +70,20 @@ def load_blocks(
         n,
         n_packs,
         reals(arena, n_packs, 1),
-        reals(arena, n_packs, n),
+        points(layouts, arena, n_packs, n),
         complexes(arena, n_packs, n * n),
         complexes(arena, n_packs, n * n),
         complexes(arena, n_packs, n * n),
         complexes(arena, n_packs, n * n),
         complexes(arena, n, n),
         complexes(arena, n, 1),
-        complexes(arena, 2 * max_sources + 2, n),
+        complexes(arena, (1 + n_axes(layouts)) * (max_sources + 1), n),
     )
     factor, vector = blocks.factor, blocks.vector
     for pack in range(n_packs):
         rows = pack * WIDTH, n_blocks
         blocks.weights[pack] = where(counting(float(rows[0])) < n_blocks, gather(weights, rows, 0), 0.0)
-        level, centre = broadcast(0.0), broadcast(0.0)
+        level, centre = broadcast(0.0), point(layouts, broadcast(0j))
         for i in range(n):
             for j in range(i + 1):
                 factor[i, j] = gather(covariances, rows, i * n + j)
@@ -89,12 +94,16 @@ def load_blocks(
         set_identity(factor, n)
         noise = sqrt(1.0 + rounding * level)
         for i in range(n):
-            position = gather(layouts, rows, i)
-            blocks.positions[pack, i] = position - centre
-            factor[i, i], vector[i] = rect(noise, 1.0 / noise), broadcast(0j)
-            for path in range(path_gains.size):
-                vector[i] += path_gains[path] * cis(position * path_directions[path])
-        add_source(factor, vector, n)
+            blocks.positions[pack, i], factor[i, i] = (
+                gather(layouts, rows, i) - centre,
+                rect(noise, 1.0 / noise),
+            )
+        for user in range(len(path_gains)):
+            for i in range(n):
+                position, vector[i] = gather(layouts, rows, i), 0.0
+                for path in range(path_gains.shape[1]):
+                    vector[i] += path_gains[user, path] * cis(dot(position, path_directions[user, path]))
+            add_source(factor, vector, n)
         _store(factor, blocks.bases, pack, n)
     return blocks
 
@@ -113,17 +122,22 @@ def _fetch(packs: Complexes, pack: int, factor: Complexes, n: int) -> None:
             factor[i, j] = packs[pack, i * n + j]
 
 
+@inlined
+def direction_of(like: Any, table: np.ndarray, k: int) -> Point:
+    return point(like, complex(table[DIRECTION, k], table[DIRECTION + AXIS * (n_axes(like) - 1), k]))
+
+
 @kernel
-def cost(blocks: Blocks, directions: np.ndarray, powers: np.ndarray, count: int) -> float:
+def cost(blocks: Blocks, table: np.ndarray, count: int) -> float:
     """The negative log-likelihood. The functions below work on the model that this saw last."""
     n, factor, vector = blocks.n, blocks.factor, blocks.vector
     result = broadcast(0.0)
     for pack in range(blocks.n_packs):
         _fetch(blocks.bases, pack, factor, n)
         for k in range(count):
-            amplitude = np.sqrt(powers[k])
+            amplitude, direction = np.sqrt(table[POWER, k]), direction_of(blocks.positions, table, k)
             for i in range(n):
-                vector[i] = amplitude * cis(blocks.positions[pack, i] * directions[k])
+                vector[i] = amplitude * cis(dot(blocks.positions[pack, i], direction))
             add_source(factor, vector, n)
         _store(factor, blocks.factors, pack, n)
         block_cost = broadcast(0.0)
@@ -161,80 +175,84 @@ def _correlate(blocks: Blocks, pack: int, column: int) -> Complex:
 
 @kernel
 def score_and_information(
-    blocks: Blocks,
-    directions: np.ndarray,
-    powers: np.ndarray,
-    count: int,
-    score: np.ndarray,
-    information: np.ndarray,
+    blocks: Blocks, table: np.ndarray, count: int, score: np.ndarray, information: np.ndarray
 ) -> None:
-    """The log-likelihood's gradient and the lower triangle of Fisher's matrix, in (ln p_k, u_k) pairs."""
-    n, sources, vector = blocks.n, blocks.sources, blocks.vector
-    for a in range(2 * count):
+    """The log-likelihood's gradient and the lower triangle of Fisher's matrix, in each source's ln p and direction."""
+    n, sources, vector, each = blocks.n, blocks.sources, blocks.vector, 1 + n_axes(blocks.positions)
+    for a in range(each * count):
         score[a] = 0.0
         for b in range(a + 1):
             information[a, b] = 0.0
-    heard = 2 * count  # two spare rows of `sources`
+    heard = each * count  # spare rows of `sources`
     for pack in range(blocks.n_packs):
         _fetch(blocks.factors, pack, blocks.factor, n)
         weight = blocks.weights[pack]
         for k in range(count):
-            a, d = 2 * k, 2 * k + 1
+            a, amplitude, direction = (
+                each * k,
+                np.sqrt(table[POWER, k]),
+                direction_of(blocks.positions, table, k),
+            )
             for i in range(n):
-                sources[a, i] = np.sqrt(powers[k]) * cis(blocks.positions[pack, i] * directions[k])
-                sources[d, i] = (TWO_PI * 1j) * blocks.positions[pack, i] * sources[a, i]
-            for part in range(2):
-                for i in range(n):
-                    vector[i] = sources[a + part, i]
-                whiten(blocks.factor, vector, vector, n)
+                position = blocks.positions[pack, i]
+                sources[a, i] = amplitude * cis(dot(position, direction))
+                for part in range(1, each):
+                    sources[a + part, i] = (TWO_PI * 1j) * along(position, part - 1) * sources[a, i]
+            for part in range(each):
+                whiten(blocks.factor, row_of(sources, a + part), vector, n)
                 for i in range(n):
                     sources[a + part, i], sources[heard + part, i] = vector[i], _correlate(blocks, pack, i)
-            score[a] += total(weight * (_inner(sources, heard, heard, n) - _inner(sources, a, a, n)).real)
-            score[d] += 2 * total(
-                weight * (_inner(sources, heard, heard + 1, n) - _inner(sources, a, d, n)).real
-            )
-            for other in range(k + 1):
-                b, e = 2 * other, 2 * other + 1
-                ab, ae = _inner(sources, a, b, n), _inner(sources, a, e, n)
-                db, de = _inner(sources, d, b, n), _inner(sources, d, e, n)
+                surplus = _inner(sources, heard, heard + part, n) - _inner(sources, a, a + part, n)
+                score[a + part] += (2 if part else 1) * total(weight * surplus.real)
+            for b in range(0, a + 1, each):
+                ab = _inner(sources, a, b, n)
                 information[a, b] += total(weight * abs2(ab))
-                information[d, b] += 2 * total(weight * (db * conj(ab)).real)
-                information[d, e] += 2 * total(weight * (ae * conj(db) + ab * conj(de)).real)
-                if other < k:
-                    information[a, e] += 2 * total(weight * (ae * conj(ab)).real)
+                for e in range(b + 1, b + each):
+                    ae = _inner(sources, a, e, n)
+                    if b < a:
+                        information[a, e] += 2 * total(weight * (ae * conj(ab)).real)
+                    for d in range(max(a + 1, e), a + each):
+                        db, de = _inner(sources, d, b, n), _inner(sources, d, e, n)
+                        information[d, e] += 2 * total(weight * (ae * conj(db) + ab * conj(de)).real)
+                        if e == b + 1:
+                            information[d, b] += 2 * total(weight * (db * conj(ab)).real)
 
 
 @kernel
-def best_new_source(blocks: Blocks, scan: np.ndarray) -> tuple[float, float, float]:
-    """Scan u over [−1, 1] for the most promising extra source: its direction, power and expected gain.
+def best_new_source(blocks: Blocks, scan: np.ndarray, n_rows: int) -> tuple[complex, float, float]:
+    """Scan the directions for the most promising extra source: its direction u + j·v, power and expected gain.
 
-    `scan` is scratch of shape (2, points).
+    It crosses their disc in rows, of which a rail needs only the middle one. `scan` is scratch, (2, columns).
     """
-    n, vector, sources = blocks.n, blocks.vector, blocks.sources
-    n_points = scan.shape[1]
-    spacing = 2 / (n_points - 1)
-    for point in range(n_points):
-        scan[0, point], scan[1, point] = 0.0, 1e-300
-    for pack in range(blocks.n_packs):
-        _fetch(blocks.factors, pack, blocks.factor, n)
-        for i in range(n):
-            sources[0, i], sources[1, i] = (
-                cis(0.0 - blocks.positions[pack, i]),
-                cis(blocks.positions[pack, i] * spacing),
-            )
-        for point in range(n_points):
-            expected, heard = whiten(blocks.factor, sources, vector, n), broadcast(0.0)
+    n, vector, sources, n_columns = blocks.n, blocks.vector, blocks.sources, scan.shape[1]
+    spacing, best, power, gain = 2 / (n_columns - 1), 0j, 0.0, 0.0
+    for row in range(n_rows):
+        v = 2 * row / (n_rows - 1) - 1 if n_rows > 1 else 0.0
+        first = int((1 - np.sqrt(1 - v * v)) / spacing)
+        for column in range(first, n_columns - first):
+            scan[0, column], scan[1, column] = 0.0, 1e-300
+        for pack in range(blocks.n_packs):
+            _fetch(blocks.factors, pack, blocks.factor, n)
             for i in range(n):
-                heard += abs2(_correlate(blocks, pack, i))
-                sources[0, i] *= sources[1, i]
-            scan[0, point] += total(blocks.weights[pack] * (heard - expected))
-            scan[1, point] += total(blocks.weights[pack] * expected * expected)
-    direction = power = gain = 0.0
-    for point in range(n_points):
-        slope, curvature = scan[0, point], scan[1, point]
-        if slope > 0 and slope * slope / (2 * curvature) > gain:
-            direction, power, gain = point * spacing - 1, slope / curvature, slope * slope / (2 * curvature)
-    return direction, power, gain
+                position = blocks.positions[pack, i]
+                sources[0, i] = cis(dot(position, point(position, complex(first * spacing - 1, v))))
+                sources[1, i] = cis(along(position, 0) * spacing)
+            for column in range(first, n_columns - first):
+                expected, heard = whiten(blocks.factor, sources, vector, n), broadcast(0.0)
+                for i in range(n):
+                    heard += abs2(_correlate(blocks, pack, i))
+                    sources[0, i] *= sources[1, i]
+                scan[0, column] += total(blocks.weights[pack] * (heard - expected))
+                scan[1, column] += total(blocks.weights[pack] * expected * expected)
+        for column in range(first, n_columns - first):
+            slope, curvature = scan[0, column], scan[1, column]
+            if slope > 0 and slope * slope / (2 * curvature) > gain:
+                best, power, gain = (
+                    complex(column * spacing - 1, v),
+                    slope / curvature,
+                    slope * slope / (2 * curvature),
+                )
+    return best, power, gain
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What every expert remembers, whatever its model."""
+"""What every expert remembers, whatever its model. Layouts and directions are points."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from ma_agents._measurement import keep_best, measured_db
 from ma_gym import Observation, Receiver
 from ma_gym._model.config import geometry_of
+from ma_gym._model.observation import user_paths
 from ma_gym._simd.lanes import WIDTH
 
 from .likelihood import History
@@ -23,35 +24,42 @@ class Memory(NamedTuple):
     last_repeat: np.ndarray  # the latest block that was received at the layout of the one before
     best_db: np.ndarray
     best_layout: np.ndarray
-    path_directions: np.ndarray  # the user's, in the newest block
+    path_directions: np.ndarray  # the users' (B, K, L), in the newest block
     path_gains: np.ndarray
 
 
 def blank_memory(receiver: Receiver, size: int, window: int) -> Memory:
-    n = receiver.n_antennas
+    n, geometry, paths = (
+        receiver.n_antennas,
+        geometry_of(receiver),
+        (size, receiver.n_users, receiver.n_paths),
+    )
     return Memory(
         covariances=np.zeros((size, window, n * n), np.complex128),
-        layouts=np.zeros((size, window, n)),
-        incumbents=np.tile(geometry_of(receiver).start, (size, WIDTH, 1)),
+        layouts=np.zeros((size, window, n), geometry.dtype),
+        incumbents=np.tile(geometry.start, (size, WIDTH, 1)),
         changing=np.zeros(size, np.bool_),
         last_repeat=np.full(size, -(10**6)),
         best_db=np.full(size, -np.inf),
-        best_layout=np.zeros((size, n)),
-        path_directions=np.zeros((size, receiver.n_paths)),
-        path_gains=np.zeros((size, receiver.n_paths), np.complex128),
+        best_layout=np.zeros((size, n), geometry.dtype),
+        path_directions=np.zeros(paths, geometry.dtype),
+        path_gains=np.zeros(paths, np.complex128),
     )
 
 
 def remember(memory: Memory, seen: Observation, block: np.ndarray, receiver: Receiver) -> None:
-    kept = min(int(block.max()), memory.layouts.shape[1] - 1)
+    kept, layouts = (
+        min(int(block.max()), memory.layouts.shape[1] - 1),
+        geometry_of(receiver).points(seen.positions),
+    )
     for past, newest in (
         (memory.covariances, seen.covariance.reshape(len(block), -1)),
-        (memory.layouts, seen.positions),
+        (memory.layouts, layouts),
     ):
         past[:, 1 : kept + 1] = past[:, :kept]
         past[:, 0] = newest
-    memory.path_directions[:], memory.path_gains[:] = seen.path_directions, seen.path_gains
-    keep_best(memory.best_db, memory.best_layout, measured_db(seen, receiver), seen.positions)
+    memory.path_directions[:], memory.path_gains[:] = user_paths(seen, receiver)
+    keep_best(memory.best_db, memory.best_layout, measured_db(seen, receiver), layouts)
 
 
 def weighted_history(

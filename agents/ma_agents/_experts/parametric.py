@@ -4,6 +4,7 @@ import numpy as np
 
 from ma_agents._agent import State
 from ma_gym import Receiver
+from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import whole_number
 
 from .expert import Expert
@@ -39,12 +40,13 @@ class Parametric(Expert):
     def spectrum(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         """The jammers that a state believes in: directions sin φ and powers over the noise, each (B, max_sources).
 
-        Unused places have zero power.
+        Unused places have zero power. On a plane the directions end in an axis of 2, as a `Channel`'s do.
         """
-        return spectrum_of(Points(*self._parts_of(state)[1]))
+        directions, powers = spectrum_of(Points(*self._parts_of(state)[1]))
+        return as_coordinates(directions), powers
 
     def _new_model(self, size: int) -> State:
-        return blank_points(self.max_sources, size)
+        return blank_points(self.max_sources, size, self._geometry.axes)
 
     def _decide(self, memory: Memory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
         return self._decide_on_points(memory, Points(*model), block, keys)[0]

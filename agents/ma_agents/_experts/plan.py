@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ma_agents._planning.layouts import region_of, search_arena
+from ma_agents._planning.layouts import region_of, search_scratch
 from ma_agents._planning.multistart import Plan, replan_rows
-from ma_agents._planning.objective import Scenes
+from ma_agents._planning.scenes import Scenes
 from ma_gym import Receiver
 from ma_gym._simd.threads import over_rows
 
@@ -52,11 +52,11 @@ def plan(
         incumbents=memory.incumbents,
         targets=memory.layouts[:, 0].copy(),
     )
-    region, n_jammers = region_of(receiver, search_grid), scenes.jammer_gains.shape[1]
+    region = region_of(receiver, search_grid)
 
     def work(start: int, stop: int) -> None:
-        arena = search_arena(n_jammers, receiver, region)
-        replan_rows(scenes, counts, rows, region, receiver.step_limit, margin_db, arena, start, stop)
+        scratch = search_scratch(scenes, receiver, region)
+        replan_rows(scenes, counts, rows, region, receiver.step_limit, margin_db, *scratch, start, stop)
 
     over_rows(work, len(block), 2)
     return rows.targets

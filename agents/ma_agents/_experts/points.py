@@ -5,32 +5,41 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_agents._measurement import rounding_loading
-from ma_agents._planning.objective import Scenes
 from ma_agents._planning.rays import fewer_rays
-from ma_gym import Channel, Receiver
+from ma_agents._planning.scenes import Scenes
+from ma_gym import Receiver
+from ma_gym._model.channel_batches import from_rays
+from ma_gym._model.config import geometry_of
+from ma_gym._model.signals import covariance, response
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import over_rows
 
 from .belief import Belief
-from .likelihood import History, blocks_size
+from .likelihood import AXIS, DIRECTION, POWER, History, blocks_size
 from .memory import Memory
-from .spectrum import DIRECTION, POWER, Estimate, fit_rows, hedge_rows, new_workspace
+from .spectrum import Estimate, fit_rows, hedge_rows, new_workspace
 
 _BLUR = 0.004  # extra uncertainty in sin φ: about changing jammers, and after the first block alone
 
 
 class Points(NamedTuple):
-    sources: np.ndarray  # (B, 3, K)
+    sources: np.ndarray  # (B, rows, S): the tables of likelihood.py
     counts: np.ndarray  # (B,)
 
 
-def blank_points(max_sources: int, size: int) -> Points:
-    return Points(np.zeros((size, 3, max_sources)), np.zeros(size, np.int64))
+def blank_points(max_sources: int, size: int, axes: int) -> Points:
+    return Points(np.zeros((size, 1 + AXIS * axes, max_sources)), np.zeros(size, np.int64))
 
 
 def spectrum_of(points: Points) -> tuple[np.ndarray, np.ndarray]:
-    used = np.arange(points.sources.shape[2]) < points.counts[:, None]
-    return np.clip(points.sources[:, DIRECTION], -1, 1) * used, points.sources[:, POWER] * used
+    """Directions as points, and powers."""
+    used, directions = (
+        np.arange(points.sources.shape[2]) < points.counts[:, None],
+        points.sources[:, DIRECTION],
+    )
+    if points.sources.shape[1] > DIRECTION + AXIS:
+        directions = directions + 1j * points.sources[:, DIRECTION + AXIS]
+    return directions / np.maximum(np.abs(directions), 1) * used, points.sources[:, POWER] * used
 
 
 def power_along(points: Points, places: np.ndarray) -> np.ndarray:
@@ -39,33 +48,35 @@ def power_along(points: Points, places: np.ndarray) -> np.ndarray:
 
 
 def expected_of(points: Points, memory: Memory) -> tuple[np.ndarray, np.ndarray]:
-    """The user's response and R_{i+n} in the newest block."""
-    directions, powers = spectrum_of(points)
-    channel = Channel(
-        memory.path_directions, memory.path_gains, directions[..., None], np.sqrt(powers + 0j)[..., None]
+    """The users' responses (B, K, N) and R_{i+n} in the newest block."""
+    (directions, powers), layouts = spectrum_of(points), memory.layouts[:, :1]
+    jammers = response(layouts, directions[..., None], np.sqrt(powers + 0j)[..., None])
+    return response(layouts, memory.path_directions, memory.path_gains), covariance(
+        jammers, np.eye(layouts.shape[2])
     )
-    return channel.user_response(memory.layouts[:, 0]), channel.interference_covariance(memory.layouts[:, 0])
 
 
 def fit_points(
     points: Points, history: History, memory: Memory, block: np.ndarray, receiver: Receiver
 ) -> Belief:
     """Bring `points` up to date, in place."""
-    size, max_sources = len(block), points.sources.shape[2]
+    size, max_sources, geometry = len(block), points.sources.shape[2], geometry_of(receiver)
     paths = fewer_rays(memory.path_directions, memory.path_gains, receiver.aperture)
     estimate, misfit, rounding = Estimate(*paths, *points), np.empty(size), rounding_loading(receiver)
 
     def work(start: int, stop: int) -> None:
-        workspace = new_workspace(max_sources, receiver.aperture)
+        workspace = new_workspace(max_sources, geometry.sides)
         arena = new_arena(blocks_size(receiver.n_antennas, history.layouts.shape[1], max_sources))
         fit_rows(
             history, estimate, block, receiver.n_snapshots, rounding, misfit, workspace, arena, start, stop
         )
 
     over_rows(work, size, 2)
-    shape, counts = (size, 2 * max_sources, 1), np.empty(size, np.int64)
-    jammers = np.empty(shape), np.empty(shape, np.complex128)
-    hedge_rows(estimate, _BLUR * (memory.changing | (block == 0)), receiver.aperture, *jammers, counts)
+    shape, counts = (size, (1 + geometry.axes) * max_sources, 1), np.empty(size, np.int64)
+    jammers = np.empty(shape, geometry.dtype), np.empty(shape, np.complex128)
+    hedge_rows(estimate, _BLUR * (memory.changing | (block == 0)), geometry.corner, *jammers, counts)
     hedged = Scenes(*paths, *jammers, np.zeros(size, np.complex128))
     directions, powers = (each[:, : max(points.counts.max(), 1), None] for each in spectrum_of(points))
-    return Belief(Channel(*paths, directions, np.sqrt(powers + 0j)), hedged, counts, misfit)
+    return Belief(
+        from_rays((*paths, directions, np.sqrt(powers + 0j)), receiver.objective), hedged, counts, misfit
+    )

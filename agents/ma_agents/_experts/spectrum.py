@@ -1,99 +1,132 @@
 """Fits the interference as point sources off any grid, and lets the likelihood decide how many."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.linalg.symmetric import factorize, solve, solve_lower
+from ma_gym._simd.points import Point, along, n_axes, point
 
 from .likelihood import (
+    AXIS,
+    DIRECTION,
     HISTORY,
+    POWER,
+    SPREAD,
     Blocks,
     History,
     best_new_source,
     cost,
+    direction_of,
     load_blocks,
     misfit,
     score_and_information,
 )
 
-DIRECTION, POWER, SPREAD = range(3)  # the rows of a table of sources
-_EVIDENCE = 4.5  # nats that a source must earn; the best of a scan over pure noise seldom does
+_EVIDENCE = (
+    4.5,
+    6.0,
+)  # nats that a source must earn, on a rail and on a plane: a scan over pure noise seldom does
 _PROMISE = 1.0  # the scan holds the other sources still, so it underrates a newcomer
-_PRIOR = (1.0, 100.0)  # precisions for ln p and u, which keep Fisher's matrix definite
+_PRIOR = (1.0, 100.0, 100.0)  # precisions for ln p, u and v, which keep Fisher's matrix definite
+_NEARBY = 0.05  # for each axis: the longest step in a direction, and the farthest that a dropped source's power goes
+_MOST_SCANNED = 256  # along each axis of a plane
+# Patterns of one, two and three directions, whose offsets have a deviation of 1 along each axis in use.
+_PATTERNS = (
+    (0.0, 0.0),
+    (-1.0, 0.0),
+    (1.0, 0.0),
+    (2**0.5, 0.0),
+    (-(0.5**0.5), 1.5**0.5),
+    (-(0.5**0.5), -(1.5**0.5)),
+)
 
 
 class Estimate(NamedTuple):
-    path_directions: np.ndarray  # (B, L)
+    path_directions: np.ndarray  # (B, K, L)
     path_gains: np.ndarray
-    sources: np.ndarray  # (B, 3, K)
+    sources: np.ndarray  # (B, rows of a table, S)
     counts: np.ndarray  # (B,)
 
 
-_ESTIMATE = ("real[B, L]", "complex[B, L]", "real[B, 3, K]", "int[B] <= K")
+_ESTIMATE = ("point[B, K, L]", "complex[B, K, L]", "real[B, T, S]", "int[B] <= S")
 
 
 class Workspace(NamedTuple):
-    information: np.ndarray  # (2K, 2K)
-    factor: np.ndarray  # (2K, 2K)
-    vectors: np.ndarray  # (2, 2K)
-    tables: np.ndarray  # (2, 3, K)
-    scan: np.ndarray  # (2, points)
+    information: np.ndarray  # square, with a row for each unknown
+    factor: np.ndarray
+    vectors: np.ndarray  # (2, unknowns)
+    tables: np.ndarray  # two like a row's `sources`
+    scan: np.ndarray  # (2, columns)
+    scan_rows: int
 
 
-def new_workspace(max_sources: int, aperture: float) -> Workspace:
-    size = 2 * max_sources
-    scan = np.empty((2, int(12 * aperture) + 9))
+def new_workspace(max_sources: int, sides: np.ndarray) -> Workspace:
+    size = (1 + len(sides)) * max_sources
+    columns, rows = int(12 * sides[0]) + 9, 1
+    if len(sides) == 2:
+        columns, rows = (min(int(12 * side) + 9, _MOST_SCANNED) for side in sides)
     return Workspace(
         np.empty((size, size)),
         np.empty((size, size)),
         np.empty((2, size)),
-        np.zeros((2, 3, max_sources)),  # its unused places are copied into the state
-        scan,
+        np.zeros((2, 1 + AXIS * len(sides), max_sources)),  # its unused places are copied into the state
+        np.empty((2, columns)),
+        rows,
     )
 
 
 @kernel
 def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
-    for row in range(3):
+    for row in range(len(source)):
         for k in range(count):
             target[row, k] = source[row, k]
 
 
 @kernel
-def _factor_information(work: Workspace, count: int, damping: float) -> bool:
-    for a in range(2 * count):
+def _set_direction(like: Any, sources: np.ndarray, k: int, direction: Point) -> None:
+    for axis in range(n_axes(like)):
+        sources[DIRECTION + AXIS * axis, k] = along(direction, axis)
+
+
+@kernel
+def _factor_information(work: Workspace, each: int, count: int, damping: float) -> bool:
+    for a in range(each * count):
         for b in range(a):
             work.factor[a, b] = work.information[a, b]
-        work.factor[a, a] = work.information[a, a] * (1 + damping) + _PRIOR[a % 2]
-    return factorize(work.factor, 2 * count)
+        work.factor[a, a] = work.information[a, a] * (1 + damping) + _PRIOR[a % each]
+    return factorize(work.factor, each * count)
 
 
 @kernel
 def _refine(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, iterations: int) -> float:
     """Fisher scoring with Levenberg–Marquardt damping. Returns the cost, and leaves `blocks` at the result."""
-    score, step, trial = work.vectors[0], work.vectors[1], work.tables[0]
-    current = cost(blocks, sources[DIRECTION], sources[POWER], count)
+    score, step, trial, axes = work.vectors[0], work.vectors[1], work.tables[0], n_axes(blocks.positions)
+    current, each, longest = cost(blocks, sources, count), 1 + axes, _NEARBY * axes
     damping, improved, fresh = 1e-4, True, True
     for _ in range(iterations):
         if improved:
-            score_and_information(blocks, sources[DIRECTION], sources[POWER], count, score, work.information)
+            score_and_information(blocks, sources, count, score, work.information)
         improved = False
-        if _factor_information(work, count, damping):
-            for a in range(2 * count):
+        if _factor_information(work, each, count, damping):
+            for a in range(each * count):
                 step[a] = score[a]
-            solve(work.factor, step, 2 * count)
+            solve(work.factor, step, each * count)
             promised = 0.0
             for k in range(count):
-                promised += 0.5 * (step[2 * k] * score[2 * k] + step[2 * k + 1] * score[2 * k + 1])
-                trial[POWER, k] = sources[POWER, k] * min(max(1 + step[2 * k], 0.2), 10.0)
-                trial[DIRECTION, k] = min(
-                    max(sources[DIRECTION, k] + min(max(step[2 * k + 1], -0.05), 0.05), -1.02), 1.02
-                )
+                rise = step[each * k] * score[each * k]
+                trial[POWER, k] = sources[POWER, k] * min(max(1 + step[each * k], 0.2), 10.0)
+                for axis in range(axes):
+                    a, row = each * k + 1 + axis, DIRECTION + AXIS * axis
+                    rise += step[a] * score[a]
+                    trial[row, k] = min(
+                        max(sources[row, k] + min(max(step[a], -longest), longest), -1.02), 1.02
+                    )
+                promised += 0.5 * rise
             if promised < 0.05:
                 break
-            reached = cost(blocks, trial[DIRECTION], trial[POWER], count)
+            reached = cost(blocks, trial, count)
             improved = fresh = reached < current
             if improved:
                 _copy(trial, sources, count)
@@ -101,46 +134,45 @@ def _refine(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, it
                 if gained < 0.05:
                     break
         damping = damping * 0.2 if improved else max(damping * 10, 0.01)
-    return current if fresh else cost(blocks, sources[DIRECTION], sources[POWER], count)
+    return current if fresh else cost(blocks, sources, count)
 
 
 @kernel
-def _measure_uncertainty(sources: np.ndarray, count: int, work: Workspace) -> tuple[int, float]:
-    """Fill in each direction's standard error. Returns the least certain source and the error of its ln p."""
-    weakest, largest = 0, 0.0
-    definite = _factor_information(work, count, 1e-9)
+def _measure_uncertainty(sources: np.ndarray, each: int, count: int, work: Workspace) -> tuple[int, float]:
+    """Fill in each direction's standard errors. Returns the least certain source and the error of its ln p."""
+    weakest, largest, size = 0, 0.0, each * count
+    definite = _factor_information(work, each, count, 1e-9)
     column = work.vectors[1]
-    for a in range(2 * count):
-        variance = 1 / _PRIOR[a % 2]
+    for a in range(size):
+        variance = 1 / _PRIOR[a % each]
         if definite:
-            for b in range(a, 2 * count):
+            for b in range(a, size):
                 column[b] = 1.0 if a == b else 0.0
-            solve_lower(work.factor, column, a, 2 * count)
+            solve_lower(work.factor, column, a, size)
             variance = 0.0
-            for b in range(a, 2 * count):
+            for b in range(a, size):
                 variance += column[b] * column[b]
-        if a % 2:
-            sources[SPREAD, a // 2] = np.sqrt(variance)
+        if a % each:
+            sources[SPREAD + AXIS * (a % each - 1), a // each] = np.sqrt(variance)
         elif variance > largest:
-            weakest, largest = a // 2, variance
+            weakest, largest = a // each, variance
     return weakest, np.sqrt(largest)
 
 
 @kernel
-def _remove(sources: np.ndarray, count: int, removed: int) -> None:
+def _remove(like: Any, sources: np.ndarray, count: int, removed: int) -> None:
     """Drop a source. A close neighbour takes over its power."""
-    direction, power = sources[DIRECTION, removed], sources[POWER, removed]
-    for row in range(3):
+    direction, power = direction_of(like, sources, removed), sources[POWER, removed]
+    for row in range(len(sources)):
         sources[row, removed] = sources[row, count - 1]
-    nearest, distance = -1, 0.05
+    nearest, distance = -1, _NEARBY * n_axes(like)
     for k in range(count - 1):
-        if abs(sources[DIRECTION, k] - direction) < distance:
-            nearest, distance = k, abs(sources[DIRECTION, k] - direction)
+        if abs(direction_of(like, sources, k) - direction) < distance:
+            nearest, distance = k, abs(direction_of(like, sources, k) - direction)
     if nearest >= 0:
         sources[POWER, nearest] += power
-        sources[DIRECTION, nearest] += (
-            (direction - sources[DIRECTION, nearest]) * power / sources[POWER, nearest]
-        )
+        own = direction_of(like, sources, nearest)
+        _set_direction(like, sources, nearest, own + (direction - own) * power / sources[POWER, nearest])
 
 
 @kernel
@@ -157,38 +189,44 @@ def _keep_if_below(
 
 @kernel
 def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patience: int, turn: int) -> int:
-    """Refine `sources` (3, K), add and drop up to `patience` of them, and return how many there are."""
-    before, capacity = work.tables[1], sources.shape[1]
-    current = _refine(blocks, sources, count, work, 15)
+    """Refine a table of sources, add and drop up to `patience` of them, and return how many there are."""
+    before, capacity, like = work.tables[1], sources.shape[1], blocks.positions
+    current, evidence, each = (
+        _refine(blocks, sources, count, work, 15),
+        _EVIDENCE[n_axes(like) - 1],
+        1 + n_axes(like),
+    )
     for _ in range(min(patience, capacity - count)):
-        direction, power, promise = best_new_source(blocks, work.scan)
+        direction, power, promise = best_new_source(blocks, work.scan, work.scan_rows)
         if promise < _PROMISE:
             break
         _copy(sources, before, count)
-        sources[DIRECTION, count], sources[POWER, count] = direction, power
-        previous = count
-        current, count = _keep_if_below(blocks, sources, count, count + 1, current - _EVIDENCE, work)
+        _set_direction(like, sources, count, direction)
+        sources[POWER, count], previous = power, count
+        current, count = _keep_if_below(blocks, sources, count, count + 1, current - evidence, work)
         if count == previous:
             break
     if 0 < count < capacity:
-        # Two close jammers pass for one, and hide from the scan. So each block tries splitting one.
+        # Two close jammers pass for one, and hide from the scan. So each block tries splitting one, on a plane aslant.
         _copy(sources, before, count)
-        k, offset = turn % count, 1.5 / work.scan.shape[1]
-        sources[POWER, k] *= 0.5
-        sources[DIRECTION, count], sources[POWER, count] = sources[DIRECTION, k] + offset, sources[POWER, k]
-        sources[DIRECTION, k] -= offset
-        current, count = _keep_if_below(blocks, sources, count, count + 1, current - _EVIDENCE, work)
+        k, slant = turn % count, 1.9 * turn * (n_axes(like) - 1)
+        centre = direction_of(like, sources, k)
+        offset = 1.5 / work.scan.shape[1] * point(like, complex(np.cos(slant), np.sin(slant)))
+        sources[POWER, count] = sources[POWER, k] = 0.5 * sources[POWER, k]
+        _set_direction(like, sources, count, centre + offset)
+        _set_direction(like, sources, k, centre - offset)
+        current, count = _keep_if_below(blocks, sources, count, count + 1, current - evidence, work)
     for _ in range(patience):
-        weakest, uncertainty = _measure_uncertainty(sources, count, work)
-        if uncertainty < 1 / np.sqrt(2 * _EVIDENCE):
+        weakest, uncertainty = _measure_uncertainty(sources, each, count, work)
+        if uncertainty < 1 / np.sqrt(2 * evidence):
             return count
         _copy(sources, before, count)
-        _remove(sources, count, weakest)
+        _remove(like, sources, count, weakest)
         previous = count
-        current, count = _keep_if_below(blocks, sources, count, count - 1, current + _EVIDENCE, work)
+        current, count = _keep_if_below(blocks, sources, count, count - 1, current + evidence, work)
         if count == previous:
             break
-    _measure_uncertainty(sources, count, work)
+    _measure_uncertainty(sources, each, count, work)
     return count
 
 
@@ -197,7 +235,7 @@ def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patien
     estimate=_ESTIMATE,
     block="int[B]",
     misfits="real[B]",
-    work=("real[2*K, 2*K]", "real[2*K, 2*K]", "real[2, 2*K]", "real[2, 3, K]", "real[2, U]"),
+    work=("real[M, M]", "real[M, M]", "real[2, M]", "real[2, T, S]", "real[2, U]"),
 )
 def fit_rows(
     history: History,
@@ -232,32 +270,33 @@ def fit_rows(
 
 
 @entry(
-    estimate=_ESTIMATE,
-    blur="real[B]",
-    directions="real[B, 2*K, 1]",
-    gains="complex[B, 2*K, 1]",
-    counts="int[B]",
+    estimate=_ESTIMATE, blur="real[B]", directions="point[B, H, 1]", gains="complex[B, H, 1]", counts="int[B]"
 )
 def hedge_rows(
     estimate: Estimate,
     blur: np.ndarray,
-    aperture: float,
+    corner: Point,
     directions: np.ndarray,
     gains: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Write the sources as jammers (B, 2K, 1). An uncertain one becomes two of half strength, for a wider null.
+    """Write the sources as jammers. For a wider null, an uncertain one becomes two on a rail, or three on a plane.
 
-    `blur` (B,) is added to each direction's standard error, in quadrature.
+    `blur` (B,) is added to each direction's standard errors, in quadrature.
     """
+    axes = n_axes(corner)
     for row in range(len(counts)):
         sources, count = estimate.sources[row], 0
         for k in range(estimate.counts[row]):
             spread = np.sqrt(sources[SPREAD, k] ** 2 + blur[row] ** 2)
-            leak = sources[POWER, k] * (2 * np.pi * spread * aperture / 3) ** 2
-            parts = 2 if leak > 0.03 else 1
+            spread_y = np.sqrt(sources[SPREAD + AXIS * (axes - 1), k] ** 2 + blur[row] ** 2)
+            leak = (2 * np.pi * spread * along(corner, 0) / 3) ** 2
+            leak += (2 * np.pi * spread_y * along(corner, 1) / 3) ** 2 * (axes - 1)
+            parts = 1 + axes if sources[POWER, k] * leak > 0.03 else 1
             for part in range(parts):
-                directions[row, count, 0] = sources[DIRECTION, k] + spread * (2 * part + 1 - parts)
+                x, y = _PATTERNS[parts * (parts - 1) // 2 + part]
+                offset = point(corner, complex(spread * x, spread_y * y))
+                directions[row, count, 0] = direction_of(corner, sources, k) + offset
                 gains[row, count, 0] = np.sqrt(sources[POWER, k] / parts)
                 count += 1
         counts[row] = count

@@ -4,6 +4,11 @@ import numpy as np
 
 from ma_agents._planning.layouts import best_layouts
 from ma_gym import Channel, Receiver
+from ma_gym._model.channel import rays_of
+from ma_gym._model.channel_batches import from_rays
+from ma_gym._model.config import geometry_of
+from ma_gym._model.geometry import Geometry
+from ma_gym._model.points import as_coordinates
 from ma_gym._simd.streams import uniforms
 
 _MASKING_SINR_DB = 12.0
@@ -19,29 +24,27 @@ def survey(
     """
     if not due.any():
         return
-    due = due & (model.sinr_db(targets) > _MASKING_SINR_DB)
+    due = due & (model.sinr_db(as_coordinates(targets)) > _MASKING_SINR_DB)
     if due.any():
-        decoy, reaches = _decoy(model[due], keys[due], receiver.aperture), np.full(due.sum(), np.inf)
+        decoy, reaches = _decoy(model[due], keys[due], geometry_of(receiver)), np.full(due.sum(), np.inf)
         targets[due] = best_layouts(decoy, receiver, keys[due], targets[due], reaches, 32, search_grid=False)
 
 
-def _decoy(model: Channel, keys: np.ndarray, aperture: float) -> Channel:
-    """A channel whose user is the decoy, and whose jammers are the model's with its user."""
-    size, n_jammers, n_rays = model.jammer_gains.shape
-    draws = uniforms(keys, 2 * n_jammers)[..., None]
+def _decoy(model: Channel, keys: np.ndarray, geometry: Geometry) -> Channel:
+    """A channel whose one user is the decoy, and whose jammers are the model's with its users."""
+    (size, n_jammers, n_rays), rays = model.jammer_gains.shape, rays_of(model)
+    draws = uniforms(keys, (1 + geometry.axes) * n_jammers).reshape(size, n_jammers, -1)
     magnitudes = np.abs(model.jammer_gains)
     shares = magnitudes / np.maximum(np.linalg.norm(magnitudes, axis=2, keepdims=True), 1e-300)
-    gains = shares * np.exp(2j * np.pi * draws[:, 1::2] + 1j * np.angle(model.jammer_gains))
-    directions = model.jammer_directions + (draws[:, ::2] - 0.5) * 0.8 / aperture
+    gains = shares * np.exp(2j * np.pi * draws[..., -1:] + 1j * np.angle(model.jammer_gains))
+    offsets = (draws[..., :-1] - 0.5) * 0.8 / geometry.sides
+    directions = rays[2] + offsets.view(geometry.dtype)
 
-    def joined(user: np.ndarray, jammers: np.ndarray) -> np.ndarray:
-        sources = np.zeros((size, 1 + n_jammers, max(user.shape[1], n_rays)), user.dtype)
-        sources[:, 0, : user.shape[1]], sources[:, 1:, :n_rays] = user, jammers
+    def joined(users: np.ndarray, jammers: np.ndarray) -> np.ndarray:
+        n_users, n_paths = users.shape[1:]
+        sources = np.zeros((size, n_users + n_jammers, max(n_paths, n_rays)), users.dtype)
+        sources[:, :n_users, :n_paths], sources[:, n_users:, :n_rays] = users, jammers
         return sources
 
-    return Channel(
-        directions.reshape(size, -1),
-        gains.reshape(size, -1),
-        joined(model.path_directions, model.jammer_directions),
-        joined(model.path_gains, model.jammer_gains),
-    )
+    decoy = directions.reshape(size, 1, -1), gains.reshape(size, 1, -1)
+    return from_rays((*decoy, joined(rays[0], rays[2]), joined(rays[1], rays[3])), None)

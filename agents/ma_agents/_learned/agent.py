@@ -22,7 +22,7 @@ class Learned(Agent):
     def _act(
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
-        actions = np.empty(seen.positions.shape, np.float32)
+        actions = np.empty((len(block), seen.positions[0].size), np.float32)
 
         def work(start: int, stop: int) -> None:
             for group in range(start, stop):

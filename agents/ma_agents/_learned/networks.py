@@ -101,7 +101,7 @@ class Relocate(Network):
 
 
 def network_of(design: dict[str, Any], weights: Weights, receiver: Receiver) -> Network:
-    inputs, outputs = receiver.observation_space.shape[0], receiver.n_antennas
+    inputs, outputs = receiver.observation_space.shape[0], receiver.action_space.shape[0]
     if "network" in design:
         return Standard(weights, inputs, design, outputs)
     if design["moves"] == "plain":

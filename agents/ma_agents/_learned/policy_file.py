@@ -11,6 +11,7 @@ import numpy as np
 
 from ma_gym import Receiver
 from ma_gym._episodes.origin import how_to_match
+from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.files import check_format, read_arrays, write_arrays
 
 FORMAT, VERSION = "ma-antijam-gym policy", 1
@@ -78,11 +79,13 @@ def policy_record(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def check_geometry(name: str, record: dict[str, Any], receiver: Receiver) -> None:
+    if record["design"]["moves"] != "plain":
+        require_one_rail_and_user(name, receiver, "Choose parametric, or train ppo-mlp.")
     if record["design"]["moves"] in ("plan", "graph"):
         return  # they fit any array
-    keys = ["n_antennas", "aperture", "min_spacing"]
+    keys = ["n_antennas", "aperture", "aperture_y", "min_spacing", "n_users"]
     keys += ["n_paths", "observation"] * (record["design"]["moves"] == "plain")
-    trained = {"observation": Receiver().observation} | record["settings"]
+    trained = vars(Receiver()) | record["settings"]
     if wrong := [key for key in keys if trained[key] != getattr(receiver, key)]:
         made_for = ", ".join(f"{key}={trained[key]}" for key in wrong)
         wanted = [f"{key}={getattr(receiver, key)}" for key in wrong]

@@ -14,7 +14,7 @@ from ma_agents._measurement import flatten_and_load, keep_best
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Observation, Receiver, action_toward
 from ma_gym._kernels.layouts import scale_action
-from ma_gym._model.config import geometry_of
+from ma_gym._model.config import geometry_of, require_one_rail_and_user
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import aligned, new_arena
 from ma_gym._support.checks import check_names, one_of, real_number
@@ -128,7 +128,9 @@ class RelocateView(View):
         moving = choices < self.n_moves
         antenna, port = np.divmod(choices[moving], len(self.ports))
         targets[moving, antenna] = self.ports[port]
-        return action_toward(geometry_of(self.receiver).assigned(targets), memory.positions, self.receiver)
+        return action_toward(
+            geometry_of(self.receiver).assigned(targets, memory.positions), memory.positions, self.receiver
+        )
 
 
 class ShiftView(View):
@@ -147,6 +149,7 @@ class ShiftView(View):
 
 
 def make_view(receiver: Receiver, moves: str, wavelengths: float, omit: Iterable[str]) -> View:
+    require_one_rail_and_user("Features", receiver, "Use the bare observation, or observation='antenna'.")
     if one_of("moves", moves, ("reseat", "shift")) == "reseat":
         return RelocateView(receiver, omit)
     return ShiftView(receiver, omit, wavelengths)

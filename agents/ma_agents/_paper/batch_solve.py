@@ -7,18 +7,18 @@ import numpy as np
 from ma_gym._simd.jit import by_type, entry
 
 from . import line_search, trust_region
-from .steps import FeasibleSet, Results
-from .surrogate import PROBLEMS, Problems, model_of
+from .steps import N_VECTORS, FeasibleSet, Results, anchor_at
+from .surrogate import FIELDS, PROBLEMS, Problems, model_of
 
 _solve = by_type({trust_region.Options: trust_region.ptrso, line_search.Options: line_search.ascend})
 
 
 @entry(
     problems=PROBLEMS,
-    feasible=(None, None, "real[2, N]"),
-    results=("real[B, N]", "real[B]", "int[B]", "int[B]", "real[B, K, N]"),
-    fields="complex[3, N]",
-    vectors="real[V, N]",
+    feasible=(None, None, None, "real[2, N]"),
+    results=("point[B, N]", "real[B]", "int[B]", "int[B]", "point[B, I, N]"),
+    fields=FIELDS,
+    vectors=f"point[{N_VECTORS}, N]",
 )
 def solve_rows(
     problems: Problems,
@@ -28,11 +28,14 @@ def solve_rows(
     arena: np.ndarray,
     fields: np.ndarray,
     vectors: np.ndarray,
+    matrix: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """The type of `options` picks the solver. `vectors` has N more rows than `N_VECTORS`, for PNM's Hessian."""
+    """The type of `options` picks the solver. `matrix` is for PNM's Hessian."""
     for row in range(start, stop):
         model = model_of(problems, row, arena, fields, vectors)
-        outcome = _solve(options, model, feasible, results.positions[row], results.iterates[row], vectors[2:])
+        x = results.positions[row]
+        anchor_at(x)(feasible.polytope, x)
+        outcome = _solve(options, model, feasible, x, results.iterates[row], vectors[3:], matrix)
         results.values[row], results.statuses[row], results.iterations[row] = outcome

@@ -6,6 +6,7 @@ import numpy as np
 
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.linalg.symmetric import factorize, solve
+from ma_gym._simd.points import along, n_axes, point
 
 from .steps import (
     MAX_BACKTRACKS,
@@ -31,20 +32,26 @@ class Options(NamedTuple):
 
 @kernel
 def _newton_direction(model: QuadraticModel, matrix: np.ndarray, direction: np.ndarray) -> bool:
-    """Solve (shift·I − H)·p = g, doubling the shift from nothing until Cholesky succeeds."""
-    n, slope = direction.size, model.fields[SLOPE]
-    shift = 0.0
+    """Solve (shift·I − H)·p = g, doubling the shift from nothing until Cholesky succeeds. `matrix` has a spare row."""
+    axes, shift = n_axes(direction), 0.0
+    size, solution = axes * direction.size, matrix[-1]
     for _ in range(MAX_BACKTRACKS):
         largest = 1e-100
-        for i in range(n):
-            for j in range(i + 1):
-                matrix[i, j] = -2 * (slope[i].conjugate() * model.precision[i, j] * slope[j]).real
-            matrix[i, i] -= model.diagonal[i]
-            largest = max(largest, abs(matrix[i, i]))
-            matrix[i, i] += shift
-            direction[i] = model.gradient[i]
-        if factorize(matrix, n):
-            solve(matrix, direction, n)
+        for a in range(size):
+            i, axis = a // axes, a % axes
+            for b in range(a + 1):
+                j, entry = b // axes, 0.0
+                for user in range(len(model.gains)):
+                    left, right = model.fields[user, SLOPE + axis, i], model.fields[user, SLOPE + b % axes, j]
+                    entry -= 2 * (left.conjugate() * model.precision[i, j] * right).real
+                matrix[a, b] = entry - along(model.diagonal[axis, i], b % axes) if i == j else entry
+            largest = max(largest, abs(matrix[a, a]))
+            matrix[a, a] += shift
+            solution[a] = along(model.gradient[i], axis)
+        if factorize(matrix, size):
+            solve(matrix, solution, size)
+            for i in range(direction.size):
+                direction[i] = point(direction, complex(solution[axes * i], solution[axes * i + axes - 1]))
             return True
         shift = max(2 * shift, 0.01 * largest)
     return False
@@ -84,9 +91,9 @@ def ascend(
     x: np.ndarray,
     iterates: np.ndarray,
     work: np.ndarray,
+    hessian: np.ndarray,
 ) -> tuple[float, int, int]:
-    direction, hessian = work[2], work[3:]
-    current = value(model, x)
+    direction, current = work[2], value(model, x)
     record(iterates, 0, x)
     for k in range(options.max_iterations):
         expand(model, x)

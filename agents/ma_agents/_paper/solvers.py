@@ -7,22 +7,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ma_agents._measurement import precisions
-from ma_gym import Observation, Receiver, project
+from ma_gym import Observation, Receiver
 from ma_gym._episodes.wrapped import receiver_of
-from ma_gym._kernels.layouts import layout_array
+from ma_gym._kernels.layouts import layout_points, repaired
 from ma_gym._model.config import geometry_of
+from ma_gym._model.observation import user_paths
+from ma_gym._model.points import as_coordinates
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import finite_array, real_number, whole_number
 from ma_gym._support.warnings import warn
 
 from . import line_search, trust_region
 from .batch_solve import solve_rows
+from .polytope import new_polytope
 from .steps import N_VECTORS, STATUSES, FeasibleSet, Results
-from .surrogate import Problems, evaluate_rows, model_arena
+from .surrogate import Problems, evaluate_rows, model_scratch
 
 
 class Surrogate:
-    """ĝ(x) = h₀(x)ᴴ·R̂⁻¹·h₀(x), with R̂ frozen at the observed layout, the anchor."""
+    """ĝ(x) = h₀(x)ᴴ·R̂⁻¹·h₀(x), with R̂ frozen at the observed layout, the anchor.
+
+    For several users it is the sum of theirs. On a plane, layouts and vectors are (..., N, 2).
+    """
 
     def __init__(self, seen: Observation, receiver: Receiver) -> None:
         if not hasattr(seen, "covariance"):
@@ -30,20 +36,23 @@ class Surrogate:
                 "Surrogate takes an ma_gym.Observation. For a flat one, pass ma_gym.decode(it, receiver)."
             )
         self.receiver = receiver = receiver_of(receiver)
-        self.anchor = layout_array("positions", seen.positions, receiver)
+        self._anchor = layout_points("positions", seen.positions, receiver)
+        self.anchor = as_coordinates(self._anchor)
         covariance = finite_array("covariance", seen.covariance, np.complex128)
         directions = finite_array("path_directions", seen.path_directions)
         gains = finite_array("path_gains", seen.path_gains, np.complex128)
-        batch, n = self.anchor.shape[:-1], receiver.n_antennas
+        batch, n, pair = self._anchor.shape[:-1], receiver.n_antennas, geometry_of(receiver).shape[1:]
+        users = (receiver.n_users,) * (receiver.n_users > 1)
         if (
             covariance.shape != (*batch, n, n)
-            or gains.shape != directions.shape
-            or gains.shape[:-1] != batch
+            or gains.shape + pair != directions.shape
+            or gains.shape[:-1] != batch + users
             or not gains.ndim
         ):
             raise ValueError(
                 f"For positions of shape {self.anchor.shape}, covariance must be {(*batch, n, n)} and the paths "
-                f"(..., L), not {covariance.shape}, {directions.shape} and {gains.shape}."
+                f"(..., {'K, ' * len(users)}L){', with directions in pairs' * len(pair)}, not {covariance.shape}, "
+                f"{directions.shape} and {gains.shape}."
             )
         if np.abs(directions).max(initial=0) > 1.001:
             warn(
@@ -56,31 +65,34 @@ class Surrogate:
             raise ValueError(
                 "covariance must be Hermitian, as ma_gym.beamforming.sample_covariance makes it."
             )
-        paths = -1, gains.shape[-1]
+        paths = user_paths(Observation(covariance, self.anchor, directions, gains), receiver)
+        shape = -1, receiver.n_users, gains.shape[-1]
         self._problems = Problems(
-            precisions(covariance, receiver), directions.reshape(paths), gains.reshape(paths)
+            precisions(covariance, receiver), *(each.reshape(shape).copy() for each in paths)
         )
 
     def _evaluate(self, positions: ArrayLike, vector: ArrayLike) -> np.ndarray:
         n = self.receiver.n_antennas
-        points = np.empty((*self.anchor.shape[:-1], 2, n))
-        points[..., 0, :], points[..., 1, :] = layout_array("positions", positions, self.receiver), vector
-        results = np.empty((*points.shape[:-2], 3, n))
-        scratch = model_arena(self._problems), np.empty((3, n), np.complex128), np.empty((2, n))
+        points = np.empty((*self._anchor.shape[:-1], 2, n), dtype := self._anchor.dtype)
+        points[..., 0, :], points[..., 1, :] = layout_points("positions", positions, self.receiver), vector
+        results = np.empty((*points.shape[:-2], 3, n), dtype)
+        scratch = *model_scratch(self._problems), np.empty((3, n), dtype)
         evaluate_rows(self._problems, points.reshape(-1, 2, n), results.reshape(-1, 3, n), *scratch)
         return results
 
     def value(self, positions: ArrayLike) -> np.ndarray:
         """ĝ at a layout (..., N) for each anchor."""
-        return self._evaluate(positions, 0.0)[..., 0, 0]
+        return self._evaluate(positions, 0.0)[..., 0, 0].real
 
     def gradient(self, positions: ArrayLike) -> np.ndarray:
         """The gradient of ĝ there, (..., N)."""
-        return self._evaluate(positions, 0.0)[..., 1, :]
+        return as_coordinates(self._evaluate(positions, 0.0)[..., 1, :])
 
     def hessian_product(self, positions: ArrayLike, vector: ArrayLike) -> np.ndarray:
         """The Hessian of ĝ there times a vector, (..., N)."""
-        return self._evaluate(positions, layout_array("vector", vector, self.receiver))[..., 2, :]
+        return as_coordinates(
+            self._evaluate(positions, layout_points("vector", vector, self.receiver))[..., 2, :]
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,7 +100,7 @@ class Solution:
     """Where a solver ended. A batch adds its leading dimensions to each shape.
 
     Attributes:
-        positions: (N,) in wavelengths.
+        positions: (N,) in wavelengths, or (N, 2) on a plane.
         value: ĝ there.
         status: "stationary", "max_iterations", or "stalled" where a line search found no rise.
         iterations: how many it took.
@@ -120,28 +132,30 @@ class _Solver:
         raise NotImplementedError
 
     def solve(self, surrogate: Surrogate, *, keep_iterates: bool = False) -> Solution:
-        """Maximise the surrogate over the rail, starting from its anchor."""
+        """Maximise the surrogate from its anchor: over the rail, or over the convex set round it on a plane."""
         if not isinstance(surrogate, Surrogate):
             raise ValueError("solve takes a Surrogate, as in solve(Surrogate(seen, receiver)).")
-        receiver, batch = surrogate.receiver, surrogate.anchor.shape[:-1]
-        n = receiver.n_antennas
-        start = project(surrogate.anchor, receiver).reshape(-1, n)
+        receiver, batch = surrogate.receiver, surrogate._anchor.shape[:-1]
+        n, geometry = receiver.n_antennas, geometry_of(receiver)
+        start = repaired(surrogate._anchor, receiver).reshape(-1, n)
         size, kept = len(start), (self.max_iterations + 1) * keep_iterates
         results = Results(
             start,
             np.empty(size),
             np.empty(size, np.int64),
             np.empty(size, np.int64),
-            np.empty((size, kept, n)),
+            np.empty((size, kept, n), geometry.dtype),
         )
-        options, (spacing, free_travel, _) = self._options(), geometry_of(receiver).convex_set
+        options, unknowns = self._options(), geometry.axes * n
 
         def work(first: int, stop: int) -> None:
-            feasible = FeasibleSet(spacing, free_travel, np.empty((2, n)))
+            feasible = FeasibleSet(
+                *geometry.bounds[:3], np.empty((2, n)), new_polytope(n) if geometry.planar else None
+            )
             scratch = (
-                model_arena(surrogate._problems),
-                np.empty((3, n), np.complex128),
-                np.empty((N_VECTORS + n, n)),
+                *model_scratch(surrogate._problems),
+                np.empty((N_VECTORS, n), geometry.dtype),
+                np.empty((unknowns + 1, unknowns)),
             )
             solve_rows(surrogate._problems, feasible, options, results, *scratch, first, stop)
 
@@ -149,11 +163,10 @@ class _Solver:
         iterates = None
         if keep_iterates:
             reached = np.minimum(np.arange(kept), results.iterations[:, None])
-            iterates = np.take_along_axis(results.iterates, reached[..., None], axis=1).reshape(
-                *batch, kept, n
-            )
+            passed = np.take_along_axis(results.iterates, reached[..., None], axis=1)
+            iterates = as_coordinates(passed.reshape(*batch, kept, n))
         return Solution(
-            results.positions.reshape(*batch, n),
+            as_coordinates(results.positions.reshape(*batch, n)),
             results.values.reshape(batch),
             np.array(STATUSES)[results.statuses].reshape(batch),
             results.iterations.reshape(batch),

@@ -1,22 +1,29 @@
-"""What the paper's solvers share: their results, and feasible steps."""
+"""What the paper's solvers share: their results, and feasible steps. A vector has a point for each antenna."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._kernels.projection import project
+from ma_gym._kernels.motion.rail import project
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.points import by_axes
+
+from .polytope import Polytope, centre_on, project_onto
 
 STATUSES = ("stationary", "max_iterations", "stalled")
 STATIONARY, MAX_ITERATIONS, STALLED = range(3)
 MAX_BACKTRACKS = 40
-N_VECTORS = 9  # rows of scratch that a solver may use
+N_VECTORS = 10  # rows of scratch that a solver may use
 
 
 class FeasibleSet(NamedTuple):
+    """Convex: the whole rail, or on a plane the part round the anchor."""
+
     spacing: float
     free_travel: float
-    pools: np.ndarray  # scratch for the projection
+    corner: float | complex
+    pools: np.ndarray  # scratch for a rail's projection
+    polytope: Polytope | None  # a plane's
 
 
 class Results(NamedTuple):
@@ -28,13 +35,31 @@ class Results(NamedTuple):
 
 
 @kernel
+def _keep_rail(polytope: None, anchor: np.ndarray) -> None:
+    pass
+
+
+@kernel
+def _onto_rail(feasible: FeasibleSet, x: np.ndarray) -> None:
+    project(x, feasible.spacing, feasible.free_travel, feasible.pools)
+
+
+@kernel
+def _onto_polytope(feasible: Any, x: np.ndarray) -> None:
+    project_onto(feasible.polytope, x, feasible.spacing, feasible.corner)
+
+
+anchor_at, _project = by_axes(_keep_rail, centre_on), by_axes(_onto_rail, _onto_polytope)
+
+
+@kernel
 def projected_step(
     feasible: FeasibleSet, x: np.ndarray, scale: float, direction: np.ndarray, step: np.ndarray
 ) -> None:
     """step = Proj(x + scale·direction) − x."""
     for i in range(x.size):
         step[i] = x[i] + scale * direction[i]
-    project(step, feasible.spacing, feasible.free_travel, feasible.pools)
+    _project(x)(feasible, step)
     for i in range(x.size):
         step[i] -= x[i]
 

@@ -1,37 +1,53 @@
 """The layout search, on any channel: a true one or an estimate."""
 
+import math
+
 import numpy as np
 
 from ma_gym import Channel, Receiver
+from ma_gym._model.channel import ImpairedChannel, SampledChannel, rays_of
 from ma_gym._model.config import geometry_of
+from ma_gym._model.constants import OBJECTIVES
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import over_rows
 
 from .multistart import global_search_rows
-from .objective import Scenes
 from .rays import fewer_rays
-from .search import Region, search_size
+from .region import Region
+from .scenes import Scenes
+from .search import search_size
 
 _FINE_GRID = 0.05  # wavelengths; up to here, rounding a maximum loses little
-_MOST_PORTS = 512
+# Along each axis of a rail, and of a plane. A coarse grid may have twice as many.
+_PORTS_A_WAVELENGTH, _MOST_PORTS = (5, 4), (256, 32)
 
 
 def region_of(receiver: Receiver, search_grid: bool = True) -> Region:
-    feasible, grid = geometry_of(receiver).convex_set, receiver.position_grid or 0.0
-    coarse = search_grid and grid > max(_FINE_GRID, feasible.length / _MOST_PORTS)
-    return Region(*feasible, grid, round(feasible.length / grid) + 1 if coarse else None)
+    geometry, grid = geometry_of(receiver), receiver.position_grid or 0.0
+    density, most = _PORTS_A_WAVELENGTH[geometry.planar], _MOST_PORTS[geometry.planar]
+    coarse = search_grid and grid > max(_FINE_GRID, geometry.sides.max() / (2 * most))
+    counts = [
+        round(side / grid) + 1 if coarse else min(int(density * side) + 2, most) for side in geometry.sides
+    ]
+    objective = OBJECTIVES.index(receiver.objective) * (receiver.n_users > 1)
+    return Region(*geometry.bounds, counts[0], math.prod(counts[1:]), bool(coarse) or None, objective)
 
 
 def scenes_of(channel: Channel, receiver: Receiver) -> Scenes:
-    sources = (channel.path_directions, channel.path_gains), (channel.jammer_directions, channel.jammer_gains)
-    measured = type(channel) is not Channel and np.abs(channel.path_directions).max() > 1
-    user, jammers = (rays if measured else fewer_rays(*rays, receiver.aperture) for rays in sources)
-    return Scenes(*user, *jammers, np.zeros(len(user[0]), np.complex128) + getattr(channel, "coupling", 0))
+    rays = rays_of(channel)
+    measured = isinstance(channel, SampledChannel | ImpairedChannel) and np.abs(rays[0]).max() > 1
+    user, jammers = (
+        each if measured else fewer_rays(*each, receiver.aperture) for each in (rays[:2], rays[2:])
+    )
+    coupling = np.zeros(len(user[0]), np.complex128) + getattr(channel, "coupling", 0)
+    return Scenes(*map(np.ascontiguousarray, (*user, *jammers, coupling)))
 
 
-def search_arena(n_jammers: int, receiver: Receiver, region: Region) -> np.ndarray:
-    return new_arena(search_size(receiver.n_antennas, n_jammers, region))
+def search_scratch(scenes: Scenes, receiver: Receiver, region: Region) -> tuple[np.ndarray, np.ndarray]:
+    """The arena, and the spare rows."""
+    n, (n_users, n_jammers) = receiver.n_antennas, (each.shape[1] for each in scenes[1:4:2])
+    return new_arena(search_size(n, n_jammers, n_users, region)), np.empty((WIDTH + 2, n), scenes[0].dtype)
 
 
 def best_layouts(
@@ -43,15 +59,15 @@ def best_layouts(
     starts: int,
     search_grid: bool = True,
 ) -> np.ndarray:
+    """As points, and so are the `origins`."""
     scenes, targets = scenes_of(channel, receiver), origins.copy()
-    region = region_of(receiver, search_grid)
+    region, rounds = region_of(receiver, search_grid), -(-starts // WIDTH)
 
     def work(start: int, stop: int) -> None:
         scratch = (
-            np.empty((WIDTH, receiver.n_antennas)),
-            search_arena(scenes.jammer_gains.shape[1], receiver, region),
+            np.empty((WIDTH, receiver.n_antennas), origins.dtype),
+            *search_scratch(scenes, receiver, region),
         )
-        rounds = -(-starts // WIDTH)
         global_search_rows(scenes, region, keys, origins, reaches, rounds, targets, *scratch, start, stop)
 
     over_rows(work, len(targets), 1)

@@ -4,17 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._kernels.projection import project
+from ma_gym._kernels.motion.repair import repair
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, Bits, counting, lane
 from ma_gym._simd.memory import gather
+from ma_gym._simd.points import length, n_axes
 from ma_gym._simd.streams import open_stream
 
 from .grid import explore_grid
-from .objective import SCENES, Prices, Scene, Scenes, scene_of, utility
-from .search import Region, Search, best_lane, choose, explore, new_search
+from .objective import Prices, utility
+from .region import Region
+from .scenes import SCENES, Scene, Scenes, scene_of
+from .search import Search, best_lane, choose, explore, new_search
 
-_ROUNDS_PER_RESTART = 32
+_ROUNDS_PER_RESTART = 32, 128  # on a rail, and on a plane
+_SPARE = f"point[{WIDTH + 2}, N]"
 
 
 class Plan(NamedTuple):
@@ -32,26 +36,26 @@ class Plan(NamedTuple):
 def _improve(
     scene: Scene,
     prices: Prices,
-    region: Region,
     search: Search,
     incumbents: np.ndarray,
     stream: Bits,
     rounds: int,
-    n_ports: int | None,
+    coarse: bool | None,
 ) -> None:
-    if n_ports is None or prices.travel > 0 or prices.delay > 0:
-        explore(scene, prices, region, search, incumbents, stream, rounds)
-    if n_ports is not None:
-        explore_grid(scene, prices, region, search, incumbents, stream, rounds)
+    if coarse is None or prices.travel > 0 or prices.delay > 0:
+        explore(scene, prices, search, incumbents, stream, rounds)
+    if coarse is not None:
+        explore_grid(scene, prices, search, incumbents, stream, rounds)
 
 
 @entry(
     scenes=SCENES,
     keys="word[B]",
-    origins="real[B, N]",
+    origins="point[B, N]",
     reaches="real[B]",
-    targets="real[B, N]",
-    incumbents=f"real[{WIDTH}, N]",
+    targets="point[B, N]",
+    incumbents=f"point[{WIDTH}, N]",
+    spare=_SPARE,
 )
 def global_search_rows(
     scenes: Scenes,
@@ -63,38 +67,34 @@ def global_search_rows(
     targets: np.ndarray,
     incumbents: np.ndarray,
     arena: np.ndarray,
+    spare: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
     """Improve each row of `targets`, keeping each antenna within its row's reach of its origin."""
-    n = targets.shape[1]
-    arena[0] = 0
-    search = new_search(arena, n, scenes.jammer_gains.shape[1], region)
+    n, n_jammers, each = (
+        targets.shape[1],
+        scenes.jammer_gains.shape[1],
+        _ROUNDS_PER_RESTART[n_axes(spare) - 1],
+    )
+    search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region)
     for row in range(start, stop):
-        scene = scene_of(scenes, row, scenes.jammer_gains.shape[1])
+        scene = scene_of(scenes, row, n_jammers)
         prices = Prices(origins[row], 0.0, reaches[row], 100.0 if reaches[row] < region.free_travel else 0.0)
-        for done in range(0, rounds, _ROUNDS_PER_RESTART):
+        for done in range(0, rounds, each):
             for start_index in range(WIDTH):
                 for i in range(n):
                     incumbents[start_index, i] = origins[row, i]
             stream = open_stream(gather(keys, (row, row + 1), 0), counting(float(done * WIDTH)), 0)
-            _improve(
-                scene,
-                prices,
-                region,
-                search,
-                incumbents,
-                stream,
-                min(rounds - done, _ROUNDS_PER_RESTART),
-                region.n_ports,
-            )
-            choose(scene, prices, region, search, incumbents, 0.0, targets[row])
+            _improve(scene, prices, search, incumbents, stream, min(rounds - done, each), region.coarse)
+            choose(scene, prices, search, incumbents, 0.0, targets[row])
 
 
 @entry(
     scenes=SCENES,
     counts="int[B] <= I",
-    plan=("word[B]", "int[B]", "real[B]", "real[B]", f"real[B, {WIDTH}, N]", "real[B, N]"),
+    plan=("word[B]", "int[B]", "real[B]", "real[B]", f"point[B, {WIDTH}, N]", "point[B, N]"),
+    spare=_SPARE,
 )
 def replan_rows(
     scenes: Scenes,
@@ -104,6 +104,7 @@ def replan_rows(
     reach: float,
     margin: float,
     arena: np.ndarray,
+    spare: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
@@ -112,52 +113,47 @@ def replan_rows(
         count, target = counts[row], plan.targets[row]
         scene = scene_of(scenes, row, count)
         prices = Prices(target, plan.travel_prices[row], reach, plan.delay_prices[row])
-        arena[0] = 0
-        search = new_search(arena, target.size, count, region)
+        search = new_search(arena, spare, count, scenes.path_gains.shape[1], region)
         stream = open_stream(gather(plan.keys, (row, row + 1), 0), counting(0.0), 0)
-        _improve(
-            scene, prices, region, search, plan.incumbents[row], stream, plan.rounds[row], region.n_ports
-        )
-        choose(scene, prices, region, search, plan.incumbents[row], margin, target)
+        _improve(scene, prices, search, plan.incumbents[row], stream, plan.rounds[row], region.coarse)
+        choose(scene, prices, search, plan.incumbents[row], margin, target)
 
 
-@entry(scenes=SCENES, layouts="real[B, N]", trials=f"real[{WIDTH}, N]", pools="real[2, N]")
+@entry(scenes=SCENES, layouts="point[B, N]", spare=_SPARE)
 def local_ascent_rows(
     scenes: Scenes,
     region: Region,
     iterations: int,
     layouts: np.ndarray,
-    trials: np.ndarray,
-    pools: np.ndarray,
     arena: np.ndarray,
+    spare: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
     """Projected gradient ascent, with steps too short to leave the hill. The lanes try eight lengths."""
-    n = layouts.shape[1]
-    arena[0] = 0
-    search = new_search(arena, n, scenes.jammer_gains.shape[1], region)
+    n, n_jammers, sharpness = layouts.shape[1], scenes.jammer_gains.shape[1], 6
+    search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region)
     x, gradient = search.climber.x, search.climber.x_gradient
     for row in range(start, stop):
-        scene, layout = scene_of(scenes, row, scenes.jammer_gains.shape[1]), layouts[row]
+        scene, layout = scene_of(scenes, row, n_jammers), layouts[row]
         prices = Prices(layout, 0.0, 0.0, 0.0)
         for i in range(n):
             x[i] = layout[i]
-        current, best = lane(utility(scene, prices, search.fields, x, gradient), 0), 0
+        current, best = lane(utility(scene, prices, search.fields, x, gradient, sharpness), 0), 0
         for _ in range(iterations):
             steepest = 1e-100
             for i in range(n):
-                steepest = max(steepest, abs(lane(gradient[i], best)))
+                steepest = max(steepest, lane(length(gradient[i]), best))
             for trial in range(WIDTH):
                 for i in range(n):
-                    trials[trial, i] = layout[i] + 0.05 / 3.0**trial * lane(gradient[i], best) / steepest
-                project(trials[trial], region.spacing, region.free_travel, pools)
+                    spare[trial, i] = layout[i] + lane(0.05 / 3.0**trial * gradient[i] / steepest, best)
+                repair(x)(spare[trial], layout, region, 0.0, np.inf, spare[WIDTH:])
             for i in range(n):
-                x[i] = gather(trials, (0, WIDTH), i)
-            values = utility(scene, prices, search.fields, x, gradient)
+                x[i] = gather(spare, (0, WIDTH), i)
+            values = utility(scene, prices, search.fields, x, gradient, sharpness)
             best = best_lane(values)
             if not lane(values, best) > current + 1e-8:
                 break
             current = lane(values, best)
             for i in range(n):
-                layout[i] = trials[best, i]
+                layout[i] = spare[best, i]

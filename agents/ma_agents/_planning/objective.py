@@ -1,47 +1,20 @@
-"""The SINR of a known or estimated channel, with its full gradient, at eight layouts at once."""
+"""The score of a known or estimated channel, with its full gradient, at eight layouts at once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ma_gym._kernels.hardware import fill_coupling
 from ma_gym._model.constants import COUPLING_FLOOR
-from ma_gym._simd.elementary import TWO_PI, cis, decibels
+from ma_gym._simd.elementary import TWO_PI, decibels
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Real, at_least, broadcast, conj, fabs, rect, sqrt, where
+from ma_gym._simd.lanes import Real, abs2, at_least, at_most, broadcast, conj, multiply_add, rect, sqrt, where
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten
-from ma_gym._simd.memory import Complexes, Reals, complexes
+from ma_gym._simd.memory import Complexes, complexes, row_of
+from ma_gym._simd.points import Points, dot, length, n_axes, point
 
-
-class Scenes(NamedTuple):
-    path_directions: np.ndarray  # (B, L)
-    path_gains: np.ndarray
-    jammer_directions: np.ndarray  # (B, I, P)
-    jammer_gains: np.ndarray
-    coupling: np.ndarray  # (B,) as in `ImpairedChannel`
-
-
-SCENES = ("real[B, L]", "complex[B, L]", "real[B, I, P]", "complex[B, I, P]", "complex[B]")
-
-
-class Scene(NamedTuple):
-    path_directions: np.ndarray
-    path_gains: np.ndarray
-    jammer_directions: np.ndarray
-    jammer_gains: np.ndarray
-    coupling: complex
-    shared: bool  # whether all jammers have the same directions, as fields do
-
-
-@kernel
-def scene_of(scenes: Scenes, row: int, n_jammers: int) -> Scene:
-    directions, shared = scenes.jammer_directions[row, :n_jammers], n_jammers > 1
-    for jammer in range(1, n_jammers):
-        for ray in range(directions.shape[1]):
-            shared &= directions[jammer, ray] == directions[0, ray]
-    return Scene(
-        scenes[0][row], scenes[1][row], directions, scenes[3][row, :n_jammers], scenes[4][row], shared
-    )
+from .scenes import Scene, receive
+from .sharing import Sharing, new_sharing, score_slopes, shared_sinr, sharing_size, with_row
 
 
 class Prices(NamedTuple):
@@ -49,103 +22,108 @@ class Prices(NamedTuple):
 
     origin: np.ndarray  # (N,)
     travel: float
-    reach: float  # an antenna's move beyond this …
+    reach: float  # an antenna's move along an axis beyond this …
     delay: float  # … costs this besides
 
 
 class Fields(NamedTuple):
-    responses: Complexes  # [antenna, source]: the jammers, then the user
-    slopes: Complexes  # their derivatives along the rail, over j·2π
+    responses: Complexes  # [antenna, source]: the jammers, then the users
+    slopes: Complexes  # [antenna and axis, source]: their derivatives, over j·2π
     factor: Complexes  # of R_{i+n}
-    weights: Complexes  # R_{i+n}⁻¹h₀
-    leaks: Complexes  # g_iᴴR_{i+n}⁻¹h₀
+    weights: Complexes  # [user, antenna]: R_{i+n}⁻¹h_k
+    blended: Complexes  # the same, mixed as the score asks. For one user it is `weights`
+    leaks: Complexes  # [user, jammer]: g_iᴴR_{i+n}⁻¹h_k
     coupling: Complexes  # C
     bare: Complexes  # the responses before C
-    residue: Complexes  # h₀ − Σ g_i·leak_i, before C
+    vector: Complexes
+    sharing: Sharing
 
 
-def fields_size(n: int, n_jammers: int) -> int:
-    return 2 * (3 * n * (n_jammers + 1) + 2 * n * n + 2 * n + n_jammers)
+def fields_size(n: int, n_jammers: int, n_users: int) -> int:
+    return 2 * (n * (4 * n_jammers + 6 * n_users + 2 * n + 1) + n_users * n_jammers) + sharing_size(n_users)
 
 
 @kernel
-def new_fields(arena: np.ndarray, n: int, n_jammers: int) -> Fields:
+def new_fields(arena: np.ndarray, like: Any, n: int, n_jammers: int, n_users: int, objective: int) -> Fields:
+    weights = complexes(arena, n_users, n)
     return Fields(
-        complexes(arena, n, n_jammers + 1),
-        complexes(arena, n, n_jammers + 1),
+        complexes(arena, n, n_jammers + n_users),
+        complexes(arena, n_axes(like) * n, n_jammers + n_users),
         complexes(arena, n, n),
-        complexes(arena, n, 1),
-        complexes(arena, n_jammers, 1),
+        weights,
+        complexes(arena, n_users, n) if n_users > 1 else weights,
+        complexes(arena, n_users, n_jammers),
         complexes(arena, n, n),
-        complexes(arena, n, n_jammers + 1),
+        complexes(arena, n, n_jammers + n_users),
         complexes(arena, n, 1),
+        new_sharing(arena, n_users, objective),
     )
 
 
 @kernel
-def _receive_shared(
-    scene: Scene, position: Real, responses: Complexes, slopes: Complexes, row: int, slope_row: int
-) -> None:
-    n_jammers, n_rays = scene.jammer_gains.shape
-    for jammer in range(n_jammers):
-        responses[row, jammer] = slopes[slope_row, jammer] = 0.0
-    for ray in range(n_rays):
-        direction = scene.jammer_directions[0, ray]
-        phase = cis(position * direction)
-        for jammer in range(n_jammers):
-            wave = scene.jammer_gains[jammer, ray] * phase
-            responses[row, jammer] += wave
-            slopes[slope_row, jammer] += direction * wave
-
-
-@kernel
-def receive(
-    scene: Scene, position: Real, responses: Complexes, slopes: Complexes, row: int, slope_row: int
-) -> None:
-    """What an antenna at `position` gets from each source."""
-    n_jammers, n_rays = scene.jammer_gains.shape
-    if scene.shared:
-        _receive_shared(scene, position, responses, slopes, row, slope_row)
-    for jammer in range(0 if scene.shared else n_jammers):
-        response, slope = broadcast(0j), broadcast(0j)
-        for ray in range(n_rays):
-            direction = scene.jammer_directions[jammer, ray]
-            wave = scene.jammer_gains[jammer, ray] * cis(position * direction)
-            response += wave
-            slope += direction * wave
-        responses[row, jammer], slopes[slope_row, jammer] = response, slope
-    response, slope = broadcast(0j), broadcast(0j)
-    for path in range(scene.path_gains.size):
-        wave = scene.path_gains[path] * cis(position * scene.path_directions[path])
-        response += wave
-        slope += scene.path_directions[path] * wave
-    responses[row, n_jammers], slopes[slope_row, n_jammers] = response, slope
-
-
-@kernel
-def beamform(fields: Fields, n: int, n_jammers: int) -> Real:
-    """h₀ᴴR_{i+n}⁻¹h₀ from `fields.responses`. Fills the factor, the weights and the leaks."""
-    responses = fields.responses
+def receive_all(scene: Scene, x: Points, fields: Fields, n: int) -> None:
     for i in range(n):
-        for j in range(i + 1):
+        receive(scene, x[i], row_of(fields.responses, i), row_of(fields.slopes, n_axes(x) * i))
+
+
+@kernel
+def beamform(fields: Fields, n: int, n_jammers: int, sharpness: int) -> Real:
+    """The score of `fields.responses`: h₀ᴴR_{i+n}⁻¹h₀ for one user. Fills the factor, the weights and the leaks."""
+    responses, n_users, sinr = fields.responses, fields.sharing.n_users, broadcast(0.0)
+    if whitening := n_jammers > 0 or n_users == 1:
+        for i in range(n):
+            for j in range(i + 1):
+                entry = broadcast(0j)
+                for jammer in range(n_jammers):
+                    entry += responses[i, jammer] * conj(responses[j, jammer])
+                fields.factor[i, j] = entry
+        cholesky(fields.factor, broadcast(1.0), fields.factor, n)
+    for user in range(n_users):
+        weights = row_of(fields.weights, user)
+        for i in range(n):
+            weights[i] = responses[i, n_jammers + user]
+        if whitening:
+            sinr = whiten(fields.factor, weights, weights, n)
+            back_substitute(fields.factor, weights, n)
+        for source in range(n_jammers + (user + 1 if n_users > 1 else 0)):
+            leak = broadcast(0j)
+            for i in range(n):
+                leak += conj(responses[i, source]) * weights[i]
+            if source < n_jammers:
+                fields.leaks[user, source] = leak
+            else:
+                fields.sharing.matrix[user, source - n_jammers] = conj(leak)
+    return shared_sinr(fields.sharing, sharpness) if n_users > 1 else sinr
+
+
+@kernel
+def port_gain(fields: Fields, port: Complexes, n: int, n_jammers: int, sharpness: int) -> Real:
+    """What one more antenna adds, which receives `port`. After `beamform`.
+
+    By the Schur complement, one user gains |what the antenna hears anew of it|² / (its new interference).
+    """
+    sharing, interference = fields.sharing, broadcast(1.0)
+    for user in range(sharing.n_users):
+        signal = port[n_jammers + user]
+        for jammer in range(n_jammers):
+            signal -= port[jammer] * fields.leaks[user, jammer]
+        sharing.row[user] = signal
+    if n_jammers:
+        for jammer in range(n_jammers):
+            interference += abs2(port[jammer])
+        for i in range(n):
             entry = broadcast(0j)
             for jammer in range(n_jammers):
-                entry += responses[i, jammer] * conj(responses[j, jammer])
-            fields.factor[i, j] = entry
-        fields.weights[i] = responses[i, n_jammers]
-    cholesky(fields.factor, broadcast(1.0), fields.factor, n)
-    sinr = whiten(fields.factor, fields.weights, fields.weights, n)
-    back_substitute(fields.factor, fields.weights, n)
-    for jammer in range(n_jammers):
-        leak = broadcast(0j)
-        for i in range(n):
-            leak += conj(responses[i, jammer]) * fields.weights[i]
-        fields.leaks[jammer] = leak
-    return sinr
+                entry += fields.responses[i, jammer] * conj(port[jammer])
+            fields.vector[i] = entry
+        interference = at_least(interference - whiten(fields.factor, fields.vector, fields.vector, n), 1.0)
+    if sharing.n_users > 1:
+        return with_row(sharing, interference, sharpness)
+    return abs2(sharing.row[0]) / interference
 
 
 @kernel
-def _couple(strength: complex, x: Reals, fields: Fields, n: int, n_sources: int) -> None:
+def _couple(strength: complex, x: Points, fields: Fields, n: int, n_sources: int) -> None:
     fill_coupling(broadcast(strength), x, fields.coupling, n)
     for entry in range(n * n_sources):
         fields.bare[entry] = fields.responses[entry]
@@ -159,48 +137,67 @@ def _couple(strength: complex, x: Reals, fields: Fields, n: int, n_sources: int)
 
 @kernel
 def _add_coupling_slopes(
-    x: Reals, fields: Fields, scale: Real, gradient: Reals, n: int, n_jammers: int
+    x: Points, fields: Fields, user: int, scale: Real, gradient: Points, n: int, n_jammers: int
 ) -> None:
     """The part of the gradient that comes from C's change with the distances."""
-    weights, residue = fields.weights, fields.residue
+    weights, residue = row_of(fields.blended, user), fields.vector
     for i in range(n):
-        residue[i] = fields.bare[i, n_jammers]
+        residue[i] = fields.bare[i, n_jammers + user]
         for jammer in range(n_jammers):
-            residue[i] -= fields.bare[i, jammer] * fields.leaks[jammer]
+            residue[i] -= fields.bare[i, jammer] * fields.leaks[user, jammer]
         for j in range(i):
-            distance = fabs(x[i] - x[j])
+            distance = at_least(length(x[i] - x[j]), 1e-100)
             rate = rect(-1.0, where(distance > COUPLING_FLOOR, (1 / TWO_PI) / distance, 0.0))  # C′ / (j2π·C)
             both = conj(weights[i]) * residue[j] + conj(weights[j]) * residue[i]
-            pull = where(x[i] > x[j], scale, 0.0 - scale) * (rate * fields.coupling[i, j] * both).imag
+            pull = (x[i] - x[j]) / distance * scale * (rate * fields.coupling[i, j] * both).imag
             gradient[i] += pull
             gradient[j] -= pull
 
 
 @kernel
-def utility(scene: Scene, prices: Prices, fields: Fields, x: Reals, gradient: Reals) -> Real:
-    """The SINR in dB less the price of getting there, and its gradient.
+def _blend(fields: Fields, score: Real, n: int) -> None:
+    sharing = fields.sharing
+    score_slopes(sharing, score)
+    for user in range(sharing.n_users):
+        for i in range(n):
+            entry = broadcast(0j)
+            for other in range(sharing.n_users):
+                entry = multiply_add(fields.weights[other, i], sharing.matrix[other, user], entry)
+            fields.blended[user, i] = entry
 
-    ∂SINR/∂x_n = 2·Re{w_n*·(h₀′ − Σ_i g_i′·g_iᴴw)_n}. The sum is the term that the paper's surrogate lacks.
+
+@kernel
+def utility(
+    scene: Scene, prices: Prices, fields: Fields, x: Points, gradient: Points, sharpness: int
+) -> Real:
+    """The score in dB less the price of getting there, and its gradient. For the worst rate that needs a `sharpness`.
+
+    For one user ∂SINR/∂x_n = 2·Re{w_n*·(h₀′ − Σ_i g_i′·g_iᴴw)_n}. The sum is the term that the paper's surrogate lacks.
     """
-    n, n_jammers = prices.origin.size, len(scene.jammer_gains)
-    for i in range(n):
-        receive(scene, x[i], fields.responses, fields.slopes, i, i)
+    n, n_jammers, n_users = prices.origin.size, len(scene.jammer_gains), len(scene.path_gains)
+    receive_all(scene, x, fields, n)
     if scene.coupling != 0:
-        _couple(scene.coupling, x, fields, n, n_jammers + 1)
-    sinr = beamform(fields, n, n_jammers)
+        _couple(scene.coupling, x, fields, n, n_jammers + n_users)
+    sinr = beamform(fields, n, n_jammers, sharpness)
+    if n_users > 1:
+        _blend(fields, sinr, n)
     scale = (-2 * TWO_PI * 10 / np.log(10.0)) / at_least(sinr, 1e-30)
-    for i in range(n):
-        slope = fields.slopes[i, n_jammers]
-        for jammer in range(n_jammers):
-            slope -= fields.slopes[i, jammer] * fields.leaks[jammer]
-        weight = conj(fields.weights[i])
+    for user in range(n_users):
+        for i in range(n):
+            slopes = row_of(fields.slopes, n_axes(x) * i)
+            slope, slope_y = slopes[0, n_jammers + user], slopes[n_axes(x) - 1, n_jammers + user]
+            for jammer in range(n_jammers):
+                slope -= slopes[0, jammer] * fields.leaks[user, jammer]
+                slope_y -= slopes[n_axes(x) - 1, jammer] * fields.leaks[user, jammer]
+            weight = conj(fields.blended[user, i])
+            if scene.coupling != 0:
+                weight = broadcast(0j)
+                for j in range(n):
+                    weight += conj(fields.blended[user, j]) * fields.coupling[j, i]
+            rise = scale * point(x, rect((weight * slope).imag, (weight * slope_y).imag))
+            gradient[i] = gradient[i] + rise if user else rise
         if scene.coupling != 0:
-            weight = broadcast(0j)
-            for j in range(n):
-                weight += conj(fields.weights[j]) * fields.coupling[j, i]
-        gradient[i] = scale * (weight * slope).imag
-    if scene.coupling != 0:
-        _add_coupling_slopes(x, fields, scale, gradient, n, n_jammers)
+            _add_coupling_slopes(x, fields, user, scale, gradient, n, n_jammers)
     result = decibels(sinr)
     if prices.travel > 0 or prices.delay > 0:
         result -= _price(prices, x, gradient)
@@ -208,20 +205,18 @@ def utility(scene: Scene, prices: Prices, fields: Fields, x: Reals, gradient: Re
 
 
 @kernel
-def _price(prices: Prices, x: Reals, gradient: Reals) -> Real:
+def _price(prices: Prices, x: Points, gradient: Points) -> Real:
     rounding = 0.02  # of the corners at zero, which would stall a quasi-Newton method
     price, overshoot = broadcast(0.0), broadcast(rounding * rounding)
     for i in range(prices.origin.size):
-        excess = at_least(fabs(x[i] - prices.origin[i]) - prices.reach, 0.0)
-        overshoot += excess * excess
+        move = x[i] - prices.origin[i]
+        excess = move - at_most(at_least(move, -prices.reach), prices.reach)
+        overshoot += dot(excess, excess)
     overshoot = sqrt(overshoot)
     for i in range(prices.origin.size):
         move = x[i] - prices.origin[i]
-        distance = sqrt(move * move + rounding * rounding)
-        excess = at_least(fabs(move) - prices.reach, 0.0)
+        distance = sqrt(dot(move, move) + rounding * rounding)
+        excess = move - at_most(at_least(move, -prices.reach), prices.reach)
         price += prices.travel * (distance - rounding)
-        gradient[i] -= (
-            prices.travel * move / distance
-            + prices.delay * where(move > 0.0, excess, 0.0 - excess) / overshoot
-        )
+        gradient[i] -= prices.travel * move / distance + prices.delay * excess / overshoot
     return price + prices.delay * (overshoot - rounding)

@@ -8,21 +8,23 @@ import numpy as np
 
 from ma_agents._agent import Agent, State
 from ma_agents._draws import keys_from
-from ma_gym import Channel, Observation, Receiver, project
+from ma_gym import Channel, Observation, Receiver
 from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._kernels.layouts import repaired
+from ma_gym._model.channel import rays_of
 from ma_gym._model.channel_batches import flat_channel
 from ma_gym._model.config import geometry_of
-from ma_gym._simd.lanes import WIDTH
+from ma_gym._model.points import as_coordinates
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import whole_number
 
-from .layouts import best_layouts, region_of, scenes_of, search_arena
+from .layouts import best_layouts, region_of, scenes_of, search_scratch
 from .multistart import local_ascent_rows
 
 
 def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
     """The SINR of the best layout found with the jammers silent, for one channel or a batch."""
-    (batch, shape), receiver = flat_channel("channel", channel), receiver_of(receiver)
+    batch, shape = flat_channel("channel", channel, receiver := receiver_of(receiver))
     silent = dataclasses.replace(
         batch,
         jammer_directions=batch.jammer_directions[:, :0].copy(),
@@ -31,7 +33,7 @@ def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
     size = len(silent.path_gains)
     origins = np.tile(geometry_of(receiver).start, (size, 1))
     layouts = best_layouts(silent, receiver, np.zeros(size, np.uint64), origins, np.full(size, np.inf), 128)
-    return silent.sinr_db(layouts - getattr(silent, "position_errors", 0)).reshape(shape)
+    return silent.sinr_db(as_coordinates(layouts) - getattr(silent, "position_errors", 0)).reshape(shape)
 
 
 class _Oracle(Agent):
@@ -42,7 +44,7 @@ class _Oracle(Agent):
         self._reveal = reveal
 
     def new_memory(self, size: int) -> State:
-        return np.zeros((size, self.receiver.n_antennas)), np.full(size, np.nan)
+        return np.zeros((size, self.receiver.n_antennas), self._geometry.dtype), np.full(size, np.nan)
 
     def _plan(
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
@@ -51,21 +53,22 @@ class _Oracle(Agent):
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
         targets, planned_for = memory
-        channel, _ = flat_channel("The revealed channel", self._reveal())
+        channel, _ = flat_channel("The revealed channel", self._reveal(), self.receiver)
         if len(channel.path_gains) != len(block):
             raise ValueError(
                 "An oracle takes the observations of the environment that it was made for, all at once."
             )
-        signature = ((2 + channel.jammer_directions) * np.abs(channel.jammer_gains)).sum(axis=(1, 2))
-        signature += np.abs(channel.path_gains).sum(axis=1)
+        _, path_gains, directions, gains = rays_of(channel)
+        signature = ((3 + directions.real + directions.imag / np.pi) * np.abs(gains)).sum(axis=(1, 2))
+        signature += np.abs(path_gains).sum(axis=(1, 2))
         stale = signature != planned_for
         if stale.any():
-            positions = project(seen.positions[stale], self.receiver)
+            positions = repaired(self._geometry.points(seen.positions[stale]), self.receiver)
             targets[stale] = self._plan(
                 channel[stale], keys_from(seen, block, 0)[stale], positions, block[stale]
             )
             planned_for[:] = signature
-        return targets - getattr(channel, "position_errors", 0)
+        return as_coordinates(targets) - getattr(channel, "position_errors", 0)
 
 
 class GlobalOracle(_Oracle):
@@ -92,15 +95,11 @@ class LocalOracle(_Oracle):
     def _plan(
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
     ) -> np.ndarray:
-        receiver, n = self.receiver, self.receiver.n_antennas
+        receiver = self.receiver
         scenes, region = scenes_of(channel, receiver), region_of(receiver, search_grid=False)
 
         def work(start: int, stop: int) -> None:
-            scratch = (
-                np.empty((WIDTH, n)),
-                np.empty((2, n)),
-                search_arena(scenes.jammer_gains.shape[1], receiver, region),
-            )
+            scratch = search_scratch(scenes, receiver, region)
             local_ascent_rows(scenes, region, self.max_iterations, positions, *scratch, start, stop)
 
         over_rows(work, len(positions), 4)

@@ -4,140 +4,115 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ma_gym._kernels.state import MIN_RATE
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import (
     WIDTH,
     Bits,
     Real,
-    abs2,
     at_least,
     at_most,
     broadcast,
-    conj,
     counting,
     fabs,
     lane,
     rint,
     where,
 )
-from ma_gym._simd.linalg.hermitian import whiten
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
-from ma_gym._simd.streams import uniform
+from ma_gym._simd.memory import Complexes, complexes, gather, row_of, scatter
+from ma_gym._simd.points import Point, Points, along, dot, n_axes, point, points, stretched
+from ma_gym._simd.streams import uniform, uniform_pair
 
-from .climb import Climber, climb, climber_size, new_climber
-from .objective import Fields, Prices, Scene, beamform, fields_size, new_fields, receive, utility
+from .climb import Climber, Effort, climb, climber_size, new_climber
+from .objective import Fields, Prices, beamform, fields_size, new_fields, port_gain, receive_all, utility
+from .region import Region, assign, settle
+from .scenes import Scene, receive
+from .sharing import EXACT
 
-_CLIMB, _POLISH = 14, 40  # evaluations
-
-
-class Region(NamedTuple):
-    spacing: float
-    free_travel: float
-    aperture: float
-    grid: float  # 0 for none
-    n_ports: int | None  # of a grid so coarse that it must be searched itself. None compiles that search away
+_CLIMB, _POLISH = (14, 20), 40  # evaluations: of a climb on a rail and on a plane, and of the last one
+_YIELDING, _STIFF = 30.0, 1000.0  # a plane's penalty, in a climb and in the last one
+_SOFT = 4  # the sharpness with which the worst rate is first climbed
 
 
 class Search(NamedTuple):
     fields: Fields
     climber: Climber
-    kept: Reals  # each lane's incumbent: its best layout so far
-    ports: Reals  # points along the rail, staggered from lane to lane
+    kept: Points  # each lane's incumbent: its best layout so far
+    ports: Points  # all over the region, staggered from lane to lane
     port_responses: Complexes  # with N spare rows
-    overlap: Complexes
     n_ports: int
+    spare: np.ndarray  # (8 + 2, N)
 
 
-def count_ports(aperture: float, on_grid: int | None) -> int:
-    if on_grid is not None:
-        return on_grid
-    return min(int(5 * aperture) + 2, 256)
-
-
-_count_ports = kernel(count_ports)
-
-
-def search_size(n: int, n_jammers: int, region: Region) -> int:
-    ports = count_ports(region.aperture, region.n_ports) + n
-    return fields_size(n, n_jammers) + climber_size(n) + 3 * n + ports * (2 * n_jammers + 3)
+def search_size(n: int, n_jammers: int, n_users: int, region: Region) -> int:
+    ports, axes = region.columns * region.rows + n, 1 + isinstance(region.corner, complex)
+    return fields_size(n, n_jammers, n_users) + climber_size(n, axes) + 2 * ports * (n_jammers + n_users + 1)
 
 
 @kernel
-def new_search(arena: np.ndarray, n: int, n_jammers: int, region: Region) -> Search:
-    n_ports = _count_ports(region.aperture, region.n_ports)
+def new_search(arena: np.ndarray, spare: np.ndarray, n_jammers: int, n_users: int, region: Region) -> Search:
+    n, n_ports, arena[0] = spare.shape[1], region.columns * region.rows, 0
     return Search(
-        new_fields(arena, n, n_jammers),
-        new_climber(arena, n, region.spacing, region.free_travel),
-        reals(arena, n, 1),
-        reals(arena, n_ports, 1),
-        complexes(arena, n_ports + n, n_jammers + 1),
-        complexes(arena, n, 1),
+        new_fields(arena, spare, n, n_jammers, n_users, region.objective),
+        new_climber(arena, n, region),
+        points(spare, arena, n, 1),
+        points(spare, arena, n_ports, 1),
+        complexes(arena, n_ports + n, n_jammers + n_users),
         n_ports,
+        spare,
     )
 
 
 @kernel
-def sort_layout(x: Reals, n: int) -> None:
-    for i in range(1, n):
-        for j in range(i, 0, -1):
-            x[j - 1], x[j] = at_most(x[j - 1], x[j]), at_least(x[j - 1], x[j])
+def lay_ports(scene: Scene, search: Search, pitch: Point, stagger: Point) -> None:
+    region = search.climber.region
+    for port in range(search.n_ports):
+        steps = point(pitch, complex(port % region.columns, port // region.columns)) - stagger
+        search.ports[port] = at_most(at_least(stretched(steps, pitch), 0.0), region.corner)
+        receive(scene, search.ports[port], row_of(search.port_responses, port), search.fields.slopes)
 
 
 @kernel
-def port_gain(
-    fields: Fields, port_responses: Complexes, port: int, overlap: Complexes, n: int, n_jammers: int
-) -> Real:
-    """The SINR that one more antenna adds, after `beamform`. `overlap` is scratch.
-
-    By the Schur complement it is |what it hears anew of the user|² / (its new interference).
-    """
-    signal, interference = port_responses[port, n_jammers], broadcast(1.0)
-    for jammer in range(n_jammers):
-        signal -= port_responses[port, jammer] * fields.leaks[jammer]
-        interference += abs2(port_responses[port, jammer])
-    for i in range(n):
-        entry = broadcast(0j)
-        for jammer in range(n_jammers):
-            entry += fields.responses[i, jammer] * conj(port_responses[port, jammer])
-        overlap[i] = entry
-    interference -= whiten(fields.factor, overlap, overlap, n)
-    return abs2(signal) / at_least(interference, 1.0)
+def best_port(search: Search, clearance: float, floor: float, fallback: Point, n_jammers: int) -> Point:
+    """Where one more antenna adds the most to `fields.responses`, of the ports that far from all in `climber.x`."""
+    x, n, best, best_gain = search.climber.x, search.spare.shape[1], fallback, broadcast(floor)
+    beamform(search.fields, n, n_jammers, EXACT)
+    for port in range(search.n_ports):
+        nearest = broadcast(np.inf)
+        for i in range(n):
+            nearest = at_most(nearest, dot(x[i] - search.ports[port], x[i] - search.ports[port]))
+        gain = port_gain(search.fields, row_of(search.port_responses, port), n, n_jammers, _SOFT)
+        gain = where(nearest > clearance * clearance, gain, 0.0)
+        best = where(gain > best_gain, search.ports[port], best)
+        best_gain = at_least(gain, best_gain)
+    return best
 
 
 @kernel
 def _relocate(scene: Scene, search: Search, antenna: Real, n: int) -> None:
-    """Take out one antenna in each lane, and put it at the free port where it adds the most SINR."""
+    """Take out one antenna in each lane, and put it at the free port where it adds the most."""
     x, fields, n_jammers = search.climber.x, search.fields, len(scene.jammer_gains)
+    receive_all(scene, x, fields, n)
     for i in range(n):
-        receive(scene, x[i], fields.responses, fields.slopes, i, i)
         present = where(fabs(antenna - i) < 0.5, 0.0, 1.0)
-        for source in range(n_jammers + 1):
+        for source in range(n_jammers + len(scene.path_gains)):
             fields.responses[i, source] *= present
-    beamform(fields, n, n_jammers)
-    best_gain, best_port = broadcast(-1.0), broadcast(0.0)
-    for port in range(search.n_ports):
-        clearance = broadcast(np.inf)
-        for i in range(n):
-            clearance = at_most(clearance, fabs(x[i] - search.ports[port]))
-        gain = port_gain(fields, search.port_responses, port, search.overlap, n, n_jammers)
-        gain = where(clearance > 0.6 * search.climber.spacing, gain, 0.0)
-        best_port = where(gain > best_gain, search.ports[port], best_port)
-        best_gain = at_least(gain, best_gain)
+    port = best_port(search, 0.6 * search.climber.region.spacing, -1.0, x[0], n_jammers)
     for i in range(n):
-        x[i] = where(fabs(antenna - i) < 0.5, best_port, x[i])
+        x[i] = where(fabs(antenna - i) < 0.5, port, x[i])
 
 
 @kernel
-def _shake(scene: Scene, search: Search, region: Region, stream: Bits, draw: int, n: int) -> None:
+def _shake(scene: Scene, prices: Prices, search: Search, stream: Bits, draw: int) -> None:
     """Make a new start from each incumbent. Later lanes scatter more antennas."""
-    x = search.climber.x
+    x, n = search.climber.x, prices.origin.size
     scattered = counting(0.5) * counting(0.5) * (0.5 / WIDTH**2)
     for i in range(n):
-        anywhere = region.aperture * uniform(stream, draw + 2 * i)
+        anywhere = stretched(search.climber.region.corner, point(x, uniform_pair(stream, draw + 2 * i)))
         x[i] = where(uniform(stream, draw + 2 * i + 1) < scattered, anywhere, search.kept[i])
     for again in range(2):
         _relocate(scene, search, rint(n * uniform(stream, draw + 2 * n + again) - 0.5), n)
-    sort_layout(x, n)
+    assign(x)(x, prices.origin)
 
 
 @kernel
@@ -150,64 +125,57 @@ def best_lane(values: Real) -> int:
 
 
 @kernel
-def _copy(source: Reals, target: Reals, n: int) -> None:
+def copy(source: Points, target: Points, n: int) -> None:
     for i in range(n):
         target[i] = source[i]
 
 
 @kernel
+def keep_better(search: Search, reached: Real, values: Real, n: int) -> Real:
+    for i in range(n):
+        search.kept[i] = where(reached > values, search.climber.x[i], search.kept[i])
+    return at_least(reached, values)
+
+
+@kernel
 def explore(
-    scene: Scene,
-    prices: Prices,
-    region: Region,
-    search: Search,
-    incumbents: np.ndarray,
-    stream: Bits,
-    rounds: int,
+    scene: Scene, prices: Prices, search: Search, incumbents: np.ndarray, stream: Bits, rounds: int
 ) -> None:
     """Improve the layouts in `incumbents` (8, N) by that many rounds of eight starts."""
-    n, x = prices.origin.size, search.climber.x
-    stagger = uniform(stream, 0)
-    for port in range(search.n_ports):
-        position = at_least((port - stagger) * (region.aperture / (search.n_ports - 2 + 1e-9)), 0.0)
-        search.ports[port] = at_most(position, region.aperture)
-        receive(scene, search.ports[port], search.port_responses, search.fields.slopes, port, 0)
+    n, x, region = prices.origin.size, search.climber.x, search.climber.region
+    rough = Effort(_CLIMB[n_axes(x) - 1], _YIELDING, _SOFT)
+    pitch = complex(
+        along(region.corner, 0) / (region.columns - 2 + 1e-9),
+        along(region.corner, 1) / (region.rows - 2 + 1e-9),
+    )
+    lay_ports(scene, search, point(x, pitch), point(x, uniform_pair(stream, 0)))
     for i in range(n):
         x[i] = gather(incumbents, (0, WIDTH), i)
-    values = climb(scene, prices, search.fields, search.climber, _CLIMB)
-    _copy(x, search.kept, n)
+    values = climb(scene, prices, search.fields, search.climber, rough)
+    copy(x, search.kept, n)
     for round_ in range(rounds):
-        _shake(scene, search, region, stream, 1 + round_ * (2 * n + 2), n)
-        reached = climb(scene, prices, search.fields, search.climber, _CLIMB)
-        for i in range(n):
-            search.kept[i] = where(reached > values, x[i], search.kept[i])
-        values = at_least(reached, values)
-    _copy(search.kept, x, n)
-    climb(scene, prices, search.fields, search.climber, _POLISH)
+        _shake(scene, prices, search, stream, 1 + round_ * (2 * n + 2))
+        values = keep_better(search, climb(scene, prices, search.fields, search.climber, rough), values, n)
+    copy(search.kept, x, n)
+    for stage in range(2 if region.objective == MIN_RATE else 1):
+        climb(scene, prices, search.fields, search.climber, Effort(_POLISH, _STIFF, _SOFT + 2 + 3 * stage))
     for i in range(n):
         scatter(incumbents, (0, WIDTH), i, x[i])
 
 
 @kernel
 def choose(
-    scene: Scene,
-    prices: Prices,
-    region: Region,
-    search: Search,
-    incumbents: np.ndarray,
-    margin: float,
-    target: np.ndarray,
+    scene: Scene, prices: Prices, search: Search, incumbents: np.ndarray, margin: float, target: np.ndarray
 ) -> float:
-    """Replace `target` by the best incumbent, on the grid, if that is `margin` dB better. Returns its utility."""
+    """Replace `target` by the best incumbent, made feasible, if that is `margin` dB better. Returns its utility."""
     n, x = target.size, search.climber.x
     for i in range(n):
         x[i] = target[i]
-    staying = lane(utility(scene, prices, search.fields, x, search.climber.x_gradient), 0)
+    staying = lane(utility(scene, prices, search.fields, x, search.climber.x_gradient, EXACT), 0)
     for i in range(n):
         x[i] = gather(incumbents, (0, WIDTH), i)
-        if region.grid > 0:
-            x[i] = rint(x[i] * (1 / region.grid)) * region.grid
-    values = utility(scene, prices, search.fields, x, search.climber.x_gradient)
+    settle(x)(search.climber.region, x, prices.origin, search.spare)
+    values = utility(scene, prices, search.fields, x, search.climber.x_gradient, EXACT)
     best = best_lane(values)
     if not lane(values, best) > staying + margin:
         return staying

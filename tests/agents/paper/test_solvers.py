@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import ma_gym
 import reference
-from ma_agents._paper.surrogate import Problems, model_arena, model_of
+from ma_agents._paper.surrogate import Problems, model_of, model_scratch
 from ma_agents._paper.trust_region import steihaug_cg
 from ma_agents.solvers import PGD, PNM, PTRSO, Surrogate
 from ma_gym._simd.jit import entry
@@ -46,12 +46,18 @@ def _steihaug(problems, arena, fields, vectors, radius, step, work):
 def steihaug(gradient, hessian, radius):
     """With every slope 1 and no diagonal term, the model's Hessian is twice its precision."""
     problems, step = (
-        Problems(hessian[None] / 2 + 0j, np.zeros((1, 0)), np.zeros((1, 0), complex)),
+        Problems(hessian[None] / 2 + 0j, np.zeros((1, 1, 0)), np.zeros((1, 1, 0), complex)),
         np.empty(6),
     )
-    vectors = np.stack([gradient, np.zeros(6)])
+    vectors = np.stack([gradient, np.zeros(6), np.zeros(6)])
     _steihaug(
-        problems, model_arena(problems), np.ones((3, 6), complex), vectors, radius, step, np.empty((3, 6))
+        problems,
+        model_scratch(problems)[0],
+        np.ones((1, 4, 6), complex),
+        vectors,
+        radius,
+        step,
+        np.empty((3, 6)),
     )
     return step
 

@@ -160,7 +160,7 @@ def test_a_revealed_channel_can_be_given_back_for_one_row_or_each(env_id):
     np.testing.assert_allclose(env.unwrapped.reveal_channel().jammer_gains, channel.jammer_gains[2])
     for wrong, message in (
         (channel[:2], "each of the 3"),
-        (dataclasses.replace(channel, path_directions=np.full(envs.config.n_paths, 30)), "sines"),
+        (dataclasses.replace(channel, path_directions=channel.path_directions + 30), "sines|unit circle"),
     ):
         with pytest.raises(ValueError, match=message):
             envs.reset(options={"channel": wrong})

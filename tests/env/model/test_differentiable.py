@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import ma_gym
 import reference
 from ma_gym import differentiable
-from model_checks import stepped
+from model_checks import slopes, stepped
 from support import ENV
 
 
@@ -17,18 +17,15 @@ from support import ENV
     + [(ENV, {"n_jammers": 0}), (ENV, {"jsr_db": 60}), (ENV, {"n_antennas": 1})],
 )
 def test_the_sinr_equals_the_kernels_and_its_gradient_finite_differences(env_id, settings):
-    channel, _, info, _ = stepped(env_id, **settings)
+    channel, _, info, config = stepped(env_id, **settings)
     positions = torch.tensor(info["positions"], requires_grad=True)
     sinr = differentiable.sinr_db(channel, positions)
     np.testing.assert_allclose(sinr.detach(), info["sinr_db"], atol=1e-6)
     sinr.sum().backward()
-    layout, one = info["positions"][2], channel[2]
-    steps = 1e-5 * np.eye(len(layout))
-    slopes = [
-        (reference.sinr_db(layout + step, one) - reference.sinr_db(layout - step, one)) / 2e-5
-        for step in steps
-    ]
-    np.testing.assert_allclose(positions.grad[2], slopes, rtol=1e-3, atol=2e-3)
+    expected = slopes(
+        lambda x: reference.sinr_db(x, channel[2], objective=config.objective), info["positions"][2]
+    )
+    np.testing.assert_allclose(positions.grad[2], expected, rtol=1e-3, atol=2e-3)
 
 
 def test_layouts_broadcast_against_channels_and_keep_their_type():

@@ -66,7 +66,7 @@ def test_every_layout_that_the_geometry_gives_is_feasible(n, free, grid, seed):
     geometry, rng = geometry_of(receiver), np.random.default_rng(seed)
     wild, drawn = rng.normal(2, 4, n), geometry.random_layouts(rng.random(n))
     np.testing.assert_allclose(geometry.project(wild, 1e-16), reference.project(wild, receiver), atol=1e-12)
-    np.testing.assert_array_equal(geometry.assigned(rng.permutation(drawn)), drawn)
+    np.testing.assert_array_equal(geometry.assigned(rng.permutation(drawn), drawn), drawn)
     spanning = geometry.spanning_layout(rng.random(n), rng.random())
     assert n == 1 or np.ptp(spanning) == pytest.approx(receiver.aperture)
     gridless = ma_gym.Receiver(n_antennas=n, aperture=receiver.aperture)

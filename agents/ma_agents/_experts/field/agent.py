@@ -8,11 +8,12 @@ import numpy as np
 from ma_agents._agent import State
 from ma_agents._experts.change_detection import look_for_change
 from ma_agents._experts.expert import Expert, rows_of
+from ma_agents._experts.likelihood import DIRECTION, POWER
 from ma_agents._experts.memory import MOST_BLOCKS, Memory
 from ma_agents._experts.points import Points, blank_points, expected_of, power_along
-from ma_agents._experts.spectrum import DIRECTION, POWER
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
+from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._simd.threads import one_blas_thread
 from ma_gym._support.warnings import warn
 
@@ -67,6 +68,9 @@ class Field(Expert):
     ) -> None:
         super().__init__(receiver, effort, forgetting, margin_db, surveys, seed)
         self._window, self._search_grid = MOST_BLOCKS, True
+        if not is_one_rail_and_user(self.receiver):  # for which the richer models are made
+            self._basis = None
+            return
         span = _span_of(self.receiver)
         self._basis = basis_for(span, self.receiver.position_grid) if span <= _LONGEST_SPAN else None
         if self._basis is None:
@@ -83,11 +87,15 @@ class Field(Expert):
         model_state = blank_model_state(
             self.receiver.n_antennas, len(self._basis.shares) if self._basis else 0, size
         )
-        return *blank_points(MOST_JAMMERS, size), *blank_archive(self.receiver, size), *model_state
+        return (
+            *blank_points(MOST_JAMMERS, size, self._geometry.axes),
+            *blank_archive(self.receiver, size),
+            *model_state,
+        )
 
     def _data(self, directions: np.ndarray, gains: np.ndarray, archive: Archive, row: int) -> Data:
         assert self._basis is not None
-        paths = fewer_rays(directions, gains, self._basis.span)
+        paths = fewer_rays(directions[0], gains[0], self._basis.span)
         return Data(blocks_of(archive, row, self.receiver), self.receiver.n_snapshots, *paths, self._basis)
 
     def _decide(self, memory: Memory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:

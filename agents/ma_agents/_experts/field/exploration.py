@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_agents._experts.memory import Memory
 from ma_agents._experts.plan import plan, price_of_moves
-from ma_agents._planning.objective import Scenes
+from ma_agents._planning.scenes import Scenes
 from ma_gym import Receiver
 from ma_gym._model.arrays import decibels
 from ma_gym._model.beamformers import mvdr_sinr
@@ -26,7 +26,11 @@ def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
     (paths, path_gains), (rays, gains) = fit.model.user_rays(parameters), fit.model.rays(parameters.jammers)
     scale = 1 / np.sqrt(front.noise)
     return Scenes(
-        paths[None], scale * path_gains[None], rays[None], scale * gains[None], np.array([front.coupling])
+        paths[None, None],
+        scale * path_gains[None, None],
+        rays[None],
+        scale * gains[None],
+        np.array([front.coupling]),
     )
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._kernels.channels import Rows, user_response
+from ma_gym._kernels.channels import user_responses
+from ma_gym._kernels.state import Rows
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import (
@@ -173,7 +174,7 @@ def _add_block(block: Block, tables: Tables, sums: Sums, rows: Rows, scratch: _S
         for i in range(n):
             vector[i] = 1.0 if i == source else 0.0
         if source == n:
-            user_response(block.path_directions, block.path_gains, rows, positions, vector, n)
+            user_responses(block.path_directions, block.path_gains, 1, rows, positions, vector, n)
         measured = whiten(factor, vector, vector, n)
         _take_away(residual, vector, 0, broadcast(1.0), n)
     for node in range(tables.nodes.size):

@@ -1,8 +1,8 @@
-"""The feasible set of layouts, and the projection onto it."""
+"""The projection onto the rail."""
 
 import numpy as np
 
-from ma_gym._simd.jit import entry, kernel
+from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import at_least, at_most, broadcast
 from ma_gym._simd.memory import Reals
 
@@ -59,15 +59,3 @@ def snap(layout: np.ndarray, spacing: float, grid: float) -> None:
         # Rounding errors could send two touching antennas to opposite sides of a half step.
         level = max(level, np.rint((layout[n] - n * spacing) / grid) * grid)
         layout[n] = level + n * spacing
-
-
-@entry(layouts="real[B, N]", pools="real[2, N]")
-def project_rows(layouts: np.ndarray, spacing: float, free_travel: float, pools: np.ndarray) -> None:
-    for row in range(len(layouts)):
-        project(layouts[row], spacing, free_travel, pools)
-
-
-@entry(layouts="real[B, N]")
-def snap_rows(layouts: np.ndarray, spacing: float, grid: float) -> None:
-    for row in range(len(layouts)):
-        snap(layouts[row], spacing, grid)
