@@ -1,4 +1,7 @@
-"""Files for `channels=`, from other tools' channels. The rail lies along the y axis, so that broadside is +x."""
+"""Files for `channels=`, from other tools' channels.
+
+In their coordinates broadside is +x. The rail, or our x axis, lies along their y axis, and our y axis along their z.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +17,7 @@ from ._channel_io.qd import qd_scenes
 from ._channel_io.qd_text import is_text_output, read_text_output
 from ._channel_io.records import read_records
 from ._channel_io.writing import Scene, write_table
-from ._model.config import MAX_JAMMERS
+from ._model.config import MAX_JAMMERS, MAX_USERS
 from ._support.checks import one_of, real_number, whole_number
 from ._support.files import PathLike
 from ._support.text import read_bytes
@@ -33,12 +36,14 @@ def convert(
     frequency_ghz: float = 60.0,
     seed: int = 0,
     phase_output: bool | None = None,
+    users: int = 1,
 ) -> Path:
     """Write a path table from NIST Q-D output ("qd") or a 3GPP CDL table ("cdl"), or a file of fields ("fields").
 
     Q-D gives a scene for each link and time step; up to `jammers` other nodes that the receiver hears jam it.
     It is a JSON file, or a folder of text files. `phase_output` is its enablePhaseOutput, told from the file if None.
     CDL gives `scenes` draws, with each source turned to a random bearing within a sector of ±60°.
+    Both give each scene that many `users`. In Q-D they are the link's sender, and others that the receiver hears.
     Fields are an .npz or .mat file with the arrays of `from_fields`. In place of `user` and `jammers` it may hold
     `fields`, (..., sources, M): each source is then the user of a scene, and up to `jammers` others jam it.
     """
@@ -46,11 +51,14 @@ def convert(
         whole_number("jammers", jammers, 0, MAX_JAMMERS),
         whole_number("scenes", scenes, 1, 10**6),
     )
+    users = whole_number("users", users, 1, MAX_USERS)
     frequency_hz = 1e9 * real_number("frequency_ghz", frequency_ghz, 0, 1e4)
     phase_output = one_of("phase_output", phase_output, (None, False, True))
     rng = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
     format = one_of("format", format, (None, "qd", "cdl", "fields"))
     if format == "fields" or (format is None and is_field_file(path)):
+        if users > 1:
+            raise ValueError("A file of fields has one user a scene. Leave out users, or import paths.")
         fields = read_fields(str(path), read_bytes(path, MAX_BYTES), jammers)
         if (scenes, frequency_ghz, seed, phase_output) != (20, 60, 0, None):
             warn(
@@ -63,12 +71,14 @@ def convert(
     if (format or ("cdl" if "powers" in records[0][1] else "qd")) == "qd":
         if scenes != 20:
             warn("scenes is ignored for Q-D output, which gives a scene for each link and time step.")
-        return write_table(out, qd_scenes(records, jammers, frequency_hz, phase_output, rng), jammers > 0)
+        return write_table(
+            out, qd_scenes(records, users, jammers, frequency_hz, phase_output, rng), users, jammers > 0
+        )
     if len(records) > 1:
         raise ValueError(f"{records[1][0]}: a second table. Keep one CDL table in a file.")
     if frequency_ghz != 60 or phase_output is not None:
         warn("frequency_ghz and phase_output are ignored for a CDL table, whose rays have random phases.")
-    return write_table(out, cdl_scenes(*records[0], jammers, scenes, rng), False)
+    return write_table(out, cdl_scenes(*records[0], users, jammers, scenes, rng), users, False)
 
 
 def from_fields(positions: ArrayLike, user: ArrayLike, jammers: ArrayLike, out: PathLike) -> Path:
@@ -83,11 +93,13 @@ def from_fields(positions: ArrayLike, user: ArrayLike, jammers: ArrayLike, out: 
     return write_fields(out, checked_fields(positions, user, jammers))
 
 
-def from_sionna(paths: Any, out: PathLike, *, user: int = 0, jammers: Sequence[int] | None = None) -> Path:
+def from_sionna(
+    paths: Any, out: PathLike, *, user: int | Sequence[int] = 0, jammers: Sequence[int] | None = None
+) -> Path:
     """Write a path table from Sionna RT's `Paths`, with a scene for each receiver.
 
-    `user` and `jammers` index the transmitters; by default all others jam. Trace with one antenna at each
-    end, or with a receive array whose first element stands for the start of the rail.
+    `user` and `jammers` index the transmitters; `user` may list several, and by default all others jam. Trace with
+    one antenna at each end, or with a receive array whose first element stands for the origin.
     """
     gains = np.asarray(paths.cir(normalize_delays=False, out_type="numpy")[0])[
         :, 0, :, 0, :, 0
@@ -95,7 +107,12 @@ def from_sionna(paths: Any, out: PathLike, *, user: int = 0, jammers: Sequence[i
     angles = [np.asarray(values) for values in (paths.phi_r, paths.theta_r, paths.tau)]
     azimuth, zenith, delay = (values[:, 0, :, 0] if values.ndim == 5 else values for values in angles)
     last = gains.shape[1] - 1
-    senders = [user, *([other for other in range(last + 1) if other != user] if jammers is None else jammers)]
+    users = list(user) if np.ndim(user) else [user]  # type: ignore[arg-type]
+    whole_number("The number of users", len(users), 1, MAX_USERS)
+    senders = [
+        *users,
+        *([other for other in range(last + 1) if other not in users] if jammers is None else jammers),
+    ]
     senders = [whole_number("A transmitter's index", sender, 0, last) for sender in senders]
     if len(set(senders)) < len(senders):
         raise ValueError("user and jammers must be different transmitters.")
@@ -112,10 +129,11 @@ def from_sionna(paths: Any, out: PathLike, *, user: int = 0, jammers: Sequence[i
                 np.angle(gain, deg=True),
             )
             sources.append((f"transmitter {sender}", np.stack(columns, axis=1)))
-        if not len(sources[0][1]):
-            raise ValueError(
-                f"Receiver {receiver} has no path from the user, transmitter {user}. Move or remove it."
-            )
+        for name, rays in sources[: len(users)]:
+            if not len(rays):
+                raise ValueError(f"Receiver {receiver} has no path from the user, {name}. Move or remove it.")
         return sources
 
-    return write_table(out, map(scene, range(len(gains))), jammers is None or len(senders) > 1)
+    return write_table(
+        out, map(scene, range(len(gains))), len(users), jammers is None or len(senders) > len(users)
+    )

@@ -16,7 +16,9 @@ _RAY_OFFSETS = np.outer(
 ).ravel()
 
 
-def cdl_scenes(where: str, record: dict[str, Any], jammers: int, scenes: int, rng: Any) -> Iterator[Scene]:
+def cdl_scenes(
+    where: str, record: dict[str, Any], users: int, jammers: int, scenes: int, rng: Any
+) -> Iterator[Scene]:
     # An uplink receiver is the base station, so it sees the table's departure angles.
     clusters = (
         finite_array(f"{where}: aod, zod and powers", fields_of(where, record, "aod", "zod", "powers"))
@@ -40,5 +42,7 @@ def cdl_scenes(where: str, record: dict[str, Any], jammers: int, scenes: int, rn
         )  # the table is one link, so each source is turned to its own bearing
         return np.column_stack([every, rng.uniform(-180, 180, len(every))])
 
+    names = ["user"] if users == 1 else [f"user {index + 1}" for index in range(users)]
+    names += [f"jammer {index + 1}" for index in range(jammers)]
     for _ in range(scenes):
-        yield [(f"jammer {index}" if index else "user", source()) for index in range(jammers + 1)]
+        yield [(name, source()) for name in names]

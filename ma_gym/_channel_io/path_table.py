@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._model.channel import Channel
-from ma_gym._model.config import MAX_JAMMERS, MAX_RAYS
+from ma_gym._model.config import MAX_JAMMERS, MAX_RAYS, MAX_USERS
 from ma_gym._support.text import as_text, parse_number
 
 VERSION = 1
@@ -21,6 +20,7 @@ VERSION_LINE = "# ma-antijam-gym path table, format version"
 FAINTEST_DB = -3000  # ray tracers give paths under −1,000 dB. At this power a double still holds a square
 MAX_BYTES = 64 * 2**20
 _MAX_PADDED_PATHS = 2 * 10**7
+_MOST_SOURCES = {"user": MAX_USERS, "jammer": MAX_JAMMERS}
 _REQUIRED = ("source", "role", "azimuth_deg", "power_db", "phase_deg")
 _OPTIONAL = ("zenith_deg", "scene")
 _RANGES = {
@@ -39,6 +39,13 @@ class _Source(NamedTuple):
     role: str
     line: int
     paths: list[tuple[float, ...]]  # in the order of _RANGES
+
+
+class Table(NamedTuple):
+    rays: list[np.ndarray]  # as `rays_of` gives a batch's on a plane, padded with silent paths
+    second_user: str  # where the first scene's stands, for messages
+    has_zeniths: bool
+    caveat: str
 
 
 def _column_name(cell: str) -> str:
@@ -99,10 +106,11 @@ class _Reader:
         self._body = "\n".join(lines[self.header + 1 :])
         self._marks: dict[str, ValueError | None] = {}
 
+    def place(self, column: str) -> str:
+        return f"{self.path}, line {self.line}, column {self.names.index(column) + 1} ({column})"
+
     def error(self, column: str, problem: str) -> ValueError:
-        return ValueError(
-            f"{self.path}, line {self.line}, column {self.names.index(column) + 1} ({column}): {problem}"
-        )
+        return ValueError(f"{self.place(column)}: {problem}")
 
     def rows(self) -> Iterator[dict[str, str]]:
         reader = csv.reader(
@@ -162,7 +170,7 @@ def _mistyped_scene(path: str, scenes: dict[str, dict[str, _Source]]) -> str:
     letters = {name: re.sub(r"\W", "", unicodedata.normalize("NFKC", name)) for name in scenes}
     counts = Counter(letters.values())
     for name, sources in scenes.items():
-        if len(sources) == 1 and counts[letters[name]] > 1:
+        if all(each.role == "user" for each in sources.values()) and counts[letters[name]] > 1:
             return (
                 f"{path}, line {next(iter(sources.values())).line}: the scene {name!r} has no jammer, and its name is "
                 "nearly another's. If they are one scene, spell them alike."
@@ -170,18 +178,21 @@ def _mistyped_scene(path: str, scenes: dict[str, dict[str, _Source]]) -> str:
     return ""
 
 
+def _count_users(sources: list[_Source]) -> int:
+    return sum(source.role == "user" for source in sources)
+
+
 def _read_sources(reader: _Reader) -> tuple[list[list[_Source]], str]:
-    """Each scene's sources, the user first; and any warning."""
+    """Each scene's sources, the users first; and any warning."""
     scenes: dict[str, dict[str, _Source]] = {}
     for row in reader.rows():
         role, scene = row["role"].lower(), scenes.setdefault(_name(row.get("scene", "")), {})
         if role not in ("user", "jammer"):
             raise reader.error("role", f"unknown role {row['role'][:40]!r}. Write user or jammer.")
         name = _name(row["source"])
-        if name not in scene and role == "user" and any(other.role == "user" for other in scene.values()):
+        if name not in scene and sum(other.role == role for other in scene.values()) >= _MOST_SOURCES[role]:
             raise reader.error(
-                "source",
-                "a second user in one scene. Give the user's paths one source, or add a scene column.",
+                "source", f"the limit is {_MOST_SOURCES[role]} {role}s a scene. Drop the weakest."
             )
         source = scene.setdefault(name, _Source(role, reader.line, []))
         if source.role != role:
@@ -194,39 +205,45 @@ def _read_sources(reader: _Reader) -> tuple[list[list[_Source]], str]:
                 reader.number(column, row[column]) if column in row else _ABSENT[column] for column in _RANGES
             )
         )
-        if len(source.paths) > MAX_RAYS or len(scene) > MAX_JAMMERS + 1:
-            raise reader.error(
-                "source",
-                f"the limits are {MAX_RAYS} paths a source and {MAX_JAMMERS} jammers a scene. Drop the weakest.",
-            )
+        if len(source.paths) > MAX_RAYS:
+            raise reader.error("source", f"the limit is {MAX_RAYS} paths a source. Drop the weakest.")
     ordered = [sorted(scene.values(), key=lambda source: source.role != "user") for scene in scenes.values()]
     for sources in ordered or [[]]:
         if not sources or sources[0].role != "user":
             reader.line = sources[0].line if sources else reader.header + 1
             raise reader.error("role", "no user in the scene that starts here. Add a row with the role user.")
+        if (count := _count_users(sources)) != (first := _count_users(ordered[0])):
+            reader.line = sources[count - 1].line
+            raise reader.error(
+                "source",
+                f"this scene has {count} user{'s' * (count > 1)}, and the first has {first}. Give each scene as many, "
+                "and each user's paths one source.",
+            )
     return ordered, _mistyped_scene(reader.path, scenes)
 
 
 @functools.lru_cache(maxsize=2)
-def read_scenes(path: str, data: bytes, phased: bool) -> tuple[Channel, str]:
-    """The table's gains, padded with silent paths; and any warning. The cache is keyed by content, never by date."""
-    scenes, caveat = _read_sources(_Reader(path, as_text(path, data), phased))
-    n_paths, n_jammers = max(len(scene[0].paths) for scene in scenes), max(map(len, scenes)) - 1
-    n_rays = max((len(source.paths) for scene in scenes for source in scene[1:]), default=1)
-    if len(scenes) * (n_paths + n_jammers * n_rays) > _MAX_PADDED_PATHS:
+def read_table(path: str, data: bytes, phased: bool) -> Table:
+    """The cache is keyed by content, never by date."""
+    scenes, caveat = _read_sources(reader := _Reader(path, as_text(path, data), phased))
+    n_users = _count_users(scenes[0])
+    n_paths, n_jammers = (
+        max(len(user.paths) for scene in scenes for user in scene[:n_users]),
+        max(map(len, scenes)) - n_users,
+    )
+    n_rays = max((len(source.paths) for scene in scenes for source in scene[n_users:]), default=1)
+    if len(scenes) * (n_users * n_paths + n_jammers * n_rays) > _MAX_PADDED_PATHS:
         raise ValueError(
             f"{path}: padded to its largest scene, it passes the limit of {_MAX_PADDED_PATHS:,} paths. Split it."
         )
-    user, jammers = (len(scenes), n_paths), (len(scenes), n_jammers, n_rays)
-    channel = Channel(np.zeros(user), np.zeros(user, complex), np.zeros(jammers), np.zeros(jammers, complex))
-    for index, scene in enumerate(scenes):
-        one = channel[index]
-        places = [
-            (one.path_directions, one.path_gains),
-            *zip(one.jammer_directions, one.jammer_gains, strict=True),
-        ]
+    users, jammers = (len(scenes), n_users, n_paths), (len(scenes), n_jammers, n_rays)
+    rays = [np.zeros(shape, np.complex128) for shape in (users, users, jammers, jammers)]
+    for scene, *arrays in zip(scenes, *rays, strict=True):
+        places = [*zip(*arrays[:2], strict=True), *zip(*arrays[2:], strict=True)]
         for source, (directions, gains) in zip(scene, places, strict=False):
             azimuth, power_db, phase, zenith = np.transpose(source.paths)
-            directions[: len(phase)] = np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
+            directions.real[: len(phase)] = np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
+            directions.imag[: len(phase)] = np.sin(np.radians(90 - zenith))
             gains[: len(phase)] = 10 ** (power_db / 20) * np.exp(1j * np.radians(phase))
-    return channel, caveat
+    reader.line = scenes[0][n_users > 1].line
+    return Table(rays, reader.place("source"), "zenith_deg" in reader.names, caveat)

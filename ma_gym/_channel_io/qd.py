@@ -68,9 +68,13 @@ def _phases_hold_delay(heard: _Heard, frequency_hz: float) -> bool:
 
 
 def qd_scenes(
-    records: list[Record], jammers: int, frequency_hz: float, phase_output: bool | None, rng: Any
+    records: list[Record], users: int, jammers: int, frequency_hz: float, phase_output: bool | None, rng: Any
 ) -> Iterator[Scene]:
     heard = _heard(records)
+    if users > (most := max(map(len, heard.values()))):
+        raise ValueError(
+            f"users={users}, but no receiver in the file hears more than {most} nodes. Lower it."
+        )
     if phase_output is None:
         phase_output = _phases_hold_delay(heard, frequency_hz)
 
@@ -83,6 +87,7 @@ def qd_scenes(
         return np.stack([azimuth, zenith, gain_db, phase_deg], axis=1)
 
     for _, sources in sorted(heard.items()):
-        for user in sorted(sources):
-            others = rng.permutation(sorted(sources.keys() - {user}))[:jammers]
-            yield [(f"node {node}", rays(sources[node])) for node in (user, *sorted(others))]
+        for user in sorted(sources) if len(sources) >= users else ():
+            others = rng.permutation(sorted(sources.keys() - {user}))
+            nodes = user, *sorted(others[: users - 1]), *sorted(others[users - 1 :][:jammers])
+            yield [(f"node {node}", rays(sources[node])) for node in nodes]

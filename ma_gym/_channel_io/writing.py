@@ -10,13 +10,13 @@ import numpy as np
 from ma_gym._support.files import PathLike, refuse_existing, write_text
 from ma_gym._support.warnings import warn
 
-from .path_table import FAINTEST_DB, MAX_BYTES, VERSION, VERSION_LINE, read_scenes
+from .path_table import FAINTEST_DB, MAX_BYTES, VERSION, VERSION_LINE, read_table
 
 Rays = np.ndarray  # (paths, 4): azimuth_deg, zenith_deg, power_db, phase_deg
-Scene = list[tuple[str, Rays]]  # named sources, the user first
+Scene = list[tuple[str, Rays]]  # named sources, the users first
 
 
-def write_table(out: PathLike, scenes: Iterable[Scene], wants_jammers: bool) -> Path:
+def write_table(out: PathLike, scenes: Iterable[Scene], n_users: int, wants_jammers: bool) -> Path:
     path, jammed = refuse_existing(out), False
     with io.StringIO() as file:
         file.write(f"{VERSION_LINE} {VERSION}\n")
@@ -30,15 +30,17 @@ def write_table(out: PathLike, scenes: Iterable[Scene], wants_jammers: bool) -> 
                 values = np.round(
                     [azimuth, np.abs(zenith), power_db.clip(FAINTEST_DB), (phase + 180) % 360 - 180], 6
                 ).T.tolist()
-                writer.writerows([number, name, "jammer" if index else "user", *row] for row in values)
-            jammed |= any(len(rays) for _, rays in scene[1:])
+                writer.writerows(
+                    [number, name, "user" if index < n_users else "jammer", *row] for row in values
+                )
+            jammed |= any(len(rays) for _, rays in scene[n_users:])
             if file.tell() > MAX_BYTES:
                 raise ValueError(
                     f"The table would pass the limit of {MAX_BYTES >> 20} MiB. Ask for fewer scenes or jammers."
                 )
         text = file.getvalue()
     try:
-        read_scenes(str(path), text.encode(), True)
+        read_table(str(path), text.encode(), True)
     except ValueError as error:
         raise ValueError(
             f"Nothing was written, since no environment could read the table. In {error}"
@@ -46,6 +48,7 @@ def write_table(out: PathLike, scenes: Iterable[Scene], wants_jammers: bool) -> 
     write_text(path, text)
     if wants_jammers and not jammed:
         warn(
-            f"{path} has no jammers, as no receiver hears a second transmitter. Import three nodes or more at once."
+            f"{path} has no jammers, as no receiver hears a transmitter but its users. Import {n_users + 2} nodes or "
+            "more at once."
         )
     return path

@@ -4,10 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ma_gym._model.channel import Channel
+from ma_gym._model.channel import Channel, rays_of
 from ma_gym._model.config import KEYWORDS, Config
 from ma_gym._support.checks import check_keywords
 from ma_gym._support.warnings import warn
+
+from .ids import KEYWORDS_BY_ID
 
 # What the spec of an environment in use holds besides its settings.
 NOT_SETTINGS = (
@@ -44,16 +46,25 @@ def configure(keywords: Mapping[str, Any]) -> tuple[Config, Channel | None]:
     scenes, n_paths = load_scenes(config)
     _, n_jammers, n_jammer_paths = scenes.jammer_gains.shape
     sizes: dict[str, Any] = {
+        "n_users": rays_of(scenes)[1].shape[1],
         "n_paths": n_paths,
         "n_jammers": n_jammers,
         "n_jammer_paths": n_jammer_paths,
     }
-    for name in "n_paths", "n_jammers":
-        if keywords.get(name, sizes[name]) != sizes[name]:
+    # An id may bring any of these, and its user could not leave them out.
+    ids = [own for own in KEYWORDS_BY_ID.values() if own.keys() <= keywords.keys()]
+    brought = {name for own in ids for name in own if own[name] == getattr(config, name)}
+    changed = [
+        name for name in ("n_users", "n_paths", "n_jammers") if keywords.get(name, sizes[name]) != sizes[name]
+    ]
+    for name in changed:
+        if name not in brought:
             raise ValueError(
                 f"{config.channels} sets {name}={sizes[name]}. Leave out {name}={keywords[name]}."
             )
-    # An id may bring these, and its user could not leave them out.
+    if changed:
+        settings = ", ".join(f"{name}={sizes[name]}" for name in changed)
+        warn(f"{config.channels} sets {settings}, in place of the id's own.")
     unused = {"n_jammer_paths": n_jammer_paths, "jammer_spread_deg": None}
     if given := [f"{key}={keywords[key]}" for key in unused if keywords.get(key, unused[key]) != unused[key]]:
         warn(f"{config.channels} sets the jammers' paths, in place of {' and '.join(given)}.")
