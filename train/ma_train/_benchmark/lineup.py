@@ -13,6 +13,7 @@ import ma_agents
 from ma_agents._adapters import sb3
 from ma_agents._learned.policy_file import as_name, locate
 from ma_gym import Receiver
+from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._support.warnings import warn
 from ma_train._folders import RUN_FORMAT, RUN_VERSION, read_json
 from ma_train._migrations import run_v1_default_agents
@@ -32,6 +33,8 @@ def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
         except ValueError:
             unfit.append(name)
     reason = f"{', '.join(unfit)}, trained for another array, number of paths or observation."
+    if not is_one_rail_and_user(receiver):
+        reason = f"{', '.join(unfit)}, trained for one user and a rail."
     return [name for name in names if name not in unfit], [reason] * bool(unfit)
 
 

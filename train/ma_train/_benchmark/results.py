@@ -12,7 +12,7 @@ from ma_train._folders import read_json, write_csv, write_json
 from ma_train._migrations import summary_v1, trials_csv_v1
 from ma_train._reports.benchmark import benchmark_frame, benchmark_table, draw_gain_by_block, write_reports
 from ma_train._reports.tables import as_html, as_text
-from ma_train._scoring.recording import COLUMNS, Measures
+from ma_train._scoring.recording import COLUMNS, Measures, columns_of
 
 SUMMARY_FORMAT, SUMMARY_VERSION = "ma-antijam-gym summary", 1
 _TRIAL_KEYS, _SEED_KEYS = ("agent", "trial"), ("agent", "training_seed", "trial")
@@ -48,7 +48,7 @@ class Results:
 
 
 def collect(summary: dict[str, Any], results: dict[str, Measures]) -> Results:
-    columns = {name: {column: each[column] for column in COLUMNS} for name, each in results.items()}
+    columns = {name: {column: each[column] for column in columns_of(each)} for name, each in results.items()}
     seeds = {name: each for name, each in columns.items() if "seeds" in summary["agents"][name]}
     means = {
         name: {column: values.mean(axis=0) for column, values in each.items()} for name, each in seeds.items()
@@ -56,19 +56,21 @@ def collect(summary: dict[str, Any], results: dict[str, Measures]) -> Results:
     return Results(summary, columns | means, seeds)
 
 
-def _read_table(path: Path, keys: tuple[str, ...], count: int, trials: int) -> np.ndarray:
+def _read_table(
+    path: Path, keys: tuple[str, ...], columns: tuple[str, ...], count: int, trials: int
+) -> np.ndarray:
     """(count, column, trial)."""
     try:
         text = path.read_text("utf-8")
         if not text.endswith("\n") or not text.startswith(",".join((*keys, *COLUMNS[:-1]))):
             raise ValueError("its header or its last line is wrong")
         numbers = [
-            len(keys) + COLUMNS.index(each) for each in trials_csv_v1(text.partition("\n")[0], COLUMNS)
+            len(keys) + columns.index(each) for each in trials_csv_v1(text.partition("\n")[0], columns)
         ]
         values = np.loadtxt(
             path, delimiter=",", quotechar='"', comments=None, skiprows=1, usecols=numbers, encoding="utf-8"
         )
-        return values.reshape(count, trials, len(COLUMNS)).swapaxes(1, 2)
+        return values.reshape(count, trials, len(columns)).swapaxes(1, 2)
     except ValueError as error:
         raise ValueError(
             f"{path} is cut short or altered ({error}). Run the benchmark again there to rewrite it."
@@ -80,17 +82,22 @@ def load_results(folder: PathLike) -> Results:
     if Path(folder, "suite.json").exists():
         raise ValueError(f"{folder} holds a suite. Read it with ma_train.load_suite.")
     summary = read_json(Path(folder) / "summary.json", SUMMARY_FORMAT, SUMMARY_VERSION)
-    tables = _read_table(Path(folder) / "trials.csv", _TRIAL_KEYS, len(summary["agents"]), summary["trials"])
+    columns = columns_of(next(iter(summary["agents"].values())))
+    tables = _read_table(
+        Path(folder) / "trials.csv", _TRIAL_KEYS, columns, len(summary["agents"]), summary["trials"]
+    )
     trials = {
-        name: dict(zip(COLUMNS, table, strict=True))
+        name: dict(zip(columns, table, strict=True))
         for name, table in zip(summary["agents"], tables, strict=True)
     }
     counts, seeds = {name: row["seeds"] for name, row in summary["agents"].items() if "seeds" in row}, {}
     if counts:
-        tables = _read_table(Path(folder) / "seeds.csv", _SEED_KEYS, sum(counts.values()), summary["trials"])
+        tables = _read_table(
+            Path(folder) / "seeds.csv", _SEED_KEYS, columns, sum(counts.values()), summary["trials"]
+        )
         for name, count in counts.items():
             seeds[name], tables = (
-                dict(zip(COLUMNS, tables[:count].swapaxes(0, 1), strict=True)),
+                dict(zip(columns, tables[:count].swapaxes(0, 1), strict=True)),
                 tables[count:],
             )
     return Results(summary, trials, seeds)
@@ -98,14 +105,14 @@ def load_results(folder: PathLike) -> Results:
 
 def _rows(agents: dict[str, dict[str, np.ndarray]]) -> Iterator[list[Any]]:
     for name, columns in agents.items():
-        table = np.stack([columns[column] for column in COLUMNS], axis=-1)
+        table = np.stack([columns[column] for column in columns_of(columns)], axis=-1)
         yield from ([name, *place, *table[place].tolist()] for place in np.ndindex(table.shape[:-1]))
 
 
 def write_results(folder: Path, results: Results) -> None:
-    summary = results.summary
-    write_csv(folder / "trials.csv", (*_TRIAL_KEYS, *COLUMNS), _rows(results.trials))
+    summary, columns = results.summary, columns_of(next(iter(results.trials.values())))
+    write_csv(folder / "trials.csv", (*_TRIAL_KEYS, *columns), _rows(results.trials))
     if results.seeds:
-        write_csv(folder / "seeds.csv", (*_SEED_KEYS, *COLUMNS), _rows(results.seeds))
+        write_csv(folder / "seeds.csv", (*_SEED_KEYS, *columns), _rows(results.seeds))
     write_reports(folder, summary)
     write_json(folder / "summary.json", summary)

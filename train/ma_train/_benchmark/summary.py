@@ -3,7 +3,7 @@
 from typing import Any
 
 from ma_agents import ORACLES
-from ma_train._scoring.recording import ACHIEVED, COLUMNS, SAMPLED, Measures
+from ma_train._scoring.recording import ACHIEVED, SAMPLED, Measures, columns_of
 from ma_train._scoring.statistics import beats_ula, estimate, from_sums, linear_mean_gain
 
 REFERENCE, CEILING = "ptrso", "oracle"
@@ -13,7 +13,7 @@ def summarise_agent(name: str, results: dict[str, Measures]) -> dict[str, Any]:
     measures = results[name]
     final, sums = measures["final_gain_db"], measures["by_block_sum"]
     row: dict[str, Any] = {"oracle": name in ORACLES} | {
-        column: estimate(measures[column]) for column in COLUMNS
+        column: estimate(measures[column]) for column in columns_of(measures)
     }
     if final.ndim == 2:
         row["seeds"] = len(final)

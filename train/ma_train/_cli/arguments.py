@@ -9,6 +9,7 @@ import ma_gym
 from ma_gym._support.keywords import explain
 from ma_train._learning.recipes import ALGORITHMS, BUDGETS, USUAL_BUDGET, Recipe
 from ma_train._paper.reproduce import DRAFT_TRIALS
+from ma_train._suite.tasks import TASK_SETS
 
 
 def _names(text: str) -> list[str]:
@@ -83,7 +84,8 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="A,B",
         help=agents_help.format(". In a path, {env} stands for each task's id"),
     )
-    suite.add_argument("--envs", type=_names, metavar="ID,ID", help="only these tasks (default: all eight)")
+    suite.add_argument("--tasks", choices=TASK_SETS, help="the set of tasks (default: rail)")
+    suite.add_argument("--envs", type=_names, metavar="ID,ID", help="only these tasks, in place of a set")
     suite.add_argument(
         "--set",
         action="append",
@@ -109,6 +111,8 @@ def build_parser() -> argparse.ArgumentParser:
         study = command(name, summary)
         study.add_argument("--seed", type=int, metavar="S", help="default: 0")
         _add_scale(study, trials_help)
+        if name == "sweep":
+            study.add_argument("--env", metavar="ID", help="tune on this id, and try no readings")
 
     train = command("train", "train a policy")
     train.add_argument("algorithm", choices=ALGORITHMS, metavar="ALGORITHM", help=", ".join(ALGORITHMS))
@@ -152,6 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     convert.add_argument("--format", choices=("qd", "cdl", "fields"), help="default: told from the file")
     convert.add_argument("--jammers", type=int, metavar="N", help="the most in a scene (default: 8)")
+    convert.add_argument("--users", type=int, metavar="K", help="Q-D and CDL: in each scene (default: 1)")
     convert.add_argument("--scenes", type=int, metavar="N", help="CDL: how many to draw (default: 20)")
     convert.add_argument(
         "--seed", type=int, metavar="S", help="for the choice of jammers, and CDL's rays (default: 0)"

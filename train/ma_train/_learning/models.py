@@ -139,7 +139,7 @@ class _SACPolicy(SACPolicy):
 
 
 def _ppo_body(design: dict[str, Any], envs: Any, wrapped: Any, seed: int) -> ActorCritic:
-    actor, n = new_network(design, receiver_of(envs)), config_of(envs).n_antennas
+    actor, n = new_network(design, receiver_of(envs)), config_of(envs).action_space.shape[0]
     if design["moves"] == "reseat":
         return _RelocateBody(actor, _RelocateValue(), int(wrapped.single_action_space.n), 8)
     if design["moves"] == "shift":

@@ -88,5 +88,7 @@ class RelocateNetwork(nn.Module):
 
 def new_network(design: dict[str, Any], receiver: Receiver) -> nn.Module:
     if design["moves"] == "plain":
-        return PlainNetwork(receiver.observation_space.shape[0], design["width"], receiver.n_antennas)
+        return PlainNetwork(
+            receiver.observation_space.shape[0], design["width"], receiver.action_space.shape[0]
+        )
     return RelocateNetwork(design["width"]) if design["moves"] == "reseat" else ShiftNetwork(design["width"])

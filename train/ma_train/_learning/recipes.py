@@ -8,6 +8,7 @@ from typing import Any
 
 from ma_agents import LEARNED
 from ma_gym import Receiver
+from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, keyword
 from ma_gym._support.warnings import warn
@@ -149,6 +150,8 @@ def load_recipe(
         raise ValueError(
             f"{algorithm} trains with moves={' or '.join(map(repr, moves))} only, not {recipe.moves!r}."
         )
+    if recipe.moves != "plain":
+        require_one_rail_and_user(algorithm, receiver, f"Train one of {', '.join(STANDARD)} or ppo-raw.")
     if ignored := [name for name in changes if name in _unused(algorithm, recipe)]:
         warn(f"{algorithm} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
     _check_sizes(algorithm, recipe)

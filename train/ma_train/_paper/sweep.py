@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ma_gym._episodes.wrapped import config_of
 from ma_gym._support.checks import whole_number
 from ma_gym._support.files import PathLike
 from ma_train._folders import claim, write_csv
 from ma_train._scoring.chunks import run_studies
+from ma_train._scoring.environments import make_envs
 from ma_train._scoring.seeds import MAX_TRIALS, check_seed
 from ma_train._scoring.statistics import beats_ula, estimate, linear_mean_gain
 from ma_train._scoring.study import Study
@@ -83,6 +85,13 @@ CANDIDATES: dict[str, list[dict[str, Any]]] = {
         for sigma, population in itertools.product((0.1, 0.2, 0.3, 0.5, 1.0, 2.0), (4, 6, 9, 19))
     ],
 }
+# Places 0.02 apart would be thousands for each antenna.
+_ON_A_PLANE = {
+    "alternating": [
+        {"radius": radius, "resolution": min(radius / 5, 0.1), "sweeps": sweeps}
+        for radius, sweeps in itertools.product((0.05, 0.1, 0.25, 0.5, 1.0, 8.0), (1, 2, 4, 10))
+    ]
+}
 
 # Each reading is a change to the environment's settings, and a start in place of the ULA.
 _READINGS: dict[str, tuple[dict[str, Any], list[float] | None]] = {
@@ -102,10 +111,11 @@ _SCORES = (
 )
 
 
-def _tune(trials: int, seed: int, folder: Path, resources: Resources) -> dict[str, dict[str, Any]]:
+def _tune(env: str, trials: int, seed: int, folder: Path, resources: Resources) -> dict[str, dict[str, Any]]:
+    planar = config_of(make_envs(env, 1, {})).aperture_y is not None
     studies = [
-        Study(ENV, {}, agent, each, trials, seed, "tuning")
-        for agent, grid in CANDIDATES.items()
+        Study(env, {}, agent, each, trials, seed, "tuning")
+        for agent, grid in (CANDIDATES | _ON_A_PLANE if planar else CANDIDATES).items()
         for each in grid
     ]
     rows: list[list[Any]] = []
@@ -181,11 +191,19 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    env: str = ENV,
 ) -> dict[str, dict[str, Any]]:
-    """Write sweep.csv and readings.csv, and return each baseline's best parameters by mean final gain."""
+    """Write sweep.csv and readings.csv, and return each baseline's best parameters by mean final gain.
+
+    On another `env` than the paper's it only tunes.
+    """
     resources = Resources(workers, scheduler, progress)
     trials, seed = whole_number("trials", trials, 2, MAX_TRIALS), check_seed(seed)
-    folder = claim(out, {"command": "sweep", "trials": trials, "seed": seed})
-    best = _tune(trials, seed, folder, resources)
-    _try_readings(best, trials, seed, folder, resources)
+    make_envs(env, 1, {})  # a mistake shows before the folder is made
+    folder = claim(
+        out, {"command": "sweep", "trials": trials, "seed": seed} | ({} if env == ENV else {"env": env})
+    )
+    best = _tune(env, trials, seed, folder, resources)
+    if env == ENV:
+        _try_readings(best, trials, seed, folder, resources)
     return best

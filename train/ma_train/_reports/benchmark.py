@@ -23,6 +23,11 @@ from .tables import (
 )
 
 Summary = dict[str, Any]
+_SHARES = {
+    "sum_rate": "an equal share of the sum rate",
+    "min_rate": "the worst one's rate",
+    "capacity": "an equal share of the capacity",
+}
 _ONE_PANEL = 5  # the most curves that one panel keeps apart
 
 
@@ -49,6 +54,9 @@ def _caption(summary: Summary) -> list[str]:
         + " * An oracle, which sees the jammers."
         * any(row["oracle"] for row in rows)
     ]
+    if (settings := summary.get("settings", {})).get("n_users", 1) > 1:
+        share = _SHARES[settings["objective"]]
+        lines.append(f"A gain is in the SINR that gives each of the {settings['n_users']} users {share}.")
     if any(row.get("seeds", 1) > 1 for row in rows):
         lines.append(
             "The interval of a row with several training seeds covers both the seeds and the trials."
@@ -107,6 +115,12 @@ def benchmark_table(summary: Summary) -> Table:
             "Travel: of all antennas, in an episode.",
         ),
     ]
+    if "final_sum_rate" in rows[0]:
+        note = "Rates: the last block's, under exact MVDR weights; all users' sum, and the worst user's."
+        columns[2:2] = (
+            Column("Sum rate", [plus_minus(row["final_sum_rate"]) for row in rows], "bit/s/Hz", note),
+            Column("Worst rate", [plus_minus(row["final_min_rate"]) for row in rows], "bit/s/Hz"),
+        )
     return Table(columns, _caption(summary), headings)
 
 

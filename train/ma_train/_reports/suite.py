@@ -95,6 +95,9 @@ def suite_table(summary: Summary) -> Table:
     caption += ["These are only some of the suite's tasks, so this IQM can't be set beside the suite's."] * (
         not summary["complete"]
     )
+    caption += [f"These are the tasks of --tasks {summary.get('task_set')}, and not the default ones."] * (
+        summary["complete"] and summary.get("task_set", "rail") != "rail"
+    )
     seeds = {len(task["seed_scores"]) for row in summary["agents"].values() for task in row["tasks"].values()}
     caption += [
         "Intervals cover trials, and the training seeds of a row that has several. With under ten seeds they "

@@ -1,11 +1,13 @@
 """Takes the scores directly from the environment, beneath any wrapper of a user's, and holds it to its trials."""
 
+from collections.abc import Container
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ma_gym._episodes.wrapped import config_of, revealer_of
+from ma_gym._model.channel import rays_of
 from ma_train._migrations import ACHIEVED, SAMPLED
 
 from .unwrapped import Scores, watch_scores
@@ -20,8 +22,14 @@ COLUMNS = (
     "mean_reward",
     "final_achieved_sinr_db",
 )
+RATES = ("final_sum_rate", "final_min_rate")  # further columns where there are several users, in bit/s/Hz
 Measures = dict[str, np.ndarray]
 _WAY_OUT = "Score without that wrapper: pass wrap= with the others, or wrap=lambda envs: envs."
+
+
+def columns_of(measures: Container[str]) -> tuple[str, ...]:
+    """Of an agent's measures, or of its row in a summary."""
+    return COLUMNS + RATES * (RATES[0] in measures)
 
 
 class EpisodeLog:
@@ -43,13 +51,10 @@ class EpisodeLog:
 
     def mark(self, rows: slice, channel: Any) -> None:
         """Fold the channel into each trial's mark, which holds its first block's noise already."""
-        for gains, directions, axes in (
-            (channel.path_gains, channel.path_directions, -1),
-            (channel.jammer_gains, channel.jammer_directions, (-2, -1)),
-        ):
-            self._values["mark"][rows] += np.log1p(np.abs(gains) * (2 + directions.clip(-1, 1))).sum(
-                axis=axes
-            )
+        rays = rays_of(channel)
+        for directions, gains in rays[:2], rays[2:]:
+            folded = np.abs(gains) * (2 + directions.real.clip(-1, 1) + directions.imag / 2)
+            self._values["mark"][rows] += np.log1p(folded).sum(axis=(-2, -1))
 
     def add(self, rows: slice, ended: Any, info: Scores) -> None:
         block, values, gain = self.blocks[rows.start], self._values, info["gain_db"]
@@ -72,6 +77,10 @@ class EpisodeLog:
             values[name][rows] += value
         for name in "gain_db", "sinr_db", "smi_sinr_db":
             values[f"final_{name}"][rows] = info[name]
+        if "sum_rate" in info:
+            rates = info["sum_rate"], np.log2(1 + 10 ** (info["user_sinr_db"].min(axis=1) / 10))
+            for name, rate in zip(RATES, rates, strict=True):
+                values.setdefault(name, np.zeros(len(self.seeds)))[rows] = rate
 
     def measures(self) -> Measures:
         derived = {name: self._values[name] / self.n_blocks for name in ("mean_gain_db", "mean_reward")}

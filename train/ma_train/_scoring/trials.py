@@ -16,9 +16,9 @@ from ma_agents.solvers import Surrogate
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.arrays import decibels
 from ma_gym._model.beamformers import mvdr_sinr
+from ma_gym._model.rates import equivalent_sinr
 from ma_gym._support.checks import finite_array
 from ma_gym._support.warnings import warn
-from ma_gym.beamforming import output_sinr_db
 from ma_train._migrations import chunk_v1_marks
 
 from .harness import Harness, set_up
@@ -66,23 +66,24 @@ def _own_sinr_db(harness: Harness, observations: Any, state: Any) -> np.ndarray 
     """Under the weights that the agent gives after it has seen the last block too."""
     if not _has_weights(harness.agent):
         return None
+    channel = harness.outer.reveal_channel()
     try:
         if harness.wrapped:
             raise ValueError("it acts through wrappers")
         starts, positions = np.zeros(len(observations), np.bool_), harness.outer.scores("step")["positions"]
         state = harness.agent.predict(observations, state, starts, deterministic=True)[1]
         weights = finite_array("what they return", harness.agent.weights(state), np.complex128)
-        if weights.shape != positions.shape:
-            raise ValueError(f"they have shape {weights.shape}, and must have one for each row and antenna")
+        if weights.shape != (shape := channel.user_response(positions).shape):
+            raise ValueError(
+                f"they have shape {weights.shape}, and must have one for each row, user and antenna: {shape}"
+            )
     except (ValueError, TypeError, LookupError) as error:
         warn(
             f"The weights of {type(harness.agent).__name__} can't be scored, so the sample covariance's are: {error}"
         )
         return None
-    channel = harness.outer.reveal_channel()
-    return output_sinr_db(
-        weights, channel.user_response(positions), channel.interference_covariance(positions)
-    )
+    sinrs = 10 ** (channel.user_sinr_db(positions, weights) / 10)
+    return decibels(equivalent_sinr(sinrs, config_of(harness.outer).objective))
 
 
 def _play(harness: Harness, study: Study, clock: Clock) -> Measures:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 _KEYS = ("positions", "sinr_db", "gain_db", "smi_sinr_db", "travel")
+_OF_SEVERAL_USERS = ("sum_rate", "user_sinr_db")
 Scores = dict[str, np.ndarray]  # those of `info`, and "reward"; each with a row for every environment
 
 
 def _copied(core: Any, reward: Any, info: dict[str, Any]) -> Scores:
-    scores = {key: np.array(info[key]) for key in _KEYS} | {"reward": np.array(reward)}
+    keys = _KEYS + _OF_SEVERAL_USERS * (core.config.n_users > 1)
+    scores = {key: np.array(info[key]) for key in keys} | {"reward": np.array(reward)}
     return scores if hasattr(core, "num_envs") else {key: values[None] for key, values in scores.items()}
 
 

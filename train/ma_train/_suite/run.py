@@ -25,7 +25,17 @@ from ma_train._scoring.study import Study
 from ma_train._scoring.workers import Resources
 
 from .scores import THRESHOLDS, interquartile_mean, means_over_trials, profile, resample_seeds, with_interval
-from .tasks import TASKS, Entrant, enter, identities, parameters_on, read_entries, read_tasks
+from .tasks import (
+    TASK_SETS,
+    TASKS,
+    Entrant,
+    default_entries,
+    enter,
+    identities,
+    parameters_on,
+    read_entries,
+    read_tasks,
+)
 
 _FORMAT, _VERSION = "ma-antijam-gym suite", 1
 Gains = dict[str, dict[str, np.ndarray]]  # [task][label]: final gains (seeds, trials)
@@ -92,6 +102,7 @@ def _yardstick(task: str, gains: np.ndarray) -> np.ndarray:
 def suite(
     agents: Sequence[PathLike] | Mapping[str, Any] | None = None,
     *,
+    tasks: str | None = None,
     envs: Sequence[str] | None = None,
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     trials: int = 500,
@@ -105,12 +116,17 @@ def suite(
 
     Args:
         agents: as for `benchmark`. For a policy for each task, write "{env}" for the id in a path, or give a dict
-            by id under the label. By default, every built-in agent.
-        envs: some of the suite's ids, in place of all. The overall score then covers those alone.
+            by id under the label. By default, every built-in agent that fits a task.
+        tasks: the set of tasks: "rail", the default, "plane" or "all".
+        envs: some of the suite's ids, in place of a set. The overall score then covers those alone.
         trials: on each task. The other keywords are `benchmark`'s.
     """
-    trials, seed, tasks = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed), read_tasks(envs)
-    entries = read_entries(ma_agents.NAMES if agents is None else agents)
+    trials, seed, ids = (
+        whole_number("trials", trials, 1, MAX_TRIALS),
+        check_seed(seed),
+        read_tasks(tasks, envs),
+    )
+    entries = read_entries(default_entries(ids) if agents is None else agents)
     with each_once() as caveats:
         resources = Resources(workers, scheduler, progress)
         flat = {
@@ -125,12 +141,12 @@ def suite(
                 "The oracle is the suite's yardstick, so it keeps its defaults. Leave out its parameters."
             )
         entrants = {
-            label: enter(label, entry, tasks, by_label.get(label, {})) for label, entry in entries.items()
+            label: enter(label, entry, ids, by_label.get(label, {})) for label, entry in entries.items()
         }
         lineups: dict[str, Lineup] = {
             task: {CEILING: CEILING}
             | {label: each.agents[task] for label, each in entrants.items() if task in each.agents}
-            for task in tasks
+            for task in ids
         }
         cells = [(task, label, entry) for task, lineup in lineups.items() for label, entry in lineup.items()]
         studies = [
@@ -140,7 +156,7 @@ def suite(
         ]
         remaining = iter(studies)
         through = {task: scored_through(lineup, remaining) for task, lineup in lineups.items()}
-        run = plain({"envs": tasks, "parameters": by_label, "trials": trials, "seed": seed})
+        run = plain({"envs": ids, "parameters": by_label, "trials": trials, "seed": seed})
         folder = None
         if out is not None:
             folder = claim_for(
@@ -159,14 +175,16 @@ def suite(
                 lineup, [next(measures) for entry in lineup.values() for _ in members_of(entry)]
             )
             gains[task] = {label: np.atleast_2d(each["final_gain_db"]) for label, each in results.items()}
-    yardsticks = {task: _yardstick(task, gains[task][CEILING]) for task in tasks}
+    yardsticks = {task: _yardstick(task, gains[task][CEILING]) for task in ids}
+    task_set = next((name for name, members in TASK_SETS.items() if members == ids), None)
     summary = {
         "format": _FORMAT,
         "format_version": _VERSION,
         **run,
-        "complete": tasks == list(TASKS),
+        "complete": task_set is not None,
+        "task_set": task_set,
         "tasks": {
-            task: {"name": TASKS[task], "oracle_gain_db": estimate(gains[task][CEILING])} for task in tasks
+            task: {"name": TASKS[task], "oracle_gain_db": estimate(gains[task][CEILING])} for task in ids
         },
         "thresholds": THRESHOLDS.tolist(),
         "versions": versions(),

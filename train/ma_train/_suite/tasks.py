@@ -4,16 +4,18 @@ from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import ma_agents
 from ma_agents._adapters import sb3
-from ma_gym._support.checks import check_names
-from ma_train._benchmark.lineup import Lineup, digest, members_of, read_lineup, stored_files
+from ma_gym import Config
+from ma_gym._support.checks import check_names, one_of
+from ma_train._benchmark.lineup import Lineup, default_agents, digest, members_of, read_lineup, stored_files
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
 
-# An id that comes later stays out, so that scores stay comparable.
-TASKS = {
+# A released set keeps its tasks, so that scores stay comparable.
+_RAIL = {
     "MAAntiJamEasy-v0": "Easy",
     "MAAntiJamMedium-v0": "Medium",
     "MAAntiJamHard-v0": "Hard",
@@ -23,6 +25,9 @@ TASKS = {
     "MAAntiJamMultipath-v0": "Multipath",
     "MAAntiJamHardware-v0": "Hardware",
 }
+_PLANE = {"MAAntiJamPlanar-v0": "Planar", "MAAntiJamUplink-v0": "Uplink", "MAUplink-v0": "Unjammed"}
+TASKS = _RAIL | _PLANE
+TASK_SETS = {"rail": list(_RAIL), "plane": list(_PLANE), "all": list(TASKS)}
 PLACEHOLDER = "{env}"
 
 
@@ -47,8 +52,11 @@ def _task_id(name: Any) -> str:
     return task
 
 
-def read_tasks(envs: Any) -> list[str]:
-    names = list(TASKS) if envs is None else envs.split(",") if isinstance(envs, str) else envs
+def read_tasks(task_set: Any, envs: Any) -> list[str]:
+    if task_set is not None and envs is not None:
+        raise ValueError("tasks names a set of tasks, and envs lists them one by one. Give one of the two.")
+    chosen = TASK_SETS[one_of("tasks", "rail" if task_set is None else task_set, TASK_SETS)]
+    names = chosen if envs is None else envs.split(",") if isinstance(envs, str) else envs
     if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
         raise ValueError(f"envs must list some of the suite's ids: {', '.join(TASKS)}.")
     names = list(map(_task_id, names))
@@ -76,6 +84,11 @@ def _for_each_task(label: str, entry: Any) -> Lineup | None:
             f"{members[0]} names no file for any task. {PLACEHOLDER} stands for the id, as in {example}."
         )
     return found
+
+
+def default_entries(tasks: list[str]) -> list[str]:
+    fitting = {name for task in tasks for name in default_agents(Config(**find_spec(task).kwargs))[0]}
+    return [name for name in ma_agents.NAMES if name in fitting]
 
 
 def read_entries(agents: Any) -> dict[str, Any]:
