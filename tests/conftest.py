@@ -20,7 +20,7 @@ os.environ.setdefault("MPLBACKEND", "agg")
 FIRST = (
     "tests/agents/test_agents.py",
     "tests/env/simd/",
-    "tests/agents/test_planes_and_users.py",
+    "tests/agents/test_plane_agents.py",
     "tests/env/test_env.py",
     "tests/train/scoring/test_scale.py",
     "tests/test_docs.py",

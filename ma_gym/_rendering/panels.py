@@ -107,7 +107,7 @@ class PlanePanels(Panels):
         corner, blank, markers = (
             self.places[-1],
             np.zeros((1, 1)),
-            {"markeredgecolor": "white", "clip_on": False},
+            {"markeredgecolor": "white", "markersize": 9, "clip_on": False},
         )
         artists = [
             top.imshow(
@@ -117,7 +117,7 @@ class PlanePanels(Panels):
                 extent=(0, corner.real, 0, corner.imag),
                 interpolation="bilinear",
             ),
-            *top.plot([], [], "o", color=colour, markersize=8, **markers),
+            *top.plot([], [], "o", color=colour, **markers),
             beam.imshow(blank, "gray", origin="lower", extent=(-1, 1, -1, 1), vmin=-40, vmax=0),
             *beam.plot([], [], "v", color=_USER, label=self._paths, **markers),
             *beam.plot([], [], "^", color=_JAMMER, label="jammers", **markers),

@@ -37,7 +37,7 @@ class Picture:
         self.figure.set_size_inches(width := 4.0 * len(columns) + 0.8, sum(heights))
         self.figure.set_dpi(80)
         margins = {"left": 0.8 / width, "right": 1 - 0.2 / width, "top": 0.95, "bottom": 0.08}
-        margins |= {"hspace": 0.3 if planar else 0.45, "wspace": 0.15}
+        margins |= {"hspace": 0.4 if planar else 0.45, "wspace": 0.15}
         self._axes = self.figure.subplots(
             len(heights), len(columns), squeeze=False, height_ratios=heights, gridspec_kw=margins
         ).T

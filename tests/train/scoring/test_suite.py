@@ -8,7 +8,7 @@ import ma_train
 from ma_train._cli import main
 from ma_train._scoring import chunks
 from ma_train._suite import scores
-from ma_train._suite.tasks import TASKS
+from ma_train._suite.tasks import TASK_SETS
 from support import ROOT
 
 EASY, MEDIUM = LADDER = ["MAAntiJamEasy-v0", "MAAntiJamMedium-v0"]
@@ -37,7 +37,7 @@ def test_the_command_scores_every_task_and_gives_no_overall_score_after_a_miss(t
     assert main(command) == 0
     agents = json.loads((tmp_path / "suite.json").read_text())["agents"]
     assert agents["ula"]["score"]["iqm"] == pytest.approx(0, abs=1e-6)
-    by_task = np.sort([agents["ptrso"]["tasks"][task]["score"]["mean"] for task in TASKS])
+    by_task = np.sort([agents["ptrso"]["tasks"][task]["score"]["mean"] for task in TASK_SETS["rail"]])
     assert agents["ptrso"]["score"]["iqm"] == pytest.approx(by_task[2:6].mean())
     assert agents["<b>"]["score"] is None
     assert list(agents["<b>"]["missed"]) == [*LADDER, "MAAntiJamHard-v0"]

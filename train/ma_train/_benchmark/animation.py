@@ -77,7 +77,8 @@ def show(
         for blocks in episodes
     ]
     levels = [level for history in histories for pair in history for level in pair]
-    frames = []
+    # A plane's grey maps would take all of the usual palette, and leave the markers none.
+    frames, palette = [], (64,) if config_of(envs).aperture_y is None else (128, Image.Quantize.MAXCOVERAGE)
     for block in range(config_of(envs).n_blocks + 1):
         for column, (blocks, history) in enumerate(zip(episodes, histories, strict=True)):
             channel, info, fitted = blocks[block]
@@ -85,7 +86,7 @@ def show(
             picture.draw(
                 column, channel, info["positions"][0], history[: block + 1], (min(levels), max(levels))
             )
-        frames.append(Image.fromarray(picture.pixels()).quantize(64))
+        frames.append(Image.fromarray(picture.pixels()).quantize(*palette))
     with atomic_write(path, binary=True) as file:
         durations = [400] * (len(frames) - 1) + [2500]
         frames[0].save(
