@@ -79,12 +79,21 @@ HARDER = {
         ]
     ),
 }
-WORLDS = CONDITIONS | IDS | FOR_EXPERTS | HARDER | imported()
+PLANAR = "MAAntiJamPlanar-v0"
+PLANES = {each: {"env": each} for each in ma_gym.ENV_IDS[8:]}
+OTHER_PLANES = {
+    "Planar at 20 dB SNR": {"env": PLANAR, "settings": {"snr_db": 20}},
+    "Planar with Motor's keywords": {"env": PLANAR, "settings": gym.spec("MAAntiJamMotor-v0").kwargs},
+    "Planar with three paths a jammer": {"env": PLANAR, "settings": {"n_jammer_paths": 3}},
+    "Uplink on a rail of 8": {"env": "MAAntiJamUplink-v0", "settings": {"aperture": 8, "aperture_y": None}},
+}
+WORLDS = CONDITIONS | IDS | PLANES | OTHER_PLANES | FOR_EXPERTS | HARDER | imported()
 
 
 @functools.cache
 def scored(world: str) -> ma_train.Results:
     agents = ["parametric", "field", "oracle"] if world in FOR_EXPERTS | HARDER else None
+    agents = ["parametric", "oracle"] if world in OTHER_PLANES else agents
     out = Path(os.environ["RUNS"], re.sub(r"[^\w-]+", "_", world)) if "RUNS" in os.environ else None
     return ma_train.benchmark(agents, trials=100 if world in HARDER else 500, out=out, **WORLDS[world])
 
@@ -95,7 +104,8 @@ def table(worlds: dict[str, Any]) -> None:
     header("Agent", *worlds)
     for name in ma_agents.NAMES[1:]:
         label = f"`{name}`" + " (sees jammers)" * (name in ma_agents.ORACLES)
-        row(label, *(gain(each[name]["final_gain_db"]) if name in each else "-" for each in results))
+        if any(name in each for each in results):
+            row(label, *(gain(each[name]["final_gain_db"]) if name in each else "-" for each in results))
 
 
 def conditions() -> None:
@@ -104,6 +114,18 @@ def conditions() -> None:
 
 def worlds() -> None:
     table(IDS)
+
+
+def planes() -> None:
+    table(PLANES)
+    header("Agent", *(f"{world}: {rate}" for world in list(PLANES)[1:] for rate in ("sum", "worst")))
+    for name in "ula", "ptrso", "alternating", "cma-es", "parametric", "oracle":
+        rows = [scored(world).summary["agents"][name] for world in list(PLANES)[1:]]
+        row(f"`{name}`", *(gain(each[key]) for each in rows for key in ("final_sum_rate", "final_min_rate")))
+    header("World", "`parametric`'s final gain", "Its gap", "Its mean gain")
+    for world in PLANES | OTHER_PLANES:
+        ours = scored(world).summary["agents"]["parametric"]
+        row(world, *(gain(ours[key]) for key in ("final_gain_db", "oracle_gap_db", "mean_gain_db")))
 
 
 def channels() -> None:
@@ -140,9 +162,11 @@ def harder() -> None:
     compare_experts(list(HARDER))
 
 
-def final_sinr(agent: str, trials: int, parameters: dict[str, Any], **settings: Any) -> np.ndarray:
+def final_sinr(
+    agent: str, trials: int, parameters: dict[str, Any], env: str = ENV, **settings: Any
+) -> np.ndarray:
     return ma_train.benchmark(
-        [agent], trials=trials, settings=settings, parameters={agent: parameters}
+        [agent], env=env, trials=trials, settings=settings, parameters={agent: parameters}
     ).trials[agent]["final_sinr_db"]
 
 
@@ -171,6 +195,15 @@ def oracle() -> None:
     row("SciPy's differential evolution, 120 members, 400 generations", 30, paired(found - usual[:30], 3))
 
 
+def oracle_on_planes() -> None:
+    header("Search", "Trials", "SINR over the default oracle's, dB")
+    for env_id, trials in zip(PLANES, (250, 250, 60), strict=True):
+        more, usual = (
+            final_sinr("oracle", trials, {"starts": n}, env_id, n_blocks=1) for n in (20_480, 2048)
+        )
+        row(f"ten times the starts, on {env_id}", trials, paired(more - usual, 3))
+
+
 def precision() -> None:
     header("Each jammer over the noise, dB", "`ptrso`", "`parametric`")
     for level in 60, 70, 80, 90, 100:
@@ -186,4 +219,4 @@ def precision() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([experts, harder, conditions, worlds, oracle, precision, channels])
+    run_sections([experts, harder, conditions, worlds, planes, oracle, oracle_on_planes, precision, channels])

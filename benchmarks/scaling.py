@@ -63,17 +63,38 @@ def ids() -> None:
         ours, theirs = seconds_each(larger[0], usual[0], repeats=3)
         return f"{ours / theirs:.1f}×, {larger[1] / usual[1]:.1f}×"
 
-    for env in ma_gym.ENV_IDS[1:]:
+    for env in ma_gym.ENV_IDS[1:8]:
         episode_of(env=env)  # loads the kernels
         usual, config = episode_of(env=env), gym.make_vec(env).config
         longer = episode_of(env=env, n_antennas=10 * config.n_antennas, aperture=10 * config.aperture)
         row(env, growth(usual, default), growth(episode_of(10240, env), usual), growth(longer, usual))
 
 
-def field_cost(**settings: Any) -> np.ndarray:
+def planes() -> None:
+    header("Id", "Ten times the", "An episode", "Its peak memory", "A `parametric` decision", "Its state")
+    for env in ma_gym.ENV_IDS[8:]:
+        episode_of(env=env)  # loads the kernels
+        expert_cost("parametric", env, n_blocks=1)
+        config, (usual, usual_peak) = gym.make_vec(env).config, episode_of(env=env)
+        usual_cost = expert_cost("parametric", env, n_blocks=4)
+        for what, settings in (
+            ("users", {"n_users": 10 * config.n_users}),
+            ("area", {"aperture": 3 * 10**0.5, "aperture_y": 3 * 10**0.5}),
+        ):
+            larger, peak = episode_of(env=env, **settings)
+            ours, theirs = seconds_each(larger, usual, repeats=3)
+            ratios = (
+                ours / theirs,
+                peak / usual_peak,
+                *expert_cost("parametric", env, n_blocks=4, **settings) / usual_cost,
+            )
+            row(env, what, *(f"{ratio:.1f}×" for ratio in ratios))
+
+
+def expert_cost(name: str = "field", env: str = ENV, **settings: Any) -> np.ndarray:
     """A decision's processor time, and the bytes of a row's state, over 8 episodes."""
-    envs = gym.make_vec(ENV, 8, **settings)
-    agent, observations, state, seconds = ma_agents.make("field", envs), envs.reset(seed=0)[0], None, 0.0
+    envs = gym.make_vec(env, 8, **settings)
+    agent, observations, state, seconds = ma_agents.make(name, envs), envs.reset(seed=0)[0], None, 0.0
     for _ in range(envs.config.n_blocks):
         began = time.process_time()
         with on_this_thread():
@@ -85,11 +106,11 @@ def field_cost(**settings: Any) -> np.ndarray:
 
 def field() -> None:
     header("Setting", "Time, one path", "Time, three paths", "State")
-    field_cost(n_jammer_paths=3)  # loads the kernels
-    usual = [field_cost(n_jammer_paths=paths) for paths in (1, 3)]
+    expert_cost(n_jammer_paths=3)  # loads the kernels
+    usual = [expert_cost(n_jammer_paths=paths) for paths in (1, 3)]
     for key, value in ("aperture", 16), ("aperture", 40), ("aperture", 80), ("n_blocks", 200):
         one, three = (
-            field_cost(n_jammer_paths=paths, **{key: value}) / base
+            expert_cost(n_jammer_paths=paths, **{key: value}) / base
             for paths, base in zip((1, 3), usual, strict=True)
         )
         row(f"`{key}={value}`", *(f"{ratio:.1f}×" for ratio in (one[0], *three)))
@@ -155,4 +176,4 @@ def soak() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([sizes, ids, field, solvers, trials, soak])
+    run_sections([sizes, ids, planes, field, solvers, trials, soak])

@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from common import header, row, run_sections, seconds_each
-from numpy_env import BLOCKS, NumPyEnv
+from numpy_env import BLOCKS, NumPyEnv, NumPyPlane
 from scipy.optimize import minimize
 
 import ma_agents
@@ -109,8 +109,8 @@ def slsqp(observation: np.ndarray) -> None:
     minimize(loss, seen.positions, jac=True, method="SLSQP", bounds=[(0, 8)] * 8, constraints=spacing)
 
 
-def replay(name: str, blocks: list[np.ndarray]) -> None:
-    agent, state = ma_agents.make(name, ma_gym.Receiver()), None
+def replay(name: str, blocks: list[np.ndarray], env_id: str = ENV) -> None:
+    agent, state = ma_agents.make(name, ma_gym.Config(**gym.spec(env_id).kwargs)), None
     for observations in blocks:
         state = agent.predict(observations, state)[1]
 
@@ -132,6 +132,19 @@ def decisions() -> None:
     )
     for name, seconds in zip(names, ours, strict=True):
         compare(f"batched `{name}` decision", seconds / (20 * size), "SciPy's SLSQP", scipy / 200)
+
+
+def planes() -> None:
+    for env_id in ma_gym.ENV_IDS[8:]:
+        envs = gym.make_vec(env_id, 1024)
+        plays = episodes(envs, 3), episodes(gym.make_vec(ENV, 1024), 3), episodes(NumPyPlane(envs.config), 5)
+        ours, default, plain = seconds_a_step(*plays)
+        compare(f"`make_vec` step on {env_id}", ours, "the default id's", default)
+        compare("the same", ours, "that id in plain NumPy", plain)
+    seen = {env_id: episode("parametric", 128, env_id) for env_id in ("MAAntiJamPlanar-v0", ENV)}
+    calls = (functools.partial(replay, "parametric", blocks, env_id) for env_id, blocks in seen.items())
+    ours, rail = (seconds / (20 * 128) for seconds in seconds_each(*calls, repeats=2))
+    compare("batched `parametric` decision on Planar", ours, "its own on the rail", rail)
 
 
 def training() -> None:
@@ -173,4 +186,4 @@ def start() -> None:
 
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, training, start])
+    run_sections([steps, adapter, decisions, experts, planes, training, start])
