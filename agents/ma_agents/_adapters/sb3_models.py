@@ -53,12 +53,18 @@ def _saw_raw(saved: dict[str, Any]) -> bool | None:
         )  # VecNormalize may have clipped it there
     if not (frames := _frames_in(space)):
         return None
-    n, newest = int(space.high[0]), seen[:, -space.shape[0] // frames :]
-    newest = newest[:, : -3 * n] if len(_runs_of_bounds(space)) == 5 else newest
-    units = [newest[:, : n * n : n + 1].mean(axis=1)]  # R̂ over its mean diagonal
-    if n_paths := max(newest.shape[1] - n * n - n - 2, 0) // 3:
-        units.append(np.linalg.norm(newest[:, -2 * n_paths - 1 : -1], axis=1))  # the gains over their norm
-    return np.allclose(units, 1, atol=1e-3)
+    n, newest, runs = int(space.high[0]), seen[:, -space.shape[0] // frames :], _runs_of_bounds(space)
+    newest = newest[:, : -runs[4] // frames] if len(runs) == 5 else newest
+
+    def has_unit_gains(axes: int) -> bool:
+        """They are over their norm, if the observation is for so many axes."""
+        n_paths, rest = divmod(newest.shape[1] - n * n - axes * n - 2, 2 + axes)
+        return not rest and np.allclose(
+            np.linalg.norm(newest[:, -2 * n_paths - 1 : -1], axis=1), 1, atol=1e-3
+        )
+
+    unit_diagonal = np.allclose(newest[:, : n * n : n + 1].mean(axis=1), 1, atol=1e-3)  # R̂ is over its mean
+    return unit_diagonal and (newest.shape[1] == n * n + 1 or has_unit_gains(1) or has_unit_gains(2))
 
 
 def may_be_normalised(saved: dict[str, Any]) -> bool:
