@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ma_gym import Channel
+from ma_gym._model.channel import objective_of, on_plane
 
 __all__ = [
     "HistoricalBias",
@@ -22,8 +23,16 @@ __all__ = [
 _WAVENUMBER = 2 * np.pi
 
 
+def _require_papers_world(channel: Channel) -> None:
+    if on_plane(channel) or objective_of(channel):
+        raise ValueError(
+            "The paper proves its bounds for one user and a rail. Give a channel of such an environment."
+        )
+
+
 def covariance_lipschitz(channel: Channel, n_antennas: int) -> float:
     """L_R of Lemma 2: ‖R(x) − R(y)‖ ≤ L_R·‖x − y‖. A jammer with several paths counts as the user does."""
+    _require_papers_world(channel)
 
     def term(directions: np.ndarray, gains: np.ndarray) -> np.ndarray:
         return (
@@ -41,6 +50,7 @@ def covariance_lipschitz(channel: Channel, n_antennas: int) -> float:
 
 def objective_sensitivity(channel: Channel, n_antennas: int) -> float:
     """C_R of Lemma 4: 2·N·L·‖α‖²."""
+    _require_papers_world(channel)
     return float(2 * n_antennas * channel.path_gains.size * np.linalg.norm(channel.path_gains) ** 2)
 
 
@@ -49,6 +59,7 @@ def sampling_error(channel: Channel, anchor: ArrayLike, n_snapshots: int, consta
 
     The paper leaves its constant C·K² open. White Gaussian snapshots need 2, as N and T grow.
     """
+    _require_papers_world(channel)
     covariance = channel.covariance(anchor)
     ratio = len(covariance) / n_snapshots
     return float(constant * (np.sqrt(ratio) + ratio) * np.linalg.norm(covariance, 2))
@@ -81,6 +92,7 @@ class HistoricalBias(NamedTuple):
 
 def historical_bias(channel: Channel, anchor: ArrayLike, history: ArrayLike) -> HistoricalBias:
     """The constants of Theorems 1 and 2, as their proofs choose them, for past anchors (M, N)."""
+    _require_papers_world(channel)
     average = channel.covariance(history).mean(axis=0)
     bias = float(np.linalg.norm(np.linalg.inv(average) - np.linalg.inv(channel.covariance(anchor)), 2))
     lipschitz = covariance_lipschitz(channel, len(average))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ma_agents._agent import Agent, State
 from ma_agents._draws import keys_from
 from ma_gym import Observation, Receiver
+from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import finite_array, real_number, whole_number
 
@@ -53,7 +54,9 @@ class Expert(Agent):
         self.margin_db = real_number("margin_db", margin_db, 0, 1e3)
         self.surveys = whole_number("surveys", surveys, 0, 10**6)
         self.seed = whole_number("seed", seed, 0, 2**64 - 1)
-        self._window, self._search_grid = min(max(self.receiver.n_blocks, 2), MOST_BLOCKS), False
+        self._window = min(max(self.receiver.n_blocks, 2), MOST_BLOCKS)
+        # Whether it searches a coarse grid itself. For one user on a rail, rounding its result loses little.
+        self._search_grid = not is_one_rail_and_user(self.receiver)
 
     def _new_model(self, size: int) -> State:
         raise NotImplementedError

@@ -23,7 +23,10 @@ from .multistart import local_ascent_rows
 
 
 def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
-    """The SINR of the best layout found with the jammers silent, for one channel or a batch."""
+    """The SINR of the best layout found with the jammers silent, for one channel or a batch.
+
+    Several users are scored by the receiver's objective.
+    """
     batch, shape = flat_channel("channel", channel, receiver := receiver_of(receiver))
     silent = dataclasses.replace(
         batch,
