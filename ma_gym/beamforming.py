@@ -104,6 +104,10 @@ def beampattern_db(
         ("angles_deg", angles_deg, np.float64),
         ("elevations_deg", elevations_deg if planar else 0.0, np.float64),
     )
+    if not planar and x.ndim > 1 and x.shape[-1] == 2 and tuple(w.shape[-1:]) not in ((1,), (2,)):
+        raise ValueError(
+            "These positions are on a plane, so each angle needs its elevation. Give elevations_deg."
+        )
     directions = direction_of(angles[0] * (math.pi / 180), angles[1] * (math.pi / 180), planar)
     return decibels(
         beamformers.beampattern(w, *_steering_arguments(_points("positions", x, planar), directions))

@@ -52,6 +52,10 @@ class Channel:
                 object.__setattr__(self, name, in_double_precision(name, value))
 
     def __getitem__(self, rows: Any) -> "Channel":
+        if objective_of(self) and self.path_gains.ndim == 2 and rows is not None:
+            raise ValueError(
+                "This is one channel of several users, and no batch. For each one's SINR, call user_sinr_db."
+            )
         return type(self)(*(array[rows] for array in arrays_of(self)))
 
     @property
@@ -60,12 +64,12 @@ class Channel:
         return self
 
     def with_objective(self, objective: str) -> "Channel":
-        """The same arrays, read as K users whom `sinr_db` scores by "sum_rate", "min_rate" or "capacity"."""
-        if self.path_gains.ndim < 2:
-            raise ValueError(
-                f"with_objective is for several users, whose path_gains are (K, L), not {tuple(self.path_gains.shape)}."
-            )
-        return new_channel(type(self), one_of("objective", objective, OBJECTIVES), *arrays_of(self))
+        """The same arrays, as K users whom `sinr_db` scores by "sum_rate", "min_rate" or "capacity".
+
+        A single user, whose paths have fewer axes than the jammers', stays as it is.
+        """
+        objective = one_of("objective", objective, OBJECTIVES)
+        return new_channel(type(self), objective, *arrays_of(self)) if may_have_users(self) else self
 
     def _at(self, positions: Any, *others: tuple[str, Any, Any]) -> list[Any]:
         """Itself, the layouts as points, and any other arguments, in one library."""
@@ -186,10 +190,14 @@ def on_plane(channel: Channel) -> bool:
     return user and (jammers or 0 in channel.jammer_gains.shape)
 
 
+def may_have_users(channel: Channel) -> bool:
+    """Whether the axis before L can be one of users."""
+    return bool(channel._objective) or channel.path_gains.ndim >= max(channel.jammer_gains.ndim, 2)
+
+
 def objective_of(channel: Channel) -> str | None:
     """None, unless its paths have an axis of users."""
-    as_deep = channel.path_gains.ndim == max(channel.jammer_gains.ndim, 2)
-    return channel._objective or (OBJECTIVES[0] if as_deep and on_plane(channel) else None)
+    return channel._objective or (OBJECTIVES[0] if may_have_users(channel) and on_plane(channel) else None)
 
 
 def rays_of(channel: Channel) -> tuple[Array, Array, Array, Array]:

@@ -12,6 +12,7 @@ from .channel import (
     ImpairedChannel,
     SampledChannel,
     arrays_of,
+    may_have_users,
     new_channel,
     objective_of,
     on_plane,
@@ -56,7 +57,7 @@ def _as_receivers(name: str, channel: Channel, receiver: Receiver) -> Channel:
             if planar
             else f"{name} is for a plane, and the receiver has a rail. Give it aperture_y."
         )
-    has_users = objective_of(channel) or (receiver.n_users > 1 and channel.path_gains.ndim > 1)
+    has_users = objective_of(channel) or (receiver.n_users > 1 and may_have_users(channel))
     if (count := channel.path_gains.shape[-2] if has_users else 1) != receiver.n_users:
         raise ValueError(
             f"{name} has {count} user{'s' * (count != 1)}, but n_users={receiver.n_users}. With several, path_gains "

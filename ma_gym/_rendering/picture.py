@@ -34,10 +34,15 @@ class Picture:
         self.places = as_coordinates(self._panels.places)
         heights = [*self._panels.heights, 2.2] + [2.0] * with_fits
         self.figure: Any = figure or FigureCanvasAgg(Figure()).figure
-        self.figure.set_size_inches(width := 4.0 * len(columns) + 0.8, sum(heights))
+        self.figure.set_size_inches(width := (4.0 + 0.6 * planar) * len(columns) + 0.8, sum(heights))
         self.figure.set_dpi(80)
-        margins = {"left": 0.8 / width, "right": 1 - 0.2 / width, "top": 0.95, "bottom": 0.08}
-        margins |= {"hspace": 0.4 if planar else 0.45, "wspace": 0.15}
+        margins = {
+            "left": 0.8 / width,
+            "right": 1 - (0.9 if planar else 0.2) / width,
+            "top": 0.95,
+            "bottom": 0.08,
+        }
+        margins |= {"hspace": 0.4, "wspace": 0.35} if planar else {"hspace": 0.45, "wspace": 0.15}
         self._axes = self.figure.subplots(
             len(heights), len(columns), squeeze=False, height_ratios=heights, gridspec_kw=margins
         ).T

@@ -67,6 +67,16 @@ def test_an_agent_that_does_not_fit_says_so():
             ma_agents.make(name, gym.make(env_id, **keywords))
     with pytest.raises(ValueError, match="on a plane"):
         Features(gym.make(PLANAR))
+    for env in gym.make(PLANAR), gym.make(ENV, n_users=2):
+        x, channel, theory = env.reset(seed=0)[1]["positions"], env.reveal_channel(), ma_agents.theory
+        for bound, *arguments in (
+            (theory.covariance_lipschitz, 8),
+            (theory.objective_sensitivity, 8),
+            (theory.surrogate_error, x, x, 100),
+            (theory.historical_bias, x, [x]),
+        ):
+            with pytest.raises(ValueError, match="one user and a rail"):
+                bound(channel, *arguments)
 
 
 def problem(seed, n=8):
@@ -179,6 +189,7 @@ def test_the_oracle_ends_where_scipy_finds_no_better_layout_nearby(keywords):
         (UPLINK, {}),
         (UPLINK, {"aperture": 8, "aperture_y": None}),
         (UPLINK, {"max_step": 0.25, "position_grid": 0.05}),
+        (UPLINK, {"position_grid": 0.5}),
         (UNJAMMED, {"n_antennas": 6, "n_users": 4}),
     ],
 )

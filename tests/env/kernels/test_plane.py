@@ -175,6 +175,7 @@ def test_a_jammer_gets_its_null_at_its_own_azimuth_and_elevation():
             lambda env: gym.make("MAAntiJam-v0").reset(options={"channel": env.reveal_channel()}),
             "is for a plane",
         ),
+        (lambda env: ma_gym.beamforming.beampattern_db(np.ones(8), env.config.ula, [0]), "elevations_deg"),
         (lambda env: env.reveal_channel().sinr_db(np.arange(8)), r"\(..., N, 2\)"),
         (lambda env: ma_gym.observe(np.ones((8, 100)), env.config.ula, [0], [1], env), "path_elevations_deg"),
     ],

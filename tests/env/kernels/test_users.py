@@ -154,6 +154,17 @@ def test_on_a_rail_users_with_shared_jammers_stay_a_batch_unless_they_get_an_obj
     assert channel.with_objective("min_rate").sinr_db(x) < min(alone)
 
 
+def test_users_and_a_batch_are_not_taken_for_each_other():
+    envs, env = gym.make_vec(PLANAR, 4), gym.make(UPLINK, n_paths=8, n_jammers=8)
+    info, batch = envs.reset(seed=0)[1], envs.reveal_channel()
+    np.testing.assert_allclose(batch.with_objective("capacity").sinr_db(info["positions"]), info["sinr_db"])
+    with pytest.raises(ValueError, match="has 1 user, but n_users=4"):
+        env.reset(options={"channel": batch})
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="no batch"):
+        env.reveal_channel()[0]
+
+
 def test_a_channel_keeps_its_objective_through_copies_and_reconfigure_changes_it():
     envs = gym.make_vec(UNJAMMED, 2, **HARDWARE)
     info, channel = envs.reset(seed=0)[1], envs.reveal_channel()

@@ -6,9 +6,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import ma_train
 import reference
+from ma_gym.sb3 import SB3VecEnv
 from ma_train._cli.commands import main
 from support import ENV, PLANAR, ROOT, UNJAMMED, UPLINK, play
 
@@ -78,6 +81,23 @@ def test_a_plain_network_trains_on_a_plane_and_the_others_say_that_they_cannot(t
     with pytest.raises(ValueError, match="ppo-plan is made for one user and a rail"):
         ma_train.train("ppo-plan", tmp_path / "b", env=PLANAR)
     assert not (tmp_path / "b").exists()
+
+
+@pytest.mark.parametrize(("env_id", "settings"), [(UPLINK, {}), ("MAAntiJamEasy-v0", {"n_users": 2})])
+def test_a_saved_model_scores_as_in_memory_and_is_refused_without_its_normaliser(tmp_path, env_id, settings):
+    options = {"env": env_id, "settings": settings, "trials": 2, "workers": 1, "against": ()}
+    plain, scaled = (
+        PPO("MlpPolicy", wrap(SB3VecEnv(gym.make_vec(env_id, 2, **settings))), n_steps=4, batch_size=8).learn(
+            8
+        )
+        for wrap in (lambda envs: envs, VecNormalize)
+    )
+    plain.save(tmp_path / "plain")
+    scaled.save(tmp_path / "scaled")
+    saved, in_memory = (ma_train.evaluate(each, **options) for each in (PPO.load(tmp_path / "plain"), plain))
+    np.testing.assert_array_equal(*(each.trials["policy"]["final_gain_db"] for each in (saved, in_memory)))
+    with pytest.raises(ValueError, match="VecNormalize"):
+        ma_train.evaluate(PPO.load(tmp_path / "scaled"), **options)
 
 
 def test_the_example_agrees_with_the_published_capacities():
