@@ -88,9 +88,8 @@ def _better(
             )
             candidate = complex(column * grid, row * grid)
         candidate = _confined(candidate, last, limits)
-        nearer = squared(candidate - target) < squared(best - target) * (
-            1 - 1e-9
-        )  # rounding must not decide a tie
+        # With a margin, so that rounding decides no tie.
+        nearer = squared(candidate - target) < squared(best - target) * (1 - 1e-9)
         if nearer and _is_free(candidate, others, limits.spacing):
             best = candidate
     return best
