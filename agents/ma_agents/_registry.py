@@ -34,7 +34,7 @@ from ._learned.policy_file import FILE_NAME, as_name
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
 from ._planning.oracles import GlobalOracle, LocalOracle
-from ._tuned import tuned_defaults
+from ._tuned import with_tuned_defaults
 from .wrappers import Features, VectorFeatures
 
 
@@ -130,8 +130,7 @@ def _built_in(name: str, entry: _Entry, receiver: Receiver, env: Any, parameters
     check_names(parameters, known, f"parameter of {name}")
 
     def agent(**chosen: Any) -> Any:
-        own = parameters | chosen
-        own = tuned_defaults(name, receiver, own.get("true_rates") is True) | own
+        own = with_tuned_defaults(name, receiver, parameters | chosen)
         return entry.agent(receiver, entry.solver(**own)) if entry.solver else entry.agent(*given, **own)
 
     if "true_rates" in known and parameters.get("true_rates") is None and not is_one_rail_and_user(receiver):

@@ -1,4 +1,4 @@
-"""The baselines' defaults on a plane, which `ma-gym sweep --env ID` chose. A rail's stand in the agents' signatures."""
+"""Defaults on a plane, where they differ from a rail's. `ma-gym sweep --env ID` chose the baselines'."""
 
 from typing import Any
 
@@ -6,18 +6,62 @@ from ma_gym import Receiver
 
 Defaults = dict[str, dict[str, Any]]
 
-_EXPERTS: Defaults = {name: {"effort": 2, "surveys": 3} for name in ("parametric", "field")}
-_PLANAR: Defaults = _EXPERTS | {}
-_UPLINK: Defaults = {}
-_WORST_RATE: Defaults = {}
-_TRUE_RATES: Defaults = {}
+_PLANAR: Defaults = {
+    "ptrso": {"initial_radius": 0.02, "max_radius": 0.02, "accept_ratio": 0.1},
+    "pgd": {"initial_step": 0.02},
+    "pnm": {"initial_step": 0.05},
+    "alternating": {"resolution": 0.1, "sweeps": 4},
+    "selection": {"swaps": 4, "margin_db": 2.0},
+    "pso": {"radius": 0.1},
+    "parametric": {"effort": 2, "surveys": 3},
+    "field": {"effort": 2, "surveys": 3},
+}
+_UPLINK: Defaults = {
+    "ptrso": {
+        "initial_radius": 0.25,
+        "max_radius": 0.25,
+        "accept_ratio": 0.1,
+        "cauchy_fraction": 1.0,
+        "max_iterations": 1,
+    },
+    "pgd": {"initial_step": 0.05, "max_iterations": 1},
+    "pnm": {"initial_step": 4.0, "backtrack_factor": 0.7, "max_iterations": 1},
+    "historical": {"initial_radius": 1.0, "max_radius": 2.0, "cauchy_fraction": 0.1},
+    "sparse": {"unevenness": 0.3, "seed": 2},
+    "alternating": {"radius": 0.05, "resolution": 0.0025},
+    "selection": {"swaps": 1, "margin_db": 6.0},
+    "pso": {"radius": 0.025},
+    "random-search": {"settle": 2},
+    "cma-es": {"sigma": 0.1},
+}
+# Both from MAUplink-v0.
+_WORST_RATE: Defaults = _UPLINK | {
+    "ptrso": {
+        "initial_radius": 0.25,
+        "max_radius": 0.25,
+        "accept_ratio": 0.1,
+        "cauchy_fraction": 1.0,
+        "max_iterations": 3,
+    },
+    "pgd": {"initial_step": 0.02, "max_iterations": 1},
+    "pnm": {"initial_step": 16.0, "max_iterations": 1},
+    "historical": {},
+    "sparse": {},
+    "random-search": {"settle": 2},
+    "cma-es": {"sigma": 2.0, "population": 19},
+}
+_TRUE_RATES: Defaults = {
+    "alternating": {"resolution": 0.025},
+    "selection": {"swaps": 4, "margin_db": 0.0},
+    "pso": {"radius": 4.5},
+}
 
 
-def tuned_defaults(name: str, receiver: Receiver, true_rates: bool) -> dict[str, Any]:
+def with_tuned_defaults(name: str, receiver: Receiver, given: dict[str, Any]) -> dict[str, Any]:
     """Those of the id that the receiver is most like."""
-    if true_rates:
-        return _TRUE_RATES.get(name, {})
-    if receiver.aperture_y is None:
-        return {}
     several = _WORST_RATE if receiver.objective == "min_rate" else _UPLINK
-    return (_PLANAR if receiver.n_users == 1 else several).get(name, {})
+    table = {} if receiver.aperture_y is None else _PLANAR if receiver.n_users == 1 else several
+    defaults = dict((_TRUE_RATES if given.get("true_rates") else table).get(name, {}))
+    if "radius" in given:  # a short radius's fine steps would take hours over a long one
+        defaults.pop("resolution", None)
+    return defaults | given

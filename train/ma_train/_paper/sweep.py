@@ -42,18 +42,26 @@ _TRUST_REGIONS = [
     ]
     for count in _ITERATIONS
 ]
-_LINE_SEARCHES = [
-    {"initial_step": step, "backtrack_factor": factor, "armijo_fraction": armijo, "max_iterations": count}
-    for step, factor, armijo in [
-        (0.05, 0.5, 1e-4),
-        (0.25, 0.5, 1e-4),
-        (1.0, 0.5, 0.3),
-        (1.0, 0.5, 1e-4),
-        (4.0, 0.7, 1e-4),
-        (16.0, 0.5, 1e-4),
+
+
+def _line_searches(*searches: tuple[float, float, float]) -> list[dict[str, Any]]:
+    return [
+        {"initial_step": step, "backtrack_factor": factor, "armijo_fraction": armijo, "max_iterations": count}
+        for step, factor, armijo in searches
+        for count in _ITERATIONS
     ]
-    for count in _ITERATIONS
-]
+
+
+def _swarms(*radii: float) -> list[dict[str, Any]]:
+    return [
+        {"radius": radius, "particles": particles, "iterations": iterations, "inertia": inertia}
+        for radius in radii
+        for particles, iterations, inertia in ((10, 3, 0.7), (10, 15, 0.4), (20, 20, 0.7), (40, 40, 0.7))
+    ]
+
+
+_SHORT_STEPS = (0.05, 0.5, 1e-4), (0.25, 0.5, 1e-4), (1.0, 0.5, 0.3)
+_LINE_SEARCHES = _line_searches(*_SHORT_STEPS, (1.0, 0.5, 1e-4), (4.0, 0.7, 1e-4), (16.0, 0.5, 1e-4))
 CANDIDATES: dict[str, list[dict[str, Any]]] = {
     "ptrso": _TRUST_REGIONS,
     "pgd": _LINE_SEARCHES,
@@ -71,11 +79,7 @@ CANDIDATES: dict[str, list[dict[str, Any]]] = {
         {"swaps": swaps, "margin_db": margin}
         for swaps, margin in itertools.product((1, 2, 4, 8), (0.0, 1.0, 2.0, 3.0, 4.0, 6.0))
     ],
-    "pso": [
-        {"radius": radius, "particles": particles, "iterations": iterations, "inertia": inertia}
-        for radius in (0.1, 0.25, 0.5, 1.0, 2.0, 4.5)
-        for particles, iterations, inertia in ((10, 3, 0.7), (10, 15, 0.4), (20, 20, 0.7), (40, 40, 0.7))
-    ],
+    "pso": _swarms(0.1, 0.25, 0.5, 1.0, 2.0, 4.5),
     "random-search": [
         {"spread": spread, "settle": settle}
         for spread, settle in itertools.product((0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0), (1, 2, 5))
@@ -85,12 +89,15 @@ CANDIDATES: dict[str, list[dict[str, Any]]] = {
         for sigma, population in itertools.product((0.1, 0.2, 0.3, 0.5, 1.0, 2.0), (4, 6, 9, 19))
     ],
 }
-# Places 0.02 apart would be thousands for each antenna.
+# Several users call for shorter moves. And places 0.02 apart would be thousands for each antenna.
 _ON_A_PLANE = {
+    "pgd": _line_searches((0.002, 0.5, 1e-4), (0.008, 0.5, 1e-4), (0.02, 0.5, 1e-4), *_SHORT_STEPS),
+    "pso": _swarms(0.01, 0.025, 0.05, 0.1, 1.0, 4.5),
     "alternating": [
-        {"radius": radius, "resolution": min(radius / 5, 0.1), "sweeps": sweeps}
-        for radius, sweeps in itertools.product((0.05, 0.1, 0.25, 0.5, 1.0, 8.0), (1, 2, 4, 10))
-    ]
+        {"radius": radius, "resolution": min(radius / 5, 0.1) / finer, "sweeps": sweeps}
+        for radius in (0.01, 0.025, 0.05, 0.1, 1.0, 8.0)
+        for finer, sweeps in ((1, 1), (1, 2), (1, 4), (4, 1))
+    ],
 }
 
 # Each reading is a change to the environment's settings, and a start in place of the ULA.
