@@ -215,6 +215,13 @@ def test_parametric_finds_the_jammers_on_a_plane_and_has_weights_for_each_user()
     np.testing.assert_allclose(agent.interference(state, [[1, 2]])[:, 0], total, rtol=0.2)
 
 
+def test_slow_antennas_that_block_each_other_still_reach_the_oracles_layout():
+    blocks, (_, targets, _) = play(
+        "oracle", 48, PLANAR, parameters={"starts": 16}, max_step=0.25, position_grid=0.25
+    )
+    np.testing.assert_allclose(blocks[-1][2]["positions"] @ [1, 1j], targets, atol=1e-6)
+
+
 def test_the_oracle_searches_a_coarse_grid_as_well_as_trying_every_layout():
     keywords = {"n_antennas": 3, "aperture": 1, "aperture_y": 1.5, "position_grid": 0.5, "n_blocks": 1}
     envs = gym.make_vec(UPLINK, 4, **keywords)

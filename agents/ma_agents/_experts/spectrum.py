@@ -66,7 +66,7 @@ def new_workspace(max_sources: int, sides: np.ndarray) -> Workspace:
     size = (1 + len(sides)) * max_sources
     columns, rows = int(12 * sides[0]) + 9, 1
     if len(sides) == 2:
-        columns, rows = (min(int(12 * side) + 9, _MOST_SCANNED) for side in sides)
+        columns, rows = (min(int(8 * side) + 7, _MOST_SCANNED) for side in sides)
     return Workspace(
         np.empty((size, size)),
         np.empty((size, size)),

@@ -71,6 +71,8 @@ class _Oracle(Agent):
                 channel[stale], keys_from(seen, block, 0)[stale], positions, block[stale]
             )
             planned_for[:] = signature
+        # On a plane, slow antennas can block each other's way. Then they trade targets.
+        targets[:] = self._geometry.assigned(targets, self._geometry.points(seen.positions))
         return as_coordinates(targets) - getattr(channel, "position_errors", 0)
 
 

@@ -151,6 +151,7 @@ def explore(
     lay_ports(scene, search, point(x, pitch), point(x, uniform_pair(stream, 0)))
     for i in range(n):
         x[i] = gather(incumbents, (0, WIDTH), i)
+    assign(x)(x, prices.origin)
     values = climb(scene, prices, search.fields, search.climber, rough)
     copy(x, search.kept, n)
     for round_ in range(rounds):
