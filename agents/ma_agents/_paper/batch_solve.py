@@ -18,6 +18,7 @@ _solve = by_type({trust_region.Options: trust_region.ptrso, line_search.Options:
     feasible=(None, None, None, "real[2, N]"),
     results=("point[B, N]", "real[B]", "int[B]", "int[B]", "point[B, I, N]"),
     fields=FIELDS,
+    matrices="real[3, M, M]",
     vectors=f"point[{N_VECTORS}, N]",
 )
 def solve_rows(
@@ -28,14 +29,14 @@ def solve_rows(
     arena: np.ndarray,
     fields: np.ndarray,
     vectors: np.ndarray,
-    matrix: np.ndarray,
+    matrices: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """The type of `options` picks the solver. `matrix` is for PNM's Hessian."""
+    """The type of `options` picks the solver. `matrices` are for PNM's Hessian."""
     for row in range(start, stop):
         model = model_of(problems, row, arena, fields, vectors)
         x = results.positions[row]
         anchor_at(x)(feasible.polytope, x)
-        outcome = _solve(options, model, feasible, x, results.iterates[row], vectors[3:], matrix)
+        outcome = _solve(options, model, feasible, x, results.iterates[row], vectors[3:], matrices)
         results.values[row], results.statuses[row], results.iterations[row] = outcome

@@ -31,25 +31,33 @@ class Options(NamedTuple):
 
 
 @kernel
-def _newton_direction(model: QuadraticModel, matrix: np.ndarray, direction: np.ndarray) -> bool:
-    """Solve (shift·I − H)·p = g, doubling the shift from nothing until Cholesky succeeds. `matrix` has a spare row."""
-    axes, shift = n_axes(direction), 0.0
-    size, solution = axes * direction.size, matrix[-1]
+def _negated_hessian(model: QuadraticModel, matrix: np.ndarray) -> float:
+    """Fill its lower triangle, and return the largest size on its diagonal."""
+    axes, largest = n_axes(model.gradient), 1e-100
+    for a in range(len(matrix)):
+        i, axis = a // axes, a % axes
+        for b in range(a + 1):
+            j, entry = b // axes, 0.0
+            for user in range(len(model.gains)):
+                left, right = model.fields[user, SLOPE + axis, i], model.fields[user, SLOPE + b % axes, j]
+                entry -= 2 * (left.conjugate() * model.precision[i, j] * right).real
+            matrix[a, b] = entry - along(model.diagonal[axis, i], b % axes) if i == j else entry
+        largest = max(largest, abs(matrix[a, a]))
+    return largest
+
+
+@kernel
+def _newton_direction(model: QuadraticModel, matrices: np.ndarray, direction: np.ndarray) -> bool:
+    """Solve (shift·I − H)·p = g, doubling the shift from nothing until Cholesky succeeds. `matrices` is scratch."""
+    negated, factor, solution = matrices[0], matrices[1], matrices[2, 0]
+    axes, size, largest, shift = n_axes(direction), len(factor), _negated_hessian(model, negated), 0.0
     for _ in range(MAX_BACKTRACKS):
-        largest = 1e-100
         for a in range(size):
-            i, axis = a // axes, a % axes
-            for b in range(a + 1):
-                j, entry = b // axes, 0.0
-                for user in range(len(model.gains)):
-                    left, right = model.fields[user, SLOPE + axis, i], model.fields[user, SLOPE + b % axes, j]
-                    entry -= 2 * (left.conjugate() * model.precision[i, j] * right).real
-                matrix[a, b] = entry - along(model.diagonal[axis, i], b % axes) if i == j else entry
-            largest = max(largest, abs(matrix[a, a]))
-            matrix[a, a] += shift
-            solution[a] = along(model.gradient[i], axis)
-        if factorize(matrix, size):
-            solve(matrix, solution, size)
+            for b in range(a):
+                factor[a, b] = negated[a, b]
+            factor[a, a], solution[a] = negated[a, a] + shift, along(model.gradient[a // axes], a % axes)
+        if factorize(factor, size):
+            solve(factor, solution, size)
             for i in range(direction.size):
                 direction[i] = point(direction, complex(solution[axes * i], solution[axes * i + axes - 1]))
             return True
@@ -91,7 +99,7 @@ def ascend(
     x: np.ndarray,
     iterates: np.ndarray,
     work: np.ndarray,
-    hessian: np.ndarray,
+    matrices: np.ndarray,
 ) -> tuple[float, int, int]:
     direction, current = work[2], value(model, x)
     record(iterates, 0, x)
@@ -101,7 +109,7 @@ def ascend(
         if np.sqrt(dot(direction, direction)) <= options.tolerance:
             return current, STATIONARY, k
         reached = current
-        if options.newton and _newton_direction(model, hessian, direction):
+        if options.newton and _newton_direction(model, matrices, direction):
             reached = _armijo(model, feasible, options, x, current, direction, work)
         if reached == current:  # PGD always; PNM where the projection turns its direction downhill
             reached = _armijo(model, feasible, options, x, current, model.gradient, work)

@@ -155,7 +155,7 @@ class _Solver:
             scratch = (
                 *model_scratch(surrogate._problems),
                 np.empty((N_VECTORS, n), geometry.dtype),
-                np.empty((unknowns + 1, unknowns)),
+                np.empty((3, unknowns, unknowns)),
             )
             solve_rows(surrogate._problems, feasible, options, results, *scratch, first, stop)
 

@@ -91,7 +91,7 @@ def ptrso(
     x: np.ndarray,
     iterates: np.ndarray,
     work: np.ndarray,
-    matrix: np.ndarray,
+    matrices: np.ndarray,
 ) -> tuple[float, int, int]:
     cg_step, region_step, cauchy_step, trial = work[3], work[4], work[5], work[6]
     radius = options.initial_radius
