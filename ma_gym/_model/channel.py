@@ -158,9 +158,10 @@ class ImpairedChannel(Channel):
     def _front_end(self, layouts: Array) -> tuple[Array, Array, Array]:
         """The true layouts; G's diagonal, the chains' gains; and G·C, which takes the fields there to samples."""
         if layouts.shape[-1] != (n := self.chain_gains.shape[-1]):
+            pair = ", 2" * on_plane(self)
             raise ValueError(
-                f"This channel holds the impairments of {n} antennas, so positions must be those of {n}, not of "
-                f"{layouts.shape[-1]}. For the field at other places, use channel.ideal."
+                f"This channel holds the impairments of {n} antennas, so positions must be (..., {n}{pair}), not "
+                f"(..., {layouts.shape[-1]}{pair}). For the field at other places, use channel.ideal."
             )
         true = layouts + as_points(self.position_errors, on_plane(self))
         gains = self.chain_gains * namespace(layouts).sqrt(self.noise_power)[..., None]

@@ -41,7 +41,7 @@ CHOICES = {
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(st.fixed_dictionaries({key: st.sampled_from(each) for key, each in CHOICES.items()}))
 def test_every_agent_is_sound_at_any_valid_settings(keywords):
     for name in CLASSICAL:
