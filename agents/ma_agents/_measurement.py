@@ -54,9 +54,8 @@ def hears_jammers(seen: Observation, receiver: Receiver) -> np.ndarray:
     n = receiver.n_antennas
     noise = 1 + rounding_loading(receiver) * np.einsum("bii->b", seen.covariance).real / n
     inverse = np.linalg.inv(covariance(user_responses(seen, receiver), noise[:, None, None] * np.eye(n)))
-    return np.einsum("bij,bji->b", inverse, seen.covariance).real / n > 1.01 + 6 / np.sqrt(
-        n * receiver.n_snapshots
-    )
+    share = np.einsum("bij,bji->b", inverse, seen.covariance).real / n
+    return share > 1.01 + 6 / np.sqrt(n * receiver.n_snapshots)
 
 
 def keep_best(

@@ -51,8 +51,7 @@ def next_layout(
     action, geometry = finite_array("action", action), geometry_of(receiver)
     if action.shape[-1:] != (shape := receiver.action_space.shape):
         raise ValueError(f"The agent's action must have shape {shape}, not {action.shape}.")
-    given = layout_points("positions", positions, receiver)
-    target = given + receiver.step_limit * geometry.from_flat(action.clip(-1, 1))
-    return as_coordinates(
-        repaired(target, receiver, True, feasible_layouts("positions", positions, receiver))
-    ), state
+    move = receiver.step_limit * geometry.from_flat(action.clip(-1, 1))
+    target = layout_points("positions", positions, receiver) + move
+    last = feasible_layouts("positions", positions, receiver)
+    return as_coordinates(repaired(target, receiver, on_grid=True, last=last)), state

@@ -121,12 +121,11 @@ def _import_factory(name: str) -> Callable[..., Policy]:
 
 
 def _built_in(name: str, entry: _Entry, receiver: Receiver, env: Any, parameters: dict[str, Any]) -> Policy:
-    given = (
-        (receiver, functools.partial(revealer_of(env), next_block=True)) if name in ORACLES else (receiver,)
-    )
-    known = list(inspect.signature(entry.solver or entry.agent).parameters)[
-        0 if entry.solver else len(given) :
-    ]
+    given: list[Any] = [receiver]
+    if name in ORACLES:
+        given.append(functools.partial(revealer_of(env), next_block=True))
+    takes = list(inspect.signature(entry.solver or entry.agent).parameters)
+    known = takes if entry.solver else takes[len(given) :]
     check_names(parameters, known, f"parameter of {name}")
 
     def agent(**chosen: Any) -> Any:

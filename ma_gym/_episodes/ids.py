@@ -26,13 +26,7 @@ KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
     "MAAntiJamPlanar-v0": dict(_PLANE),
     "MAAntiJamUplink-v0": _PLANE | {"n_users": 4, "n_paths": 4, "n_jammers": 4, "snr_db": 10.0},
     "MAUplink-v0": _PLANE
-    | {
-        "n_antennas": 16,
-        "n_users": 12,
-        "n_paths": 10,
-        "n_jammers": 0,
-        "snr_db": 10.0,
-        "objective": "min_rate",
-    },
+    | {"n_antennas": 16, "n_users": 12, "n_paths": 10}
+    | {"n_jammers": 0, "snr_db": 10.0, "objective": "min_rate"},
 }
 ENV_IDS = tuple(KEYWORDS_BY_ID)
