@@ -64,7 +64,7 @@ def configure(keywords: Mapping[str, Any]) -> tuple[Config, Channel | None]:
             )
     if changed:
         settings = ", ".join(f"{name}={sizes[name]}" for name in changed)
-        warn(f"{config.channels} sets {settings}, in place of the id's own.")
+        warn(f"The file of channels sets {settings}, in place of the id's own.")
     unused = {"n_jammer_paths": n_jammer_paths, "jammer_spread_deg": None}
     if given := [f"{key}={keywords[key]}" for key in unused if keywords.get(key, unused[key]) != unused[key]]:
         warn(f"{config.channels} sets the jammers' paths, in place of {' and '.join(given)}.")
