@@ -116,7 +116,8 @@ def convex_set(anchor, side):
 def residual(slope, x, matrix, bounds):
     """What is left of an uphill slope once the limits that hold x have pushed back: 0 at a maximum."""
     active = matrix[matrix @ x.ravel() - bounds < 1e-6]
-    return optimize.nnls(-np.vstack([active, 0 * x.ravel()]).T, slope.ravel(), maxiter=10_000)[1]
+    pushes = -np.vstack([active, 0 * x.ravel()]).T  # they may be dependent, on which older SciPy's nnls fails
+    return np.linalg.norm(optimize.lsq_linear(pushes, slope.ravel(), (0, np.inf), "bvls", tol=1e-14).fun)
 
 
 @entry()
