@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from ._episodes.infos import rows_of, rows_on_demand
-from ._episodes.wrapped import GuardsSettings
+from ._episodes.wrapped import GuardsSettings, action_masks_of, layers
 from ._support.checks import missing_extra
 from ._vector import AntiJamVectorEnv
 
@@ -86,6 +86,11 @@ class SB3VecEnv(GuardsSettings, VecEnv):
     def close(self) -> None:
         self.vector_env.close()
 
+    def has_attr(self, attr_name: str) -> bool:
+        if attr_name == "action_masks" and any(hasattr(type(each), attr_name) for each in layers(self)):
+            return True
+        return super().has_attr(attr_name)
+
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         core: Any = self.vector_env.unwrapped
         if hasattr(core, attr_name) or not hasattr(core, "get_attr"):
@@ -103,6 +108,8 @@ class SB3VecEnv(GuardsSettings, VecEnv):
     ) -> list[Any]:
         """Calls the method for the whole batch, as `reconfigure` needs."""
         core: Any = self.vector_env.unwrapped
+        if method_name == "action_masks":
+            return list(action_masks_of(self.vector_env)[list(self._get_indices(indices))])
         if set(self._get_indices(indices)) == set(range(self.num_envs)):
             if hasattr(core, "call"):
                 return list(core.call(method_name, *method_args, **method_kwargs))

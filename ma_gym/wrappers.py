@@ -1,20 +1,32 @@
 """Wrappers that change what a policy sees or how far it moves, for single and batched environments."""
 
+from typing import Any
+
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box, Discrete, Space
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
 
 from ._episodes.origin import origin_of, with_wrapper
-from ._episodes.wrapped import GuardsSettings, live_receiver, receiver_of
+from ._episodes.wrapped import GuardsSettings, live_receiver, positions_of, receiver_of, single_spaces
 from ._kernels.layouts import scale_action
+from ._layouts import action_toward
 from ._model.config import Receiver
+from ._model.points import as_coordinates
+from ._model.ports import PortGrid
 from ._support.checks import real_number
 from ._support.warnings import warn
 
-__all__ = ["CovarianceOnly", "ScaleAction", "VectorCovarianceOnly", "VectorScaleAction"]
+__all__ = [
+    "CovarianceOnly",
+    "PortSelection",
+    "ScaleAction",
+    "VectorCovarianceOnly",
+    "VectorPortSelection",
+    "VectorScaleAction",
+]
 
 
 def _covariance_space(receiver: Receiver) -> Box:
@@ -53,7 +65,7 @@ class VectorCovarianceOnly(GuardsSettings, VectorObservationWrapper):
 
 def _scaled_space(actions: Space, wavelengths: float) -> Space:
     for name, _ in (origin_of(actions) or {}).get("wrappers", ()):
-        if name in ("ScaleAction", "Features"):
+        if name in ("ScaleAction", "Features", "PortSelection"):
             warn(
                 f"{name} has set the size of the moves already, so these will be shorter than "
                 f"wavelengths={wavelengths:g}. Give that to the inner wrapper, and leave this one out."
@@ -90,3 +102,92 @@ class VectorScaleAction(GuardsSettings, VectorActionWrapper):
 
     def actions(self, actions: np.ndarray) -> np.ndarray:
         return scale_action(actions, self._wavelengths, self._receiver())
+
+
+class _PortChoices:
+    """What both forms of `PortSelection` do. It reads the layouts from the environment, so it keeps no state."""
+
+    env: Any
+
+    def _lay_ports(self, pitch: float) -> Discrete:
+        inner, self._receiver = single_spaces(self.env)[1], live_receiver(self.env)
+        noted = dict((origin_of(inner) or {}).get("wrappers", ()))
+        if inner != self._receiver().action_space or noted.keys() & {"ScaleAction", "Features"}:
+            raise ValueError(
+                "PortSelection moves the antennas by the environment's own action, which another wrapper has "
+                "changed. Leave that wrapper out."
+            )
+        self._laid_for, self._grid = self._receiver(), PortGrid(self._receiver(), pitch)
+        return with_wrapper(Discrete(self._grid.stay + 1), inner, "PortSelection", pitch=self._grid.pitch)
+
+    def _layouts(self) -> np.ndarray:
+        if (receiver := self._receiver()) is not self._laid_for:  # after `reconfigure`
+            grid = PortGrid(receiver, self._grid.pitch)
+            if not np.array_equal(grid.ports, self._grid.ports):
+                raise ValueError(
+                    "The ports are laid out for one aperture. For another, wrap a new environment."
+                )
+            self._laid_for, self._grid = receiver, grid
+        return positions_of(self.env)
+
+    def _masks(self) -> np.ndarray:
+        layouts = self._layouts()
+        return self._grid.allowed(layouts)
+
+    def _moves(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        layouts, choices = self._layouts(), np.asarray(actions)
+        stay, rows = self._grid.stay, np.arange(len(layouts))
+        if (
+            choices.shape != shape
+            or choices.dtype.kind not in "iu"
+            or choices.min() < 0
+            or choices.max() > stay
+        ):
+            each = f" for each of the {len(rows)} environments" * bool(shape)
+            raise ValueError(f"action must be a whole number from 0 to {stay}{each}, not {actions!r}.")
+        choices = choices.astype(np.intp).ravel()
+        targets = self._grid.after(
+            layouts, np.where(self._grid.allowed(layouts)[rows, choices], choices, stay)
+        )
+        return action_toward(as_coordinates(targets), as_coordinates(layouts), self._laid_for)
+
+    @property
+    def ports(self) -> np.ndarray:
+        """Their positions in wavelengths: (M,), or (M, 2) on a plane, row by row."""
+        return as_coordinates(self._grid.ports.copy())
+
+
+class PortSelection(_PortChoices, GuardsSettings, gymnasium.ActionWrapper, RecordConstructorArgs):
+    """A discrete action, as for fluid antennas: n·M + m moves antenna n to port m of M, and the last action stays.
+
+    The ports are a grid of that `pitch`, in wavelengths, from the origin. On a rail the antennas are numbered from left
+    to right after each move. An action that `action_masks` rules out stays.
+    """
+
+    def __init__(self, env: gymnasium.Env, pitch: float = 0.25) -> None:
+        RecordConstructorArgs.__init__(self, pitch=pitch)
+        super().__init__(env)
+        self.action_space = self._lay_ports(pitch)
+
+    def action(self, action: Any) -> np.ndarray:
+        return self._moves(action, ())[0]
+
+    def action_masks(self) -> np.ndarray:
+        """False where the port is the antenna's own, within `min_spacing` of another, or beyond `max_step`."""
+        return self._masks()[0]
+
+
+class VectorPortSelection(_PortChoices, GuardsSettings, VectorActionWrapper):
+    """`PortSelection` for a vector environment."""
+
+    def __init__(self, env: VectorEnv, pitch: float = 0.25) -> None:
+        super().__init__(env)
+        self.single_action_space = self._lay_ports(pitch)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def actions(self, actions: Any) -> np.ndarray:
+        return self._moves(actions, (self.num_envs,))
+
+    def action_masks(self) -> np.ndarray:
+        """A row of `PortSelection.action_masks` for each environment."""
+        return self._masks()

@@ -65,6 +65,10 @@ class BaseEnv(GuardsSettings):
                 "the next reset."
             )
 
+    @property
+    def _positions(self) -> np.ndarray:
+        return self._world.positions.copy()
+
     def reconfigure(self, **keywords: Any) -> None:
         """Change settings from the next reset on, as a curriculum does. In a batch, each row waits for its own.
 

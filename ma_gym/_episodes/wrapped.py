@@ -134,6 +134,26 @@ def live_receiver(env: Any) -> Callable[[], Receiver]:
     return functools.partial(_present_receiver, _core(layers(env)[-1]))
 
 
+def positions_of(env: Any) -> np.ndarray:
+    """Where the antennas report that they stand, as points with a row for each environment."""
+    core = _core(env)
+    if members := _own(core).get("envs"):
+        return np.concatenate([positions_of(member) for member in members])
+    return np.concatenate(core.get_attr("_positions")) if hasattr(core, "get_attr") else core._positions
+
+
+def action_masks_of(env: Any) -> np.ndarray:
+    """Those of the outermost layer that has any, as MaskablePPO takes them. Raises `AttributeError` if none has."""
+    for layer in _chain(env):
+        if hasattr(type(layer), "action_masks"):
+            return layer.action_masks()
+    if members := _own(layer).get("envs"):
+        return np.stack([action_masks_of(member) for member in members])
+    if in_workers := getattr(layer, "call", None) or getattr(layer, "env_method", None):
+        return np.stack(in_workers("action_masks"))
+    raise AttributeError("No wrapper of this environment has action_masks.")
+
+
 def _reveal(core: Any, *, next_block: bool = False) -> Channel:
     if members := _own(core).get("envs"):
         return stack_channels([_reveal(_core(member), next_block=next_block) for member in members])

@@ -95,6 +95,10 @@ class Geometry(abc.ABC):
         """Targets (B, N) in any order, each given to the antenna that is best placed for it at `origins`."""
 
     @abc.abstractmethod
+    def in_order(self, targets: np.ndarray) -> np.ndarray:
+        """The same places, each with its own antenna wherever antennas can pass each other."""
+
+    @abc.abstractmethod
     def random_layouts(self, uniforms: np.ndarray) -> np.ndarray:
         """Uniform targets, from a draw on [0, 1) for each coordinate. A plane's may need repair."""
 
@@ -110,8 +114,14 @@ class Geometry(abc.ABC):
     def on_ports(self, layouts: np.ndarray, ports: np.ndarray) -> np.ndarray:
         """Each antenna of (B, N) at a port of its own, near where it stands."""
 
-    def _on_grid(self, pitch: float) -> float:
+    def on_grid(self, pitch: float) -> float:
+        """The pitch, rounded down to a step of the grid."""
         return pitch if self.grid is None else self.grid * max(math.floor(pitch / self.grid + 1e-6), 1)
+
+    def lattice(self, pitch: float) -> np.ndarray:
+        """Points that far apart, from the origin over the whole region, as (rows, columns). A rail has one row."""
+        along_x = _steps(self.corner.real, pitch)[None]
+        return along_x + 1j * _steps(self.corner.imag, pitch)[:, None] if self.planar else along_x
 
 
 def _steps(length: float, pitch: float) -> np.ndarray:
@@ -171,6 +181,9 @@ class Rail(Geometry):
         return xp.clip(fitted, 0.0, free) + start + loose * (means - without_gradient(means))
 
     def assigned(self, targets: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        return self.in_order(targets)
+
+    def in_order(self, targets: np.ndarray) -> np.ndarray:
         return np.sort(targets, axis=-1)
 
     def random_layouts(self, uniforms: np.ndarray) -> np.ndarray:
@@ -184,7 +197,7 @@ class Rail(Geometry):
 
     def ports(self, pitch: float) -> np.ndarray:
         pitch = min(max(pitch, self.min_spacing), self.corner / max(self.n_antennas - 1, 1))
-        return _steps(self.corner, self._on_grid(pitch))
+        return self.lattice(self.on_grid(pitch)).ravel()
 
     def on_ports(self, layouts: np.ndarray, ports: np.ndarray) -> np.ndarray:
         index = np.arange(self.n_antennas)
@@ -246,6 +259,9 @@ class Plane(Geometry):
     def assigned(self, targets: np.ndarray, origins: np.ndarray) -> np.ndarray:
         return _nearest_of(targets, origins)
 
+    def in_order(self, targets: np.ndarray) -> np.ndarray:
+        return targets
+
     def random_layouts(self, uniforms: np.ndarray) -> np.ndarray:
         return self.points(uniforms.reshape(*uniforms.shape[:-1], *self.shape) * self.sides)
 
@@ -259,8 +275,7 @@ class Plane(Geometry):
             self.sides / np.maximum(self._grid()[1] - 1, 1e-9)
         )  # at which the start's grid still fits
         densest = max(self.min_spacing, math.sqrt(self.sides.prod() / _MOST_PORTS))
-        pitch = self._on_grid(min(max(pitch, densest), sparsest))
-        return (_steps(self.corner.real, pitch) + 1j * _steps(self.corner.imag, pitch)[:, None]).ravel()
+        return self.lattice(self.on_grid(min(max(pitch, densest), sparsest))).ravel()
 
     def on_ports(self, layouts: np.ndarray, ports: np.ndarray) -> np.ndarray:
         return _nearest_of(ports, layouts)

@@ -1,8 +1,10 @@
 """A Stable-Baselines3 model as an agent that acts as it was trained. docs/scoring.md gives the rules."""
 
 import dataclasses
+import functools
+import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from gymnasium import ActionWrapper, spaces, vector
 
 from ma_agents._agent import episode_starts
 from ma_gym._episodes.origin import misfit, origin_of
-from ma_gym._episodes.wrapped import config_of, single_spaces
+from ma_gym._episodes.wrapped import action_masks_of, config_of, single_spaces
 from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.warnings import warn
 
@@ -70,6 +72,7 @@ class SB3Agent:
     lost: str = ""  # the remedy, if it may have been trained under a VecNormalize that is not among these
     surely_lost: bool = False  # whether that, or another wrapper that is not among them, changed what it saw
     caveats: tuple[str, ...] = ()
+    masks: Callable[[], np.ndarray] | None = None  # the environment's, for MaskablePPO
 
     def __repr__(self) -> str:
         return self.name
@@ -78,8 +81,9 @@ class SB3Agent:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
+        options = {"deterministic": deterministic} | ({"action_masks": self.masks()} if self.masks else {})
         if not self.stages:
-            return self.policy.predict(observation, state, episode_start, deterministic=deterministic)
+            return self.policy.predict(observation, state, episode_start, **options)
         single = isinstance(observation, np.ndarray) and observation.ndim == 1
         batch = observation[None] if single else observation
         size = len(next(iter(batch.values())) if isinstance(batch, dict) else batch)
@@ -87,7 +91,7 @@ class SB3Agent:
         recurrent, *memories = state or (None,) * (1 + len(self.stages))
         for index, stage in enumerate(self.stages):
             batch, memories[index] = stage(batch, memories[index], starts)
-        actions, recurrent = self.policy.predict(batch, recurrent, starts.copy(), deterministic=deterministic)
+        actions, recurrent = self.policy.predict(batch, recurrent, starts.copy(), **options)
         return actions[0] if single else actions, (recurrent, *memories)
 
     def fitted_to(self, env: Any, wrapped_by_user: bool = False) -> "SB3Agent":
@@ -113,7 +117,20 @@ class SB3Agent:
         for caveat in *self._misfits(env, kinds, wrapped_by_user), *self.caveats, other and f"{self} {other}":
             if caveat:
                 warn(caveat)
-        return agent
+        return agent._with_masks_of(env)
+
+    def _with_masks_of(self, env: Any) -> "SB3Agent":
+        """A policy that was trained with masks has never learnt to avoid what they rule out."""
+        if "action_masks" not in inspect.signature(self.policy.predict).parameters:
+            return self
+        try:
+            action_masks_of(env)
+        except AttributeError:
+            warn(
+                f"{self} takes action masks, and is scored without, since no wrapper has action_masks. {REMEDY}"
+            )
+            return self
+        return dataclasses.replace(self, masks=functools.partial(action_masks_of, env))
 
     def _check_spaces(self, env: Any, remedy: str) -> None:
         observations, actions = single_spaces(env)

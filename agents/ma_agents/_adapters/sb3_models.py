@@ -11,12 +11,17 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from ma_agents.wrappers import VectorFeatures
 from ma_gym._episodes.origin import origin_of
 from ma_gym._episodes.wrapped import configs_of, horizon_of, layers, single_spaces
-from ma_gym.wrappers import VectorCovarianceOnly, VectorScaleAction
+from ma_gym.wrappers import VectorCovarianceOnly, VectorPortSelection, VectorScaleAction
 
 from .sb3_agent import Normalize, SB3Agent, Stack
 from .wrapping import PASSIVE, Wrapping, active_wrappers, copies_of, is_vec_env, kind_of, stacked
 
-_OURS = {"CovarianceOnly": VectorCovarianceOnly, "ScaleAction": VectorScaleAction, "Features": VectorFeatures}
+_OURS = {
+    "CovarianceOnly": VectorCovarianceOnly,
+    "ScaleAction": VectorScaleAction,
+    "Features": VectorFeatures,
+    "PortSelection": VectorPortSelection,
+}
 _NAME_IT = (
     "Load it with its wrapped environment, or name it as sb3:PATH, with any vecnormalize.pkl beside it."
 )

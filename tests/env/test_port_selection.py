@@ -1,0 +1,114 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from ma_gym.wrappers import CovarianceOnly, PortSelection, ScaleAction, VectorPortSelection
+from support import ENV, PLANAR
+
+WORLDS = st.fixed_dictionaries(
+    {
+        "n_antennas": st.sampled_from([1, 3, 5]),
+        "aperture": st.sampled_from([2, 3.1]),
+        "aperture_y": st.sampled_from([None, 1]),
+        "min_spacing": st.sampled_from([0.3, 0.5]),
+        "max_step": st.sampled_from([None, 0.25, 0.7]),
+        "position_grid": st.sampled_from([None, 0.05]),
+        "position_error": st.sampled_from([0, 0.01]),
+    }
+)
+
+
+def as_rows(points):
+    return np.reshape(points, (len(points), -1))
+
+
+@settings(max_examples=25)
+@given(WORLDS, st.sampled_from([0.25, 0.4]), st.integers(0, 99))
+def test_an_allowed_action_moves_one_antenna_to_its_port_and_any_other_stays(world, pitch, seed):
+    env, rng = PortSelection(gym.make(ENV, **world), pitch), np.random.default_rng(seed)
+    layout, ports, config = (
+        as_rows(env.reset(seed=seed)[1]["positions"]),
+        as_rows(env.ports),
+        env.unwrapped.config,
+    )
+    assert env.action_space.n == len(layout) * len(ports) + 1
+    for step in range(8):
+        masks, distances = env.action_masks(), cdist(layout, ports)
+        clear = [
+            np.delete(distances, n, axis=0).min(axis=0, initial=9) > config.min_spacing - 1e-5
+            for n in range(len(layout))
+        ]
+        slow = config.step_limit < config.free_travel
+        near = cdist(layout, ports, "chebyshev") < (config.step_limit + 1e-5 if slow else 9)
+        np.testing.assert_array_equal(masks, [*(clear & near & (distances > 1e-5)).ravel(), True])
+        action, expected = rng.choice(np.flatnonzero(masks) if step % 3 else len(masks)), layout.copy()
+        if masks[action] and action < len(masks) - 1:
+            expected[action // len(ports)] = ports[action % len(ports)]
+        layout = as_rows(env.step(action)[4]["positions"])
+        np.testing.assert_allclose(
+            layout, expected if world["aperture_y"] else np.sort(expected, axis=0), atol=1e-5
+        )
+
+
+@pytest.mark.parametrize(("env_id", "mode"), [(ENV, None), (PLANAR, None), (ENV, "sync"), (ENV, "async")])
+def test_a_batch_equals_single_environments_across_an_episodes_end(env_id, mode):
+    batch = VectorPortSelection(gym.make_vec(env_id, 2, mode, n_blocks=2))
+    singles = gym.make_vec(env_id, 2, "sync", wrappers=[PortSelection], n_blocks=2)
+    np.testing.assert_array_equal(batch.reset(seed=0)[0], singles.reset(seed=0)[0])
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        np.testing.assert_array_equal(masks := batch.action_masks(), singles.call("action_masks"))
+        actions = np.array([rng.choice(np.flatnonzero(row)) for row in masks])
+        np.testing.assert_array_equal(batch.step(actions)[0], singles.step(actions)[0])
+    batch.close()
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+def test_it_passes_the_checker_and_is_remade_from_its_spec():
+    env = PortSelection(CovarianceOnly(gym.make(ENV)), 0.5)
+    check_env(env, skip_render_check=True)
+    assert gym.make(EnvSpec.from_json(env.spec.to_json())).action_space == env.action_space
+
+
+@pytest.mark.parametrize("action", [-1, 265, 1.0, True, [3], "3", None])
+def test_a_bad_action_is_refused_and_changes_nothing(action):
+    env = PortSelection(gym.make(ENV))
+    start = env.reset(seed=0)[1]["positions"]
+    with pytest.raises(ValueError, match="whole number from 0 to 264"):
+        env.step(action)
+    np.testing.assert_array_equal(env.step(264)[4]["positions"], start)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "message"),
+    [
+        (lambda: PortSelection(gym.make(ENV), 0), "pitch"),
+        (lambda: PortSelection(gym.make(PLANAR), 0.001), "million"),
+        (
+            lambda: PortSelection(gym.make(ENV, position_grid=0.1)),
+            "multiple of position_grid=0.1, such as 0.2",
+        ),
+        (lambda: PortSelection(ScaleAction(gym.make(ENV), 0.5)), "Leave that wrapper out"),
+        (lambda: PortSelection(PortSelection(gym.make(ENV))), "Leave that wrapper out"),
+    ],
+)
+def test_a_grid_that_cannot_work_is_refused(wrap, message):
+    with pytest.raises(ValueError, match=message):
+        wrap()
+
+
+def test_it_follows_a_new_motor_and_refuses_a_new_aperture():
+    env = PortSelection(gym.make(ENV))
+    env.unwrapped.reconfigure(max_step=0.25)
+    env.reset(seed=0)
+    assert np.flatnonzero(env.action_masks()).tolist() == [7 * 33 + 15, 264]
+    assert env.step(7 * 33 + 15)[4]["positions"][-1] == pytest.approx(3.75)
+    env.unwrapped.reconfigure(aperture=9)
+    env.reset()
+    with pytest.raises(ValueError, match="wrap a new environment"):
+        env.step(0)
