@@ -21,6 +21,8 @@ from ma_gym._support.checks import whole_number
 from .layouts import best_layouts, region_of, scenes_of, search_scratch
 from .multistart import local_ascent_rows
 
+_FEWEST_STARTS = 256
+
 
 def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
     """The SINR of the best layout found with the jammers silent, for one channel or a batch.
@@ -47,7 +49,8 @@ class _Oracle(Agent):
         self._reveal = reveal
 
     def new_memory(self, size: int) -> State:
-        return np.zeros((size, self.receiver.n_antennas), self._geometry.dtype), np.full(size, np.nan)
+        targets = np.zeros((size, self.receiver.n_antennas), self._geometry.dtype)
+        return targets, np.full(size, np.nan), np.zeros(size, np.bool_)
 
     def _plan(
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
@@ -55,7 +58,7 @@ class _Oracle(Agent):
         raise NotImplementedError
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
-        targets, planned_for = memory
+        targets, planned_for, changed = memory
         channel, _ = flat_channel("The revealed channel", self._reveal(), self.receiver)
         if len(channel.path_gains) != len(block):
             raise ValueError(
@@ -64,7 +67,8 @@ class _Oracle(Agent):
         _, path_gains, directions, gains = rays_of(channel)
         signature = ((3 + directions.real + directions.imag / np.pi) * np.abs(gains)).sum(axis=(1, 2))
         signature += np.abs(path_gains).sum(axis=(1, 2))
-        stale = signature != planned_for
+        stale = (signature != planned_for) | (changed & (block == self.receiver.n_blocks - 1))
+        changed |= stale & (block > 0)
         if stale.any():
             positions = repaired(self._geometry.points(seen.positions[stale]), self.receiver)
             targets[stale] = self._plan(
@@ -77,7 +81,10 @@ class _Oracle(Agent):
 
 
 class GlobalOracle(_Oracle):
-    """The best layout found from `starts` starts: a strong reference, but no proven optimum."""
+    """The best layout found from `starts` starts: a strong reference, but no proven optimum.
+
+    After a change it searches on from its present layout with an eighth of them, and with all for the last block.
+    """
 
     def __init__(self, receiver: Receiver, reveal: Callable[[], Channel], starts: int = 2048) -> None:
         super().__init__(receiver, reveal)
@@ -87,7 +94,14 @@ class GlobalOracle(_Oracle):
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
     ) -> np.ndarray:
         reaches = np.maximum(self.receiver.n_blocks - block, 1) * self.receiver.step_limit
-        return best_layouts(channel, self.receiver, keys, positions, reaches, self.starts)
+        targets, fewer = positions.copy(), max(self.starts // 8, min(self.starts, _FEWEST_STARTS))
+        thorough = (block == 0) | (block == self.receiver.n_blocks - 1)
+        for rows, starts in (thorough, self.starts), (~thorough, fewer):
+            if rows.any():
+                targets[rows] = best_layouts(
+                    channel[rows], self.receiver, keys[rows], positions[rows], reaches[rows], starts
+                )
+        return targets
 
 
 class LocalOracle(_Oracle):

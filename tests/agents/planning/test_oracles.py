@@ -75,3 +75,16 @@ def test_the_oracle_allows_for_coupling_and_position_errors():
     for _ in range(30):
         nearby = channel.sinr_db(info["positions"] + 0.003 * rng.normal(size=(8, 3)))
         assert (nearby < info["sinr_db"] + 1e-3)[free].all()
+
+
+def test_under_moving_jammers_the_oracle_ends_as_high_as_a_fresh_search():
+    settings = {"n_blocks": 4, "jammer_drift_deg": 2}
+    envs = gym.make_vec(ENV, 6, **settings)
+    agent, observations, state = ma_agents.make("oracle", envs), envs.reset(seed=0)[0], None
+    for _ in range(4):
+        fresh, channel = agent.predict(observations)[0], envs.reveal_channel(next_block=True)
+        best = channel.sinr_db(ma_gym.decode(observations, envs).positions + envs.config.step_limit * fresh)
+        actions, state = agent.predict(observations, state)
+        observations, *_, info = envs.step(actions)
+        assert (info["sinr_db"] - best).mean() > -0.2
+    assert (info["sinr_db"] - best).mean() > -0.05
