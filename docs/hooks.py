@@ -20,7 +20,7 @@ ROOT = DOCS.parent
 PAGES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "contributing.md"}
 MODULES = {
     "ma_gym": ("beamforming", "differentiable", "importers", "sb3", "wrappers"),
-    "ma_agents": ("solvers", "theory", "wrappers"),
+    "ma_agents": ("nn", "sb3", "solvers", "theory", "wrappers"),
     "ma_train": (),
 }
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")

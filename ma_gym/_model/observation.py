@@ -1,6 +1,7 @@
 """What an observation holds. docs/environment.md gives its layout, which `_kernels/encoding.py` writes."""
 
 import dataclasses
+import functools
 import itertools
 
 import numpy as np
@@ -40,14 +41,18 @@ def user_paths(seen: Observation, receiver: Receiver) -> tuple[np.ndarray, np.nd
     return directions[..., None, :], seen.path_gains[..., None, :]
 
 
+@functools.cache
+def _packing(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each entry: where its real part lies, where its imaginary part does, and that part's sign."""
+    row, column = np.indices((n, n)).reshape(2, -1)
+    high, low = np.maximum(row, column), np.minimum(row, column)
+    return high * n + low, low * n + high, np.sign(row - column)
+
+
 def _hermitian(packed: Array, n: int) -> Array:
     """From N² real numbers: the real parts on and below the diagonal, and the imaginary parts mirrored above it."""
-    xp, (row, column) = namespace(packed), np.indices((n, n)).reshape(2, -1)
-    high, low = np.maximum(row, column), np.minimum(row, column)
-    real, imaginary = (
-        xp.take(packed, as_like(index, packed), axis=-1) for index in (high * n + low, low * n + high)
-    )
-    matrix = to_complex(real, imaginary * as_like(np.sign(row - column), packed))
+    xp, (reals, imaginaries, signs) = namespace(packed), (as_like(each, packed) for each in _packing(n))
+    matrix = to_complex(xp.take(packed, reals, axis=-1), xp.take(packed, imaginaries, axis=-1) * signs)
     return xp.reshape(matrix, (*packed.shape[:-1], n, n))
 
 
@@ -85,3 +90,15 @@ def unpack(flat: Array, receiver: Receiver) -> Observation:
     paths = batch + (receiver.n_users,) * (receiver.n_users > 1) + (receiver.n_paths,)
     directions = xp.reshape(1 * directions, paths + geometry.shape[1:])  # a fresh array
     return Observation(covariance, positions, directions, xp.reshape(gains * 10 ** (power_db / 20), paths))
+
+
+def is_unscaled(flat: np.ndarray, receiver: Receiver) -> bool:
+    """Whether observations (B, size) are scaled as encoded: R̂'s mean diagonal is 1, and so is the gains' norm."""
+    n, (*_, start, _, stop, _, _) = receiver.n_antennas, itertools.accumulate(observation_parts(receiver))
+    diagonals, norms = (
+        flat[:, : n * n : n + 1].sum(axis=1),
+        np.vecdot(flat[:, start:stop], flat[:, start:stop]),
+    )
+    return bool(
+        (abs(diagonals - n) + abs(norms - 1) * (norms > 1e-6)).max() < 2e-3
+    )  # a silent user has no gains

@@ -1,0 +1,1 @@
+"""The policy that is shared among antennas and ports: `AntennaPolicy`'s inputs, and `ppo-antenna`."""

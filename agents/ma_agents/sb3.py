@@ -1,0 +1,182 @@
+"""A policy for Stable-Baselines3's PPO that learns our tasks on the unwrapped environment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+
+from ma_gym import Receiver
+from ma_gym._episodes.origin import origin_of
+from ma_gym._model.ports import PortGrid
+from ma_gym._support.checks import missing_extra
+
+try:
+    import torch
+    from stable_baselines3.common.distributions import Distribution
+    from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+except ImportError as error:
+    raise missing_extra("ma_agents.sb3", "train") from error
+from torch import Tensor, nn
+
+from ._learned.antenna.modules import draw_choices
+from .nn import AntennaEncoder, PortHead
+
+__all__ = ["AntennaPolicy"]
+
+_PLACES = ("aperture", "aperture_y", "min_spacing", "max_step", "position_grid")
+_VALUE_SCALE = (
+    30.0  # returns in dB reach hundreds at γ = 0.99, which small weights would take long to express
+)
+
+
+class _Relocation(Distribution):
+    """A choice of `PortSelection`'s, told as the environment's own action.
+
+    Its actions are not clipped to ±1, so that under a slow motor they still tell which port was chosen. PPO stores them
+    so, and clips them for the environment.
+    """
+
+    def __init__(self, logits: Tensor, positions: np.ndarray, grid: PortGrid, step_limit: float) -> None:
+        self._log_chances, self._positions, self._grid = logits.log_softmax(dim=1), positions, grid
+        self._step_limit = step_limit
+
+    def choose(self, deterministic: bool) -> Tensor:
+        return self._log_chances.argmax(dim=1) if deterministic else draw_choices(self._log_chances)
+
+    def log_chances_of(self, choices: Tensor) -> Tensor:
+        return self._log_chances.gather(1, choices[:, None])[:, 0]
+
+    def actions_of(self, choices: Tensor) -> Tensor:
+        targets = self._grid.shared_out(
+            self._grid.after(self._positions, choices.cpu().numpy()), self._positions
+        )
+        moves = (targets - self._positions).view(np.float64) / (self._step_limit or np.inf)
+        return torch.from_numpy(moves.astype(np.float32)).to(choices.device)
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        moves = self._grid.geometry.from_flat(actions.detach().cpu().double().numpy()) * self._step_limit
+        choices = self._grid.choices_between(self._positions, self._positions + moves)
+        if (choices < 0).any():
+            raise ValueError(
+                "AntennaPolicy moves one antenna to a port, so it gives no probability to these actions. Pass those "
+                "that it returned for these observations, before any clipping."
+            )
+        return self.log_chances_of(torch.from_numpy(choices).to(actions.device))
+
+    def entropy(self) -> Tensor:
+        return -(self._log_chances.exp() * self._log_chances).sum(dim=1)
+
+    def sample(self) -> Tensor:
+        return self.actions_of(self.choose(False))
+
+    def mode(self) -> Tensor:
+        return self.actions_of(self.choose(True))
+
+    def proba_distribution(self, *_: Any, **__: Any) -> Any:
+        raise NotImplementedError("Call AntennaPolicy.get_distribution(observations).")
+
+    proba_distribution_net = actions_from_params = log_prob_from_params = proba_distribution
+
+
+def _noted_settings(observation_space: Space, action_space: Space) -> dict[str, Any]:
+    origin = origin_of(action_space)
+    if origin is None or origin["wrappers"]:
+        cause = (
+            f"{origin['wrappers'][0][0]} changes it" if origin else "this action space is not one of ma_gym's"
+        )
+        raise ValueError(
+            f"AntennaPolicy acts on the unwrapped environment, and {cause}. Pass gym.make('MAAntiJam-v0') or "
+            "another of its ids, without wrappers on actions or observations."
+        )
+    if observation_space != _receiver_from(origin["settings"]).observation_space:
+        raise ValueError(
+            "AntennaPolicy reads the environment's own observation, and a normaliser or another wrapper has changed "
+            "its space. Leave that wrapper out."
+        )
+    return origin["settings"]
+
+
+def _receiver_from(settings: dict[str, Any]) -> Receiver:
+    return Receiver(**{name: settings.get(name, usual) for name, usual in vars(Receiver()).items()})
+
+
+class AntennaPolicy(ActorCriticPolicy):
+    """`PPO(AntennaPolicy, gym.make("MAAntiJam-v0"))`. In each block it moves one antenna to a port, or stays.
+
+    It is `ma_agents.nn.AntennaEncoder` with a `PortHead` and a critic, and has no memory. It fits any of our
+    environments, whose settings it reads from the action space. `model.set_parameters` carries its weights from one to
+    another. It refuses observations that a normaliser has changed.
+
+    Args:
+        width: the encoder's. Give it and the keywords below in `policy_kwargs`.
+        pitch: the encoder's.
+        optimizer_class: as for any policy, and so is `optimizer_kwargs`.
+    """
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        lr_schedule: Callable[[float], float],
+        *,
+        width: int = 32,
+        pitch: float | None = None,
+        use_sde: bool = False,
+        optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
+        optimizer_kwargs: dict[str, Any] | None = None,
+        **others: Any,
+    ) -> None:
+        if use_sde or others:
+            raise ValueError(
+                f"AntennaPolicy has its own network and head, so it takes no {next(iter(others), 'use_sde')}. "
+                "Its policy_kwargs are width, pitch, optimizer_class and optimizer_kwargs."
+            )
+        if optimizer_kwargs is None:
+            # Not PPO's usual eps of 1e-5: once the critic's gradient is clipped, the actor's lies below that.
+            optimizer_kwargs = {"fused": True} if optimizer_class is torch.optim.Adam else {}
+        BasePolicy.__init__(
+            self,
+            observation_space,
+            action_space,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
+        self.use_sde, self._settings = False, _noted_settings(observation_space, action_space)
+        self.encoder = AntennaEncoder(_receiver_from(self._settings), width, pitch)
+        self.head = PortHead(width)
+        self.value_net = nn.Sequential(nn.Linear(2 * width, 64), nn.ReLU(), nn.Linear(64, 1))  # type: ignore[assignment]
+        self.optimizer = optimizer_class(self.parameters(), lr=lr_schedule(1), **optimizer_kwargs)  # type: ignore[call-arg]
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
+        own = {"lr_schedule": self._dummy_schedule, "width": self.encoder.width, "pitch": self.encoder.pitch}
+        return {name: getattr(self, name) for name in names} | own
+
+    def _read(self, observations: Any) -> tuple[_Relocation, Tensor]:
+        encoder = self.encoder
+        for name in _PLACES:
+            if self._settings.get(name) != getattr(encoder.receiver, name):
+                raise ValueError(
+                    f"reconfigure has changed {name}, for which AntennaPolicy laid out its moves. Make a new model for "
+                    "the new settings, and call its set_parameters(old.get_parameters())."
+                )
+        encoding, positions = encoder._read(observations)
+        moves = _Relocation(self.head(encoding), positions, encoder._view.grid, encoder.receiver.step_limit)
+        # The critic's errors are large and mostly noise, so they must not shape the actor's layers.
+        return moves, _VALUE_SCALE * self.value_net(encoding.summary.detach())
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        moves, values = self._read(obs)
+        choices = moves.choose(deterministic)
+        return moves.actions_of(choices), values, moves.log_chances_of(choices)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        moves, values = self._read(obs)
+        return values, moves.log_prob(actions), moves.entropy()
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        return self._read(obs)[0]
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self._read(obs)[1]
