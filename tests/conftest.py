@@ -1,6 +1,7 @@
 import gc
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # No deadline, since the first example of a test may wait for the compiler.
@@ -26,6 +27,14 @@ FIRST = (
     "tests/test_docs.py",
     "tests/train/",
 )
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(tmp_path_factory, monkeypatch):
+    """Each test has a cache of trials to itself, and leaves the user's alone."""
+    folder = tmp_path_factory.getbasetemp() / f"cache-{os.urandom(8).hex()}"
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: folder)
+    return folder
 
 
 def pytest_collection_modifyitems(items):

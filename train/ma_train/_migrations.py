@@ -32,7 +32,12 @@ def run_v1(stored: dict[str, Any], wanted: Mapping[str, Any], parts: Mapping[str
 def run_v1_default_agents(stored: Any, usual: list[str], learned: Sequence[str]) -> list[str]:
     """A run of the default agents goes on with those that it began with."""
     fewest = [name for name in usual if name in _FEWEST_DEFAULT_AGENTS]
-    return stored if stored in (fewest, [name for name in fewest if name not in learned]) else usual
+    earlier = (
+        fewest,
+        [name for name in fewest if name not in learned],
+        [name for name in usual if name != "ppo-antenna"],
+    )
+    return stored if stored in earlier else usual
 
 
 def chunk_v1(measures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -49,6 +49,7 @@ def test_the_command_scores_every_task_and_gives_no_overall_score_after_a_miss(t
 
 def test_scores_are_the_benchmarks_gains_over_the_oracles_and_a_run_resumes(tmp_path, monkeypatch):
     options = {
+        "cache": False,
         "envs": LADDER,
         "trials": 10,
         "workers": 1,

@@ -11,6 +11,7 @@ from typing import Any
 
 import ma_agents
 from ma_agents._adapters import sb3
+from ma_agents._adapters.callables import is_policy
 from ma_agents._learned.policy_file import as_name, locate
 from ma_gym import Receiver
 from ma_gym._model.config import is_one_rail_and_user
@@ -66,6 +67,19 @@ def _from_names(names: Sequence[Any]) -> Lineup:
     return lineup
 
 
+def wrapped(entry: Any, wrap: Any) -> Any:
+    """An agent, or each of its training seeds, acting through `wrap` if there is one."""
+    if wrap is None:
+        return entry
+    if not callable(wrap):
+        raise ValueError(
+            f"wrap must be a function that wraps an environment, such as a wrapper's class; not {wrap!r}."
+        )
+    return (
+        [Wrapped(each, wrap) for each in entry] if isinstance(entry, list | tuple) else Wrapped(entry, wrap)
+    )
+
+
 def is_ours(label: str, entry: Any) -> bool:
     """Whether a row is a built-in agent under its own name. A user's label may equal such a name."""
     return isinstance(entry, str) and entry == label and label in ma_agents.NAMES
@@ -75,10 +89,10 @@ def _checked(label: str, agent: Any) -> Any:
     if isinstance(agent, Wrapped):
         return Wrapped(_checked(label, agent.agent), agent.wrap)
     agent = as_name(agent, ma_agents.NAMES) if isinstance(agent, os.PathLike) else agent
-    if not isinstance(agent, str) and not hasattr(agent, "predict"):
+    if not isinstance(agent, str) and not is_policy(agent):
         raise ValueError(
-            f"The agent {label!r} must be a name, an object with a predict method, or a list of those for its "
-            "training seeds."
+            f"The agent {label!r} must be a name, an object with a predict method, a function or a torch module; or "
+            "a list of those for its training seeds."
         )
     if agent in (JAMMER_FREE, STILL):
         raise ValueError(f"{agent!r} is no agent. `ma-gym agents` lists them.")

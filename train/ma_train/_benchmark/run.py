@@ -42,6 +42,7 @@ from .lineup import (
     members_of,
     read_lineup,
     stored_files,
+    wrapped,
 )
 from .results import SUMMARY_FORMAT, SUMMARY_VERSION, Results, collect, write_results
 from .summary import CEILING, summarise_agent
@@ -129,7 +130,8 @@ def benchmark(
     """Score agents on the same channels and the same noise.
 
     Args:
-        agents: names for `ma_agents.make`, or a dict from labels to names or to objects with `predict`.
+        agents: names for `ma_agents.make`, or a dict from labels to names or to policies: objects with `predict`,
+            or functions and torch modules from a batch of observations to actions.
             A list under a label is one method's training seeds, and gives one row.
             By default, every built-in agent that can run.
         env: the environment's id or `EnvSpec`.
@@ -231,6 +233,7 @@ def evaluate(
 ) -> Results:
     """Score your own policy, or a list of its training seeds, as "policy". Takes `benchmark`'s keywords.
 
+    A policy is an object with `predict`, or a function or a torch module from a batch of observations to actions.
     A Stable-Baselines3 model acts through the wrappers that it was trained with. For any other policy, or
     to replace those, `wrap` puts wrappers around the batch or around one environment; it may return a `VecEnv`.
     Give the `env` and `settings` that the policy was trained with: the default is MAAntiJam-v0, whatever the
@@ -238,9 +241,6 @@ def evaluate(
     """
     if misplaced := [name for name in options if name in KEYWORDS]:
         raise TypeError(f"evaluate takes the environment's keywords as settings={{{misplaced[0]!r}: ...}}.")
-    if wrap is not None:
-        several = isinstance(policy, list | tuple)
-        policy = [Wrapped(each, wrap) for each in policy] if several else Wrapped(policy, wrap)
     if "policy" in (others := read_lineup(against) if against else {}):
         raise ValueError("The label 'policy' is your own policy's. Give the one in against another.")
-    return benchmark({"policy": policy} | others, **options)
+    return benchmark({"policy": wrapped(policy, wrap)} | others, **options)

@@ -94,6 +94,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="an agent's parameter; may be repeated",
     )
     suite.add_argument("--seed", type=int, metavar="S", help="default: 0")
+    suite.add_argument(
+        "--no-cache",
+        dest="cache",
+        action="store_false",
+        help="neither read nor keep the oracle's cached trials",
+    )
     _add_scale(suite, "on each task (default: 500)")
 
     for name, summary, trials_help in (
@@ -120,7 +126,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--steps",
         type=_count,
         metavar="N",
-        help=f"default: the algorithm's own. The last four take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}. "
+        help=f"default: the algorithm's own. The last five take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}. "
         "With more than the run in --out had, it goes on from there",
     )
     train.add_argument(

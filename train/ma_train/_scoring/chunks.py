@@ -3,24 +3,24 @@
 A chunk's trials and size follow from its study alone, so results don't depend on who computes them.
 """
 
-import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._kernels.settings import bytes_per_row
-from ma_gym._support.files import read_arrays, write_arrays
 from ma_gym._support.warnings import warn
 from ma_train._migrations import chunk_v1, chunk_v1_lacks_own_weights
 from ma_train._progress import progress_bar
 
+from .cache import TrialCache
+from .chunk_files import load_chunk, save_chunk
 from .environments import make_envs
 from .recording import Measures
 from .study import Study
 from .trials import join, run_trials
 from .workers import Chunk, Resources, alike, compute
 
-_CHUNK_VERSION = 1
 _CHUNK_BYTES = 2**22  # of environment state; an agent's memory is some tens of times that
 
 
@@ -30,15 +30,6 @@ def _chunks_of(index: int, study: Study) -> list[Chunk]:
         min(size, _CHUNK_BYTES // bytes_per_row(config_of(make_envs(study.env, 1, study.settings)))), 1
     )
     return [Chunk(index, first, min(first + size, study.trials)) for first in range(0, study.trials, size)]
-
-
-def _load(path: Path) -> Measures | None:
-    """None for a chunk that is missing or damaged, which is then computed again."""
-    with contextlib.suppress(FileNotFoundError, ValueError):
-        measures = read_arrays(path)
-        if measures.pop("format_version", None) == _CHUNK_VERSION:
-            return measures
-    return None
 
 
 def _completed(measures: Measures | None, folder: Path | None) -> Measures:
@@ -69,8 +60,9 @@ def run_studies(
     folder: Path | None,
     resources: Resources,
     guard: Callable[[], None] = lambda: None,
+    cache: TrialCache | None = None,
 ) -> Iterator[Measures]:
-    """Compute what `folder` doesn't hold yet. Then yield each study's measures, one study at a time.
+    """Compute what neither `folder` nor `cache` holds yet. Then yield each study's measures, one study at a time.
 
     `guard` is called before a new chunk is taken, and may raise.
     """
@@ -83,7 +75,7 @@ def run_studies(
 
     missing, unchecked = [], {index for index, study in enumerate(studies) if study.runs_users_code}
     for chunk in (chunk for plan in plans for chunk in plan):
-        if folder is None or (stored := _load(path_of(chunk))) is None:
+        if folder is None or (stored := load_chunk(path_of(chunk))) is None:
             missing.append(chunk)
             continue
         if chunk.study in unchecked:
@@ -95,12 +87,22 @@ def run_studies(
     with progress_bar(resources.progress) as bar:
         total = sum(map(len, plans))
         task = bar.add_task("Trials", total=total, completed=total - len(missing))
-        for chunk, measures in compute(studies, missing, resources):
+        cached: dict[Chunk, Measures] = {}
+        if cache:
+            for index, chunks in itertools.groupby(missing, lambda chunk: chunk.study):
+                cached |= cache.take(studies[index], list(chunks))
+        fresh = compute(studies, [chunk for chunk in missing if chunk not in cached], resources)
+        for chunk, measures in itertools.chain(cached.items(), fresh):
             guard()
+            # A cluster's processors may round otherwise than this one.
+            if cache and chunk not in cached and resources.scheduler is None:
+                cache.keep(studies[chunk.study], chunk, measures)
             if folder is None or chunk in unsaved:
                 unsaved[chunk] = measures | unsaved.get(chunk, {})
             else:
-                write_arrays(path_of(chunk), {"format_version": _CHUNK_VERSION, **measures})
+                save_chunk(path_of(chunk), measures)
             bar.advance(task)
     for plan in plans:
-        yield join([_completed(unsaved.pop(chunk, None) or _load(path_of(chunk)), folder) for chunk in plan])
+        yield join(
+            [_completed(unsaved.pop(chunk, None) or load_chunk(path_of(chunk)), folder) for chunk in plan]
+        )

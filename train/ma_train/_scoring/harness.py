@@ -9,6 +9,7 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 
 import ma_agents
 from ma_agents._adapters import sb3
+from ma_agents._adapters.callables import as_policy
 from ma_agents._adapters.wrapping import (
     Wrap,
     Wrapping,
@@ -103,8 +104,8 @@ def _check_object(agent: Any, receiver: Receiver) -> None:
 def _agent_for(given: Any, study: Study, envs: Any) -> tuple[Any, Any]:
     """The agent, and the same if it is a model of Stable-Baselines3 that has yet to be fitted to its wrappers."""
     if not isinstance(given, str):
-        _check_object(given, config_of(envs).receiver)
-        return given, sb3.as_trained(given)
+        _check_object(agent := as_policy(given), config_of(envs).receiver)
+        return agent, sb3.as_trained(given)
     if given in (JAMMER_FREE, STILL):
         return _Still(envs.action_space.shape), None
     if given.startswith(sb3.PREFIX):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import ma_agents
+from ma_agents._adapters.callables import title_of
 from ma_train._folders import plain
 
 from .environments import Env, find_spec, is_plain
@@ -29,7 +30,7 @@ class Study:
 
     env: Env
     settings: dict[str, Any]
-    agent: Any  # a name for `ma_agents.make`, an object with `predict`, or either `Wrapped`
+    agent: Any  # a name for `ma_agents.make`, a policy in memory, or either `Wrapped`
     parameters: dict[str, Any]
     trials: int
     seed: int = 0
@@ -47,7 +48,7 @@ class Study:
     def name(self) -> str:
         """For messages."""
         agent = self.agent.agent if isinstance(self.agent, Wrapped) else self.agent
-        return agent if isinstance(agent, str) else f"The {type(agent).__name__}"
+        return agent if isinstance(agent, str) else title_of(agent)
 
     @property
     def runs_users_code(self) -> bool:

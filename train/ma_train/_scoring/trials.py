@@ -11,6 +11,7 @@ import numpy as np
 
 import ma_agents
 import ma_gym
+from ma_agents._adapters.callables import Stateless
 from ma_agents._adapters.wrapping import is_vec_env
 from ma_agents.solvers import Surrogate
 from ma_gym._episodes.wrapped import config_of
@@ -29,13 +30,13 @@ Clock = Callable[[], float]
 _MOST_IDLE_STEPS = 1000
 
 
-def _checked(result: Any, agent: Any, envs: Any) -> tuple[np.ndarray, Any]:
+def _checked(result: Any, name: str, agent: Any, envs: Any) -> tuple[np.ndarray, Any]:
     shape = (envs.num_envs, *envs.action_space.shape) if is_vec_env(envs) else envs.action_space.shape
     if not isinstance(result, tuple) or len(result) != 2 or (shape and np.shape(result[0]) != shape):
-        raise ValueError(
-            f"{agent} got a batch of {envs.num_envs} observations. Its predict must return "
-            f"(actions, state), with actions of shape {shape}."
-        )
+        rule = f"Its predict must return (actions, state), with actions of shape {shape}."
+        if isinstance(agent, Stateless):
+            rule = f"It must return actions of shape {shape}, not {result[0].shape}."
+        raise ValueError(f"{name} got a batch of {envs.num_envs} observations. {rule}")
     return result
 
 
@@ -104,7 +105,7 @@ def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
         began = clock()
         result = agent.predict(given, state, starts, deterministic=True)
         seconds += clock() - began
-        actions, state = _checked(result, study.agent, envs)
+        actions, state = _checked(result, study.name, agent, envs)
         observations, *_, info = envs.step(actions)
         steps += 1
     measures = log.measures()

@@ -1,22 +1,23 @@
 """Runs the suite on the benchmark's chunks."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import ma_agents
-from ma_gym._support.checks import whole_number
+from ma_gym._support.checks import one_of, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
-from ma_train._benchmark.lineup import Lineup, members_of, stored_files
+from ma_train._benchmark.lineup import Lineup, as_when_stored, members_of, stored_files
 from ma_train._benchmark.run import claim_for, gather_seeds, guard_of, read_parameters, scored_through
 from ma_train._benchmark.summary import CEILING
 from ma_train._folders import plain, read_json, versions
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
 from ma_train._reports.tables import as_html, as_text
+from ma_train._scoring.cache import TrialCache
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.seeds import MAX_TRIALS, check_seed
@@ -35,6 +36,7 @@ from .tasks import (
     parameters_on,
     read_entries,
     read_tasks,
+    read_wraps,
 )
 
 _FORMAT, _VERSION = "ma-antijam-gym suite", 1
@@ -100,7 +102,7 @@ def _yardstick(task: str, gains: np.ndarray) -> np.ndarray:
 
 
 def suite(
-    agents: Sequence[PathLike] | Mapping[str, Any] | None = None,
+    agents: Any = None,
     *,
     tasks: str | None = None,
     envs: Sequence[str] | None = None,
@@ -111,22 +113,29 @@ def suite(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    wrap: Callable[[Any], Any] | Mapping[str, Callable[[Any], Any]] | None = None,
+    cache: bool = True,
 ) -> SuiteResults:
     """Score agents on every task that they fit: 0 for the ULA, and 1 for the oracle.
 
     Args:
-        agents: as for `benchmark`. For a policy for each task, write "{env}" for the id in a path, or give a dict
-            by id under the label. By default, every built-in agent that fits a task.
+        agents: as for `benchmark`, or one policy as for `evaluate`. For a policy for each task, write "{env}" for the
+            id in a path, or give a dict by id under the label. By default, every built-in agent that fits a task.
         tasks: the set of tasks: "rail", the default, "plane" or "all".
         envs: some of the suite's ids, in place of a set. The overall score then covers those alone.
-        trials: on each task. The other keywords are `benchmark`'s.
+        trials: on each task.
+        wrap: as for `evaluate`. It serves every agent that is not built in; a dict gives each label its own.
+        cache: whether to keep the oracle's trials in the user's cache folder, and take them from there.
+
+    The other keywords are `benchmark`'s.
     """
     trials, seed, ids = (
         whole_number("trials", trials, 1, MAX_TRIALS),
         check_seed(seed),
         read_tasks(tasks, envs),
     )
-    entries = read_entries(default_entries(ids) if agents is None else agents)
+    entries = read_entries(as_when_stored(default_entries(ids), out) if agents is None else agents)
+    wraps, cache = read_wraps(wrap, entries), one_of("cache", cache, (False, True))
     with each_once() as caveats:
         resources = Resources(workers, scheduler, progress)
         flat = {
@@ -141,7 +150,8 @@ def suite(
                 "The oracle is the suite's yardstick, so it keeps its defaults. Leave out its parameters."
             )
         entrants = {
-            label: enter(label, entry, ids, by_label.get(label, {})) for label, entry in entries.items()
+            label: enter(label, entry, ids, by_label.get(label, {}), wraps.get(label))
+            for label, entry in entries.items()
         }
         lineups: dict[str, Lineup] = {
             task: {CEILING: CEILING}
@@ -169,7 +179,10 @@ def suite(
                 },
             )
         guard = guard_of([path for study in studies for path in stored_files(study.agent, study.parameters)])
-        measures, gains = run_studies(studies, folder, resources, guard), Gains()
+        measures, gains = (
+            run_studies(studies, folder, resources, guard, TrialCache(CEILING) if cache else None),
+            Gains(),
+        )
         for task, lineup in lineups.items():
             results = gather_seeds(
                 lineup, [next(measures) for entry in lineup.values() for _ in members_of(entry)]

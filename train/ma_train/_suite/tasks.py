@@ -6,12 +6,21 @@ from typing import Any, NamedTuple
 
 import ma_agents
 from ma_agents._adapters import sb3
+from ma_agents._adapters.callables import is_policy
 from ma_gym import Config
 from ma_gym._support.checks import check_names, one_of
-from ma_train._benchmark.lineup import Lineup, default_agents, digest, members_of, read_lineup, stored_files
+from ma_train._benchmark.lineup import (
+    Lineup,
+    default_agents,
+    digest,
+    members_of,
+    read_lineup,
+    stored_files,
+    wrapped,
+)
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.harness import set_up
-from ma_train._scoring.study import Study
+from ma_train._scoring.study import Study, Wrapped
 from ma_train._scoring.trials import run_trials
 
 # A released set keeps its tasks, so that scores stay comparable.
@@ -38,9 +47,10 @@ class Entrant(NamedTuple):
 
 def identities(entry: Any) -> list[Hashable]:
     """What tells a row's policies apart, however each is spelled: its weights, or else its name or the object."""
+    agents = (each.agent if isinstance(each, Wrapped) else each for each in members_of(entry))
     return [
         digest(*stored_files(agent, {})[:1]) or agent if isinstance(agent, str) else id(agent)
-        for agent in members_of(entry)
+        for agent in agents
     ]
 
 
@@ -92,13 +102,36 @@ def default_entries(tasks: list[str]) -> list[str]:
 
 
 def read_entries(agents: Any) -> dict[str, Any]:
-    """As `read_lineup`, where an entry may also be a dict by id."""
+    """As `read_lineup`, where an entry may also be a dict by id. A lone policy, or a list of them, is "policy"."""
+    if is_policy(agents) or (isinstance(agents, list | tuple) and agents and all(map(is_policy, agents))):
+        agents = {"policy": agents}
     if not isinstance(agents, Mapping) or not agents:
         return read_lineup(agents)
     return {
         label: entry if isinstance(entry, Mapping) and entry else read_lineup({label: entry})[label]
         for label, entry in agents.items()
     }
+
+
+def read_wraps(wrap: Any, entries: dict[str, Any]) -> dict[str, Any]:
+    """By label. One function serves every agent but the built-in ones, which read the bare environment."""
+    if isinstance(wrap, Mapping):
+        check_names(wrap, entries, "label in wrap")
+    own = [label for label, entry in entries.items() if not _names_built_in(entry)]
+    wraps = dict(wrap) if isinstance(wrap, Mapping) else dict.fromkeys(own or entries, wrap)
+    if built_in := [label for label, each in wraps.items() if each is not None and label not in own]:
+        raise ValueError(
+            f"wrap is for your own policies, and {built_in[0]} is built in: it reads and acts on the bare environment. "
+            "Leave wrap out for it."
+        )
+    return wraps
+
+
+def _names_built_in(entry: Any) -> bool:
+    agents = entry.values() if isinstance(entry, Mapping) else [entry]
+    return all(
+        isinstance(agent, str) and agent in ma_agents.NAMES for each in agents for agent in members_of(each)
+    )
 
 
 def parameters_on(task: str, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -117,7 +150,7 @@ def _try(entry: Any, task: str, parameters: dict[str, Any]) -> None:
             run_trials(study, 0, study.trials)
 
 
-def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any]) -> Entrant:
+def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any], wrap: Any) -> Entrant:
     """A policy that was given for a task must run there. An agent for all tasks misses those that it fails on."""
     own = _for_each_task(label, entry)
     entrant, failures = Entrant({}, {}), []
@@ -126,7 +159,7 @@ def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any]) 
             entrant.missed[task] = "it has no policy for this id."
             continue
         try:
-            _try(agent := entry if own is None else own[task], task, parameters)
+            _try(agent := wrapped(entry if own is None else own[task], wrap), task, parameters)
             entrant.agents[task] = agent
         except (ValueError, TypeError, LookupError, RuntimeError, AssertionError) as error:
             if own is not None:
