@@ -15,7 +15,7 @@ import reference
 ROOT = Path(__file__).parents[1]
 ENV = ma_gym.ENV_IDS[0]
 PLANAR, UPLINK, UNJAMMED = "MAAntiJamPlanar-v0", "MAAntiJamUplink-v0", "MAUplink-v0"
-ANY_ARRAY = ["graph", "ppo-plan"]
+ANY_ARRAY = ["graph", "ppo-plan", "ppo-antenna"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 
 

@@ -22,6 +22,7 @@ from ma_gym._support.user_code import importing_from_here
 from ma_gym._support.warnings import warn
 
 from ._adapters import sb3
+from ._adapters.callables import as_policy
 from ._adapters.wrapping import active_wrappers, is_vec_env
 from ._agent import Policy
 from ._baselines.black_box import CMAES, RandomSearch
@@ -71,6 +72,7 @@ _LEARNED = {
     "ppo-imitation": "a clone of parametric, trained further by PPO",
     "graph": "a recurrent network shared among antennas, trained through the true SINR's gradient",
     "ppo-plan": "PPO on closed-form features, editing a plan for every antenna",
+    "ppo-antenna": "PPO with a network shared among antennas and ports, and no model of the jammers",
 }
 LEARNED = tuple(_LEARNED)
 ORACLES = tuple(_ORACLES)
@@ -81,6 +83,7 @@ FAMILIES = {
         "Oracles, which see the jammers": ORACLES,
         "Experts, which fit a model of the jammers": ("parametric", "field"),
         "Learned, on hand-made features": ("sac", "ppo", "ppo-imitation", "graph", "ppo-plan"),
+        "Learned, with no model of the jammers": ("ppo-antenna",),
         "Learned, from the observation alone": ("ppo-raw",),
         "Searches by measurement": ("random-search", "cma-es"),
         "Optimisers of the paper's surrogate": (
@@ -142,7 +145,8 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
 
     Args:
         name: one of `NAMES`, a training run's folder, a policy file, "sb3:PATH" or "module:factory". A
-            factory is called with the `Receiver` and the parameters. "sb3:" unpickles the model that it names.
+            factory is called with the `Receiver` and the parameters, and returns an object with `predict`, a function
+            or a torch module. "sb3:" unpickles the model that it names.
         env: a single or vector environment, or a `Receiver`. Only an oracle keeps hold of it.
         parameters: the agent's own; docs/agents.md lists them.
     """
@@ -173,5 +177,5 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
         inspect.signature(factory).bind(receiver, **parameters)
     except TypeError as error:
         raise ValueError(f"{name} must be callable with a Receiver and its parameters: {error}.") from error
-    check_policy(agent := factory(receiver, **parameters), f"What {name} returns")
+    check_policy(agent := as_policy(factory(receiver, **parameters)), f"What {name} returns")
     return agent

@@ -44,11 +44,11 @@ CHOICES = {
 @settings(max_examples=14)
 @given(st.fixed_dictionaries({key: st.sampled_from(each) for key, each in CHOICES.items()}))
 def test_every_agent_is_sound_at_any_valid_settings(keywords):
-    for name in CLASSICAL:
+    for name in *CLASSICAL, "ppo-antenna":
         assert_sound(name, gym.make(ENV, n_blocks=5, **keywords))
 
 
-@pytest.mark.parametrize("name", sorted(set(CLASSICAL) - set(ma_agents.ORACLES)))
+@pytest.mark.parametrize("name", sorted({*CLASSICAL, "ppo-antenna"} - set(ma_agents.ORACLES)))
 def test_a_row_acts_alike_in_any_batch_and_for_any_jammers(name):
     blocks, _ = play(name, 3, UPLINK, n_blocks=3)
     agent, state = ma_agents.make(name, gym.make(UPLINK, n_blocks=3, n_jammers=0)), None
@@ -59,7 +59,7 @@ def test_a_row_acts_alike_in_any_batch_and_for_any_jammers(name):
 
 def test_an_agent_that_does_not_fit_says_so():
     for name, (env_id, keywords) in itertools.product(
-        ma_agents.LEARNED, [(PLANAR, {}), (ENV, {"n_users": 2})]
+        set(ma_agents.LEARNED) - {"ppo-antenna"}, [(PLANAR, {}), (ENV, {"n_users": 2})]
     ):
         with pytest.raises(
             ValueError, match=rf"{name} .* can't act (on a plane|with .*(aperture_y|n_users))"

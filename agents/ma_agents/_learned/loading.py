@@ -12,6 +12,7 @@ from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._support.warnings import warn
 
 from .agent import Learned, OnePass
+from .antenna.agent import AntennaAgent
 from .graph import GraphAgent
 from .layers import Weights
 from .plan.agent import Planner, PlanNetwork
@@ -23,7 +24,9 @@ def new_agent(receiver: Receiver, design: dict[str, Any], arrays: Mapping[str, n
     if design["moves"] == "plan":
         agent: Learned = Planner(receiver, design["edits"], PlanNetwork(weights, design["width"]))
     else:
-        agent = (GraphAgent if design["moves"] == "graph" else OnePass)(receiver, design, weights)
+        agent = {"graph": GraphAgent, "antenna": AntennaAgent}.get(design["moves"], OnePass)(
+            receiver, design, weights
+        )
     weights.check_all_taken()
     return agent
 

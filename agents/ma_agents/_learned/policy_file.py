@@ -79,9 +79,9 @@ def policy_record(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def check_geometry(name: str, record: dict[str, Any], receiver: Receiver) -> None:
-    if record["design"]["moves"] != "plain":
-        require_one_rail_and_user(name, receiver, "Choose parametric, or train ppo-mlp.")
-    if record["design"]["moves"] in ("plan", "graph"):
+    if record["design"]["moves"] not in ("plain", "antenna"):
+        require_one_rail_and_user(name, receiver, "Choose ppo-antenna or parametric.")
+    if record["design"]["moves"] in ("plan", "graph", "antenna"):
         return  # they fit any array
     keys = ["n_antennas", "aperture", "aperture_y", "min_spacing", "n_users"]
     keys += ["n_paths", "observation"] * (record["design"]["moves"] == "plain")

@@ -14,10 +14,10 @@ from ma_agents.wrappers import Features
 from support import ENV, ROOT, python
 
 REPLAY = """
-import sys
+import glob, sys
 sys.modules["torch"] = None  # as if it were not installed
 import numpy as np, ma_agents, ma_gym
-golden = {**np.load("tests/golden/policies.npz"), **np.load("tests/golden/policies-any-array.npz")}
+golden = {key: value for path in glob.glob("tests/golden/policies*.npz") for key, value in np.load(path).items()}
 for name in ma_agents.LEARNED:
     agent, state = ma_agents.make(name, ma_gym.Receiver()), None
     for observations, expected in zip(golden[name + " observations"], golden[name + " actions"]):

@@ -7,8 +7,10 @@ import pytest
 
 import ma_agents
 import ma_train
+from ma_gym import Config
 from ma_train._cli import main
 from ma_train._learning import stages
+from ma_train._learning.any_array.worlds import draw_wider_world
 from ma_train._learning.learner import _EachStep
 from ma_train._learning.recipes import load_recipe
 from ma_train._learning.standard import standard_learner
@@ -31,6 +33,20 @@ def test_ppo_improves_and_its_run_can_be_scored(tmp_path):
     assert results.summary["agents"][str(run)]["vs_ptrso_db"]["mean"] > 0
 
 
+def test_ppo_antenna_learns_on_a_plane_with_two_users(tmp_path):
+    settings = SMALL | {"aperture": 1.5, "aperture_y": 1.0, "n_users": 2}
+    changes = TINY | {"n_envs": 32, "n_steps": 7}  # so that rollouts end within episodes
+    run = ma_train.train("ppo-antenna", tmp_path, steps=6000, settings=settings, hyperparameters=changes)
+    assert curve(run)[-1, 2] > max(curve(run)[0, 2], 1.5)
+
+
+def test_every_world_that_ppo_antenna_may_train_in_is_valid():
+    generator = np.random.default_rng(0)
+    worlds = [Config(**draw_wider_world(generator)) for _ in range(500)]
+    kinds = {(world.aperture_y is None, world.n_users == 1, world.max_step is None) for world in worlds}
+    assert len(kinds) == 8
+
+
 @pytest.mark.parametrize("expert", ["parametric", "oracle-local"])
 def test_a_clone_gains_before_any_reinforcement(tmp_path, expert):
     changes = TINY | {"dagger_rounds": 2, "dagger_episodes": 200}
@@ -41,7 +57,9 @@ def test_a_clone_gains_before_any_reinforcement(tmp_path, expert):
     assert ma_agents.policy_record(run / "clone.npz")["expert"] == expert
 
 
-@pytest.mark.parametrize("algorithm", ["sac", "ppo-raw", "ppo-plan", "graph", "ppo-lstm", "td3-mlp"])
+@pytest.mark.parametrize(
+    "algorithm", ["sac", "ppo-raw", "ppo-plan", "ppo-antenna", "graph", "ppo-lstm", "td3-mlp"]
+)
 def test_a_stopped_run_resumes_from_its_checkpoint(tmp_path, monkeypatch, algorithm):
     options, save = {"steps": 960, "settings": SMALL, "hyperparameters": TINY}, stages._Run.save
 

@@ -7,6 +7,10 @@ import torch
 
 import ma_gym
 from ma_agents._learned import graph
+from ma_agents._learned.antenna.agent import AntennaNetwork
+from ma_agents._learned.antenna.inputs import Inputs
+from ma_agents._learned.antenna.memory import SIZES, RememberingView
+from ma_agents._learned.antenna.modules import PortHead, SharedLayers
 from ma_agents._learned.layers import Weights
 from ma_agents._learned.loading import new_agent
 from ma_agents._learned.networks import network_of
@@ -14,7 +18,8 @@ from ma_agents._learned.plan import agent as plan
 from ma_agents._learned.plan.view import PlanView, Turn
 from ma_agents._learned.policy_file import locate, read_policy
 from ma_agents._learned.views import make_view
-from ma_train._learning import gradients, models, networks, planning
+from ma_train._learning import models, networks
+from ma_train._learning.any_array import gradients, planning
 from ma_train._learning.recipes import STANDARD, load_recipe
 from ma_train._learning.standard import standard_learner
 from support import ENV, play
@@ -68,6 +73,22 @@ def test_ppo_plan_equals_torch():
             logits, twin(torch.from_numpy(np.hstack([offer.context, offer.features.reshape(5, -1)])))
         )
         turn.choose(logits.argmax(axis=1))
+
+
+def test_ppo_antenna_equals_torch():
+    def new_twin(design):
+        return torch.nn.ModuleDict(
+            {"encoder": SharedLayers(SIZES, design["width"]), "head": PortHead(design["width"])}
+        )
+
+    design, weights, twin, blocks = shipped("ppo-antenna", new_twin)
+    network, view = AntennaNetwork(weights, design["width"]), RememberingView(RECEIVER)
+    memory = view.new_memory(5)
+    for block, (_, seen) in enumerate(blocks):
+        inputs = view.inputs(seen, np.full(5, block), memory)
+        assert_close(
+            network(inputs), twin["head"](twin["encoder"].encode(Inputs(*map(torch.from_numpy, inputs))))
+        )
 
 
 @pytest.mark.parametrize("algorithm", STANDARD)

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecMonitor
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
+from ma_agents._learned.antenna.modules import draw_choices
 from ma_agents._learned.networks import N_SUMMARY
 from ma_agents.wrappers import VectorFeatures
 from ma_gym._episodes.wrapped import config_of, receiver_of
@@ -64,8 +65,7 @@ class _Choice(CategoricalDistribution):
         return -(torch.softmax(self._log_chances, dim=1) * self._log_chances).sum(dim=1)
 
     def sample(self) -> Tensor:
-        bounds = torch.softmax(self._log_chances, dim=1).cumsum(dim=1)
-        return torch.searchsorted(bounds, (1 - torch.rand(len(bounds), 1)) * bounds[:, -1:])[:, 0]
+        return draw_choices(self._log_chances)
 
     def mode(self) -> Tensor:
         return self._log_chances.argmax(dim=1)

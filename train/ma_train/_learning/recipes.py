@@ -28,7 +28,7 @@ class Recipe:
         MISSING,
         "What the policy sees and does. Only ppo, ppo-raw and ppo-imitation have a choice, among the first three.",
         one_of,
-        ("reseat", "shift", "plain", "plan", "graph"),
+        ("reseat", "shift", "plain", "plan", "graph", "antenna"),
     )
     width: int = keyword(MISSING, "The network's units in a layer.", whole_number, 1, 4096)
     learning_rate: float = keyword(MISSING, "It falls stage by stage to a tenth of this.", *_SHARE)
@@ -51,7 +51,7 @@ class Recipe:
     action_noise: float = keyword(0.3, "TD3 and graph: the deviation of their exploration.", *_SHARE)
     edits: int = keyword(5, "ppo-plan: edits of its draft in a block.", whole_number, 1, 1000)
     variety: float = keyword(
-        0.0, "ppo-plan and graph: the share of episodes in worlds drawn at random.", *_SHARE
+        0.0, "ppo-antenna, ppo-plan and graph: the share of episodes in worlds drawn at random.", *_SHARE
     )
     dagger_rounds: int = keyword(0, "ppo-imitation: rounds of cloning.", whole_number, 0, 1000)
     dagger_episodes: int = keyword(256, "ppo-imitation: episodes in a round.", *_COUNT)
@@ -69,7 +69,10 @@ class Recipe:
 
 
 STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")
-BUDGETS, USUAL_BUDGET = {"MAAntiJamEasy-v0": 1_000_000}, 1_500_000  # of their steps, for each task
+BUDGETS, USUAL_BUDGET = (
+    {"MAAntiJamEasy-v0": 1_000_000},
+    1_500_000,
+)  # the scoreboard's, where a settings file has no steps
 RANDOM_BLOCKS = 20  # with which SAC and TD3 begin their replay buffers
 ALGORITHMS = (*LEARNED, *STANDARD)
 RECIPE_KEYS = tuple(field.name for field in dataclasses.fields(Recipe))
@@ -91,6 +94,7 @@ _OWN_KEYS = {
     ),
     "sac": (*_OFF_POLICY, "ent_coef"),
     "ppo-plan": (*_PPO, "edits", "variety"),
+    "ppo-antenna": (*_PPO, "variety"),
     "graph": ("n_steps", "action_noise", "variety"),
     "ppo-mlp": (*_PPO, *_SHAPE, "log_std_init"),
     "ppo-lstm": (*_PPO, *_SHAPE, "log_std_init"),
@@ -102,6 +106,7 @@ _UNUSED_BY_MOVES = {
     "plain": ("omit",),
     "plan": ("wavelengths", "omit"),
     "graph": ("omit",),
+    "antenna": ("wavelengths", "omit"),
 }
 
 
@@ -129,8 +134,7 @@ def load_recipe(
     check_names([algorithm], ALGORITHMS, "algorithm")
     check_names(changes, RECIPE_KEYS, "training setting")
     values = tomllib.loads((Path(__file__).parents[1] / "settings" / f"{algorithm}.toml").read_text("utf-8"))
-    if algorithm in STANDARD:
-        values["steps"] = BUDGETS.get(env_id, USUAL_BUDGET)
+    values.setdefault("steps", BUDGETS.get(env_id, USUAL_BUDGET))
     local = values.pop("local_moves", {})
     if receiver.step_limit < receiver.free_travel or expert in (
         "ptrso",
@@ -150,8 +154,10 @@ def load_recipe(
         raise ValueError(
             f"{algorithm} trains with moves={' or '.join(map(repr, moves))} only, not {recipe.moves!r}."
         )
-    if recipe.moves != "plain":
-        require_one_rail_and_user(algorithm, receiver, f"Train one of {', '.join(STANDARD)} or ppo-raw.")
+    if recipe.moves not in ("plain", "antenna"):
+        require_one_rail_and_user(
+            algorithm, receiver, f"Train ppo-antenna, {', '.join(STANDARD)} or ppo-raw."
+        )
     if ignored := [name for name in changes if name in _unused(algorithm, recipe)]:
         warn(f"{algorithm} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
     _check_sizes(algorithm, recipe)

@@ -40,20 +40,23 @@ from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
 
-from .gradients import GradientLearner
+from .any_array.antenna import AntennaLearner
+from .any_array.gradients import GradientLearner
+from .any_array.planning import plan_learner
+from .any_array.worlds import Worlds, draw_wider_world
 from .imitation import clone
 from .learner import Learner, without_subnormals
 from .models import feature_learner
-from .planning import plan_learner
 from .recipes import STANDARD, Recipe, load_recipe
 from .standard import standard_learner
-from .worlds import Worlds
 
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "ma-antijam-gym checkpoint", 1
 _CURVE = ("steps", "seconds", "final_gain_db", "final_gain_ci95", "mean_gain_db", "trials")
 
 
 def _new_learner(algorithm: str, recipe: Recipe, env: Env, settings: dict[str, Any], seed: int) -> Learner:
+    if algorithm == "ppo-antenna":
+        return AntennaLearner(recipe, Worlds(env, settings, recipe.variety, draw_wider_world), seed)
     if algorithm in ("ppo-plan", "graph"):
         new = plan_learner if algorithm == "ppo-plan" else GradientLearner
         return new(recipe, Worlds(env, settings, recipe.variety), seed)

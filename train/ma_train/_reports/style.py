@@ -40,6 +40,7 @@ _LOOKS = {
     "ppo-imitation": ("#253494", "h"),
     "graph": ("#b35806", "H"),
     "ppo-plan": ("#e7298a", "8"),
+    "ppo-antenna": ("#6a3d9a", "X"),
     "oracle-local": ("#555555", "."),
     "oracle": ("#000000", "*"),
 }

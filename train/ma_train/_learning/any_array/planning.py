@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box, Discrete
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
 import ma_gym
@@ -14,11 +13,11 @@ from ma_agents._learned.plan.agent import SHARPNESS
 from ma_agents._learned.plan.options import BEST, FALLBACK, N_FEATURES, N_KINDS, N_OPTIONS, OVER_DRAFT
 from ma_agents._learned.plan.view import N_CONTEXT, PlanView, Turn
 from ma_gym._episodes.wrapped import receiver_of
+from ma_train._learning.learner import SB3Learner
+from ma_train._learning.models import ActorCritic, PPOPolicy
+from ma_train._learning.recipes import Recipe
 
-from .learner import SB3Learner
-from .models import ActorCritic, PPOPolicy
-from .recipes import Recipe
-from .worlds import Worlds
+from .worlds import TrainingBatch, Worlds
 
 _ROWS_A_WORLD = 32
 
@@ -91,7 +90,7 @@ class _Episodes:
         return rise - (1 - self._gamma) * fares
 
 
-class _Choices(VecEnv):
+class _Choices(TrainingBatch):
     """Batches side by side, each in a world of its own for each round of episodes."""
 
     def __init__(self, worlds: Worlds, recipe: Recipe) -> None:
@@ -99,7 +98,6 @@ class _Choices(VecEnv):
         self._rows = np.array_split(np.arange(recipe.n_envs), -(-recipe.n_envs // _ROWS_A_WORLD))
         inputs = Box(-np.inf, np.inf, (N_CONTEXT + N_OPTIONS * N_FEATURES,), np.float32)
         super().__init__(recipe.n_envs, inputs, Discrete(N_OPTIONS))
-        self._infos: list[dict[str, Any]] = [{} for _ in range(recipe.n_envs)]
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         self._worlds.seed(seed or 0)
@@ -114,9 +112,6 @@ class _Choices(VecEnv):
         self._batches = [_Episodes(*self._worlds.start(len(rows)), self._recipe) for rows in self._rows]
         return self._observe()
 
-    def step_async(self, actions: np.ndarray) -> None:
-        self._choices = actions
-
     def step_wait(self) -> Any:
         rewards = [
             batch.choose(self._choices[rows]) for batch, rows in zip(self._batches, self._rows, strict=True)
@@ -124,23 +119,6 @@ class _Choices(VecEnv):
         over = self._batches[0].over
         inputs = self.reset() if over else self._observe()
         return inputs, np.concatenate(rewards).astype(np.float32), np.full(self.num_envs, over), self._infos
-
-    def close(self) -> None:
-        pass
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [None for _ in self._get_indices(indices)]  # it asks for render_mode
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise NotImplementedError
-
-    def env_method(
-        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
-    ) -> list[Any]:
-        raise NotImplementedError
-
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
 
 
 def plan_learner(recipe: Recipe, worlds: Worlds, seed: int) -> SB3Learner:

@@ -12,9 +12,9 @@ import ma_gym
 from ma_agents._learned.graph import N_EDGE_INPUTS, N_NODE_INPUTS, GraphView
 from ma_gym import differentiable
 from ma_gym._episodes.wrapped import receiver_of
+from ma_train._learning.learner import Learner
+from ma_train._learning.recipes import Recipe
 
-from .learner import Learner
-from .recipes import Recipe
 from .worlds import Worlds
 
 
