@@ -1,10 +1,15 @@
+import runpy
+import sys
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 import torch
 
 import ma_gym
 import model_checks
+from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -41,3 +46,20 @@ def test_single_precision_gets_a_warning_and_two_libraries_an_error():
         assert channels.sinr_db(jnp.asarray(info["positions"])) == pytest.approx(info["sinr_db"], abs=0.01)
     with pytest.raises(ValueError, match="mix torch and JAX"):
         ma_gym.beamforming.steering_vectors(jnp.ones(2), torch.ones(2))
+
+
+def test_the_example_steps_the_batch_inside_a_scan_and_learns(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["scan_in_jax.py", "300000"])
+    with jax.enable_x64(False):
+        example = runpy.run_path(str(ROOT / "examples/scan_in_jax.py"))
+        envs, layers = example["envs"], example["new_layers"](jax.random.key(1))
+        envs.reset(seed=3)
+        observations, actions, rewards = jax.block_until_ready(
+            jax.jit(example["play"])(layers, jax.random.key(2))
+        )
+        envs.reset(seed=3)
+        np.testing.assert_array_equal(observations[0], envs.reset()[0])
+        np.testing.assert_allclose(rewards, [envs.step(np.asarray(each))[1] for each in actions], atol=1e-5)
+        example["main"]()
+    (row,) = [line for line in capsys.readouterr().out.splitlines() if line.strip().startswith("policy")]
+    assert float(row.split()[1]) > 1
