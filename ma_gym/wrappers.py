@@ -118,6 +118,11 @@ class _PortChoices:
                 "changed. Leave that wrapper out."
             )
         self._laid_for, self._grid = self._receiver(), PortGrid(self._receiver(), pitch)
+        if self._grid.pitch > self._grid.reach + self._grid.geometry.tolerance:
+            warn(
+                f"With max_step={self._grid.reach:g}, no antenna can reach the next port. Lower "
+                f"pitch={self._grid.pitch:g}, or make the environment with max_step=None."
+            )
         return with_wrapper(Discrete(self._grid.stay + 1), inner, "PortSelection", pitch=self._grid.pitch)
 
     def _layouts(self) -> np.ndarray:

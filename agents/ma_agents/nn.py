@@ -42,6 +42,10 @@ class AntennaEncoder(SharedLayers):
 
     def _read(self, observations: torch.Tensor) -> tuple[Encoding, np.ndarray]:
         """With the antennas' positions, as points."""
+        if torch.jit.is_tracing():
+            raise ValueError(
+                "AntennaEncoder computes its inputs outside torch, so a trace would freeze them. Use it as it is."
+            )
         flat = torch.as_tensor(observations).numpy(force=True)
         if flat.ndim != 2 or not len(flat):
             raise ValueError(

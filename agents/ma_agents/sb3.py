@@ -1,5 +1,7 @@
 """A policy for Stable-Baselines3's PPO that learns our tasks on the unwrapped environment."""
 
+import contextlib
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -8,11 +10,13 @@ from gymnasium import Space
 
 from ma_gym import Receiver
 from ma_gym._episodes.origin import origin_of
+from ma_gym._episodes.wrapped import config_of, configs_of, single_spaces
 from ma_gym._model.ports import PortGrid
 from ma_gym._support.checks import missing_extra
 
 try:
     import torch
+    from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.distributions import Distribution
     from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 except ImportError as error:
@@ -24,7 +28,7 @@ from .nn import AntennaEncoder, PortHead
 
 __all__ = ["AntennaPolicy"]
 
-_PLACES = ("aperture", "aperture_y", "min_spacing", "max_step", "position_grid")
+_OF_NO_MATTER = ("n_blocks", "travel_cost")  # of a receiver's settings
 _VALUE_SCALE = (
     30.0  # returns in dB reach hundreds at γ = 0.99, which small weights would take long to express
 )
@@ -106,7 +110,7 @@ class AntennaPolicy(ActorCriticPolicy):
 
     It is `ma_agents.nn.AntennaEncoder` with a `PortHead` and a critic, and has no memory. It fits any of our
     environments, whose settings it reads from the action space. `model.set_parameters` carries its weights from one to
-    another. It refuses observations that a normaliser has changed.
+    another, and so does scoring. It refuses observations that a normaliser has changed.
 
     Args:
         width: the encoder's. Give it and the keywords below in `policy_kwargs`.
@@ -144,23 +148,59 @@ class AntennaPolicy(ActorCriticPolicy):
         )
         self.use_sde, self._settings = False, _noted_settings(observation_space, action_space)
         self.encoder = AntennaEncoder(_receiver_from(self._settings), width, pitch)
-        self.head = PortHead(width)
+        self.head, self._pitch = PortHead(width), pitch
         self.value_net = nn.Sequential(nn.Linear(2 * width, 64), nn.ReLU(), nn.Linear(64, 1))  # type: ignore[assignment]
         self.optimizer = optimizer_class(self.parameters(), lr=lr_schedule(1), **optimizer_kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
-        own = {"lr_schedule": self._dummy_schedule, "width": self.encoder.width, "pitch": self.encoder.pitch}
+        own = {"lr_schedule": self._dummy_schedule, "width": self.encoder.width, "pitch": self._pitch}
         return {name: getattr(self, name) for name in names} | own
 
+    def __getattr__(self, name: str) -> Any:
+        if name in ("actor", "lstm_actor"):
+            raise AttributeError(
+                "AntennaPolicy is for PPO and A2C. For a memory, see `ma-gym train ppo-antenna`."
+            )
+        return super().__getattr__(name)
+
+    def _misfit(self, settings: dict[str, Any]) -> str:
+        for name, own in vars(self.encoder.receiver).items():
+            if settings.get(name, own) != own and name not in _OF_NO_MATTER:
+                return f"{name}={own!r}, and its environment has {name}={settings[name]!r}"
+        return ""
+
+    def _require(self, settings: dict[str, Any]) -> None:
+        if misfit := self._misfit(settings):
+            raise ValueError(
+                f"This AntennaPolicy was built for {misfit}. Make a new model on that environment, and give it these "
+                "weights with set_parameters."
+            )
+
+    def set_training_mode(self, mode: bool) -> None:
+        # After `load(path, env)` or `set_env`, a policy has no way to its model's environment but its caller.
+        model = sys._getframe(1).f_locals.get("self")
+        if isinstance(model, BaseAlgorithm) and model.env is not None:
+            configs = []  # a VecEnv of the user's may hide them
+            with contextlib.suppress(AttributeError, NotImplementedError, ValueError):
+                configs = configs_of(model.env)
+            for config in configs:
+                self._require(vars(config))
+        super().set_training_mode(mode)
+
+    def _fitted_to(self, env: Any) -> "AntennaPolicy":
+        """For scoring: itself, or the same weights on the ports and the motor of another environment."""
+        spaces = dict(zip(("observation_space", "action_space"), single_spaces(env), strict=True))
+        if not self._misfit(vars(config_of(env))) and not self._misfit(self._settings):
+            return self
+        with torch.random.fork_rng(devices=[]):
+            twin = type(self)(**self._get_constructor_parameters() | spaces)
+        twin.load_state_dict(self.state_dict())
+        return twin
+
     def _read(self, observations: Any) -> tuple[_Relocation, Tensor]:
+        self._require(self._settings)  # which follow `reconfigure`
         encoder = self.encoder
-        for name in _PLACES:
-            if self._settings.get(name) != getattr(encoder.receiver, name):
-                raise ValueError(
-                    f"reconfigure has changed {name}, for which AntennaPolicy laid out its moves. Make a new model for "
-                    "the new settings, and call its set_parameters(old.get_parameters())."
-                )
         encoding, positions = encoder._read(observations)
         moves = _Relocation(self.head(encoding), positions, encoder._view.grid, encoder.receiver.step_limit)
         # The critic's errors are large and mostly noise, so they must not shape the actor's layers.

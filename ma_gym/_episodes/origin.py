@@ -6,6 +6,7 @@ says what it was trained on. It is a stored format, and holds only plain values.
 
 import copy
 import dataclasses
+import os
 import secrets
 from collections.abc import Mapping
 from typing import Any
@@ -48,6 +49,8 @@ def with_wrapper(space: Space, inner: Space, name: str, **arguments: Any) -> Any
 def _covers(trained: Any, value: Any) -> bool:
     if same_setting(trained, value):
         return True
+    if isinstance(trained, str) and isinstance(value, str):  # a file of channels may be spelled in two ways
+        return os.path.abspath(trained) == os.path.abspath(value)
     return (
         isinstance(trained, tuple | list)
         and trained[0] <= min(ends_of(value)) <= max(ends_of(value)) <= trained[1]

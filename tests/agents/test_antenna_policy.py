@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
@@ -112,8 +113,33 @@ def test_it_names_a_keyword_that_it_lacks_and_a_setting_that_changed():
     env.unwrapped.reconfigure(snr_db=10)
     model.learn(64)
     env.unwrapped.reconfigure(max_step=1)
-    with pytest.raises(ValueError, match="changed max_step"):
+    with pytest.raises(ValueError, match="built for max_step=None"):
         model.learn(64)
+
+
+def test_it_never_acts_on_the_settings_of_another_environment(tmp_path):
+    motor, model = "MAAntiJamMotor-v0", PPO(AntennaPolicy, gym.make(ENV), n_steps=64, seed=0)
+    model.save(path := tmp_path / "model.zip")
+    with pytest.raises(ValueError, match=r"has max_step=0\.25.*set_parameters"):
+        PPO.load(path, gym.make(motor)).learn(64)
+    model.set_env(gym.make(ENV, aperture=16))
+    with pytest.raises(ValueError, match="aperture=16"):
+        model.learn(64)
+    for env_id in motor, PLANAR:
+        (rebuilt := PPO(AntennaPolicy, gym.make(env_id))).set_parameters(str(path))
+        expected = by_hand(rebuilt, lambda size, env_id=env_id: SB3VecEnv(gym.make_vec(env_id, size)), 4)
+        with pytest.warns(UserWarning, match="was trained with"):
+            scored = ma_train.evaluate(f"sb3:{path}", env=env_id, against=(), trials=4, workers=1)
+        np.testing.assert_allclose(scored.trials["policy"]["final_gain_db"], expected, atol=1e-4)
+    with pytest.raises(AttributeError, match="for PPO and A2C"):
+        RecurrentPPO(AntennaPolicy, gym.make(ENV))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_the_encoder_refuses_to_be_traced():
+    env = gym.make_vec(ENV, 2)
+    with pytest.raises(ValueError, match="trace"):
+        torch.jit.trace(AntennaEncoder(env), torch.from_numpy(env.reset(seed=0)[0]))
 
 
 def test_the_encoder_treats_all_antennas_alike():

@@ -27,6 +27,7 @@ def as_rows(points):
     return np.reshape(points, (len(points), -1))
 
 
+@pytest.mark.filterwarnings("ignore:With max_step")
 @settings(max_examples=25)
 @given(WORLDS, st.sampled_from([0.25, 0.4]), st.integers(0, 99))
 def test_an_allowed_action_moves_one_antenna_to_its_port_and_any_other_stays(world, pitch, seed):
@@ -100,6 +101,11 @@ def test_a_bad_action_is_refused_and_changes_nothing(action):
 def test_a_grid_that_cannot_work_is_refused(wrap, message):
     with pytest.raises(ValueError, match=message):
         wrap()
+
+
+def test_ports_that_no_step_reaches_get_a_warning():
+    with pytest.warns(UserWarning, match="max_step=None"):
+        PortSelection(gym.make(ENV, max_step=0.2))
 
 
 def test_it_follows_a_new_motor_and_refuses_a_new_aperture():

@@ -70,7 +70,8 @@ class Stateless:
                 return array, None
         raise ValueError(
             f"{self} must return the actions alone, as an array or a tensor, and it returned a "
-            f"{type(actions).__name__}. Score a function that takes them out of that."
+            f"{type(actions).__name__}. Score a function that takes them out of that; or, for a model's predict, "
+            "the model itself."
         )
 
 

@@ -105,6 +105,9 @@ class SB3Agent:
                 f"{', then '.join(present)}. Give all, in that order, or none."
             )
         agent = dataclasses.replace(self, stages=self.stages[len(present) :])
+        network = getattr(self.policy, "policy", self.policy)
+        if hasattr(network, "_fitted_to") and (fitted := network._fitted_to(env)) is not network:
+            agent = dataclasses.replace(agent, policy=fitted)
         other = misfit(self.origin["settings"], config_of(env)) if self.origin else ""
         agent._check_spaces(env, f"It {other}" if other else f"Check the settings. {REMEDY}")
         unscaled = all(isinstance(each, _ON_ACTIONS) or kind_of(each) in _KEEP_SCALE for each in wrappers)

@@ -9,9 +9,11 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import ma_train
+from ma_gym import Config
+from ma_gym._episodes.origin import misfit
 from ma_gym.sb3 import SB3VecEnv
 from ma_gym.wrappers import PortSelection, VectorPortSelection, VectorScaleAction
-from support import ENV, by_hand
+from support import ENV, ROOT, by_hand
 
 EASY, MEDIUM = LADDER = ["MAAntiJamEasy-v0", "MAAntiJamMedium-v0"]
 
@@ -92,6 +94,17 @@ def test_the_suite_takes_a_function_and_wraps_only_your_own():
     for wrong, message in ({"pgd": wrap}, "built in"), ({"bar": wrap}, "'bare'"), (3, "must be a function"):
         with pytest.raises(ValueError, match=message):
             ma_train.suite(lineup, wrap=wrong, **options)
+    with pytest.raises(ValueError, match=r"On Easy: .* \(2, 2\).* On Medium: .* \(2, 4\)"):
+        ma_train.suite(lambda seen: seen, **options)
+    with pytest.warns(UserWarning, match="taken as a label"):
+        ma_train.suite({EASY: spread}, **options)
+
+
+def test_a_file_of_channels_is_the_same_however_it_is_spelled(monkeypatch):
+    monkeypatch.chdir(ROOT / "tests/samples")
+    trained = vars(Config(channels="paths.csv"))
+    assert not misfit(trained, Config(channels=ROOT / "tests/samples/paths.csv"))
+    assert "channels='paths.csv'" in misfit(trained, Config(channels="other.csv"))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

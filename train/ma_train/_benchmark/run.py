@@ -202,8 +202,9 @@ def claim_for(out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: di
     ]
     if in_memory and Path(out, "run.json").exists():
         raise ValueError(
-            f"{out} holds a run, and {in_memory[0]} is an object in memory, which can't be told from the one that was "
-            "scored there. Choose another folder. To resume runs, name the agent as sb3:PATH or module:factory."
+            f"{out} holds a run, and {in_memory[0]} is an object in memory, or acts through wrap. So it can't be told "
+            "from the one that was scored there. Choose another folder. To resume runs, name the agent as sb3:PATH or "
+            "module:factory, without wrap."
         )
     return claim(out, _identity(run, lineup, parameters))
 

@@ -90,7 +90,8 @@ def _repeatable_sample(study: Study) -> Measures | None:
         return sample
     warn(
         f"{study.name} acts differently each time that it meets a trial, so this run can't be repeated. If it "
-        "samples its actions, have predict take the likeliest when deterministic is True."
+        "samples its actions, have it take the likeliest when it is scored. If it has a memory, keep that in the "
+        "state of a predict method."
     )
     return None
 

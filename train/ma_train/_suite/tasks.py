@@ -9,6 +9,7 @@ from ma_agents._adapters import sb3
 from ma_agents._adapters.callables import is_policy
 from ma_gym import Config
 from ma_gym._support.checks import check_names, one_of
+from ma_gym._support.warnings import warn
 from ma_train._benchmark.lineup import (
     Lineup,
     default_agents,
@@ -107,6 +108,11 @@ def read_entries(agents: Any) -> dict[str, Any]:
         agents = {"policy": agents}
     if not isinstance(agents, Mapping) or not agents:
         return read_lineup(agents)
+    if task := next((label for label in agents if label in TASKS), None):
+        warn(
+            f"{task} is taken as a label, and plays every task. Put a policy for each task under one: "
+            f"{{'mine': {{{task!r}: ...}}}}."
+        )
     return {
         label: entry if isinstance(entry, Mapping) and entry else read_lineup({label: entry})[label]
         for label, entry in agents.items()
@@ -168,5 +174,8 @@ def enter(label: str, entry: Any, tasks: list[str], parameters: dict[str, Any], 
             kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
             entrant.missed[task] = " ".join(f"{kind}{error}".split())
     if failures and not entrant.agents:
-        raise failures[0]
+        if len(set(entrant.missed.values())) == 1:
+            raise failures[0]
+        each = " ".join(f"On {TASKS[task]}: {reason}" for task, reason in entrant.missed.items())
+        raise ValueError(f"{label} can play no task. {each}") from failures[0]
     return entrant
