@@ -11,6 +11,9 @@ from speed import ENV, episodes, seconds_a_step
 
 import ma_train
 from ma_gym._simd.threads import on_this_thread, one_blas_thread
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
+from ma_train._suite.tasks import TASK_SETS, TASKS
 
 N = PATHS = JAMMERS = 8
 # Floating-point operations, counted on paper from the kernels. A fused multiply-add is two.
@@ -91,5 +94,16 @@ def training() -> None:
     shares(parts, statistics.total_tt, "the rest")
 
 
+def oracle() -> None:
+    seconds = {}
+    for task in TASK_SETS["rail"]:
+        study = Study(task, {}, "oracle", {}, 24, purpose="tuning")
+        run_trials(study, 0, 1)
+        seconds[TASKS[task]] = float(run_trials(study, 0, study.trials)["seconds_sum"]) / study.trials
+    header("The oracle in the suite", "ms a trial", "Share")
+    for name, each in seconds.items():
+        row(name, f"{1000 * each:.0f}", f"{each / sum(seconds.values()):.0%}")
+
+
 if __name__ == "__main__":
-    run_sections([batched, single, training])
+    run_sections([batched, single, training, oracle])

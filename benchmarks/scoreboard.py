@@ -2,6 +2,8 @@
 
 import csv
 import functools
+import os
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from ma_train._learning.recipes import STANDARD
 from ma_train._reports import style
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
+from ma_train._suite.tasks import TASK_SETS, TASKS
 
 LADDER = [f"MAAntiJam{name}-v0" for name in ("Easy", "Medium", "Hard")]
 SEEDS, TRIALS, RUNS = range(3), 2000, Path("runs")
@@ -38,29 +41,71 @@ def score_row(label: str, agents: Any, envs: list[str] = LADDER) -> None:
 
 
 def standard(algorithm: str) -> None:
-    for env in LADDER:
-        for seed in SEEDS:
-            ma_train.train(algorithm, folder_of(algorithm, env, seed), env=env, seed=seed)
-    score_row(algorithm, [folder_of(algorithm, "{env}", seed) for seed in SEEDS])
+    score_row(algorithm, {env: trained(algorithm, env) for env in LADDER})
+
+
+def trained(algorithm: str, env: str) -> list[Path]:
+    return [ma_train.train(algorithm, folder_of(algorithm, env, seed), env=env, seed=seed) for seed in SEEDS]
+
+
+def gains_of(results: ma_train.Results, label: str) -> str:
+    """With each training seed's mean, if it has several."""
+    text = gain(results.summary["agents"][label]["final_gain_db"])
+    if label not in results.seeds:
+        return text
+    return (
+        f"{text} ({', '.join(f'{each:.2f}' for each in results.seeds[label]['final_gain_db'].mean(axis=1))})"
+    )
+
+
+def each_task() -> None:
+    """Set TASKS to some of the ids, with commas between them, for those rows alone."""
+    header(
+        "Task",
+        "`ppo-antenna`, trained there",
+        "`ppo-antenna`, as shipped",
+        "`ppo-mlp`, trained there",
+        "`cma-es`",
+        "`ptrso`",
+    )
+    for env in os.environ.get("TASKS", ",".join(TASKS)).split(","):
+        lineup: dict[str, Any] = {"own": trained("ppo-antenna", env), "ppo-antenna": "ppo-antenna"}
+        lineup |= {"ppo-mlp": trained("ppo-mlp", env)} if env in TASK_SETS["plane"] else {}
+        results = ma_train.benchmark(lineup | {"cma-es": "cma-es", "ptrso": "ptrso"}, env=env, trials=TRIALS)
+        labels = "own", "ppo-antenna", "ppo-mlp", "cma-es", "ptrso"
+        row(TASKS[env], *(gains_of(results, label) if label in results.trials else "-" for label in labels))
 
 
 def stock() -> None:
-    """Stable-Baselines3's PPO at its defaults, with no wrapper. It stops at the last whole rollout within the steps."""
+    """Stable-Baselines3's PPO at its defaults, with no wrapper. The policies take turns, so that noise hits both."""
     from stable_baselines3 import PPO
 
-    paths = [folder_of("stock", LADDER[0], seed).with_suffix(".zip") for seed in SEEDS]
-    for seed, path in enumerate(paths):
-        if not path.exists():
-            PPO("MlpPolicy", gym.make(LADDER[0]), seed=seed).learn(100_000 // 2048 * 2048).save(path)
-    results = ma_train.benchmark(
-        {"stock": [f"sb3:{path}" for path in paths], "ptrso": "ptrso"}, env=LADDER[0], trials=TRIALS
-    )
-    scores, seeds = results.summary["agents"]["stock"], results.seeds["stock"]["final_gain_db"].mean(axis=1)
-    row(
-        "stock PPO",
-        f"{gain(scores['final_gain_db'])}; seeds {seeds.round(2)}; over ptrso {gain(scores['vs_ptrso_db'])}",
-        "-",
-        "-",
+    from ma_agents.sb3 import AntennaPolicy
+
+    policies = {"AntennaPolicy": AntennaPolicy, "MlpPolicy": "MlpPolicy"}
+    models: dict[str, list[Any]] = {label: [] for label in policies}
+    seconds = dict.fromkeys(policies, 0.0)
+    for seed in SEEDS:
+        for label, policy in policies.items():
+            began = time.perf_counter()
+            models[label].append(PPO(policy, gym.make("MAAntiJam-v0"), seed=seed).learn(100_000))
+            seconds[label] += (time.perf_counter() - began) / len(SEEDS)
+    results = ma_train.benchmark(models, trials=TRIALS)
+    header("Policy", "Final gain", "Seconds", "Time over `MlpPolicy`'s")
+    for label, each in seconds.items():
+        row(f"`{label}`", gains_of(results, label), f"{each:.0f}", f"{each / seconds['MlpPolicy']:.1f}×")
+
+
+def stock_on_easy() -> None:
+    """`MlpPolicy` again. It stops at the last whole rollout within the steps."""
+    from stable_baselines3 import PPO
+
+    models = [
+        PPO("MlpPolicy", gym.make(LADDER[0]), seed=seed).learn(100_000 // 2048 * 2048) for seed in SEEDS
+    ]
+    results = ma_train.evaluate(models, env=LADDER[0], trials=TRIALS)
+    print(
+        f"{gains_of(results, 'policy')}; over ptrso {gain(results.summary['agents']['policy']['vs_ptrso_db'])}"
     )
 
 
@@ -106,7 +151,5 @@ def named(name: str, call: Callable[[], None]) -> Callable[[], None]:
 
 
 if __name__ == "__main__":
-    header("Policy", "Easy", "Medium", "Hard")
-    run_sections(
-        [*(named(each, functools.partial(standard, each)) for each in STANDARD), stock, references, curves]
-    )
+    ladder = [named(each, functools.partial(standard, each)) for each in STANDARD]
+    run_sections([*ladder, references, curves, each_task, stock, stock_on_easy])

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from typing import Any
 
 import gymnasium as gym
@@ -124,7 +125,7 @@ def experts() -> None:
 
 
 def decisions() -> None:
-    size, names = 256, ("ptrso", "parametric", "ppo", "graph", "ppo-plan")
+    size, names = 256, ("ptrso", "parametric", "ppo", "graph", "ppo-plan", "ppo-antenna")
     seen = {name: episode(name, size) for name in names}
     calls = [lambda name=name: replay(name, seen[name]) for name in names]
     *ours, scipy = seconds_each(
@@ -184,6 +185,29 @@ def start() -> None:
         compare(f"import, make and first step, {state}", seconds, "`import numba, gymnasium`", theirs)
 
 
+def suite() -> None:
+    """The whole command, with its kernels compiled. On Linux, where XDG_CACHE_HOME sets the cache's place."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def command(*flags: str) -> float:
+            began, words = (
+                time.perf_counter(),
+                [sys.executable, "-m", "ma_train", "suite", "--agents", "ptrso", *flags],
+            )
+            subprocess.run(
+                words,
+                check=True,
+                env=os.environ | {"XDG_CACHE_HOME": folder},
+                cwd=folder,
+                capture_output=True,
+            )
+            return time.perf_counter() - began
+
+        command("--trials", "8", "--no-cache")
+        first, later = command(), min(command() for _ in range(3))
+    compare("`ma-gym suite --agents ptrso`, with the oracle cached", later, "its first run", first)
+
+
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, planes, training, start])
+    run_sections([steps, adapter, decisions, experts, planes, training, start, suite])
