@@ -57,11 +57,14 @@ def draw_world(generator: np.random.Generator) -> dict[str, Any]:
 
 
 def draw_wider_world(generator: np.random.Generator) -> dict[str, Any]:
-    """As `draw_world`, but a third are planes, and some have several users."""
+    """The default world with a slow motor, or else one of `draw_world`'s, perhaps made a plane or given more users."""
 
     def one_of(*values: Any) -> Any:
         return values[generator.integers(len(values))]
 
+    # Where most motors are fast, a policy learns to try one port after another, and a slow antenna then reaches none.
+    if generator.random() < 0.45:
+        return {"max_step": one_of(0.15, 0.25, 0.25, 0.25, 0.5)}
     world, planar = draw_world(generator), generator.random() < 1 / 3
     n = world["n_antennas"]
     if planar:
