@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 
 @pytest.fixture
 def short_training(monkeypatch):
-    """The README and the tour train for minutes. benchmarks/scoreboard.py runs the README's training in full."""
+    """The README and the tour train for minutes. benchmarks/scoreboard.py runs the README's in full."""
     learn = PPO.learn
     monkeypatch.setattr(PPO, "learn", lambda model, steps: learn(model, min(steps, 640)))
 
@@ -29,7 +29,7 @@ def test_the_tour_runs_to_a_scored_policy():
     for cell in json.loads((ROOT / "examples/tour.ipynb").read_text("utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
-    assert list(names["results"].to_frame().index[:2]) == ["oracle", "ppo-plan"]
+    assert list(names["results"].to_frame().index[:2]) == ["oracle", "ppo-antenna"]
 
 
 def test_help_the_command_line_and_the_docs_explain_each_keyword_alike(capsys):
@@ -76,6 +76,8 @@ def test_each_equation_of_the_model_links_to_its_function():
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
 def test_examples_run(script, monkeypatch, tmp_path, capsys):
+    if "jax" in script.name:
+        pytest.importorskip("jax", reason="make test-ecosystem runs it")
     monkeypatch.setattr(sys, "argv", [str(script), "100"])
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     runpy.run_path(str(script), run_name="__main__")
