@@ -217,7 +217,7 @@ def test_parametric_finds_the_jammers_on_a_plane_and_has_weights_for_each_user()
 
 
 def test_slow_antennas_that_block_each_other_still_reach_the_oracles_layout():
-    blocks, (_, targets, _) = play(
+    blocks, (_, targets, *_) = play(
         "oracle", 48, PLANAR, parameters={"starts": 16}, max_step=0.25, position_grid=0.25
     )
     misses = np.abs(blocks[-1][2]["positions"] @ [1, 1j] - targets).max(axis=1) > 1e-6

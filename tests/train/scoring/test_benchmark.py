@@ -119,7 +119,7 @@ def test_a_benchmark_that_the_first_release_left_unfinished_goes_on(tmp_path):
 
 
 def test_a_run_of_the_first_releases_default_agents_goes_on_without_the_later_ones(tmp_path):
-    later = "sparse", "alternating", "selection", "pso", "field", "graph", "ppo-plan"
+    later = "sparse", "alternating", "selection", "pso", "field", "graph", "ppo-plan", "ppo-antenna"
     earlier = [name for name in ma_agents.NAMES if name not in later]
     options = {"settings": {"n_blocks": 1}, "trials": 2, "workers": 1, "out": tmp_path}
     ma_train.benchmark(earlier, **options)
