@@ -3,6 +3,7 @@
 import csv
 import functools
 import os
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -89,7 +90,8 @@ def stock() -> None:
         for label, policy in policies.items():
             began = time.perf_counter()
             models[label].append(PPO(policy, gym.make("MAAntiJam-v0"), seed=seed).learn(100_000))
-            seconds[label] += (time.perf_counter() - began) / len(SEEDS)
+            seconds[label] += (took := time.perf_counter() - began) / len(SEEDS)
+            print(f"{label}, seed {seed}: {took:.0f} s", file=sys.stderr, flush=True)
     results = ma_train.benchmark(models, trials=TRIALS)
     header("Policy", "Final gain", "Seconds", "Time over `MlpPolicy`'s")
     for label, each in seconds.items():
