@@ -1,17 +1,25 @@
 """Anti-jamming with movable antennas, as Gymnasium environments. Importing this registers them."""
 
+import importlib
+from typing import Any
+
 import gymnasium
 
 from . import _migrations, beamforming, wrappers  # noqa: F401
 from ._env import AntiJamEnv
 from ._episodes import ids as _ids
 from ._episodes.ids import ENV_IDS
+from ._episodes.scenarios.draws import Draws
+from ._episodes.scenarios.scenario import LastBlock, Scenario
 from ._layouts import action_toward, project
 from ._model.channel import Channel
 from ._model.config import Config, Receiver
 from ._model.observation import Observation
 from ._observation import decode, observe
 from ._vector import AntiJamVectorEnv
+
+# isort: split
+from . import scenarios  # written on the names above, as a user's are
 
 __version__ = "1.0.0"
 __all__ = [
@@ -20,13 +28,17 @@ __all__ = [
     "AntiJamVectorEnv",
     "Channel",
     "Config",
+    "Draws",
+    "LastBlock",
     "Observation",
     "Receiver",
+    "Scenario",
     "action_toward",
     "beamforming",
     "decode",
     "observe",
     "project",
+    "scenarios",
     "wrappers",
 ]
 
@@ -40,3 +52,9 @@ for _id, _keywords in _ids.KEYWORDS_BY_ID.items():
         order_enforce=False,
         disable_env_checker=True,
     )
+
+
+def __getattr__(name: str) -> Any:
+    if name == "pettingzoo":  # it loads PettingZoo, so it waits until it is asked for
+        return importlib.import_module("ma_gym.pettingzoo")
+    raise AttributeError(f"module 'ma_gym' has no attribute {name!r}")

@@ -28,7 +28,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
 
     ## Reward
     By default `gain_db`, the true output SINR over that of the uniform array (ULA) in the same block. With
-    several users, the SINR is the one that would give each of them the rate that `objective` names.
+    several users, the SINR is the one that would give each of them the rate that `objective` names. Under a
+    `scenario` the ULA has an episode of its own, in which the scenario reacts to it.
 
     ## Info
     `positions`, `sinr_db`, `gain_db`, `smi_sinr_db` and `travel`, on reset and on every step. With several users,
@@ -94,7 +95,7 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     def reveal_channel(self, *, next_block: bool = False) -> Channel:
         """The true channel, jammers included. An agent that acts on it is an oracle, and must say so.
 
-        With `next_block`, the jammers stand where the next step will find them, and the position errors
+        With `next_block`, it is the channel that the next step will meet, and the position errors
         are those of antennas that move in it.
         """
         return self._reveal(next_block)[0]

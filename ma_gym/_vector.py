@@ -89,6 +89,12 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         moves = self._read_actions(actions, self._newest.action_shape)
+        with self._all_or_nothing():
+            return self._step(moves)
+
+    def _step(
+        self, moves: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         moving = self._world.blocks < self._world.horizon
         if restarting := not moving.all():
             if self.autoreset_mode is AutoresetMode.DISABLED:

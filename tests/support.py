@@ -15,6 +15,7 @@ import reference
 ROOT = Path(__file__).parents[1]
 ENV = ma_gym.ENV_IDS[0]
 PLANAR, UPLINK, UNJAMMED = "MAAntiJamPlanar-v0", "MAAntiJamUplink-v0", "MAUplink-v0"
+MOBILE, PURSUIT = "MAAntiJamMobile-v0", "MAAntiJamPursuit-v0"
 ANY_ARRAY = ["graph", "ppo-plan", "ppo-antenna"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 
@@ -82,6 +83,18 @@ def by_hand(model, make_vec_env, trials):
         observations, _, dones, infos = envs.step(actions)
         if dones.all():
             return np.array([info["gain_db"] for info in infos])
+
+
+def cluster_of(workers, threads=1):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
 
 
 def recipe(name):

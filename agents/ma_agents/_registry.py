@@ -1,7 +1,6 @@
 """Agents by name."""
 
 import functools
-import importlib
 import inspect
 import os
 from collections.abc import Callable
@@ -18,7 +17,7 @@ from ma_gym._episodes.wrapped import (
 )
 from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._support.checks import check_names, check_policy
-from ma_gym._support.user_code import importing_from_here
+from ma_gym._support.user_code import import_named
 from ma_gym._support.warnings import warn
 
 from ._adapters import sb3
@@ -112,10 +111,8 @@ def _warn_of_wrappers(env: Any) -> None:
 
 
 def _import_factory(name: str) -> Callable[..., Policy]:
-    module_name, _, attribute = name.partition(":")
     try:
-        with importing_from_here():
-            return functools.reduce(getattr, attribute.split("."), importlib.import_module(module_name))  # type: ignore[return-value]
+        return import_named(name)
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
         raise ValueError(
             f"Can't load the agent {name!r}: {error}. Write it as module:factory, for a module that is "

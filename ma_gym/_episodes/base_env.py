@@ -1,5 +1,6 @@
 """What the single and the vector environment share: settings, seeds, and the start of episodes."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -13,14 +14,17 @@ from gymnasium.utils import seeding
 
 from ma_gym._model.channel import Channel
 from ma_gym._model.config import KEYWORDS, Config
-from ma_gym._support.checks import numeric_array
+from ma_gym._support.checks import numeric_array, whole_number
 from ma_gym._support.warnings import warn
 
-from .configuration import NOT_SETTINGS
+from .configuration import NOT_SETTINGS, configure
 from .keys import Keys, whole_seed
 from .options import Start, read_options
 from .origin import note_settings
 from .pending_settings import PendingSettings
+from .scenarios.names import settings_of
+from .scenarios.undo import undone_on_error
+from .scenarios.world import ScenarioWorld
 from .world import Block, World
 from .wrapped import GuardsSettings
 
@@ -38,19 +42,33 @@ class BaseEnv(GuardsSettings):
     _spec: EnvSpec | None = None
     _started = False
     _generator_given = False
+    _has_had_scenario = False
 
     def _open(self, size: int, keywords: dict[str, Any], step_cap: int | None = None) -> Space:
         """Set up, and return one environment's action space."""
         self._keywords, self._step_cap = keywords, step_cap
-        self._newest = World(size, keywords, step_cap)
+        self._newest = self._new_world(whole_number("num_envs", size, 1, 2**20), keywords)
         self._world: Any = self._newest  # or a PendingSettings to it
         self._pending: tuple[World, dict[str, Any]] | None = None
         self._keys = Keys(self._newest.size)
-        self._noted = {name: getattr(self.config, name) for name in KEYWORDS}
+        self._noted = settings_of(self.config)
         ours = type(self).__module__.startswith("ma_gym.")
         self._subclass: dict[str, Any] = {} if ours else {"class": type(self).__name__}
         note_settings(space := self.config.action_space, self._noted, self._subclass)
         return space
+
+    def _new_world(self, size: int, keywords: dict[str, Any]) -> World:
+        config, scenes = configure(keywords)
+        self._has_had_scenario |= config.scenario is not None
+        return (World if config.scenario is None else ScenarioWorld)(size, config, scenes, self._step_cap)
+
+    def _all_or_nothing(self) -> contextlib.AbstractContextManager[None]:
+        """Bad input is refused before anything changes, but a scenario can fail later."""
+        if not self._has_had_scenario:
+            return contextlib.nullcontext()
+        generators = [self._np_random] if self._generator_given else []
+        parts = self, self._noted, *vars(self._keys).values(), *generators, *self._world.changing_parts()
+        return undone_on_error(parts)
 
     @property
     def config(self) -> Config:
@@ -75,7 +93,7 @@ class BaseEnv(GuardsSettings):
         The episode under way, and `config`, stay as they are until then. A change to a space is refused.
         """
         changes = (self._pending[1] if self._pending else {}) | keywords
-        world = World(self._newest.size, self._keywords | changes, self._step_cap)
+        world = self._new_world(self._newest.size, self._keywords | changes)
         before, after = _shapes_set_by(self.config), _shapes_set_by(world.config)
         if name := next((name for name in before if before[name] != after[name]), None):
             raise ValueError(
@@ -136,14 +154,15 @@ class BaseEnv(GuardsSettings):
         """Start new episodes in the masked rows. A row without a seed takes its seed's next episode."""
         world = self._pending[0] if self._pending else self._newest
         start = read_options(options, world.config, world.size, world.user_rays, world.band)
-        if seeds is not None or self._generator_given or not self._started:
-            if not (isinstance(seeds, range) and min(seeds[0], seeds[-1]) >= 0):
-                seeds = [
-                    None if seed is None else whole_seed(seed)
-                    for seed in ([None] * world.size if seeds is None else seeds)
-                ]
-            self._keys.seed(rows, self._seeds_for(seeds))
-        self._begin(rows, start)
+        with self._all_or_nothing():
+            if seeds is not None or self._generator_given or not self._started:
+                if not (isinstance(seeds, range) and min(seeds[0], seeds[-1]) >= 0):
+                    seeds = [
+                        None if seed is None else whole_seed(seed)
+                        for seed in ([None] * world.size if seeds is None else seeds)
+                    ]
+                self._keys.seed(rows, self._seeds_for(seeds))
+            self._begin(rows, start)
         self._started = True
         return self._observe()
 
@@ -156,10 +175,10 @@ class BaseEnv(GuardsSettings):
             (self._newest, changes), self._pending = self._pending, None
             self._world = PendingSettings(self._world, self._newest, rows)
             self._keywords = self._keywords | changes
-            applied = {name: getattr(self.config, name) for name in KEYWORDS}
-            self._noted.update(applied)
+            self._noted.update(settings_of(self.config))
             if self.spec is not None:
-                kwargs = self.spec.kwargs | {name: applied[name] for name in changes}
+                applied = {name: getattr(self.config, name) for name in changes.keys() - {"scenario"}}
+                kwargs = self.spec.kwargs | changes | applied
                 self.spec = dataclasses.replace(self.spec, kwargs=kwargs)
         self._world.begin_episodes(rows, self._keys.next(rows), start)
         if self._world is not self._newest:

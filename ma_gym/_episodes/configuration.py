@@ -10,6 +10,7 @@ from ma_gym._support.checks import check_keywords
 from ma_gym._support.warnings import warn
 
 from .ids import KEYWORDS_BY_ID
+from .scenarios.names import load_scenario
 
 # What the spec of an environment in use holds besides its settings.
 NOT_SETTINGS = (
@@ -23,9 +24,11 @@ NOT_SETTINGS = (
 
 
 def configure(keywords: Mapping[str, Any]) -> tuple[Config, Channel | None]:
-    """Check an environment's keywords, and load the scenes of its path table if it has one."""
+    """Check an environment's keywords, and load its scenario and the scenes of its path table, if it has those."""
     check_keywords(keywords, KEYWORDS)
     config = Config(**keywords)
+    if config.scenario is not None:
+        config = dataclasses.replace(config, scenario=load_scenario(config.scenario))
     if config.channels is None:
         if config.jammer_spread_deg is not None and config.n_jammer_paths == 1:
             warn(

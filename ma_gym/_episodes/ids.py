@@ -28,5 +28,7 @@ KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
     "MAUplink-v0": _PLANE
     | {"n_antennas": 16, "n_users": 12, "n_paths": 10}
     | {"n_jammers": 0, "snr_db": 10.0, "objective": "min_rate"},
+    "MAAntiJamMobile-v0": {"scenario": "ma_gym.scenarios:MovingUser(wavelengths=0.05)"},
+    "MAAntiJamPursuit-v0": {"scenario": "ma_gym.scenarios:Pursuit(degrees=0.5)"},
 }
 ENV_IDS = tuple(KEYWORDS_BY_ID)

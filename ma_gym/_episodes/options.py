@@ -7,8 +7,15 @@ import numpy as np
 
 from ma_gym._kernels.layouts import feasible_layouts
 from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel, rays_of
-from ma_gym._model.channel_batches import flat_channel, from_rays, padded, sizes_of, stack_channels
-from ma_gym._model.config import MAX_POWER_DB, Config, has_impairments, most_jammers, top_levels_db
+from ma_gym._model.channel_batches import (
+    check_levels,
+    flat_channel,
+    from_rays,
+    padded,
+    sizes_of,
+    stack_channels,
+)
+from ma_gym._model.config import Config, has_impairments, most_jammers, top_levels_db
 from ma_gym._model.paths import read_paths, read_user_paths
 from ma_gym._support.checks import check_names
 from ma_gym._support.warnings import warn
@@ -94,10 +101,7 @@ def _channels(option: Any, config: Config, user_rays: int, band: float) -> Chann
                 f"{_NAME} needs {name}={size}, but the environment was made with {name}={limit}."
             )
     for name in "path_gains", "jammer_gains":
-        if np.abs(getattr(channel, name)).max(initial=0) > 10 ** (MAX_POWER_DB / 20 + 1):
-            raise ValueError(
-                f"{name} put a path far more than {MAX_POWER_DB:g} dB over the noise. Lower them."
-            )
+        check_levels(name, getattr(channel, name))
     return padded(channel, user_rays, most_jammers(config), config.n_jammer_paths)
 
 

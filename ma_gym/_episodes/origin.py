@@ -17,6 +17,7 @@ from ma_gym._model.config import Config, Receiver
 from ma_gym._support.checks import ends_of, same_setting
 
 from .ids import KEYWORDS_BY_ID
+from .scenarios.names import settings_of
 
 _ATTRIBUTE, _VERSION = "ma_gym_origin", 1
 _NO_MATTER = ("reward", "return_snapshots")  # to what a trained policy sees or does
@@ -46,10 +47,10 @@ def with_wrapper(space: Space, inner: Space, name: str, **arguments: Any) -> Any
     return space
 
 
-def _covers(trained: Any, value: Any) -> bool:
+def _covers(name: str, trained: Any, value: Any) -> bool:
     if same_setting(trained, value):
         return True
-    if isinstance(trained, str) and isinstance(value, str):  # a file of channels may be spelled in two ways
+    if name == "channels" and trained and value:  # a file may be spelled in two ways
         return os.path.abspath(trained) == os.path.abspath(value)
     return (
         isinstance(trained, tuple | list)
@@ -59,13 +60,14 @@ def _covers(trained: Any, value: Any) -> bool:
 
 def changed_settings(trained: Mapping[str, Any], config: Receiver) -> str:
     """The settings of a policy's training that don't cover this run's, in words. A missing one had its default."""
+    settings = settings_of(config)
     pairs = (
-        (field.name, trained.get(field.name, field.default), getattr(config, field.name))
+        (field.name, trained.get(field.name, field.default), settings[field.name])
         for field in dataclasses.fields(config)
         if field.name not in _NO_MATTER
     )
     return ", ".join(
-        f"{name}={old!r} (this run: {new!r})" for name, old, new in pairs if not _covers(old, new)
+        f"{name}={old!r} (this run: {new!r})" for name, old, new in pairs if not _covers(name, old, new)
     )
 
 

@@ -1,6 +1,7 @@
 """A batch on its way to new settings. Each row keeps the old ones until its own next reset."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,9 @@ class PendingSettings:
     def begin_episodes(self, rows: np.ndarray, keys: np.ndarray, start: Start) -> None:
         self.new.begin_episodes(rows, keys, start)
         self.renewed = self.renewed | rows
+
+    def changing_parts(self) -> list[Any]:
+        return [self, *self.old.changing_parts(), *self.new.changing_parts()]
 
     def only(self, rows: np.ndarray) -> "World | PendingSettings":
         """The simplest thing that still runs the masked rows."""

@@ -1,6 +1,6 @@
 """A batch of episodes under one set of settings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,19 +8,25 @@ import numpy as np
 from ma_gym._kernels.channels import move_all_jammers
 from ma_gym._kernels.scratch import step_arena
 from ma_gym._kernels.settings import band_of, bytes_per_row, extras_of, settings_record
-from ma_gym._kernels.state import LEVELS, PHASES, SCENE, SUM_RATE, USER_SINR_DB, State
+from ma_gym._kernels.state import LEVELS, PHASES, SCENE, SUM_RATE, USER_SINR_DB, Hardware, State
 from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step
 from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel, rays_of
 from ma_gym._model.channel_batches import from_rays
-from ma_gym._model.config import Config, geometry_of, has_impairments, most_jammers, observation_size
-from ma_gym._model.points import angles_of, as_coordinates, direction_of
+from ma_gym._model.config import (
+    Config,
+    geometry_of,
+    has_agile_jammers,
+    has_impairments,
+    most_jammers,
+    observation_size,
+)
+from ma_gym._model.points import angles_of, as_coordinates, directions_at
 from ma_gym._model.signals import plane_wave
 from ma_gym._simd.sharing import new_tally, share
 from ma_gym._simd.streams import mix, uniforms
 from ma_gym._simd.threads import count_threads
-from ma_gym._support.checks import ends_of, whole_number
+from ma_gym._support.checks import ends_of
 
-from .configuration import configure
 from .impairments import draw_hardware, errors_on_arrival
 from .options import Start
 
@@ -48,6 +54,9 @@ def _blank_state(config: Config, size: int, user_rays: int) -> State:
         jammer_angles=np.zeros(rays, geometry.dtype),
         jammer_gains=np.zeros(rays, np.complex128),
         jammer_on=np.ones((size, most_jammers(config))),
+        weights=np.zeros(
+            (size, config.n_users * config.n_antennas * (config.scenario is not None)), np.complex128
+        ),
     )
 
 
@@ -88,10 +97,10 @@ class _Kernel:
 
 
 class World:
-    def __init__(self, size: int, keywords: Mapping[str, Any], step_cap: int | None = None) -> None:
-        self.size = whole_number("num_envs", size, 1, 2**20)
-        self.config, self._scenes = configure(keywords)
-        config, n = self.config, self.config.n_antennas
+    def __init__(
+        self, size: int, config: Config, scenes: Channel | None, step_cap: int | None = None
+    ) -> None:
+        self.size, self.config, self._scenes, n = size, config, scenes, config.n_antennas
         if (needed := size * bytes_per_row(config)) > MAX_BATCH_BYTES:
             raise ValueError(
                 f"num_envs={size:,} at these settings needs {needed / 2**30:,.0f} GiB, and the limit is "
@@ -112,7 +121,8 @@ class World:
         self._observation_shape = size, observation_size(config)
         self._observation_dtype = np.dtype(config.observation_dtype)
         self._no_snapshots = np.empty((size, 0), np.complex128)
-        self._extras, self._ula = extras_of(self._settings), geometry_of(config).start
+        self._extras = config.scenario is not None or extras_of(self._settings)
+        self._ula = geometry_of(config).start
         self._planar, self.action_shape = geometry_of(config).planar, (size, config.ula.size)
         self._scores_shape = USER_SINR_DB + config.n_users if config.n_users > 1 else SUM_RATE, size
         self._kernel: _Kernel | None = None
@@ -159,9 +169,7 @@ class World:
             fresh.jammer_angles[:] = angles_of(directions / self.band) / (2 * np.pi)
         if start.positions is not None:
             fresh.positions[:] = start.positions[chosen(start.positions)]
-        kernel = self._kernel or self._load_kernel()
-        job = DRAW if channel is None else DRAW_KNOWLEDGE
-        kernel.run(self._settings, fresh, self._hardware, self._extras, *kernel.idle, job)
+        self._draw(fresh, DRAW if channel is None else DRAW_KNOWLEDGE)
         if self._ranged:
             _apply_ranges(self.config, fresh, start, absolute)
         if self._hardware is not None:
@@ -172,6 +180,14 @@ class World:
         if fresh is not self.state:
             for array, new in zip(self.state, fresh, strict=True):
                 array[rows] = new
+
+    def _draw(self, state: State, job: int) -> None:
+        kernel = self._kernel or self._load_kernel()
+        kernel.run(self._settings, state, self._hardware, self._extras, *kernel.idle, job)
+
+    def changing_parts(self) -> list[Any]:
+        """The objects and arrays that a reset or a step may change."""
+        return [self, *self.state, *(self._hardware or ())]
 
     def only(self, rows: np.ndarray) -> "World":
         """As `PendingSettings.only`."""
@@ -208,27 +224,46 @@ class World:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_kernel": None}  # machine code can't be pickled
 
-    def reveal(self, next_block: bool) -> Channel:
-        state = State(*(array.copy() for array in self.state))
-        state.blocks[:] += next_block
-        if next_block and self._settings["agile"][0]:
-            move_all_jammers(self._settings, state, self.all_rows)
-        config, angles = self.config, 2 * np.pi * state.jammer_angles
-        users, jammers = (
-            (self.size, config.n_users, -1),
-            (self.size, most_jammers(config), config.n_jammer_paths),
-        )
+    def _channel_of(self, state: State, hardware: Hardware | None) -> Channel:
+        """In fresh arrays, with every jammer on."""
+        config, size = self.config, len(state.keys)
+        users, jammers = (size, config.n_users, -1), (size, most_jammers(config), config.n_jammer_paths)
         rays = (
-            state.user_directions.reshape(users),
-            state.user_gains.reshape(users),
-            self.band * direction_of(angles.real, angles.imag, self._planar).reshape(jammers),
-            state.jammer_gains.reshape(jammers) * state.jammer_on[..., None],
+            state.user_directions.reshape(users).copy(),
+            state.user_gains.reshape(users).copy(),
+            self.band * directions_at(2 * np.pi * state.jammer_angles).reshape(jammers),
+            state.jammer_gains.reshape(jammers).copy(),
         )
-        if (hardware := self._hardware) is None:
+        if hardware is None:
             sampled = isinstance(self._scenes, SampledChannel)
             return from_rays(rays, config.objective, kind=SampledChannel if sampled else Channel)
-        errors = hardware.position_errors
-        if next_block:
-            errors = errors_on_arrival(self._settings, state.keys, state.blocks, config)
-        parts = hardware.chain_gains, as_coordinates(errors), hardware.coupling, hardware.noise_power
+        parts = (
+            hardware.chain_gains,
+            as_coordinates(hardware.position_errors),
+            hardware.coupling,
+            hardware.noise_power,
+        )
         return from_rays(rays, config.objective, *(part.copy() for part in parts), kind=ImpairedChannel)
+
+    def _jammers_moved(self, state: State) -> State:
+        """After the next block's drift, switching and jumps."""
+        if not has_agile_jammers(self.config):
+            return state
+        moved = state._replace(jammer_angles=state.jammer_angles.copy(), jammer_on=state.jammer_on.copy())
+        move_all_jammers(
+            self._settings, moved._replace(blocks=state.blocks + 1), self.all_rows[: len(state.keys)]
+        )
+        return moved
+
+    def _foreseen(self) -> tuple[State, Hardware | None]:
+        """With the next block's channel."""
+        return self._jammers_moved(self.state), self._hardware
+
+    def reveal(self, next_block: bool) -> Channel:
+        state, hardware = self._foreseen() if next_block else (self.state, self._hardware)
+        if next_block and hardware is not None:
+            errors = errors_on_arrival(self._settings, state.keys, state.blocks + 1, self.config)
+            hardware = hardware._replace(position_errors=errors)
+        channel = self._channel_of(state, hardware)
+        channel.jammer_gains[:] *= state.jammer_on[..., None]
+        return channel

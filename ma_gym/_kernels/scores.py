@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_gym._simd.elementary import decibels, log
 from ma_gym._simd.jit import kernel
-from ma_gym._simd.lanes import Real, any_lane, at_most, broadcast, conj
+from ma_gym._simd.lanes import Real, abs2, any_lane, at_least, at_most, broadcast, conj, where
 from ma_gym._simd.memory import gather, scatter
 from ma_gym._simd.points import point
 
@@ -62,6 +62,22 @@ def _smi_sinr(
 
 
 @kernel
+def _keep_weights(
+    settings: Any, state: State, hardware: Hardware | None, rows: Rows, scratch: Scratch
+) -> None:
+    """Each user's exact MVDR weights, for the samples as the chains deliver them."""
+    n, factor = state.positions.shape[1], scratch.whole if settings.n_users > 1 else scratch.unwanted
+    for user in range(settings.n_users):
+        scale = 1.0 / at_least(mvdr_weights(factor, scratch.users, user, scratch.vector, n), 1e-300)
+        for i in range(n):
+            weight = scratch.vector[i] * scale
+            if hardware is not None:
+                gain = chain_gain(hardware, rows, i)
+                weight *= gain / abs2(gain)
+            scatter(state.weights, rows, user * n + i, weight)
+
+
+@kernel
 def score_layouts(
     settings: Any,
     state: State,
@@ -74,7 +90,8 @@ def score_layouts(
     kept: np.ndarray,
 ) -> None:
     n, ula_sinr_db = state.positions.shape[1], gather(state.ula_sinr_db, rows, 0)
-    if settings.agile or any_lane(gather(state.blocks, rows, 0) < 0.5):
+    unscored = gather(state.blocks, rows, 0) < (np.inf if settings.agile else 0.5)
+    if any_lane(unscored):
         for i in range(n):
             column, row = i % settings.columns, i // settings.columns
             place = complex(column * settings.min_spacing, row * settings.min_spacing)
@@ -82,7 +99,8 @@ def score_layouts(
             if hardware is not None:
                 scratch.positions[i] += gather(hardware.ula_errors, rows, i)
         fill_responses(settings, state, hardware, rows, scratch)
-        ula_sinr_db = decibels(true_sinr(settings, extras, scratch, n, state.jammer_on.shape[1]))
+        fresh = decibels(true_sinr(settings, extras, scratch, n, state.jammer_on.shape[1]))
+        ula_sinr_db = where(unscored, fresh, ula_sinr_db)
         scatter(state.ula_sinr_db, rows, 0, ula_sinr_db)
     for i in range(n):
         scratch.positions[i] = gather(state.positions, rows, i)
@@ -95,6 +113,8 @@ def score_layouts(
         values[SUM_RATE] = sum_of_nats(scratch.sinrs, settings.n_users) * (1 / np.log(2.0))
         for user in range(settings.n_users):
             values[USER_SINR_DB + user] = decibels(scratch.sinrs[user])
+    if extras is not None and state.weights.shape[1]:
+        _keep_weights(settings, state, hardware, rows, scratch)
     achieved, measured = _smi_sinr(settings, state, hardware, extras, rows, scratch)
     reward = values[GAIN_DB] = sinr_db - ula_sinr_db
     if settings.reward == 1:

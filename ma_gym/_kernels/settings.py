@@ -3,7 +3,15 @@
 import numpy as np
 
 from ma_gym._model.channel import Channel, SampledChannel
-from ma_gym._model.config import Config, Receiver, geometry_of, has_impairments, most_jammers, top_levels_db
+from ma_gym._model.config import (
+    Config,
+    Receiver,
+    geometry_of,
+    has_agile_jammers,
+    has_impairments,
+    most_jammers,
+    top_levels_db,
+)
 from ma_gym._model.constants import OBJECTIVES, REWARDS, SYMBOLS
 
 from .state import SETTINGS, Extras
@@ -41,7 +49,8 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
         "jammer_amplitude": 10 ** (jammer_db / 20),
         "jammer_drift": config.jammer_drift_deg / 360,
         "path_angle_error": config.path_angle_error_deg / 360,
-        "agile": any((config.jammer_drift_deg, config.jammer_switch_prob, config.jammer_jump_prob)),
+        "agile": has_agile_jammers(config)
+        and config.scenario is None,  # a scenario's world moves them itself
         "uncertain": any(
             (config.path_angle_error_deg, config.path_gain_error, sampled, has_impairments(config))
         ),

@@ -43,7 +43,7 @@ SETTINGS = np.dtype(
 
 # The purposes of an episode's random streams: the kernels', which have room for no more, then NumPy's.
 USER, JAMMERS, KNOWLEDGE, MOTION, SAMPLES, GAMMAS, CLUSTERS, POSITION_ERRORS = range(8)
-SCENE, LEVELS, PHASES, IMPAIRMENTS = range(6, 10)
+SCENE, LEVELS, PHASES, IMPAIRMENTS, SCENARIO = range(6, 11)
 
 # The rows of a step's `scores`. The last two are for several users alone, who each have a row from there on.
 REWARD, SINR_DB, GAIN_DB, SMI_SINR_DB, TRAVEL, SUM_RATE, USER_SINR_DB = range(7)
@@ -67,6 +67,7 @@ class State(NamedTuple):
     jammer_angles: np.ndarray  # (B, R) φ in turns; the direction is sin φ times the settings' band
     jammer_gains: np.ndarray  # (B, R) σ_i·ζ
     jammer_on: np.ndarray  # (B, I) 1.0 or 0.0
+    weights: np.ndarray  # (B, users·N) the exact MVDR weights, for a scenario; (B, 0) without one
 
 
 STATE = (
@@ -81,6 +82,7 @@ STATE = (
     "point[B, R]",
     "complex[B, R]",
     "real[B, I]",
+    "complex[B, W]",
 )
 
 

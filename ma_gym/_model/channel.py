@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_gym._support.checks import in_double_precision, one_of
+from ma_gym._support.checks import finite_array, in_double_precision, one_of
 
 from .arrays import Array, as_arrays, decibels, identity, library_of, namespace
 from .beamformers import mvdr_sinr
 from .constants import OBJECTIVES
-from .points import as_points
+from .points import as_coordinates, as_points, turned
 from .rates import objective_sinr, user_sinrs
 from .signals import coupling_matrix, covariance, response
 
@@ -70,6 +70,22 @@ class Channel:
         """
         objective = one_of("objective", objective, OBJECTIVES)
         return new_channel(type(self), objective, *arrays_of(self)) if may_have_users(self) else self
+
+    def with_jammers_turned(self, degrees: ArrayLike) -> "Channel":
+        """The same, with each jammer's bearing turned by so much, all its paths alike. NumPy's arrays only.
+
+        `degrees` is one number, or (..., I). On a plane it ends in an axis of 2: the azimuth's, and the elevation's.
+        """
+        turns, planar = np.radians(finite_array("degrees", degrees)), on_plane(self)
+        shape = (*self.jammer_gains.shape[:-1], *[2] * planar)
+        fits = all(size in (1, full) for size, full in zip(turns.shape[::-1], shape[::-1], strict=False))
+        if not fits or turns.ndim > len(shape) or (planar and turns.shape[-1:] != (2,)):
+            raise ValueError(
+                f"degrees must broadcast to {shape}, {'a pair' if planar else 'an angle'} for each jammer, and not "
+                f"have the shape {turns.shape}."
+            )
+        directions = turned(rays_of(self)[2], as_points(turns, planar)[..., None])
+        return dataclasses.replace(self, jammer_directions=as_coordinates(directions))
 
     def _at(self, positions: Any, *others: tuple[str, Any, Any]) -> list[Any]:
         """Itself, the layouts as points, and any other arguments, in one library."""

@@ -18,7 +18,7 @@ from .channel import (
     on_plane,
     rays_of,
 )
-from .config import Receiver
+from .config import MAX_POWER_DB, Receiver
 from .points import as_coordinates, is_planar
 
 _RAYS = ("path_directions", "path_gains", "jammer_directions", "jammer_gains")
@@ -47,6 +47,11 @@ def check_directions(name: str, directions: np.ndarray) -> None:
             if is_planar(directions)
             else f"{name} holds sines of angles, from -1 to 1. Convert degrees with np.sin(np.radians(...))."
         )
+
+
+def check_levels(name: str, gains: np.ndarray) -> None:
+    if np.abs(gains).max(initial=0) > 10 ** (MAX_POWER_DB / 20 + 1):
+        raise ValueError(f"{name} put a path far more than {MAX_POWER_DB:g} dB over the noise. Lower them.")
 
 
 def _as_receivers(name: str, channel: Channel, receiver: Receiver) -> Channel:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -236,6 +237,10 @@ class Config(Receiver):
     coupling_db: float | None = keyword(
         None, "The mutual coupling between antennas half a wavelength apart.", real_number, -200, -3
     )
+    scenario: Any = keyword(  # noqa: RUF009
+        None,
+        "Your own rules for the channel: a ma_gym.Scenario, or its name as module:Name or module:Name(0.5).",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -300,6 +305,10 @@ def top_levels_db(config: Config) -> tuple[float, float]:
 
 def most_jammers(config: Config) -> int:
     return ends_of(config.n_jammers)[1]
+
+
+def has_agile_jammers(config: Config) -> bool:
+    return any((config.jammer_drift_deg, config.jammer_switch_prob, config.jammer_jump_prob))
 
 
 def has_impairments(config: Config) -> bool:

@@ -38,6 +38,17 @@ def angles_of(directions: np.ndarray) -> np.ndarray:
     return to_complex(np.arctan2(directions.real, forward), np.arcsin(directions.imag.clip(-1, 1)))
 
 
+def directions_at(angles: np.ndarray) -> np.ndarray:
+    """The inverse of `angles_of`."""
+    return direction_of(angles.real, angles.imag, True) if is_planar(angles) else np.sin(angles)
+
+
+def turned(directions: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """After the angles have changed by `turns`, in radians. The rough rays of a measured field have none, and stay."""
+    moved = directions_at(angles_of(directions) + turns)
+    return np.where((turns == 0) | (np.abs(directions) > 1 + 1e-6), directions, moved)
+
+
 def longest_step(moves: np.ndarray) -> np.ndarray:
     """Of any antenna along any axis, which is what `max_step` limits: (..., N) gives (...)."""
     return np.maximum(np.abs(moves.real), np.abs(moves.imag)).max(axis=-1)

@@ -1,10 +1,13 @@
 """Users' own modules, which may lie in the current folder."""
 
 import contextlib
+import functools
 import importlib
 import os
 import sys
+import traceback
 from collections.abc import Iterator
+from typing import Any
 
 
 @contextlib.contextmanager
@@ -16,3 +19,18 @@ def importing_from_here() -> Iterator[None]:
         yield
     finally:
         sys.path.remove(folder)
+
+
+def import_named(name: str) -> Any:
+    """What module:attribute names."""
+    module, _, attribute = name.partition(":")
+    with importing_from_here():
+        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+
+
+def cause_of(error: Exception) -> str:
+    """A sentence on an error that was caught round a call of a user's function, with the user's own line."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    place = f" in {os.path.basename(own[-1].filename)}, line {own[-1].lineno}" if own else ""
+    return f"{type(error).__name__}{place}: {str(error).rstrip('.')}."

@@ -100,6 +100,7 @@ def test_every_keyword_has_an_effect():
     }
     changes |= {"chain_gain_error_db": 1, "chain_phase_error_deg": 5, "noise_error_db": 1}
     changes |= {"position_error": 0.01, "coupling_db": -20, "aperture_y": 3, "n_users": 2}
+    changes |= {"scenario": "ma_gym.scenarios:Pursuit"}
     assert {field.name for field in dataclasses.fields(ma_gym.Config)} == {
         *changes,
         "jammer_spread_deg",
@@ -193,7 +194,7 @@ def total():
 if __name__ == "__main__":
     import multiprocessing
     expected = total()
-    assert not {"torch", "matplotlib", "ma_agents"} & set(sys.modules)
+    assert not {"torch", "matplotlib", "pettingzoo", "ma_agents"} & set(sys.modules)
     for method in multiprocessing.get_all_start_methods():
         with multiprocessing.get_context(method).Pool(1) as pool:
             assert pool.apply_async(total).get(120) == expected

@@ -10,6 +10,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from ma_agents.wrappers import VectorFeatures
 from ma_gym._episodes.origin import origin_of
+from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import configs_of, horizon_of, layers, single_spaces
 from ma_gym.wrappers import VectorCovarianceOnly, VectorPortSelection, VectorScaleAction
 
@@ -133,7 +134,7 @@ def _from_environment(agent: SB3Agent, model: Any) -> SB3Agent:
         config, *others = configs_of(env)
         known |= {"wrapping": copies_of(found), "outdated": False}
         if trained_here and (origin := known["origin"] or origin_of(single_spaces(core)[1])):
-            settings = dataclasses.asdict(config) | {"n_blocks": horizon_of(env)}
+            settings = settings_of(config) | {"n_blocks": horizon_of(env)}
             known["origin"] = origin | {"settings": settings}
         if any(other != config for other in others):
             known["caveats"] = (f"{agent} was trained on several settings. Only the first are checked.",)

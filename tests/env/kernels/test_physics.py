@@ -22,16 +22,17 @@ def test_the_ula_has_its_known_mean_sinr():
 @pytest.mark.parametrize("env_id", ma_gym.ENV_IDS)
 @pytest.mark.parametrize("jsr_db", [10, 60])
 def test_sinr_and_gain_equal_numpy(env_id, jsr_db):
-    envs = gym.make_vec(env_id, 11, jsr_db=jsr_db)
+    envs, still = (gym.make_vec(env_id, 11, jsr_db=jsr_db) for _ in range(2))
     start = envs.reset(seed=1)[1]["positions"]
     envs.action_space.seed(0)
-    first = envs.reveal_channel()
+    still.reset(seed=1)
     for _ in range(4):
         info, channel = envs.step(envs.action_space.sample())[4], envs.reveal_channel()
+        still.step(np.zeros(envs.action_space.shape))
+        at_rest = still.reveal_channel()  # it keeps its position errors, and a scenario reacts to it
         for row, positions in enumerate(info["positions"]):
             sinr = reference.sinr_db(positions, channel[row], objective=envs.config.objective)
             assert info["sinr_db"][row] == pytest.approx(sinr, abs=1e-6)
-            at_rest = first if "Hardware" in env_id else channel  # the ULA keeps its position errors
             assert info["gain_db"][row] == pytest.approx(
                 sinr - reference.sinr_db(start[row], at_rest[row], objective=envs.config.objective), abs=1e-6
             )

@@ -10,9 +10,9 @@ import time
 
 import psutil
 import pytest
-from distributed import LocalCluster
 
 import ma_train
+from support import cluster_of
 
 AGENTS, TRIALS = ["ptrso", "pnm", "random-search"], 750
 
@@ -21,16 +21,6 @@ AGENTS, TRIALS = ["ptrso", "pnm", "random-search"], 750
 def expected(tmp_path_factory):
     ma_train.benchmark(AGENTS, trials=TRIALS, workers=1, out=(folder := tmp_path_factory.mktemp("one")))
     return (folder / "trials.csv").read_bytes()
-
-
-def cluster_of(workers, threads=1):
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=threads,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    )
 
 
 def wait_for_chunks(folder, count=2):
