@@ -15,6 +15,7 @@ from ma_gym._model.channel import rays_of
 from ma_gym._model.channel_batches import flat_channel
 from ma_gym._model.config import geometry_of
 from ma_gym._model.points import as_coordinates
+from ma_gym._simd.streams import GOLDEN, mix
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import whole_number
 
@@ -41,8 +42,17 @@ def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
     return silent.sinr_db(as_coordinates(layouts) - getattr(silent, "position_errors", 0)).reshape(shape)
 
 
+def _signature(channel: Channel) -> np.ndarray:
+    """For each row, a hash of all that the best layout depends on."""
+    *user, directions, gains = rays_of(channel)
+    parts = *user, np.where(gains == 0, 0, directions), gains, getattr(channel, "coupling", gains[:, :0])
+    values = np.concatenate([part.reshape(len(gains), part[0].size) + 0j for part in parts], axis=1)
+    words = values.view(np.uint64)
+    return mix(words + np.arange(1, words.shape[1] + 1, dtype=np.uint64) * GOLDEN).sum(axis=1)
+
+
 class _Oracle(Agent):
-    """Plans once, and again whenever the jammers change. `reveal` is its door to the next block's channel."""
+    """Plans once, and again whenever the channel changes. `reveal` is its door to the next block's channel."""
 
     def __init__(self, receiver: Receiver, reveal: Callable[[], Channel]) -> None:
         super().__init__(receiver)
@@ -50,7 +60,7 @@ class _Oracle(Agent):
 
     def new_memory(self, size: int) -> State:
         targets = np.zeros((size, self.receiver.n_antennas), self._geometry.dtype)
-        return targets, np.full(size, np.nan), np.zeros(size, np.bool_)
+        return targets, np.zeros(size, np.uint64), np.zeros(size, np.bool_)
 
     def _plan(
         self, channel: Channel, keys: np.ndarray, positions: np.ndarray, block: np.ndarray
@@ -64,9 +74,7 @@ class _Oracle(Agent):
             raise ValueError(
                 "An oracle takes the observations of the environment that it was made for, all at once."
             )
-        _, path_gains, directions, gains = rays_of(channel)
-        signature = ((3 + directions.real + directions.imag / np.pi) * np.abs(gains)).sum(axis=(1, 2))
-        signature += np.abs(path_gains).sum(axis=(1, 2))
+        signature = _signature(channel)
         stale = (signature != planned_for) | (changed & (block == self.receiver.n_blocks - 1))
         changed |= stale & (block > 0)
         if stale.any():
