@@ -18,8 +18,10 @@ from .belief import POOR_FIT
 from .change_detection import end_on_best_measured, look_for_change, notice_change
 from .memory import MOST_BLOCKS, Memory, blank_memory, remember, weighted_history
 from .plan import plan
-from .points import Points, fit_points
+from .points import fit_points
+from .spectrum import Points
 from .survey import survey
+from .users import believed_responses, follow_users
 from .weights import blended_weights
 
 
@@ -77,8 +79,10 @@ class Expert(Agent):
 
     def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
         memory, model = split_memory(memory)
-        notice_change(memory, seen, block, self.receiver)
-        remember(memory, seen, block, self.receiver)
+        users = believed_responses(seen, self.receiver)
+        follow_users(memory, seen, users, block, self.receiver)
+        notice_change(memory, seen, users, block, self.receiver)
+        remember(memory, seen, users, block, self.receiver)
         return as_coordinates(self._decide(memory, model, block, keys_from(seen, block, self.seed)))
 
     def weights(self, state: State) -> np.ndarray:

@@ -25,11 +25,12 @@ class History(NamedTuple):
 
     covariances: np.ndarray  # (B, W, N²)
     layouts: np.ndarray  # (B, W, N)
+    users: np.ndarray  # (B, W, K·N) their responses, as the receiver believed them in that block
     weights: np.ndarray  # (B, W) snapshots that a block counts for
     lengths: np.ndarray  # (B,)
 
 
-HISTORY = ("complex[B, W, N*N]", "point[B, W, N]", "real[B, W]", "int[B] <= W")
+HISTORY = ("complex[B, W, N*N]", "point[B, W, N]", "complex[B, W, V]", "real[B, W]", "int[B] <= W")
 
 
 class Blocks(NamedTuple):
@@ -58,8 +59,7 @@ def load_blocks(
     covariances: np.ndarray,
     layouts: np.ndarray,
     weights: np.ndarray,
-    path_directions: np.ndarray,
-    path_gains: np.ndarray,
+    users: np.ndarray,
     rounding: float,
     max_sources: int,
 ) -> Blocks:
@@ -98,11 +98,9 @@ def load_blocks(
                 gather(layouts, rows, i) - centre,
                 rect(noise, 1.0 / noise),
             )
-        for user in range(len(path_gains)):
+        for user in range(users.shape[1] // n):
             for i in range(n):
-                position, vector[i] = gather(layouts, rows, i), 0.0
-                for path in range(path_gains.shape[1]):
-                    vector[i] += path_gains[user, path] * cis(dot(position, path_directions[user, path]))
+                vector[i] = gather(users, rows, user * n + i)
             add_source(factor, vector, n)
         _store(factor, blocks.bases, pack, n)
     return blocks

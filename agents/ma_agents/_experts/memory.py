@@ -19,6 +19,7 @@ _FORGETTING = 0.05  # once the jammers are seen to change
 class Memory(NamedTuple):
     covariances: np.ndarray  # newest first
     layouts: np.ndarray
+    users: np.ndarray  # their responses, as the receiver believed them in each block
     incumbents: np.ndarray  # of the search
     changing: np.ndarray  # whether the jammers have been seen to change
     last_repeat: np.ndarray  # the latest block that was received at the layout of the one before
@@ -26,6 +27,10 @@ class Memory(NamedTuple):
     best_layout: np.ndarray
     path_directions: np.ndarray  # the users' (B, K, L), in the newest block
     path_gains: np.ndarray
+    users_move: np.ndarray  # whether their paths have been seen to change
+    trend_directions: np.ndarray  # the paths of the next block, if they change as they last did
+    trend_gains: np.ndarray
+    trend_lead: np.ndarray  # how much better that forecast has been than no change
 
 
 def blank_memory(receiver: Receiver, size: int, window: int) -> Memory:
@@ -37,6 +42,7 @@ def blank_memory(receiver: Receiver, size: int, window: int) -> Memory:
     return Memory(
         covariances=np.zeros((size, window, n * n), np.complex128),
         layouts=np.zeros((size, window, n), geometry.dtype),
+        users=np.zeros((size, window, receiver.n_users * n), np.complex128),
         incumbents=np.tile(geometry.start, (size, WIDTH, 1)),
         changing=np.zeros(size, np.bool_),
         last_repeat=np.full(size, -(10**6)),
@@ -44,10 +50,16 @@ def blank_memory(receiver: Receiver, size: int, window: int) -> Memory:
         best_layout=np.zeros((size, n), geometry.dtype),
         path_directions=np.zeros(paths, geometry.dtype),
         path_gains=np.zeros(paths, np.complex128),
+        users_move=np.zeros(size, np.bool_),
+        trend_directions=np.zeros(paths, geometry.dtype),
+        trend_gains=np.zeros(paths, np.complex128),
+        trend_lead=np.zeros(size),
     )
 
 
-def remember(memory: Memory, seen: Observation, block: np.ndarray, receiver: Receiver) -> None:
+def remember(
+    memory: Memory, seen: Observation, users: np.ndarray, block: np.ndarray, receiver: Receiver
+) -> None:
     kept, layouts = (
         min(int(block.max()), memory.layouts.shape[1] - 1),
         geometry_of(receiver).points(seen.positions),
@@ -55,6 +67,7 @@ def remember(memory: Memory, seen: Observation, block: np.ndarray, receiver: Rec
     for past, newest in (
         (memory.covariances, seen.covariance.reshape(len(block), -1)),
         (memory.layouts, layouts),
+        (memory.users, users.reshape(len(block), -1)),
     ):
         past[:, 1 : kept + 1] = past[:, :kept]
         past[:, 0] = newest
@@ -70,4 +83,4 @@ def weighted_history(
     )
     weights = ratios[:, None] ** np.arange(memory.layouts.shape[1])
     lengths = np.minimum(block + 1, (weights > 1e-4).sum(axis=1))
-    return History(memory.covariances, memory.layouts, receiver.n_snapshots * weights, lengths)
+    return History(memory.covariances, memory.layouts, memory.users, receiver.n_snapshots * weights, lengths)

@@ -9,7 +9,8 @@ from ma_gym._support.checks import whole_number
 
 from .expert import Expert
 from .memory import Memory
-from .points import Points, blank_points, expected_of, power_along, spectrum_of
+from .points import blank_points, expected_of, power_along, spectrum_of
+from .spectrum import Points
 
 
 class Parametric(Expert):

@@ -16,9 +16,11 @@ _TRANSIT_LOSS_DB = 0.75  # charged for each block that a long move takes
 def _prices(memory: Memory, block: np.ndarray, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
     """Of a wavelength of travel, and of one beyond a step's reach.
 
-    A move is paid for once and enjoyed in every block that is left, unless the jammers change.
+    A move is paid for once and enjoyed in every block that is left, unless the jammers or the users change.
     """
-    horizon = np.clip(receiver.n_blocks - block, 1, np.where(memory.changing, 3, receiver.n_blocks))
+    horizon = np.clip(
+        receiver.n_blocks - block, 1, np.where(memory.changing | memory.users_move, 3, receiver.n_blocks)
+    )
     delay = _TRANSIT_LOSS_DB / receiver.step_limit if receiver.step_limit < receiver.free_travel else 0.0
     return receiver.travel_cost / horizon, delay / horizon
 

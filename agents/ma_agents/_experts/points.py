@@ -1,7 +1,5 @@
 """The model of point sources: a direction and a power for each jammer."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ma_agents._measurement import rounding_loading
@@ -17,14 +15,10 @@ from ma_gym._simd.threads import over_rows
 from .belief import Belief
 from .likelihood import AXIS, DIRECTION, POWER, History, blocks_size
 from .memory import Memory
-from .spectrum import Estimate, fit_rows, hedge_rows, new_workspace
+from .spectrum import Points, fit_rows, hedge_rows, new_workspace
+from .users import foreseen_paths
 
 _BLUR = 0.004  # extra uncertainty in sin φ: about changing jammers, and after the first block alone
-
-
-class Points(NamedTuple):
-    sources: np.ndarray  # (B, rows, S): the tables of likelihood.py
-    counts: np.ndarray  # (B,)
 
 
 def blank_points(max_sources: int, size: int, axes: int) -> Points:
@@ -59,22 +53,22 @@ def expected_of(points: Points, memory: Memory) -> tuple[np.ndarray, np.ndarray]
 def fit_points(
     points: Points, history: History, memory: Memory, block: np.ndarray, receiver: Receiver
 ) -> Belief:
-    """Bring `points` up to date, in place."""
+    """Bring `points` up to date, in place. The belief is about the next block."""
     size, max_sources, geometry = len(block), points.sources.shape[2], geometry_of(receiver)
-    paths = fewer_rays(memory.path_directions, memory.path_gains, receiver.aperture)
-    estimate, misfit, rounding = Estimate(*paths, *points), np.empty(size), rounding_loading(receiver)
+    paths = fewer_rays(*foreseen_paths(memory), receiver.aperture)
+    misfit, rounding = np.empty(size), rounding_loading(receiver)
 
     def work(start: int, stop: int) -> None:
         workspace = new_workspace(max_sources, geometry.sides)
         arena = new_arena(blocks_size(receiver.n_antennas, history.layouts.shape[1], max_sources))
         fit_rows(
-            history, estimate, block, receiver.n_snapshots, rounding, misfit, workspace, arena, start, stop
+            history, points, block, receiver.n_snapshots, rounding, misfit, workspace, arena, start, stop
         )
 
     over_rows(work, size, 2)
     shape, counts = (size, (1 + geometry.axes) * max_sources, 1), np.empty(size, np.int64)
     jammers = np.empty(shape, geometry.dtype), np.empty(shape, np.complex128)
-    hedge_rows(estimate, _BLUR * (memory.changing | (block == 0)), geometry.corner, *jammers, counts)
+    hedge_rows(points, _BLUR * (memory.changing | (block == 0)), geometry.corner, *jammers, counts)
     hedged = Scenes(*paths, *jammers, np.zeros(size, np.complex128))
     directions, powers = (each[:, : max(points.counts.max(), 1), None] for each in spectrum_of(points))
     return Belief(

@@ -43,14 +43,12 @@ _PATTERNS = (
 )
 
 
-class Estimate(NamedTuple):
-    path_directions: np.ndarray  # (B, K, L)
-    path_gains: np.ndarray
-    sources: np.ndarray  # (B, rows of a table, S)
+class Points(NamedTuple):
+    sources: np.ndarray  # (B, rows, S): the tables of likelihood.py
     counts: np.ndarray  # (B,)
 
 
-_ESTIMATE = ("point[B, K, L]", "complex[B, K, L]", "real[B, T, S]", "int[B] <= S")
+_POINTS = ("real[B, T, S]", "int[B] <= S")
 
 
 class Workspace(NamedTuple):
@@ -232,14 +230,14 @@ def fit(blocks: Blocks, sources: np.ndarray, count: int, work: Workspace, patien
 
 @entry(
     history=HISTORY,
-    estimate=_ESTIMATE,
+    points=_POINTS,
     block="int[B]",
     misfits="real[B]",
     work=("real[M, M]", "real[M, M]", "real[2, M]", "real[2, T, S]", "real[2, U]"),
 )
 def fit_rows(
     history: History,
-    estimate: Estimate,
+    points: Points,
     block: np.ndarray,
     n_snapshots: int,
     rounding: float,
@@ -257,23 +255,18 @@ def fit_rows(
             history.covariances[row, :length],
             history.layouts[row, :length],
             history.weights[row, :length],
-            estimate.path_directions[row],
-            estimate.path_gains[row],
+            history.users[row, :length],
             rounding,
-            estimate.sources.shape[2],
+            points.sources.shape[2],
         )
-        patience = estimate.sources.shape[2] if block[row] < 4 else 4
-        estimate.counts[row] = fit(
-            blocks, estimate.sources[row], estimate.counts[row], work, patience, block[row]
-        )
+        patience = points.sources.shape[2] if block[row] < 4 else 4
+        points.counts[row] = fit(blocks, points.sources[row], points.counts[row], work, patience, block[row])
         misfits[row] = misfit(blocks, n_snapshots)
 
 
-@entry(
-    estimate=_ESTIMATE, blur="real[B]", directions="point[B, H, 1]", gains="complex[B, H, 1]", counts="int[B]"
-)
+@entry(points=_POINTS, blur="real[B]", directions="point[B, H, 1]", gains="complex[B, H, 1]", counts="int[B]")
 def hedge_rows(
-    estimate: Estimate,
+    points: Points,
     blur: np.ndarray,
     corner: Point,
     directions: np.ndarray,
@@ -286,8 +279,8 @@ def hedge_rows(
     """
     axes = n_axes(corner)
     for row in range(len(counts)):
-        sources, count = estimate.sources[row], 0
-        for k in range(estimate.counts[row]):
+        sources, count = points.sources[row], 0
+        for k in range(points.counts[row]):
             spread = np.sqrt(sources[SPREAD, k] ** 2 + blur[row] ** 2)
             spread_y = np.sqrt(sources[SPREAD + AXIS * (axes - 1), k] ** 2 + blur[row] ** 2)
             leak = (2 * np.pi * spread * along(corner, 0) / 3) ** 2

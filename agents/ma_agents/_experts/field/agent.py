@@ -10,7 +10,9 @@ from ma_agents._experts.change_detection import look_for_change
 from ma_agents._experts.expert import Expert, rows_of
 from ma_agents._experts.likelihood import DIRECTION, POWER
 from ma_agents._experts.memory import MOST_BLOCKS, Memory
-from ma_agents._experts.points import Points, blank_points, expected_of, power_along
+from ma_agents._experts.points import blank_points, expected_of, power_along
+from ma_agents._experts.spectrum import Points
+from ma_agents._experts.users import foreseen_paths
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
 from ma_gym._model.config import is_one_rail_and_user
@@ -93,10 +95,15 @@ class Field(Expert):
             *model_state,
         )
 
-    def _data(self, directions: np.ndarray, gains: np.ndarray, archive: Archive, row: int) -> Data:
+    def _data(
+        self, directions: np.ndarray, gains: np.ndarray, moves: bool, archive: Archive, row: int
+    ) -> Data:
         assert self._basis is not None
         paths = fewer_rays(directions[0], gains[0], self._basis.span)
-        return Data(blocks_of(archive, row, self.receiver), self.receiver.n_snapshots, *paths, self._basis)
+        believed = archive.users[row, archive.counts[row] > 0] if moves else None
+        return Data(
+            blocks_of(archive, row, self.receiver), self.receiver.n_snapshots, *paths, self._basis, believed
+        )
 
     def _decide(self, memory: Memory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
         points, archive, model_state = parts = _split(model)
@@ -146,7 +153,8 @@ class Field(Expert):
     ) -> None:
         """Replace the target of one row, as a batch of one, if a richer model beats its point sources."""
         sources = parts.points.sources[row, :, : parts.points.counts[row]]
-        data = self._data(memory.path_directions[0], memory.path_gains[0], parts.archive, row)
+        directions, gains = foreseen_paths(memory)
+        data = self._data(directions[0], gains[0], memory.users_move[0], parts.archive, row)
         if fit := select_model(
             data, parts.model_state, row, (sources[DIRECTION], sources[POWER]), block[0], key, audit
         ):
@@ -172,7 +180,15 @@ class Field(Expert):
             if parameters := recall(model_state, row, model_state.winner[row]):
                 yield (
                     row,
-                    kind(self._data(memory.path_directions[row], memory.path_gains[row], archive, row)),
+                    kind(
+                        self._data(
+                            memory.path_directions[row],
+                            memory.path_gains[row],
+                            memory.users_move[row],
+                            archive,
+                            row,
+                        )
+                    ),
                     parameters,
                 )
 

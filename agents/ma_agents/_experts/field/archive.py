@@ -14,12 +14,18 @@ from .equations import MOST_BLOCKS, Blocks
 class Archive(NamedTuple):
     covariances: np.ndarray  # (B, W, N²) the mean at each layout
     layouts: np.ndarray  # (B, W, N)
+    users: np.ndarray  # (B, W, N) the user's response there, as it was believed then
     counts: np.ndarray  # (B, W) blocks behind each mean, less what was forgotten; 0 for a free place
 
 
 def blank_archive(receiver: Receiver, size: int) -> Archive:
     n, shape = receiver.n_antennas, (size, MOST_BLOCKS)
-    return Archive(np.zeros((*shape, n * n), np.complex128), np.zeros((*shape, n)), np.zeros(shape))
+    return Archive(
+        np.zeros((*shape, n * n), np.complex128),
+        np.zeros((*shape, n)),
+        np.zeros((*shape, n), np.complex128),
+        np.zeros(shape),
+    )
 
 
 def _least_needed(layouts: np.ndarray, counts: np.ndarray, newcomers: np.ndarray) -> np.ndarray:
@@ -37,6 +43,7 @@ def file_away(archive: Archive, memory: Memory, keeping: np.ndarray | float, end
     rows = np.flatnonzero(memory.layouts[:, 0, -1] < end)
     layouts, counts, positions = archive.layouts[rows], archive.counts[rows], memory.layouts[rows, 0]
     same = (np.abs(layouts - positions[:, None]).max(axis=2) < 1e-5 * end) & (counts > 0)
+    same &= ~memory.users_move[rows, None]
     again = same.any(axis=1)
     places = np.where(again, same.argmax(axis=1), counts.argmin(axis=1))
     if (full := ~again & counts.all(axis=1)).any():
@@ -45,6 +52,7 @@ def file_away(archive: Archive, memory: Memory, keeping: np.ndarray | float, end
     sums = before[:, None] * archive.covariances[rows, places] + memory.covariances[rows, 0]
     archive.covariances[rows, places] = sums / (before[:, None] + 1)
     archive.layouts[rows, places], archive.counts[rows, places] = positions, before + 1
+    archive.users[rows, places] = memory.users[rows, 0]
 
 
 def blocks_of(archive: Archive, row: int, receiver: Receiver) -> Blocks:

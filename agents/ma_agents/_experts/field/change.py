@@ -3,7 +3,8 @@
 import numpy as np
 
 from ma_agents._experts.memory import Memory, weighted_history
-from ma_agents._experts.points import Points, fit_points
+from ma_agents._experts.points import fit_points
+from ma_agents._experts.spectrum import Points
 from ma_gym import Receiver
 
 from .model_state import POINTS, ModelState

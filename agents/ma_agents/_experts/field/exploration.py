@@ -73,7 +73,7 @@ def next_layout(
     errors = fit.curvature.colour(normals.reshape(_DRAWS, -1))
     if settling := left < _SETTLING or memory.changing[0]:
         parameters, visited = _hedged(fit, errors), fit.model.data.blocks.layouts
-        memory.incumbents[0, -1] = visited[_predicted_db(fit, parameters, visited).argmax()]
+        memory.incumbents[0, -1] = visited[_predicted_db(fit, parameters, visited.copy()).argmax()]
     if basis.span < receiver.aperture:
         receiver = dataclasses.replace(receiver, aperture=basis.span, max_step=receiver.step_limit)
         memory.incumbents[:] = np.minimum(memory.incumbents, receiver.ula + receiver.free_travel)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._model.signals import coupling_matrix, covariance, response
+from ma_gym._model.signals import coupling_matrix, covariance
 
 from .parameters import COUPLING, FIXED, GAINS, NOISE, PHASES, ROUGH, USER, Data, Parameters
 
@@ -62,7 +62,7 @@ class JammerModel:
         if positions is None:
             user = data.believed + parameters.user @ data.modes(parameters.user.size)
         else:
-            user = response(positions, data.directions, data.gains)
+            user = data.believed_at(positions)
             user += parameters.user @ data.basis.at(positions, parameters.user.size)
         return np.concatenate([self.fields(parameters.jammers, positions), user[..., None, :]], axis=-2)
 

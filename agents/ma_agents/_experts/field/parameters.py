@@ -40,10 +40,19 @@ class Parameters(NamedTuple):
 
 
 class Data:
-    """One episode's blocks, and what follows from them."""
+    """One episode's blocks, and what follows from them.
+
+    The user's paths are those of the block to be predicted. `believed` is its response in each block, if it has moved.
+    """
 
     def __init__(
-        self, blocks: Blocks, n_snapshots: int, directions: np.ndarray, gains: np.ndarray, basis: Basis
+        self,
+        blocks: Blocks,
+        n_snapshots: int,
+        directions: np.ndarray,
+        gains: np.ndarray,
+        basis: Basis,
+        believed: np.ndarray | None = None,
     ) -> None:
         self.blocks, self.directions, self.gains, self.basis = blocks, directions, gains, basis
         self.n = blocks.layouts.shape[1]
@@ -51,10 +60,18 @@ class Data:
             float(blocks.covariances[:, :: self.n + 1].real.sum()) / max(blocks.layouts.size, 1), 1.0
         )
         self.user_power = float(np.sum(np.abs(gains) ** 2)) + 1e-6
-        self.believed = response(blocks.layouts, directions, gains)
+        self.believed = response(blocks.layouts, directions, gains) if believed is None else believed
         self._modes = np.empty((0, 0, 0))
         self.n_blocks = float(np.minimum(blocks.weights / n_snapshots, 1).sum())  # less what was forgotten
         self.n_values = self.n_blocks * self.n**2
+
+    def believed_at(self, positions: np.ndarray) -> np.ndarray:
+        """Given the blocks' own array of layouts, it is the response as it was in each."""
+        return (
+            self.believed.copy()
+            if positions is self.blocks.layouts
+            else response(positions, self.directions, self.gains)
+        )
 
     def modes(self, count: int) -> np.ndarray:
         """(W, count, N)."""

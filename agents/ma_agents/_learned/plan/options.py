@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, broadcast, conj, counting, fabs, lane, where
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
+from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
 
 N_KINDS = 9
 NUDGE, JUMP, FRESH_JUMP, RESTART, GOAL, BEST, DRAFT, HERE, MEASURED = range(N_KINDS)
@@ -54,16 +53,6 @@ class _Scratch(NamedTuple):
 
 def arena_size(n: int) -> int:
     return n * (2 * n + 11)
-
-
-@entry(directions="real[B, L]", gains="complex[B, L]", places="real[M]", out="complex[B, M]")
-def sum_rays(directions: np.ndarray, gains: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        for first in range(0, places.size, WIDTH):
-            position, field = gather(places, (first, places.size), 0), broadcast(0j)
-            for path in range(gains.shape[1]):
-                field += gains[row, path] * cis(position * directions[row, path])
-            scatter(out[row], (first, places.size), 0, field)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from ma_agents._agent import State
 from ma_gym import Observation, Receiver, action_toward
+from ma_gym._kernels.responses import responses_at
 from ma_gym._simd.memory import new_arena
 
 from .cells import Cells
@@ -24,7 +25,6 @@ from .options import (
     Motor,
     arena_size,
     offer_rows,
-    sum_rays,
 )
 from .spectrum import Spectrum
 
@@ -75,8 +75,8 @@ class Turn:
         record_db[better], record_block[better] = self._measured_db[better], block[better]
         layouts[better, MEASURED - GOAL] = here[better]
 
-        user = np.empty((size, len(rail.places)), np.complex128)
-        sum_rays(seen.path_directions, seen.path_gains, rail.places, user)
+        places = np.tile(rail.places, (len(seen.positions), 1))
+        user = responses_at(places, seen.path_directions[:, None], seen.path_gains[:, None])[:, 0]
         left = np.maximum(receiver.n_blocks - block, 1.0)
         self._model = CellModel(estimate.correlations, user, seen.positions / rail.cell, left)
         # Where no spectrum fits even one block, a measurement is worth more than a prediction.
