@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import ma_gym
+from ma_gym._episodes.scenarios.names import name_of
 from ma_gym._support.checks import same_setting
 from ma_gym._support.files import (
     PARTIAL_SUFFIX,
@@ -23,6 +24,7 @@ from ma_gym._support.files import (
 from ._migrations import run_v1
 
 RUN_FORMAT, RUN_VERSION = "ma-antijam-gym run", 1
+_OF_TABLES = ("metrics", "rank_by")  # no trial depends on these, so a run may go on with others
 
 
 def versions() -> dict[str, str]:
@@ -36,6 +38,8 @@ def versions() -> dict[str, str]:
 
 
 def _spelled(value: Any) -> Any:
+    if isinstance(value, ma_gym.Scenario):
+        return name_of(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else repr(value)
@@ -64,7 +68,7 @@ def read_json(path: Path, name: str, version: int) -> dict[str, Any]:
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     with atomic_write(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
+        writer.writerow(map(as_text_cell, header))
         writer.writerows(
             [as_text_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
         )
@@ -85,14 +89,18 @@ def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Path:
     """
     folder, record = Path(out), {"format": RUN_FORMAT, "format_version": RUN_VERSION, **plain(run)}
     if (folder / "run.json").exists():
-        stored = read_json(folder / "run.json", RUN_FORMAT, RUN_VERSION)
-        stored = {key: value for key, value in stored.items() if key not in ("versions", "earlier_steps")}
+        whole = read_json(folder / "run.json", RUN_FORMAT, RUN_VERSION)
+        tables = {key: record[key] for key in _OF_TABLES if key in record}
+        renewed = {key: value for key, value in whole.items() if key not in _OF_TABLES} | tables
+        stored = {key: value for key, value in renewed.items() if key not in ("versions", "earlier_steps")}
         stored = plain(run_v1(stored, record, {"settings": ma_gym.Config} | parts))
         if differences := list(_differences(stored, record, "")):
             raise ValueError(
                 f"{folder} holds a run with other settings: {'; '.join(differences[:8])}. "
                 "Repeat its settings to resume it, or choose another folder."
             )
+        if renewed != whole:
+            write_json(folder / "run.json", renewed)
     elif folder.exists() and (
         not folder.is_dir() or any(path.suffix != PARTIAL_SUFFIX for path in folder.iterdir())
     ):
@@ -103,6 +111,6 @@ def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Path:
 
 
 def changed_contents(earlier: Path, later: Path) -> list[str]:
-    """The policies, agent modules and path tables that two runs' `run.json` hash differently."""
+    """The policies, agent modules, scenarios and path tables that two runs' `run.json` hash differently."""
     old, new = (read_json(path, RUN_FORMAT, RUN_VERSION).get("contents", {}) for path in (earlier, later))
     return [name for name in new if old.get(name, new[name]) != new[name]]

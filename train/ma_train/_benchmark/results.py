@@ -24,7 +24,7 @@ class Results:
 
     Attributes:
         summary: every estimate, as in summary.json.
-        trials: `trials[agent][column]` has a value for each trial. The columns are those of trials.csv.
+        trials: `trials[agent][column]` has a value for each trial. The columns are trials.csv's, with any metrics.
         seeds: the same as arrays (seeds, trials), for agents with several training seeds. `trials` has their mean.
     """
 
@@ -47,8 +47,12 @@ class Results:
         return draw_gain_by_block(self.summary)
 
 
+def _columns(summary: dict[str, Any]) -> tuple[str, ...]:
+    return *columns_of(next(iter(summary["agents"].values()))), *summary.get("metrics", ())
+
+
 def collect(summary: dict[str, Any], results: dict[str, Measures]) -> Results:
-    columns = {name: {column: each[column] for column in columns_of(each)} for name, each in results.items()}
+    columns = {name: {column: each[column] for column in _columns(summary)} for name, each in results.items()}
     seeds = {name: each for name, each in columns.items() if "seeds" in summary["agents"][name]}
     means = {
         name: {column: values.mean(axis=0) for column, values in each.items()} for name, each in seeds.items()
@@ -82,7 +86,7 @@ def load_results(folder: PathLike) -> Results:
     if Path(folder, "suite.json").exists():
         raise ValueError(f"{folder} holds a suite. Read it with ma_train.load_suite.")
     summary = read_json(Path(folder) / "summary.json", SUMMARY_FORMAT, SUMMARY_VERSION)
-    columns = columns_of(next(iter(summary["agents"].values())))
+    columns = _columns(summary)
     tables = _read_table(
         Path(folder) / "trials.csv", _TRIAL_KEYS, columns, len(summary["agents"]), summary["trials"]
     )
@@ -105,12 +109,12 @@ def load_results(folder: PathLike) -> Results:
 
 def _rows(agents: dict[str, dict[str, np.ndarray]]) -> Iterator[list[Any]]:
     for name, columns in agents.items():
-        table = np.stack([columns[column] for column in columns_of(columns)], axis=-1)
+        table = np.stack(list(columns.values()), axis=-1)
         yield from ([name, *place, *table[place].tolist()] for place in np.ndindex(table.shape[:-1]))
 
 
 def write_results(folder: Path, results: Results) -> None:
-    summary, columns = results.summary, columns_of(next(iter(results.trials.values())))
+    summary, columns = results.summary, _columns(results.summary)
     write_csv(folder / "trials.csv", (*_TRIAL_KEYS, *columns), _rows(results.trials))
     if results.seeds:
         write_csv(folder / "seeds.csv", (*_SEED_KEYS, *columns), _rows(results.seeds))

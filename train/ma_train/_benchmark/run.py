@@ -1,6 +1,5 @@
 """`ma-gym benchmark`: agents on identical trials."""
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_names, whole_number
@@ -23,13 +23,16 @@ from ma_train._scoring.environments import (
     find_spec,
     is_plain,
     make_envs,
+    with_scenario,
 )
 from ma_train._scoring.harness import set_up
-from ma_train._scoring.recording import Measures
+from ma_train._scoring.metrics import Metrics
+from ma_train._scoring.recording import COLUMNS, RATES, Measures
+from ma_train._scoring.scenarios import scenario_contents, trials_repeat
 from ma_train._scoring.seeds import MAX_TRIALS, check_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped
-from ma_train._scoring.trials import same_trials
+from ma_train._scoring.trials import run_trials, same_trials
 from ma_train._scoring.workers import Resources
 
 from .lineup import (
@@ -86,8 +89,16 @@ def scored_through(lineup: Lineup, studies: Iterator[Study]) -> dict[str, list[l
     return rows
 
 
-def gather_seeds(lineup: Lineup, measures: list[Measures]) -> dict[str, Measures]:
-    """A row of several training seeds gets a leading axis for them."""
+def try_metrics(metrics: Metrics, study: Study) -> None:
+    if metrics.names:
+        size = 5 + (
+            config_of(make_envs(study.env, 1, study.settings)).n_blocks == 5
+        )  # so that a wrong axis shows
+        metrics.try_on(run_trials(study, 0, size))
+
+
+def gather_seeds(lineup: Lineup, measures: list[Measures], paired: bool = True) -> dict[str, Measures]:
+    """A row of several training seeds gets a leading axis for them. Trials that aren't `paired` were warned of."""
     results, remaining = {}, iter(measures)
     if len(set(marks := measures[0].get("mark", ()))) < len(marks):
         warn(
@@ -96,7 +107,7 @@ def gather_seeds(lineup: Lineup, measures: list[Measures]) -> dict[str, Measures
         )
     for label, entry in lineup.items():
         members = [next(remaining) for _ in members_of(entry)]
-        if not all(same_trials(member, measures[0]) for member in members):
+        if paired and not all(same_trials(member, measures[0]) for member in members):
             raise ValueError(
                 f"{label} met other channels than {next(iter(lineup))} did, so they can't be compared. The "
                 "environment must draw each episode from the seed of its reset alone."
@@ -126,6 +137,8 @@ def benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    metrics: Mapping[str, Any] | Sequence[str] | None = None,
+    rank_by: str | None = None,
 ) -> Results:
     """Score agents on the same channels and the same noise.
 
@@ -143,6 +156,10 @@ def benchmark(
         workers: local processes. By default, one for each core.
         scheduler: the address of a Dask scheduler, to run on its cluster instead.
         progress: shows a bar on stderr.
+        metrics: columns of your own, as {"outage": function}. Each function gets a dict of `info`'s arrays, each
+            (trials, blocks, ...), and returns a number for each trial. It may be named as "module:function".
+        rank_by: the column that orders the tables, in place of "final_gain_db". A metric's lowest value comes first,
+            and so does that of "travel". End the name in ":highest" or ":lowest" to say otherwise.
     """
     trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
     spec, keywords = find_spec(env), checked_settings(settings)
@@ -154,37 +171,40 @@ def benchmark(
             agents = as_when_stored(usual, out)
         lineup = read_lineup(agents)
         by_label = read_parameters(parameters, lineup)
-        applied = dataclasses.asdict(config) | {
-            key: value for key, value in keywords.items() if key not in KEYWORDS
-        }
+        own = Metrics(metrics, rank_by, COLUMNS + RATES * (config.n_users > 1))
+        applied = settings_of(config) | {key: value for key, value in keywords.items() if key not in KEYWORDS}
         chosen = chosen_settings(spec, applied) if is_plain(spec) else keywords
-        keywords = absolute_table(chosen, config) if is_plain(spec) else keywords
+        keywords = with_scenario(spec, absolute_table(chosen, config) if is_plain(spec) else keywords, config)
+        contents = scenario_contents(config)  # before any trial, in case the scenario changes itself
+        paired = trials_repeat(spec, keywords, config)
         studies = [
-            Study(spec, keywords, agent, by_label.get(label, {}), trials, seed)
+            Study(spec, keywords, agent, by_label.get(label, {}), trials, seed, history=bool(own.names))
             for label, entry in lineup.items()
             for agent in members_of(entry)
         ]
         through = scored_through(lineup, iter(studies))  # any mistake shows before the long wait
+        try_metrics(own, studies[0])
         run = plain(
             {"env": spec.id, "settings": applied, "parameters": by_label, "trials": trials, "seed": seed}
         )
-        folder = None if out is None else claim_for(out, run, lineup, by_label)
+        folder = None if out is None else claim_for(out, run | own.for_run, lineup, by_label, contents)
 
         files = [path for study in studies for path in stored_files(study.agent, study.parameters)]
         guard = guard_of(files + [config.channels] * (config.channels is not None))
         bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed)] * (CEILING in lineup)
-        measures = list(run_studies(studies + bounds, folder, resources, guard))
-        results = gather_seeds(lineup, measures)
+        measures = list(run_studies(studies + bounds, folder, resources, guard, metrics=own))
+        results = {label: own.named(each) for label, each in gather_seeds(lineup, measures, paired).items()}
     summary: dict[str, Any] = {
         "format": SUMMARY_FORMAT,
         "format_version": SUMMARY_VERSION,
         **run,
+        **own.for_summary,
         "chosen_settings": plain(chosen),
         "versions": versions(),
         "left_out": left_out,
         "warnings": caveats,
         "jammer_free_gain_db": estimate(measures[-1]["final_gain_db"]) if bounds else None,
-        "agents": {name: summarise_agent(name, results) for name in results},
+        "agents": {name: summarise_agent(name, results, own.names) for name in results},
     }
     for label, chains in through.items():
         summary["agents"][label]["scored_through"] = chains
@@ -194,7 +214,10 @@ def benchmark(
     return collected
 
 
-def claim_for(out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> Path:
+def claim_for(
+    out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any], contents: dict[str, str]
+) -> Path:
+    """`contents` has any hashes besides those of the agents and the channels."""
     in_memory = [
         label
         for label, entry in lineup.items()
@@ -206,15 +229,16 @@ def claim_for(out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: di
             "from the one that was scored there. Choose another folder. To resume runs, name the agent as sb3:PATH or "
             "module:factory, without wrap."
         )
-    return claim(out, _identity(run, lineup, parameters))
+    return claim(out, _identity(run, lineup, parameters, dict(contents)))
 
 
-def _identity(run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> dict[str, Any]:
+def _identity(
+    run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any], contents: dict[str, str]
+) -> dict[str, Any]:
     """What run.json holds."""
-    contents = {}
     for label, entry in lineup.items():
         if any(marks := [fingerprint(agent, parameters.get(label, {})) for agent in members_of(entry)]):
-            contents[label] = ", ".join(marks)
+            contents[label] = contents.get(label, "") + ", ".join(marks)
     if run.get("settings", {}).get("channels") is not None:
         contents["channels"] = digest(run["settings"]["channels"])
     names = {

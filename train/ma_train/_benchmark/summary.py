@@ -1,5 +1,6 @@
 """From trials to the benchmark's summary."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ma_agents import ORACLES
@@ -9,11 +10,11 @@ from ma_train._scoring.statistics import beats_ula, estimate, from_sums, linear_
 REFERENCE, CEILING = "ptrso", "oracle"
 
 
-def summarise_agent(name: str, results: dict[str, Measures]) -> dict[str, Any]:
+def summarise_agent(name: str, results: dict[str, Measures], metrics: Sequence[str]) -> dict[str, Any]:
     measures = results[name]
     final, sums = measures["final_gain_db"], measures["by_block_sum"]
     row: dict[str, Any] = {"oracle": name in ORACLES} | {
-        column: estimate(measures[column]) for column in columns_of(measures)
+        column: estimate(measures[column]) for column in (*columns_of(measures), *metrics)
     }
     if final.ndim == 2:
         row["seeds"] = len(final)

@@ -52,6 +52,21 @@ def _add_scale(parser: argparse.ArgumentParser, trials_help: str) -> None:
     )
 
 
+def _add_metrics(parser: argparse.ArgumentParser, ranking: str) -> None:
+    parser.add_argument(
+        "--metrics",
+        type=_names,
+        action="extend",
+        metavar="NAME=MODULE:F",
+        help="your own columns. F maps a dict of info's arrays, each (trials, blocks, ...), to a number a trial",
+    )
+    parser.add_argument(
+        "--rank-by",
+        metavar="NAME",
+        help=f"order the tables by {ranking}. A metric's lowest comes first, unless you write NAME:highest",
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ma-gym", description="Anti-jamming with movable antennas.", allow_abbrev=False
@@ -75,6 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
     benchmark = command("benchmark", "compare agents on identical trials")
     benchmark.add_argument("--agents", type=_names, metavar="A,B", help=agents_help.format(""))
     _add_world(benchmark, ", or an agent's parameter such as parametric.effort=4")
+    _add_metrics(benchmark, "a metric, or by a column of trials.csv")
     _add_scale(benchmark, "default: 1000")
 
     suite = command("suite", "score agents on every task, from 0 for the ULA to 1 for the oracle")
@@ -100,6 +116,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_false",
         help="neither read nor keep the oracle's cached trials",
     )
+    _add_metrics(suite, "a metric")
     _add_scale(suite, "on each task (default: 500)")
 
     for name, summary, trials_help in (

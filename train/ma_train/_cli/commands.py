@@ -36,7 +36,8 @@ from .arguments import build_parser
 from .settings_file import parse_pair, read_settings
 
 _RESUMABLE = dict.fromkeys(("benchmark", "suite", "reproduce", "sweep"), "results") | {"train": "runs"}
-_RUN_KEYS = {"benchmark": ("agents", "trials"), "show": ("agents", "trials"), "train": RECIPE_KEYS}
+_OF_TABLES = ("trials", "metrics", "rank_by")
+_RUN_KEYS = dict.fromkeys(("benchmark", "show"), ("agents", *_OF_TABLES)) | {"train": RECIPE_KEYS}
 
 
 def _gather_settings(command: str, options: dict[str, Any]) -> None:
@@ -113,8 +114,9 @@ def _run(command: str, options: dict[str, Any]) -> None:
         store = f", with MINARI_DATASETS_PATH={options['out']}" if "out" in options else ""
         print(f"Load it with minari.load_dataset({dataset(**options, progress=True)!r}){store}")
     elif command == "show":
-        options.pop("trials", None)  # from a benchmark's settings file
-        show(**options)
+        show(
+            **{key: value for key, value in options.items() if key not in _OF_TABLES}
+        )  # as a benchmark's file has
     elif command == "import":
         arrays = options.get("format") == "fields" or Path(options["file"]).suffix.lower() in (".npz", ".mat")
         options.setdefault("out", "channels.npz" if arrays else "paths.csv")

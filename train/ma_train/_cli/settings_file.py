@@ -19,6 +19,8 @@ _TEXT_KEYS = (
     "env",
     "agents",
     "vecnormalize",
+    "scenario",
+    "rank_by",
 )  # whose values keep their case, and are never numbers
 _RANGE_KEYS = ("snr_db", "jsr_db", "n_jammers")
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
@@ -36,7 +38,7 @@ def parse_pair(key: str, text: str) -> tuple[str, Any]:
     value: Any = text
     if text.lower() in _WORDS:
         value = _WORDS[text.lower()]
-    elif name == "agents":
+    elif name in ("agents", "metrics"):
         value = [part.strip(" \"'") for part in re.split("[,;]", text.strip("[]")) if part.strip()]
     elif name in _RANGE_KEYS and (pair := re.fullmatch(r"[\[(](.*)[\])]", text)):
         ends = pair[1].split(";" if ";" in text else ",")  # semicolons leave room for decimal commas
@@ -69,7 +71,7 @@ def _from_json(record: Any, path: PathLike) -> dict[str, Any]:
         ]
         record = {
             key: record.get(key, {}) for key in ("env", "agents", "trials", "seed", "settings", "parameters")
-        }
+        } | {key: record[key] for key in ("metrics", "rank_by") if key in record}
         record["settings"] = chosen_settings(record["env"], record["settings"])
     flat = {key.lower(): value for key, value in record.items()}
     settings, parameters = flat.pop("settings", {}), flat.pop("parameters", {})

@@ -28,6 +28,7 @@ from ma_train._scoring.environments import (
     make_envs,
     make_single,
 )
+from ma_train._scoring.scenarios import recoverable_name, trials_repeat
 from ma_train._scoring.seeds import MAX_TRIALS, trial_seed
 
 _BATCH = 100
@@ -95,6 +96,8 @@ def _stored_spec(spec: EnvSpec, settings: dict[str, Any], config: Config) -> Env
         return f"{'ma_gym' if getattr(ma_gym, name, None) is point else point.__module__}:{name}"
 
     applied = {key: getattr(config, key) for key in settings if key in KEYWORDS and key != "channels"}
+    if config.scenario is not None and "scenario" in spec.kwargs | settings:
+        applied["scenario"] = recoverable_name(config.scenario)
     return dataclasses.replace(
         spec,
         entry_point=named(spec.entry_point),
@@ -140,6 +143,7 @@ def dataset(
     ma_agents.make(agent, probe := make_envs(spec, 1, keywords))
     config = config_of(probe)
     keywords = absolute_table(keywords, config)
+    trials_repeat(spec, keywords, config)
     dataset_id = dataset_id or f"{_slug(spec.name).lower()}/{_slug(Path(agent).name)}-v0"
     if not re.fullmatch(r"([\w-]+/)*[\w-]+-v\d+", dataset_id):
         raise ValueError(f"The dataset id must look like namespace/name-v0, not {dataset_id!r}.")

@@ -16,6 +16,7 @@ import ma_agents
 import ma_gym.sb3  # noqa: F401  (names the extra to install, before torch's own import can fail)
 from ma_agents._learned.loading import new_agent
 from ma_agents._learned.policy_file import FILE_NAME, as_name, write_policy
+from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
 from ma_gym._support.warnings import warn
@@ -35,6 +36,7 @@ from ma_train._folders import claim, read_json, versions, write_csv, write_json
 from ma_train._progress import progress_bar
 from ma_train._reports import style
 from ma_train._scoring.environments import make_envs
+from ma_train._scoring.scenarios import scenario_contents
 from ma_train._scoring.seeds import check_seed, trial_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
@@ -219,7 +221,9 @@ def run_training(
     if expert is not None:
         ma_agents.make(expert, probe)
     identity = {"algorithm": algorithm, "env": env.id, "seed": seed, "expert": expert}
-    identity |= {"settings": dataclasses.asdict(config_of(probe)), "recipe": dataclasses.asdict(recipe)}
+    identity |= {"settings": settings_of(config_of(probe)), "recipe": dataclasses.asdict(recipe)}
+    if contents := scenario_contents(config_of(probe)):
+        identity["contents"] = contents
     record = identity | {
         "command": _command(algorithm, env.id, seed, expert, settings | changes),
         "versions": versions(),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ma_gym._support.files import write_text
+from ma_train._ranking import ranking_of
 
 from .page import picture, write_page
 from .tables import (
@@ -16,10 +17,14 @@ from .tables import (
     as_latex,
     as_markdown,
     family_of,
+    metrics_of,
     number,
+    own_column,
     plus_minus,
     provenance,
     ranked,
+    ranking_note,
+    standing_by,
 )
 
 Summary = dict[str, Any]
@@ -32,7 +37,8 @@ _ONE_PANEL = 5  # the most curves that one panel keeps apart
 
 
 def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
-    return ranked(summary["agents"], lambda row: row["final_gain_db"]["mean"])
+    chosen = standing_by(summary, lambda row, column: row[column]["mean"])
+    return ranked(summary["agents"], lambda row: (chosen(row), row["final_gain_db"]["mean"]))
 
 
 def _changes(summary: Summary) -> str:
@@ -57,6 +63,13 @@ def _caption(summary: Summary) -> list[str]:
     if (settings := summary.get("settings", {})).get("n_users", 1) > 1:
         share = _SHARES[settings["objective"]]
         lines.append(f"A gain is in the SINR that gives each of the {settings['n_users']} users {share}.")
+    if settings.get("scenario"):
+        lines.append(
+            "The ULA plays an episode of its own under the scenario."
+            + " An oracle looks one block ahead, so where the scenario reacts it is no bound."
+            * any(row["oracle"] for row in rows)
+        )
+    lines += ranking_note(summary)
     if any(row.get("seeds", 1) > 1 for row in rows):
         lines.append(
             "The interval of a row with several training seeds covers both the seeds and the trials."
@@ -121,6 +134,18 @@ def benchmark_table(summary: Summary) -> Table:
             Column("Sum rate", [plus_minus(row["final_sum_rate"]) for row in rows], "bit/s/Hz", note),
             Column("Worst rate", [plus_minus(row["final_min_rate"]) for row in rows], "bit/s/Hz"),
         )
+    shown = {
+        *metrics_of(summary),
+        *gains.values(),
+        "final_achieved_sinr_db",
+        "travel",
+        "final_sum_rate",
+        "final_min_rate",
+    }
+    ranking = {ranking_of(summary.get("rank_by", "final_gain_db"), ())[0]} - shown
+    columns[2:2] = (
+        own_column(name, [row[name] for row in rows]) for name in (*ranking, *metrics_of(summary))
+    )
     return Table(columns, _caption(summary), headings)
 
 

@@ -18,10 +18,14 @@ from .tables import (
     as_latex,
     as_markdown,
     family_of,
+    metrics_of,
     number,
+    own_column,
     plus_minus,
     provenance,
     ranked,
+    ranking_note,
+    standing_by,
 )
 
 Summary = dict[str, Any]
@@ -29,15 +33,15 @@ _SHORT = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a 
 
 
 def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
-    """By overall score, and then those without one by the sum of their tasks'."""
-    return ranked(
-        summary["agents"],
-        lambda row: (
-            (True, row["score"]["iqm"])
-            if row["score"]
-            else (False, sum(task["score"]["mean"] for task in row["tasks"].values()))
-        ),
-    )
+    """By any `rank_by`; then by overall score, and those without one by the sum of their tasks'."""
+    chosen = standing_by(summary, lambda row, name: row["metrics"][name] and row["metrics"][name]["mean"])
+
+    def overall(row: dict[str, Any]) -> tuple[bool, float]:
+        if row["score"]:
+            return True, row["score"]["iqm"]
+        return False, sum(task["score"]["mean"] for task in row["tasks"].values())
+
+    return ranked(summary["agents"], lambda row: (chosen(row), overall(row)))
 
 
 def _between(score: dict[str, Any]) -> str:
@@ -86,6 +90,10 @@ def _by_task(
     return Table(columns, caption, headings)
 
 
+def _metric_by_task(summary: Summary, metric: str) -> Table:
+    return _by_task(summary, lambda task: own_column(metric, [task["metrics"][metric]]).cells[0])
+
+
 def suite_table(summary: Summary) -> Table:
     caption = [
         f"{summary['trials']:,} trials a task, seed {summary['seed']}. A score is the mean final gain over the "
@@ -106,16 +114,23 @@ def suite_table(summary: Summary) -> Table:
     caption += ["* An oracle, which sees the jammers."] * any(
         row["oracle"] for row in summary["agents"].values()
     )
+    caption += ["On Pursuit the oracle looks one block ahead, and is no bound."] * (
+        "MAAntiJamPursuit-v0" in summary["tasks"]
+    )
+    caption += ["A metric's column is its mean over the tasks, with a 95% interval."] * ("metrics" in summary)
     caption += (
-        _provenance(summary)
+        ranking_note(summary)
+        + _provenance(summary)
         + _misses(summary)
         + [f"Warning: {' '.join(caveat.split())}" for caveat in summary["warnings"]]
     )
     table = _by_task(summary, lambda task: number(task["score"]["mean"]), caption)
-    scores = [row["score"] for row in _ranked(summary)[0].values()]
+    rows = _ranked(summary)[0].values()
+    scores = [row["score"] for row in rows]
     overall = (
         Column("IQM", [number(score["iqm"]) if score else "-" for score in scores]),
         Column("95% interval", [_between(score) if score else "-" for score in scores], short="95%"),
+        *(own_column(name, [row["metrics"][name] for row in rows]) for name in metrics_of(summary)),
     )
     return table._replace(columns=[table.columns[0], *overall, *table.columns[1:]])
 
@@ -131,6 +146,11 @@ def suite_frame(summary: Summary) -> Any:
             | {
                 task: row["tasks"][task]["score"]["mean"] if task in row["tasks"] else np.nan
                 for task in summary["tasks"]
+            }
+            | {
+                name + suffix: np.nan if not each or each[part] is None else each[part]
+                for name, each in row.get("metrics", {}).items()
+                for suffix, part in (("", "mean"), ("_ci95", "ci95"))
             }
             for label, row in _ranked(summary)[0].items()
         }
@@ -167,13 +187,14 @@ def draw_profiles(summary: Summary) -> Any:
 def write_suite(folder: Path, summary: Summary) -> None:
     from . import style
 
+    metrics = summary.get("metrics", [])
     rows = (
-        [name, task, seed, score]
+        [name, task, seed, score, *(each["metrics"][metric]["seed_means"][seed] for metric in metrics)]
         for name, row in summary["agents"].items()
         for task, each in row["tasks"].items()
         for seed, score in enumerate(each["seed_scores"])
     )
-    write_csv(folder / "scores.csv", ("agent", "env", "training_seed", "score"), rows)
+    write_csv(folder / "scores.csv", ("agent", "env", "training_seed", "score", *metrics), rows)
     write_text(folder / "table.md", as_markdown(table := suite_table(summary)))
     write_text(folder / "table.tex", as_latex(table))
     style.save(draw_profiles(summary), folder / "profile")
@@ -195,6 +216,7 @@ def write_suite(folder: Path, summary: Summary) -> None:
         ),
         section("Each score's 95% interval", _by_task(summary, lambda task: _between(task["score"]))),
         section("Final gains over the ULA", gains),
+        *(section(metric, _metric_by_task(summary, metric)) for metric in metrics),
     ]
     write_page(folder / "report.html", "The suite", parts, summary)
     write_json(folder / "suite.json", summary)

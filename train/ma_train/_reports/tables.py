@@ -12,6 +12,7 @@ from rich.cells import cell_len
 
 from ma_agents import FAMILIES
 from ma_gym._support.text import printable
+from ma_train._ranking import ranking_of
 
 WIDTH = 80
 _UNGROUPED, _LONGEST_LABEL = 5, 22
@@ -94,10 +95,46 @@ def plus_minus(value: dict[str, Any], digits: int = 2) -> str:
     return mean if value["ci95"] is None else f"{mean} ± {number(value['ci95'], digits)}"
 
 
+def own_column(title: str, estimates: Sequence[dict[str, Any] | None]) -> Column:
+    """A metric's, with digits enough for its scale."""
+    given = [each for each in estimates if each]
+    scale = max((each["ci95"] or 0 for each in given), default=0) or max(
+        (abs(each["mean"]) / 100 for each in given), default=0
+    )
+    digits = int(np.clip(1 - np.floor(np.log10(scale)), 0, 15)) if scale else 2
+    return Column(title, [plus_minus(each, digits) if each else "-" for each in estimates])
+
+
+def standing_by(
+    summary: Mapping[str, Any], value: Callable[[Any, str], float | None]
+) -> Callable[[Any], Any]:
+    """For `ranked`, by the summary's `rank_by`. `value` gives a row's mean in a column, or None if it has none."""
+    if "rank_by" not in summary:
+        return lambda row: ()
+    column, highest = ranking_of(summary["rank_by"], summary.get("metrics", ()))
+    return lambda row: (0, 0) if (mean := value(row, column)) is None else (1, mean if highest else -mean)
+
+
+def metrics_of(summary: Mapping[str, Any]) -> list[str]:
+    """With the one that ranks first."""
+    names = summary.get("metrics", [])
+    return sorted(names, key=lambda name: name != ranking_of(summary.get("rank_by", ""), names)[0])
+
+
+def ranking_note(summary: Mapping[str, Any]) -> list[str]:
+    if "rank_by" not in summary:
+        return []
+    column, highest = ranking_of(summary["rank_by"], summary.get("metrics", ()))
+    order, other = ("highest", "lowest") if highest else ("lowest", "highest")
+    return [f"Ranked by {column}, {order} first. To reverse that, rank by {column}:{other}."]
+
+
 def as_text(table: Table, width: int = WIDTH) -> str:
     """As many columns as fit. A long label has a line of its own."""
     labels, *columns = (
-        each._replace(cells=list(map(printable, each.cells)), unit=printable(each.unit))
+        each._replace(
+            title=printable(each.title), cells=list(map(printable, each.cells)), unit=printable(each.unit)
+        )
         for each in table.columns
     )
     indent = " " * bool(table.headings)

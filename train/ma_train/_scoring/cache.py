@@ -1,6 +1,5 @@
 """Keeps a built-in agent's trials from run to run, in the user's cache folder. Any of it may be deleted at any time."""
 
-import dataclasses
 import hashlib
 import importlib.metadata
 import json
@@ -15,6 +14,7 @@ from llvmlite import binding
 
 import ma_agents
 import ma_gym
+from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._support.warnings import warn
 from ma_train._folders import plain
@@ -67,11 +67,11 @@ class TrialCache:
         )
 
     def _covers(self, study: Study) -> bool:
-        return study.is_built_in and study.agent == self._agent
+        return study.is_built_in and study.agent == self._agent and not study.history
 
     def _path(self, study: Study, chunk: Chunk) -> Path:
         """A longer run of the same seed begins with the same trials, so their number is left out."""
-        config = dataclasses.asdict(config_of(make_envs(study.env, 1, study.settings)))
+        config = settings_of(config_of(make_envs(study.env, 1, study.settings)))
         key = _digest(vars(study) | {"env": None, "settings": config, "trials": None})
         return self._folder / f"{key}-{chunk.first}-{chunk.stop}.npz"
 

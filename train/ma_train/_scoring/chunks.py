@@ -16,19 +16,27 @@ from ma_train._progress import progress_bar
 from .cache import TrialCache
 from .chunk_files import load_chunk, save_chunk
 from .environments import make_envs
-from .recording import Measures
+from .metrics import Metrics
+from .recording import HISTORY, Measures
 from .study import Study
 from .trials import join, run_trials
 from .workers import Chunk, Resources, alike, compute
 
 _CHUNK_BYTES = 2**22  # of environment state; an agent's memory is some tens of times that
+_HISTORY_BYTES = 2**28
 
 
 def _chunks_of(index: int, study: Study) -> list[Chunk]:
-    size = 1000 if study.trials >= 4000 else 125
-    size = max(
-        min(size, _CHUNK_BYTES // bytes_per_row(config_of(make_envs(study.env, 1, study.settings)))), 1
-    )
+    config = config_of(make_envs(study.env, 1, study.settings))
+    size = max(min(1000 if study.trials >= 4000 else 125, _CHUNK_BYTES // bytes_per_row(config)), 1)
+    if study.history:
+        snapshots = 2 * config.n_antennas * config.n_snapshots * config.return_snapshots
+        each = 8 * config.n_blocks * (config.ula.size + config.n_users + 5 + snapshots)
+        if not (size := min(size, _HISTORY_BYTES // each)):
+            raise ValueError(
+                f"metrics need every block's info, and one trial's takes over {_HISTORY_BYTES >> 20} MiB. Lower "
+                "n_blocks, or leave out return_snapshots."
+            )
     return [Chunk(index, first, min(first + size, study.trials)) for first in range(0, study.trials, size)]
 
 
@@ -47,11 +55,12 @@ def _check_unchanged(study: Study, chunk: Chunk, stored: Measures, folder: Path)
         return
     if alike(fresh, run_trials(study, chunk.first, chunk.stop)):
         raise ValueError(
-            f"{study.agent} no longer gives the results that {folder} holds for it: its weights, its code or the "
-            "environment's have changed. Restore them to resume, or choose another folder."
+            f"{study.agent} no longer gives the results that {folder} holds for it: its weights, its code, the "
+            "environment or its scenario have changed. Restore them to resume, or choose another folder."
         )
     warn(
-        f"{study.agent} acts at random, so its trials stored in {folder} can't be checked. They are used as they are."
+        f"{study.agent} or its environment acts at random, so its trials stored in {folder} can't be "
+        "checked. They are used as they are."
     )
 
 
@@ -61,6 +70,7 @@ def run_studies(
     resources: Resources,
     guard: Callable[[], None] = lambda: None,
     cache: TrialCache | None = None,
+    metrics: Metrics | None = None,
 ) -> Iterator[Measures]:
     """Compute what neither `folder` nor `cache` holds yet. Then yield each study's measures, one study at a time.
 
@@ -69,6 +79,7 @@ def run_studies(
     plans = [_chunks_of(index, study) for index, study in enumerate(studies)]
     stems = [study.stem for study in studies]
     unsaved: dict[Chunk, Measures] = {}
+    measured = (metrics or Metrics(None, None, ())).measured
 
     def path_of(chunk: Chunk) -> Path:
         return Path(folder or "") / "chunks" / f"{stems[chunk.study]}-{chunk.first}-{chunk.stop}.npz"
@@ -81,7 +92,9 @@ def run_studies(
         if chunk.study in unchecked:
             _check_unchanged(studies[chunk.study], chunk, stored, folder)
             unchecked.remove(chunk.study)
-        if chunk_v1_lacks_own_weights(stored, studies[chunk.study].agent):
+        if studies[chunk.study].history and f"{HISTORY}sinr_db" not in stored:
+            missing.append(chunk)
+        elif chunk_v1_lacks_own_weights(stored, studies[chunk.study].agent):
             missing.append(chunk)
             unsaved[chunk] = stored
     with progress_bar(resources.progress) as bar:
@@ -98,11 +111,14 @@ def run_studies(
             if cache and chunk not in cached and resources.scheduler is None:
                 cache.keep(studies[chunk.study], chunk, measures)
             if folder is None or chunk in unsaved:
-                unsaved[chunk] = measures | unsaved.get(chunk, {})
+                unsaved[chunk] = measured(measures) | unsaved.get(chunk, {})
             else:
                 save_chunk(path_of(chunk), measures)
             bar.advance(task)
     for plan in plans:
         yield join(
-            [_completed(unsaved.pop(chunk, None) or load_chunk(path_of(chunk)), folder) for chunk in plan]
+            [
+                measured(_completed(unsaved.pop(chunk, None) or load_chunk(path_of(chunk)), folder))
+                for chunk in plan
+            ]
         )

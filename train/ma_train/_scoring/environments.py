@@ -20,6 +20,7 @@ from gymnasium.vector import SyncVectorEnv
 
 import ma_gym
 from ma_gym._episodes.configuration import NOT_SETTINGS
+from ma_gym._episodes.scenarios.names import is_ours, settings_of
 from ma_gym._episodes.wrapped import config_of, horizon_of, layers
 from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_keywords
@@ -138,7 +139,7 @@ def make_envs(env: Env, size: int, settings: Mapping[str, Any]) -> Any:
 
 def chosen_settings(env: Env, config: Mapping[str, Any]) -> dict[str, Any]:
     """The settings in a full config that neither the id nor a path table supplies: one spelling for a run."""
-    usual = dataclasses.asdict(config_of(make_envs(env, 1, {})))
+    usual = settings_of(config_of(make_envs(env, 1, {})))
     from_table = ("n_paths", "n_jammers", "n_jammer_paths") if config.get("channels") else ()
     return {
         key: value
@@ -150,10 +151,18 @@ def chosen_settings(env: Env, config: Mapping[str, Any]) -> dict[str, Any]:
 def checked_settings(settings: Any) -> dict[str, Any]:
     """A user's `settings`, or a `Config`, as a dict."""
     if isinstance(settings, ma_gym.Receiver):
-        settings = dataclasses.asdict(settings)
+        settings = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
     if not isinstance(settings or {}, Mapping):
         raise ValueError(f"settings must be a dict such as {{'snr_db': 10}}, not {settings!r}.")
     return dict(settings or {})
+
+
+def with_scenario(spec: EnvSpec, settings: dict[str, Any], config: ma_gym.Config) -> dict[str, Any]:
+    """With the object itself, which its name may not make again."""
+    named = config.scenario is not None and (
+        "scenario" in settings or (is_plain(spec) and not is_ours(config.scenario))
+    )
+    return settings | {"scenario": config.scenario} if named else settings
 
 
 def absolute_table(settings: dict[str, Any], config: ma_gym.Config) -> dict[str, Any]:

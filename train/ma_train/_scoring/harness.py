@@ -124,7 +124,9 @@ def set_up(study: Study, first: int, stop: int) -> Harness:
     wrapping = _sorted_by_kind(wrap, study) if wrap else model.wrapping if model else Wrapping()
     size, config = wrapping.size or stop - first, config_of(envs)
     seed = trial_seed(study.seed, first, study.purpose)
-    log = EpisodeLog(range(seed, seed + size), min(size, stop - first), config.n_blocks, study.start)
+    log = EpisodeLog(
+        range(seed, seed + size), min(size, stop - first), config.n_blocks, study.start, study.history
+    )
     if each := wrapping.each:
 
         def member(row: int) -> gym.Env:

@@ -23,6 +23,9 @@ COLUMNS = (
     "final_achieved_sinr_db",
 )
 RATES = ("final_sum_rate", "final_min_rate")  # further columns where there are several users, in bit/s/Hz
+HISTORY = (
+    "info."  # begins the key of each array of `info` that is kept for every block, (trials, blocks, ...)
+)
 Measures = dict[str, np.ndarray]
 _WAY_OUT = "Score without that wrapper: pass wrap= with the others, or wrap=lambda envs: envs."
 
@@ -35,11 +38,11 @@ def columns_of(measures: Container[str]) -> tuple[str, ...]:
 class EpisodeLog:
     """The scores of a batch of trials. Rows past `counted` only fill the batch."""
 
-    def __init__(self, seeds: range, counted: int, n_blocks: int, start: Any) -> None:
+    def __init__(self, seeds: range, counted: int, n_blocks: int, start: Any, history: bool = False) -> None:
         self.seeds, self.n_blocks, self.start, self._counted = seeds, n_blocks, start, counted
         self.blocks = np.full(len(seeds), -1)
         self._values = {name: np.zeros(len(seeds)) for name in (*COLUMNS, "best_gain_db", "mark")}
-        self._by_block = np.zeros((2, n_blocks))
+        self._by_block, self._keeps_history = np.zeros((2, n_blocks)), history
 
     @property
     def finished(self) -> bool:
@@ -77,6 +80,12 @@ class EpisodeLog:
             values[name][rows] += value
         for name in "gain_db", "sinr_db", "smi_sinr_db":
             values[f"final_{name}"][rows] = info[name]
+        for key in [key for key in info if key != "reward"] * self._keeps_history:
+            if HISTORY + key not in values:
+                values[HISTORY + key] = np.zeros(
+                    (len(self.seeds), self.n_blocks, *info[key].shape[1:]), info[key].dtype
+                )
+            values[HISTORY + key][rows, block] = info[key]
         if "sum_rate" in info:
             rates = info["sum_rate"], np.log2(1 + 10 ** (info["user_sinr_db"].min(axis=1) / 10))
             for name, rate in zip(RATES, rates, strict=True):

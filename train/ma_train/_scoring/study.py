@@ -8,6 +8,7 @@ from typing import Any
 
 import ma_agents
 from ma_agents._adapters.callables import title_of
+from ma_gym._episodes.scenarios.names import is_ours
 from ma_train._folders import plain
 
 from .environments import Env, find_spec, is_plain
@@ -37,11 +38,13 @@ class Study:
     purpose: str = "report"
     start: list[float] | None = None  # in place of the ULA
     diagnostics: bool = False
+    history: bool = False  # whether to keep every block's `info`, for metrics
 
     @property
     def stem(self) -> str:
         """Names its stored chunks, so it must stay as it is from release to release."""
         fields = vars(self) | {"env": getattr(self.env, "id", self.env)}
+        del fields["history"]
         return hashlib.sha256(json.dumps(plain(fields), sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -51,8 +54,14 @@ class Study:
         return agent if isinstance(agent, str) else title_of(agent)
 
     @property
+    def scenario(self) -> Any:
+        """As it was given, in the settings or with the id."""
+        return (find_spec(self.env).kwargs | self.settings).get("scenario")
+
+    @property
     def runs_users_code(self) -> bool:
-        return (isinstance(self.agent, str) and ":" in self.agent) or not is_plain(find_spec(self.env))
+        own_agent = isinstance(self.agent, str) and ":" in self.agent
+        return own_agent or not is_plain(find_spec(self.env)) or not is_ours(self.scenario)
 
     @property
     def is_built_in(self) -> bool:

@@ -92,8 +92,6 @@ def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
     observations, info = (
         (envs.reset(), dict[str, Any]()) if is_vec_env(envs) else envs.reset(seed=log.seeds[0])
     )
-    if study.agent == JAMMER_FREE:
-        best = ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config)
     state, seconds, steps = None, 0.0, 0
     while not log.finished:
         if steps > _MOST_IDLE_STEPS * (log.blocks.min() + 1):
@@ -110,7 +108,8 @@ def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
         steps += 1
     measures = log.measures()
     measures["seconds_sum"] = np.array(seconds * len(measures["mark"]) / envs.num_envs)
-    if study.agent == JAMMER_FREE:  # against the last block's ULA, whose SINR changes where the jammers do
+    if study.agent == JAMMER_FREE:  # in the last block, since the channel may change
+        best = ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config)
         return {"final_gain_db": best - (measures["final_sinr_db"] - measures["final_gain_db"])}
     if (own := _own_sinr_db(harness, observations, state)) is not None:
         measures[ACHIEVED] = own

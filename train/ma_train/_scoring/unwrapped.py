@@ -12,7 +12,9 @@ Scores = dict[str, np.ndarray]  # those of `info`, and "reward"; each with a row
 
 
 def _copied(core: Any, reward: Any, info: dict[str, Any]) -> Scores:
-    keys = _KEYS + _OF_SEVERAL_USERS * (core.config.n_users > 1)
+    keys = (
+        _KEYS + _OF_SEVERAL_USERS * (core.config.n_users > 1) + ("snapshots",) * core.config.return_snapshots
+    )
     scores = {key: np.array(info[key]) for key in keys} | {"reward": np.array(reward)}
     return scores if hasattr(core, "num_envs") else {key: values[None] for key, values in scores.items()}
 

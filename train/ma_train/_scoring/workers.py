@@ -20,6 +20,8 @@ import joblib
 import numpy as np
 
 from ma_agents import FAMILIES, NAMES
+from ma_gym import Scenario
+from ma_gym._episodes.scenarios.names import is_ours
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._simd.threads import on_this_thread
 from ma_gym._support.checks import missing_extra, whole_number
@@ -28,6 +30,7 @@ from ma_gym._support.warnings import each_once, said_so_far, warn
 
 from .environments import make_envs
 from .recording import Measures
+from .scenarios import can_be_sent
 from .study import JAMMER_FREE, Study
 from .trials import run_trials
 
@@ -60,7 +63,7 @@ class _Order(NamedTuple):
     run: str
     study: bytes
     expected: Measures | None  # its first trials, as the sender computes them
-    module: str | None  # of the user's agent
+    modules: list[str]  # of the user's agent and scenario
     said: list[str]
     shared: bool  # whether the worker's process outlives the run, and runs other work beside it
 
@@ -88,6 +91,8 @@ def _repeatable_sample(study: Study) -> Measures | None:
     """As `_sample`, but None, with a warning, if a second run of the same trials differs."""
     if (sample := _sample(study)) is None or alike(sample, run_trials(study, 0, _SAMPLE_TRIALS)):
         return sample
+    if study.agent in (*NAMES, JAMMER_FREE) and not is_ours(study.scenario):
+        return None  # it is the scenario that does, and `trials_repeat` has said so
     warn(
         f"{study.name} acts differently each time that it meets a trial, so this run can't be repeated. If it "
         "samples its actions, have it take the likeliest when it is scored. If it has a memory, keep that in the "
@@ -97,6 +102,17 @@ def _repeatable_sample(study: Study) -> Measures | None:
 
 
 _lock, _agrees = threading.Lock(), dict[tuple[str, bytes], bool]()
+
+
+def _agrees_with_sender(order: _Order) -> bool:
+    for module in order.modules * order.shared:
+        sys.modules.pop(module, None)
+    try:
+        study = pickle.loads(order.study)
+    except (ImportError, AttributeError):  # a scenario's module that only the sender has
+        return False
+    sample = _sample(study)
+    return order.expected is None or (sample is not None and alike(sample, order.expected))
 
 
 def _work(order: _Order, chunk: Chunk) -> tuple[Chunk, Measures | None]:
@@ -110,12 +126,7 @@ def _work(order: _Order, chunk: Chunk) -> tuple[Chunk, Measures | None]:
             if (key := (order.run, order.study)) not in _agrees:
                 if not any(run == order.run for run, _ in _agrees):
                     _agrees.clear()
-                if order.shared and order.module:
-                    sys.modules.pop(order.module, None)
-                sample = _sample(pickle.loads(order.study))
-                _agrees[key] = order.expected is None or (
-                    sample is not None and alike(sample, order.expected)
-                )
+                _agrees[key] = _agrees_with_sender(order)
             if not _agrees[key]:
                 return chunk, None
         clock = time.thread_time if order.shared else time.process_time
@@ -211,25 +222,33 @@ def _orders(studies: dict[int, Study], run: str, shared: bool) -> dict[int, _Ord
     for index, study in studies.items():
         # This also gives the agent's warnings here, once, where the user sees them.
         expected = None if shared and study.is_built_in else _repeatable_sample(study)
-        module = study.agent.partition(":")[0] if ":" in study.agent else None
-        module = None if str(module).partition(".")[0] in ("ma_agents", "ma_gym", "__main__") else module
-        orders[index] = _Order(run, cloudpickle.dumps(study), expected, module, said_so_far(), shared)
+        named = [study.agent.partition(":")[0]] * (":" in study.agent)
+        named += [type(study.scenario).__module__] * isinstance(study.scenario, Scenario)
+        modules = [
+            each for each in named if each.partition(".")[0] not in ("ma_agents", "ma_gym", "__main__")
+        ]
+        orders[index] = _Order(run, cloudpickle.dumps(study), expected, modules, said_so_far(), shared)
     return orders
 
 
 def _can_travel(study: Study) -> bool:
-    """Objects stay here, and so does what the running script or notebook defines."""
-    return isinstance(study.agent, str) and not study.agent.startswith("__main__:")
+    """Agents that are objects stay here, and so do those that the running script or notebook defines."""
+    return (
+        isinstance(study.agent, str)
+        and not study.agent.startswith("__main__:")
+        and can_be_sent(study.scenario)
+    )
 
 
 def compute(
     studies: Sequence[Study], chunks: list[Chunk], resources: Resources
 ) -> Iterator[tuple[Chunk, Measures]]:
-    away = [chunk for chunk in chunks if _can_travel(studies[chunk.study])]
+    travels = {index: _can_travel(studies[index]) for index in {chunk.study for chunk in chunks}}
+    away = [chunk for chunk in chunks if travels[chunk.study]]
     workers, shared = min(resources.workers or joblib.cpu_count(), len(away)), resources.scheduler is not None
     here = chunks
     if away and (shared or workers > 1):
-        here = [chunk for chunk in chunks if not _can_travel(studies[chunk.study])]
+        here = [chunk for chunk in chunks if not travels[chunk.study]]
         sent, run = {chunk.study: studies[chunk.study] for chunk in away}, secrets.token_hex(8)
         if shared:
             results = _on_cluster(_orders(sent, run, shared), away, resources.scheduler)
@@ -242,8 +261,8 @@ def compute(
         for chunk, measures in results:
             if measures is None:
                 warn(
-                    f"In the workers {studies[chunk.study].agent} acts otherwise than here, so it runs here. Their "
-                    "code or files differ from what this process has loaded: reload or restart it, or them."
+                    f"In the workers {studies[chunk.study].agent} gives other results than here, so it runs here. "
+                    "Their code or files differ from what this process has loaded: reload or restart it, or them."
                 )
                 here.append(chunk)
             else:

@@ -12,7 +12,14 @@ from ma_gym._support.checks import one_of, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
 from ma_train._benchmark.lineup import Lineup, as_when_stored, members_of, stored_files
-from ma_train._benchmark.run import claim_for, gather_seeds, guard_of, read_parameters, scored_through
+from ma_train._benchmark.run import (
+    claim_for,
+    gather_seeds,
+    guard_of,
+    read_parameters,
+    scored_through,
+    try_metrics,
+)
 from ma_train._benchmark.summary import CEILING
 from ma_train._folders import plain, read_json, versions
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
@@ -20,6 +27,7 @@ from ma_train._reports.tables import as_html, as_text
 from ma_train._scoring.cache import TrialCache
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import find_spec
+from ma_train._scoring.metrics import METRICS, Metrics
 from ma_train._scoring.seeds import MAX_TRIALS, check_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
@@ -95,6 +103,22 @@ def _summarise(
     return row
 
 
+def _add_metrics(row: dict[str, Any], names: list[str], values: dict[str, np.ndarray]) -> None:
+    """`values` has (seeds, trials, metrics) for each task played. Tasks share trials, so those are averaged first."""
+    for task, table in values.items():
+        row["tasks"][task][METRICS] = {
+            name: estimate(each) | {"seed_means": each.mean(axis=1).tolist()}
+            for name, each in zip(names, np.moveaxis(table, -1, 0), strict=True)
+        }
+    alike = len({len(table) for table in values.values()}) == 1
+    pooled = np.mean(
+        [table if alike else table.mean(axis=0, keepdims=True) for table in values.values()], axis=0
+    )
+    row[METRICS] = {
+        name: None if row["missed"] else estimate(pooled[..., index]) for index, name in enumerate(names)
+    }
+
+
 def _yardstick(task: str, gains: np.ndarray) -> np.ndarray:
     if (means := means_over_trials(gains)).min() < 1e-3:
         raise ValueError(f"In so few trials of {task} the oracle may gain nothing to compare with. Run more.")
@@ -115,17 +139,20 @@ def suite(
     progress: bool = False,
     wrap: Callable[[Any], Any] | Mapping[str, Callable[[Any], Any]] | None = None,
     cache: bool = True,
+    metrics: Mapping[str, Any] | Sequence[str] | None = None,
+    rank_by: str | None = None,
 ) -> SuiteResults:
     """Score agents on every task that they fit: 0 for the ULA, and 1 for the oracle.
 
     Args:
         agents: as for `benchmark`, or one policy as for `evaluate`. For a policy for each task, write "{env}" for the
             id in a path, or give a dict by id under the label. By default, every built-in agent that fits a task.
-        tasks: the set of tasks: "rail", the default, "plane" or "all".
+        tasks: the set of tasks: "rail", the default, "plane", "dynamic" or "all".
         envs: some of the suite's ids, in place of a set. The overall score then covers those alone.
         trials: on each task.
         wrap: as for `evaluate`. It serves every agent that is not built in; a dict gives each label its own.
         cache: whether to keep the oracle's trials in the user's cache folder, and take them from there.
+        rank_by: one of `metrics`, whose mean over the tasks then orders the tables.
 
     The other keywords are `benchmark`'s.
     """
@@ -136,6 +163,7 @@ def suite(
     )
     entries = read_entries(as_when_stored(default_entries(ids), out) if agents is None else agents)
     wraps, cache = read_wraps(wrap, entries), one_of("cache", cache, (False, True))
+    own = Metrics(metrics, rank_by, ())
     with each_once() as caveats:
         resources = Resources(workers, scheduler, progress)
         flat = {
@@ -160,40 +188,52 @@ def suite(
         }
         cells = [(task, label, entry) for task, lineup in lineups.items() for label, entry in lineup.items()]
         studies = [
-            Study(find_spec(task), {}, agent, parameters_on(task, by_label.get(label, {})), trials, seed)
+            Study(
+                find_spec(task),
+                {},
+                agent,
+                parameters_on(task, by_label.get(label, {})),
+                trials,
+                seed,
+                history=bool(own.names) and label in entries,
+            )
             for task, label, entry in cells
             for agent in members_of(entry)
         ]
         remaining = iter(studies)
         through = {task: scored_through(lineup, remaining) for task, lineup in lineups.items()}
+        for study in {find_spec(study.env).id: study for study in studies if study.history}.values():
+            try_metrics(own, study)
         run = plain({"envs": ids, "parameters": by_label, "trials": trials, "seed": seed})
         folder = None
         if out is not None:
             folder = claim_for(
                 out,
-                run | {"command": "suite", "agents": list(entries)},
+                run | own.for_run | {"command": "suite", "agents": list(entries)},
                 {f"{label} on {task}": entry for task, label, entry in cells},
                 {
                     f"{label} on {task}": parameters_on(task, by_label.get(label, {}))
                     for task, label, _ in cells
                 },
+                {},
             )
         guard = guard_of([path for study in studies for path in stored_files(study.agent, study.parameters)])
-        measures, gains = (
-            run_studies(studies, folder, resources, guard, TrialCache(CEILING) if cache else None),
-            Gains(),
-        )
+        measures = run_studies(studies, folder, resources, guard, TrialCache(CEILING) if cache else None, own)
+        gains, measured = Gains(), {label: dict[str, np.ndarray]() for label in entries}
         for task, lineup in lineups.items():
             results = gather_seeds(
                 lineup, [next(measures) for entry in lineup.values() for _ in members_of(entry)]
             )
             gains[task] = {label: np.atleast_2d(each["final_gain_db"]) for label, each in results.items()}
+            for label in results.keys() & entries if own.names else ():
+                measured[label][task] = results[label][METRICS].reshape(-1, trials, len(own.names))
     yardsticks = {task: _yardstick(task, gains[task][CEILING]) for task in ids}
     task_set = next((name for name, members in TASK_SETS.items() if members == ids), None)
-    summary = {
+    summary: dict[str, Any] = {
         "format": _FORMAT,
         "format_version": _VERSION,
         **run,
+        **own.for_summary,
         "complete": task_set is not None,
         "task_set": task_set,
         "tasks": {
@@ -207,6 +247,8 @@ def suite(
             for label, entrant in entrants.items()
         },
     }
+    for label, row in summary["agents"].items() if own.names else ():
+        _add_metrics(row, own.names, measured[label])
     if folder is not None:
         write_suite(folder, summary)
     return SuiteResults(summary)

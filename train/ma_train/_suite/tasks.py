@@ -36,8 +36,9 @@ _RAIL = {
     "MAAntiJamHardware-v0": "Hardware",
 }
 _PLANE = {"MAAntiJamPlanar-v0": "Planar", "MAAntiJamUplink-v0": "Uplink", "MAUplink-v0": "Unjammed"}
-TASKS = _RAIL | _PLANE
-TASK_SETS = {"rail": list(_RAIL), "plane": list(_PLANE), "all": list(TASKS)}
+_DYNAMIC = {"MAAntiJamMobile-v0": "Mobile", "MAAntiJamPursuit-v0": "Pursuit"}
+TASKS = _RAIL | _PLANE | _DYNAMIC
+TASK_SETS = {"rail": list(_RAIL), "plane": list(_PLANE), "dynamic": list(_DYNAMIC), "all": list(TASKS)}
 PLACEHOLDER = "{env}"
 
 
