@@ -43,6 +43,7 @@ nav:
   - Benchmark: benchmark.md
   - Results: results.md
   - Your own channels: channels.md
+  - Your own world: scenarios.md
   - The paper: paper.md
   - Performance: performance.md
   - API reference:

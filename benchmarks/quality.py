@@ -80,7 +80,7 @@ HARDER = {
     ),
 }
 PLANAR = "MAAntiJamPlanar-v0"
-PLANES = {each: {"env": each} for each in ma_gym.ENV_IDS[8:]}
+PLANES = {each: {"env": each} for each in ma_gym.ENV_IDS[8:11]}
 OTHER_PLANES = {
     "Planar at 20 dB SNR": {"env": PLANAR, "settings": {"snr_db": 20}},
     "Planar with Motor's keywords": {"env": PLANAR, "settings": gym.spec("MAAntiJamMotor-v0").kwargs},

@@ -72,7 +72,7 @@ def ids() -> None:
 
 def planes() -> None:
     header("Id", "Ten times the", "An episode", "Its peak memory", "A `parametric` decision", "Its state")
-    for env in ma_gym.ENV_IDS[8:]:
+    for env in ma_gym.ENV_IDS[8:11]:
         episode_of(env=env)  # loads the kernels
         expert_cost("parametric", env, n_blocks=1)
         config, (usual, usual_peak) = gym.make_vec(env).config, episode_of(env=env)

@@ -69,7 +69,7 @@ def each_task() -> None:
         "`cma-es`",
         "`ptrso`",
     )
-    for env in os.environ.get("TASKS", ",".join(TASKS)).split(","):
+    for env in os.environ.get("TASKS", ",".join(TASK_SETS["rail"] + TASK_SETS["plane"])).split(","):
         lineup: dict[str, Any] = {"own": trained("ppo-antenna", env), "ppo-antenna": "ppo-antenna"}
         lineup |= {"ppo-mlp": trained("ppo-mlp", env)} if env in TASK_SETS["plane"] else {}
         results = ma_train.benchmark(lineup | {"cma-es": "cma-es", "ptrso": "ptrso"}, env=env, trials=TRIALS)

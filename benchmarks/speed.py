@@ -136,7 +136,7 @@ def decisions() -> None:
 
 
 def planes() -> None:
-    for env_id in ma_gym.ENV_IDS[8:]:
+    for env_id in ma_gym.ENV_IDS[8:11]:
         envs = gym.make_vec(env_id, 1024)
         plays = episodes(envs, 3), episodes(gym.make_vec(ENV, 1024), 3), episodes(NumPyPlane(envs.config), 5)
         ours, default, plain = seconds_a_step(*plays)
@@ -146,6 +146,23 @@ def planes() -> None:
     calls = (functools.partial(replay, "parametric", blocks, env_id) for env_id, blocks in seen.items())
     ours, rail = (seconds / (20 * 128) for seconds in seconds_each(*calls, repeats=2))
     compare("batched `parametric` decision on Planar", ours, "its own on the rail", rail)
+
+
+class Idle(ma_gym.Scenario):
+    def advance(
+        self, channel: ma_gym.Channel, last: ma_gym.LastBlock, random: ma_gym.Draws
+    ) -> ma_gym.Channel:
+        return channel
+
+
+def scenarios() -> None:
+    batches = {"with a scenario that changes nothing": gym.make_vec(ENV, 1024, scenario=Idle())}
+    batches |= {f"on {env_id}": gym.make_vec(env_id, 1024) for env_id in ma_gym.ENV_IDS[11:]}
+    default, *ours = seconds_a_step(
+        *(episodes(each, 2) for each in (gym.make_vec(ENV, 1024), *batches.values()))
+    )
+    for what, seconds in zip(batches, ours, strict=True):
+        compare(f"`make_vec` step {what}", seconds, "the default id's", default)
 
 
 def training() -> None:
@@ -210,4 +227,4 @@ def suite() -> None:
 
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, planes, training, start, suite])
+    run_sections([steps, adapter, decisions, experts, planes, scenarios, training, start, suite])
