@@ -1,6 +1,7 @@
 """The cross-play table of docs/scenarios.md. It trains each policy that runs/ lacks, and then scores all pairs."""
 
 import functools
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,7 @@ def table() -> None:
     }
     own = ma_train.train("ppo-antenna", RUNS / "pursued", env="MAAntiJamPursuit-v0")
     receivers = {name: name for name in RECEIVERS} | {"ppo-antenna, trained against Pursuit": own}
+    warnings.filterwarnings("ignore", ".*was trained with scenario")  # which is the point
     header("Jammer", *receivers)
     for label, scenario in jammers.items():
         row(label, *(gain(estimate(each)) for each in final_sinrs(receivers, scenario).values()))

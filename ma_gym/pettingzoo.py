@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
 from ._env import AntiJamEnv
+from ._episodes.ids import KEYWORDS_BY_ID
 from ._episodes.scenarios.game import Game
 from ._episodes.scenarios.jammer import JammerPolicy
 from ._support.checks import check_names, missing_extra
@@ -84,14 +85,16 @@ class _ParallelGame(ParallelEnv):
         self._env.close()
 
 
-def parallel_env(*, jammer_speed_deg: float = 0.5, **keywords: Any) -> ParallelEnv:
+def parallel_env(env: str = "MAAntiJam-v0", *, jammer_speed_deg: float = 0.5, **keywords: Any) -> ParallelEnv:
     """A zero-sum game of the agents "receiver" and "jammer", who move at once. docs/scenarios.md has its rules.
 
     The receiver's spaces, reward and info are `gym.make`'s, and `ma_agents.make(name, game)` makes an agent for it.
     `gain_db` is over a ULA that the jammer does not play against. `state()` joins the two observations.
 
     Args:
+        env: the id whose keywords to start from.
         jammer_speed_deg: how far each jammer's bearing may turn in a block.
         keywords: those of `gym.make`, with `render_mode` and `scenario`.
     """
-    return _ParallelGame(Game(AntiJamEnv, jammer_speed_deg, **keywords))
+    check_names([env], KEYWORDS_BY_ID, "id")
+    return _ParallelGame(Game(AntiJamEnv, jammer_speed_deg, **KEYWORDS_BY_ID[env] | keywords))

@@ -10,6 +10,7 @@ from ma_gym._support.checks import check_keywords
 from ma_gym._support.warnings import warn
 
 from .ids import KEYWORDS_BY_ID
+from .scenarios.calls import warn_if_idle
 from .scenarios.names import load_scenario
 
 # What the spec of an environment in use holds besides its settings.
@@ -29,6 +30,7 @@ def configure(keywords: Mapping[str, Any]) -> tuple[Config, Channel | None]:
     config = Config(**keywords)
     if config.scenario is not None:
         config = dataclasses.replace(config, scenario=load_scenario(config.scenario))
+        warn_if_idle(config.scenario)
     if config.channels is None:
         if config.jammer_spread_deg is not None and config.n_jammer_paths == 1:
             warn(

@@ -74,15 +74,16 @@ class Channel:
     def with_jammers_turned(self, degrees: ArrayLike) -> "Channel":
         """The same, with each jammer's bearing turned by so much, all its paths alike. NumPy's arrays only.
 
-        `degrees` is one number, or (..., I). On a plane it ends in an axis of 2: the azimuth's, and the elevation's.
+        `degrees` is one number for all, or has each axis of (..., I), where a size may be 1. On a plane it ends in a
+        further axis of 2: the azimuth's, and the elevation's. A bearing that passes ±90° is mirrored back.
         """
         turns, planar = np.radians(finite_array("degrees", degrees)), on_plane(self)
         shape = (*self.jammer_gains.shape[:-1], *[2] * planar)
         fits = all(size in (1, full) for size, full in zip(turns.shape[::-1], shape[::-1], strict=False))
-        if not fits or turns.ndim > len(shape) or (planar and turns.shape[-1:] != (2,)):
+        if not fits or turns.ndim not in (planar, len(shape)) or (planar and turns.shape[-1] != 2):
             raise ValueError(
-                f"degrees must broadcast to {shape}, {'a pair' if planar else 'an angle'} for each jammer, and not "
-                f"have the shape {turns.shape}."
+                f"degrees must be one {'pair' if planar else 'number'} for all jammers, or have the shape {shape} "
+                f"with 1 for any axis that it shares; not the shape {turns.shape}."
             )
         directions = turned(rays_of(self)[2], as_points(turns, planar)[..., None])
         return dataclasses.replace(self, jammer_directions=as_coordinates(directions))

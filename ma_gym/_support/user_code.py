@@ -30,7 +30,13 @@ def import_named(name: str) -> Any:
 
 def cause_of(error: Exception) -> str:
     """A sentence on an error that was caught round a call of a user's function, with the user's own line."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" in {os.path.basename(own[-1].filename)}, line {own[-1].lineno}" if own else ""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    ours = ("ma_gym", "ma_agents", "ma_train")
+    theirs = [
+        (frame.f_code.co_filename, line)
+        for frame, line in frames
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ours
+    ]
+    own = [each for each in theirs if each[0] == theirs[0][0]]
+    place = f" in {os.path.basename(own[-1][0])}, line {own[-1][1]}" if own else ""
     return f"{type(error).__name__}{place}: {str(error).rstrip('.')}."

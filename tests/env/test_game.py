@@ -17,10 +17,6 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ids = pytest.mark.parametrize("env_id", [ENV, UPLINK, MOBILE, "MAAntiJamHardware-v0"])
 
 
-def game_on(env_id, **settings):
-    return ma_gym.pettingzoo.parallel_env(**gym.spec(env_id).kwargs | settings)
-
-
 def play(game, receiver, jammer, seed=0):
     """Each step's observations, rewards and infos."""
     agent, state, observations, steps = ma_agents.make(receiver, game), None, game.reset(seed=seed)[0], []
@@ -42,14 +38,14 @@ def pursue(observations):
 
 @ids
 def test_it_passes_pettingzoos_tests(env_id):
-    parallel_api_test(game_on(env_id, n_blocks=3))
-    parallel_seed_test(lambda: game_on(env_id, n_blocks=3))
-    state_test(parallel_to_aec(game_on(env_id, n_blocks=3)), game_on(env_id, n_blocks=3))
+    parallel_api_test(parallel_env(env_id, n_blocks=3))
+    parallel_seed_test(lambda: ma_gym.pettingzoo.parallel_env(env_id, n_blocks=3))
+    state_test(parallel_to_aec(parallel_env(env_id, n_blocks=3)), parallel_env(env_id, n_blocks=3))
 
 
 @ids
 def test_against_a_jammer_that_rests_it_is_the_environment(env_id):
-    game, env = game_on(env_id, n_blocks=3), gym.make(env_id, n_blocks=3)
+    game, env = parallel_env(env_id, n_blocks=3), gym.make(env_id, n_blocks=3)
     assert (game.observation_space("receiver"), game.action_space("receiver")) == (
         env.observation_space,
         env.action_space,
@@ -79,7 +75,7 @@ def test_the_jammer_sees_enough_to_pursue_and_its_policy_serves_as_a_scenario():
 
 @given(st.integers(0, 2**32), st.sampled_from([ENV, UPLINK]))
 def test_no_action_passes_the_speed_or_changes_the_total_power(seed, env_id):
-    game = game_on(env_id, jammer_speed_deg=2, n_jammer_paths=2)
+    game = parallel_env(env_id, jammer_speed_deg=2, n_jammer_paths=2)
     game.reset(seed=seed)
     before, action = (
         revealer_of(game)(),

@@ -79,7 +79,10 @@ def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
         for key in stored | wanted:
             yield from _differences(stored.get(key), wanted.get(key), f"{name}.{key}" if name else key)
     elif not same_setting(stored, wanted):
-        yield f"{name} was {stored!r} and is now {wanted!r}"
+        edited = ", so its code, file or values were edited" * bool(
+            name.startswith("contents.") and stored and wanted
+        )
+        yield f"{name} was {stored!r} and is now {wanted!r}{edited}"
 
 
 def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Path:

@@ -16,8 +16,8 @@ _UNIFORM, _NORMAL, _COMPLEX_NORMAL = range(3)
 class Draws:
     """The `random` that a scenario gets. Each method returns (B, *shape), each row from its own trial's seed and block.
 
-    A second call for the same shape gives other numbers. Calls for other shapes, or of other methods, don't change
-    what a call gives.
+    The arguments are one row's shape, without B, and are no bounds or means. A second call for the same shape gives
+    other numbers. Calls for other shapes, or of other methods, don't change what a call gives.
     """
 
     def __init__(self, keys: np.ndarray, blocks: np.ndarray | None = None) -> None:

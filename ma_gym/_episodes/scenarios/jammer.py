@@ -96,22 +96,22 @@ class JammerPolicy(Scenario):
 
     Args:
         policy: a function from a batch of the jammer's observations to its actions, with no memory and no randomness.
-        degrees: the game's `jammer_speed_deg`.
+        jammer_speed_deg: as in the game that it was made for.
     """
 
-    def __init__(self, policy: Callable[[np.ndarray], Any], degrees: float = 0.5) -> None:
+    def __init__(self, policy: Callable[[np.ndarray], Any], jammer_speed_deg: float = 0.5) -> None:
         if not callable(policy):
             raise ValueError(
                 f"policy must be a function from observations to actions, not {policy!r}. For a model, pass "
                 "lambda observations: model.predict(observations, deterministic=True)[0]."
             )
-        self.policy, self.degrees = policy, real_number("degrees", degrees, 0, 90)
+        self.policy, self.jammer_speed_deg = policy, real_number("jammer_speed_deg", jammer_speed_deg, 0, 90)
 
     def advance(self, channel: Channel, last: LastBlock, random: Draws) -> Channel:
         size, count = channel.jammer_gains.shape[:2]
         if not count:
             return channel
-        actions = self.policy(jammers_view(channel, last, self.degrees))
+        actions = self.policy(jammers_view(channel, last, self.jammer_speed_deg))
         return moved_by(
-            channel, checked_actions(actions, (size, count * (2 + on_plane(channel)))), self.degrees
+            channel, checked_actions(actions, (size, count * (2 + on_plane(channel)))), self.jammer_speed_deg
         )

@@ -2,7 +2,7 @@
 
 import ast
 import dataclasses
-import inspect
+import functools
 import re
 from typing import Any
 
@@ -12,12 +12,12 @@ from ma_gym._model.config import Receiver
 from ma_gym._support.user_code import import_named
 
 from .jammer import JammerPolicy
-from .scenario import Scenario, arguments_of
+from .scenario import GIVEN_ARGUMENTS, Scenario, arguments_of, have_same_attributes
 
 _OURS = "ma_gym.scenarios"
 _PUBLIC = {Scenario.__module__: "ma_gym", JammerPolicy.__module__: "ma_gym.pettingzoo"}
-_GIVEN = "_given_arguments"  # on a scenario that was made from text, and whose attributes don't tell them
 _LONGEST_ARGUMENT = 1000
+_ONLY_THERE = "it stands for an object that only its own program can make. Pass that object"
 
 
 def _literal(value: Any) -> str:
@@ -29,10 +29,29 @@ def _literal(value: Any) -> str:
         return "..."
 
 
+@functools.lru_cache(maxsize=8)
+def _made_from(kind: Any, arguments: str) -> Scenario | None:
+    try:
+        positional, keywords = _parsed(f"({arguments})")
+        return kind(*positional, **keywords)
+    except Exception:  # a user's constructor can raise anything
+        return None
+
+
+def _told_arguments(scenario: Scenario) -> tuple[str, bool]:
+    """By its attributes; and whether they make it again. A constructor may have converted what it was given."""
+    text = ", ".join(f"{name}={_literal(value)}" for name, value in arguments_of(scenario).items())
+    twin = _made_from(scenario.__class__, text)  # type: ignore[arg-type]
+    return text, twin is not None and have_same_attributes(twin, scenario)
+
+
 def name_of(scenario: Scenario) -> str:
-    kind, arguments = type(scenario), vars(scenario).get(_GIVEN)
+    """It holds "..." unless it makes the same scenario again."""
+    kind, arguments = type(scenario), vars(scenario).get(GIVEN_ARGUMENTS)
     if arguments is None:
-        arguments = ", ".join(f"{name}={_literal(value)}" for name, value in arguments_of(scenario).items())
+        arguments, whole = _told_arguments(scenario)
+        if not whole and "=..." not in arguments:
+            arguments = ", ".join(filter(None, [arguments, "..."]))
     module = _PUBLIC.get(kind.__module__, kind.__module__)
     return f"{module}:{kind.__qualname__}" + f"({arguments})" * bool(arguments)
 
@@ -52,28 +71,33 @@ def settings_of(config: Receiver) -> dict[str, Any]:
     return settings
 
 
+def _parsed(brackets: str) -> tuple[list[Any], dict[str, Any]]:
+    if re.search(r"=\.\.\.[,)]|\.\.\.\)$", brackets):
+        raise ValueError(_ONLY_THERE)
+    call: Any = ast.parse(f"_{brackets}", mode="eval").body
+    try:
+        return list(map(ast.literal_eval, call.args)), {
+            each.arg: ast.literal_eval(each.value) for each in call.keywords
+        }
+    except (ValueError, AttributeError) as error:
+        raise ValueError("its arguments must be plain values, such as numbers, and text in quotes") from error
+
+
 def _from_text(text: str) -> Scenario:
     if not (parts := re.fullmatch(r"([\w.]+):([\w.<>]+)\s*(\(.*\))?", text.strip(), re.DOTALL)):
         raise ValueError(f"it is not of the form module:Name, as {_OURS}:Pursuit is")
-    call: Any = ast.parse(f"_{parts[3] or '()'}", mode="eval").body
-    try:
-        arguments = [ast.literal_eval(each) for each in call.args]
-        keywords = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
-    except (ValueError, AttributeError) as error:
-        raise ValueError("its arguments must be plain values, such as numbers, and text in quotes") from error
-    if "<locals>" in parts[2] or any(each is ... for each in (*arguments, *keywords.values())):
-        raise ValueError("it stands for an object that only its own program can make. Pass that object")
-    found = import_named(f"{parts[1]}:{parts[2]}")
+    if "<locals>" in parts[2]:
+        raise ValueError(_ONLY_THERE)
+    (positional, keywords), found = (
+        _parsed(brackets := parts[3] or "()"),
+        import_named(f"{parts[1]}:{parts[2]}"),
+    )
     if isinstance(found, Scenario) and not parts[3]:
         return found
     if not (isinstance(found, type) and issubclass(found, Scenario)):
         raise ValueError(f"{parts[2]} is no subclass of ma_gym.Scenario")
-    scenario, given = found(*arguments, **keywords), inspect.signature(found).bind(*arguments, **keywords)
-    told = {name: _literal(value) for name, value in arguments_of(scenario).items()}
-    if "..." in told.values() or any(
-        ast.literal_eval(told[name]) != value for name, value in given.arguments.items()
-    ):
-        vars(scenario)[_GIVEN] = ast.unparse(call)[2:-1]
+    if not _told_arguments(scenario := found(*positional, **keywords))[1]:
+        vars(scenario)[GIVEN_ARGUMENTS] = " ".join(brackets[1:-1].splitlines())
     return scenario
 
 

@@ -12,6 +12,10 @@ from ma_gym._model.points import as_points
 
 from .draws import Draws
 
+GIVEN_ARGUMENTS = (
+    "_given_arguments"  # on a scenario that was made from text, and whose attributes don't tell them
+)
+
 
 class LastBlock(NamedTuple):
     """The `last` that a scenario gets: the block before the one that it makes, for B episodes.
@@ -21,12 +25,14 @@ class LastBlock(NamedTuple):
         positions: (B, N), or (B, N, 2) on a plane: where the antennas reported that they stood.
         weights: (B, N), or (B, K, N) for several users: the exact MVDR weights there, with wᴴh = 1.
         sinr_db: (B,) as in `info`.
+        first_channel: the channel of the reset's block, read-only: to undo a change, or to work from the start.
     """
 
     block: np.ndarray
     positions: np.ndarray
     weights: np.ndarray
     sinr_db: np.ndarray
+    first_channel: Channel
 
     def leakage(self, channel: Channel) -> np.ndarray:
         """(B, I): the power |wᴴg_i|² of each of that channel's jammers that these weights would let through.
@@ -63,15 +69,28 @@ class Scenario:
         listed = ", ".join(f"{name}={value!r}" for name, value in arguments_of(self).items())
         return f"{type(self).__name__}({listed.replace('=Ellipsis', '=...')})"
 
-    def __eq__(self, other: object) -> bool:
-        from gymnasium.utils.env_checker import data_equivalence
-
-        return type(other) is type(self) and (
-            other is self or data_equivalence(vars(self), vars(other), exact=True)
-        )
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and have_same_attributes(self, other)
 
     def __hash__(self) -> int:
         return hash(type(self))
+
+
+def attributes_of(scenario: Scenario) -> dict[str, Any]:
+    """With those in slots, and without our own."""
+    state: Any = object.__getstate__(scenario)
+    attributes = (state[0] or {}) | state[1] if isinstance(state, tuple) else state or {}
+    return {name: value for name, value in attributes.items() if name != GIVEN_ARGUMENTS}
+
+
+def have_same_attributes(first: Scenario, second: Scenario) -> bool:
+    ours, theirs = attributes_of(first), attributes_of(second)
+    try:
+        return ours.keys() == theirs.keys() and all(
+            value is theirs[name] or np.array_equal(value, theirs[name]) for name, value in ours.items()
+        )
+    except (ValueError, TypeError, RuntimeError):  # values that can't be compared
+        return False
 
 
 def arguments_of(scenario: Scenario) -> dict[str, Any]:

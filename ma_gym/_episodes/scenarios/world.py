@@ -10,11 +10,11 @@ from ma_gym._episodes.options import Start
 from ma_gym._episodes.world import Block, World
 from ma_gym._kernels.state import SINR_DB, Hardware, State
 from ma_gym._kernels.step import DRAW_KNOWLEDGE
-from ma_gym._model.channel import Channel
+from ma_gym._model.channel import Channel, ImpairedChannel, arrays_of
 from ma_gym._model.config import Config
 from ma_gym._model.points import angles_of, as_coordinates, as_points
 
-from .calls import changes_by
+from .calls import changes_by, warn_of_chance
 from .draws import Draws
 from .scenario import LastBlock, Scenario
 
@@ -41,6 +41,9 @@ class _Episodes(World):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._sinr_db = np.zeros(self.size)
+        self.first_channel = self._channel_of(
+            self.state, self._hardware
+        )  # replaced at a reset, and never written to
 
     def rows(self, mask: np.ndarray) -> Rows:
         """For reading. They may be the world's own arrays."""
@@ -49,11 +52,23 @@ class _Episodes(World):
     def last_block(self, mask: np.ndarray) -> LastBlock:
         weights, config = self.state.weights[mask], self.config
         shape = -1, *[config.n_users] * (config.n_users > 1), config.n_antennas
+        first = type(self.first_channel)(
+            *(each[... if mask.all() else mask] for each in arrays_of(self.first_channel))
+        )
+        if (
+            isinstance(first, ImpairedChannel) and self._hardware is not None
+        ):  # so that it may be returned as it is
+            first = dataclasses.replace(
+                first, position_errors=as_coordinates(self._hardware.position_errors[mask])
+            )
+        for array in arrays_of(first):
+            array.flags.writeable = False
         return LastBlock(
             self.blocks[mask],
             as_coordinates(self.positions[mask]),
             weights.reshape(shape),
             self._sinr_db[mask],
+            first,
         )
 
     def rewritten(self, rows: Rows, scenario: Scenario, last: LastBlock | None) -> Rows:
@@ -116,7 +131,7 @@ class ScenarioWorld(_Episodes):
             size, dataclasses.replace(config, symbols="gaussian", return_snapshots=False), scenes
         )
         self._begun = np.zeros(size, np.bool_)
-        self._ula_is_stale = False
+        self._ula_is_stale = self._has_warned = False
         self._revealed: tuple[np.ndarray, Rows] | None = None  # the next block, in those rows
         self.opponent: Scenario | None = None  # makes one more change to each block, but not to the ULA's
 
@@ -128,6 +143,11 @@ class ScenarioWorld(_Episodes):
             self.write(rows, self.rewritten(self.rows(rows), self.config.scenario, None))
         self._of_ula.write(rows, self.rows(rows))
         self._of_ula.positions[rows] = self._ula
+        self.first_channel = self._of_ula.first_channel = copy.deepcopy(self.first_channel)
+        for array, new in zip(
+            arrays_of(self.first_channel), arrays_of(self._channel_of(*self.rows(rows))), strict=True
+        ):
+            array[rows] = new
         self._begun, self._ula_is_stale, self._revealed = self._begun | rows, True, None
 
     def _next_block(self, mask: np.ndarray) -> Rows:
@@ -143,10 +163,22 @@ class ScenarioWorld(_Episodes):
             _write(foreseen, running, self._next_block(running))
         return foreseen
 
+    def _compare(self, mask: np.ndarray, ours: State, theirs: State) -> None:
+        """Where the two episodes are still alike, as in their first block, the scenario must treat them alike."""
+        alike = ((self._sinr_db == self._of_ula._sinr_db) & (self.positions == self._ula).all(axis=1))[mask]
+        if self._has_warned or not alike.any():
+            return
+        for field in "user_directions", "user_gains", "jammer_angles", "jammer_gains":
+            first, second = getattr(ours, field), getattr(theirs, field)
+            if not np.array_equal(first, second) and not np.allclose(first[alike], second[alike], 1e-6, 1e-7):
+                self._has_warned = True
+                return warn_of_chance(self.config.scenario)
+
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
         ula = self._of_ula
         if moving.any():
             ours, theirs = self._next_block(moving), ula.following(moving)
+            self._compare(moving, ours[0], theirs[0])
             if self.opponent is not None:
                 ours = self.rewritten(ours, self.opponent, self.last_block(moving))
             self.write(moving, ours)

@@ -236,7 +236,7 @@ FAULTS = [
     (scaled("noise_power", -1), "noise_power"),
     (scaled("chain_gains", 0), "chain_gains"),
     (lambda channel, *_: channel[0], "has the shape"),
-    (lambda channel, *_: channel.with_jammers_turned([1, 2, 3]), "degrees must broadcast"),
+    (lambda channel, *_: channel.with_jammers_turned([1, 2, 3]), "degrees must be one number"),
     (lambda *_: None, "must return a Channel"),
     (lambda channel, *_: channel.path_gains.fill(0) or 1 / 0, "ZeroDivisionError in test_scenarios.py, line"),
 ]
@@ -288,9 +288,57 @@ def test_reconfigure_brings_and_drops_a_scenario_row_by_row():
             assert data_equivalence(*(envs.step(np.full((3, 8), 0.1)) for envs in (ours, theirs)), exact=True)
 
 
+def test_the_first_channel_undoes_a_blockage_and_cannot_be_written_to():
+    def blocked(channel, last, random):
+        with pytest.raises(ValueError, match="read-only"):
+            last.first_channel.path_gains[:] = 0
+        return scaled("path_gains", last.block[:, None] != 0)(last.first_channel)
+
+    envs = gym.make_vec(HARDWARE, 2, n_blocks=2, scenario=Rule(blocked))
+    for seed in 0, 1:
+        envs.reset(seed=seed)
+        first = envs.reveal_channel().path_gains
+        assert envs.step(np.full((2, 8), 0.1))[4]["sinr_db"] == pytest.approx(-300)
+        envs.step(np.full((2, 8), 0.1))
+        np.testing.assert_array_equal(envs.reveal_channel().path_gains, first)
+
+
+def test_turns_for_each_row_do_not_pass_for_turns_for_each_jammer():
+    envs = gym.make_vec(ENV, 8)
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match="degrees must be"):
+        envs.reveal_channel().with_jammers_turned(np.arange(8))
+
+
+def test_hidden_state_and_a_misnamed_method_are_warned_of():
+    calls = []
+    env = gym.make(
+        ENV, scenario=Rule(lambda channel, *_: calls.append(1) or scaled("jammer_gains", len(calls))(channel))
+    )
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="different channels from call to call"):
+        env.step(np.ones(8))
+    with pytest.warns(UserWarning, match="changes nothing.*not step"):
+        gym.make(ENV, scenario=type("Typo", (Scenario,), {"step": lambda *_: None}))
+    gym.make(ENV, scenario=type("Nothing", (Scenario,), {}))
+
+
+class Converting(Scenario):
+    def __init__(self, turn):
+        self.turn = np.radians(turn)
+
+
+def test_a_name_that_would_make_another_scenario_refuses_to_load():
+    assert name_of(load_scenario(name := f"{__name__}:Converting(3)")) == name
+    with pytest.raises(ValueError, match="only its own program"):
+        load_scenario(name_of(Converting(3)))
+    assert name_of(Pursuit(np.float64(2))) == "ma_gym.scenarios:Pursuit(degrees=2.0)"
+
+
 def test_a_scenario_that_keeps_state_is_warned_of():
+    @dataclasses.dataclass(slots=True)
     class Counting(Scenario):
-        blocks = 0
+        blocks: int = 0
 
         def advance(self, channel, last, random):
             self.blocks += 1

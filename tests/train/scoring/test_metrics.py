@@ -118,6 +118,14 @@ def test_a_mistake_is_named_before_anything_is_written(tmp_path, options, messag
     assert not (tmp_path / "run").exists()
 
 
+def test_tiny_and_huge_metrics_keep_their_digits():
+    metrics = {"ber": lambda info: 1e-20 * outage(info), "rate": lambda info: 1e9 * outage(info)}
+    results = ma_train.benchmark(["ula"], metrics=metrics, **OPTIONS)
+    leading = f"({results.trials['ula']['rate'].mean() / 1e8:.2f} ± "
+    assert repr(results).count(leading) == 2
+    assert ")e-21" in repr(results)
+
+
 def test_a_metric_that_mixes_trials_is_warned_of():
     with pytest.warns(UserWarning, match="depends on the other trials"):
         ma_train.benchmark(

@@ -9,10 +9,13 @@ import gymnasium as gym
 import minari
 import numpy as np
 import pytest
+import torch
 
 import ma_gym
 import ma_train
+from ma_gym.pettingzoo import JammerPolicy
 from ma_train._cli import main
+from ma_train._fingerprints import scenario_contents
 from support import ENV, MOBILE, PURSUIT, cluster_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -26,7 +29,13 @@ class Wobbling(Pursuit):
         super().__init__(2 * speed)
 
     def advance(self, channel, last, random):
-        return super().advance(channel, last, random).with_jammers_turned(SCALE * random.normal(8))
+        return super().advance(channel, last, random).with_jammers_turned(SCALE * random.normal(SIZE) + SHIFT)
+
+SIZE = 8
+SHIFT = float(np.loadtxt("shift.txt"))
+
+def unrelated():
+    pass
 """
 SETTINGS = {"scenario": "world:Wobbling(speed=0.5)", "n_blocks": 3}
 
@@ -38,6 +47,7 @@ def world(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     (tmp_path / "world.py").write_text(WORLD)
     (tmp_path / "turns.py").write_text("SCALE = 0.1")
+    (tmp_path / "shift.txt").write_text("0")
     yield tmp_path
     forget()
 
@@ -70,14 +80,27 @@ def test_a_run_resumes_and_repeats_from_the_command_line_but_never_under_an_edit
     next((world / "a/chunks").glob("*-130.npz")).unlink()
     assert main(command) == main(["benchmark", "--config", "a/run.json", "--workers", "1", "--out", "b"]) == 0
     assert (world / "a/trials.csv").read_bytes() == (world / "b/trials.csv").read_bytes() == table
-    for file, text, message in (
-        ("turns.py", "SCALE = 0.2", "no longer gives"),
-        ("world.py", WORLD + "#", "contents.scenario"),
+    for file, old, new, message in (
+        ("world.py", "unrelated", "still_unrelated", "Saved in a"),
+        ("shift.txt", "0", "1", "no longer gives"),
+        ("turns.py", "0.1", "0.2", "contents.scenario"),
+        ("world.py", "SIZE = 8", "SIZE = 1", "contents.scenario"),
     ):
-        (world / file).write_text(text)
+        text = (world / file).read_text()
+        (world / file).write_text(text.replace(old, new))
         forget()
-        assert main(command) == 2
-        assert message in capsys.readouterr().err
+        assert main(command) == 2 * ("Saved" not in message)
+        assert message in "".join(capsys.readouterr())
+        (world / file).write_text(text)
+
+
+def test_a_network_in_a_scenario_is_told_by_its_weights():
+    def contents(seed):
+        torch.manual_seed(seed)
+        network = torch.nn.Linear(57, 16)
+        return scenario_contents(ma_gym.Config(scenario=JammerPolicy(lambda seen: network(seen))))
+
+    assert contents(0) == contents(0) != contents(1)
 
 
 @dataclasses.dataclass
@@ -162,7 +185,7 @@ def test_training_datasets_and_animations_take_a_scenario(world, monkeypatch):
     with pytest.raises(ValueError, match="only its own program"):
         minari.load_dataset(name).recover_environment()
 
-    (world / "world.py").write_text(WORLD + "#")
+    (world / "world.py").write_text(WORLD.replace("2 *", "3 *"))
     with pytest.raises(ValueError, match=r"contents\.scenario"):
         ma_train.train("ppo-antenna", "run", steps=24, settings=SETTINGS, hyperparameters=recipe)
 

@@ -13,6 +13,7 @@ from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_names, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once, warn
+from ma_train._fingerprints import scenario_contents
 from ma_train._folders import claim, plain, versions
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import (
@@ -28,7 +29,7 @@ from ma_train._scoring.environments import (
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.metrics import Metrics
 from ma_train._scoring.recording import COLUMNS, RATES, Measures
-from ma_train._scoring.scenarios import scenario_contents, trials_repeat
+from ma_train._scoring.scenarios import trials_repeat
 from ma_train._scoring.seeds import MAX_TRIALS, check_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped

@@ -63,6 +63,12 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
     )  # another may have keywords of its own
     for key, value in values.items():
         agent, _, parameter = key.rpartition(".")
+        if agent == "scenario" and not any(
+            name.startswith("scenario=") for name in options.get("agents", ())
+        ):
+            raise ValueError(
+                f"A scenario's arguments go in its name, as in --set 'scenario=module:Name({parameter}={value})'."
+            )
         if command == "suite" and not agent:
             raise ValueError(
                 f"The suite's tasks are fixed, so --set takes only an agent's parameter, such as field.effort=2, "

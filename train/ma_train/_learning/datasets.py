@@ -14,10 +14,12 @@ import ma_agents
 import ma_gym
 from ma_agents._learned.policy_file import as_name
 from ma_gym import Config
+from ma_gym._episodes.scenarios.names import load_scenario, name_of
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import missing_extra, whole_number
 from ma_gym._support.files import PathLike, refuse_existing
+from ma_gym._support.warnings import warn
 from ma_train._folders import plain, write_json
 from ma_train._progress import progress_bar
 from ma_train._scoring.environments import (
@@ -28,7 +30,7 @@ from ma_train._scoring.environments import (
     make_envs,
     make_single,
 )
-from ma_train._scoring.scenarios import recoverable_name, trials_repeat
+from ma_train._scoring.scenarios import trials_repeat
 from ma_train._scoring.seeds import MAX_TRIALS, trial_seed
 
 _BATCH = 100
@@ -97,7 +99,14 @@ def _stored_spec(spec: EnvSpec, settings: dict[str, Any], config: Config) -> Env
 
     applied = {key: getattr(config, key) for key in settings if key in KEYWORDS and key != "channels"}
     if config.scenario is not None and "scenario" in spec.kwargs | settings:
-        applied["scenario"] = recoverable_name(config.scenario)
+        applied["scenario"] = name_of(config.scenario)
+        try:
+            load_scenario(applied["scenario"])
+        except ValueError:
+            warn(
+                f"{applied['scenario']} can't be made again from that name, so the dataset can't recover its "
+                "environment. For that, define the scenario in a module, and give it as module:Name(arguments)."
+            )
     return dataclasses.replace(
         spec,
         entry_point=named(spec.entry_point),

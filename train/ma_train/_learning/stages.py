@@ -32,11 +32,11 @@ from stable_baselines3.common.logger import configure
 
 from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.files import PathLike
+from ma_train._fingerprints import scenario_contents
 from ma_train._folders import claim, read_json, versions, write_csv, write_json
 from ma_train._progress import progress_bar
 from ma_train._reports import style
 from ma_train._scoring.environments import make_envs
-from ma_train._scoring.scenarios import scenario_contents
 from ma_train._scoring.seeds import check_seed, trial_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study

@@ -101,8 +101,17 @@ def own_column(title: str, estimates: Sequence[dict[str, Any] | None]) -> Column
     scale = max((each["ci95"] or 0 for each in given), default=0) or max(
         (abs(each["mean"]) / 100 for each in given), default=0
     )
-    digits = int(np.clip(1 - np.floor(np.log10(scale)), 0, 15)) if scale else 2
-    return Column(title, [plus_minus(each, digits) if each else "-" for each in estimates])
+    largest = max((abs(each["mean"]) for each in given), default=0)
+    power = int(np.floor(np.log10(largest))) if largest and not 1e-3 <= largest < 1e6 else 0
+    digits = int(np.clip(1 + power - np.floor(np.log10(scale)), 0, 6)) if scale else 2
+
+    def cell(value: dict[str, Any]) -> str:
+        text = plus_minus(
+            {part: value[part] and value[part] / 10.0**power for part in ("mean", "ci95")}, digits
+        )
+        return f"({text})e{power}" if power else text
+
+    return Column(title, [cell(each) if each else "-" for each in estimates])
 
 
 def standing_by(

@@ -79,7 +79,7 @@ class Metrics:
             raise ValueError(f"The metric {name} raised {cause_of(error)}{keys}") from error
         if (values := finite_array(f"What the metric {name} returns", result)).shape != (trials,):
             raise ValueError(
-                f"The metric {name} must return a number for each of the {trials} trials, not the shape "
+                f"The metric {name} must return a number for each trial. Given {trials}, it returned the shape "
                 f"{values.shape}. Each array of info is (trials, blocks, ...), so reduce it over axis=1."
             )
         return values
