@@ -60,6 +60,7 @@ CONDITIONS = dict(
 IDS = {each: {"env": each} for each in ma_gym.ENV_IDS[1:5]}  # scoreboard.py has the graded tasks
 # There the oracle searches anew in every block.
 AGILE = IDS["MAAntiJamAgile-v0"] = {"env": "MAAntiJamAgile-v0", "parameters": {"oracle": {"starts": 256}}}
+DYNAMIC = {each: {"env": each} for each in ma_gym.ENV_IDS[11:]}
 FOR_EXPERTS = {
     ENV: {},
     "`n_jammer_paths=3`": changed(n_jammer_paths=3)[1],
@@ -87,12 +88,12 @@ OTHER_PLANES = {
     "Planar with three paths a jammer": {"env": PLANAR, "settings": {"n_jammer_paths": 3}},
     "Uplink on a rail of 8": {"env": "MAAntiJamUplink-v0", "settings": {"aperture": 8, "aperture_y": None}},
 }
-WORLDS = CONDITIONS | IDS | PLANES | OTHER_PLANES | FOR_EXPERTS | HARDER | imported()
+WORLDS = CONDITIONS | IDS | DYNAMIC | PLANES | OTHER_PLANES | FOR_EXPERTS | HARDER | imported()
 
 
 @functools.cache
 def scored(world: str) -> ma_train.Results:
-    agents = ["parametric", "field", "oracle"] if world in FOR_EXPERTS | HARDER else None
+    agents = ["parametric", "field", "oracle"] if world in FOR_EXPERTS | HARDER | DYNAMIC else None
     agents = ["parametric", "oracle"] if world in OTHER_PLANES else agents
     out = Path(os.environ["RUNS"], re.sub(r"[^\w-]+", "_", world)) if "RUNS" in os.environ else None
     return ma_train.benchmark(agents, trials=100 if world in HARDER else 500, out=out, **WORLDS[world])
@@ -155,7 +156,7 @@ def compare_experts(worlds: list[str]) -> None:
 
 def experts() -> None:
     first, *impaired = FOR_EXPERTS
-    compare_experts([first, "`snr_db=20`", *IDS, *impaired, *imported()])
+    compare_experts([first, "`snr_db=20`", *IDS, *DYNAMIC, *impaired, *imported()])
 
 
 def harder() -> None:

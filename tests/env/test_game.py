@@ -90,6 +90,14 @@ def test_no_action_passes_the_speed_or_changes_the_total_power(seed, env_id):
     assert 0 < np.linalg.norm(steps, axis=-1).max() <= np.radians(2)
 
 
+def test_turning_silent_jammers_is_not_taken_for_chance():
+    gains = [
+        play(parallel_env(n_jammers=(0, 1), n_blocks=2), "ula", lambda _: np.ones(2), seed)[-1][1]["jammer"]
+        for seed in range(6)
+    ]
+    assert 0 < np.count_nonzero(gains) < 6
+
+
 def test_bad_input_is_named_and_changes_nothing():
     with pytest.raises(ValueError, match="needs a jammer"):
         parallel_env(n_jammers=0)

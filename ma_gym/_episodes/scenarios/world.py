@@ -20,6 +20,7 @@ from .scenario import LastBlock, Scenario
 
 Rows = tuple[State, Hardware | None]  # some or all of a world's
 Arrays = TypeVar("Arrays", State, Hardware)
+_RAYS = "user_directions", "user_gains", "jammer_angles", "jammer_gains"
 
 
 def _masked(arrays: Arrays, rows: np.ndarray) -> Arrays:
@@ -41,9 +42,8 @@ class _Episodes(World):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._sinr_db = np.zeros(self.size)
-        self.first_channel = self._channel_of(
-            self.state, self._hardware
-        )  # replaced at a reset, and never written to
+        # A reset replaces it, so that no view of it ever changes.
+        self.first_channel = self._channel_of(self.state, self._hardware)
 
     def rows(self, mask: np.ndarray) -> Rows:
         """For reading. They may be the world's own arrays."""
@@ -55,9 +55,8 @@ class _Episodes(World):
         first = type(self.first_channel)(
             *(each[... if mask.all() else mask] for each in arrays_of(self.first_channel))
         )
-        if (
-            isinstance(first, ImpairedChannel) and self._hardware is not None
-        ):  # so that it may be returned as it is
+        if self._hardware is not None and isinstance(first, ImpairedChannel):
+            # The present errors, so that a scenario may return it as it is.
             first = dataclasses.replace(
                 first, position_errors=as_coordinates(self._hardware.position_errors[mask])
             )
@@ -165,12 +164,14 @@ class ScenarioWorld(_Episodes):
 
     def _compare(self, mask: np.ndarray, ours: State, theirs: State) -> None:
         """Where the two episodes are still alike, as in their first block, the scenario must treat them alike."""
-        alike = ((self._sinr_db == self._of_ula._sinr_db) & (self.positions == self._ula).all(axis=1))[mask]
+        alike, ula = self._sinr_db == self._of_ula._sinr_db, self._of_ula.state
         if self._has_warned or not alike.any():
             return
-        for field in "user_directions", "user_gains", "jammer_angles", "jammer_gains":
-            first, second = getattr(ours, field), getattr(theirs, field)
-            if not np.array_equal(first, second) and not np.allclose(first[alike], second[alike], 1e-6, 1e-7):
+        for field in "positions", *_RAYS:
+            alike &= (getattr(self.state, field) == getattr(ula, field)).all(axis=1)
+        for field in _RAYS:
+            first, second = (getattr(each, field)[alike[mask]] for each in (ours, theirs))
+            if not np.array_equal(first, second) and not np.allclose(first, second, 1e-6, 1e-7):
                 self._has_warned = True
                 return warn_of_chance(self.config.scenario)
 

@@ -26,7 +26,7 @@ WORLDS = [
     (UPLINK, {"jammer_drift_deg": 40, "path_angle_error_deg": 1}),
     (ENV, {"channels": ROOT / "tests/samples/paths.csv", "random_phases": True}),
     (ENV, {"channels": ROOT / "tests/samples/fields-v1.npz", "n_antennas": 3, "aperture": 2}),
-    (ENV, {"n_jammers": 0}),
+    (UPLINK, {"n_jammers": 0}),
 ]
 worlds = pytest.mark.parametrize(("env_id", "settings"), WORLDS)
 
