@@ -24,7 +24,7 @@ def test_the_recipe_scores_as_torchrls_own_rollouts():
         expected.append(data["next", "reward"][-1].item())
     assert np.abs(expected).mean() > 0.1
     for workers in 1, 2:
-        results = ma_train.evaluate(names["Actor"](), trials=20, workers=workers)
+        results = ma_train.evaluate(names["network"], trials=20, workers=workers)
         np.testing.assert_allclose(results.trials["policy"]["final_gain_db"], expected, atol=0.02)
 
 
