@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._channel_io.array_files import is_array_file
 from ._channel_io.cdl import cdl_scenes
-from ._channel_io.field_files import checked_fields, is_field_file, read_fields, write_fields
+from ._channel_io.coverage import description_of, runnable_settings
+from ._channel_io.field_files import read_fields, write_fields
 from ._channel_io.path_table import MAX_BYTES
 from ._channel_io.qd import qd_scenes
 from ._channel_io.qd_text import is_text_output, read_text_output
+from ._channel_io.recordings import Fields, as_fields, named_recording, phase_warning
 from ._channel_io.records import read_records
 from ._channel_io.writing import Scene, write_table
 from ._model.config import MAX_JAMMERS, MAX_USERS
@@ -23,7 +26,13 @@ from ._support.files import PathLike
 from ._support.text import read_bytes
 from ._support.warnings import warn
 
-__all__ = ["convert", "from_fields", "from_sionna"]
+__all__ = ["convert", "describe_fields", "from_fields", "from_sionna"]
+
+
+def _write_with_warnings(out: PathLike, fields: Fields, notes: list[str]) -> Path:
+    for note in notes + phase_warning(fields):
+        warn(note)
+    return write_fields(out, fields)
 
 
 def convert(
@@ -33,7 +42,7 @@ def convert(
     format: str | None = None,
     jammers: int = 8,
     scenes: int = 20,
-    frequency_ghz: float = 60.0,
+    frequency_ghz: float | None = None,
     seed: int = 0,
     phase_output: bool | None = None,
     users: int = 1,
@@ -42,31 +51,34 @@ def convert(
 
     Q-D gives a scene for each link and time step; up to `jammers` other nodes that the receiver hears jam it.
     It is a JSON file, or a folder of text files. `phase_output` is its enablePhaseOutput, told from the file if None.
+    Its `frequency_ghz` is 60 by default.
     CDL gives `scenes` draws, with each source turned to a random bearing within a sector of ±60°.
     Both give each scene that many `users`. In Q-D they are the link's sender, and others that the receiver hears.
-    Fields are an .npz or .mat file with the arrays of `from_fields`. In place of `user` and `jammers` it may hold
-    `fields`, (..., sources, M): each source is then the user of a scene, and up to `jammers` others jam it.
+    Fields are a file of NumPy, MATLAB, HDF5 or NetCDF with the arrays of `from_fields`. In place of `user` and
+    `jammers` it may hold `fields`, (..., sources, M): each source is then the first of a scene's `users`, and up to
+    `jammers` others jam them. Given `frequency_ghz`, the positions are in metres.
     """
     jammers, scenes = (
         whole_number("jammers", jammers, 0, MAX_JAMMERS),
         whole_number("scenes", scenes, 1, 10**6),
     )
     users = whole_number("users", users, 1, MAX_USERS)
-    frequency_hz = 1e9 * real_number("frequency_ghz", frequency_ghz, 0, 1e4)
+    frequency_hz = 1e9 * real_number("frequency_ghz", 60 if frequency_ghz is None else frequency_ghz, 0, 1e4)
     phase_output = one_of("phase_output", phase_output, (None, False, True))
     rng = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
     format = one_of("format", format, (None, "qd", "cdl", "fields"))
-    if format == "fields" or (format is None and is_field_file(path)):
-        if users > 1:
-            raise ValueError("A file of fields has one user a scene. Leave out users, or import paths.")
-        fields = read_fields(str(path), read_bytes(path, MAX_BYTES), jammers)
-        if (scenes, frequency_ghz, seed, phase_output) != (20, 60, 0, None):
-            warn(
-                "scenes, frequency_ghz, seed and phase_output are ignored for fields, which are taken as they are."
-            )
+    if format == "fields" or (format is None and is_array_file(path)):
+        in_metres = frequency_ghz is not None and frequency_hz > 0
+        fields, notes = read_fields(
+            str(path), read_bytes(path, MAX_BYTES), jammers, users, frequency_hz if in_metres else None
+        )
+        if users not in (1, fields.users.shape[1]):
+            raise ValueError(f"{path} names its users, {fields.users.shape[1]} a scene. Leave out users.")
+        if (scenes, seed, phase_output) != (20, 0, None):
+            warn("scenes, seed and phase_output are ignored for fields, which are taken as they are.")
         if jammers != 8:
             fields = fields._replace(jammers=fields.jammers[:, :jammers])
-        return write_fields(out, fields)
+        return _write_with_warnings(out, fields, notes)
     records = read_text_output(Path(path)) if is_text_output(Path(path)) else read_records(path)
     if (format or ("cdl" if "powers" in records[0][1] else "qd")) == "qd":
         if scenes != 20:
@@ -76,21 +88,30 @@ def convert(
         )
     if len(records) > 1:
         raise ValueError(f"{records[1][0]}: a second table. Keep one CDL table in a file.")
-    if frequency_ghz != 60 or phase_output is not None:
+    if frequency_hz != 60e9 or phase_output is not None:
         warn("frequency_ghz and phase_output are ignored for a CDL table, whose rays have random phases.")
     return write_table(out, cdl_scenes(*records[0], users, jammers, scenes, rng), users, False)
 
 
 def from_fields(positions: ArrayLike, user: ArrayLike, jammers: ArrayLike, out: PathLike) -> Path:
-    """Write a file for `channels=` from complex responses that were measured or simulated along the rail.
+    """Write a file for `channels=` from complex responses that were measured or simulated along a rail or over a plane.
+
+    A missed reading is NaN. Those are filled in or left out, and repeated ones are averaged, with a warning.
 
     Args:
-        positions: (M,) in wavelengths, in any order. The rail starts at the lowest.
-        user: (scenes, M).
+        positions: in wavelengths and in any order: (M,), or (M, 2) or (M, 3) along a line or over a plane. Or such a
+            list for each scene. The region starts at the lowest.
+        user: (scenes, M), or (scenes, K, M) for several.
         jammers: (scenes, I, M), or [] for none.
         out: a new file, such as "fields.npz". It holds plain arrays.
     """
-    return write_fields(out, checked_fields(positions, user, jammers))
+    return _write_with_warnings(out, *as_fields(named_recording(positions, user, jammers)))
+
+
+def describe_fields(path: PathLike) -> tuple[str, dict[str, Any] | None]:
+    """A few lines on a file of fields; and the other keywords under which it runs, or None if there are none."""
+    fields = read_fields(str(path), read_bytes(path, MAX_BYTES))[0]
+    return description_of(fields), runnable_settings(fields.positions)
 
 
 def from_sionna(

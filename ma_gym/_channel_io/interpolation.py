@@ -1,81 +1,57 @@
-"""Sampled fields as sums of rays that pass through every sample.
+"""Sampled fields as sums of rays that pass through every sample. Positions and directions are points, from 0.
 
 Plane waves take the smooth part. What is left, such as noise and unequal sensors, goes to rays whose directions
 reach past ±1: they are no waves, but the kernels need nothing new for them.
 """
 
-import functools
 import math
+from typing import Any
 
 import numpy as np
 
-from ma_gym._model.channel import SampledChannel
-from ma_gym._model.config import MAX_RAYS, Receiver
+from ma_gym._model.config import MAX_RAYS
+from ma_gym._model.points import is_planar
 from ma_gym._model.signals import steering_vectors
-from ma_gym._simd.threads import one_blas_thread
-from ma_gym._support.checks import is_multiple
 
-from .field_files import SAME_PLACE, read_fields
-
+SAME_PLACE = 1e-5  # wavelengths, above the rounding of positions that were kept in float32
 WIDEST_GAP = 0.4  # wavelengths. Toward 0.5, the error near the rail's ends grows fast
-_MARGIN = 2.0  # wavelengths of samples past the rail's end that still shape the fields on it
-_EXACT = 1e-9
-_MAX_GAINS = 2 * 10**7
+MARGIN = 2.0  # wavelengths of samples past the region that still shape the fields in it
+MAX_WAVES, MAX_GAINS = MAX_RAYS // 2, 2 * 10**7
+KNOWN = 0.1  # of a field's mean amplitude: the largest error expected at a place that the samples tell
+_NOISE_FLOOR = 1e-5  # of a field's power, which that expectation allows for
+_EXACT = (1e-9, 1e-4)  # on a rail, and on a plane, where each further digit costs hundreds of rays
+_MOST_ROUGH_RAYS_ON_A_PLANE = 1500
 
 
-def _distance_to_samples(positions: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each place, how far the nearest sample is, and how wide the gap that it lies in."""
-    after = np.searchsorted(positions, places).clip(1, len(positions) - 1)
-    low, high = positions[after - 1], positions[after]
-    return np.minimum(np.abs(places - low), np.abs(high - places)), high - low
+def corner_of(positions: np.ndarray) -> Any:
+    return complex(positions.real.max(), positions.imag.max()) if is_planar(positions) else positions.max()
 
 
-def _reaches_only_known_places(positions: np.ndarray, aperture: float, grid: float | None) -> bool:
-    if grid is None:
-        return np.diff(positions)[positions[:-1] < aperture - SAME_PLACE].max() < WIDEST_GAP + SAME_PLACE
-    distances, gaps = _distance_to_samples(positions, grid * np.arange(round(aperture / grid) + 1))
-    return bool(((distances < SAME_PLACE) | (gaps < WIDEST_GAP + SAME_PLACE)).all())
+def count_waves(corner: Any) -> int:
+    """How many make any band-limited field up to that corner."""
+    if isinstance(corner, complex):
+        return math.ceil(2 * np.pi * (corner.real + 1.8) * (corner.imag + 1.8))
+    return math.ceil(np.pi * corner) + 8
 
 
-def _grid_remedy(positions: np.ndarray, receiver: Receiver) -> str:
-    """The settings that keep every antenna on a sample, if the samples lie at even steps."""
-    step = float(f"{positions[-1] / round(positions[-1] / np.median(np.diff(positions))):.10g}")
-    aperture = step * math.floor((min(receiver.aperture, positions[-1]) + SAME_PLACE) / step)
-    if aperture < (receiver.n_antennas - 1) * step:
-        return "Check that the positions are in wavelengths, and sample more densely."
-    if not _reaches_only_known_places(positions, aperture, step):
-        return "Sample more densely, or at even steps with position_grid set to the step."
-    lengths = {"min_spacing": (receiver.min_spacing, step), "aperture": (receiver.aperture, aperture)}
-    others = "".join(
-        f", {name}={new:.10g}" for name, (old, new) in lengths.items() if not is_multiple(old, step)
-    )
-    return f"Set position_grid={step:.10g}{others}."
+def waves_for(corner: Any) -> np.ndarray:
+    """Directions evenly from all round: over a half circle, or in a sunflower's pattern over a hemisphere."""
+    steps = np.arange(count := count_waves(corner)) + 0.5
+    if isinstance(corner, complex):
+        return np.sqrt(1 - (steps / count) ** 2) * np.exp(1j * np.pi * (3 - math.sqrt(5)) * steps)
+    return np.cos(np.pi * steps / count)
 
 
-def check_rail(path: str, positions: np.ndarray, receiver: Receiver) -> None:
-    """Refuse a rail on which an antenna could stand where the samples don't tell the field."""
-    problems, aperture = [], receiver.aperture
-    if aperture > positions[-1] + SAME_PLACE:
-        problems.append(
-            f"the samples span {positions[-1]:.6g} wavelengths, and the rail is longer. Set "
-            f"aperture={positions[-1]:.10g}, and check that the positions are in wavelengths."
-        )
-        aperture = positions[-1]
-    if not _reaches_only_known_places(positions, aperture, receiver.position_grid):
-        problems.append(
-            f"samples up to {np.diff(positions).max():.3g} wavelengths apart are too sparse to interpolate, which "
-            f"takes {WIDEST_GAP:g} or less. {_grid_remedy(positions, receiver)}"
-        )
-    if problems:
-        raise ValueError(f"{path}: {' Also, '.join(problems)}")
+def normalised(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row at a mean power of 1, and its amplitude before."""
+    scales = np.sqrt(np.mean(np.abs(samples) ** 2, axis=1, keepdims=True))
+    return samples / np.where(scales > 0, scales, 1), scales
 
 
-def _plane_waves(positions: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The likeliest waves from all round, at the likeliest level of what they leave over."""
-    count = math.ceil(np.pi * positions[-1]) + 8
-    directions = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    left, strengths, right = np.linalg.svd(steering_vectors(positions, directions), full_matrices=False)
-    modes = samples @ left.conj()
+def wave_gains(positions: np.ndarray, samples: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """The likeliest for `normalised` rows, at the likeliest level of what they leave over."""
+    left, strengths, right = np.linalg.svd(steering_vectors(positions, waves), full_matrices=False)
+    modes, count = samples @ left.conj(), len(waves)
     energies = np.mean(np.abs(modes) ** 2, axis=0)
     rest = np.mean(np.sum(np.abs(samples - modes @ left.T) ** 2, axis=1))
     levels = 10.0 ** np.arange(-12, 0.1, 0.25)
@@ -83,16 +59,68 @@ def _plane_waves(positions: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray
     costs = (np.log(variances) + energies / variances).sum(axis=1)
     costs += (len(positions) - len(strengths)) * np.log(levels) + rest / levels
     best = np.argmin(costs + 0.2 * np.log(levels))  # where sparse samples can't tell, the waves take all
-    return directions, (modes * strengths / (count * variances[best])) @ right.conj()
+    return (modes * strengths / (count * variances[best])) @ right.conj()
+
+
+def smooth_at(places: np.ndarray, positions: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """The waves that fit each row of samples, at other places."""
+    waves, (samples, scales) = waves_for(corner_of(np.concatenate([places, positions]))), normalised(samples)
+    return scales * wave_gains(positions, samples, waves) @ steering_vectors(places, waves).T
+
+
+def expected_errors(places: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Of `smooth_at`, for a field of power 1 that comes from all round."""
+    if (
+        not len(positions)
+        or count_waves(corner := corner_of(np.concatenate([places, positions]))) > MAX_WAVES
+    ):
+        return np.ones(len(places))
+    waves = waves_for(corner)
+    _, strengths, right = np.linalg.svd(steering_vectors(positions, waves), full_matrices=False)
+    told = strengths**2 / (strengths**2 + _NOISE_FLOOR * len(waves))
+    known = np.abs(steering_vectors(places, waves) @ right.conj().T) ** 2 @ told / len(waves)
+    return np.sqrt(np.maximum(1 - known, 0))
+
+
+def unexplained_share(positions: np.ndarray, samples: np.ndarray) -> float | None:
+    """Of the rows' power, what no wave explains. None where the samples are so sparse that waves explain anything."""
+    if count_waves(corner := corner_of(positions)) > MAX_WAVES:
+        return None
+    samples = normalised(samples[:: -(-len(samples) // 2000)])[0]
+    rays = steering_vectors(positions, waves := waves_for(corner))
+    if np.sum(np.linalg.svd(rays, compute_uv=False) ** 2 > 0.05 * len(waves)) > len(positions) - 2:
+        return None
+    residues = samples - wave_gains(positions, samples, waves) @ rays.T
+    return float(np.sum(np.abs(residues) ** 2) / max(np.sum(np.abs(samples) ** 2), 1e-300))
 
 
 def _rays_through(
     positions: np.ndarray, residues: np.ndarray, band: float, weakest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The faintest rays within a band that fit the residues. They are orthogonal over a period."""
-    period = positions[-1] + _MARGIN
-    directions = np.arange(-(half := math.ceil(band * period)), half + 1) / period
+
+    def along(side: float) -> np.ndarray:
+        return np.arange(-(half := math.ceil(band * (side + MARGIN))), half + 1) / (side + MARGIN)
+
+    directions = along((corner := corner_of(positions)).real)
+    if is_planar(positions):
+        directions = (directions + 1j * along(corner.imag)[:, None]).ravel()
     return directions, np.linalg.lstsq(steering_vectors(positions, directions), residues.T, weakest)[0].T
+
+
+def _bands(positions: np.ndarray, n_rows: int) -> tuple[float, float]:
+    """The narrowest in which rays might pass through every sample, and the widest that the limits allow."""
+    corner = corner_of(positions)
+    if is_planar(positions):
+        most = min(_MOST_ROUGH_RAYS_ON_A_PLANE, MAX_GAINS / n_rows)
+        density, periods = (
+            len(positions) / (corner.real * corner.imag),
+            (corner.real + MARGIN) * (corner.imag + MARGIN),
+        )
+        return max(0.5 * math.sqrt(density), 1.0), 0.5 * math.sqrt(most / periods)
+    period = corner + MARGIN
+    widest = min((MAX_RAYS - np.pi * period - 12) / (2 * period), MAX_GAINS / (2 * period * n_rows))
+    return max(0.5 * len(positions) / corner, 1.0), widest
 
 
 def _remainder(positions: np.ndarray, residues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,51 +128,29 @@ def _remainder(positions: np.ndarray, residues: np.ndarray) -> tuple[np.ndarray,
 
     Where samples lie too close for any, the rays pass between those samples.
     """
-    if np.abs(residues).max() < _EXACT:
-        return np.zeros(0), np.zeros((len(residues), 0))
-    period = positions[-1] + _MARGIN
-    band = narrowest = max(0.5 * len(positions) / positions[-1], 1.0)
-    widest = (MAX_RAYS - np.pi * period - 12) / (2 * period)
-    widest = min(widest, _MAX_GAINS / (2 * period * len(residues)))
-    allowed = 1.25 * np.sqrt(np.mean(np.abs(residues) ** 2, axis=1)) + 1e-3
+    if np.abs(residues).max() < (exact := _EXACT[is_planar(positions)]):
+        return positions[:0], np.zeros((len(residues), 0))
+    narrowest, widest = _bands(positions, len(residues))
+    band, allowed = narrowest, 1.25 * np.sqrt(np.mean(np.abs(residues) ** 2, axis=1)) + 1e-3
     while band < widest:
         directions, gains = _rays_through(positions, residues, band, 1e-10)
         misses = np.abs(gains @ steering_vectors(positions, directions).T - residues)
-        if misses.max() < _EXACT and (np.linalg.norm(gains, axis=1) < allowed).all():
+        if misses.max() < exact and (np.linalg.norm(gains, axis=1) < allowed).all():
             return directions, gains
         band *= 1.5
     return _rays_through(positions, residues, max(min(narrowest, widest), 0), 0.3)
 
 
-@functools.lru_cache(maxsize=2)
-@one_blas_thread
-def as_rays(path: str, data: bytes, aperture: float) -> tuple[SampledChannel, int, str]:
-    """A file's scenes; how many of each source's rays, from the first, are plane waves; and any warning."""
-    positions, user, jammers = read_fields(path, data)
-    near = slice(max(int(np.searchsorted(positions, aperture + _MARGIN)), 2))
-    positions, sources = positions[near], np.concatenate([user[:, None], jammers], axis=1)[..., near]
-    samples = sources.reshape(-1, len(positions))
-    scales = np.sqrt(np.mean(np.abs(samples) ** 2, axis=1, keepdims=True))
-    samples = samples / np.where(scales > 0, scales, 1)
-    if np.pi * positions[-1] > MAX_RAYS / 2:
-        raise ValueError(
-            f"{path}: fields may span {MAX_RAYS / 2 / np.pi:.0f} wavelengths at most. Lower aperture."
-        )
-    if len(samples) * (6 * positions[-1] + len(positions) + 16) > _MAX_GAINS:
-        raise ValueError(
-            f"{path}: as rays, its scenes would pass the limit of {_MAX_GAINS:,} paths. Split it."
-        )
-    waves, wave_gains = _plane_waves(positions, samples)
-    residues = samples - wave_gains @ steering_vectors(positions, waves).T
-    others, other_gains = _remainder(positions, residues)
-    caveat = ""
-    if (miss := np.abs(other_gains @ steering_vectors(positions, others).T - residues).max()) > _EXACT:
-        closest = np.diff(positions).argmin()
-        caveat = (
-            f"{path}: no field passes through samples as close together as {positions[closest]:.7g} and "
-            f"{positions[closest + 1]:.7g}, so it passes between them. It misses a sample by up to {miss:.2g} of "
-            "its source's mean amplitude. To choose for yourself, merge such samples."
-        )
-    gains = (scales * np.hstack([wave_gains, other_gains])).reshape(*sources.shape[:2], -1)
-    directions = np.broadcast_to(np.concatenate([waves, others]), gains.shape)
-    return SampledChannel(directions[:, 0], gains[:, 0], directions[:, 1:], gains[:, 1:]), len(waves), caveat
+def as_rays(positions: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, int, float]:
+    """Directions and each row's gains; how many, from the first, are plane waves; and the worst miss, or else 0."""
+    (samples, scales), waves = normalised(samples), waves_for(corner_of(positions))
+    smooth = wave_gains(positions, samples, waves)
+    residues = samples - smooth @ steering_vectors(positions, waves).T
+    others, rough = _remainder(positions, residues)
+    miss = np.abs(rough @ steering_vectors(positions, others).T - residues).max()
+    return (
+        np.concatenate([waves, others]),
+        scales * np.hstack([smooth, rough]),
+        len(waves),
+        miss * (miss > _EXACT[is_planar(positions)]),
+    )

@@ -4,14 +4,14 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ma_gym._model.channel import Channel, rays_of
+from ma_gym._model.channel import Channel, SampledChannel, rays_of
 from ma_gym._model.config import KEYWORDS, Config
 from ma_gym._support.checks import check_keywords
 from ma_gym._support.warnings import warn
 
 from .ids import KEYWORDS_BY_ID
 from .scenarios.calls import warn_if_idle
-from .scenarios.names import load_scenario
+from .scenarios.names import is_ours, load_scenario
 
 # What the spec of an environment in use holds besides its settings.
 NOT_SETTINGS = (
@@ -49,6 +49,11 @@ def configure(keywords: Mapping[str, Any]) -> tuple[Config, Channel | None]:
     from ma_gym._channel_io.scenes import load_scenes
 
     scenes, n_paths = load_scenes(config)
+    if isinstance(scenes, SampledChannel) and config.scenario is not None and is_ours(config.scenario):
+        warn(
+            f"{config.channels} holds fields, whose rays are no real paths. So what {config.scenario} makes of them "
+            "is not what that room would give."
+        )
     _, n_jammers, n_jammer_paths = scenes.jammer_gains.shape
     sizes: dict[str, Any] = {
         "n_users": rays_of(scenes)[1].shape[1],

@@ -132,11 +132,15 @@ def _draw_sources(settings: Any, state: State, extras: Extras, rows: Rows) -> No
 
 @kernel
 def _draw_knowledge(settings: Any, state: State, extras: Extras, rows: Rows) -> None:
-    """Of a measured field it knows the first rays, which are the plane waves."""
+    """Of a measured field it knows each user's first rays, which are the plane waves."""
     stream = open_stream(gather(state.keys, rows, 0), broadcast(0.0), KNOWLEDGE)
-    known, true = state.known_gains.shape[1], state.user_gains.shape[1]
-    for path in range(known if known < true else true):
-        direction, gain = gather(state.user_directions, rows, path), gather(state.user_gains, rows, path)
+    known, true = (
+        state.known_gains.shape[1] // settings.n_users,
+        state.user_gains.shape[1] // settings.n_users,
+    )
+    for path in range(state.known_gains.shape[1]):
+        ray = path // known * true + path % known
+        direction, gain = gather(state.user_directions, rows, ray), gather(state.user_gains, rows, ray)
         if extras is not None and settings.uncertain:
             error = point(direction, complex_normal(stream, 4 * path)) * (
                 np.sqrt(2.0) * settings.path_angle_error

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ma_gym._model.channel import Channel, SampledChannel
+from ma_gym._model.channel import Channel, SampledChannel, rays_of
 from ma_gym._model.config import (
     Config,
     Receiver,
@@ -30,7 +30,7 @@ def bytes_per_row(config: Config) -> int:
 
 def band_of(scenes: Channel | None) -> float:
     """The largest direction that a ray can have."""
-    return max(np.abs(scenes.path_directions[0]).max(), 1.0) if isinstance(scenes, SampledChannel) else 1.0
+    return max(np.abs(rays_of(scenes[:1])[0]).max(), 1.0) if isinstance(scenes, SampledChannel) else 1.0
 
 
 def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:

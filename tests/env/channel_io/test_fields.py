@@ -91,8 +91,14 @@ def test_a_rail_that_the_samples_do_not_cover_is_refused_with_the_settings_that_
         (lambda x, u, j: (x[:-1], u, j), "32 positions"),
         (lambda x, u, j: (x, u, j[:1]), "scenes"),
         (lambda x, u, j: (np.outer(x, x), u, j), "list of two or more"),
-        (lambda x, u, j: (x, u, np.where(x == 1, np.nan, j)), r"jammers\[0, 0, 4\] is NaN"),
-        (lambda x, u, j: (np.where(x == 1, 0.75, x), u, j), "0.75 comes twice"),
+        (lambda x, u, j: (x, u, np.where(x == 1, np.inf, j)), r"jammers\[0, 0, 4\] is infinite"),
+        (lambda x, u, j: (x, u, j * np.nan), "75% of the samples are NaN"),
+        (lambda x, u, j: (np.column_stack([x, np.sin(x), np.cos(3 * x)]), u, j), "off any one plane"),
+        (lambda x, u, j: (np.stack([x, 0 * x]), u, j), "may be coordinates"),
+        (
+            lambda x, u, j: (np.stack([3 * x, 3 * x + np.sin(x)]), u, j),
+            "too sparse to interpolate to the same",
+        ),
         (lambda x, u, j: (x, 0 * u, j), "all zeros"),
         (lambda x, u, j: (x + 0j, u, j), "real"),
         (lambda x, u, j: (np.arange(2000), np.ones(2000, complex), []), "1,024 positions"),
@@ -149,7 +155,7 @@ def test_the_stored_sample_opens_and_neither_a_later_version_nor_a_pickle_does(t
     assert info["sinr_db"] == pytest.approx(
         sinr_db(np.vstack([arrays["user"], arrays["jammers"][0]])[:, :16:2])
     )
-    for change, message in ({"format_version": 2}, "Upgrade"), ({"user": np.array([{}])}, "plain arrays"):
+    for change, message in ({"format_version": 3}, "Upgrade"), ({"user": np.array([{}])}, "plain arrays"):
         np.savez(tmp_path / "changed.npz", **arrays | change)
         with pytest.raises(ValueError, match=message):
             gym.make(ENV, channels=tmp_path / "changed.npz")
@@ -203,13 +209,12 @@ def test_the_settings_that_a_refusal_offers_are_all_that_it_takes(tmp_path, step
     np.testing.assert_allclose(env.reset()[1]["positions"], np.arange(8) * step)
 
 
-def test_millimetres_a_struct_and_points_in_space_are_named(tmp_path):
+def test_millimetres_a_struct_and_an_old_matlab_file_are_named(tmp_path):
     fields = fields_at(QUARTERS)
     with pytest.raises(ValueError, match="in wavelengths"):
         gym.make(ENV, channels=saved(tmp_path, 125 * QUARTERS, fields))
     for arrays, options, message in (
         ({"data": {"positions": QUARTERS, "fields": fields}}, {}, "-struct"),
-        ({"positions": np.outer(QUARTERS, [1, 0, 0]), "fields": fields}, {}, "distances along the rail"),
         ({"positions": QUARTERS, "fields": fields[0]}, {"format": "4"}, "versions 5 to 7"),
     ):
         savemat(tmp_path / "given.mat", arrays, **options)

@@ -71,7 +71,7 @@ def test_a_plane_needs_zenith_angles_and_refuses_fields_along_a_rail(tmp_path):
         gym.make(PLANAR, channels=path)
     with pytest.raises(ValueError, match="along a rail"):
         gym.make(PLANAR, channels=ROOT / "tests/samples/fields-v1.npz")
-    with pytest.raises(ValueError, match="one user a scene"):
+    with pytest.raises(ValueError, match="names its users"):
         importers.convert(ROOT / "tests/samples/fields-v1.npz", tmp_path / "f.npz", users=2)
 
 

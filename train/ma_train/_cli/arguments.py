@@ -175,11 +175,12 @@ def build_parser() -> argparse.ArgumentParser:
         "import", "make a file of channels from NIST Q-D output, a 3GPP CDL table or sampled fields"
     )
     convert.add_argument(
-        "file", help="a JSON file, Q-D's folder of TxNRxM.txt, or fields in an .npz or .mat file"
+        "file",
+        help="a JSON file, Q-D's folder of TxNRxM.txt, or fields in a file of NumPy, MATLAB, HDF5 or NetCDF",
     )
     convert.add_argument("--format", choices=("qd", "cdl", "fields"), help="default: told from the file")
     convert.add_argument("--jammers", type=int, metavar="N", help="the most in a scene (default: 8)")
-    convert.add_argument("--users", type=int, metavar="K", help="Q-D and CDL: in each scene (default: 1)")
+    convert.add_argument("--users", type=int, metavar="K", help="in each scene (default: 1)")
     convert.add_argument("--scenes", type=int, metavar="N", help="CDL: how many to draw (default: 20)")
     convert.add_argument(
         "--seed", type=int, metavar="S", help="for the choice of jammers, and CDL's rays (default: 0)"
@@ -188,7 +189,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--frequency-ghz",
         type=float,
         metavar="F",
-        help="Q-D: the carrier, which turns delays into phases (default: 60)",
+        help="the carrier. Q-D: turns delays into phases (default: 60). Fields: says that the positions are in metres",
     )
     convert.add_argument(
         "--phase-output",

@@ -12,6 +12,7 @@ import sys
 import textwrap
 import time
 import warnings
+import zipfile
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -85,6 +86,28 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
             options.setdefault("settings", {})[key] = value
 
 
+def _import(options: dict[str, Any]) -> None:
+    file, kind = options.pop("file"), options.get("format")
+    arrays = kind == "fields" or (
+        kind is None and Path(file).suffix.lower() in (".npz", ".mat", ".h5", ".hdf5", ".nc")
+    )
+    options.setdefault("out", "channels.npz" if arrays else "paths.csv")
+    if not zipfile.is_zipfile(written := importers.convert(file, **options)):
+        return
+    description, settings = importers.describe_fields(written)
+    print(description)
+    if settings is None:
+        print(
+            "No settings can run it: the samples are too sparse and uneven. Check that the positions are in "
+            "wavelengths."
+        )
+        return
+    words = ["ma-gym", "benchmark", "--agents", "ptrso,field,oracle", "--trials", "50"]
+    for key, value in ({"channels": written} | settings).items():
+        words += ["--set", f"{key}={value}"]
+    print(f"Run it with: {shlex.join(words)}")
+
+
 def _run(command: str, options: dict[str, Any]) -> None:
     source, width = options.get("config"), min(max(shutil.get_terminal_size().columns, 60), 140)
     if "set" in options:
@@ -124,9 +147,7 @@ def _run(command: str, options: dict[str, Any]) -> None:
             **{key: value for key, value in options.items() if key not in _OF_TABLES}
         )  # as a benchmark's file has
     elif command == "import":
-        arrays = options.get("format") == "fields" or Path(options["file"]).suffix.lower() in (".npz", ".mat")
-        options.setdefault("out", "channels.npz" if arrays else "paths.csv")
-        importers.convert(options.pop("file"), **options)
+        _import(options)
     else:
         for family, names in itertools.groupby(FAMILIES, FAMILIES.__getitem__):
             print(heading_of(family))
