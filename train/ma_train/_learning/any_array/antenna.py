@@ -80,6 +80,7 @@ class _Policy(BasePolicy):
 
     def _read(self, given: Any) -> tuple[Tensor, Tensor]:
         inputs = Inputs(*(given[name] for name in Inputs._fields))
+        inputs = inputs._replace(nearest=inputs.nearest.long())  # Stable-Baselines3 2.6 stores it as floats
         encoding = self.encoder.encode(inputs)
         values = self.critic(torch.cat([encoding.summary, inputs.context, given["past"]], dim=1))
         return self.head(encoding).log_softmax(dim=1), values
