@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ma_gym._model.config import MAX_RAYS
-from ma_gym._model.points import is_planar
+from ma_gym._model.points import directions_all_round, is_planar
 from ma_gym._model.signals import steering_vectors
 
 SAME_PLACE = 1e-5  # wavelengths, above the rounding of positions that were kept in float32
@@ -35,11 +35,7 @@ def count_waves(corner: Any) -> int:
 
 
 def waves_for(corner: Any) -> np.ndarray:
-    """Directions evenly from all round: over a half circle, or in a sunflower's pattern over a hemisphere."""
-    steps = np.arange(count := count_waves(corner)) + 0.5
-    if isinstance(corner, complex):
-        return np.sqrt(1 - (steps / count) ** 2) * np.exp(1j * np.pi * (3 - math.sqrt(5)) * steps)
-    return np.cos(np.pi * steps / count)
+    return directions_all_round(count_waves(corner), isinstance(corner, complex))
 
 
 def normalised(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

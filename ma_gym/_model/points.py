@@ -49,6 +49,14 @@ def turned(directions: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return np.where((turns == 0) | (np.abs(directions) > 1 + 1e-6), directions, moved)
 
 
+def directions_all_round(count: int, planar: bool) -> np.ndarray:
+    """Evenly over a half circle, or in a sunflower's pattern over a hemisphere."""
+    steps = np.arange(count) + 0.5
+    if planar:
+        return np.sqrt(1 - (steps / count) ** 2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * steps)
+    return np.cos(np.pi * steps / count)
+
+
 def longest_step(moves: np.ndarray) -> np.ndarray:
     """Of any antenna along any axis, which is what `max_step` limits: (..., N) gives (...)."""
     return np.maximum(np.abs(moves.real), np.abs(moves.imag)).max(axis=-1)
