@@ -1,21 +1,20 @@
 """`field`: point sources while they explain the blocks, and else the richer model with the most evidence."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ma_agents._agent import State
 from ma_agents._experts.change_detection import look_for_change
 from ma_agents._experts.expert import Expert, rows_of
-from ma_agents._experts.likelihood import DIRECTION, POWER
 from ma_agents._experts.memory import MOST_BLOCKS, Memory
-from ma_agents._experts.points import blank_points, expected_of, power_along
+from ma_agents._experts.points import blank_points, expected_of, power_along, spectrum_of
 from ma_agents._experts.spectrum import Points
 from ma_agents._experts.users import foreseen_paths
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
-from ma_gym._model.config import is_one_rail_and_user
+from ma_gym._model.config import geometry_of
 from ma_gym._simd.threads import one_blas_thread
 from ma_gym._support.warnings import warn
 
@@ -31,7 +30,7 @@ from .model_state import GENERAL, MODELS, POINTS, ModelState, blank_model_state,
 from .parameters import MOST_JAMMERS, Data, Parameters
 
 _KEEPING = 0.1  # of a block's weight from one block to the next, once the jammers are seen to change
-_SPAN, _LONGEST_SPAN = 12.0, 48.0  # wavelengths
+_SIDES, _LONGEST_SIDES = (12.0, 4.0), (48.0, 6.0)  # wavelengths, on a rail and on a plane
 _AUDIT = (
     6  # the block, in each 64, in which even well-fitting point sources must beat a model with impairments
 )
@@ -48,12 +47,16 @@ def _split(model: State) -> _Parts:
     return _Parts(Points(*model[:first]), Archive(*model[first:second]), ModelState(*model[second:]))
 
 
-def _span_of(receiver: Receiver) -> float:
-    """How much of the rail the richer models cover: an episode's blocks can't teach them much more."""
-    span = max(_SPAN, 2 * receiver.ula[-1])
+def _corner_of(receiver: Receiver) -> Any:
+    """How much of the region the richer models cover, as an episode's blocks can't teach them much more; or None."""
+    geometry = geometry_of(receiver)
+    sides = np.maximum(_SIDES[geometry.planar], (3 - geometry.axes) * np.atleast_1d(receiver.ula.max(axis=0)))
     if grid := receiver.position_grid:
-        span = float(np.ceil(span / grid) * grid)
-    return min(span, receiver.aperture)
+        sides = np.ceil(sides / grid) * grid
+    sides = np.minimum(sides, geometry.sides)
+    if np.prod(np.maximum(sides, 1)) > _LONGEST_SIDES[geometry.planar] ** geometry.axes:
+        return None
+    return complex(*sides) if geometry.planar else float(sides[0])
 
 
 class Field(Expert):
@@ -70,15 +73,12 @@ class Field(Expert):
     ) -> None:
         super().__init__(receiver, effort, forgetting, margin_db, surveys, seed)
         self._window, self._search_grid = MOST_BLOCKS, True
-        if not is_one_rail_and_user(self.receiver):  # for which the richer models are made
-            self._basis = None
-            return
-        span = _span_of(self.receiver)
-        self._basis = basis_for(span, self.receiver.position_grid) if span <= _LONGEST_SPAN else None
+        corner = _corner_of(self.receiver)
+        self._basis = corner and basis_for(corner, self.receiver.position_grid)
         if self._basis is None:
             warn(
-                f"field's richer models cover {_LONGEST_SPAN:g} wavelengths at most, too few for this array. It "
-                "will fit point sources alone, as parametric does."
+                "field's richer models cover 48 wavelengths of a rail at most, or 6 × 6 of a plane: too few for this "
+                "array. It will fit point sources alone, as parametric does."
             )
 
     def models(self, state: State) -> np.ndarray:
@@ -87,7 +87,10 @@ class Field(Expert):
 
     def _new_model(self, size: int) -> State:
         model_state = blank_model_state(
-            self.receiver.n_antennas, len(self._basis.shares) if self._basis else 0, size
+            self.receiver.n_antennas,
+            self.receiver.n_users,
+            len(self._basis.shares) if self._basis else 0,
+            size,
         )
         return (
             *blank_points(MOST_JAMMERS, size, self._geometry.axes),
@@ -95,12 +98,11 @@ class Field(Expert):
             *model_state,
         )
 
-    def _data(
-        self, directions: np.ndarray, gains: np.ndarray, moves: bool, archive: Archive, row: int
-    ) -> Data:
-        assert self._basis is not None
-        paths = fewer_rays(directions[0], gains[0], self._basis.span)
-        believed = archive.users[row, archive.counts[row] > 0] if moves else None
+    def _data(self, directions: np.ndarray, gains: np.ndarray, archive: Archive, row: int) -> Data:
+        paths = fewer_rays(directions, gains, self._basis.corner.real)
+        believed = archive.users[row, archive.counts[row] > 0].reshape(
+            -1, len(gains), self.receiver.n_antennas
+        )
         return Data(
             blocks_of(archive, row, self.receiver), self.receiver.n_snapshots, *paths, self._basis, believed
         )
@@ -110,7 +112,7 @@ class Field(Expert):
         if self._basis is None:
             return self._decide_on_points(memory, points, block, keys)[0]
         keeping = np.where(memory.changing, _KEEPING, 1.0) if self.forgetting is None else self.forgetting
-        file_away(archive, memory, keeping, self._basis.end)
+        file_away(archive, memory, keeping, self._basis)
         # Point sources that once fitted, and then changed, are still point sources.
         plain = (memory.changing & model_state.plain_at_first) | ~archive.counts.any(axis=1)
         model_state.retired[plain], model_state.winner[plain] = False, POINTS
@@ -152,12 +154,11 @@ class Field(Expert):
         audit: bool,
     ) -> None:
         """Replace the target of one row, as a batch of one, if a richer model beats its point sources."""
-        sources = parts.points.sources[row, :, : parts.points.counts[row]]
+        spectrum = spectrum_of(Points(*(each[row : row + 1] for each in parts.points)))
+        sources = spectrum[0][0, : parts.points.counts[row]], spectrum[1][0, : parts.points.counts[row]]
         directions, gains = foreseen_paths(memory)
-        data = self._data(directions[0], gains[0], memory.users_move[0], parts.archive, row)
-        if fit := select_model(
-            data, parts.model_state, row, (sources[DIRECTION], sources[POWER]), block[0], key, audit
-        ):
+        data = self._data(directions[0], gains[0], parts.archive, row)
+        if fit := select_model(data, parts.model_state, row, sources, block[0], key, audit):
             target[0] = next_layout(fit, memory, block, key, self.receiver, self.effort, self.margin_db)
             look_for_change(target, np.array([fit.misfit]), memory, block)
 
@@ -184,7 +185,6 @@ class Field(Expert):
                         self._data(
                             memory.path_directions[row],
                             memory.path_gains[row],
-                            memory.users_move[row],
                             archive,
                             row,
                         )
@@ -196,7 +196,7 @@ class Field(Expert):
     def _expected(self, memory: Memory, model: State) -> tuple[np.ndarray, np.ndarray]:
         user, interference = expected_of(_split(model).points, memory)
         for row, rich, parameters in self._rich_rows(memory, model):
-            if memory.layouts[row, 0, -1] < rich.data.basis.end:
+            if rich.data.basis.covers(memory.layouts[row, 0]).all():
                 user[row], interference[row] = rich.expected(parameters, memory.layouts[row, 0])
         return user, interference
 
@@ -206,5 +206,5 @@ class Field(Expert):
             # Only the product of the fields and the chains' gains is well known.
             gain = np.exp(np.median(parameters.receiver[:-2].real))
             power = np.sum(np.abs(gain * rich.fields(parameters.jammers, places)) ** 2, axis=0)
-            powers[row] = np.where((places >= 0) & (places < rich.data.basis.end), power, np.nan)
+            powers[row] = np.where(rich.data.basis.covers(places), power, np.nan)
         return powers

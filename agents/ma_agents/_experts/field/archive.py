@@ -7,23 +7,27 @@ import numpy as np
 from ma_agents._experts.memory import Memory
 from ma_agents._measurement import rounding_loading
 from ma_gym import Receiver
+from ma_gym._model.config import geometry_of
 
-from .equations import MOST_BLOCKS, Blocks
+from .basis import Basis
+from .equations import Blocks
+
+_MOST_LAYOUTS = 64
 
 
 class Archive(NamedTuple):
     covariances: np.ndarray  # (B, W, N²) the mean at each layout
     layouts: np.ndarray  # (B, W, N)
-    users: np.ndarray  # (B, W, N) the user's response there, as it was believed then
+    users: np.ndarray  # (B, W, K·N) their responses there, as they were believed then
     counts: np.ndarray  # (B, W) blocks behind each mean, less what was forgotten; 0 for a free place
 
 
 def blank_archive(receiver: Receiver, size: int) -> Archive:
-    n, shape = receiver.n_antennas, (size, MOST_BLOCKS)
+    n, shape = receiver.n_antennas, (size, _MOST_LAYOUTS)
     return Archive(
         np.zeros((*shape, n * n), np.complex128),
-        np.zeros((*shape, n)),
-        np.zeros((*shape, n), np.complex128),
+        np.zeros((*shape, n), geometry_of(receiver).dtype),
+        np.zeros((*shape, receiver.n_users * n), np.complex128),
         np.zeros(shape),
     )
 
@@ -36,13 +40,13 @@ def _least_needed(layouts: np.ndarray, counts: np.ndarray, newcomers: np.ndarray
     return np.argmin(nearest * np.sqrt(counts), axis=1)
 
 
-def file_away(archive: Archive, memory: Memory, keeping: np.ndarray | float, end: float) -> None:
-    """Add each row's newest block, if it lies before `end`. Earlier blocks' weights shrink by `keeping`."""
+def file_away(archive: Archive, memory: Memory, keeping: np.ndarray | float, basis: Basis) -> None:
+    """Add each row's newest block, if the basis covers it. Earlier blocks' weights shrink by `keeping`."""
     archive.counts[:] *= np.reshape(keeping, (-1, 1))
     archive.counts[archive.counts < 0.02] = 0
-    rows = np.flatnonzero(memory.layouts[:, 0, -1] < end)
+    rows = np.flatnonzero(basis.covers(memory.layouts[:, 0]).all(axis=1))
     layouts, counts, positions = archive.layouts[rows], archive.counts[rows], memory.layouts[rows, 0]
-    same = (np.abs(layouts - positions[:, None]).max(axis=2) < 1e-5 * end) & (counts > 0)
+    same = (np.abs(layouts - positions[:, None]).max(axis=2) < 1e-5 * abs(basis.corner)) & (counts > 0)
     same &= ~memory.users_move[rows, None]
     again = same.any(axis=1)
     places = np.where(again, same.argmax(axis=1), counts.argmin(axis=1))

@@ -6,6 +6,7 @@ from ma_agents._experts.memory import Memory, weighted_history
 from ma_agents._experts.points import fit_points
 from ma_agents._experts.spectrum import Points
 from ma_gym import Receiver
+from ma_gym._model.config import geometry_of
 
 from .model_state import POINTS, ModelState
 
@@ -39,7 +40,9 @@ def points_have_moved(
         recalled, fitted = Memory(*(each[rows] for each in memory)), Points(*(each[rows] for each in points))
         newest = weighted_history(recalled, block[rows], receiver, forgetting=0.0)
         alone = fit_points(fitted, newest, recalled, block[rows], receiver).misfit
-        absorbed = 2 * fitted.counts / n**2  # past a half, one block fits whatever made it
+        absorbed = (
+            (1 + geometry_of(receiver).axes) * fitted.counts / n**2
+        )  # past a half, one block fits whatever made it
         excess = (alone - 1 + absorbed) / deviation - _ALLOWANCE
         model_state.unexplained[rows] = np.maximum(model_state.unexplained[rows] + excess, 0)
         explained = (model_state.unexplained[rows] < _MOST_UNEXPLAINED) & (absorbed <= 0.5)

@@ -16,10 +16,8 @@ from ma_gym._simd.elementary import log
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, abs2, broadcast, conj, counting, sqrt, total, where
 from ma_gym._simd.linalg.hermitian import cholesky, whiten
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter, scratch
-
-_PACKS = 3  # of eight blocks
-MOST_BLOCKS = _PACKS * WIDTH
+from ma_gym._simd.memory import Complexes, complexes, gather, scatter, scratch
+from ma_gym._simd.points import Points, points
 
 
 class Blocks(NamedTuple):
@@ -29,7 +27,7 @@ class Blocks(NamedTuple):
     floors: np.ndarray  # (W,) added to R̂'s diagonal and to the noise alike, to cover rounding
 
 
-_BLOCKS = ("complex[W, N*N]", "real[W, N]", "real[W]", "real[W]")
+_BLOCKS = ("complex[W, N*N]", "point[W, N]", "real[W]", "real[W]")
 
 
 class FrontEnd(NamedTuple):
@@ -41,7 +39,7 @@ class FrontEnd(NamedTuple):
 class _Pack(NamedTuple):
     """Eight blocks under the model."""
 
-    positions: Reals
+    positions: Points
     coupling: Complexes
     factor: Complexes  # L, where D⁻¹·R·D⁻ᴴ = L·Lᴴ
     residual: Complexes  # R̂, whitened, less I
@@ -49,15 +47,17 @@ class _Pack(NamedTuple):
     vector: Complexes
 
 
-def equations_arena(n: int, n_vectors: int) -> np.ndarray:
-    return scratch("equations", n * (5 + 6 * n) + 2 * _PACKS * n_vectors**2 + 4 * n * n_vectors + 2).ravel()
+def equations_arena(n: int, n_vectors: int, n_blocks: int) -> np.ndarray:
+    return scratch(
+        "equations", n * (6 + 6 * n) + 2 * -(-n_blocks // WIDTH) * n_vectors**2 + 4 * n * n_vectors + 2
+    ).ravel()
 
 
 @kernel
-def _new_pack(arena: np.ndarray, n: int) -> _Pack:
-    arena[0] = 0
+def _new_pack(arena: np.ndarray, layouts: np.ndarray) -> _Pack:
+    n, arena[0] = layouts.shape[1], 0
     return _Pack(
-        reals(arena, n, 1),
+        points(layouts, arena, n, 1),
         complexes(arena, n, n),
         complexes(arena, n, n),
         complexes(arena, n, n),
@@ -117,7 +117,7 @@ def block_costs(
 ) -> None:
     """Each block's cost a snapshot, less ln det DDᴴ; and ‖L⁻¹R̂L⁻ᴴ − I‖²_F / N², whose mean is 1/T in a true model."""
     n_blocks, n = blocks.layouts.shape
-    pack = _new_pack(arena, n)
+    pack = _new_pack(arena, blocks.layouts)
     for first in range(0, n_blocks, WIDTH):
         rows = first, n_blocks
         _load(pack, blocks, front, sources, rows)
@@ -208,7 +208,7 @@ def normal_equations(
     """
     n_blocks, n = blocks.layouts.shape
     n_vectors, n_packs = (atoms.shape[1] + sources.shape[1]) // n + 3 * n, (n_blocks + WIDTH - 1) // WIDTH
-    pack = _new_pack(arena, n)
+    pack = _new_pack(arena, blocks.layouts)
     vectors, heard = complexes(arena, n_vectors, n), complexes(arena, n_vectors, n)
     products = complexes(arena, n_vectors * n_vectors, n_packs)
     for index in range(n_packs):

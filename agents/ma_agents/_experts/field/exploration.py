@@ -10,6 +10,8 @@ from ma_agents._planning.scenes import Scenes
 from ma_gym import Receiver
 from ma_gym._model.arrays import decibels
 from ma_gym._model.beamformers import mvdr_sinr
+from ma_gym._model.config import geometry_of
+from ma_gym._model.rates import objective_sinr
 from ma_gym._model.signals import covariance
 from ma_gym._simd.streams import complex_normals
 
@@ -18,7 +20,7 @@ from .parameters import Parameters
 
 _DRAWS = 16
 _SETTLING = 4  # moves at the end, which seek safety
-_DB_PER_NAT = 0.3  # what information is worth at the start; it falls to nothing
+_DB_PER_NAT = 1.0  # what information is worth at the start; it falls to nothing
 
 
 def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
@@ -26,18 +28,17 @@ def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
     (paths, path_gains), (rays, gains) = fit.model.user_rays(parameters), fit.model.rays(parameters.jammers)
     scale = 1 / np.sqrt(front.noise)
     return Scenes(
-        paths[None, None],
-        scale * path_gains[None, None],
-        rays[None],
-        scale * gains[None],
-        np.array([front.coupling]),
+        paths[None], scale * path_gains[None], rays[None], scale * gains[None], np.array([front.coupling])
     )
 
 
-def _predicted_db(fit: Fit, parameters: Parameters, layouts: np.ndarray) -> np.ndarray:
-    user, interference = fit.model.expected(parameters, layouts)
+def _predicted_db(fit: Fit, parameters: Parameters, layouts: np.ndarray, objective: str) -> np.ndarray:
+    users, interference = fit.model.expected(parameters, layouts)
     loaded = interference + fit.model.data.blocks.floors.max() * np.eye(layouts.shape[1])
-    return decibels(np.abs(mvdr_sinr(user, loaded)))
+    sinrs = (
+        mvdr_sinr(users[:, 0], loaded) if users.shape[1] == 1 else objective_sinr(users, loaded, objective)
+    )
+    return decibels(np.abs(sinrs))
 
 
 def _information(fit: Fit, errors: np.ndarray, layouts: np.ndarray, n_snapshots: int) -> np.ndarray:
@@ -73,11 +74,14 @@ def next_layout(
     errors = fit.curvature.colour(normals.reshape(_DRAWS, -1))
     if settling := left < _SETTLING or memory.changing[0]:
         parameters, visited = _hedged(fit, errors), fit.model.data.blocks.layouts
-        memory.incumbents[0, -1] = visited[_predicted_db(fit, parameters, visited.copy()).argmax()]
-    if basis.span < receiver.aperture:
-        receiver = dataclasses.replace(receiver, aperture=basis.span, max_step=receiver.step_limit)
-        memory.incumbents[:] = np.minimum(memory.incumbents, receiver.ula + receiver.free_travel)
-    if memory.layouts[0, 0, -1] > basis.end:
+        memory.incumbents[0, -1] = visited[
+            _predicted_db(fit, parameters, visited.copy(), receiver.objective).argmax()
+        ]
+    if basis.corner != geometry_of(receiver).corner:
+        sides = dict(zip(("aperture", "aperture_y"), basis.sides.tolist(), strict=False))
+        receiver = dataclasses.replace(receiver, **sides, max_step=receiver.step_limit)
+        memory.incumbents[0, ~basis.covers(memory.incumbents[0]).all(axis=1)] = geometry_of(receiver).start
+    if not basis.covers(memory.layouts[0, 0]).all():
         margin_db = -np.inf  # the model can't judge the present layout
     scenes, counts = _scenes(fit, parameters), np.array([len(parameters.jammers)])
     (target,) = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
@@ -86,7 +90,9 @@ def next_layout(
     # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.
     maxima = np.vstack([target, memory.incumbents[0]])
     worth = _DB_PER_NAT * (left - _SETTLING) / receiver.n_blocks
-    values = _predicted_db(fit, parameters, maxima) - price_of_moves(maxima, memory, block, receiver)
+    values = _predicted_db(fit, parameters, maxima, receiver.objective) - price_of_moves(
+        maxima, memory, block, receiver
+    )
     values += worth * _information(fit, errors, maxima, receiver.n_snapshots)
     values[0] += margin_db
     return maxima[values.argmax()]

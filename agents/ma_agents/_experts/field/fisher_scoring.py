@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._model.signals import add_user
+from ma_gym._model.signals import covariance
 from ma_gym._simd.linalg.tiled import Factor, diagonal_of, zero_matrix
 
 from .equations import block_costs, equations_arena, normal_equations
@@ -25,7 +25,7 @@ class Fit(NamedTuple):
 
 def cost_and_misfit(model: JammerModel, parameters: Parameters) -> tuple[float, float]:
     blocks, sources = model.data.blocks, model.sources(parameters)
-    results, arena = np.empty((2, len(sources))), equations_arena(model.data.n, 0)
+    results, arena = np.empty((2, len(sources))), equations_arena(model.data.n, 0, 0)
     block_costs(blocks, parameters.front_end, sources.reshape(len(sources), -1), results, arena)
     costs = results[0] + 2 * parameters.receiver[:-2].real.sum()
     return float(blocks.weights @ costs), float(blocks.weights @ results[1]) / model.data.n_blocks
@@ -36,7 +36,7 @@ def linearise(model: JammerModel, parameters: Parameters) -> tuple[np.ndarray, n
     data, (atoms, terms), sources = model.data, model.derivatives(parameters), model.sources(parameters)
     score = np.zeros(terms[-1, 0] + 1, np.complex128)
     information = zero_matrix("information", 2 * len(score))
-    arena = equations_arena(data.n, atoms.shape[1] + sources.shape[1] + 3 * data.n)
+    arena = equations_arena(data.n, atoms.shape[1] + sources.shape[1] + 3 * data.n, len(sources))
     flat = (np.ascontiguousarray(each).reshape(len(each), -1) for each in (atoms, sources))
     normal_equations(data.blocks, parameters.front_end, *flat, terms, score, information, arena)
     return score.view(np.float64), information
@@ -125,8 +125,8 @@ def residues(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     One more jammer with the field g has the score gᴴ·(the second)·g, and the information (gᴴ·(the first)·g)².
     """
     blocks, gains = fit.model.data.blocks, 1 / fit.parameters.front_end.corrections
-    user, interference = fit.model.expected(fit.parameters, blocks.layouts)
-    modelled = add_user(interference, user)
+    users, interference = fit.model.expected(fit.parameters, blocks.layouts)
+    modelled = covariance(users, interference)
     solved = (
         np.linalg.inv(
             modelled + (blocks.floors[:, None] * np.abs(gains) ** 2)[..., None] * np.eye(len(gains))

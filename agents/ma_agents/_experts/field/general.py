@@ -1,16 +1,31 @@
-"""The model of general fields: each jammer is any mix of the rail's modes."""
+"""The model of general fields: each jammer is any mix of the region's modes."""
 
 import numpy as np
 
 from ma_gym._simd.streams import complex_normals
 
-from .fisher_scoring import Fit, refine, residues, with_learnt_levels
+from .fisher_scoring import Fit, cost_and_misfit, refine, with_learnt_levels
 from .model import JammerModel, Prior, mode_prior
-from .parameters import FIELDS, MOST_JAMMERS, ROUGH, Data, Parameters, initial_parameters
+from .parameters import (
+    COUPLING,
+    FIELDS,
+    FIRST_LEVELS,
+    MOST_JAMMERS,
+    MOST_USERS_MODES,
+    ROUGH,
+    USER,
+    Data,
+    Parameters,
+    initial_parameters,
+)
 
 _MOST_UNKNOWNS = 800  # complex ones
-_TOLERANCE = 5.0  # nats: little beside the uncertainty in hundreds of unknowns
+_TOLERANCE = 4.0  # nats: little beside the uncertainty in hundreds of unknowns
+_PRICE = 1.15  # nats that each of a jammer's complex unknowns must earn. Noise alone gives about 1
+_MOST_DOUBT = 0.1  # of a field's power: the most of its uncertainty that a plan allows for
 _ROUGH_MARGIN = 15.0  # nats: further steps alone gain some, and the rough modes make every later fit slow
+_FLAWS = slice(USER, COUPLING + 1)  # the levels of the receiver's own impairments
+_FLAWS_PRICE = 30.0  # nats that those must earn together
 
 
 class General(JammerModel):
@@ -40,9 +55,10 @@ class General(JammerModel):
         # A unitary mix of the jammers changes nothing, so that part of a deviation is no error.
         overlaps = deviations @ jammers.conj().T
         turns = (overlaps - overlaps.conj().swapaxes(1, 2)) / (np.abs(powers[:, None] + powers) + 1e-12)
-        uncertainties = (deviations - turns @ jammers).reshape(-1, jammers.shape[1]) / np.sqrt(
-            len(deviations)
-        )
+        errors = (deviations - turns @ jammers) / np.sqrt(len(deviations))
+        # Laplace's approximation fails for a faint field, and would make a strong jammer of its uncertainty.
+        allowed = _MOST_DOUBT * np.abs(powers) / (np.sum(np.abs(errors) ** 2, axis=(0, 2)) + 1e-30)
+        uncertainties = (errors * np.sqrt(np.minimum(allowed, 1))[:, None]).reshape(-1, jammers.shape[1])
         _, strengths, fields = np.linalg.svd(np.vstack([jammers, uncertainties]), full_matrices=False)
         return (strengths[:, None] * fields)[strengths > 0.05]
 
@@ -81,42 +97,77 @@ def first_fields(data: Data, clusters: Fit, key: np.ndarray) -> Parameters:
 def _with_all_modes(data: Data, parameters: Parameters) -> Parameters:
     count = len(data.basis.shares)
     jammers = np.pad(parameters.jammers, [(0, 0), (0, count - parameters.jammers.shape[1])])
-    return parameters._replace(
-        jammers=jammers, user=np.pad(parameters.user, (0, count - parameters.user.size))
+    n_users, n_modes = parameters.users.shape
+    more = max(min(count, MOST_USERS_MODES // n_users) - n_modes, 0)
+    return parameters._replace(jammers=jammers, users=np.pad(parameters.users, [(0, 0), (0, more)]))
+
+
+def _cost(fit: Fit) -> float:
+    return cost_and_misfit(fit.model, fit.parameters)[0]
+
+
+def _grown(fit: Fit, key: np.ndarray, turn: int) -> Fit | None:
+    """With one more jammer, if that earns its unknowns.
+
+    It starts at random, and is judged after a whole fit: the others hide a missing jammer from any test before that.
+    """
+    data, (count, n_modes) = fit.model.data, fit.parameters.jammers.shape
+    free = max(data.n_values - _unknowns(fit.parameters), 0)
+    excess = (fit.misfit * data.n_values - free) / np.sqrt(2 * max(free, data.n**2))  # in deviations
+    if count >= min(MOST_JAMMERS, _MOST_UNKNOWNS // n_modes, n_modes) or excess < (1 if turn % 2 else -1):
+        return None
+    spare = complex_normals(key, n_modes) * np.sqrt(
+        0.01 * data.level / max(count, 1) * data.basis.shares[:n_modes]
     )
+    other = refine(
+        fit.model, fit.parameters._replace(jammers=np.vstack([fit.parameters.jammers, spare])), 12, _TOLERANCE
+    )
+    return other if _cost(fit) - _cost(other) > _PRICE * (n_modes - count) else None
 
 
-def _with_newcomer(fit: Fit) -> Parameters | None:
-    """Add the field of which most was received beyond what the model expects."""
-    data, jammers = fit.model.data, fit.parameters.jammers
-    if len(jammers) >= min(MOST_JAMMERS, _MOST_UNKNOWNS // jammers.shape[1], jammers.shape[1]):
-        return None
-    scales, weights = np.sqrt(data.basis.shares[: jammers.shape[1]] + 1e-4), data.blocks.weights
-    atoms = data.modes(len(scales)) * scales[:, None]
-    expected, surplus = (atoms.conj() @ each @ atoms.swapaxes(1, 2) for each in residues(fit))
-    strengths, axes = np.linalg.eigh(np.einsum("b,bij->ij", weights, expected))
-    whitener = axes / np.sqrt(np.abs(strengths) + 1e-3 * np.abs(strengths).mean())
-    whitened = whitener.conj().T @ np.einsum("b,bij->ij", weights, surplus) @ whitener
-    field = whitener @ np.linalg.eigh(whitened)[1][:, -1]
-    slope = weights @ np.vecdot(field, surplus @ field).real
-    curvature = weights @ np.vecdot(field, expected @ field).real ** 2
-    promise = 10 if len(weights) % 3 else 6  # nats. Noise alone often reaches 6, and a try is slow
-    if not slope > np.sqrt(2 * promise * curvature):
-        return None
-    return fit.parameters._replace(jammers=np.vstack([jammers, np.sqrt(slope / curvature) * field * scales]))
-
-
-def _without_weakest(fit: Fit) -> Parameters | None:
-    """Mix the jammers until one is as weak as can be, and drop it if its strength is not significant."""
+def _shrunk(fit: Fit) -> Fit | None:
+    """Mix the jammers until one is as weak as can be, and drop it if it does not earn its unknowns."""
     jammers = fit.parameters.jammers
     if not len(jammers) or fit.model.data.n_values < 3 * jammers.size:
         return None
-    mixing = np.linalg.eigh(jammers @ jammers.conj().T)[1]
+    mixing, price = (
+        np.linalg.eigh(jammers @ jammers.conj().T)[1],
+        _PRICE * (jammers.shape[1] - len(jammers) + 1),
+    )
     weakest = np.outer(mixing[:, 0], mixing[:, 0].conj() @ jammers).ravel().view(np.float64)
     along = np.pad(weakest, (0, fit.curvature.size - weakest.size))
-    if (along @ along) ** 2 > 40 * (along @ fit.curvature.solve(along)):
+    if (along @ along) ** 2 > 16 * price * (
+        along @ fit.curvature.solve(along)
+    ):  # by Wald's test it earns twice that
         return None
-    return fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers)
+    other = refine(
+        fit.model, fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers), 8, _TOLERANCE
+    )
+    return other if _cost(other) - _cost(fit) < price else None
+
+
+def _flaws_reconsidered(fit: Fit, key: np.ndarray) -> Fit:
+    """Try the fit without the receiver's impairments, or with them if it has none.
+
+    Left free, their unknowns absorb a weak jammer, whose field is then never learnt, however many blocks come.
+    """
+    parameters, levels = fit.parameters, fit.parameters.levels.copy()
+    if (levels[_FLAWS] < 1e-2 * FIRST_LEVELS[_FLAWS]).all():
+        levels[_FLAWS] = FIRST_LEVELS[_FLAWS]
+        flawed = refine(fit.model, parameters._replace(levels=levels), 10, _TOLERANCE)
+        return flawed if _cost(fit) - _cost(flawed) > _FLAWS_PRICE else fit
+    levels[_FLAWS] = 1e-4 * FIRST_LEVELS[_FLAWS]
+    start = Parameters(parameters.jammers, 0 * parameters.users, 0 * parameters.receiver, levels)
+    flawless = refine(fit.model, start, 10, _TOLERANCE)
+    flawless = _grown(flawless, key, 0) or flawless
+    return flawless if _cost(flawless) - _cost(fit) < _FLAWS_PRICE else fit
+
+
+def _roughened(fit: Fit) -> Fit | None:
+    if not (rough := _with_rough_modes(fit)):
+        return None
+    other = refine(fit.model, rough, 8, _TOLERANCE)
+    return other if other.neg_log_evidence + _ROUGH_MARGIN < fit.neg_log_evidence else None
 
 
 def _with_rough_modes(fit: Fit) -> Parameters | None:
@@ -132,15 +183,13 @@ def _with_rough_modes(fit: Fit) -> Parameters | None:
     return _with_all_modes(data, parameters) if left_over > 30 else None
 
 
-def fit_general(data: Data, last: Parameters) -> tuple[Fit, Parameters]:
+def fit_general(data: Data, last: Parameters, key: np.ndarray, turn: int) -> tuple[Fit, Parameters]:
     """The fit, after one edit at most; and the parameters to start from next time."""
     fit = refine(General(data), last, 16, _TOLERANCE)
-    for edit, margin in (_without_weakest, 0.0), (_with_rough_modes, _ROUGH_MARGIN), (_with_newcomer, 0.0):
-        if data.n_blocks > 2.5 and (edited := edit(fit)):
-            other = refine(fit.model, edited, 8, _TOLERANCE)
-            if other.neg_log_evidence + margin < fit.neg_log_evidence:
-                fit = other
-                break
+    if data.n_blocks > 2.5 and turn % 4 == 3:
+        fit = _flaws_reconsidered(fit, key)
+    elif data.n_blocks > 2.5:
+        fit = _grown(fit, key, turn) or _shrunk(fit) or _roughened(fit) or fit
     if _coverage(data, fit.parameters) > 2:
         return fit, with_learnt_levels(fit)
     levels = fit.parameters.levels.copy()

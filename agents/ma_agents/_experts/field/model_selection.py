@@ -32,7 +32,7 @@ def select_model(
 
     def enter_general() -> None:
         last = recall(model_state, row, GENERAL) or first_fields(data, fits[CLUSTERS], key)
-        fits[GENERAL], parameters = fit_general(data, last)
+        fits[GENERAL], parameters = fit_general(data, last, key, block)
         neg_log_evidences[GENERAL] = fits[GENERAL].neg_log_evidence
         store(model_state, row, GENERAL, parameters)
 

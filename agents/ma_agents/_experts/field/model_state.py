@@ -14,7 +14,7 @@ class ModelState(NamedTuple):
     """An axis of length 2 is for the clusters and the general fields."""
 
     jammers: np.ndarray  # (B, 2, K, M)
-    user: np.ndarray  # (B, 2, M)
+    users: np.ndarray  # (B, 2, users, M)
     receiver: np.ndarray  # (B, 2, N + 2)
     levels: np.ndarray
     sizes: np.ndarray  # (B, 2, 3) the shapes in use; all 0 before the first fit
@@ -24,10 +24,10 @@ class ModelState(NamedTuple):
     unexplained: np.ndarray  # (B,) what they have left in single blocks since, in deviations; see change.py
 
 
-def blank_model_state(n: int, n_modes: int, size: int) -> ModelState:
+def blank_model_state(n: int, n_users: int, n_modes: int, size: int) -> ModelState:
     return ModelState(
-        jammers=np.zeros((size, 2, MOST_JAMMERS, max(n_modes, 4)), np.complex128),
-        user=np.zeros((size, 2, n_modes), np.complex128),
+        jammers=np.zeros((size, 2, MOST_JAMMERS, max(n_modes, 8)), np.complex128),
+        users=np.zeros((size, 2, n_users, n_modes), np.complex128),
         receiver=np.zeros((size, 2, n + 2), np.complex128),
         levels=np.tile(FIRST_LEVELS, (size, 2, 1)),
         sizes=np.zeros((size, 2, 3), np.int64),
@@ -45,7 +45,7 @@ def recall(model_state: ModelState, row: int, model: int) -> Parameters | None:
         return None
     parts = (
         model_state.jammers[place][:count, :width],
-        model_state.user[place][:n_modes],
+        model_state.users[place][:, :n_modes],
         model_state.receiver[place],
         model_state.levels[place],
     )
@@ -54,9 +54,9 @@ def recall(model_state: ModelState, row: int, model: int) -> Parameters | None:
 
 def store(model_state: ModelState, row: int, model: int, parameters: Parameters) -> None:
     place = row, model
-    count, width, n_modes = model_state.sizes[place] = *parameters.jammers.shape, parameters.user.size
-    model_state.jammers[place][:count, :width], model_state.user[place][:n_modes] = (
+    count, width, n_modes = model_state.sizes[place] = *parameters.jammers.shape, parameters.users.shape[1]
+    model_state.jammers[place][:count, :width], model_state.users[place][:, :n_modes] = (
         parameters.jammers,
-        parameters.user,
+        parameters.users,
     )
     model_state.receiver[place], model_state.levels[place] = parameters.receiver, parameters.levels

@@ -13,25 +13,25 @@ from .equations import Blocks, FrontEnd
 FIXED, USER, GAINS, PHASES, NOISE, COUPLING, FIELDS, ROUGH, SLOPES, BENDS = range(10)
 FIRST_LEVELS = np.array([1, 3e-3, 0.08**2, 0.12**2, 0.15**2, 0.05**2, 1, 0.01, 0.03, 0.003])
 MOST_JAMMERS = 24
+MOST_USERS_MODES = 160  # of all users together
 
 
 class Parameters(NamedTuple):
     jammers: np.ndarray  # (K, A) complex, in the model's own terms
-    user: np.ndarray  # (M,) the modes of the error in what the receiver believes
+    users: np.ndarray  # (users, M) the modes of the error in what the receiver believes
     receiver: np.ndarray  # (N + 2,) ln of each chain's gain, (σ² − 1) / 2, and the coupling
     levels: np.ndarray
 
     @property
     def unknowns(self) -> np.ndarray:
         """Real and imaginary parts in turn."""
-        return np.concatenate([self.jammers.ravel(), self.user, self.receiver]).view(np.float64)
+        return np.concatenate([self.jammers.ravel(), self.users.ravel(), self.receiver]).view(np.float64)
 
     def moved_by(self, step: np.ndarray) -> "Parameters":
         values, first = (self.unknowns + step).view(np.complex128), self.jammers.size
         jammers = values[:first].reshape(self.jammers.shape)
-        return Parameters(
-            jammers, values[first : first + self.user.size], values[first + self.user.size :], self.levels
-        )
+        users = values[first : first + self.users.size].reshape(self.users.shape)
+        return Parameters(jammers, users, values[first + users.size :], self.levels)
 
     @property
     def front_end(self) -> FrontEnd:
@@ -42,7 +42,8 @@ class Parameters(NamedTuple):
 class Data:
     """One episode's blocks, and what follows from them.
 
-    The user's paths are those of the block to be predicted. `believed` is its response in each block, if it has moved.
+    The users' paths, (K, L), are those of the block to be predicted. `believed` is their responses in each block,
+    (W, K, N), as the receiver was told them then.
     """
 
     def __init__(
@@ -52,25 +53,25 @@ class Data:
         directions: np.ndarray,
         gains: np.ndarray,
         basis: Basis,
-        believed: np.ndarray | None = None,
+        believed: np.ndarray,
     ) -> None:
         self.blocks, self.directions, self.gains, self.basis = blocks, directions, gains, basis
         self.n = blocks.layouts.shape[1]
         self.level = max(
             float(blocks.covariances[:, :: self.n + 1].real.sum()) / max(blocks.layouts.size, 1), 1.0
         )
-        self.user_power = float(np.sum(np.abs(gains) ** 2)) + 1e-6
-        self.believed = response(blocks.layouts, directions, gains) if believed is None else believed
+        self.user_power = float(np.sum(np.abs(gains) ** 2)) / len(gains) + 1e-6
+        self.believed = believed
         self._modes = np.empty((0, 0, 0))
         self.n_blocks = float(np.minimum(blocks.weights / n_snapshots, 1).sum())  # less what was forgotten
         self.n_values = self.n_blocks * self.n**2
 
     def believed_at(self, positions: np.ndarray) -> np.ndarray:
-        """Given the blocks' own array of layouts, it is the response as it was in each."""
+        """Given the blocks' own array of layouts, they are as they were in each."""
         return (
             self.believed.copy()
             if positions is self.blocks.layouts
-            else response(positions, self.directions, self.gains)
+            else response(positions[..., None, :], self.directions, self.gains)
         )
 
     def modes(self, count: int) -> np.ndarray:
@@ -81,7 +82,7 @@ class Data:
 
 
 def initial_parameters(jammers: np.ndarray, data: Data) -> Parameters:
-    n_modes = data.basis.modes_for(0.1 * data.user_power + 0.01)
-    return Parameters(
-        jammers, np.zeros(n_modes, np.complex128), np.zeros(data.n + 2, np.complex128), FIRST_LEVELS
-    )
+    count = len(data.gains)
+    n_modes = min(data.basis.modes_for(0.1 * data.user_power + 0.01), max(MOST_USERS_MODES // count, 1))
+    users = np.zeros((count, n_modes), np.complex128)
+    return Parameters(jammers, users, np.zeros(data.n + 2, np.complex128), FIRST_LEVELS)

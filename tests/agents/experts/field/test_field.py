@@ -42,6 +42,23 @@ def test_field_picks_the_model_that_holds_and_nears_the_oracle(env_id, settings,
     assert np.median(np.abs(error_db), axis=1).max() < 0.7
 
 
+@pytest.mark.parametrize(
+    ("settings", "model"),
+    [
+        ({"aperture": 2, "aperture_y": 1.5, "n_jammer_paths": 3}, "fields"),
+        ({"aperture": 2, "aperture_y": 1.5, "n_users": 2, **CHAINS}, "clusters"),
+        ({"aperture": 4, "n_users": 2, "n_jammer_paths": 3}, "fields"),
+    ],
+)
+def test_the_richer_models_serve_planes_and_several_users(settings, model):
+    settings = settings | {"n_antennas": 5, "n_jammers": 3}
+    blocks, state = play("field", 4, **settings)
+    gain = blocks[-1][2]["gain_db"].mean()
+    assert ma_agents.make("field", gym.make(ENV, **settings)).models(state).tolist().count(model) >= 3
+    assert gain > final_gain("oracle", 4, **settings).mean() - 1
+    assert gain > final_gain("parametric", 4, **settings).mean()
+
+
 @pytest.mark.parametrize("env_id", [ENV, "MAAntiJamMotor-v0"])
 def test_where_point_sources_are_true_it_moves_as_parametric_does(env_id):
     (ours, state), (theirs, _) = (play(name, 6, env_id) for name in ("field", "parametric"))
