@@ -118,6 +118,26 @@ def test_a_benchmark_that_the_first_release_left_unfinished_goes_on(tmp_path):
             assert np.median(np.abs(resumed.trials[name][column] - columns[column])) < 1e-6
 
 
+def test_a_row_that_mixes_two_versions_of_a_built_in_agent_is_warned_of(tmp_path, monkeypatch, recwarn):
+    def resume_halfway():
+        for path in tmp_path.glob("chunks/*-125-130.npz"):
+            path.unlink()
+        ma_train.benchmark(["ptrso"], settings={"n_blocks": 2}, trials=130, workers=1, out=tmp_path)
+        return [str(each.message) for each in recwarn if "mixes" in str(each.message)]
+
+    assert resume_halfway() == resume_halfway() == []
+    kind = type(ma_agents.make("ptrso", gym.make(ENV)))
+    predict = kind.predict
+
+    def halved(self, *arguments, **keywords):
+        actions, state = predict(self, *arguments, **keywords)
+        return actions / 2, state
+
+    monkeypatch.setattr(kind, "predict", halved)
+    (message,) = resume_halfway()
+    assert "trials of ptrso" in message
+
+
 def test_a_run_of_the_first_releases_default_agents_goes_on_without_the_later_ones(tmp_path):
     later = "sparse", "alternating", "selection", "pso", "field", "graph", "ppo-plan", "ppo-antenna"
     earlier = [name for name in ma_agents.NAMES if name not in later]

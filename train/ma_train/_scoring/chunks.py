@@ -64,6 +64,17 @@ def _check_unchanged(study: Study, chunk: Chunk, stored: Measures, folder: Path)
     )
 
 
+def _warn_if_mixed(study: Study, chunk: Chunk, stored: Measures, folder: Path) -> None:
+    """A built-in agent may improve from one release to the next, and the run must still go on."""
+    count = min(chunk.stop - chunk.first, 4)
+    first = {key: each[:count] for key, each in stored.items() if not key.endswith("_sum")}
+    if not alike(run_trials(study, chunk.first, chunk.first + count), first):
+        warn(
+            f"The trials of {study.agent} in {folder} came from another version or another kind of processor, and "
+            "differ from those played now. Its row mixes the two. For one kind alone, choose another folder."
+        )
+
+
 def run_studies(
     studies: Sequence[Study],
     folder: Path | None,
@@ -85,6 +96,7 @@ def run_studies(
         return Path(folder or "") / "chunks" / f"{stems[chunk.study]}-{chunk.first}-{chunk.stop}.npz"
 
     missing, unchecked = [], {index for index, study in enumerate(studies) if study.runs_users_code}
+    kept: dict[int, Chunk] = {}  # one for each study that has any
     for chunk in (chunk for plan in plans for chunk in plan):
         if folder is None or (stored := load_chunk(path_of(chunk))) is None:
             missing.append(chunk)
@@ -97,6 +109,11 @@ def run_studies(
         elif chunk_v1_lacks_own_weights(stored, studies[chunk.study].agent):
             missing.append(chunk)
             unsaved[chunk] = stored
+        else:
+            kept.setdefault(chunk.study, chunk)
+    for index in kept.keys() & {chunk.study for chunk in missing}:
+        if folder and not studies[index].runs_users_code and (stored := load_chunk(path_of(kept[index]))):
+            _warn_if_mixed(studies[index], kept[index], stored, folder)
     with progress_bar(resources.progress) as bar:
         total = sum(map(len, plans))
         task = bar.add_task("Trials", total=total, completed=total - len(missing))
