@@ -37,14 +37,29 @@ def _beams_apart(data: Data, offsets: np.ndarray) -> np.ndarray:
 
 
 class Clusters(JammerModel):
-    def _parts(self, jammers: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Unit waves (..., K, N), and the polynomial's terms (..., terms, N), for coordinates from −1 to 1."""
+    def __init__(self, data: Data) -> None:
+        super().__init__(data)
+        self._at_blocks = self._polynomial_at(data.blocks.layouts)
+        self._last_waves = b"", np.empty(0)  # each step of a fit asks three times for the same
+
+    def _polynomial_at(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The positions about the centre, (..., 1, N), and the terms (..., terms, N), for coordinates from −1 to 1."""
         centred, sides = positions - self.data.basis.corner / 2, self.data.basis.sides
         x, y = centred.real * (2 / sides[0]), centred.imag * (2 / sides[-1])
         terms = (
             [np.ones(x.shape), x, x * x] if len(sides) == 1 else [np.ones(x.shape), x, y, x * x, x * y, y * y]
         )
-        return plane_wave(centred[..., None, :], _directions(jammers)[:, None]), np.stack(terms, axis=-2)
+        return centred[..., None, :], np.stack(terms, axis=-2)
+
+    def _parts(self, jammers: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Unit waves (..., K, N), and the polynomial's terms."""
+        directions = _directions(jammers)[:, None]
+        if positions is not self.data.blocks.layouts or not len(jammers):
+            centred, terms = self._polynomial_at(positions)
+            return plane_wave(centred, directions), terms
+        if self._last_waves[0] != directions.tobytes():
+            self._last_waves = directions.tobytes(), plane_wave(self._at_blocks[0], directions)
+        return self._last_waves[1], self._at_blocks[1]
 
     def fields(self, jammers: np.ndarray, positions: np.ndarray | None = None) -> np.ndarray:
         waves, terms = self._parts(jammers, self.data.blocks.layouts if positions is None else positions)
