@@ -20,7 +20,7 @@ from .parameters import Parameters
 
 _DRAWS = 16
 _SETTLING = 4  # moves at the end, which seek safety
-_DB_PER_NAT = 1.0  # what information is worth at the start; it falls to nothing
+_DB_PER_NAT = 0.5  # what information is worth at the start; it falls to nothing
 
 
 def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
