@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import inlined, kernel
-from ma_gym._simd.lanes import broadcast
+from ma_gym._simd.lanes import broadcast, multiply_add
 from ma_gym._simd.memory import Complexes
 from ma_gym._simd.points import Point, along, dot, n_axes
 
@@ -29,6 +29,7 @@ class Scene(NamedTuple):
     jammer_gains: np.ndarray
     coupling: complex
     shared: bool  # whether all jammers have the same directions, as fields do
+    mirrored: bool  # whether the last of those are the first with the other sign
 
 
 @kernel
@@ -37,9 +38,11 @@ def scene_of(scenes: Scenes, row: int, n_jammers: int) -> Scene:
     for jammer in range(1, n_jammers):
         for ray in range(directions.shape[1]):
             shared &= directions[jammer, ray] == directions[0, ray]
-    return Scene(
-        scenes[0][row], scenes[1][row], directions, scenes[3][row, :n_jammers], scenes[4][row], shared
-    )
+    mirrored, n_rays = shared, directions.shape[1]
+    for ray in range(n_rays if shared else 0):
+        mirrored &= abs(directions[0, ray] + directions[0, n_rays - 1 - ray]) < 1e-14
+    gains = scenes[3][row, :n_jammers]
+    return Scene(scenes[0][row], scenes[1][row], directions, gains, scenes[4][row], shared, mirrored)
 
 
 @kernel
@@ -47,7 +50,21 @@ def _receive_shared(scene: Scene, position: Point, responses: Complexes, slopes:
     n_jammers, n_rays = scene.jammer_gains.shape
     for jammer in range(n_jammers):
         responses[jammer] = slopes[0, jammer] = slopes[n_axes(position) - 1, jammer] = 0.0
-    for ray in range(n_rays):
+    n_pairs = n_rays // 2 if scene.mirrored else 0
+    for ray in range(n_pairs):  # two rays with conjugate phases cost little more than one
+        direction = scene.jammer_directions[0, ray]
+        phase = cis(dot(position, direction))
+        for jammer in range(n_jammers):
+            gain, mirror = scene.jammer_gains[jammer, ray], scene.jammer_gains[jammer, n_rays - 1 - ray]
+            even, odd = gain + mirror, complex(mirror.imag - gain.imag, gain.real - mirror.real)
+            responses[jammer] = multiply_add(
+                even, phase.real, multiply_add(odd, phase.imag, responses[jammer])
+            )
+            for axis in range(n_axes(position)):
+                turned, slope = along(direction, axis) * phase, slopes[axis, jammer]
+                slope = multiply_add(complex(-even.imag, even.real), turned.imag, slope)
+                slopes[axis, jammer] = multiply_add(gain - mirror, turned.real, slope)
+    for ray in range(n_pairs, n_rays - n_pairs):
         direction = scene.jammer_directions[0, ray]
         phase = cis(dot(position, direction))
         for jammer in range(n_jammers):
