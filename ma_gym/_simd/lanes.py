@@ -176,6 +176,18 @@ def _sum_of_lanes(builder: Any, vector: Any) -> list[Any]:
     return terms
 
 
+def _sums_of_lanes(builder: Any, real: Any, imag: Any) -> list[Any]:
+    """Both parts share the last additions."""
+
+    def pick(a: Any, b: Any, *indices: int) -> Any:
+        return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), indices))
+
+    real, imag = (builder.fadd(pick(x, x, 0, 1, 2, 3), pick(x, x, 4, 5, 6, 7)) for x in (real, imag))
+    both = builder.fadd(pick(real, imag, 0, 4, 2, 6), pick(real, imag, 1, 5, 3, 7))
+    both = builder.fadd(pick(both, both, 0, 1), pick(both, both, 2, 3))
+    return [builder.extract_element(both, ir.IntType(32)(i)) for i in (0, 1)]
+
+
 def _any_lane(builder: Any, flags: Any) -> list[Any]:
     return [builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))]
 
@@ -189,6 +201,7 @@ fabs = _unary(None, lambda builder, *parts: [call(builder, "fabs", x) for x in p
 as_bits = _unary(BITS, lambda builder, x: [builder.bitcast(x, _WORDS)])
 from_bits = _unary(REAL, lambda builder, x: [builder.bitcast(x, DOUBLES)])
 total = _unary(types.float64, _sum_of_lanes)
+complex_total = _unary(types.complex128, _sums_of_lanes)
 any_lane = _unary(types.boolean, _any_lane)
 counting = _unary(REAL, lambda b, x: [b.fadd(x, ir.Constant(DOUBLES, [float(i) for i in range(WIDTH)]))])
 

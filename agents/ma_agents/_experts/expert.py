@@ -120,7 +120,7 @@ class Expert(Agent):
         history = weighted_history(memory, block, receiver, self.forgetting)
         belief = fit_points(points, history, memory, block, receiver)
         search = self.effort, self.margin_db, self._search_grid
-        targets = plan(belief.hedged, belief.counts, memory, block, keys, receiver, *search)
+        targets = plan(belief.hedged, belief.counts, memory, block, keys, receiver, *search).targets
         if receiver.step_limit >= receiver.free_travel:
             early = (block >= 2) & (block < min(2 + self.surveys, receiver.n_blocks // 2))
             survey(

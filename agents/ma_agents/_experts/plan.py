@@ -25,14 +25,6 @@ def _prices(memory: Memory, block: np.ndarray, receiver: Receiver) -> tuple[np.n
     return receiver.travel_cost / horizon, delay / horizon
 
 
-def price_of_moves(layouts: np.ndarray, memory: Memory, block: np.ndarray, receiver: Receiver) -> np.ndarray:
-    """What the search charges, in dB, for each of the layouts in a batch of one."""
-    (travel, delay), moves = _prices(memory, block, receiver), np.abs(layouts - memory.layouts[0, 0])
-    return travel * moves.sum(axis=1) + delay * np.linalg.norm(
-        (moves - receiver.step_limit).clip(min=0), axis=1
-    )
-
-
 def plan(
     scenes: Scenes,
     counts: np.ndarray,
@@ -43,7 +35,7 @@ def plan(
     effort: float,
     margin_db: float,
     search_grid: bool,
-) -> np.ndarray:
+) -> Plan:
     """On the first `counts` jammers of each scene."""
     travel_prices, delay_prices = _prices(memory, block, receiver)
     rows = Plan(
@@ -53,6 +45,7 @@ def plan(
         delay_prices=delay_prices,
         incumbents=memory.incumbents,
         targets=memory.layouts[:, 0].copy(),
+        regrets=np.empty(memory.incumbents.shape[:2]),
     )
     region = region_of(receiver, search_grid)
 
@@ -61,4 +54,4 @@ def plan(
         replan_rows(scenes, counts, rows, region, receiver.step_limit, margin_db, *scratch, start, stop)
 
     over_rows(work, len(block), 2)
-    return rows.targets
+    return rows

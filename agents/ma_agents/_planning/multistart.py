@@ -30,6 +30,7 @@ class Plan(NamedTuple):
     delay_prices: np.ndarray
     incumbents: np.ndarray  # (B, 8, N)
     targets: np.ndarray  # (B, N): the present layout on entry
+    regrets: np.ndarray  # (B, 8) how far each incumbent's utility falls short of the target's
 
 
 @kernel
@@ -93,7 +94,15 @@ def global_search_rows(
 @entry(
     scenes=SCENES,
     counts="int[B] <= I",
-    plan=("word[B]", "int[B]", "real[B]", "real[B]", f"point[B, {WIDTH}, N]", "point[B, N]"),
+    plan=(
+        "word[B]",
+        "int[B]",
+        "real[B]",
+        "real[B]",
+        f"point[B, {WIDTH}, N]",
+        "point[B, N]",
+        f"real[B, {WIDTH}]",
+    ),
     spare=_SPARE,
 )
 def replan_rows(
@@ -116,7 +125,9 @@ def replan_rows(
         search = new_search(arena, spare, count, scenes.path_gains.shape[1], region)
         stream = open_stream(gather(plan.keys, (row, row + 1), 0), counting(0.0), 0)
         _improve(scene, prices, search, plan.incumbents[row], stream, plan.rounds[row], region.coarse)
-        choose(scene, prices, search, plan.incumbents[row], margin, target)
+        regrets = choose(scene, prices, search, plan.incumbents[row], margin, target)
+        for index in range(WIDTH):
+            plan.regrets[row, index] = lane(regrets, index)
 
 
 @entry(scenes=SCENES, layouts="point[B, N]", spare=_SPARE)

@@ -167,8 +167,11 @@ def explore(
 @kernel
 def choose(
     scene: Scene, prices: Prices, search: Search, incumbents: np.ndarray, margin: float, target: np.ndarray
-) -> float:
-    """Replace `target` by the best incumbent, made feasible, if that is `margin` dB better. Returns its utility."""
+) -> Real:
+    """Replace `target` by the best incumbent, made feasible, if that is `margin` dB better.
+
+    Returns how far the incumbents' utilities fall short of the target's.
+    """
     n, x = target.size, search.climber.x
     for i in range(n):
         x[i] = target[i]
@@ -179,7 +182,7 @@ def choose(
     values = utility(scene, prices, search.fields, x, search.climber.x_gradient, EXACT)
     best = best_lane(values)
     if not lane(values, best) > staying + margin:
-        return staying
+        return staying - values
     for i in range(n):
         target[i] = lane(x[i], best)
-    return lane(values, best)
+    return lane(values, best) - values

@@ -4,40 +4,26 @@ LAPACK is no faster at these sizes, and its threads would make a result depend o
 A matrix keeps entry (i, j), i ≤ j, at [j // 8, i, j % 8]. Right-hand sides are [group, i, lane].
 """
 
-from typing import Any
-
 import numpy as np
 
-from ma_gym._simd.jit import entry, inlined, kernel
+from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, broadcast, counting, fabs, lane, multiply_add, total, where
 from ma_gym._simd.memory import Reals, aligned, as_lanes, scratch
 
-_SQUARE = "real[G, 8*G, 8]"
-
-
-@inlined
-def _add_outer_product(tile: Any, left: Any, right: Any) -> Any:
-    return (
-        multiply_add(lane(left, 0), right, tile[0]),
-        multiply_add(lane(left, 1), right, tile[1]),
-        multiply_add(lane(left, 2), right, tile[2]),
-        multiply_add(lane(left, 3), right, tile[3]),
-        multiply_add(lane(left, 4), right, tile[4]),
-        multiply_add(lane(left, 5), right, tile[5]),
-        multiply_add(lane(left, 6), right, tile[6]),
-        multiply_add(lane(left, 7), right, tile[7]),
-    )
+SQUARE = "real[G, 8*G, 8]"
 
 
 @kernel
-def _subtract_known(factor: Reals, tile_row: int, sides: Reals, group: int, start: int) -> None:
+def _subtract_known(factor: np.ndarray, tile_row: int, sides: Reals, group: int, start: int) -> None:
     """From eight rows of `sides`, take what the rows above them, from `start` on, account for."""
-    zero = broadcast(0.0)
-    tile = zero, zero, zero, zero, zero, zero, zero, zero
-    for k in range(start, WIDTH * tile_row):
-        tile = _add_outer_product(tile, factor[tile_row, k], sides[group, k])
-    for i in range(WIDTH):
-        sides[group, WIDTH * tile_row + i] -= tile[i]
+    for half in 0, 4:  # the sums of all eight would not fit AVX2's registers
+        first = second = third = fourth = broadcast(0.0)
+        for k in range(np.uint64(start), np.uint64(WIDTH * tile_row)):
+            left, right = factor[tile_row, k, half:], sides[group, k]
+            first, second = multiply_add(left[0], right, first), multiply_add(left[1], right, second)
+            third, fourth = multiply_add(left[2], right, third), multiply_add(left[3], right, fourth)
+        for i, known in enumerate((first, second, third, fourth)):
+            sides[group, WIDTH * tile_row + half + i] -= known
 
 
 @kernel
@@ -50,15 +36,16 @@ def _solve_tile(factor: np.ndarray, tile_row: int, sides: Reals, group: int) -> 
         sides[group, first + i] = rest * (1 / factor[tile_row, first + i, i])
 
 
-@entry(matrix=_SQUARE, diagonal="real[8*G]", factor=_SQUARE)
-def _factorize(matrix: np.ndarray, diagonal: np.ndarray, factor: np.ndarray) -> bool:
+@kernel
+def factorize(matrix: np.ndarray, diagonal: np.ndarray, factor: np.ndarray) -> bool:
+    """U, where UᵀU is the matrix with an addition to its diagonal. False if that sum is not definite."""
     source, lanes = as_lanes(matrix), as_lanes(factor)
     for group in range(len(matrix)):
         first = WIDTH * group
         for i in range(first + WIDTH):
             lanes[group, i] = source[group, i]
         for tile_row in range(group + 1):
-            _subtract_known(lanes, tile_row, lanes, group, 0)
+            _subtract_known(factor, tile_row, lanes, group, 0)
             if tile_row < group:
                 _solve_tile(factor, tile_row, lanes, group)
         for i in range(WIDTH):
@@ -72,7 +59,7 @@ def _factorize(matrix: np.ndarray, diagonal: np.ndarray, factor: np.ndarray) -> 
     return True
 
 
-@entry(factor=_SQUARE, out="real[G, 1, 8]", column="real[1, 8*G, 8]")
+@entry(factor=SQUARE, out="real[G, 1, 8]", column="real[1, 8*G, 8]")
 def _inverse_diagonal(factor: np.ndarray, out: np.ndarray, column: np.ndarray) -> None:
     """The squared lengths of U⁻ᵀ's columns."""
     lanes = as_lanes(column)
@@ -81,14 +68,14 @@ def _inverse_diagonal(factor: np.ndarray, out: np.ndarray, column: np.ndarray) -
         for tile_row in range(group, len(factor)):
             for i in range(WIDTH * tile_row, WIDTH * (tile_row + 1)):
                 lanes[i] = where(fabs(counting(float(first)) - i) < 0.5, 1.0, 0.0)
-            _subtract_known(as_lanes(factor), tile_row, lanes, 0, first)
+            _subtract_known(factor, tile_row, lanes, 0, first)
             _solve_tile(factor, tile_row, lanes, 0)
             for i in range(WIDTH * tile_row, WIDTH * (tile_row + 1)):
                 squares = multiply_add(lanes[i], lanes[i], squares)
         as_lanes(out)[group] = squares
 
 
-@entry(factor=_SQUARE, sides="real[S, 8*G, 8]")
+@entry(factor=SQUARE, sides="real[S, 8*G, 8]")
 def _substitute_back(factor: np.ndarray, sides: np.ndarray) -> None:
     lanes = as_lanes(sides)
     for group in range(len(sides)):
@@ -99,9 +86,9 @@ def _substitute_back(factor: np.ndarray, sides: np.ndarray) -> None:
                 lanes[group, i] = multiply_add(-column[i], known, lanes[group, i])
 
 
-@entry(factor=_SQUARE, vector="real[8*G]", sums="real[1, 8*G, 8]")
-def _solve(factor: np.ndarray, vector: np.ndarray, sums: np.ndarray) -> None:
-    """For one right-hand side, the lanes run along the matrix's rows."""
+@kernel
+def solve(factor: np.ndarray, vector: np.ndarray, sums: np.ndarray) -> None:
+    """In place, for one right-hand side: the lanes run along the matrix's rows. `sums` is scratch, (1, 8·G, 8)."""
     lanes, partial = as_lanes(factor), as_lanes(sums)
     for group in range(len(factor)):
         first, known = WIDTH * group, broadcast(0.0)
@@ -121,53 +108,39 @@ def _solve(factor: np.ndarray, vector: np.ndarray, sums: np.ndarray) -> None:
             partial[k] = multiply_add(known, lanes[group, k], partial[k])
 
 
-def _shape(size: int) -> tuple[int, int]:
+@entry(factor=SQUARE, vector="real[8*G]", sums="real[1, 8*G, 8]")
+def _solve(factor: np.ndarray, vector: np.ndarray, sums: np.ndarray) -> None:
+    solve(factor, vector, sums)
+
+
+def tiled_shape(size: int) -> tuple[int, int]:
     groups = -(-size // WIDTH)
     return groups, WIDTH * groups
 
 
-def zero_matrix(purpose: str, size: int) -> np.ndarray:
-    """In `scratch`."""
-    matrix = scratch(purpose, *_shape(size))
-    matrix.fill(0)
-    return matrix
-
-
-def diagonal_of(matrix: np.ndarray, size: int) -> np.ndarray:
-    index = np.arange(size)
-    return matrix[index // WIDTH, index, index % WIDTH]
-
-
 class Factor:
-    """U, where UᵀU is a matrix with an addition to its diagonal."""
+    """What `factorize` left in `tiles`. Rows past `size` are the identity's."""
 
     def __init__(self, size: int) -> None:
-        self.size, self._tiles = size, aligned(*_shape(size))
-
-    def compute(self, matrix: np.ndarray, diagonal: np.ndarray) -> bool:
-        """False if the sum is not definite."""
-        return _factorize(matrix, np.append(diagonal, np.ones(-self.size % WIDTH)), self._tiles)
+        self.size, self.tiles = size, aligned(*tiled_shape(size))
 
     def solve(self, vector: np.ndarray) -> np.ndarray:
         padded = np.append(vector, np.zeros(-self.size % WIDTH))
-        _solve(self._tiles, padded, scratch("column", 1, len(padded)))
+        _solve(self.tiles, padded, scratch("column", 1, len(padded)))
         return padded[: self.size]
 
     def colour(self, normals: np.ndarray) -> np.ndarray:
         """Rows of independent N(0, 1) become draws whose covariance is the inverse."""
         draws = np.arange(len(normals))
         sides, places = (
-            aligned(-(-len(draws) // WIDTH), self._tiles.shape[1]),
+            aligned(-(-len(draws) // WIDTH), self.tiles.shape[1]),
             (draws // WIDTH, slice(self.size), draws % WIDTH),
         )
         sides[places] = normals
-        _substitute_back(self._tiles, sides)
+        _substitute_back(self.tiles, sides)
         return sides[places]
 
     def inverse_diagonal(self) -> np.ndarray:
-        out = aligned(len(self._tiles), 1)
-        _inverse_diagonal(self._tiles, out, scratch("column", 1, self._tiles.shape[1]))
+        out = aligned(len(self.tiles), 1)
+        _inverse_diagonal(self.tiles, out, scratch("column", 1, self.tiles.shape[1]))
         return out.ravel()[: self.size]
-
-    def log_determinant(self) -> float:
-        return 2 * float(np.log(diagonal_of(self._tiles, self.size)).sum())

@@ -15,7 +15,7 @@ from ma_agents._experts.users import foreseen_paths
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
-from ma_gym._simd.threads import one_blas_thread
+from ma_gym._simd.threads import one_blas_thread, over_rows
 from ma_gym._support.warnings import warn
 
 from .archive import Archive, blank_archive, blocks_of, file_away
@@ -134,15 +134,22 @@ class Field(Expert):
             self._poorly_fitted(misfits, memory, model_state, block),
             block % MOST_BLOCKS == _AUDIT,
         )
-        for row in np.flatnonzero((poorly_fitted | audited) & ~plain).tolist():
-            one = slice(row, row + 1)
-            own = Memory(*(array[one] for array in memory))
-            self._reconsider(
-                targets[one], own, parts, row, block[one], keys[one], audit=not poorly_fitted[row]
-            )
+        rows = np.flatnonzero((poorly_fitted | audited) & ~plain).tolist()
+        waiting = iter(rows)  # shared by the threads, since rows take very unequal times
+
+        def work(*_: int) -> None:
+            for row in waiting:
+                one = slice(row, row + 1)
+                own = Memory(*(array[one] for array in memory))
+                self._reconsider(
+                    targets[one], own, parts, row, block[one], keys[one], audit=not poorly_fitted[row]
+                )
+
+        if rows:
+            with one_blas_thread:
+                over_rows(work, len(rows), 1)
         return targets
 
-    @one_blas_thread
     def _reconsider(
         self,
         target: np.ndarray,

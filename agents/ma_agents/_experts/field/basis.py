@@ -17,10 +17,8 @@ from ma_gym._simd.threads import one_blas_thread
 
 _ROUGH_BAND = 2.0  # in the units of sin θ: what samples a quarter of a wavelength apart can hold
 _FAINTEST = 1e-9
-_LEFT_OVER = (
-    0.01,
-    0.06,
-)  # of the noise, for each mode: on a rail, and on a plane, whose faint modes are too many to learn
+# Of the noise, for each mode: on a rail, and on a plane, whose faint modes are too many to learn.
+_LEFT_OVER = 0.01, 0.06
 
 
 class Basis(NamedTuple):
@@ -51,6 +49,8 @@ class Basis(NamedTuple):
         )
 
     def rays_for(self, n_modes: int) -> slice:
+        if not n_modes:
+            return slice(0)
         return slice(self.n_waves if self.shares[n_modes - 1] > 1e3 * _FAINTEST else None)
 
     def modes_for(self, level: float) -> int:

@@ -39,8 +39,12 @@ def _beams_apart(data: Data, offsets: np.ndarray) -> np.ndarray:
 class Clusters(JammerModel):
     def __init__(self, data: Data) -> None:
         super().__init__(data)
-        self._at_blocks = self._polynomial_at(data.blocks.layouts)
-        self._last_waves = b"", np.empty(0)  # each step of a fit asks three times for the same
+        centred, terms = self._polynomial_at(data.blocks.layouts)
+        places = np.concatenate([centred.real, centred.imag][: len(data.basis.sides)], axis=1)
+        self._at_blocks = terms.astype(np.complex128), places
+
+    def envelopes_and_places(self, width: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._at_blocks
 
     def _polynomial_at(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions about the centre, (..., 1, N), and the terms (..., terms, N), for coordinates from −1 to 1."""
@@ -51,27 +55,9 @@ class Clusters(JammerModel):
         )
         return centred[..., None, :], np.stack(terms, axis=-2)
 
-    def _parts(self, jammers: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Unit waves (..., K, N), and the polynomial's terms."""
-        directions = _directions(jammers)[:, None]
-        if positions is not self.data.blocks.layouts or not len(jammers):
-            centred, terms = self._polynomial_at(positions)
-            return plane_wave(centred, directions), terms
-        if self._last_waves[0] != directions.tobytes():
-            self._last_waves = directions.tobytes(), plane_wave(self._at_blocks[0], directions)
-        return self._last_waves[1], self._at_blocks[1]
-
-    def fields(self, jammers: np.ndarray, positions: np.ndarray | None = None) -> np.ndarray:
-        waves, terms = self._parts(jammers, self.data.blocks.layouts if positions is None else positions)
-        return waves * (jammers[:, _axes(jammers) :] @ terms)
-
-    def own_atoms(self, jammers: np.ndarray, layouts: np.ndarray) -> np.ndarray:
-        (waves, terms), axes = self._parts(jammers, layouts), _axes(jammers)
-        atoms = np.empty((len(layouts), *jammers.shape, self.data.n), np.complex128)
-        turning = 1j * np.pi * self.data.basis.sides[:, None] * terms[:, None, 1 : 1 + axes]
-        atoms[:, :, :axes] = turning * (waves * (jammers[:, axes:] @ terms))[:, :, None]
-        atoms[:, :, axes:] = waves[:, :, None] * terms[:, None]
-        return atoms.reshape(len(atoms), jammers.size, self.data.n)
+    def fields(self, jammers: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        centred, terms = self._polynomial_at(positions)
+        return plane_wave(centred, _directions(jammers)[..., None]) * (jammers[..., _axes(jammers) :] @ terms)
 
     def jammer_prior(self, parameters: Parameters) -> Prior:
         jammers, level, axes = parameters.jammers, self.data.level, _axes(parameters.jammers)
@@ -197,8 +183,11 @@ def edit_clusters(fit: Fit, turn: int) -> Fit:
             fit = min(fit, _refined(fit.model, edited, 6), key=_charged)
         return fit is not before
 
-    for edit in _with_newcomer, _without_weakest:
-        if keep_if_better(edit(fit)):
+    # After a few layouts most edits fail, so they take turns.
+    early = fit.model.data.n_blocks < 4.5
+    for edit, due in (_with_newcomer, turn % 2 == 0), (_without_weakest, turn % 4 == 0):
+        if (early or due) and keep_if_better(edit(fit)):
             keep_if_better(edit(fit))
-    keep_if_better(_with_split(fit, turn))
+    if early or turn % 2:
+        keep_if_better(_with_split(fit, turn if early else turn // 2))
     return fit

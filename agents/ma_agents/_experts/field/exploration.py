@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from ma_agents._experts.memory import Memory
-from ma_agents._experts.plan import plan, price_of_moves
+from ma_agents._experts.plan import plan
 from ma_agents._planning.scenes import Scenes
 from ma_gym import Receiver
 from ma_gym._model.arrays import decibels
@@ -13,14 +13,20 @@ from ma_gym._model.beamformers import mvdr_sinr
 from ma_gym._model.config import geometry_of
 from ma_gym._model.rates import objective_sinr
 from ma_gym._model.signals import covariance
-from ma_gym._simd.streams import complex_normals
 
 from .fisher_scoring import Fit
+from .general import General, coverage
 from .parameters import Parameters
+from .posterior import draw_errors, field_errors, unnulled_share
 
-_DRAWS = 16
-_SETTLING = 4  # moves at the end, which seek safety
-_DB_PER_NAT = 0.5  # what information is worth at the start; it falls to nothing
+_DRAWS = 8
+_SETTLING = 2  # moves at the end, which seek safety
+_BOLDNESS = 0.7  # of the posterior's deviation, in the draw that it explores by
+_CAUTION = (
+    2.5  # on the errors' power in those last moves: the highest of many maxima is the one most overrated
+)
+_SCARCE = 1.5  # numbers received for each unknown. With fewer, the fit has nulls that aren't there
+_DB_PER_NAT = 1.0  # what information is worth at the start; it falls to nothing
 
 
 def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
@@ -44,7 +50,7 @@ def _predicted_db(fit: Fit, parameters: Parameters, layouts: np.ndarray, objecti
 def _information(fit: Fit, errors: np.ndarray, layouts: np.ndarray, n_snapshots: int) -> np.ndarray:
     """About how many nats a block at each layout would tell, from how much the draws of the error disagree on it."""
     model = fit.model
-    sources, changes = model.sources(fit.parameters, layouts), model.changes(fit.parameters, errors, layouts)
+    sources, changes = model.linearised(fit.parameters, errors, layouts)
     noise = (fit.parameters.front_end.noise + model.data.blocks.floors.max()) * np.eye(layouts.shape[1])
     strengths, axes = np.linalg.eigh(covariance(sources, noise))
     whitener = axes.conj() / np.sqrt(np.abs(strengths))[:, None]
@@ -53,10 +59,25 @@ def _information(fit: Fit, errors: np.ndarray, layouts: np.ndarray, n_snapshots:
     return 0.5 * np.log1p(n_snapshots * variances).sum(axis=(1, 2))
 
 
-def _hedged(fit: Fit, errors: np.ndarray) -> Parameters:
-    jammers = fit.parameters.jammers
-    deviations = errors[:, : 2 * jammers.size].copy().view(np.complex128).reshape(len(errors), *jammers.shape)
-    return fit.parameters._replace(jammers=fit.model.hedged(jammers, deviations))
+def _hedged(jammers: np.ndarray, errors: np.ndarray, share: float) -> np.ndarray:
+    """With that share of the errors' power as further interference, in as few fields as carry the sum."""
+    stacked = np.vstack([jammers, np.sqrt(share / len(errors)) * errors.reshape(-1, jammers.shape[1])])
+    powers, fields = np.linalg.eigh(stacked.T @ stacked.conj())
+    return (fields * np.sqrt(np.abs(powers))).T[powers > 0.0025]
+
+
+def _to_plan_on(fit: Fit, errors: np.ndarray, settling: bool) -> Parameters:
+    data, count = fit.model.data, len(fit.parameters.jammers)
+    # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
+    sampling, scarce = count > data.n, coverage(data, fit.parameters) < _SCARCE
+    if not isinstance(fit.model, General) or not count or not (settling or sampling or scarce):
+        return fit.parameters
+    (jammers, errors), share = field_errors(fit, errors), unnulled_share(count, data.n)
+    if sampling and not settling:
+        jammers = jammers + _BOLDNESS * errors[0]
+    if settling or scarce:
+        jammers = _hedged(jammers, errors, share * (_CAUTION if settling else 1))
+    return fit.parameters._replace(jammers=jammers)
 
 
 def next_layout(
@@ -69,11 +90,12 @@ def next_layout(
     margin_db: float,
 ) -> np.ndarray:
     """For a batch of one."""
-    parameters, basis, left = fit.parameters, fit.model.data.basis, receiver.n_blocks - int(block[0]) - 1
-    normals = complex_normals(key, _DRAWS * fit.curvature.size // 2).view(np.float64)
-    errors = fit.curvature.colour(normals.reshape(_DRAWS, -1))
-    if settling := left < _SETTLING or memory.changing[0]:
-        parameters, visited = _hedged(fit, errors), fit.model.data.blocks.layouts
+    basis, left = fit.model.data.basis, receiver.n_blocks - int(block[0]) - 1
+    errors = draw_errors(fit, key, _DRAWS)
+    settling = left < _SETTLING or memory.changing[0]
+    parameters = _to_plan_on(fit, errors, settling)
+    if settling:
+        visited = fit.model.data.blocks.layouts
         memory.incumbents[0, -1] = visited[
             _predicted_db(fit, parameters, visited.copy(), receiver.objective).argmax()
         ]
@@ -83,16 +105,16 @@ def next_layout(
         memory.incumbents[0, ~basis.covers(memory.incumbents[0]).all(axis=1)] = geometry_of(receiver).start
     if not basis.covers(memory.layouts[0, 0]).all():
         margin_db = -np.inf  # the model can't judge the present layout
+    if isinstance(fit.model, General) and not settling:
+        effort /= 2  # the fit changes too much in each block to be worth a thorough search
     scenes, counts = _scenes(fit, parameters), np.array([len(parameters.jammers)])
-    (target,) = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
+    found = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
     if settling:
-        return target
+        return found.targets[0]
     # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.
-    maxima = np.vstack([target, memory.incumbents[0]])
+    maxima = np.vstack([found.targets, memory.incumbents[0]])
     worth = _DB_PER_NAT * (left - _SETTLING) / receiver.n_blocks
-    values = _predicted_db(fit, parameters, maxima, receiver.objective) - price_of_moves(
-        maxima, memory, block, receiver
+    values = worth * _information(fit, errors, maxima, receiver.n_snapshots) - np.append(
+        -margin_db, found.regrets
     )
-    values += worth * _information(fit, errors, maxima, receiver.n_snapshots)
-    values[0] += margin_db
     return maxima[values.argmax()]

@@ -7,7 +7,10 @@ import numpy as np
 
 from ma_gym._model.signals import coupling_matrix, covariance
 
+from .descent import Design
 from .parameters import COUPLING, FIXED, GAINS, NOISE, PHASES, ROUGH, USER, Data, Parameters
+
+_NUDGE = 1e-6
 
 
 class Prior(NamedTuple):
@@ -28,11 +31,14 @@ def _terms(
     antennas, receiver = np.arange(n), len(own) + len(errors)
     parts: list[tuple[Any, ...]] = [
         (own, own % width if shared else n_modes + own, n_atoms + own // width),
-        (len(own) + errors, errors % n_modes, n_atoms + n_jammers + errors // n_modes),
-        (receiver + antennas, units + antennas, units + n + antennas),
-        (receiver + n, units + antennas, units + antennas),
-        (receiver + n + 1, units + antennas, units + 2 * n + antennas),
     ]
+    if n_modes:
+        parts += [
+            (len(own) + errors, errors % n_modes, n_atoms + n_jammers + errors // n_modes),
+            (receiver + antennas, units + antennas, units + n + antennas),
+            (receiver + n, units + antennas, units + antennas),
+            (receiver + n + 1, units + antennas, units + 2 * n + antennas),
+        ]
     return np.concatenate([np.stack(np.broadcast_arrays(*part), axis=1) for part in parts])
 
 
@@ -42,13 +48,13 @@ class JammerModel:
     def __init__(self, data: Data) -> None:
         self.data = data
 
-    def fields(self, jammers: np.ndarray, positions: np.ndarray | None = None) -> np.ndarray:
-        """(..., K, N), at the blocks' layouts by default."""
+    def fields(self, jammers: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """(..., K, N), for the unknowns (..., K, A) and positions (..., N)."""
         raise NotImplementedError
 
-    def own_atoms(self, jammers: np.ndarray, layouts: np.ndarray) -> np.ndarray | None:
-        """Each unknown's derivative of its jammer's field, (W, K·A, N); or None where those are the modes."""
-        return None
+    def envelopes_and_places(self, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """As in `Design`, for jammers with that many unknowns each."""
+        raise NotImplementedError
 
     def jammer_prior(self, parameters: Parameters) -> Prior:
         """Broadcasts to (K, A, 2)."""
@@ -58,32 +64,20 @@ class JammerModel:
         """Directions and gains, (K, P)."""
         raise NotImplementedError
 
-    def hedged(self, jammers: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-        """With further jammers that stand for the uncertainty in draws (S, K, A) of the error, where that pays."""
-        return jammers
-
-    def sources(self, parameters: Parameters, positions: np.ndarray | None = None) -> np.ndarray:
+    def sources(self, parameters: Parameters, positions: np.ndarray) -> np.ndarray:
         """The jammers' fields and then the users', (..., sources, N)."""
-        data, n_modes = self.data, parameters.users.shape[1]
-        if positions is None:
-            users = data.believed + parameters.users @ data.modes(n_modes)
-        else:
-            users = data.believed_at(positions) + parameters.users @ data.basis.at(positions, n_modes)
+        errors = parameters.users @ self.data.basis.at(positions, parameters.users.shape[-1])
+        users = self.data.believed_at(positions) + errors
         return np.concatenate([self.fields(parameters.jammers, positions), users], axis=-2)
 
-    def changes(self, parameters: Parameters, steps: np.ndarray, layouts: np.ndarray) -> np.ndarray:
-        """What steps (S, unknowns) add to the `sources` at layouts (C, N), to first order: (S, C, sources, N)."""
-        (count, width), n_modes = parameters.jammers.shape, parameters.users.shape[1]
-        values = steps.copy().view(np.complex128)
-        jammers = values[:, : count * width].reshape(len(steps), 1, count, width)
-        users = values[:, count * width :][:, : parameters.users.size].reshape(len(steps), 1, -1, n_modes)
-        own = self.own_atoms(parameters.jammers, layouts)
-        modes = self.data.basis.at(layouts, max(n_modes, width * (own is None)))
-        if own is None:
-            fields = jammers @ modes[:, :width]
-        else:
-            fields = (jammers[..., None] * own.reshape(len(layouts), count, width, self.data.n)).sum(axis=3)
-        return np.concatenate([fields, users @ modes[:, :n_modes]], axis=2)
+    def linearised(
+        self, parameters: Parameters, steps: np.ndarray, layouts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `sources` at layouts (C, N), and what each of the steps (S, free unknowns) adds, to first order."""
+        unknowns = np.tile(parameters.unknowns, (1 + len(steps), 1, 1))
+        unknowns[1:, 0, : steps.shape[1]] += _NUDGE * steps
+        sources = self.sources(parameters.with_unknowns(unknowns), layouts)
+        return sources[0], (sources[1:] - sources[0]) / _NUDGE
 
     def openness(self, parameters: Parameters) -> float:
         """Scales the prior variances of the user's and the receiver's errors."""
@@ -91,6 +85,8 @@ class JammerModel:
 
     def user_rays(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         data, (count, n_modes) = self.data, parameters.users.shape
+        if not n_modes:
+            return data.directions, data.gains
         errors = parameters.users @ data.basis.gains[:n_modes, (rays := data.basis.rays_for(n_modes))]
         directions = np.hstack([data.directions, np.tile(data.basis.directions[rays], (count, 1))])
         return directions, np.hstack([data.gains, errors])
@@ -104,32 +100,29 @@ class JammerModel:
         count = len(parameters.jammers)
         return sources[..., count:, :], covariance(sources[..., :count, :], noise)
 
-    def derivatives(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """The atoms and terms of `normal_equations`."""
-        own, (count, width) = (
-            self.own_atoms(parameters.jammers, self.data.blocks.layouts),
-            parameters.jammers.shape,
-        )
-        if own is None:
-            atoms = self.data.modes(max(width, parameters.users.shape[1]))
-        else:
-            atoms = np.concatenate([self.data.modes(parameters.users.shape[1]), own], axis=1)
-        return atoms, _terms(count, width, own is None, *parameters.users.shape, atoms.shape[1], self.data.n)
+    def design(self, parameters: Parameters) -> Design:
+        data, (count, width), (n_users, n_modes) = self.data, parameters.jammers.shape, parameters.users.shape
+        envelopes, places = self.envelopes_and_places(width)
+        shared = not places.size
+        n_atoms = max(width, n_modes) if shared else n_modes + count * width
+        terms = _terms(count, width, shared, n_users, n_modes, n_atoms, data.n)
+        return Design(envelopes, places, data.modes(n_modes), data.believed, terms)
 
     def prior(self, parameters: Parameters) -> Prior:
-        """For each of the real unknowns."""
-        data, openness = self.data, self.openness(parameters)
-        user = mode_prior(data, parameters, parameters.users.shape[1], data.user_power, USER, openness)
-        receiver = [GAINS, PHASES] * data.n + [NOISE, FIXED, COUPLING, COUPLING]
-        parts: tuple[Any, ...] = (
-            (
-                np.broadcast_to(each, (*parameters.jammers.shape, 2)).ravel()
-                for each in self.jammer_prior(parameters)
-            ),
-            (np.tile(each.repeat(2), len(parameters.users)) for each in user),
-            (np.full(len(receiver), openness), receiver),
-        )
-        return Prior(*map(np.concatenate, zip(*parts, strict=True)))
+        """For each of the real unknowns that are free."""
+        (n_users, n_modes), first = parameters.users.shape, 2 * parameters.jammers.size
+        last = first + 2 * n_users * n_modes
+        size = last + 2 * parameters.receiver.size * parameters.impaired
+        prior = Prior(np.empty(size), np.empty(size, np.int64))
+        for whole, part in zip(prior, self.jammer_prior(parameters), strict=True):
+            whole[:first].reshape(*parameters.jammers.shape, 2)[:] = part
+        if parameters.impaired:
+            data, openness = self.data, self.openness(parameters)
+            user = mode_prior(data, parameters, n_modes, data.user_power, USER, openness)
+            receiver = openness, [GAINS, PHASES] * data.n + [NOISE, FIXED, COUPLING, COUPLING]
+            for whole, part, rest in zip(prior, user, receiver, strict=True):
+                whole[first:last].reshape(n_users, n_modes, 2)[:], whole[last:] = part[:, None], rest
+        return prior
 
 
 def mode_prior(

@@ -3,15 +3,16 @@
 import numpy as np
 
 from .clusters import Clusters, as_clusters, edit_clusters, gathered, refine_clusters, relearn_clusters
-from .fisher_scoring import Fit, cost_and_misfit, with_learnt_levels
-from .general import first_fields, fit_general
+from .fisher_scoring import Fit, refine, with_learnt_levels
+from .general import first_fields
+from .general_fit import fit_general
 from .model_state import CLUSTERS, GENERAL, POINTS, ModelState, recall, store
 from .parameters import Data, initial_parameters
 
 # In nats.
 _POINT_SOURCE = 8.0  # what Laplace's approximation charges for a typical one
 _WITHIN_REACH = 20.0  # how far behind the clusters may be, and still have jammers added and dropped
-_ROOM = 60.0  # what they must leave unexplained, before general fields are worth their unknowns
+_ROOM = 60.0  # what they must leave unexplained in one block, before general fields are worth their unknowns
 _HOPELESS = 150.0
 
 
@@ -37,7 +38,7 @@ def select_model(
         store(model_state, row, GENERAL, parameters)
 
     if not retired[POINTS]:
-        cost, _ = cost_and_misfit(Clusters(data), initial_parameters(as_clusters(*points), data))
+        cost = refine(Clusters(data), initial_parameters(as_clusters(*points), data, False), 0, 0.0).cost
         neg_log_evidences[POINTS] = cost + _POINT_SOURCE * len(points[0])
     if model_state.winner[row] == GENERAL:
         enter_general()
@@ -52,7 +53,8 @@ def select_model(
             fit = edit_clusters(fit, block)
         fits[CLUSTERS], neg_log_evidences[CLUSTERS] = fit, fit.neg_log_evidence
         store(model_state, row, CLUSTERS, with_learnt_levels(fit) if fit.misfit < 3 else fit.parameters)
-        if GENERAL not in fits and not audit and 0.5 * data.n_values * (fit.misfit - 1) > _ROOM:
+        room = _ROOM * (1 + np.log(max(data.n_blocks, 1)))  # as the price of an unknown grows
+        if GENERAL not in fits and not audit and 0.5 * data.n_values * (fit.misfit - 1) > room:
             enter_general()
     winner = model_state.winner[row] = int(np.nanargmin(neg_log_evidences))
     if block >= 2:

@@ -27,11 +27,17 @@ class Parameters(NamedTuple):
         """Real and imaginary parts in turn."""
         return np.concatenate([self.jammers.ravel(), self.users.ravel(), self.receiver]).view(np.float64)
 
-    def moved_by(self, step: np.ndarray) -> "Parameters":
-        values, first = (self.unknowns + step).view(np.complex128), self.jammers.size
-        jammers = values[:first].reshape(self.jammers.shape)
-        users = values[first : first + self.users.size].reshape(self.users.shape)
-        return Parameters(jammers, users, values[first + users.size :], self.levels)
+    @property
+    def impaired(self) -> bool:
+        """Whether the users' and the receiver's errors are fitted. If not they are 0, and the users' have no modes."""
+        return self.users.size > 0
+
+    def with_unknowns(self, unknowns: np.ndarray) -> "Parameters":
+        """Leading axes of `unknowns` become leading axes of each part."""
+        values, first, batch = unknowns.view(np.complex128), self.jammers.size, unknowns.shape[:-1]
+        jammers = values[..., :first].reshape(*batch, *self.jammers.shape)
+        users = values[..., first : first + self.users.size].reshape(*batch, *self.users.shape)
+        return Parameters(jammers, users, values[..., first + self.users.size :], self.levels)
 
     @property
     def front_end(self) -> FrontEnd:
@@ -62,7 +68,7 @@ class Data:
         )
         self.user_power = float(np.sum(np.abs(gains) ** 2)) / len(gains) + 1e-6
         self.believed = believed
-        self._modes = np.empty((0, 0, 0))
+        self._modes = np.empty((len(blocks.layouts), 0, self.n), np.complex128)
         self.n_blocks = float(np.minimum(blocks.weights / n_snapshots, 1).sum())  # less what was forgotten
         self.n_values = self.n_blocks * self.n**2
 
@@ -78,11 +84,11 @@ class Data:
         """(W, count, N)."""
         if count > self._modes.shape[1]:
             self._modes = self.basis.at(self.blocks.layouts, count)
-        return self._modes[:, :count]
+        return np.ascontiguousarray(self._modes[:, :count])
 
 
-def initial_parameters(jammers: np.ndarray, data: Data) -> Parameters:
+def initial_parameters(jammers: np.ndarray, data: Data, impaired: bool = True) -> Parameters:
     count = len(data.gains)
     n_modes = min(data.basis.modes_for(0.1 * data.user_power + 0.01), max(MOST_USERS_MODES // count, 1))
-    users = np.zeros((count, n_modes), np.complex128)
-    return Parameters(jammers, users, np.zeros(data.n + 2, np.complex128), FIRST_LEVELS)
+    users = np.zeros((count, n_modes * impaired), np.complex128)
+    return Parameters(jammers, users, np.zeros(data.n + 2, np.complex128), FIRST_LEVELS.copy())

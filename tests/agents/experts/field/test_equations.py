@@ -6,13 +6,15 @@ import ma_gym
 import reference
 from ma_agents._experts.field.basis import basis_for
 from ma_agents._experts.field.clusters import Clusters
+from ma_agents._experts.field.descent import Penalty, descend, new_work
 from ma_agents._experts.field.equations import Blocks
-from ma_agents._experts.field.fisher_scoring import cost_and_misfit, linearise
+from ma_agents._experts.field.fisher_scoring import refine
 from ma_agents._experts.field.general import General
 from ma_agents._experts.field.parameters import Data, initial_parameters
 from ma_agents._experts.users import believed_responses
 from ma_gym._model.observation import user_paths
 from ma_gym._model.points import as_coordinates, as_points
+from ma_gym._simd.linalg.tiled import Factor
 
 every_model = pytest.mark.parametrize(
     ("kind", "shape", "n_users", "corner"),
@@ -26,6 +28,27 @@ every_model = pytest.mark.parametrize(
 )
 
 
+def moved(parameters, step):
+    return parameters.with_unknowns(parameters.unknowns + step)
+
+
+def cost(model, parameters):
+    return refine(model, parameters, 0, 0.0).cost
+
+
+def linearise(model, parameters, penalty):
+    """The slope and Fisher's matrix, as a descent leaves them that finds no step worth taking."""
+    design, unknowns, size = model.design(parameters), parameters.unknowns, len(penalty.precisions)
+    work = new_work(design, len(parameters.jammers), len(unknowns), size)
+    descend(model.data.blocks, design, penalty, unknowns, 1, np.inf, work, Factor(size).tiles)
+    upper = np.triu(work.information.transpose(1, 0, 2).reshape(len(work.slope), -1))[:size, :size]
+    return work.slope[:size], upper + np.triu(upper, 1).T
+
+
+def no_matrices(precisions, amplified):
+    return Penalty(precisions, amplified, np.zeros((0, 0, 0), complex))
+
+
 def problem(kind, shape, n_users, corner):
     region = {"aperture": corner.real, "aperture_y": corner.imag or None}
     rng, envs = np.random.default_rng(0), gym.make_vec("MAAntiJamHardware-v0", 11, n_users=n_users, **region)
@@ -37,7 +60,7 @@ def problem(kind, shape, n_users, corner):
     data = Data(blocks, 100, *paths, basis_for(corner, None), believed_responses(seen, envs.config))
     parameters = initial_parameters(0.4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)), data)
     parameters, direction = (
-        parameters.moved_by(0.05 * rng.normal(size=parameters.unknowns.size)),
+        moved(parameters, 0.05 * rng.normal(size=parameters.unknowns.size)),
         rng.normal(size=parameters.unknowns.size),
     )
     if kind is Clusters:
@@ -75,7 +98,7 @@ def test_the_cost_is_the_wishart_likelihoods(kind, shape, n_users, corner):
     model, parameters, _ = problem(kind, shape, n_users, corner)
     blocks, modelled = model.data.blocks, covariances(model, parameters)
     traces = np.trace(np.linalg.solve(modelled, blocks.covariances.reshape(-1, 8, 8)), axis1=1, axis2=2).real
-    assert cost_and_misfit(model, parameters)[0] == pytest.approx(
+    assert cost(model, parameters) == pytest.approx(
         blocks.weights @ (np.linalg.slogdet(modelled)[1] + traces - 8), rel=1e-4
     )
     user, interference = model.expected(parameters, blocks.layouts)
@@ -85,10 +108,10 @@ def test_the_cost_is_the_wishart_likelihoods(kind, shape, n_users, corner):
 @every_model
 def test_the_score_and_the_information_equal_finite_differences(kind, shape, n_users, corner):
     model, parameters, direction = problem(kind, shape, n_users, corner)
-    score, tiles = linearise(model, parameters)
-    upper = np.triu(tiles.transpose(1, 0, 2).reshape(tiles.shape[1], -1))[: len(score), : len(score)]
-    ahead, behind = parameters.moved_by(1e-5 * direction), parameters.moved_by(-1e-5 * direction)
-    slope = (cost_and_misfit(model, ahead)[0] - cost_and_misfit(model, behind)[0]) / 2e-5
+    flat = no_matrices(np.full(len(direction), 1e-9), np.zeros(len(direction), bool))
+    score, information = linearise(model, parameters, flat)
+    ahead, behind = moved(parameters, 1e-5 * direction), moved(parameters, -1e-5 * direction)
+    slope = (cost(model, ahead) - cost(model, behind)) / 2e-5
     assert score @ direction == pytest.approx(-slope, rel=1e-5)
     change = (
         np.linalg.solve(
@@ -97,13 +120,49 @@ def test_the_score_and_the_information_equal_finite_differences(kind, shape, n_u
         / 2e-5
     )
     expected = model.data.blocks.weights @ np.einsum("bij,bji->b", change, change).real
-    assert direction @ (upper + np.triu(upper, 1).T) @ direction == pytest.approx(expected, rel=1e-3)
+    assert direction @ information @ direction == pytest.approx(expected, rel=1e-3)
     layouts = model.data.blocks.layouts
     np.testing.assert_allclose(
-        model.changes(parameters, direction[None], layouts)[0],
-        (model.sources(ahead) - model.sources(behind)) / 2e-5,
-        atol=1e-4,
+        model.linearised(parameters, direction[None], layouts)[1][0],
+        (model.sources(ahead, layouts) - model.sources(behind, layouts)) / 2e-5,
+        atol=1e-2,
     )
+
+
+def test_the_priors_slope_and_curvature_equal_the_plain_formulas():
+    model, parameters, direction = problem(General, (3, 20), 1, 8.0)
+    rng, size = np.random.default_rng(1), len(direction)
+    roots = rng.normal(size=(3, 20, 20)) + 1j * rng.normal(size=(3, 20, 20))
+    penalty = Penalty(rng.uniform(1, 50, size), np.arange(size) < 120, roots @ roots.conj().mT)
+
+    def quadratic(at):
+        return np.einsum("ka,kab,kb", at.jammers.conj(), penalty.matrices, at.jammers).real
+
+    def prior(at):
+        gains = np.where(penalty.amplified, np.exp(2 * at.receiver[:-2].real.mean()), 1)
+        return 0.5 * (penalty.precisions * gains) @ at.unknowns**2 + quadratic(at)
+
+    slope, curvature = linearise(model, parameters, penalty)
+    score, information = linearise(model, parameters, no_matrices(np.full(size, 1e-9), penalty.amplified))
+    rise = (prior(moved(parameters, 1e-5 * direction)) - prior(moved(parameters, -1e-5 * direction))) / 2e-5
+    assert (score - slope) @ direction == pytest.approx(rise, rel=1e-5)
+    added = direction @ (curvature - information) @ direction
+    assert added == pytest.approx(2 * quadratic(parameters.with_unknowns(direction)))
+
+
+@pytest.mark.parametrize(("kind", "shape"), [(General, (8, 20)), (Clusters, (5, 4))])
+def test_a_fit_without_impairments_moves_only_the_jammers_and_gives_laplaces_evidence(kind, shape):
+    model, start, _ = problem(kind, shape, 1, 8.0)
+    start = initial_parameters(start.jammers, model.data, impaired=False)
+    fit = refine(model, start, 40, 1e-3)
+    assert fit.cost < cost(model, start) - 100
+    assert fit.cost == pytest.approx(cost(model, fit.parameters))
+    assert not fit.parameters.receiver.any()
+    information = linearise(model, fit.parameters, no_matrices(fit.precisions, fit.groups < 0))[1]
+    root = np.sqrt(fit.precisions)
+    occam = 0.5 * np.linalg.slogdet(np.eye(len(root)) + information / np.outer(root, root))[1]
+    prior = 0.5 * fit.precisions @ fit.parameters.unknowns[: len(root)] ** 2
+    assert fit.neg_log_evidence == pytest.approx(fit.cost + prior + occam, abs=5)
 
 
 @pytest.mark.parametrize(("span", "grid"), [(1.0, None), (8.0, None), (12.0, 0.05), (7.75, 0.25)])

@@ -1,0 +1,157 @@
+"""The general fields' fit in each block, and the edits that settle how many jammers, modes and impairments it has."""
+
+import numpy as np
+
+from ma_gym._model.signals import covariance
+
+from .fisher_scoring import Fit, refine, with_learnt_levels
+from .general import (
+    MOST_UNKNOWNS,
+    General,
+    coverage,
+    most_fields,
+    random_fields,
+    real_unknowns,
+    with_all_modes,
+)
+from .parameters import FIELDS, ROUGH, Data, Parameters, initial_parameters
+from .sparsity import sharpened
+
+_TOLERANCE = 4.0  # nats: little beside the uncertainty in hundreds of unknowns
+_PRICE = 1.15  # nats that each of a jammer's complex unknowns must earn. Noise alone gives about 1
+_ROUGH_MARGIN = 15.0  # nats: further steps alone gain some, and the rough modes make every later fit slow
+_FLAWS_PRICE = 30.0  # nats that the impairments must earn together
+
+
+def _with_spare(data: Data, parameters: Parameters, key: np.ndarray, share: float) -> Parameters:
+    """With one more jammer, at random, which has that share of the others' mean power."""
+    count, n_modes = parameters.jammers.shape
+    spare = random_fields(data, key, 1, n_modes, share * data.level / max(count, 1))
+    return parameters._replace(jammers=np.vstack([parameters.jammers, spare]))
+
+
+def _fewest_jammers(data: Data) -> float:
+    """From the spread of R's eigenvalues, which tells of more jammers than antennas long before a fit can.
+
+    K jammers of one mean power give S = R − users − I the moments E tr S² / E (tr S)² = (K + N) / (K·N + 1).
+    """
+    blocks, n = data.blocks, data.n
+    excess = blocks.covariances.reshape(-1, n, n) - covariance(data.believed, np.eye(n))
+    traces = np.trace(excess, axis1=1, axis2=2).real ** 2
+    squares = np.sum(np.abs(excess) ** 2) - np.sum(traces / blocks.weights)  # less the sampling noise
+    apparent = (n * traces.sum() - squares) / max(n * squares - traces.sum(), 1e-9)
+    # Unequal powers make them look fewer, and too few cost more than too many.
+    return apparent + 1.5 * max(apparent - n, 0)
+
+
+def _excess(fit: Fit) -> float:
+    """How much more is left over than sampling noise would leave after so many unknowns, in deviations."""
+    data = fit.model.data
+    free = max(data.n_values - real_unknowns(fit.parameters), 0)
+    return float((fit.misfit * data.n_values - free) / np.sqrt(2 * max(free, data.n**2)))
+
+
+def _grown(fit: Fit, key: np.ndarray, deviations: float) -> Fit | None:
+    """With one more jammer, if the misfit is that many deviations too large, and the jammer earns its unknowns.
+
+    It is judged after a whole fit: the others hide a missing jammer from any test before that.
+    """
+    data, (count, n_modes) = fit.model.data, fit.parameters.jammers.shape
+    if count >= most_fields(n_modes) or _excess(fit) < deviations:
+        return None
+    other = refine(fit.model, _with_spare(data, fit.parameters, key, 0.01), 12, _TOLERANCE)
+    return other if fit.cost - other.cost > _PRICE * (n_modes - count) else None
+
+
+def _shrunk(fit: Fit) -> Fit | None:
+    """Mix the jammers until one is as weak as can be, and drop it if it does not earn its unknowns."""
+    jammers = fit.parameters.jammers
+    if not len(jammers) or fit.model.data.n_values < 3 * jammers.size:
+        return None
+    mixing, price = (
+        np.linalg.eigh(jammers @ jammers.conj().T)[1],
+        _PRICE * (jammers.shape[1] - len(jammers) + 1),
+    )
+    weakest = np.outer(mixing[:, 0], mixing[:, 0].conj() @ jammers).ravel().view(np.float64)
+    along = np.pad(weakest, (0, fit.curvature.size - weakest.size))
+    if (along @ along) ** 2 > 16 * price * (
+        along @ fit.curvature.solve(along)
+    ):  # Wald's test: it earns twice that
+        return None
+    other = refine(
+        fit.model, fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers), 8, _TOLERANCE
+    )
+    return other if other.cost - fit.cost < price else None
+
+
+def _flaws_reconsidered(fit: Fit, key: np.ndarray) -> Fit:
+    """Try the fit without the receiver's impairments, or with them if it has none.
+
+    Left free, their unknowns absorb a weak jammer, whose field is then never learnt, however many blocks come.
+    """
+    model, parameters = fit.model, fit.parameters
+    start = initial_parameters(parameters.jammers, model.data, not parameters.impaired)
+    start.levels[FIELDS:] = parameters.levels[FIELDS:]
+    if start.jammers.shape[1] == len(model.data.basis.shares):
+        start = with_all_modes(model.data, start)
+    if start.impaired:
+        flawed = refine(model, start, 10, _FLAWS_PRICE / 2)
+        return flawed if fit.cost - flawed.cost > _FLAWS_PRICE else fit
+    flawless = refine(model, start, 10, _TOLERANCE)
+    flawless = _grown(flawless, key, -1) or flawless
+    return flawless if flawless.cost - fit.cost < _FLAWS_PRICE else fit
+
+
+def _roughened(fit: Fit) -> Fit | None:
+    if not (rough := _with_rough_modes(fit)):
+        return None
+    other = refine(fit.model, rough, 8, _TOLERANCE)
+    return other if other.neg_log_evidence + _ROUGH_MARGIN < fit.neg_log_evidence else None
+
+
+def _with_rough_modes(fit: Fit) -> Parameters | None:
+    """If more is left over than sampling noise would leave, after so many unknowns."""
+    data, parameters, n_modes = fit.model.data, fit.parameters, len(fit.model.data.basis.shares)
+    if (
+        parameters.jammers.shape[1] == n_modes
+        or len(parameters.jammers) * n_modes > MOST_UNKNOWNS
+        or coverage(data, parameters) < 2
+    ):
+        return None
+    left_over = fit.misfit * data.n_values - 1.3 * (data.n_values - real_unknowns(parameters))
+    return with_all_modes(data, parameters) if left_over > 30 else None
+
+
+def _edited(fit: Fit, key: np.ndarray, turn: int) -> Fit:
+    """Each trial costs a fit, and most fail. So they take turns, unless much is left over in plentiful data."""
+    if turn % 4 == 3 and (fit.parameters.impaired or _excess(fit) > 1):
+        return _flaws_reconsidered(fit, key)
+    if turn % 4 == 2:
+        fit = _shrunk(fit) or fit
+    if turn % 8 == 0 or coverage(fit.model.data, fit.parameters) > 1.5:
+        return _grown(fit, key, 2.5 if turn % 8 else 1) or _roughened(fit) or fit
+    return fit
+
+
+def _relearnt(fit: Fit) -> Parameters:
+    data, parameters = fit.model.data, fit.parameters
+    if coverage(data, parameters) > 2:
+        return with_learnt_levels(fit)
+    levels = parameters.levels.copy()
+    if parameters.jammers.shape[1] == len(data.basis.shares):
+        levels[ROUGH] = with_learnt_levels(fit).levels[ROUGH]
+    return parameters._replace(levels=levels)
+
+
+def fit_general(data: Data, last: Parameters, key: np.ndarray, turn: int) -> tuple[Fit, Parameters]:
+    """The fit, after this block's edits; and the parameters to start from next time."""
+    count, n_modes = last.jammers.shape
+    if coverage(data, last) < 2.5 and count < min(_fewest_jammers(data), most_fields(n_modes)):
+        last = _with_spare(data, last, key, 0.1)
+    # While the blocks leave the fields open, fitting them closely only fits the noise.
+    fit = refine(General(data), last, 16, _TOLERANCE * (1 if coverage(data, last) > 1.2 else 4))
+    if data.n_blocks > 2.5:
+        fit = _edited(fit, key, turn)
+    start = _relearnt(fit) if fit.parameters.impaired or turn % 2 == 0 else fit.parameters
+    fit, unmixed = sharpened(fit, key)
+    return fit, start._replace(jammers=unmixed)
