@@ -26,7 +26,7 @@ _CAUTION = (
     2.5  # on the errors' power in those last moves: the highest of many maxima is the one most overrated
 )
 _SCARCE = 1.5  # numbers received for each unknown. With fewer, the fit has nulls that aren't there
-_DB_PER_NAT = 1.0  # what information is worth at the start; it falls to nothing
+_DB_PER_NAT = 0.5  # the least that information is worth at the start; it falls to nothing
 
 
 def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
@@ -66,18 +66,19 @@ def _hedged(jammers: np.ndarray, errors: np.ndarray, share: float) -> np.ndarray
     return (fields * np.sqrt(np.abs(powers))).T[powers > 0.0025]
 
 
-def _to_plan_on(fit: Fit, errors: np.ndarray, settling: bool) -> Parameters:
+def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, float]:
+    """What to plan on, and how many dB a nat of information is worth."""
     data, count = fit.model.data, len(fit.parameters.jammers)
-    # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
-    sampling, scarce = count > data.n, coverage(data, fit.parameters) < _SCARCE
-    if not isinstance(fit.model, General) or not count or not (settling or sampling or scarce):
-        return fit.parameters
+    if not isinstance(fit.model, General) or not count:
+        return fit.parameters, _DB_PER_NAT
     (jammers, errors), share = field_errors(fit, errors), unnulled_share(count, data.n)
-    if sampling and not settling:
+    at_stake = float(np.log1p(share * np.sum(np.abs(errors) ** 2) / len(errors)))
+    # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
+    if sampling := count > data.n and not settling:
         jammers = jammers + _BOLDNESS * errors[0]
-    if settling or scarce:
+    if settling or coverage(data, fit.parameters) < _SCARCE:
         jammers = _hedged(jammers, errors, share * (_CAUTION if settling else 1))
-    return fit.parameters._replace(jammers=jammers)
+    return fit.parameters._replace(jammers=jammers), _DB_PER_NAT * (1 + (1 if sampling else 6) * at_stake)
 
 
 def next_layout(
@@ -93,7 +94,7 @@ def next_layout(
     basis, left = fit.model.data.basis, receiver.n_blocks - int(block[0]) - 1
     errors = draw_errors(fit, key, _DRAWS)
     settling = left < _SETTLING or memory.changing[0]
-    parameters = _to_plan_on(fit, errors, settling)
+    parameters, db_per_nat = _outlook(fit, errors, settling)
     if settling:
         visited = fit.model.data.blocks.layouts
         memory.incumbents[0, -1] = visited[
@@ -113,7 +114,7 @@ def next_layout(
         return found.targets[0]
     # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.
     maxima = np.vstack([found.targets, memory.incumbents[0]])
-    worth = _DB_PER_NAT * (left - _SETTLING) / receiver.n_blocks
+    worth = db_per_nat * (left - _SETTLING) / receiver.n_blocks
     values = worth * _information(fit, errors, maxima, receiver.n_snapshots) - np.append(
         -margin_db, found.regrets
     )

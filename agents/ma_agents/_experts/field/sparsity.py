@@ -15,7 +15,9 @@ from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 16
 _WORTH_IT = 2.0  # of the noise: the least unnulled error that pays for the time
-_MOST_ERROR = 0.1  # of the fields' power; with more the directions can't be told
+_MOST_ERROR = (
+    0.04  # of the fields' power, for each mode that a jammer has. With more, directions can't be told
+)
 _ANNEALING, _ITERATIONS = 9, 12
 _DIRECTIONS_A_MODE = 7, 10  # on a rail, and on a plane
 
@@ -64,7 +66,10 @@ def sharpened(fit: Fit, key: np.ndarray) -> tuple[Fit, np.ndarray]:
     # With few modes for each jammer, some mix looks sparse whatever they are.
     if rough or not 0 < 2 * count <= n_modes:
         return fit, jammers
-    least, most = _WORTH_IT / unnulled_share(count, data.n), _MOST_ERROR * np.sum(np.abs(jammers) ** 2)
+    least, most = (
+        _WORTH_IT / unnulled_share(count, data.n),
+        min(_MOST_ERROR * n_modes / count, 0.3) * np.sum(np.abs(jammers) ** 2),
+    )
     if least > most:
         return fit, jammers
     errors = field_errors(fit, draw_errors(fit, key, _DRAWS))[1].reshape(-1, n_modes)
