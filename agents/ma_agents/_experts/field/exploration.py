@@ -15,7 +15,7 @@ from ma_gym._model.rates import objective_sinr
 from ma_gym._model.signals import covariance
 
 from .fisher_scoring import Fit
-from .general import General, coverage
+from .general import General, is_scarce
 from .parameters import Parameters
 from .posterior import draw_errors, field_errors, unnulled_share
 
@@ -25,8 +25,7 @@ _BOLDNESS = 0.7  # of the posterior's deviation, in the draw that it explores by
 _CAUTION = (
     2.5  # on the errors' power in those last moves: the highest of many maxima is the one most overrated
 )
-_SCARCE = 1.5  # numbers received for each unknown. With fewer, the fit has nulls that aren't there
-_DB_PER_NAT = 0.5  # the least that information is worth at the start; it falls to nothing
+_DB_PER_NAT = 0.5  # what information is usually worth at the start; it falls to nothing
 
 
 def _scenes(fit: Fit, parameters: Parameters) -> Scenes:
@@ -71,14 +70,18 @@ def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, 
     data, count = fit.model.data, len(fit.parameters.jammers)
     if not isinstance(fit.model, General) or not count:
         return fit.parameters, _DB_PER_NAT
-    (jammers, errors), share = field_errors(fit, errors), unnulled_share(count, data.n)
-    at_stake = float(np.log1p(share * np.sum(np.abs(errors) ** 2) / len(errors)))
     # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
-    if sampling := count > data.n and not settling:
+    sampling, scarce = count > 1.2 * data.n and not settling, is_scarce(data, fit.parameters)
+    # At first any layout tells much. At a high SINR a small error costs much.
+    db_per_nat = _DB_PER_NAT * (2 if sampling else 6 if fit.sharpened else 0.15 if scarce else 1)
+    if not (sampling or scarce or settling):
+        return fit.parameters, db_per_nat
+    jammers, errors = field_errors(fit, errors)
+    if sampling:
         jammers = jammers + _BOLDNESS * errors[0]
-    if settling or coverage(data, fit.parameters) < _SCARCE:
-        jammers = _hedged(jammers, errors, share * (_CAUTION if settling else 1))
-    return fit.parameters._replace(jammers=jammers), _DB_PER_NAT * (1 + (1 if sampling else 6) * at_stake)
+    if settling or scarce:  # a fit to few blocks has nulls that aren't there
+        jammers = _hedged(jammers, errors, unnulled_share(count, data.n) * (_CAUTION if settling else 1))
+    return fit.parameters._replace(jammers=jammers), db_per_nat
 
 
 def next_layout(
@@ -106,7 +109,7 @@ def next_layout(
         memory.incumbents[0, ~basis.covers(memory.incumbents[0]).all(axis=1)] = geometry_of(receiver).start
     if not basis.covers(memory.layouts[0, 0]).all():
         margin_db = -np.inf  # the model can't judge the present layout
-    if isinstance(fit.model, General) and not settling:
+    if isinstance(fit.model, General) and not settling and not basis.coarse:
         effort /= 2  # the fit changes too much in each block to be worth a thorough search
     scenes, counts = _scenes(fit, parameters), np.array([len(parameters.jammers)])
     found = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)

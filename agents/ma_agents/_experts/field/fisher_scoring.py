@@ -23,6 +23,7 @@ class Fit(NamedTuple):
     curvature: Factor  # of the cost with its prior, in the free unknowns
     precisions: np.ndarray  # the prior's
     groups: np.ndarray
+    sharpened: bool  # whether each jammer had a prior of its own
 
 
 def refine(
@@ -46,7 +47,9 @@ def refine(
         data.blocks, design, penalty, unknowns, iterations, tolerance, work, factor.tiles
     )
     fitted, misfit = parameters.with_unknowns(unknowns), misfit / data.n_values
-    return Fit(model, fitted, neg_log_evidence, cost, misfit, factor, precisions, groups)
+    return Fit(
+        model, fitted, neg_log_evidence, cost, misfit, factor, precisions, groups, matrices is not None
+    )
 
 
 def with_learnt_levels(fit: Fit) -> Parameters:

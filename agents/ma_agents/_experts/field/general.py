@@ -43,6 +43,11 @@ def coverage(data: Data, parameters: Parameters) -> float:
     return data.n_values / max(real_unknowns(parameters), 1)
 
 
+def is_scarce(data: Data, parameters: Parameters) -> bool:
+    """Whether the blocks leave the fields open."""
+    return coverage(data, parameters) < 1.2
+
+
 def most_fields(n_modes: int) -> int:
     return min(MOST_JAMMERS, MOST_UNKNOWNS // n_modes, n_modes)
 
@@ -55,11 +60,14 @@ def random_fields(data: Data, key: np.ndarray, count: int, n_modes: int, power: 
 
 def first_fields(data: Data, clusters: Fit, key: np.ndarray) -> Parameters:
     """As many jammers as stand out of the noise, started near the clusters."""
-    blocks, basis = data.blocks, data.basis
-    powers = np.linalg.eigvalsh(blocks.covariances[0].reshape(data.n, data.n))
-    edge = (1 + np.sqrt(data.n / blocks.weights[0])) ** 2 + blocks.floors[0]
+    blocks, basis, n_users = data.blocks, data.basis, len(data.gains)
+    beside_users = np.linalg.qr(data.believed[0].T, "complete")[0][:, n_users:]
+    powers = np.linalg.eigvalsh(
+        beside_users.conj().T @ blocks.covariances[0].reshape(data.n, -1) @ beside_users
+    )
+    standing_out = powers > (1 + np.sqrt(data.n / blocks.weights[0])) ** 2 + blocks.floors[0]
     n_modes = len(basis.shares) if basis.coarse else basis.modes_for(data.level)
-    count = min(int(np.sum(powers > edge)) + 1, data.n, most_fields(n_modes))
+    count = min(data.n if standing_out.all() else max(int(standing_out.sum()), 1), most_fields(n_modes))
     jammers = random_fields(data, key, count, n_modes, 0.5 * data.level / count)
     along = clusters.model.fields(clusters.parameters.jammers, basis.places)
     known = along @ basis.at(basis.places, n_modes).conj().T / len(basis.places)

@@ -9,6 +9,7 @@ from .general import (
     MOST_UNKNOWNS,
     General,
     coverage,
+    is_scarce,
     most_fields,
     random_fields,
     real_unknowns,
@@ -18,9 +19,16 @@ from .parameters import FIELDS, ROUGH, Data, Parameters, initial_parameters
 from .sparsity import sharpened
 
 _TOLERANCE = 4.0  # nats: little beside the uncertainty in hundreds of unknowns
-_PRICE = 1.15  # nats that each of a jammer's complex unknowns must earn. Noise alone gives about 1
 _ROUGH_MARGIN = 15.0  # nats: further steps alone gain some, and the rough modes make every later fit slow
 _FLAWS_PRICE = 30.0  # nats that the impairments must earn together
+
+
+def _price(data: Data, n_others: int, n_modes: int) -> float:
+    """The nats that one more jammer must earn. Noise alone earns about 1 for each of its complex unknowns.
+
+    Where R has eigenvalues that are only noise, a true jammer stands far out, and a false one would mimic the user.
+    """
+    return (1.15 if n_others + len(data.gains) >= data.n else 4) * (n_modes - n_others)
 
 
 def _with_spare(data: Data, parameters: Parameters, key: np.ndarray, share: float) -> Parameters:
@@ -41,7 +49,7 @@ def _fewest_jammers(data: Data) -> float:
     squares = np.sum(np.abs(excess) ** 2) - np.sum(traces / blocks.weights)  # less the sampling noise
     apparent = (n * traces.sum() - squares) / max(n * squares - traces.sum(), 1e-9)
     # Unequal powers make them look fewer, and too few cost more than too many.
-    return apparent + 1.5 * max(apparent - n, 0)
+    return apparent + 1.5 * (apparent - n) if apparent > 1.2 * n else 0.0
 
 
 def _excess(fit: Fit) -> float:
@@ -60,7 +68,9 @@ def _grown(fit: Fit, key: np.ndarray, deviations: float) -> Fit | None:
     if count >= most_fields(n_modes) or _excess(fit) < deviations:
         return None
     other = refine(fit.model, _with_spare(data, fit.parameters, key, 0.01), 12, _TOLERANCE)
-    return other if fit.cost - other.cost > _PRICE * (n_modes - count) else None
+    if fit.cost - other.cost < _price(data, count, n_modes):
+        return None
+    return _shrunk(other) or other  # it may only have helped the others out of a false summit
 
 
 def _shrunk(fit: Fit) -> Fit | None:
@@ -70,7 +80,7 @@ def _shrunk(fit: Fit) -> Fit | None:
         return None
     mixing, price = (
         np.linalg.eigh(jammers @ jammers.conj().T)[1],
-        _PRICE * (jammers.shape[1] - len(jammers) + 1),
+        _price(fit.model.data, len(jammers) - 1, jammers.shape[1]),
     )
     weakest = np.outer(mixing[:, 0], mixing[:, 0].conj() @ jammers).ravel().view(np.float64)
     along = np.pad(weakest, (0, fit.curvature.size - weakest.size))
@@ -126,7 +136,7 @@ def _edited(fit: Fit, key: np.ndarray, turn: int) -> Fit:
     """Each trial costs a fit, and most fail. So they take turns, unless much is left over in plentiful data."""
     if turn % 4 == 3 and (fit.parameters.impaired or _excess(fit) > 1):
         return _flaws_reconsidered(fit, key)
-    if turn % 4 == 2:
+    if turn % 4 == 2 or len(fit.parameters.jammers) < fit.model.data.n:
         fit = _shrunk(fit) or fit
     if turn % 8 == 0 or coverage(fit.model.data, fit.parameters) > 1.5:
         return _grown(fit, key, 2.5 if turn % 8 else 1) or _roughened(fit) or fit
@@ -148,8 +158,8 @@ def fit_general(data: Data, last: Parameters, key: np.ndarray, turn: int) -> tup
     count, n_modes = last.jammers.shape
     if coverage(data, last) < 2.5 and count < min(_fewest_jammers(data), most_fields(n_modes)):
         last = _with_spare(data, last, key, 0.1)
-    # While the blocks leave the fields open, fitting them closely only fits the noise.
-    fit = refine(General(data), last, 16, _TOLERANCE * (1 if coverage(data, last) > 1.2 else 4))
+    # A close fit to scarce blocks only fits their noise.
+    fit = refine(General(data), last, 16, _TOLERANCE * (4 if is_scarce(data, last) else 1))
     if data.n_blocks > 2.5:
         fit = _edited(fit, key, turn)
     start = _relearnt(fit) if fit.parameters.impaired or turn % 2 == 0 else fit.parameters

@@ -32,5 +32,8 @@ def field_errors(fit: Fit, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def unnulled_share(n_jammers: int, n_antennas: int) -> float:
-    """About how much of the fields' errors reaches the output. MVDR weights adapt to those of N − 1 jammers."""
-    return (max(n_jammers - n_antennas + 1, 0) + 0.7) / n_jammers
+    """About how much of the fields' errors reaches the output.
+
+    MVDR weights adapt to those of N − 1 jammers, or a little fewer at the layouts that are worth going to.
+    """
+    return max(n_jammers - n_antennas + 1.7, 0) / n_jammers

@@ -66,15 +66,15 @@ def sharpened(fit: Fit, key: np.ndarray) -> tuple[Fit, np.ndarray]:
     # With few modes for each jammer, some mix looks sparse whatever they are.
     if rough or not 0 < 2 * count <= n_modes:
         return fit, jammers
-    least, most = (
-        _WORTH_IT / unnulled_share(count, data.n),
+    share, most = (
+        unnulled_share(count, data.n),
         min(_MOST_ERROR * n_modes / count, 0.3) * np.sum(np.abs(jammers) ** 2),
     )
-    if least > most:
+    if share * most < _WORTH_IT:
         return fit, jammers
     errors = field_errors(fit, draw_errors(fit, key, _DRAWS))[1].reshape(-1, n_modes)
     scatter = errors.T @ errors.conj() / _DRAWS
-    if not least < (doubt := scatter.trace().real) < most:
+    if not _WORTH_IT / share < (doubt := scatter.trace().real) < most:
         return fit, jammers
     # The draws lack the errors that only mix the jammers, and are too few to give the scatter's shape alone.
     noise = (
