@@ -15,7 +15,7 @@ from ma_gym._model.rates import objective_sinr
 from ma_gym._model.signals import covariance
 
 from .fisher_scoring import Fit
-from .general import General, is_scarce
+from .general import General, coverage
 from .parameters import Parameters
 from .posterior import draw_errors, field_errors, unnulled_share
 
@@ -71,15 +71,17 @@ def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, 
     if not isinstance(fit.model, General) or not count:
         return fit.parameters, _DB_PER_NAT
     # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
-    sampling, scarce = count > 1.2 * data.n and not settling, is_scarce(data, fit.parameters)
+    sampling, covered = count > data.n and not settling, coverage(data, fit.parameters)
     # At first any layout tells much. At a high SINR a small error costs much.
-    db_per_nat = _DB_PER_NAT * (2 if sampling else 6 if fit.sharpened else 0.15 if scarce else 1)
-    if not (sampling or scarce or settling):
+    db_per_nat = _DB_PER_NAT * (2 if sampling else 6 if fit.sharpened else 0.15 if covered < 1.5 else 1)
+    # A fit to few blocks has nulls that aren't there. But with no draw to lead it away, a hedge soon stalls learning.
+    hedging = settling or covered < (1.5 if sampling else 0.5)
+    if not (sampling or hedging):
         return fit.parameters, db_per_nat
     jammers, errors = field_errors(fit, errors)
     if sampling:
         jammers = jammers + _BOLDNESS * errors[0]
-    if settling or scarce:  # a fit to few blocks has nulls that aren't there
+    if hedging:
         jammers = _hedged(jammers, errors, unnulled_share(count, data.n) * (_CAUTION if settling else 1))
     return fit.parameters._replace(jammers=jammers), db_per_nat
 

@@ -43,11 +43,6 @@ def coverage(data: Data, parameters: Parameters) -> float:
     return data.n_values / max(real_unknowns(parameters), 1)
 
 
-def is_scarce(data: Data, parameters: Parameters) -> bool:
-    """Whether the blocks leave the fields open."""
-    return coverage(data, parameters) < 1.2
-
-
 def most_fields(n_modes: int) -> int:
     return min(MOST_JAMMERS, MOST_UNKNOWNS // n_modes, n_modes)
 

@@ -9,7 +9,6 @@ from .general import (
     MOST_UNKNOWNS,
     General,
     coverage,
-    is_scarce,
     most_fields,
     random_fields,
     real_unknowns,
@@ -158,8 +157,7 @@ def fit_general(data: Data, last: Parameters, key: np.ndarray, turn: int) -> tup
     count, n_modes = last.jammers.shape
     if coverage(data, last) < 2.5 and count < min(_fewest_jammers(data), most_fields(n_modes)):
         last = _with_spare(data, last, key, 0.1)
-    # A close fit to scarce blocks only fits their noise.
-    fit = refine(General(data), last, 16, _TOLERANCE * (4 if is_scarce(data, last) else 1))
+    fit = refine(General(data), last, 12, _TOLERANCE)
     if data.n_blocks > 2.5:
         fit = _edited(fit, key, turn)
     start = _relearnt(fit) if fit.parameters.impaired or turn % 2 == 0 else fit.parameters
