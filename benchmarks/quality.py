@@ -19,7 +19,7 @@ import ma_agents
 import ma_gym
 import ma_train
 
-ENV = "MAAntiJam-v0"
+ENV, PLANAR = "MAAntiJam-v0", "MAAntiJamPlanar-v0"
 
 
 def paired(differences: np.ndarray, digits: int = 2) -> str:
@@ -76,16 +76,18 @@ HARDER = {
             changed(n_jammer_paths=3, snr_db=20),
             changed(n_jammer_paths=3, n_jammers=16),
             changed(n_jammer_paths=3, n_antennas=4),
+            changed(n_jammer_paths=3, n_antennas=4, n_blocks=100),
+            changed(n_jammer_paths=3, n_antennas=6, aperture=3.75, snr_db=10),
+            changed(n_jammer_paths=3, n_antennas=6, aperture=3.75, snr_db=10, n_blocks=100),
             changed(n_jammer_paths=3, aperture=80),
         ]
     ),
+    "Planar with three paths a jammer": {"env": PLANAR, "settings": {"n_jammer_paths": 3}},
 }
-PLANAR = "MAAntiJamPlanar-v0"
 PLANES = {each: {"env": each} for each in ma_gym.ENV_IDS[8:11]}
 OTHER_PLANES = {
     "Planar at 20 dB SNR": {"env": PLANAR, "settings": {"snr_db": 20}},
     "Planar with Motor's keywords": {"env": PLANAR, "settings": gym.spec("MAAntiJamMotor-v0").kwargs},
-    "Planar with three paths a jammer": {"env": PLANAR, "settings": {"n_jammer_paths": 3}},
     "Uplink on a rail of 8": {"env": "MAAntiJamUplink-v0", "settings": {"aperture": 8, "aperture_y": None}},
 }
 WORLDS = CONDITIONS | IDS | DYNAMIC | PLANES | OTHER_PLANES | FOR_EXPERTS | HARDER | imported()
@@ -95,8 +97,9 @@ WORLDS = CONDITIONS | IDS | DYNAMIC | PLANES | OTHER_PLANES | FOR_EXPERTS | HARD
 def scored(world: str) -> ma_train.Results:
     agents = ["parametric", "field", "oracle"] if world in FOR_EXPERTS | HARDER | DYNAMIC else None
     agents = ["parametric", "oracle"] if world in OTHER_PLANES else agents
+    agents = [*agents, "cma-es"] if agents and world in HARDER else agents
     out = Path(os.environ["RUNS"], re.sub(r"[^\w-]+", "_", world)) if "RUNS" in os.environ else None
-    return ma_train.benchmark(agents, trials=100 if world in HARDER else 500, out=out, **WORLDS[world])
+    return ma_train.benchmark(agents, trials=200 if world in HARDER else 500, out=out, **WORLDS[world])
 
 
 def table(worlds: dict[str, Any]) -> None:
@@ -161,6 +164,10 @@ def experts() -> None:
 
 def harder() -> None:
     compare_experts(list(HARDER))
+    header("World", "`field`'s lead over `parametric`", "Over `cma-es`")
+    for world in HARDER:
+        gains = {name: each["final_gain_db"] for name, each in scored(world).trials.items()}
+        row(world, *(paired(gains["field"] - gains[name]) for name in ("parametric", "cma-es")))
 
 
 def final_sinr(

@@ -21,7 +21,7 @@ from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 8
 _SETTLING = 2  # moves at the end, which seek safety
-_BOLDNESS = 0.7  # of the posterior's deviation, in the draw that it explores by
+_BOLDNESS = 0.6  # of the posterior's deviation, in the draw that it explores by
 _CAUTION = (
     2.5  # on the errors' power in those last moves: the highest of many maxima is the one most overrated
 )
@@ -73,7 +73,9 @@ def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, 
     # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
     sampling, covered = count > data.n and not settling, coverage(data, fit.parameters)
     # At first any layout tells much. At a high SINR a small error costs much.
-    db_per_nat = _DB_PER_NAT * (2 if sampling else 6 if fit.sharpened else 0.15 if covered < 1.5 else 1)
+    db_per_nat = _DB_PER_NAT * (
+        6 if fit.sharpened and not sampling else 0.15 if covered < 1.5 else 1 + sampling
+    )
     # A fit to few blocks has nulls that aren't there. But with no draw to lead it away, a hedge soon stalls learning.
     hedging = settling or covered < (1.5 if sampling else 0.5)
     if not (sampling or hedging):
@@ -111,8 +113,14 @@ def next_layout(
         memory.incumbents[0, ~basis.covers(memory.incumbents[0]).all(axis=1)] = geometry_of(receiver).start
     if not basis.covers(memory.layouts[0, 0]).all():
         margin_db = -np.inf  # the model can't judge the present layout
-    if isinstance(fit.model, General) and not settling and not basis.coarse:
-        effort /= 2  # the fit changes too much in each block to be worth a thorough search
+    if (
+        isinstance(fit.model, General)
+        and not (settling or basis.coarse)
+        and len(fit.parameters.jammers) <= receiver.n_antennas
+    ):
+        effort /= (
+            2  # the maxima carry over from block to block, and only the last moves need the very highest
+        )
     scenes, counts = _scenes(fit, parameters), np.array([len(parameters.jammers)])
     found = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
     if settling:
