@@ -122,6 +122,12 @@ def experts() -> None:
         calls = (functools.partial(replay, name, blocks) for name, blocks in seen.items())
         ours, theirs = (seconds / (20 * size) for seconds in seconds_each(*calls, repeats=2))
         compare(f"batched `field` decision on {env_id}", ours, "`parametric`", theirs)
+        singly = (
+            lambda name=name, blocks=blocks: [replay(name, [each[i] for each in blocks]) for i in range(8)]
+            for name, blocks in seen.items()
+        )
+        ours, theirs = (seconds / (20 * 8) for seconds in seconds_each(*singly, repeats=2))
+        compare("the same for a single observation", ours, "`parametric`", theirs)
 
 
 def decisions() -> None:

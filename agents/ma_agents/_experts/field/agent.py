@@ -31,9 +31,7 @@ from .parameters import MOST_JAMMERS, Data, Parameters
 
 _KEEPING = 0.1  # of a block's weight from one block to the next, once the jammers are seen to change
 _SIDES, _LONGEST_SIDES = (12.0, 4.0), (48.0, 6.0)  # wavelengths, on a rail and on a plane
-_AUDIT = (
-    6  # the block, in each 64, in which even well-fitting point sources must beat a model with impairments
-)
+_AUDIT = 6  # the block, in each 64, in which even well-fitting points must beat a model with impairments
 
 
 class _Parts(NamedTuple):
@@ -138,12 +136,11 @@ class Field(Expert):
         waiting = iter(rows)  # shared by the threads, since rows take very unequal times
 
         def work(*_: int) -> None:
-            for row in waiting:
-                one = slice(row, row + 1)
-                own = Memory(*(array[one] for array in memory))
-                self._reconsider(
-                    targets[one], own, parts, row, block[one], keys[one], audit=not poorly_fitted[row]
-                )
+            try:
+                for row in waiting:
+                    self._reconsider(targets, memory, parts, row, block, keys, audit=not poorly_fitted[row])
+            finally:
+                rows.clear()  # after an error or an interrupt, the other threads stop too
 
         if rows:
             with one_blas_thread:
@@ -152,16 +149,23 @@ class Field(Expert):
 
     def _reconsider(
         self,
-        target: np.ndarray,
+        targets: np.ndarray,
         memory: Memory,
         parts: _Parts,
         row: int,
         block: np.ndarray,
-        key: np.ndarray,
+        keys: np.ndarray,
         audit: bool,
     ) -> None:
-        """Replace the target of one row, as a batch of one, if a richer model beats its point sources."""
-        spectrum = spectrum_of(Points(*(each[row : row + 1] for each in parts.points)))
+        """Replace the target of one row, if a richer model beats its point sources."""
+        one = slice(row, row + 1)
+        target, memory, block, key = (
+            targets[one],
+            Memory(*(each[one] for each in memory)),
+            block[one],
+            keys[one],
+        )
+        spectrum = spectrum_of(Points(*(each[one] for each in parts.points)))
         sources = spectrum[0][0, : parts.points.counts[row]], spectrum[1][0, : parts.points.counts[row]]
         directions, gains = foreseen_paths(memory)
         data = self._data(directions[0], gains[0], parts.archive, row)

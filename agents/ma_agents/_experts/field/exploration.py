@@ -15,16 +15,14 @@ from ma_gym._model.rates import objective_sinr
 from ma_gym._model.signals import covariance
 
 from .fisher_scoring import Fit
-from .general import General, coverage
+from .general import SCARCE, General, coverage
 from .parameters import Parameters
 from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 8
 _SETTLING = 2  # moves at the end, which seek safety
 _BOLDNESS = 0.6  # of the posterior's deviation, in the draw that it explores by
-_CAUTION = (
-    2.5  # on the errors' power in those last moves: the highest of many maxima is the one most overrated
-)
+_CAUTION = 2.5  # on the errors' power in the last moves: the highest maximum is the most overrated
 _DB_PER_NAT = 0.5  # what information is usually worth at the start; it falls to nothing
 
 
@@ -72,12 +70,14 @@ def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, 
         return fit.parameters, _DB_PER_NAT
     # With more jammers than antennas, many maxima are nearly as high, and only a visit tells them apart.
     sampling, covered = count > data.n and not settling, coverage(data, fit.parameters)
-    # At first any layout tells much. At a high SINR a small error costs much.
-    db_per_nat = _DB_PER_NAT * (
-        6 if fit.sharpened and not sampling else 0.15 if covered < 1.5 else 1 + sampling
-    )
+    if fit.sharpened and not sampling:
+        db_per_nat = 6 * _DB_PER_NAT  # beside strong jammers a small error costs much
+    elif covered < SCARCE:
+        db_per_nat = 0.15 * _DB_PER_NAT  # any layout still tells much
+    else:
+        db_per_nat = (2 if sampling else 1) * _DB_PER_NAT
     # A fit to few blocks has nulls that aren't there. But with no draw to lead it away, a hedge soon stalls learning.
-    hedging = settling or covered < (1.5 if sampling else 0.5)
+    hedging = settling or covered < (SCARCE if sampling else 0.5)
     if not (sampling or hedging):
         return fit.parameters, db_per_nat
     jammers, errors = field_errors(fit, errors)
@@ -113,14 +113,9 @@ def next_layout(
         memory.incumbents[0, ~basis.covers(memory.incumbents[0]).all(axis=1)] = geometry_of(receiver).start
     if not basis.covers(memory.layouts[0, 0]).all():
         margin_db = -np.inf  # the model can't judge the present layout
-    if (
-        isinstance(fit.model, General)
-        and not (settling or basis.coarse)
-        and len(fit.parameters.jammers) <= receiver.n_antennas
-    ):
-        effort /= (
-            2  # the maxima carry over from block to block, and only the last moves need the very highest
-        )
+    nullable = isinstance(fit.model, General) and len(fit.parameters.jammers) <= receiver.n_antennas
+    if nullable and not (settling or basis.coarse):
+        effort /= 2  # the maxima carry over, and only the last moves need the very highest
     scenes, counts = _scenes(fit, parameters), np.array([len(parameters.jammers)])
     found = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
     if settling:
@@ -128,7 +123,5 @@ def next_layout(
     # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.
     maxima = np.vstack([found.targets, memory.incumbents[0]])
     worth = db_per_nat * (left - _SETTLING) / receiver.n_blocks
-    values = worth * _information(fit, errors, maxima, receiver.n_snapshots) - np.append(
-        -margin_db, found.regrets
-    )
-    return maxima[values.argmax()]
+    regrets = np.append(-margin_db, found.regrets)
+    return maxima[np.argmax(worth * _information(fit, errors, maxima, receiver.n_snapshots) - regrets)]

@@ -9,6 +9,7 @@ from .model import JammerModel, Prior, mode_prior
 from .parameters import FIELDS, MOST_JAMMERS, MOST_USERS_MODES, Data, Parameters, initial_parameters
 
 MOST_UNKNOWNS = 800  # complex ones
+SCARCE = 1.5  # a `coverage` under which the blocks leave the fields largely open
 
 
 class General(JammerModel):
@@ -54,7 +55,7 @@ def random_fields(data: Data, key: np.ndarray, count: int, n_modes: int, power: 
 
 
 def first_fields(data: Data, clusters: Fit, key: np.ndarray) -> Parameters:
-    """As many jammers as stand out of the noise, started near the clusters."""
+    """As many jammers as stand out of the noise beside the users, started near the clusters."""
     blocks, basis, n_users = data.blocks, data.basis, len(data.gains)
     beside_users = np.linalg.qr(data.believed[0].T, "complete")[0][:, n_users:]
     powers = np.linalg.eigvalsh(

@@ -7,6 +7,7 @@ from ma_gym._model.signals import covariance
 from .fisher_scoring import Fit, refine, with_learnt_levels
 from .general import (
     MOST_UNKNOWNS,
+    SCARCE,
     General,
     coverage,
     most_fields,
@@ -83,9 +84,8 @@ def _shrunk(fit: Fit) -> Fit | None:
     )
     weakest = np.outer(mixing[:, 0], mixing[:, 0].conj() @ jammers).ravel().view(np.float64)
     along = np.pad(weakest, (0, fit.curvature.size - weakest.size))
-    if (along @ along) ** 2 > 16 * price * (
-        along @ fit.curvature.solve(along)
-    ):  # Wald's test: it earns twice that
+    # By Wald's test it earns twice its price.
+    if (along @ along) ** 2 > 16 * price * (along @ fit.curvature.solve(along)):
         return None
     other = refine(
         fit.model, fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers), 8, _TOLERANCE
@@ -137,7 +137,7 @@ def _edited(fit: Fit, key: np.ndarray, turn: int) -> Fit:
         return _flaws_reconsidered(fit, key)
     if turn % 4 == 2 or len(fit.parameters.jammers) < fit.model.data.n:
         fit = _shrunk(fit) or fit
-    if turn % 8 == 0 or coverage(fit.model.data, fit.parameters) > 1.5:
+    if turn % 8 == 0 or coverage(fit.model.data, fit.parameters) > SCARCE:
         return _grown(fit, key, 2.5 if turn % 8 else 1) or _roughened(fit) or fit
     return fit
 

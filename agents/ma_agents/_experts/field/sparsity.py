@@ -11,14 +11,12 @@ from ma_gym._model.signals import steering_vectors
 
 from .basis import Basis
 from .fisher_scoring import Fit, refine
-from .general import coverage
+from .general import SCARCE, coverage
 from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 16
 _WORTH_IT = 2.0  # of the noise: the least unnulled error that pays for the time
-_MOST_ERROR = (
-    0.04  # of the fields' power, for each mode that a jammer has. With more, directions can't be told
-)
+_MOST_ERROR = 0.04  # of the fields' power, times the modes for each jammer. More would hide the directions
 _MOST_KEPT = 0.5  # of the modes: a prior that leaves more of them free has found rich scattering
 _ANNEALING, _ITERATIONS = 9, 12
 _DIRECTIONS_A_MODE = 7, 10  # on a rail, and on a plane
@@ -65,14 +63,12 @@ def sharpened(fit: Fit, key: np.ndarray) -> tuple[Fit, np.ndarray]:
     jammers, data = fit.parameters.jammers, fit.model.data
     (count, n_modes), basis = jammers.shape, data.basis
     rough = len(basis.sides) == 1 and n_modes == len(basis.shares)
-    outnumbered = count > data.n and coverage(data, fit.parameters) < 1.5
+    outnumbered = count > data.n and coverage(data, fit.parameters) < SCARCE
     # With few modes for each jammer, or few blocks of too small an array, some mix looks sparse whatever they are.
     if rough or outnumbered or not 0 < 2 * count <= n_modes:
         return fit, jammers
-    share, most = (
-        unnulled_share(count, data.n),
-        min(_MOST_ERROR * n_modes / count, 0.3) * np.sum(np.abs(jammers) ** 2),
-    )
+    share = unnulled_share(count, data.n)
+    most = min(_MOST_ERROR * n_modes / count, 0.3) * np.sum(np.abs(jammers) ** 2)
     if share * most < _WORTH_IT:
         return fit, jammers
     errors = field_errors(fit, draw_errors(fit, key, _DRAWS))[1].reshape(-1, n_modes)
@@ -80,14 +76,11 @@ def sharpened(fit: Fit, key: np.ndarray) -> tuple[Fit, np.ndarray]:
     if not _WORTH_IT / share < (doubt := scatter.trace().real) < most:
         return fit, jammers
     # The draws lack the errors that only mix the jammers, and are too few to give the scatter's shape alone.
-    noise = (
-        1.5 * (0.85 * scatter + 0.15 * doubt / n_modes * np.eye(n_modes)) / (count - count**2 / (2 * n_modes))
-    )
+    scatter = 0.85 * scatter + 0.15 * doubt / n_modes * np.eye(n_modes)
+    noise = 1.5 * scatter / (count - count**2 / (2 * n_modes))
     jammers, covariances = unmix(jammers, noise, _plane_waves(basis, n_modes))
-    if (
-        np.linalg.solve(covariances + noise, covariances).trace(axis1=1, axis2=2).real.mean()
-        > _MOST_KEPT * n_modes
-    ):
+    kept = np.linalg.solve(covariances + noise, covariances).trace(axis1=1, axis2=2).real.mean()
+    if kept > _MOST_KEPT * n_modes:
         return fit, jammers
     sharp = refine(fit.model, fit.parameters._replace(jammers=jammers), 8, 1.0, np.linalg.inv(covariances))
     return sharp._replace(neg_log_evidence=fit.neg_log_evidence), jammers

@@ -10,6 +10,7 @@ from ma_agents._experts.field.descent import Penalty, descend, new_work
 from ma_agents._experts.field.equations import Blocks
 from ma_agents._experts.field.fisher_scoring import refine
 from ma_agents._experts.field.general import General
+from ma_agents._experts.field.general_fit import _fewest_jammers
 from ma_agents._experts.field.parameters import Data, initial_parameters
 from ma_agents._experts.users import believed_responses
 from ma_gym._model.observation import user_paths
@@ -163,6 +164,23 @@ def test_a_fit_without_impairments_moves_only_the_jammers_and_gives_laplaces_evi
     occam = 0.5 * np.linalg.slogdet(np.eye(len(root)) + information / np.outer(root, root))[1]
     prior = 0.5 * fit.precisions @ fit.parameters.unknowns[: len(root)] ** 2
     assert fit.neg_log_evidence == pytest.approx(fit.cost + prior + occam, abs=5)
+
+
+@pytest.mark.parametrize(("count", "expected"), [(3, 0), (8, 8 + 1.5 * 4), (16, 16 + 1.5 * 12)])
+def test_the_spread_of_the_eigenvalues_counts_gaussian_jammers_beyond_the_antennas(count, expected):
+    rng = np.random.default_rng(0)
+
+    def normal(*shape):
+        return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+    users = normal(2000, 1, 4)
+    samples = np.concatenate([3 * normal(2000, count, 4), users], axis=1).mT @ normal(2000, count + 1, 50)
+    samples += normal(2000, 4, 50)
+    covariances = (samples @ samples.conj().mT / 50).reshape(-1, 16)
+    blocks = Blocks(covariances, np.zeros((2000, 4)), np.full(2000, 50.0), np.zeros(2000))
+    assert _fewest_jammers(Data(blocks, 50, None, np.ones((1, 1)), None, users)) == pytest.approx(
+        expected, rel=0.1
+    )
 
 
 @pytest.mark.parametrize(("span", "grid"), [(1.0, None), (8.0, None), (12.0, 0.05), (7.75, 0.25)])

@@ -66,6 +66,28 @@ def test_where_point_sources_are_true_it_moves_as_parametric_does(env_id):
     assert set(ma_agents.make("field", gym.make(env_id)).models(state)) == {"points"}
 
 
+def gaps(count, **settings):
+    settings |= {"n_jammer_paths": 3}
+    return final_gain("oracle", count, **settings | {"n_blocks": 1}) - final_gain("field", count, **settings)
+
+
+def test_its_gap_keeps_falling_with_more_jammers_than_antennas():
+    assert gaps(8, n_antennas=6, aperture=3.75, snr_db=10, n_blocks=80).mean() < 1
+
+
+def test_no_false_jammer_mimics_a_strong_user():
+    assert gaps(16, n_jammers=3, snr_db=20).max() < 0.5
+
+
+@pytest.mark.parametrize(
+    "settings", [{"n_antennas": 2}, {"n_snapshots": 1}, {"jsr_db": 60}, {"n_users": 9, "n_jammers": 2}]
+)
+def test_the_general_fields_stay_finite_at_the_extremes(settings):
+    blocks, state = play("field", 1, n_jammer_paths=3, n_blocks=9, **settings)
+    assert all(np.isfinite(block[1]).all() for block in blocks)
+    assert all(np.isfinite(part).all() for part in state[-9:])
+
+
 def test_it_follows_moving_jammers():
     gains = [
         final_gain("field", 6, "MAAntiJamAgile-v0", parameters={"forgetting": each}, n_blocks=12)
