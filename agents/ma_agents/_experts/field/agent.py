@@ -159,12 +159,8 @@ class Field(Expert):
     ) -> None:
         """Replace the target of one row, if a richer model beats its point sources."""
         one = slice(row, row + 1)
-        target, memory, block, key = (
-            targets[one],
-            Memory(*(each[one] for each in memory)),
-            block[one],
-            keys[one],
-        )
+        target, block, key = targets[one], block[one], keys[one]
+        memory = Memory(*(each[one] for each in memory))
         spectrum = spectrum_of(Points(*(each[one] for each in parts.points)))
         sources = spectrum[0][0, : parts.points.counts[row]], spectrum[1][0, : parts.points.counts[row]]
         directions, gains = foreseen_paths(memory)

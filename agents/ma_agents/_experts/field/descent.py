@@ -55,7 +55,8 @@ class Work(NamedTuple):
 
 def new_work(design: Design, n_jammers: int, n_unknowns: int, n_free: int) -> Work:
     (n_blocks, axes, n), shape = design.places.shape, tiled_shape(n_free)
-    shared = max(design.modes, design.envelopes[:, : 0 if axes else None], key=np.size)
+    # Without directions the envelopes are modes too, so the longer list serves the jammers and the users.
+    shared = design.modes if axes else max(design.modes, design.envelopes, key=np.size)
     n_atoms = shared.shape[1] + (axes and n_jammers * (axes + design.envelopes.shape[1]))
     n_sources, atoms = n_jammers + design.believed.shape[1], np.empty((n_blocks, n_atoms * n), np.complex128)
     atoms[:, : shared.shape[1] * n] = shared.reshape(n_blocks, -1)
@@ -88,11 +89,8 @@ def _add_mix(
 
 @kernel
 def _fill_fields(design: Design, unknowns: np.ndarray, work: Work) -> None:
-    (n_blocks, axes, n), n_users, n_modes = (
-        design.places.shape,
-        design.believed.shape[1],
-        design.modes.shape[1],
-    )
+    n_blocks, axes, n = design.places.shape
+    n_users, n_modes = design.believed.shape[1], design.modes.shape[1]
     sources, width = work.sources, axes + design.envelopes.shape[1]
     n_jammers = sources.shape[1] // n - n_users
     for block in range(n_blocks):
@@ -259,7 +257,7 @@ def descend(
             for i in range(len(precisions)):
                 occam += math.log(factor[i // WIDTH, i, i % WIDTH] / math.sqrt(precisions[i]))
             return here[0] + occam, here[1], here[2]
-    for i in range(len(work.loading)):
+    for i in range(len(work.loading)):  # all else failed, so leave the prior's factor
         for row in range(len(work.loading)):
             work.information[i // WIDTH, row, i % WIDTH] = 0.0
     _factorize_damped(precisions, 0.0, work, factor)

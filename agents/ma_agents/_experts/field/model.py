@@ -10,7 +10,7 @@ from ma_gym._model.signals import coupling_matrix, covariance
 from .descent import Design
 from .parameters import COUPLING, FIXED, GAINS, NOISE, PHASES, ROUGH, USER, Data, Parameters
 
-_NUDGE = 1e-6
+_NUDGE = 1e-6  # of a step, for its finite difference
 
 
 class Prior(NamedTuple):

@@ -10,8 +10,9 @@ from ma_agents._experts.field.descent import Penalty, descend, new_work
 from ma_agents._experts.field.equations import Blocks
 from ma_agents._experts.field.fisher_scoring import refine
 from ma_agents._experts.field.general import General
-from ma_agents._experts.field.general_fit import _fewest_jammers
+from ma_agents._experts.field.general_fit import _fewest_jammers, fit_general
 from ma_agents._experts.field.parameters import Data, initial_parameters
+from ma_agents._experts.field.posterior import draw_errors
 from ma_agents._experts.users import believed_responses
 from ma_gym._model.observation import user_paths
 from ma_gym._model.points import as_coordinates, as_points
@@ -164,6 +165,15 @@ def test_a_fit_without_impairments_moves_only_the_jammers_and_gives_laplaces_evi
     occam = 0.5 * np.linalg.slogdet(np.eye(len(root)) + information / np.outer(root, root))[1]
     prior = 0.5 * fit.precisions @ fit.parameters.unknowns[: len(root)] ** 2
     assert fit.neg_log_evidence == pytest.approx(fit.cost + prior + occam, abs=5)
+
+
+@pytest.mark.parametrize("turn", range(4))
+def test_general_fields_with_nothing_left_to_fit_grow_again(turn):
+    model, start, _ = problem(General, (0, 20), 1, 8.0)
+    start, key = initial_parameters(start.jammers, model.data, impaired=False), np.zeros(1, np.uint64)
+    empty = refine(model, start, 4, 1.0)
+    assert draw_errors(empty, key, 8).shape == (8, 0)
+    assert fit_general(model.data, start, key, turn)[0].cost < empty.cost - 100
 
 
 @pytest.mark.parametrize(("count", "expected"), [(3, 0), (8, 8 + 1.5 * 4), (16, 16 + 1.5 * 12)])
