@@ -219,13 +219,14 @@ def descend(
     unknowns: np.ndarray,
     iterations: int,
     tolerance: float,
+    ceiling: float,
     work: Work,
     factor: np.ndarray,
 ) -> tuple[float, float, float]:
     """Move `unknowns` until a step gains under `tolerance` nats, and leave the curvature's factor in `factor`.
 
     Returns −ln of the evidence by Laplace's approximation, the cost without the prior's, and the misfit.
-    With no iterations it only finds the last two.
+    With no iterations, or a cost that ends at `ceiling` or above, it finds only the last two.
     """
     precisions = penalty.precisions
     here, damping, moved = _assess(blocks, design, penalty, unknowns, work), 1e-2, True
@@ -248,7 +249,7 @@ def descend(
         if moved and length == 1 and before - here[0] < tolerance:
             break
         damping *= 10.0 if not moved else 0.2 if length == 1 else 2.0
-    if not iterations:
+    if not iterations or here[1] >= ceiling:
         return np.inf, here[1], here[2]
     # Rounding can leave it indefinite beside very strong jammers.
     for slack in 1e-12, 1e-9, 1e-6, 1e-3, 1.0:

@@ -212,11 +212,11 @@ def _add_information(
             for pack in range(n_packs):
                 direct = multiply_add(conj(products[left + f, pack]), products[right + v, pack], direct)
                 crossed = multiply_add(conj(products[left + v, pack]), products[right + f, pack], crossed)
-            plus, minus = complex_total(2.0 * (direct + crossed)), complex_total(2.0 * (direct - crossed))
-            entries[row, 0] += plus.real
-            entries[row, 1] -= plus.imag
-            entries[below, 0] += minus.imag
-            entries[below, 1] += minus.real
+            plus, minus = complex_total(direct + crossed), complex_total(direct - crossed)
+            entries[row, 0] += 2 * plus.real
+            entries[row, 1] -= 2 * plus.imag
+            entries[below, 0] += 2 * minus.imag
+            entries[below, 1] += 2 * minus.real
 
 
 @kernel

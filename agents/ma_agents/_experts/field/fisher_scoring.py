@@ -32,10 +32,11 @@ def refine(
     iterations: int,
     tolerance: float,
     matrices: np.ndarray | None = None,
+    ceiling: float = np.inf,
 ) -> Fit:
     """Maximise the posterior, until a step gains under `tolerance` nats. `matrices` are as in `Penalty`.
 
-    With no iterations, only the cost and the misfit are found.
+    With no iterations, or a cost that ends at `ceiling` or above, only the cost and the misfit are found.
     """
     (scales, groups), design, data = model.prior(parameters), model.design(parameters), model.data
     precisions, unknowns = 1 / (scales * parameters.levels[groups]), parameters.unknowns
@@ -43,8 +44,8 @@ def refine(
     penalty = Penalty(
         precisions, groups >= FIELDS, np.empty((0, 0, 0), np.complex128) if matrices is None else matrices
     )
-    neg_log_evidence, cost, misfit = descend(
-        data.blocks, design, penalty, unknowns, iterations, tolerance, work, factor.tiles
+    neg_log_evidence, cost, misfit = descend.unchecked(
+        data.blocks, design, penalty, unknowns, iterations, tolerance, ceiling, work, factor.tiles
     )
     fitted, misfit = parameters.with_unknowns(unknowns), misfit / data.n_values
     return Fit(

@@ -59,6 +59,14 @@ def _excess(fit: Fit) -> float:
     return float((fit.misfit * data.n_values - free) / np.sqrt(2 * max(free, data.n**2)))
 
 
+def _tried(
+    fit: Fit, start: Parameters, iterations: int, rise: float, tolerance: float = _TOLERANCE
+) -> Fit | None:
+    """The fit from another start, if its cost ends under that rise."""
+    other = refine(fit.model, start, iterations, tolerance, ceiling=fit.cost + rise)
+    return other if other.cost < fit.cost + rise else None
+
+
 def _grown(fit: Fit, key: np.ndarray, deviations: float) -> Fit | None:
     """With one more jammer, if the misfit is that many deviations too large, and the jammer earns its unknowns.
 
@@ -67,10 +75,8 @@ def _grown(fit: Fit, key: np.ndarray, deviations: float) -> Fit | None:
     data, (count, n_modes) = fit.model.data, fit.parameters.jammers.shape
     if count >= most_fields(n_modes) or _excess(fit) < deviations:
         return None
-    other = refine(fit.model, _with_spare(data, fit.parameters, key, 0.01), 12, _TOLERANCE)
-    if fit.cost - other.cost < _price(data, count, n_modes):
-        return None
-    return _shrunk(other) or other  # it may only have helped the others out of a false summit
+    other = _tried(fit, _with_spare(data, fit.parameters, key, 0.01), 12, -_price(data, count, n_modes))
+    return other and (_shrunk(other) or other)  # it may only have helped the others out of a false summit
 
 
 def _shrunk(fit: Fit) -> Fit | None:
@@ -87,10 +93,7 @@ def _shrunk(fit: Fit) -> Fit | None:
     # By Wald's test it earns twice its price.
     if (along @ along) ** 2 > 16 * price * (along @ fit.curvature.solve(along)):
         return None
-    other = refine(
-        fit.model, fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers), 8, _TOLERANCE
-    )
-    return other if other.cost - fit.cost < price else None
+    return _tried(fit, fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers), 8, price)
 
 
 def _flaws_reconsidered(fit: Fit, key: np.ndarray) -> Fit:
@@ -104,8 +107,7 @@ def _flaws_reconsidered(fit: Fit, key: np.ndarray) -> Fit:
     if start.jammers.shape[1] == len(model.data.basis.shares):
         start = with_all_modes(model.data, start)
     if start.impaired:
-        flawed = refine(model, start, 10, _FLAWS_PRICE / 2)
-        return flawed if fit.cost - flawed.cost > _FLAWS_PRICE else fit
+        return _tried(fit, start, 10, -_FLAWS_PRICE, _FLAWS_PRICE / 2) or fit
     flawless = refine(model, start, 10, _TOLERANCE)
     flawless = _grown(flawless, key, -1) or flawless
     return flawless if flawless.cost - fit.cost < _FLAWS_PRICE else fit

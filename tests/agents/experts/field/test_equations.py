@@ -42,7 +42,7 @@ def linearise(model, parameters, penalty):
     """The slope and Fisher's matrix, as a descent leaves them that finds no step worth taking."""
     design, unknowns, size = model.design(parameters), parameters.unknowns, len(penalty.precisions)
     work = new_work(design, len(parameters.jammers), len(unknowns), size)
-    descend(model.data.blocks, design, penalty, unknowns, 1, np.inf, work, Factor(size).tiles)
+    descend(model.data.blocks, design, penalty, unknowns, 1, np.inf, np.inf, work, Factor(size).tiles)
     upper = np.triu(work.information.transpose(1, 0, 2).reshape(len(work.slope), -1))[:size, :size]
     return work.slope[:size], upper + np.triu(upper, 1).T
 
