@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from ._channel_io.array_files import is_array_file
 from ._channel_io.cdl import cdl_scenes
-from ._channel_io.coverage import description_of, runnable_settings
+from ._channel_io.description import advice_on, description_of, runnable_settings
+from ._channel_io.doubts import doubts_about
 from ._channel_io.field_files import read_fields, write_fields
 from ._channel_io.path_table import MAX_BYTES
 from ._channel_io.qd import qd_scenes
 from ._channel_io.qd_text import is_text_output, read_text_output
-from ._channel_io.recordings import Fields, as_fields, named_recording, phase_warning
+from ._channel_io.recordings import Fields, as_fields, named_recording
 from ._channel_io.records import read_records
 from ._channel_io.writing import Scene, write_table
 from ._model.config import MAX_JAMMERS, MAX_USERS
@@ -30,7 +31,7 @@ __all__ = ["convert", "describe_fields", "from_fields", "from_sionna"]
 
 
 def _write_with_warnings(out: PathLike, fields: Fields, notes: list[str]) -> Path:
-    for note in notes + phase_warning(fields):
+    for note in notes + doubts_about(fields):
         warn(note)
     return write_fields(out, fields)
 
@@ -73,7 +74,10 @@ def convert(
             str(path), read_bytes(path, MAX_BYTES), jammers, users, frequency_hz if in_metres else None
         )
         if users not in (1, fields.users.shape[1]):
-            raise ValueError(f"{path} names its users, {fields.users.shape[1]} a scene. Leave out users.")
+            raise ValueError(
+                f"{path} names its users, {fields.users.shape[1]} a scene. Leave out users. Several are (scenes, "
+                "users, M), even for one scene."
+            )
         if (scenes, seed, phase_output) != (20, 0, None):
             warn("scenes, seed and phase_output are ignored for fields, which are taken as they are.")
         if jammers != 8:
@@ -111,7 +115,8 @@ def from_fields(positions: ArrayLike, user: ArrayLike, jammers: ArrayLike, out: 
 def describe_fields(path: PathLike) -> tuple[str, dict[str, Any] | None]:
     """A few lines on a file of fields; and the other keywords under which it runs, or None if there are none."""
     fields = read_fields(str(path), read_bytes(path, MAX_BYTES))[0]
-    return description_of(fields), runnable_settings(fields.positions)
+    settings = runnable_settings(fields.positions)
+    return "\n".join([description_of(fields), *advice_on(fields.positions, settings)]), settings
 
 
 def from_sionna(

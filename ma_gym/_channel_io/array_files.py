@@ -33,6 +33,14 @@ class _Entry(NamedTuple):
     name: str
     size: int  # in numbers, or in units of 16 bytes where its items are larger
     read: Callable[[], Any]
+    units: str = ""
+
+
+class NamedArrays(NamedTuple):
+    """All in lower case."""
+
+    arrays: dict[str, np.ndarray]
+    units: dict[str, str]  # of every array in the file, as an attribute states them; or ""
 
 
 class _RefusalError(ValueError):
@@ -54,6 +62,32 @@ def is_array_file(path: PathLike) -> bool:
 
 def _size(shape: Any, dtype: np.dtype) -> int:
     return math.prod(shape or ()) * max(-(-dtype.itemsize // 16), 1)
+
+
+def _units(attributes: Any) -> str:
+    stated = next((attributes[key] for key in attributes if key.lower() in ("unit", "units")), "")
+    text = next(iter(np.ravel(stated)), "")
+    return (text.decode(errors="replace") if isinstance(text, bytes) else str(text)).strip().lower()
+
+
+def from_parts(name: str, real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    if real.dtype.kind == "u":
+        raise _RefusalError(
+            f"{name} has unsigned parts, whose offset would pass for a wave from broadside. Subtract the "
+            "converter's mid-scale, such as 127.5, and save them as floats."
+        )
+    return real + 1j * imaginary.astype(np.float64)
+
+
+def _from_compound(name: str, values: np.ndarray) -> np.ndarray:
+    parts = {part[:1].lower(): values[part] for part in values.dtype.names or ()}
+    for real, imaginary in "ri", "iq":
+        if parts.keys() == {real, imaginary}:
+            return from_parts(name, parts[real], parts[imaginary])
+    raise _RefusalError(
+        f"{name} has the parts {' and '.join(values.dtype.names or ())}. Save it as complex numbers, or with the "
+        "parts real and imag."
+    )
 
 
 @contextlib.contextmanager
@@ -84,7 +118,7 @@ def _matlab(data: bytes) -> Iterator[list[_Entry]]:
     nested = [name for name, _, kind in listed if kind in ("struct", "cell", "object", "sparse")]
     if nested and "positions" not in (name.lower() for name, *_ in listed if name not in nested):
         raise _RefusalError(
-            f"holds {nested[0]} as a struct or a cell. Save plain arrays, as with "
+            f"it holds {nested[0]} as a struct or a cell. Save plain arrays, as with "
             f"save('fields.mat', '-struct', '{nested[0]}', '-v7')."
         )
 
@@ -108,7 +142,7 @@ def _netcdf(data: bytes) -> Iterator[list[_Entry]]:
 
     with warnings.catch_warnings(action="ignore"), netcdf_file(io.BytesIO(data), mmap=False) as file:
         yield [
-            _Entry(name, math.prod(each.shape), functools.partial(read, each))
+            _Entry(name, math.prod(each.shape), functools.partial(read, each), _units(each._attributes))
             for name, each in file.variables.items()
         ]
 
@@ -142,16 +176,13 @@ def _hdf5(data: bytes) -> Iterator[list[_Entry]]:
     def read(dataset: Any) -> np.ndarray:
         if dataset.external or dataset.is_virtual:
             raise _RefusalError(
-                f"keeps {dataset.name} in other files. Copy it into this one, as with h5repack."
+                f"it keeps {dataset.name} in other files. Copy it into this one, as with h5repack."
             )
         if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
             return np.zeros(0)
         values = np.asarray(dataset[()])
-        if len(parts := values.dtype.names or ()) == 2:
-            real, imaginary = sorted(
-                parts, key=lambda part: part.lower().startswith(("i", "q")) + (part.lower() == "q")
-            )
-            values = values[real] + 1j * values[imaginary].astype(np.float64)
+        if values.dtype.names:
+            values = _from_compound(dataset.name, values)
         # MATLAB stores its axes in the reverse order.
         return _unpacked(
             values.T if "MATLAB_class" in dataset.attrs or data.startswith(b"MATLAB ") else values,
@@ -161,7 +192,8 @@ def _hdf5(data: bytes) -> Iterator[list[_Entry]]:
     def note(path: str, item: Any) -> None:
         only_a_dimension = b"not a netCDF variable" in np.asarray(item.attrs.get("NAME", b"")).tobytes()
         if isinstance(item, h5py.Dataset) and not path.startswith("#") and not only_a_dimension:
-            entries.append(_Entry(path.rpartition("/")[2], _size(item.shape, item.dtype), lambda: read(item)))
+            name, size = path.rpartition("/")[2], _size(item.shape, item.dtype)
+            entries.append(_Entry(name, size, lambda: read(item), _units(item.attrs)))
 
     entries: list[_Entry] = []
     with h5py.File(io.BytesIO(data), "r") as file:
@@ -199,14 +231,14 @@ def _read(entries: list[_Entry], wanted: Callable[[str], Any]) -> dict[str, np.n
     names = [each.name for each in chosen]
     if twice := [name for name in names if names.count(name) > 1]:
         raise _RefusalError(
-            f"holds {twice[0]} more than once. Keep one recording in a file, with its scenes on an axis."
+            f"it holds {twice[0]} more than once. Keep one recording in a file, with its scenes on an axis."
         )
     if (
         sum(each.size for each in chosen) > 3 * MAX_SAMPLES
     ):  # with room for real parts apart, and for positions
         largest = max(chosen, key=lambda each: each.size)
         raise _RefusalError(
-            f"has {largest.size:,} values in {largest.name}, and the limit is {MAX_SAMPLES:,} samples in all. Keep "
+            f"it has {largest.size:,} values in {largest.name}, and the limit is {MAX_SAMPLES:,} samples in all. Keep "
             "fewer positions or scenes: four to a wavelength are enough."
         )
     arrays = {each.name: np.asarray(each.read()) for each in chosen}
@@ -217,25 +249,24 @@ def _read(entries: list[_Entry], wanted: Callable[[str], Any]) -> dict[str, np.n
         )
         if real is None or imaginary is None or real.shape != imaginary.shape:
             raise _RefusalError(
-                f"has a part of {name} without the other. Give {name}_real and {name}_imag, of one shape."
+                f"it has a part of {name} without the other. Give {name}_real and {name}_imag, of one shape."
             )
-        arrays[name] = real + 1j * imaginary.astype(np.float64)
+        arrays[name] = from_parts(name, real, imaginary)
     return arrays
 
 
-def read_named_arrays(
-    path: PathLike, data: bytes, wanted: Callable[[str], Any]
-) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The wanted arrays, and the names of all, in lower case. Nothing is unpickled."""
+def read_named_arrays(path: PathLike, data: bytes, wanted: Callable[[str], Any]) -> NamedArrays:
+    """Only the wanted ones are unpacked, and nothing is unpickled."""
     for start, kind in _UNREAD.items():
         if data.startswith(start):
             raise ValueError(f"{path} is {kind}.")
     reader, kind = _reader_of(path, data)
     try:
         with reader(data) as entries:
-            return _read(entries, wanted), [each.name.lower() for each in entries]
+            units = {each.name.lower(): each.units for each in entries}
+            return NamedArrays(_read(entries, wanted), units)
     except _RefusalError as error:
-        raise ValueError(f"{path} {error}") from None
+        raise ValueError(f"{path}: {error}") from None
     except ImportError:
         raise
     except Exception as error:  # each library has its own for a damaged file

@@ -14,7 +14,9 @@ from .interpolation import (
     corner_of,
     count_waves,
     expected_errors,
+    normalised,
     smooth_at,
+    swing,
 )
 
 Samples = tuple[np.ndarray, np.ndarray]  # positions (M,) as points, and readings (scenes, sources, M)
@@ -47,6 +49,12 @@ class Repairs:
                 f"Readings that repeat a position: {counts['repeated']:,}. They were averaged, and differ by up "
                 f"to {largest['repeated']:.2g} of the mean amplitude. If their phases have no common reference, "
                 "keep one."
+            )
+        if "swing" in largest:
+            lines.append(
+                f"A field through all these noisy, unevenly spaced readings would swing out by {largest['swing']:.2g} "
+                "of the mean amplitude between them. So the waves that fit them were kept instead, which differ from "
+                f"a reading by up to {largest['smoothed']:.2g}."
             )
         texts = {
             "off": "The positions lie up to {:.2g} wavelengths off one line or plane, and were put on it.",
@@ -106,6 +114,20 @@ def _from_zero(points: np.ndarray) -> np.ndarray:
     return points + corner_of(-points)
 
 
+def steadied(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> np.ndarray:
+    """The readings; or the waves that fit them, where a field through them all would swing out between them.
+
+    That takes noise at uneven steps, as when a tracker gives each reading at one stop a position of its own.
+    """
+    rows = readings.reshape(-1, len(points))
+    if count_waves(corner_of(points)) > MAX_WAVES or not (height := swing(points, rows)):
+        return readings
+    smooth, scales = smooth_at(points, points, rows), normalised(rows)[1]
+    repairs.note("swing", height)
+    repairs.note("smoothed", np.max(np.abs(smooth - rows) / np.where(scales > 0, scales, 1)))
+    return smooth.reshape(readings.shape)
+
+
 def _completed(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> Samples:
     """A missed reading is filled in where the others tell it. Otherwise its scene goes, or its position."""
     if not (missed := np.isnan(readings)).any():
@@ -126,6 +148,12 @@ def _completed(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> Sa
     scenes, positions = left.any(axis=(1, 2)), left.any(axis=(0, 1))
     if 2 * scenes.sum() <= len(scenes):
         positions[:] = False
+    elif (unread := missed.all(axis=2)).any():
+        scene, source = np.argwhere(unread)[0]
+        raise ValueError(
+            f"Source {source} of scene {scene}, counting from the users, is NaN at every position. Leave it out, or "
+            "give a jammer that was switched off as zeros."
+        )
     else:
         scenes[:] = False
     repairs.counts.update(
@@ -142,10 +170,30 @@ def even_step(distances: np.ndarray) -> tuple[float, float]:
     return distances[-1] / counts[-1], np.abs(distances - counts * distances[-1] / counts[-1]).max()
 
 
-def snapped(points: np.ndarray, repairs: Repairs) -> np.ndarray:
-    """Too sparse a rail is of use only at its samples, which a `position_grid` must then meet."""
-    if is_planar(points):
+def lines_of(values: np.ndarray, apart: float = _JITTER) -> np.ndarray:
+    """Where the rows or the columns of a grid lie: the mean of each group of close values, rising."""
+    ordered = np.sort(values)
+    firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > apart)
+    return np.add.reduceat(ordered, firsts) / np.diff(firsts, append=len(ordered))
+
+
+def _snapped_to_squares(points: np.ndarray, repairs: Repairs) -> np.ndarray:
+    columns, rows = lines_of(points.real, 2 * _JITTER), lines_of(points.imag, 2 * _JITTER)
+    if min(len(columns), len(rows)) < 2:
         return points
+    step = even_step(max(columns - columns[0], rows - rows[0], key=lambda lines: lines[-1]))[0]
+    nodes = step * np.round((points - complex(columns[0], rows[0])) / step)
+    off = np.abs(points - nodes - np.mean(points - nodes)).max()
+    if step <= WIDEST_GAP or not SAME_PLACE / 2 < off <= _JITTER or len(np.unique(nodes)) < len(nodes):
+        return points
+    repairs.note("snapped", off)
+    return nodes
+
+
+def snapped(points: np.ndarray, repairs: Repairs) -> np.ndarray:
+    """Samples that are too sparse are of use only where they lie, and a `position_grid` must then meet them."""
+    if is_planar(points):
+        return _snapped_to_squares(points, repairs)
     step, off = even_step(points)
     if step <= WIDEST_GAP or not SAME_PLACE / 2 < off <= _JITTER or np.diff(points).min() < step / 2:
         return points

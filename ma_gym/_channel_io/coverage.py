@@ -1,9 +1,6 @@
-"""Where sampled fields are known, and so which settings they can serve."""
+"""Where sampled fields are known, and so which regions they can serve."""
 
-import contextlib
 import math
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +8,8 @@ from ma_gym._model.config import Receiver
 from ma_gym._model.points import is_planar
 from ma_gym._support.checks import is_multiple
 
-from .cleaning import even_step
 from .interpolation import KNOWN, SAME_PLACE, WIDEST_GAP, corner_of, expected_errors
-from .recordings import Fields
 
-_FINEST_GRID = 0.2  # wavelengths. Samples that are denser leave no reason to keep the antennas on them
 _OVERHANG = 0.1  # of a plane past its outermost samples, where scattered ones seldom reach the edge
 
 
@@ -105,62 +99,3 @@ def check_region(path: str, positions: np.ndarray, receiver: Receiver) -> None:
             else f"{path} holds fields along a rail. Leave out aperture_y, or give positions over a plane."
         )
     (_check_plane if planar else _check_rail)(path, positions, receiver)
-
-
-def _steps_along(values: np.ndarray) -> np.ndarray:
-    """Each distinct one, rising."""
-    ordered = np.sort(values)
-    return ordered[np.diff(ordered, prepend=-1) > 0.02]
-
-
-def _candidates(positions: np.ndarray) -> Iterator[dict[str, Any]]:
-    """From the best down: the whole region on the samples, the whole region, and then ever less of it."""
-    corner, planar = corner_of(positions), is_planar(positions)
-    sides = {"aperture": corner.real} | ({"aperture_y": corner.imag} if planar else {})
-    step, off = even_step(_steps_along(positions.real)) if corner.real > 0.1 else (0, 0)
-    grids = [float(f"{step:.10g}")] * bool(step >= _FINEST_GRID and off < 1e-3) + [None]
-    for share in np.arange(20, 3, -1) / 20:
-        for grid in grids:
-            if grid is None:
-                yield {name: math.floor(share * side * 1e4 + 0.05) / 1e4 for name, side in sides.items()}
-            else:
-                lengths = {
-                    name: grid * math.floor((share * side + SAME_PLACE) / grid)
-                    for name, side in sides.items()
-                }
-                lengths |= {"position_grid": grid, "min_spacing": grid * math.ceil(0.45 / grid)}
-                yield {name: float(f"{length:.10g}") for name, length in lengths.items()}
-
-
-def runnable_settings(positions: np.ndarray) -> dict[str, Any] | None:
-    """Keywords under which these samples make a task, with room for the antennas to move. None if there are none."""
-    usual = Receiver()
-    for settings in _candidates(positions):
-        spacing, sides = (
-            settings.get("min_spacing", usual.min_spacing),
-            (settings["aperture"], settings.get("aperture_y", 0)),
-        )
-        room = math.prod(math.floor(side / spacing + 1e-9) + 1 for side in sides)
-        settings["n_antennas"] = min(max(round(0.7 * room), 1), usual.n_antennas)
-        with contextlib.suppress(ValueError):
-            check_region("", positions, Receiver(**settings))
-            return {name: value for name, value in settings.items() if value != getattr(usual, name)}
-    return None
-
-
-def description_of(fields: Fields) -> str:
-    (scenes, n_users, count), positions, share = fields.users.shape, fields.positions, fields.unexplained()
-    corner, distances = corner_of(positions), np.abs(positions[:, None] - positions[:: -(-count // 256)])
-    span = f"{corner.real:.5g} × {corner.imag:.5g}" if is_planar(positions) else f"{corner:.5g}"
-    gaps = np.partition(distances, 1, axis=0)[1] if is_planar(positions) else np.diff(positions)
-    spacing = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (gaps.min(), gaps.max())))
-
-    def counted(number: int, noun: str) -> str:
-        return f"{number:,} {noun}{'s' * (number != 1)}"
-
-    return (
-        f"{counted(scenes, 'scene')}, each with {counted(n_users, 'user')} and "
-        f"{counted(fields.jammers.shape[1], 'jammer')}.\n{count:,} positions span {span} wavelengths, at a "
-        f"spacing of {spacing}.\nThe share of the power that no wave explains "
-        + ("can't be told from samples so sparse." if share is None else f"is {share:.1%}.")
-    )

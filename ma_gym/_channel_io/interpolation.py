@@ -21,10 +21,18 @@ KNOWN = 0.1  # of a field's mean amplitude: the largest error expected at a plac
 _NOISE_FLOOR = 1e-5  # of a field's power, which that expectation allows for
 _EXACT = (1e-9, 1e-4)  # on a rail, and on a plane, where each further digit costs hundreds of rays
 _MOST_ROUGH_RAYS_ON_A_PLANE = 1500
+_MOST_OVERSHOOT = 3.0  # times the largest residue. At even steps, rays through noise stay under 2
 
 
 def corner_of(positions: np.ndarray) -> Any:
     return complex(positions.real.max(), positions.imag.max()) if is_planar(positions) else positions.max()
+
+
+def gaps_of(positions: np.ndarray) -> np.ndarray:
+    """Along a rail; or on a plane, from some of the positions to their nearest."""
+    if not is_planar(positions):
+        return np.diff(positions)
+    return np.partition(np.abs(positions[:, None] - positions[:: -(-len(positions) // 256)]), 1, axis=0)[1]
 
 
 def count_waves(corner: Any) -> int:
@@ -78,16 +86,16 @@ def expected_errors(places: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(1 - known, 0))
 
 
-def unexplained_share(positions: np.ndarray, samples: np.ndarray) -> float | None:
-    """Of the rows' power, what no wave explains. None where the samples are so sparse that waves explain anything."""
+def unexplained_shares(positions: np.ndarray, samples: np.ndarray) -> np.ndarray | None:
+    """Of each row's power, what no wave explains. None where the samples are so sparse that waves explain anything."""
     if count_waves(corner := corner_of(positions)) > MAX_WAVES:
         return None
-    samples = normalised(samples[:: -(-len(samples) // 2000)])[0]
+    samples = normalised(samples)[0]
     rays = steering_vectors(positions, waves := waves_for(corner))
     if np.sum(np.linalg.svd(rays, compute_uv=False) ** 2 > 0.05 * len(waves)) > len(positions) - 2:
         return None
     residues = samples - wave_gains(positions, samples, waves) @ rays.T
-    return float(np.sum(np.abs(residues) ** 2) / max(np.sum(np.abs(samples) ** 2), 1e-300))
+    return np.mean(np.abs(residues) ** 2, axis=1)
 
 
 def _rays_through(
@@ -150,3 +158,24 @@ def as_rays(positions: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.
         len(waves),
         miss * (miss > _EXACT[is_planar(positions)]),
     )
+
+
+def swing(positions: np.ndarray, samples: np.ndarray) -> float:
+    """How far `as_rays` strays from its waves between the samples, of the mean amplitude; or 0 if that is harmless."""
+    if np.ptp(gaps := gaps_of(positions)) < 0.25 * gaps.max():
+        return 0.0
+    directions, gains, n_waves, _ = as_rays(positions, normalised(samples[:: -(-len(samples) // 64)])[0])
+    if len(directions) == n_waves:
+        return 0.0
+    directions, gains, corner = directions[n_waves:], gains[:, n_waves:], corner_of(positions)
+    step = 0.25 / max(np.abs(directions.real).max(), 1)
+    probes = np.arange(0, corner.real, step)
+    if is_planar(positions):
+        probes = (probes + 1j * np.arange(0, corner.imag, step)[:, None]).ravel()
+
+    def peak(places: np.ndarray) -> float:
+        usable = places[np.abs(places[:, None] - positions).min(axis=1) <= WIDEST_GAP / 2]
+        return float(np.abs(gains @ steering_vectors(usable, directions).T).max(initial=0))
+
+    height = max(map(peak, np.array_split(probes, len(probes) // 512 + 1)))
+    return height * (height > max(2 * KNOWN, _MOST_OVERSHOOT * peak(positions)))

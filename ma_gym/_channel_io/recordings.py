@@ -8,9 +8,9 @@ from ma_gym._model.config import MAX_JAMMERS, MAX_USERS
 from ma_gym._model.points import as_coordinates, is_planar
 from ma_gym._support.checks import numeric_array
 
-from .array_files import MAX_SAMPLES
-from .cleaning import Repairs, cleaned, on_common_positions, snapped
-from .interpolation import SAME_PLACE, unexplained_share
+from .array_files import MAX_SAMPLES, from_parts
+from .cleaning import Repairs, cleaned, on_common_positions, snapped, steadied
+from .interpolation import SAME_PLACE, unexplained_shares
 
 MAX_POSITIONS = (1024, 4096)  # on a rail, and on a plane
 UNLIKE_WAVES = 0.15  # of the power. A measured room leaves a few percent, and random phases a third or more
@@ -26,7 +26,10 @@ class Fields(NamedTuple):
         return np.concatenate([self.users, self.jammers], axis=1)
 
     def unexplained(self) -> float | None:
-        return unexplained_share(self.positions, self.sources.reshape(-1, len(self.positions)))
+        rows = self.sources.reshape(-1, len(self.positions))
+        rows = rows[rows.any(axis=1)]
+        shares = unexplained_shares(self.positions, rows[:: -(-len(rows) // 2000)])
+        return None if shares is None else float(shares.mean())
 
 
 class Recording(NamedTuple):
@@ -59,7 +62,9 @@ def _responses(name: str, value: Any, positions: np.ndarray) -> np.ndarray:
         and array.shape[-2] in positions.shape
         and not np.iscomplexobj(value)
     )
-    return array[..., 0] + 1j * array[..., 1] if paired and array.shape[-2] > 3 else array
+    return (
+        from_parts(name, *np.moveaxis(np.asarray(value), -1, 0)) if paired and array.shape[-2] > 3 else array
+    )
 
 
 def _padded(positions: Any, *responses: Any) -> tuple[Any, ...]:
@@ -121,7 +126,7 @@ def _coordinates(positions: np.ndarray, m: int, groups: int) -> np.ndarray:
     if len(array) != groups:
         raise ValueError(
             f"positions must be a list of two or more places, or such a list for each of the {groups} scenes; not "
-            f"of shape {positions.shape}."
+            f"of shape {positions.shape}. Flatten a grid to (M, 2), and its responses alike."
         )
     return array.reshape(groups, m, -1)
 
@@ -142,7 +147,8 @@ def named_recording(positions: Any, user: Any, jammers: Any) -> Recording:
     if not scenes or user.shape[2] != m or jammers.ndim != 3 or jammers.shape[::2] != (scenes, m):
         raise ValueError(
             f"For {m} positions, user must have shape (scenes, {m}) or (scenes, users, {m}), and jammers (scenes, "
-            f"jammers, {m}), not {given}. Put the positions on the last axis."
+            f"jammers, {m}), not {given}. Put the positions on the last axis, with a grid flattened. Several users "
+            "need the scenes' axis, even for one scene."
         )
     return Recording(
         _coordinates(positions, m, scenes), np.concatenate([user, jammers], axis=1), user.shape[1], None
@@ -154,7 +160,10 @@ def recording_in_turns(positions: Any, fields: Any, n_users: int, most_jammers: 
     sources = _responses("fields", fields, positions)
     m = _count_positions(positions, np.atleast_1d(sources))
     if sources.ndim < 2 or sources.shape[-1] != m or not sources.size:
-        raise ValueError(f"fields must have shape (..., sources, {m}), not {sources.shape}.")
+        raise ValueError(
+            f"fields must have shape (..., sources, {m}), not {sources.shape}. Put the positions on the last "
+            "axis, with a grid flattened."
+        )
     if sources.shape[-2] < n_users:
         raise ValueError(
             f"fields has {sources.shape[-2]} sources, too few for {n_users} users. Ask for fewer."
@@ -204,7 +213,10 @@ def as_fields(recording: Recording, stored: bool = False) -> tuple[Fields, list[
         ]
         (positions, readings), origin = on_common_positions(scenes, repairs), 0
     _check_sizes(recording, MAX_POSITIONS[is_planar(positions)], len(positions))
-    positions, turns = positions if stored else snapped(positions, repairs), _turns(recording)
+    if not stored:
+        positions = snapped(positions, repairs)
+        readings = steadied(positions, readings, repairs)
+    turns = _turns(recording)
     sources = readings[:, turns].reshape(-1, turns.shape[1], len(positions))
     if not (heard := np.count_nonzero(sources[:, :n_users], axis=2).min(axis=1) > 0).all():
         raise ValueError(f"A user of scene {heard.argmin()} is all zeros. Remove that scene.")
@@ -217,14 +229,3 @@ def as_fields(recording: Recording, stored: bool = False) -> tuple[Fields, list[
             "The responses are real. They must be complex, with each position's phase: magnitudes are not enough."
         )
     return Fields(positions, sources[:, :n_users], sources[:, n_users:]), notes
-
-
-def phase_warning(fields: Fields) -> list[str]:
-    if not fields.sources.imag.any() or (share := fields.unexplained() or 0) < UNLIKE_WAVES:
-        return []
-    return [
-        f"No wave explains {share:.0%} of the fields' power, so the experts will fall far short. The likely cause "
-        "is a phase of its own at each position, as from an unlocked oscillator: divide each position's readings "
-        "by the phase of a fixed reference antenna. Positions that aren't in wavelengths, and much noise, look "
-        "the same."
-    ]

@@ -16,7 +16,7 @@ from ma_gym._support.warnings import warn
 from .array_files import holds_arrays
 from .coverage import check_region
 from .field_files import read_fields
-from .interpolation import MARGIN, MAX_GAINS, MAX_WAVES, as_rays, corner_of, count_waves
+from .interpolation import MARGIN, MAX_GAINS, MAX_WAVES, as_rays, corner_of, count_waves, swing
 from .path_table import MAX_BYTES, read_table
 
 
@@ -48,7 +48,13 @@ def _rays_of_fields(path: str, data: bytes, corner: Any) -> tuple[list[np.ndarra
     gains, n_users = gains.reshape(*sources.shape[:2], -1), fields.users.shape[1]
     directions = np.broadcast_to(directions, gains.shape)
     rays = [directions[:, :n_users], gains[:, :n_users], directions[:, n_users:], gains[:, n_users:]]
-    return rays, n_waves, [caveat] * bool(miss)
+    caveats = [caveat] * bool(miss)
+    if height := swing(positions, samples):
+        caveats.append(
+            f"{path}: between its noisy, unevenly spaced samples the field swings out by {height:.2g} of the mean "
+            "amplitude. Give the arrays of this region to from_fields, which keeps the waves that fit them."
+        )
+    return rays, n_waves, caveats
 
 
 def _sampled_scenes(

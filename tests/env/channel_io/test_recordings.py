@@ -205,6 +205,130 @@ def test_repeated_readings_are_averaged(tmp_path):
         assert_true(imported(tmp_path, positions, fields))
 
 
+@pytest.mark.parametrize("kind", ["two readings a stop", "scattered"])
+def test_noise_at_uneven_steps_makes_no_spikes_between_the_samples(tmp_path, kind):
+    rng, between = np.random.default_rng(2), np.linspace(0, 8, 2001)
+    inner = QUARTERS[1:-1].repeat(2) + rng.normal(0, 0.004, 62) if "stop" in kind else rng.uniform(0, 8, 150)
+    positions = np.r_[0, np.sort(inner), 8]
+    fields = waves_at(positions, 1) + 0.15 * rng.normal(size=(1, 4, len(positions)))
+
+    def worst_error(path):
+        env = gym.make(ENV, channels=path, channel_scaling="absolute")
+        env.reset(seed=0)
+        channel = env.unwrapped.reveal_channel()
+        found = np.exp(2j * np.pi * between[:, None] * channel.jammer_directions[0]) @ channel.jammer_gains.T
+        return np.abs(found.T - waves_at(between, 1)[0, 1:]).max()
+
+    with pytest.warns(UserWarning, match="waves that fit them were kept"):
+        assert worst_error(imported(tmp_path, positions, fields)) < 0.45  # three times the noise
+    first_version = {"format": "ma-antijam-gym fields", "format_version": 1, "positions": positions}
+    np.savez(tmp_path / "stored.npz", **first_version, user=fields[:, 0], jammers=fields[:, 1:])
+    with pytest.warns(UserWarning, match="swings out"):
+        assert worst_error(tmp_path / "stored.npz") > 0.8
+
+
+def test_a_sparse_plane_with_a_trackers_jitter_is_put_on_its_grid(tmp_path):
+    jitter = np.random.default_rng(0).normal(0, 0.002, GRID.shape)
+    with pytest.warns(UserWarning, match="off even steps|becomes 0"):
+        path = imported(tmp_path, 2 * GRID + jitter, waves_at(2 * GRID))
+    assert describe_fields(path)[1]["position_grid"] == pytest.approx(0.5, abs=1e-3)
+    assert_true(path, 0.1, 81)
+
+
+@pytest.mark.parametrize(
+    ("place", "reading", "message"),
+    [
+        (np.s_[1, 2], np.exp(2j * np.pi * np.random.default_rng(0).random(33)), "jammer 1 in scene 1"),
+        (np.s_[0, 0, 12], -9999, "user 0 in scene 0.*wild reading"),
+        (np.s_[1, :, 12], 0, "exactly 0: 1, the first in scene 1"),
+    ],
+)
+def test_one_ruined_source_or_position_is_named(tmp_path, place, reading, message):
+    fields = waves_at(QUARTERS, 6)
+    fields[place] = reading
+    with pytest.warns(UserWarning, match=message):
+        imported(tmp_path, QUARTERS, fields)
+
+
+def test_a_source_that_was_never_read_is_named(tmp_path):
+    fields = waves_at(QUARTERS, 1, 6)
+    fields[0, 2] = np.nan
+    with pytest.raises(ValueError, match=r"Source 2 of scene 0.*NaN at every position"):
+        imported(tmp_path, QUARTERS, fields)
+
+
+def test_parts_that_are_not_plainly_real_and_imaginary_are_refused(tmp_path):
+    fields = waves_at(QUARTERS)
+    counts = np.rint(20 * np.stack([fields.real, fields.imag]) + 127.5).astype(np.uint8)
+    for arrays, message in (
+        ({"fields": np.moveaxis(counts, 0, -1)}, "unsigned"),
+        ({"fields_re": counts[0], "fields_im": counts[1]}, "unsigned"),
+        ({"fields": np.rec.fromarrays(counts, names="I,Q")}, "unsigned"),
+        (
+            {"fields": np.rec.fromarrays([abs(fields), np.angle(fields)], names="magnitude,phase")},
+            "magnitude",
+        ),
+    ):
+        as_hdf5(tmp_path / "given.h5", {"positions": QUARTERS, **arrays})
+        with pytest.raises(ValueError, match=message):
+            convert(tmp_path / "given.h5", tmp_path / "never.npz")
+    parts = np.rec.fromarrays([fields.imag, fields.real], names="Q,I")
+    as_hdf5(tmp_path / "given.h5", {"positions": QUARTERS, "user": parts[:, 0], "jammers": parts[:, 1:]})
+    assert_true(convert(tmp_path / "given.h5", tmp_path / "out.npz"))
+
+
+@pytest.mark.parametrize("save", [as_hdf5, as_netcdf])
+def test_the_units_that_a_file_states_are_used(tmp_path, save):
+    fields, source = waves_at(QUARTERS), tmp_path / "given"
+
+    def given(option=None, **more):
+        centimetres = QUARTERS * 29.9792458 / 0.92
+        save(source, {"positions": centimetres, "user": fields[:, 0], "jammers": fields[:, 1:], **more})
+        with h5py.File(source, "r+") if save is as_hdf5 else netcdf_file(source, "a") as file:
+            for name, unit in [("positions", "cm")] + [("frequency", "GHz")] * len(more):
+                if save is as_hdf5:
+                    file[f"run/{name}"].attrs["units"] = unit
+                else:
+                    file.variables[name].units = unit
+        return convert(source, tmp_path / f"{len(list(tmp_path.iterdir()))}.npz", frequency_ghz=option)
+
+    assert_true(given(0.92))
+    assert_true(given(frequency=np.array([0.92])))
+    with pytest.raises(ValueError, match=r"in cm.*--frequency-ghz"):
+        given()
+    with pytest.warns(UserWarning, match=r"is 2\.4 GHz, but all positions were converted at 0\.92"):
+        assert_true(given(0.92, frequency=np.array([2.4])))
+
+
+def test_frequencies_on_the_sources_axis_are_noticed(tmp_path):
+    arrays = {
+        "positions": QUARTERS / 8,
+        "fields": waves_at(QUARTERS),
+        "frequency": 2.4e9 + 1e5 * np.arange(4),
+    }
+    np.savez(tmp_path / "given.npz", **arrays)
+    with pytest.warns(UserWarning, match="Put frequencies on the first axis"):
+        convert(tmp_path / "given.npz", tmp_path / "out.npz", frequency_ghz=2.4)
+
+
+@pytest.mark.parametrize(
+    ("positions", "advice", "runs"),
+    [
+        (30 * QUARTERS, "centimetres", True),
+        (400 * GRID, "centimetres(.|\n)*may span", False),
+        (np.c_[QUARTERS, 0.3 * (QUARTERS == 4)], "only 0.3 wavelengths wide", False),
+        (3 * GRID + (GRID > 0) * np.random.default_rng(0).uniform(0, 0.3, GRID.shape), "too sparse", False),
+        (GRID @ [[0.8, 0.6], [-0.6, 0.8]] + [1.2, 0], "don't fill that corner", False),
+        (np.r_[0, 2 + np.pi * QUARTERS / 4], "there are too sparse", False),
+        (np.delete(2 * QUARTERS, 12), "only the start", True),
+    ],
+)
+def test_the_description_says_why_settings_serve_badly_or_not_at_all(tmp_path, positions, advice, runs):
+    text, keywords = describe_fields(imported(tmp_path, positions, waves_at(positions)))
+    assert re.search(advice, text)
+    assert (keywords is not None) == runs
+
+
 def test_an_unlocked_oscillator_is_named_and_noise_is_not_taken_for_one(tmp_path):
     rng = np.random.default_rng(0)
     for positions in QUARTERS, np.arange(14) * 0.276, GRID:
@@ -232,7 +356,7 @@ def test_metres_are_converted_or_asked_about(tmp_path):
     for named in {"frequency": 920e6}, {"freq_mhz": [920, 920]}:
         with pytest.warns(UserWarning, match="taken as metres"):
             assert_true(given(metres, **named))
-    for frequency, remedy in (920e6, "0.92"), (920, "with the carrier"):
+    for frequency, remedy in (920e6, "0.92"), (920, "and the carrier"):
         with pytest.warns(UserWarning, match=f"in metres\\?.*--frequency-ghz {remedy}"):
             assert_true(given(QUARTERS, frequency=frequency))
 
@@ -245,9 +369,10 @@ def test_metres_are_converted_or_asked_about(tmp_path):
         np.sort(np.r_[0, np.random.default_rng(0).uniform(0, 4, 90)]),
         np.r_[QUARTERS[:20], QUARTERS[24:]],
         2 * GRID,
+        np.stack(np.meshgrid(np.arange(17) * 0.16, np.arange(5) * 0.64), axis=-1).reshape(-1, 2),
         np.r_[[[0, 0]], np.random.default_rng(0).uniform(0, 2, (90, 2))],
     ],
-    ids=["measured step", "sparse", "uneven", "a hole", "sparse plane", "scattered"],
+    ids=["measured step", "sparse", "uneven", "a hole", "sparse plane", "unequal steps", "scattered"],
 )
 def test_the_command_describes_the_fields_and_offers_settings_that_run(
     tmp_path, monkeypatch, capsys, positions

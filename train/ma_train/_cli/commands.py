@@ -97,10 +97,6 @@ def _import(options: dict[str, Any]) -> None:
     description, settings = importers.describe_fields(written)
     print(description)
     if settings is None:
-        print(
-            "No settings can run it: the samples are too sparse and uneven. Check that the positions are in "
-            "wavelengths."
-        )
         return
     words = ["ma-gym", "benchmark", "--agents", "ptrso,field,oracle", "--trials", "50"]
     for key, value in ({"channels": written} | settings).items():

@@ -1,0 +1,42 @@
+"""What an import can see to be wrong with a recording's responses, and can't mend."""
+
+import numpy as np
+
+from .interpolation import unexplained_shares
+from .recordings import UNLIKE_WAVES, Fields
+
+
+def _dropouts(fields: Fields) -> list[str]:
+    if not len(silent := np.argwhere(~fields.sources.any(axis=1))):
+        return []
+    return [
+        f"Positions at which every source of a scene is exactly 0: {len(np.unique(silent[:, 1])):,}, the first in "
+        f"scene {silent[0, 0]}. They were taken as nulls. If they are missed readings, mark them NaN."
+    ]
+
+
+def _unlike_waves(fields: Fields) -> list[str]:
+    rows = fields.sources.reshape(-1, len(fields.positions))
+    if not rows.imag.any() or (shares := unexplained_shares(fields.positions, rows)) is None:
+        return []
+    heard = shares[rows.any(axis=1)]
+    share, (scene, source) = heard.mean(), divmod(int(shares.argmax()), len(rows) // len(fields.users))
+    if share >= UNLIKE_WAVES and np.median(heard) >= UNLIKE_WAVES / 2:
+        return [
+            f"No wave explains {share:.0%} of the fields' power, so the experts will fall far short. The likely cause "
+            "is a phase of its own at each position, as from an unlocked oscillator: divide each position's readings "
+            "by the phase of a fixed reference antenna. Positions that aren't in wavelengths, and much noise, look "
+            "the same."
+        ]
+    if shares.max() >= 2 * UNLIKE_WAVES or share >= UNLIKE_WAVES:
+        n_users = fields.users.shape[1]
+        name = f"user {source}" if source < n_users else f"jammer {source - n_users}"
+        return [
+            f"No wave explains {shares.max():.0%} of the power of {name} in scene {scene}, unlike most sources'. Look "
+            "there for an unlocked oscillator, a source under the noise, or a wild reading, which should be NaN."
+        ]
+    return []
+
+
+def doubts_about(fields: Fields) -> list[str]:
+    return _dropouts(fields) + _unlike_waves(fields)
