@@ -26,7 +26,7 @@ from .exploration import next_layout
 from .general import General
 from .model import JammerModel
 from .model_selection import select_model
-from .model_state import GENERAL, MODELS, POINTS, ModelState, blank_model_state, recall
+from .model_state import BELIEVED, GENERAL, MODELS, POINTS, ModelState, blank_model_state, recall
 from .parameters import MOST_JAMMERS, Data, Parameters
 
 _KEEPING = 0.1  # of a block's weight from one block to the next, once the jammers are seen to change
@@ -185,7 +185,7 @@ class Field(Expert):
         _, archive, model_state = _split(model)
         for row in np.flatnonzero(model_state.winner != POINTS).tolist():
             kind = General if model_state.winner[row] == GENERAL else Clusters
-            if parameters := recall(model_state, row, model_state.winner[row]):
+            if parameters := recall(model_state, row, BELIEVED):
                 yield (
                     row,
                     kind(

@@ -20,9 +20,11 @@ from .parameters import Parameters
 from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 8
+_CARE = 3  # times the draws, and its square times the search, for the last moves into a narrow null
 _SETTLING = 2  # moves at the end, which seek safety
 _BOLDNESS = 0.6  # of the posterior's deviation, in the draw that it explores by
-_CAUTION = 2.5  # on the errors' power in the last moves: the highest maximum is the most overrated
+# On the errors' power in the last moves, as the highest maximum is the most overrated: with up to N jammers, and more.
+_CAUTION = 2.5, 1.3
 _DB_PER_NAT = 0.5  # what information is usually worth at the start; it falls to nothing
 
 
@@ -84,7 +86,8 @@ def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, 
     if sampling:
         jammers = jammers + _BOLDNESS * errors[0]
     if hedging:
-        jammers = _hedged(jammers, errors, unnulled_share(count, data.n) * (_CAUTION if settling else 1))
+        caution = _CAUTION[count > data.n] if settling else 1
+        jammers = _hedged(jammers, errors, caution * unnulled_share(count, data.n))
     return fit.parameters._replace(jammers=jammers), db_per_nat
 
 
@@ -99,7 +102,8 @@ def next_layout(
 ) -> np.ndarray:
     """For a batch of one."""
     basis, left = fit.model.data.basis, receiver.n_blocks - int(block[0]) - 1
-    errors = draw_errors(fit, key, _DRAWS)
+    care = _CARE if left < _SETTLING and fit.sharpened else 1
+    errors, effort = draw_errors(fit, key, care * _DRAWS), care**2 * effort
     settling = left < _SETTLING or memory.changing[0]
     parameters, db_per_nat = _outlook(fit, errors, settling)
     if settling:

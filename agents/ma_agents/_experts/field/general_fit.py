@@ -27,7 +27,10 @@ def _price(data: Data, n_others: int, n_modes: int) -> float:
     """The nats that one more jammer must earn. Noise alone earns about 1 for each of its complex unknowns.
 
     Where R has eigenvalues that are only noise, a true jammer stands far out, and a false one would mimic the user.
+    Where they outnumber the antennas a false one does little harm, and a missing one makes nulls that aren't there.
     """
+    if n_others > data.n:
+        return 0.5 * (n_modes - n_others)
     return (1.15 if n_others + len(data.gains) >= data.n else 4) * (n_modes - n_others)
 
 
@@ -75,7 +78,9 @@ def _grown(fit: Fit, key: np.ndarray, deviations: float) -> Fit | None:
     data, (count, n_modes) = fit.model.data, fit.parameters.jammers.shape
     if count >= most_fields(n_modes) or _excess(fit) < deviations:
         return None
-    other = _tried(fit, _with_spare(data, fit.parameters, key, 0.01), 12, -_price(data, count, n_modes))
+    tolerance = 1.0 if count > data.n else _TOLERANCE  # there its price is only a few nats
+    start = _with_spare(data, fit.parameters, key, 0.01)
+    other = _tried(fit, start, 12, -_price(data, count, n_modes), tolerance)
     return other and (_shrunk(other) or other)  # it may only have helped the others out of a false summit
 
 
@@ -139,15 +144,21 @@ def _edited(fit: Fit, key: np.ndarray, turn: int) -> Fit:
         return _flaws_reconsidered(fit, key)
     if turn % 4 == 2 or len(fit.parameters.jammers) < fit.model.data.n:
         fit = _shrunk(fit) or fit
-    if turn % 8 == 0 or coverage(fit.model.data, fit.parameters) > SCARCE:
-        return _grown(fit, key, 2.5 if turn % 8 else 1) or _roughened(fit) or fit
+    plentiful = coverage(fit.model.data, fit.parameters) > SCARCE
+    if turn % 8 == 0 or plentiful:
+        # Many jammers have so many unknowns that the misfit hardly shows a missing one.
+        blindly = plentiful and turn % 4 == 1 and len(fit.parameters.jammers) > fit.model.data.n
+        return _grown(fit, key, -np.inf if blindly else 2.5 if turn % 8 else 1) or _roughened(fit) or fit
     return fit
 
 
 def _relearnt(fit: Fit) -> Parameters:
     data, parameters = fit.model.data, fit.parameters
     if coverage(data, parameters) > 2:
-        return with_learnt_levels(fit)
+        parameters = with_learnt_levels(fit)
+        if len(parameters.jammers) > data.n:  # so many are held in check by their prior alone
+            parameters.levels[FIELDS] = min(parameters.levels[FIELDS], 1)
+        return parameters
     levels = parameters.levels.copy()
     if parameters.jammers.shape[1] == len(data.basis.shares):
         levels[ROUGH] = with_learnt_levels(fit).levels[ROUGH]

@@ -6,13 +6,14 @@ from .clusters import Clusters, as_clusters, edit_clusters, gathered, refine_clu
 from .fisher_scoring import Fit, refine, with_learnt_levels
 from .general import first_fields
 from .general_fit import fit_general
-from .model_state import CLUSTERS, GENERAL, POINTS, ModelState, recall, store
+from .model_state import BELIEVED, CLUSTERS, GENERAL, POINTS, ModelState, recall, store
 from .parameters import Data, initial_parameters
 
 # In nats.
 _POINT_SOURCE = 8.0  # what Laplace's approximation charges for a typical one
 _WITHIN_REACH = 20.0  # how far behind the clusters may be, and still have jammers added and dropped
 _ROOM = 60.0  # what they must leave unexplained in one block, before general fields are worth their unknowns
+_GLARING = 1.5  # a misfit that is reason enough after a few blocks: a small array's can't fill that room
 _HOPELESS = 150.0
 
 
@@ -54,11 +55,14 @@ def select_model(
         fits[CLUSTERS], neg_log_evidences[CLUSTERS] = fit, fit.neg_log_evidence
         store(model_state, row, CLUSTERS, with_learnt_levels(fit) if fit.misfit < 3 else fit.parameters)
         room = _ROOM * (1 + np.log(max(data.n_blocks, 1)))  # as the price of an unknown grows
-        if GENERAL not in fits and not audit and 0.5 * data.n_values * (fit.misfit - 1) > room:
+        glaring = fit.misfit > _GLARING and data.n_blocks > 3.5
+        if GENERAL not in fits and not audit and (glaring or 0.5 * data.n_values * (fit.misfit - 1) > room):
             enter_general()
     winner = model_state.winner[row] = int(np.nanargmin(neg_log_evidences))
     if block >= 2:
         behind = neg_log_evidences > neg_log_evidences[winner] + _HOPELESS
         retired[POINTS] |= behind[POINTS]
         retired[CLUSTERS] |= behind[CLUSTERS] and retired[POINTS]
+    if winner in fits:
+        store(model_state, row, BELIEVED, fits[winner].parameters)
     return fits.get(winner)

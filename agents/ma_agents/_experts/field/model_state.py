@@ -7,17 +7,18 @@ import numpy as np
 from .parameters import FIRST_LEVELS, MOST_JAMMERS, Parameters
 
 CLUSTERS, GENERAL, POINTS = range(3)
+BELIEVED = POINTS  # the points are kept elsewhere, so the winner's fit takes their place
 MODELS = ("clusters", "fields", "points")
 
 
 class ModelState(NamedTuple):
-    """An axis of length 2 is for the clusters and the general fields."""
+    """The parameters are those that the clusters and the general fields start from next, and the `BELIEVED` ones."""
 
-    jammers: np.ndarray  # (B, 2, K, M)
-    users: np.ndarray  # (B, 2, users, M)
-    receiver: np.ndarray  # (B, 2, N + 2)
+    jammers: np.ndarray  # (B, 3, K, M)
+    users: np.ndarray  # (B, 3, users, M)
+    receiver: np.ndarray  # (B, 3, N + 2)
     levels: np.ndarray
-    sizes: np.ndarray  # (B, 2, 3) the shapes in use; all 0 before the first fit
+    sizes: np.ndarray  # (B, 3, 3) the shapes in use; all 0 before the first fit
     winner: np.ndarray  # (B,)
     retired: np.ndarray  # (B, 3) models too far behind to be fitted any more
     plain_at_first: np.ndarray  # (B,) whether point sources explained the first block
@@ -26,11 +27,11 @@ class ModelState(NamedTuple):
 
 def blank_model_state(n: int, n_users: int, n_modes: int, size: int) -> ModelState:
     return ModelState(
-        jammers=np.zeros((size, 2, MOST_JAMMERS, max(n_modes, 8)), np.complex128),
-        users=np.zeros((size, 2, n_users, n_modes), np.complex128),
-        receiver=np.zeros((size, 2, n + 2), np.complex128),
-        levels=np.tile(FIRST_LEVELS, (size, 2, 1)),
-        sizes=np.zeros((size, 2, 3), np.int64),
+        jammers=np.zeros((size, 3, MOST_JAMMERS, max(n_modes, 8)), np.complex128),
+        users=np.zeros((size, 3, n_users, n_modes), np.complex128),
+        receiver=np.zeros((size, 3, n + 2), np.complex128),
+        levels=np.tile(FIRST_LEVELS, (size, 3, 1)),
+        sizes=np.zeros((size, 3, 3), np.int64),
         winner=np.full(size, POINTS),
         retired=np.zeros((size, 3), np.bool_),
         plain_at_first=np.zeros(size, np.bool_),

@@ -9,6 +9,7 @@ import ma_train
 import reference
 from ma_agents._experts.expert import split_memory
 from ma_agents._experts.field.basis import basis_for
+from ma_agents._experts.field.exploration import next_layout
 from ma_gym.importers import convert
 from support import ENV, ROOT, final_gain, play
 
@@ -73,6 +74,30 @@ def gaps(count, **settings):
 
 def test_its_gap_keeps_falling_with_more_jammers_than_antennas():
     assert gaps(8, n_antennas=6, aperture=3.75, snr_db=10, n_blocks=80).mean() < 1
+
+
+def test_a_small_arrays_clusters_give_way_when_they_fit_badly():
+    """In this trial they are wrong by many deviations, but in too few numbers to add up to many nats."""
+    env = gym.make(ENV, n_jammer_paths=3, n_antennas=6, aperture=3.75, snr_db=10)
+    agent, state = ma_agents.make("field", env), None
+    observation = env.reset(seed=ma_train.trial_seed(0, 134, "tuning"))[0]
+    for _ in range(20):
+        action, state = agent.predict(observation, state)
+        observation = env.step(action)[0]
+    assert agent.models(state).tolist() == ["fields"]
+
+
+def test_its_weights_come_from_the_fit_that_it_acts_on(monkeypatch):
+    fits = []
+    monkeypatch.setattr(
+        "ma_agents._experts.field.agent.next_layout",
+        lambda fit, *rest: fits.append(fit) or next_layout(fit, *rest),
+    )
+    state = play("field", 1, n_jammer_paths=3, snr_db=20)[1]
+    agent, (memory, model) = ma_agents.make("field", ma_gym.Receiver()), split_memory(state[1:])
+    assert any(fit.sharpened for fit in fits)
+    acted_on = fits[-1].model.expected(fits[-1].parameters, memory.layouts[0, 0])[1]
+    np.testing.assert_allclose(agent._expected(memory, model)[1][0], acted_on, rtol=1e-9)
 
 
 def test_no_false_jammer_mimics_a_strong_user():

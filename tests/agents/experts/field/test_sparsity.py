@@ -3,7 +3,8 @@ import pytest
 from scipy.stats import unitary_group
 
 from ma_agents._experts.field.basis import basis_for
-from ma_agents._experts.field.sparsity import _plane_waves, unmix
+from ma_agents._experts.field.sparsity import _plane_waves
+from ma_agents._experts.field.unmixing import unmix, untangled
 from ma_gym._model.signals import response
 
 
@@ -37,8 +38,23 @@ def test_learnt_spectra_halve_the_error_in_few_paths_and_do_little_harm_with_man
         true = along @ modes.conj().T / len(basis.places)
         fitted = unmixed = unitary_group.rvs(4, random_state=rng) @ true + normal(4, n_modes) @ np.sqrt(noise)
         for _ in range(3):  # as from block to block
-            unmixed, priors = unmix(unmixed, 1.5 * noise, waves)
+            unmixed, _, priors = unmix(unmixed, 1.5 * noise, waves)
         assert distance(unmixed, fitted) == pytest.approx(0, abs=1e-9)
         estimates = (priors @ np.linalg.solve(priors + noise, unmixed[..., None]))[..., 0]
         ratios.append(distance(estimates, true) / distance(fitted, true))
     assert np.mean(ratios) < limit
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_fields_that_hold_each_others_rays_are_parted_in_one_move(count):
+    rng, basis = np.random.default_rng(0), basis_for(8.0, None)
+    directions = np.linspace(-0.8, 0.8, 2 * count).reshape(2, count).T
+    along = response(basis.places, directions, np.exp(6j * rng.random((count, 2))))
+    true = along @ basis.at(basis.places, 20).conj().T / len(basis.places)
+    mixed = np.kron(np.eye(count // 2), [[0.8, 0.6j], [0.6j, 0.8]]) @ true if count > 1 else true
+    waves, noise = _plane_waves(basis, 20), 1e-3 * np.eye(20)
+    spectra = np.concatenate([unmix(each[None], noise, waves)[1] for each in mixed])
+    parted = untangled(mixed, spectra, noise, waves)
+    assert distance(parted, true) == pytest.approx(0, abs=1e-9)
+    likeness = abs(parted @ true.conj().T) / np.outer(*np.linalg.norm([parted, true], axis=2))
+    assert likeness.max(axis=0).min() > 0.995
