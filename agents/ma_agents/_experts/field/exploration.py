@@ -15,12 +15,14 @@ from ma_gym._model.rates import objective_sinr
 from ma_gym._model.signals import covariance
 
 from .fisher_scoring import Fit
-from .general import SCARCE, General, coverage
+from .general import SCARCE, General, coverage, is_crowded
 from .parameters import Parameters
 from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 8
-_CARE = 3  # times the draws, and its square times the search, for the last moves into a narrow null
+_CARE = (
+    3  # times the draws, and its square times the search, for the last moves into a narrow null or a crowd
+)
 _SETTLING = 2  # moves at the end, which seek safety
 _BOLDNESS = 0.6  # of the posterior's deviation, in the draw that it explores by
 # On the errors' power in the last moves, as the highest maximum is the most overrated: with up to N jammers, and more.
@@ -102,7 +104,10 @@ def next_layout(
 ) -> np.ndarray:
     """For a batch of one."""
     basis, left = fit.model.data.basis, receiver.n_blocks - int(block[0]) - 1
-    care = _CARE if left < _SETTLING and fit.sharpened else 1
+    delicate = fit.sharpened or (
+        isinstance(fit.model, General) and is_crowded(fit.model.data, fit.parameters)
+    )
+    care = _CARE if left < _SETTLING and delicate else 1
     errors, effort = draw_errors(fit, key, care * _DRAWS), care**2 * effort
     settling = left < _SETTLING or memory.changing[0]
     parameters, db_per_nat = _outlook(fit, errors, settling)

@@ -44,6 +44,12 @@ def coverage(data: Data, parameters: Parameters) -> float:
     return data.n_values / max(real_unknowns(parameters), 1)
 
 
+def is_crowded(data: Data, parameters: Parameters) -> bool:
+    """Whether the jammers outnumber the antennas, and half the modes. In few blocks they then hide a missing one."""
+    count, n_modes = parameters.jammers.shape
+    return count > max(data.n, n_modes / 2) and data.n_blocks < 25
+
+
 def most_fields(n_modes: int) -> int:
     return min(MOST_JAMMERS, MOST_UNKNOWNS // n_modes, n_modes)
 

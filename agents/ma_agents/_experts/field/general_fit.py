@@ -10,6 +10,7 @@ from .general import (
     SCARCE,
     General,
     coverage,
+    is_crowded,
     most_fields,
     random_fields,
     real_unknowns,
@@ -23,14 +24,15 @@ _ROUGH_MARGIN = 15.0  # nats: further steps alone gain some, and the rough modes
 _FLAWS_PRICE = 30.0  # nats that the impairments must earn together
 
 
-def _price(data: Data, n_others: int, n_modes: int) -> float:
+def _price(data: Data, others: Parameters) -> float:
     """The nats that one more jammer must earn. Noise alone earns about 1 for each of its complex unknowns.
 
     Where R has eigenvalues that are only noise, a true jammer stands far out, and a false one would mimic the user.
-    Where they outnumber the antennas a false one does little harm, and a missing one makes nulls that aren't there.
+    In a crowd a false one does little harm, and a missing one makes nulls that aren't there.
     """
-    if n_others > data.n:
-        return 0.5 * (n_modes - n_others)
+    n_others, n_modes = others.jammers.shape
+    if is_crowded(data, others):
+        return 0.1 * (n_modes - n_others)
     return (1.15 if n_others + len(data.gains) >= data.n else 4) * (n_modes - n_others)
 
 
@@ -51,8 +53,8 @@ def _fewest_jammers(data: Data) -> float:
     traces = np.trace(excess, axis1=1, axis2=2).real ** 2
     squares = np.sum(np.abs(excess) ** 2) - np.sum(traces / blocks.weights)  # less the sampling noise
     apparent = (n * traces.sum() - squares) / max(n * squares - traces.sum(), 1e-9)
-    # Unequal powers make them look fewer, and too few cost more than too many.
-    return apparent + 1.5 * (apparent - n) if apparent > 1.2 * n else 0.0
+    # Unequal powers make them look fewer, and too few cost more than too many. Far past N the spread hardly tells.
+    return min(apparent + 1.5 * (apparent - n), 3 * n) if apparent > 1.2 * n else 0.0
 
 
 def _excess(fit: Fit) -> float:
@@ -78,9 +80,9 @@ def _grown(fit: Fit, key: np.ndarray, deviations: float) -> Fit | None:
     data, (count, n_modes) = fit.model.data, fit.parameters.jammers.shape
     if count >= most_fields(n_modes) or _excess(fit) < deviations:
         return None
-    tolerance = 1.0 if count > data.n else _TOLERANCE  # there its price is only a few nats
+    tolerance = 1.0 if is_crowded(data, fit.parameters) else _TOLERANCE  # there its price is only a few nats
     start = _with_spare(data, fit.parameters, key, 0.01)
-    other = _tried(fit, start, 12, -_price(data, count, n_modes), tolerance)
+    other = _tried(fit, start, 12, -_price(data, fit.parameters), tolerance)
     return other and (_shrunk(other) or other)  # it may only have helped the others out of a false summit
 
 
@@ -89,16 +91,15 @@ def _shrunk(fit: Fit) -> Fit | None:
     jammers = fit.parameters.jammers
     if not len(jammers) or fit.model.data.n_values < 3 * jammers.size:
         return None
-    mixing, price = (
-        np.linalg.eigh(jammers @ jammers.conj().T)[1],
-        _price(fit.model.data, len(jammers) - 1, jammers.shape[1]),
-    )
+    mixing = np.linalg.eigh(jammers @ jammers.conj().T)[1]
+    others = fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers)
+    price = _price(fit.model.data, others)
     weakest = np.outer(mixing[:, 0], mixing[:, 0].conj() @ jammers).ravel().view(np.float64)
     along = np.pad(weakest, (0, fit.curvature.size - weakest.size))
     # By Wald's test it earns twice its price.
     if (along @ along) ** 2 > 16 * price * (along @ fit.curvature.solve(along)):
         return None
-    return _tried(fit, fit.parameters._replace(jammers=mixing[:, 1:].conj().T @ jammers), 8, price)
+    return _tried(fit, others, 8, price)
 
 
 def _flaws_reconsidered(fit: Fit, key: np.ndarray) -> Fit:
@@ -146,8 +147,7 @@ def _edited(fit: Fit, key: np.ndarray, turn: int) -> Fit:
         fit = _shrunk(fit) or fit
     plentiful = coverage(fit.model.data, fit.parameters) > SCARCE
     if turn % 8 == 0 or plentiful:
-        # Many jammers have so many unknowns that the misfit hardly shows a missing one.
-        blindly = plentiful and turn % 4 == 1 and len(fit.parameters.jammers) > fit.model.data.n
+        blindly = plentiful and turn % 2 == 1 and is_crowded(fit.model.data, fit.parameters)
         return _grown(fit, key, -np.inf if blindly else 2.5 if turn % 8 else 1) or _roughened(fit) or fit
     return fit
 
@@ -156,7 +156,7 @@ def _relearnt(fit: Fit) -> Parameters:
     data, parameters = fit.model.data, fit.parameters
     if coverage(data, parameters) > 2:
         parameters = with_learnt_levels(fit)
-        if len(parameters.jammers) > data.n:  # so many are held in check by their prior alone
+        if is_crowded(data, parameters):  # so many are held in check by their prior alone
             parameters.levels[FIELDS] = min(parameters.levels[FIELDS], 1)
         return parameters
     levels = parameters.levels.copy()
