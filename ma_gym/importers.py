@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._channel_io.array_files import is_array_file
 from ._channel_io.cdl import cdl_scenes
 from ._channel_io.description import advice_on, description_of, runnable_settings
-from ._channel_io.doubts import doubts_about
+from ._channel_io.doubts import vetted
 from ._channel_io.field_files import read_fields, write_fields
 from ._channel_io.path_table import MAX_BYTES
 from ._channel_io.qd import qd_scenes
@@ -31,7 +31,8 @@ __all__ = ["convert", "describe_fields", "from_fields", "from_sionna"]
 
 
 def _write_with_warnings(out: PathLike, fields: Fields, notes: list[str]) -> Path:
-    for note in notes + doubts_about(fields):
+    fields, doubts = vetted(fields)
+    for note in notes + doubts:
         warn(note)
     return write_fields(out, fields)
 

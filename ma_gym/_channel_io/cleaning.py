@@ -14,9 +14,7 @@ from .interpolation import (
     corner_of,
     count_waves,
     expected_errors,
-    normalised,
     smooth_at,
-    swing,
 )
 
 Samples = tuple[np.ndarray, np.ndarray]  # positions (M,) as points, and readings (scenes, sources, M)
@@ -49,12 +47,6 @@ class Repairs:
                 f"Readings that repeat a position: {counts['repeated']:,}. They were averaged, and differ by up "
                 f"to {largest['repeated']:.2g} of the mean amplitude. If their phases have no common reference, "
                 "keep one."
-            )
-        if "swing" in largest:
-            lines.append(
-                f"A field through all these noisy, unevenly spaced readings would swing out by {largest['swing']:.2g} "
-                "of the mean amplitude between them. So the waves that fit them were kept instead, which differ from "
-                f"a reading by up to {largest['smoothed']:.2g}."
             )
         texts = {
             "off": "The positions lie up to {:.2g} wavelengths off one line or plane, and were put on it.",
@@ -112,20 +104,6 @@ def _merged(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> Sampl
 
 def _from_zero(points: np.ndarray) -> np.ndarray:
     return points + corner_of(-points)
-
-
-def steadied(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> np.ndarray:
-    """The readings; or the waves that fit them, where a field through them all would swing out between them.
-
-    That takes noise at uneven steps, as when a tracker gives each reading at one stop a position of its own.
-    """
-    rows = readings.reshape(-1, len(points))
-    if count_waves(corner_of(points)) > MAX_WAVES or not (height := swing(points, rows)):
-        return readings
-    smooth, scales = smooth_at(points, points, rows), normalised(rows)[1]
-    repairs.note("swing", height)
-    repairs.note("smoothed", np.max(np.abs(smooth - rows) / np.where(scales > 0, scales, 1)))
-    return smooth.reshape(readings.shape)
 
 
 def _completed(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> Samples:

@@ -1,8 +1,8 @@
-"""What an import can see to be wrong with a recording's responses, and can't mend."""
+"""What an import can see to be wrong with a recording's responses."""
 
 import numpy as np
 
-from .interpolation import unexplained_shares
+from .interpolation import normalised, smooth_at, swing, unexplained_shares
 from .recordings import UNLIKE_WAVES, Fields
 
 
@@ -38,5 +38,18 @@ def _unlike_waves(fields: Fields) -> list[str]:
     return []
 
 
-def doubts_about(fields: Fields) -> list[str]:
-    return _dropouts(fields) + _unlike_waves(fields)
+def vetted(fields: Fields) -> tuple[Fields, list[str]]:
+    """With the warnings. Noise at uneven steps is smoothed, unless that would hide something worse."""
+    if doubts := _dropouts(fields) + _unlike_waves(fields):
+        return fields, doubts
+    positions, sources = fields.positions, fields.sources
+    rows, n_users = sources.reshape(-1, len(positions)), fields.users.shape[1]
+    if not (height := swing(positions, rows)) or fields.unexplained() is None:
+        return fields, []
+    smooth, scales = smooth_at(positions, positions, rows), normalised(rows)[1]
+    change = np.max(np.abs(smooth - rows) / np.where(scales > 0, scales, 1))
+    return Fields(positions, *np.split(smooth.reshape(sources.shape), [n_users], axis=1)), [
+        f"A field through all these noisy, unevenly spaced readings would swing out by {height:.2g} of the mean "
+        "amplitude between them. So the waves that fit them were kept instead, which differ from a reading by up "
+        f"to {change:.2g}."
+    ]

@@ -162,7 +162,10 @@ def as_rays(positions: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.
 
 def swing(positions: np.ndarray, samples: np.ndarray) -> float:
     """How far `as_rays` strays from its waves between the samples, of the mean amplitude; or 0 if that is harmless."""
-    if np.ptp(gaps := gaps_of(positions)) < 0.25 * gaps.max():
+    if (
+        count_waves(corner_of(positions)) > MAX_WAVES
+        or np.ptp(gaps := gaps_of(positions)) < 0.25 * gaps.max()
+    ):
         return 0.0
     directions, gains, n_waves, _ = as_rays(positions, normalised(samples[:: -(-len(samples) // 64)])[0])
     if len(directions) == n_waves:

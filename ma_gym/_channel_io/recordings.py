@@ -9,7 +9,7 @@ from ma_gym._model.points import as_coordinates, is_planar
 from ma_gym._support.checks import numeric_array
 
 from .array_files import MAX_SAMPLES, from_parts
-from .cleaning import Repairs, cleaned, on_common_positions, snapped, steadied
+from .cleaning import Repairs, cleaned, on_common_positions, snapped
 from .interpolation import SAME_PLACE, unexplained_shares
 
 MAX_POSITIONS = (1024, 4096)  # on a rail, and on a plane
@@ -213,10 +213,7 @@ def as_fields(recording: Recording, stored: bool = False) -> tuple[Fields, list[
         ]
         (positions, readings), origin = on_common_positions(scenes, repairs), 0
     _check_sizes(recording, MAX_POSITIONS[is_planar(positions)], len(positions))
-    if not stored:
-        positions = snapped(positions, repairs)
-        readings = steadied(positions, readings, repairs)
-    turns = _turns(recording)
+    positions, turns = positions if stored else snapped(positions, repairs), _turns(recording)
     sources = readings[:, turns].reshape(-1, turns.shape[1], len(positions))
     if not (heard := np.count_nonzero(sources[:, :n_users], axis=2).min(axis=1) > 0).all():
         raise ValueError(f"A user of scene {heard.argmin()} is all zeros. Remove that scene.")

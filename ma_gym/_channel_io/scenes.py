@@ -52,7 +52,7 @@ def _rays_of_fields(path: str, data: bytes, corner: Any) -> tuple[list[np.ndarra
     if height := swing(positions, samples):
         caveats.append(
             f"{path}: between its noisy, unevenly spaced samples the field swings out by {height:.2g} of the mean "
-            "amplitude. Give the arrays of this region to from_fields, which keeps the waves that fit them."
+            "amplitude. Import it again, or only this region of it, to keep the waves that fit them."
         )
     return rays, n_waves, caveats
 

@@ -225,6 +225,10 @@ def test_noise_at_uneven_steps_makes_no_spikes_between_the_samples(tmp_path, kin
     np.savez(tmp_path / "stored.npz", **first_version, user=fields[:, 0], jammers=fields[:, 1:])
     with pytest.warns(UserWarning, match="swings out"):
         assert worst_error(tmp_path / "stored.npz") > 0.8
+    with pytest.warns(UserWarning, match="waves that fit them were kept"):
+        assert worst_error(convert(tmp_path / "stored.npz", tmp_path / "again.npz")) < 0.45
+    with pytest.warns(UserWarning, match="unlocked oscillator"):
+        imported(tmp_path, positions, fields * np.exp(2j * np.pi * rng.random(len(positions))))
 
 
 def test_a_sparse_plane_with_a_trackers_jitter_is_put_on_its_grid(tmp_path):
