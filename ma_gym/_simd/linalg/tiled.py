@@ -5,18 +5,35 @@ A matrix keeps entry (i, j), i ≤ j, at [j // 8, i, j % 8]. Right-hand sides ar
 """
 
 import numpy as np
+from numba import config
+from numba.core.codegen import get_host_cpu_features
 
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, broadcast, counting, fabs, lane, multiply_add, total, where
 from ma_gym._simd.memory import Reals, aligned, as_lanes, scratch
 
 SQUARE = "real[G, 8*G, 8]"
+# AVX-512 idles with fewer than eight sums at once, and AVX2 has registers for only four. The results are the same.
+_MANY_REGISTERS = "+avx512f" in (
+    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
 
 
 @kernel
 def _subtract_known(factor: np.ndarray, tile_row: int, sides: Reals, group: int, start: int) -> None:
     """From eight rows of `sides`, take what the rows above them, from `start` on, account for."""
-    for half in 0, 4:  # the sums of all eight would not fit AVX2's registers
+    if _MANY_REGISTERS:
+        a = b = c = d = e = f = g = h = broadcast(0.0)
+        for k in range(np.uint64(start), np.uint64(WIDTH * tile_row)):
+            left, right = factor[tile_row, k], sides[group, k]
+            a, b = multiply_add(left[0], right, a), multiply_add(left[1], right, b)
+            c, d = multiply_add(left[2], right, c), multiply_add(left[3], right, d)
+            e, f = multiply_add(left[4], right, e), multiply_add(left[5], right, f)
+            g, h = multiply_add(left[6], right, g), multiply_add(left[7], right, h)
+        for i, known in enumerate((a, b, c, d, e, f, g, h)):
+            sides[group, WIDTH * tile_row + i] -= known
+        return
+    for half in 0, 4:
         first = second = third = fourth = broadcast(0.0)
         for k in range(np.uint64(start), np.uint64(WIDTH * tile_row)):
             left, right = factor[tile_row, k, half:], sides[group, k]
