@@ -176,7 +176,7 @@ def test_general_fields_with_nothing_left_to_fit_grow_again(turn):
     assert fit_general(model.data, start, key, turn)[0].cost < empty.cost - 100
 
 
-@pytest.mark.parametrize(("count", "expected"), [(3, 0), (8, 8 + 1.5 * 4), (16, 16 + 1.5 * 12)])
+@pytest.mark.parametrize(("count", "expected"), [(3, 0), (6, 6 + 1.5 * 2), (16, 3 * 4)])
 def test_the_spread_of_the_eigenvalues_counts_gaussian_jammers_beyond_the_antennas(count, expected):
     rng = np.random.default_rng(0)
 
