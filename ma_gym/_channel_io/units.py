@@ -61,6 +61,11 @@ def in_wavelengths(
     (name, hertz), unit = _own_frequencies(given), given.units.get("positions", "")
     groups, sources, _ = recording.readings.shape
     if frequency_hz is not None:
+        if unit and unit not in _METRES:
+            raise ValueError(
+                f"its positions are in {unit}, and --frequency-ghz converts only m, cm or mm. Give them in one of "
+                "those, or in wavelengths and leave it out."
+            )
         fields, notes = _converted(recording, np.array([frequency_hz]), _METRES.get(unit, 1.0))
         if not np.allclose(hertz, frequency_hz, rtol=0.01):
             own = " to ".join(dict.fromkeys(f"{each / 1e9:.6g}" for each in (hertz.min(), hertz.max())))

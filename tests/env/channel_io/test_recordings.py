@@ -285,11 +285,11 @@ def test_parts_that_are_not_plainly_real_and_imaginary_are_refused(tmp_path):
 def test_the_units_that_a_file_states_are_used(tmp_path, save):
     fields, source = waves_at(QUARTERS), tmp_path / "given"
 
-    def given(option=None, **more):
+    def given(option=None, length="cm", **more):
         centimetres = QUARTERS * 29.9792458 / 0.92
         save(source, {"positions": centimetres, "user": fields[:, 0], "jammers": fields[:, 1:], **more})
         with h5py.File(source, "r+") if save is as_hdf5 else netcdf_file(source, "a") as file:
-            for name, unit in [("positions", "cm")] + [("frequency", "GHz")] * len(more):
+            for name, unit in [("positions", length)] + [("frequency", "GHz")] * len(more):
                 if save is as_hdf5:
                     file[f"run/{name}"].attrs["units"] = unit
                 else:
@@ -300,6 +300,9 @@ def test_the_units_that_a_file_states_are_used(tmp_path, save):
     assert_true(given(frequency=np.array([0.92])))
     with pytest.raises(ValueError, match=r"in cm.*--frequency-ghz"):
         given()
+    for length in "inch", "wavelengths":
+        with pytest.raises(ValueError, match=f"in {length}, and --frequency-ghz converts only"):
+            given(0.92, length)
     with pytest.warns(UserWarning, match=r"is 2\.4 GHz, but all positions were converted at 0\.92"):
         assert_true(given(0.92, frequency=np.array([2.4])))
 
