@@ -20,9 +20,8 @@ from .parameters import Parameters
 from .posterior import draw_errors, field_errors, unnulled_share
 
 _DRAWS = 8
-_CARE = (
-    3  # times the draws, and its square times the search, for the last moves into a narrow null or a crowd
-)
+# For the last moves into a narrow null or a crowd: it multiplies the draws, and its square the search.
+_CARE = 3
 _SETTLING = 2  # moves at the end, which seek safety
 _BOLDNESS = 0.6  # of the posterior's deviation, in the draw that it explores by
 # On the errors' power in the last moves, as the highest maximum is the most overrated: with up to N jammers, and more.

@@ -147,8 +147,10 @@ def _edited(fit: Fit, key: np.ndarray, turn: int) -> Fit:
         fit = _shrunk(fit) or fit
     plentiful = coverage(fit.model.data, fit.parameters) > SCARCE
     if turn % 8 == 0 or plentiful:
-        blindly = plentiful and turn % 2 == 1 and is_crowded(fit.model.data, fit.parameters)
-        return _grown(fit, key, -np.inf if blindly else 2.5 if turn % 8 else 1) or _roughened(fit) or fit
+        deviations = 2.5 if turn % 8 else 1.0
+        if turn % 2 and is_crowded(fit.model.data, fit.parameters):
+            deviations = -np.inf
+        return _grown(fit, key, deviations) or _roughened(fit) or fit
     return fit
 
 
