@@ -11,6 +11,8 @@ from ma_train._learning.recipes import ALGORITHMS, BUDGETS, USUAL_BUDGET, Recipe
 from ma_train._paper.reproduce import DRAFT_TRIALS
 from ma_train._suite.tasks import TASK_SETS
 
+from . import import_command
+
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
@@ -171,33 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_world(show)
     show.add_argument("--out", metavar="FILE", default="agents.gif", help="default: agents.gif")
 
-    convert = command(
-        "import", "make a file of channels from NIST Q-D output, a 3GPP CDL table or sampled fields"
-    )
-    convert.add_argument(
-        "file",
-        help="a JSON file, Q-D's folder of TxNRxM.txt, or fields in a file of NumPy, MATLAB, HDF5 or NetCDF",
-    )
-    convert.add_argument("--format", choices=("qd", "cdl", "fields"), help="default: told from the file")
-    convert.add_argument("--jammers", type=int, metavar="N", help="the most in a scene (default: 8)")
-    convert.add_argument("--users", type=int, metavar="K", help="in each scene (default: 1)")
-    convert.add_argument("--scenes", type=int, metavar="N", help="CDL: how many to draw (default: 20)")
-    convert.add_argument(
-        "--seed", type=int, metavar="S", help="for the choice of jammers, and CDL's rays (default: 0)"
-    )
-    convert.add_argument(
-        "--frequency-ghz",
-        type=float,
-        metavar="F",
-        help="the carrier. Q-D: turns delays into phases (default: 60). Fields: says that the positions are in metres",
-    )
-    convert.add_argument(
-        "--phase-output",
-        type=int,
-        choices=(0, 1),
-        help="Q-D: its enablePhaseOutput (default: told from the phases)",
-    )
-    convert.add_argument("--out", metavar="FILE", help="default: paths.csv, or channels.npz for fields")
+    import_command.add_arguments(command("import", import_command.SUMMARY))
 
     command("agents", "list the agents")
     return parser

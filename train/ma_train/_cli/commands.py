@@ -12,7 +12,6 @@ import sys
 import textwrap
 import time
 import warnings
-import zipfile
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -20,7 +19,7 @@ from typing import Any
 
 from ma_agents import FAMILIES, NAMES, SUMMARIES
 from ma_agents._learned.policy_file import as_name
-from ma_gym import ENV_IDS, Config, importers
+from ma_gym import ENV_IDS, Config
 from ma_gym._support.checks import check_names
 from ma_gym._support.text import SPELL_OUT
 from ma_gym._support.warnings import each_once
@@ -33,6 +32,7 @@ from ma_train._reports.benchmark import benchmark_table
 from ma_train._reports.suite import suite_table
 from ma_train._reports.tables import as_text, heading_of
 
+from . import import_command
 from .arguments import build_parser
 from .settings_file import parse_pair, read_settings
 
@@ -86,24 +86,6 @@ def _gather_settings(command: str, options: dict[str, Any]) -> None:
             options.setdefault("settings", {})[key] = value
 
 
-def _import(options: dict[str, Any]) -> None:
-    file, kind = options.pop("file"), options.get("format")
-    arrays = kind == "fields" or (
-        kind is None and Path(file).suffix.lower() in (".npz", ".mat", ".h5", ".hdf5", ".nc")
-    )
-    options.setdefault("out", "channels.npz" if arrays else "paths.csv")
-    if not zipfile.is_zipfile(written := importers.convert(file, **options)):
-        return
-    description, settings = importers.describe_fields(written)
-    print(description)
-    if settings is None:
-        return
-    words = ["ma-gym", "benchmark", "--agents", "ptrso,field,oracle", "--trials", "50"]
-    for key, value in ({"channels": written} | settings).items():
-        words += ["--set", f"{key}={value}"]
-    print(f"Run it with: {shlex.join(words)}")
-
-
 def _run(command: str, options: dict[str, Any]) -> None:
     source, width = options.get("config"), min(max(shutil.get_terminal_size().columns, 60), 140)
     if "set" in options:
@@ -143,7 +125,7 @@ def _run(command: str, options: dict[str, Any]) -> None:
             **{key: value for key, value in options.items() if key not in _OF_TABLES}
         )  # as a benchmark's file has
     elif command == "import":
-        _import(options)
+        import_command.run(options)
     else:
         for family, names in itertools.groupby(FAMILIES, FAMILIES.__getitem__):
             print(heading_of(family))
