@@ -22,6 +22,8 @@ _FEWEST_DEFAULT_AGENTS = (
 def run_v1(stored: dict[str, Any], wanted: Mapping[str, Any], parts: Mapping[str, Any]) -> dict[str, Any]:
     """A setting that run.json lacks has its default. `parts` names the dataclass behind each group of settings."""
     completed = {"names": wanted["names"]} if "names" in wanted else {}
+    if "purpose" in wanted:
+        completed["purpose"] = "report"
     for name, kind in parts.items():
         if isinstance(stored.get(name), dict):
             fields = (field for field in dataclasses.fields(kind) if field.default is not dataclasses.MISSING)
@@ -68,7 +70,13 @@ def summary_v1(summary: dict[str, Any]) -> dict[str, Any]:
         label: {"own_weights": False, ACHIEVED: row[SAMPLED]} | row
         for label, row in summary["agents"].items()
     }
-    return {"chosen_settings": {}, "parameters": {}, "warnings": []} | summary | {"agents": rows}
+    defaults = {"chosen_settings": {}, "parameters": {}, "warnings": [], "purpose": "report"}
+    return defaults | summary | {"agents": rows}
+
+
+def suite_v1(summary: dict[str, Any]) -> dict[str, Any]:
+    """A suite's summary, for its tables."""
+    return {"purpose": "report"} | summary
 
 
 def keep_pickles_opening(*results: type) -> None:

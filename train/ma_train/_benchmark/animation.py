@@ -18,7 +18,7 @@ from ma_train._scoring.environments import (
     checked_settings,
     make_envs,
 )
-from ma_train._scoring.seeds import trial_seed
+from ma_train._scoring.seeds import check_purpose, trial_seed
 from ma_train._scoring.unwrapped import Scores, watch_scores
 
 
@@ -48,8 +48,10 @@ def show(
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int = 0,
     trial: int = 0,
+    purpose: str = "report",
 ) -> Path:
-    """Write a GIF of one trial of the benchmark, with a column for each agent."""
+    """Write a GIF of one trial of the benchmark, with a column for each agent. The keywords are `benchmark`'s."""
+    episode_seed = trial_seed(seed, trial, check_purpose(purpose))
     path = refuse_existing(out)
     agents = (
         agents.split(",")
@@ -71,7 +73,7 @@ def show(
     )
     made = [ma_agents.make(name, envs, **(parameters or {}).get(name, {})) for name in agents]
     scores = watch_scores(envs)
-    episodes = [_episode(agent, envs, scores, trial_seed(seed, trial), picture.places) for agent in made]
+    episodes = [_episode(agent, envs, scores, episode_seed, picture.places) for agent in made]
     histories = [
         [(info["sinr_db"][0], info["sinr_db"][0] - info["gain_db"][0]) for _, info, _ in blocks]
         for blocks in episodes

@@ -44,7 +44,7 @@ class Results:
 
     def plot(self) -> Any:
         """Each agent's gain block by block, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
-        return draw_gain_by_block(self.summary)
+        return draw_gain_by_block(summary_v1(self.summary))
 
 
 def _columns(summary: dict[str, Any]) -> tuple[str, ...]:

@@ -30,7 +30,7 @@ from ma_train._scoring.harness import set_up
 from ma_train._scoring.metrics import Metrics
 from ma_train._scoring.recording import COLUMNS, RATES, Measures
 from ma_train._scoring.scenarios import trials_repeat
-from ma_train._scoring.seeds import MAX_TRIALS, check_seed
+from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped
 from ma_train._scoring.trials import run_trials, same_trials
@@ -140,6 +140,7 @@ def benchmark(
     progress: bool = False,
     metrics: Mapping[str, Any] | Sequence[str] | None = None,
     rank_by: str | None = None,
+    purpose: str = "report",
 ) -> Results:
     """Score agents on the same channels and the same noise.
 
@@ -152,7 +153,7 @@ def benchmark(
         settings: its keywords.
         parameters: keywords for agents, by label.
         trials: episodes for each agent.
-        seed: picks the set of trials. No seed's overlap another's, or those of tuning and training.
+        seed: picks the set of trials. No two seeds or purposes share a trial.
         out: a folder for the results. A run that was stopped goes on there; any other content is refused.
         workers: local processes. By default, one for each core.
         scheduler: the address of a Dask scheduler, to run on its cluster instead.
@@ -161,7 +162,9 @@ def benchmark(
             (trials, blocks, ...), and returns a number for each trial. It may be named as "module:function".
         rank_by: the column that orders the tables, in place of "final_gain_db". A metric's lowest value comes first,
             and so does that of "travel". End the name in ":highest" or ":lowest" to say otherwise.
+        purpose: "report", or "tuning" for other trials, on which to choose settings and checkpoints.
     """
+    purpose = check_purpose(purpose)
     trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
     spec, keywords = find_spec(env), checked_settings(settings)
     with each_once() as caveats:
@@ -179,20 +182,29 @@ def benchmark(
         contents = scenario_contents(config)  # before any trial, in case the scenario changes itself
         paired = trials_repeat(spec, keywords, config)
         studies = [
-            Study(spec, keywords, agent, by_label.get(label, {}), trials, seed, history=bool(own.names))
+            Study(
+                spec, keywords, agent, by_label.get(label, {}), trials, seed, purpose, history=bool(own.names)
+            )
             for label, entry in lineup.items()
             for agent in members_of(entry)
         ]
         through = scored_through(lineup, iter(studies))  # any mistake shows before the long wait
         try_metrics(own, studies[0])
         run = plain(
-            {"env": spec.id, "settings": applied, "parameters": by_label, "trials": trials, "seed": seed}
+            {
+                "env": spec.id,
+                "settings": applied,
+                "parameters": by_label,
+                "trials": trials,
+                "seed": seed,
+                "purpose": purpose,
+            }
         )
         folder = None if out is None else claim_for(out, run | own.for_run, lineup, by_label, contents)
 
         files = [path for study in studies for path in stored_files(study.agent, study.parameters)]
         guard = guard_of(files + [config.channels] * (config.channels is not None))
-        bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed)] * (CEILING in lineup)
+        bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed, purpose)] * (CEILING in lineup)
         measures = list(run_studies(studies + bounds, folder, resources, guard, metrics=own))
         results = {label: own.named(each) for label, each in gather_seeds(lineup, measures, paired).items()}
     summary: dict[str, Any] = {

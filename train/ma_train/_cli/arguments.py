@@ -9,6 +9,7 @@ import ma_gym
 from ma_gym._support.keywords import explain
 from ma_train._learning.recipes import ALGORITHMS, BUDGETS, USUAL_BUDGET, Recipe
 from ma_train._paper.reproduce import DRAFT_TRIALS
+from ma_train._scoring.seeds import SCORED_PURPOSES
 from ma_train._suite.tasks import TASK_SETS
 
 from . import import_command
@@ -54,6 +55,14 @@ def _add_scale(parser: argparse.ArgumentParser, trials_help: str) -> None:
     )
 
 
+def _add_purpose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--purpose",
+        choices=SCORED_PURPOSES,
+        help="tuning takes other trials, on which to choose settings and checkpoints (default: report)",
+    )
+
+
 def _add_metrics(parser: argparse.ArgumentParser, ranking: str) -> None:
     parser.add_argument(
         "--metrics",
@@ -94,6 +103,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_world(benchmark, ", or an agent's parameter such as parametric.effort=4")
     _add_metrics(benchmark, "a metric, or by a column of trials.csv")
     _add_scale(benchmark, "default: 1000")
+    _add_purpose(benchmark)
 
     suite = command("suite", "score agents on every task, from 0 for the ULA to 1 for the oracle")
     suite.add_argument(
@@ -120,6 +130,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_metrics(suite, "a metric")
     _add_scale(suite, "on each task (default: 500)")
+    _add_purpose(suite)
 
     for name, summary, trials_help in (
         (
@@ -138,6 +149,8 @@ def build_parser() -> argparse.ArgumentParser:
         _add_scale(study, trials_help)
         if name == "sweep":
             study.add_argument("--env", metavar="ID", help="tune on this id, and try no readings")
+        else:
+            _add_purpose(study)
 
     train = command("train", "train a policy")
     train.add_argument("algorithm", choices=ALGORITHMS, metavar="ALGORITHM", help=", ".join(ALGORITHMS))
@@ -171,6 +184,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     show.add_argument("--trial", type=int, metavar="N", help="which of the benchmark's trials (default: 0)")
     _add_world(show)
+    _add_purpose(show)
     show.add_argument("--out", metavar="FILE", default="agents.gif", help="default: agents.gif")
 
     import_command.add_arguments(command("import", import_command.SUMMARY))

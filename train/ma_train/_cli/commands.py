@@ -38,7 +38,7 @@ from .settings_file import parse_pair, read_settings
 
 _RESUMABLE = dict.fromkeys(("benchmark", "suite", "reproduce", "sweep"), "results") | {"train": "runs"}
 _OF_TABLES = ("trials", "metrics", "rank_by")
-_RUN_KEYS = dict.fromkeys(("benchmark", "show"), ("agents", *_OF_TABLES)) | {"train": RECIPE_KEYS}
+_RUN_KEYS = dict.fromkeys(("benchmark", "show"), ("agents", "purpose", *_OF_TABLES)) | {"train": RECIPE_KEYS}
 
 
 def _gather_settings(command: str, options: dict[str, Any]) -> None:

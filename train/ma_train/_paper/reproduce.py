@@ -11,9 +11,10 @@ from ma_gym._support.checks import whole_number
 from ma_gym._support.files import PathLike
 from ma_train._folders import claim, write_csv
 from ma_train._reports import style
+from ma_train._reports.tables import count_of_trials
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.recording import Measures
-from ma_train._scoring.seeds import MAX_TRIALS, check_seed
+from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
 from ma_train._scoring.statistics import beats_ula, estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.workers import Resources
@@ -105,26 +106,39 @@ def reproduce(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    purpose: str = "report",
 ) -> Path:
     """Draw the paper's figures into `out`, each as PNG, PDF and CSV. A run that was stopped goes on there.
 
     `parametric` and the oracle get a fiftieth of the trials, and at least 50. With fewer than the
-    paper's 15,000 trials, the figures are marked as drafts.
+    paper's 15,000 trials, the figures are marked as drafts. The keywords are `benchmark`'s.
     """
     trials, resources = whole_number("trials", trials, 2, MAX_TRIALS), Resources(workers, scheduler, progress)
     seed = check_seed(seed)
-    folder = claim(out, {"command": "reproduce", "trials": trials, "seed": seed})
+    purpose = check_purpose(purpose)
+    folder = claim(out, {"command": "reproduce", "trials": trials, "seed": seed, "purpose": purpose})
     fewer = min(trials, max(trials // 50, 50))
     points = dict.fromkeys(
         _point(setting, value) for setting, (_, values) in _AXES.items() for value in values
     )
     cases = list(itertools.product(points, _AGENTS))
     studies = [
-        Study(ENV, dict(point), agent, {}, fewer if agent in _FOR_SCALE else trials, seed, diagnostics=True)
+        Study(
+            ENV,
+            dict(point),
+            agent,
+            {},
+            fewer if agent in _FOR_SCALE else trials,
+            seed,
+            purpose,
+            diagnostics=True,
+        )
         for point, agent in cases
     ]
     table = dict(zip(cases, map(_reduce, run_studies(studies, folder, resources)), strict=True))
-    note = f"{trials:,} trials a point ({fewer:,} for parametric and the oracle), 95% intervals"
+    note = (
+        f"{count_of_trials(trials, purpose)} a point ({fewer:,} for parametric and the oracle), 95% intervals"
+    )
     for name, spec in _FIGURES.items():
         _draw(folder / name, spec, table, "Draft: " * (trials < PAPER_TRIALS) + note)
     draw_illustrations(folder, seed)

@@ -16,6 +16,7 @@ from .tables import (
     as_html,
     as_latex,
     as_markdown,
+    count_of_trials,
     family_of,
     metrics_of,
     number,
@@ -52,10 +53,14 @@ def _changes(summary: Summary) -> str:
     return listed and f" ({listed})"
 
 
+def _trials(summary: Summary) -> str:
+    return count_of_trials(summary["trials"], summary["purpose"])
+
+
 def _caption(summary: Summary) -> list[str]:
     rows = summary["agents"].values()
     lines = [
-        f"{summary['env']}{_changes(summary)}, {summary['trials']:,} trials, seed {summary['seed']}. "
+        f"{summary['env']}{_changes(summary)}, {_trials(summary)}, seed {summary['seed']}. "
         "Means with 95% intervals. Gains are over the uniform array (ULA)."
         + " * An oracle, which sees the jammers."
         * any(row["oracle"] for row in rows)
@@ -193,9 +198,7 @@ def draw_gain_by_block(summary: Summary) -> Any:
         panel.locator_params(axis="x", integer=True)
     if together:
         style.legend(figure)
-    figure.suptitle(
-        f"{style.label(summary['env'], 60)}: {summary['trials']:,} trials, 95% intervals", fontsize=11
-    )
+    figure.suptitle(f"{style.label(summary['env'], 60)}: {_trials(summary)}, 95% intervals", fontsize=11)
     return figure
 
 

@@ -17,6 +17,7 @@ from .tables import (
     as_html,
     as_latex,
     as_markdown,
+    count_of_trials,
     family_of,
     metrics_of,
     number,
@@ -94,9 +95,13 @@ def _metric_by_task(summary: Summary, metric: str) -> Table:
     return _by_task(summary, lambda task: own_column(metric, [task["metrics"][metric]]).cells[0])
 
 
+def _trials(summary: Summary) -> str:
+    return count_of_trials(summary["trials"], summary["purpose"])
+
+
 def suite_table(summary: Summary) -> Table:
     caption = [
-        f"{summary['trials']:,} trials a task, seed {summary['seed']}. A score is the mean final gain over the "
+        f"{_trials(summary)} a task, seed {summary['seed']}. A score is the mean final gain over the "
         "oracle's: 0 for the ULA, 1 for the oracle. IQM: the interquartile mean of the scores, over tasks and training "
         "seeds. An agent that misses a task has none."
     ]
@@ -178,7 +183,7 @@ def draw_profiles(summary: Summary) -> Any:
     if not scored:
         panels[0].text(0.5, 0.5, "No agent played every task.", ha="center", transform=panels[0].transAxes)
     figure.suptitle(
-        f"Performance profiles with 95% intervals. {summary['trials']:,} trials a task",
+        f"Performance profiles with 95% intervals. {_trials(summary)} a task",
         fontsize=10.5,
     )
     return figure

@@ -86,6 +86,13 @@ def provenance(chains: Mapping[str, Iterable[Sequence[str]]]) -> list[str]:
     return lines + [f"Scored with no wrapper, normaliser or frame stack: {', '.join(bare)}."] * bool(bare)
 
 
+def count_of_trials(trials: int, purpose: str) -> str:
+    """For captions and titles, so that no table of tuning trials passes for a result."""
+    if purpose == "tuning":
+        return f"{trials:,} tuning trials"
+    return f"{trials:,} trials"
+
+
 def number(value: float, digits: int = 2) -> str:
     return f"{np.round(value, digits) + 0.0:.{digits}f}"
 

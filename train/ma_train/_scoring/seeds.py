@@ -7,11 +7,16 @@ is left to users, so that no small seed of theirs repeats a trial of ours.
 from ma_gym._support.checks import one_of, whole_number
 
 PURPOSES = ("report", "tuning", "training")
+SCORED_PURPOSES = ("report", "tuning")
 MAX_TRIALS = 10**7
 
 
 def check_seed(seed: int) -> int:
     return whole_number("seed", seed, 0, 2**32 - 1)
+
+
+def check_purpose(purpose: str) -> str:
+    return one_of("purpose", purpose, SCORED_PURPOSES)
 
 
 def trial_seed(seed: int, trial: int, purpose: str = "report") -> int:

@@ -22,13 +22,14 @@ from ma_train._benchmark.run import (
 )
 from ma_train._benchmark.summary import CEILING
 from ma_train._folders import plain, read_json, versions
+from ma_train._migrations import suite_v1
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
 from ma_train._reports.tables import as_html, as_text
 from ma_train._scoring.cache import TrialCache
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.metrics import METRICS, Metrics
-from ma_train._scoring.seeds import MAX_TRIALS, check_seed
+from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.workers import Resources
@@ -62,10 +63,10 @@ class SuiteResults:
     summary: dict[str, Any]
 
     def __repr__(self) -> str:
-        return as_text(suite_table(self.summary))
+        return as_text(suite_table(suite_v1(self.summary)))
 
     def _repr_html_(self) -> str:
-        return as_html(suite_table(self.summary))
+        return as_html(suite_table(suite_v1(self.summary)))
 
     def to_frame(self) -> Any:
         """A pandas table with a row for each agent, ranked: the IQM, its interval's ends, and each task's score."""
@@ -73,7 +74,7 @@ class SuiteResults:
 
     def plot(self) -> Any:
         """The performance profiles, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
-        return draw_profiles(self.summary)
+        return draw_profiles(suite_v1(self.summary))
 
 
 def load_suite(folder: PathLike) -> SuiteResults:
@@ -141,6 +142,7 @@ def suite(
     cache: bool = True,
     metrics: Mapping[str, Any] | Sequence[str] | None = None,
     rank_by: str | None = None,
+    purpose: str = "report",
 ) -> SuiteResults:
     """Score agents on every task that they fit: 0 for the ULA, and 1 for the oracle.
 
@@ -161,6 +163,7 @@ def suite(
         check_seed(seed),
         read_tasks(tasks, envs),
     )
+    purpose = check_purpose(purpose)
     entries = read_entries(as_when_stored(default_entries(ids), out) if agents is None else agents)
     wraps, cache = read_wraps(wrap, entries), one_of("cache", cache, (False, True))
     own = Metrics(metrics, rank_by, ())
@@ -195,6 +198,7 @@ def suite(
                 parameters_on(task, by_label.get(label, {})),
                 trials,
                 seed,
+                purpose,
                 history=bool(own.names) and label in entries,
             )
             for task, label, entry in cells
@@ -204,7 +208,7 @@ def suite(
         through = {task: scored_through(lineup, remaining) for task, lineup in lineups.items()}
         for study in {find_spec(study.env).id: study for study in studies if study.history}.values():
             try_metrics(own, study)
-        run = plain({"envs": ids, "parameters": by_label, "trials": trials, "seed": seed})
+        run = plain({"envs": ids, "parameters": by_label, "trials": trials, "seed": seed, "purpose": purpose})
         folder = None
         if out is not None:
             folder = claim_for(

@@ -150,7 +150,7 @@ def parameters_on(task: str, parameters: dict[str, Any]) -> dict[str, Any]:
 
 def _try(entry: Any, task: str, parameters: dict[str, Any]) -> None:
     for agent in members_of(entry):
-        study = Study(find_spec(task), {}, agent, parameters_on(task, parameters), 2)
+        study = Study(find_spec(task), {}, agent, parameters_on(task, parameters), 2, purpose="tuning")
         if study.is_built_in:
             set_up(study, 0, 1)
         else:  # a user's policy may not know what it fits until it is given an observation
