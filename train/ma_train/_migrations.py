@@ -1,6 +1,6 @@
 """What files of format version 1 may lack, and how each is completed when it is read. The files stay as they are.
 
-Version 1 grew by additions alone, so every function here leaves a complete file unchanged.
+Every function here leaves a complete file unchanged.
 """
 
 import dataclasses
@@ -12,34 +12,35 @@ from typing import Any
 import numpy as np
 
 ACHIEVED, SAMPLED = "final_achieved_sinr_db", "final_smi_sinr_db"
-# A run.json lists the agents of a benchmark that named none. The shortest such list is this one.
-_FEWEST_DEFAULT_AGENTS = (
-    *("ula", "random", "ptrso", "pgd", "pnm", "historical", "random-search", "cma-es", "parametric"),
-    *("ppo-raw", "sac", "ppo", "ppo-imitation", "oracle-local", "oracle"),
-)
+
+
+def run_v1_contents(stored: Mapping[str, str], wanted: Mapping[str, str]) -> dict[str, str]:
+    """The stored digests that are still taken. Version 1 also hashed users' code, and not training's channel file.
+
+    A row has a digest for each training seed, which is now empty for one that is code.
+    """
+    contents = {}
+    for name, digests in wanted.items():
+        pairs = zip(stored.get(name, digests).split(", "), digests.split(", "), strict=False)
+        # The digest of an agent that is labelled "scenario" followed the scenario's.
+        contents[name] = ", ".join(new if old.endswith(new) else old for old, new in pairs)
+    return contents
 
 
 def run_v1(stored: dict[str, Any], wanted: Mapping[str, Any], parts: Mapping[str, Any]) -> dict[str, Any]:
     """A setting that run.json lacks has its default. `parts` names the dataclass behind each group of settings."""
-    completed = {"names": wanted["names"]} if "names" in wanted else {}
+    completed = dict(stored)
+    if "names" in wanted:
+        completed.setdefault("names", wanted["names"])
     if "purpose" in wanted:
-        completed["purpose"] = "report"
+        completed.setdefault("purpose", "report")
+    if stored["format_version"] == 1 and "contents" in wanted:
+        completed["contents"] = run_v1_contents(stored.get("contents", {}), wanted["contents"])
     for name, kind in parts.items():
         if isinstance(stored.get(name), dict):
             fields = (field for field in dataclasses.fields(kind) if field.default is not dataclasses.MISSING)
-            stored = stored | {name: {field.name: field.default for field in fields} | stored[name]}
-    return completed | stored
-
-
-def run_v1_default_agents(stored: Any, usual: list[str], learned: Sequence[str]) -> list[str]:
-    """A run of the default agents goes on with those that it began with."""
-    fewest = [name for name in usual if name in _FEWEST_DEFAULT_AGENTS]
-    earlier = (
-        fewest,
-        [name for name in fewest if name not in learned],
-        [name for name in usual if name != "ppo-antenna"],
-    )
-    return stored if stored in earlier else usual
+            completed[name] = {field.name: field.default for field in fields} | stored[name]
+    return completed
 
 
 def chunk_v1(measures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import importlib
 import inspect
+import os
 import pickle
 import re
 from pathlib import Path
@@ -44,7 +45,7 @@ def _holds_statistics(path: Path) -> bool:
 
 
 def find_files(given: PathLike, vecnormalize: PathLike | None = None) -> Files:
-    if (path := Path(given).expanduser()).is_dir():
+    if (path := Path(os.path.expanduser(given))).is_dir():
         models = sorted(path.glob("*.zip"))
         models = [each for each in models if (each.with_suffix("") / "config.yml").is_file()] or models
     elif not (models := list(filter(Path.is_file, (path, Path(f"{path}.zip"))))[:1]):

@@ -73,7 +73,9 @@ def test_a_full_disk_loses_nothing_finished(tmp_path, monkeypatch, capsys):
     assert chunk.stat().st_mtime_ns == written
 
 
-def test_a_users_agent_loads_from_the_current_folder_and_an_edit_ends_its_run(tmp_path, monkeypatch, capsys):
+def test_a_users_agent_loads_from_the_current_folder_and_an_edit_that_matters_ends_its_run(
+    tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     source = shutil.copy(ROOT / "examples/own_agent.py", tmp_path / "mine.py")
     command = [
@@ -89,8 +91,12 @@ def test_a_users_agent_loads_from_the_current_folder_and_an_edit_ends_its_run(tm
     ]
     assert main(command) == 0
     source.write_text(source.read_text() + "# edited\n")
+    monkeypatch.delitem(sys.modules, "mine")
+    assert main(command) == 0
+    source.write_text(source.read_text().replace("argmax", "argmin") + "# again\n")
+    monkeypatch.delitem(sys.modules, "mine")
     assert main(command) == 2
-    assert "contents.mine:StrongSpots" in capsys.readouterr().err
+    assert "mine:StrongSpots no longer gives" in capsys.readouterr().err
 
 
 def test_flags_override_a_stored_run_and_a_changed_table_is_noted(tmp_path, monkeypatch, capsys):

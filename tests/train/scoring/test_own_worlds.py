@@ -15,7 +15,6 @@ import ma_gym
 import ma_train
 from ma_gym.pettingzoo import JammerPolicy
 from ma_train._cli import main
-from ma_train._fingerprints import scenario_contents
 from support import ENV, MOBILE, PURSUIT, cluster_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -83,8 +82,8 @@ def test_a_run_resumes_and_repeats_from_the_command_line_but_never_under_an_edit
     for file, old, new, message in (
         ("world.py", "unrelated", "still_unrelated", "Saved in a"),
         ("shift.txt", "0", "1", "no longer gives"),
-        ("turns.py", "0.1", "0.2", "contents.scenario"),
-        ("world.py", "SIZE = 8", "SIZE = 1", "contents.scenario"),
+        ("turns.py", "0.1", "0.2", "no longer gives"),
+        ("world.py", "SIZE = 8", "SIZE = 1", "no longer gives"),
     ):
         text = (world / file).read_text()
         (world / file).write_text(text.replace(old, new))
@@ -94,13 +93,16 @@ def test_a_run_resumes_and_repeats_from_the_command_line_but_never_under_an_edit
         (world / file).write_text(text)
 
 
-def test_a_network_in_a_scenario_is_told_by_its_weights():
-    def contents(seed):
+def test_a_network_in_a_scenario_is_told_by_its_weights(tmp_path):
+    def run(seed):
         torch.manual_seed(seed)
-        network = torch.nn.Linear(57, 16)
-        return scenario_contents(ma_gym.Config(scenario=JammerPolicy(lambda seen: network(seen))))
+        network = torch.nn.Linear(57, 16).requires_grad_(False)
+        scenario = JammerPolicy(lambda seen: network(torch.tensor(seen)).numpy())
+        return gains({"scenario": scenario, "n_blocks": 2}, out=tmp_path)
 
-    assert contents(0) == contents(0) != contents(1)
+    assert run(0) == run(0)
+    with pytest.raises(ValueError, match="no longer gives"):
+        run(1)
 
 
 @dataclasses.dataclass
@@ -120,7 +122,7 @@ def test_objects_that_one_name_stands_for_are_told_apart(tmp_path):
         != gains(second, env=spec)
         == gains(ma_gym.Config(**second))
     )
-    with pytest.raises(ValueError, match=r"contents\.scenario"):
+    with pytest.raises(ValueError, match="no longer gives"):
         gains(second, out=tmp_path)
 
 
@@ -186,7 +188,8 @@ def test_training_datasets_and_animations_take_a_scenario(world, monkeypatch):
         minari.load_dataset(name).recover_environment()
 
     (world / "world.py").write_text(WORLD.replace("2 *", "3 *"))
-    with pytest.raises(ValueError, match=r"contents\.scenario"):
+    forget()
+    with pytest.raises(ValueError, match="no longer gives"):
         ma_train.train("ppo-antenna", "run", steps=24, settings=SETTINGS, hyperparameters=recipe)
 
 

@@ -1,10 +1,7 @@
 """The agents of a benchmark: their labels, their training seeds, and the files behind them."""
 
-import contextlib
-import hashlib
 import os
 import re
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,9 +12,9 @@ from ma_agents._adapters.callables import is_policy
 from ma_agents._learned.policy_file import as_name, locate
 from ma_gym import Receiver
 from ma_gym._model.config import is_one_rail_and_user
+from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
-from ma_train._folders import RUN_FORMAT, RUN_VERSION, read_json
-from ma_train._migrations import run_v1_default_agents
+from ma_train._folders import stored_run
 from ma_train._scoring.study import JAMMER_FREE, STILL, Wrapped
 
 from .summary import REFERENCE
@@ -39,11 +36,12 @@ def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
     return [name for name in names if name not in unfit], [reason] * bool(unfit)
 
 
-def as_when_stored(names: list[str], out: Any) -> list[str]:
-    """The default agents; or those of the run in `out`, if they were the default ones when it began."""
-    with contextlib.suppress(OSError, TypeError, ValueError):  # `claim` explains what is wrong there
-        stored = read_json(Path(out) / "run.json", RUN_FORMAT, RUN_VERSION).get("agents")
-        return run_v1_default_agents(stored, names, ma_agents.LEARNED)
+def as_when_stored(names: list[str], out: PathLike | None) -> list[str]:
+    """The default agents. A run of built-in agents that is stored in `out` goes on with those that it began with."""
+    stored = {} if out is None else stored_run(out)
+    agents = stored.get("agents")
+    if agents and all(agent in ma_agents.NAMES for agent in agents):
+        return agents
     return names
 
 
@@ -134,14 +132,6 @@ def read_lineup(agents: Any) -> Lineup:
     return lineup
 
 
-def digest(*paths: Any) -> str:
-    digests = []
-    for path in paths:
-        with open(path, "rb") as file:
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest()[:16])
-    return "+".join(digests)
-
-
 def stored_files(agent: Any, parameters: Mapping[str, Any]) -> list[Path]:
     """The weights that an agent is loaded from, chunk after chunk."""
     agent = agent.agent if isinstance(agent, Wrapped) else agent
@@ -150,13 +140,3 @@ def stored_files(agent: Any, parameters: Mapping[str, Any]) -> list[Path]:
     if agent.startswith(sb3.PREFIX):
         return sb3.files_of(agent, parameters)
     return [locate(agent)] if agent in ma_agents.LEARNED or Path(agent).exists() else []
-
-
-def fingerprint(agent: Any, parameters: Mapping[str, Any]) -> str:
-    """Changes with an agent's weights or its module's file, so that a resumed run never mixes two of them."""
-    if not isinstance(agent, str):
-        return "an object in memory"  # a run with one is never resumed
-    if (files := stored_files(agent, parameters)) or ":" not in agent:
-        return digest(*files)
-    source = getattr(sys.modules[agent.partition(":")[0]], "__file__", None)
-    return digest(source) if source and Path(source).is_file() else ""

@@ -1,7 +1,9 @@
 """`ma-gym benchmark`: agents on identical trials."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,7 @@ from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_names, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once, warn
-from ma_train._fingerprints import scenario_contents
-from ma_train._folders import claim, plain, versions
+from ma_train._folders import channel_files, digest, guard_of, plain, versions
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import (
     Env,
@@ -29,19 +30,18 @@ from ma_train._scoring.environments import (
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.metrics import Metrics
 from ma_train._scoring.recording import COLUMNS, RATES, Measures
-from ma_train._scoring.scenarios import trials_repeat
+from ma_train._scoring.resuming import open_run
 from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped
 from ma_train._scoring.trials import run_trials, same_trials
 from ma_train._scoring.workers import Resources
+from ma_train._scoring.worlds import trials_repeat
 
 from .lineup import (
     Lineup,
     as_when_stored,
     default_agents,
-    digest,
-    fingerprint,
     is_ours,
     members_of,
     read_lineup,
@@ -66,18 +66,6 @@ def read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any]
     named = [label for label, entry in lineup.items() if all(map(_is_named, members_of(entry)))]
     check_names(parameters or {}, named, "agent in the parameters")
     return {label: dict(each) for label, each in (parameters or {}).items()}
-
-
-def guard_of(paths: list[Any]) -> Callable[[], None]:
-    """Training that still runs, for one, rewrites its policy while the benchmark reads it."""
-    digests = {path: digest(path) for path in paths}
-
-    def guard() -> None:
-        for path, before in digests.items():
-            if digest(path) != before:
-                raise ValueError(f"{path} changed while it was being scored. Score a copy, in a new folder.")
-
-    return guard
 
 
 def scored_through(lineup: Lineup, studies: Iterator[Study]) -> dict[str, list[list[str]]]:
@@ -167,19 +155,20 @@ def benchmark(
     purpose = check_purpose(purpose)
     trials, seed = whole_number("trials", trials, 1, MAX_TRIALS), check_seed(seed)
     spec, keywords = find_spec(env), checked_settings(settings)
-    with each_once() as caveats:
+    with each_once() as caveats, contextlib.ExitStack() as stack:
         resources, config = Resources(workers, scheduler, progress), config_of(make_envs(spec, 1, keywords))
         left_out: list[str] = []
         if agents is None:
             usual, left_out = default_agents(config)
             agents = as_when_stored(usual, out)
+            if others := [name for name in usual if name not in agents]:
+                left_out.append(f"{', '.join(others)}, since the stored run began without.")
         lineup = read_lineup(agents)
         by_label = read_parameters(parameters, lineup)
         own = Metrics(metrics, rank_by, COLUMNS + RATES * (config.n_users > 1))
         applied = settings_of(config) | {key: value for key, value in keywords.items() if key not in KEYWORDS}
         chosen = chosen_settings(spec, applied) if is_plain(spec) else keywords
         keywords = with_scenario(spec, absolute_table(chosen, config) if is_plain(spec) else keywords, config)
-        contents = scenario_contents(config)  # before any trial, in case the scenario changes itself
         paired = trials_repeat(spec, keywords, config)
         studies = [
             Study(
@@ -200,58 +189,65 @@ def benchmark(
                 "purpose": purpose,
             }
         )
-        folder = None if out is None else claim_for(out, run | own.for_run, lineup, by_label, contents)
+        folder = stack.enter_context(open_lineup(out, run | own.for_run, lineup, by_label, (spec, keywords)))
 
         files = [path for study in studies for path in stored_files(study.agent, study.parameters)]
-        guard = guard_of(files + [config.channels] * (config.channels is not None))
+        guard = guard_of([*files, *channel_files(config)])
         bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed, purpose)] * (CEILING in lineup)
         measures = list(run_studies(studies + bounds, folder, resources, guard, metrics=own))
         results = {label: own.named(each) for label, each in gather_seeds(lineup, measures, paired).items()}
-    summary: dict[str, Any] = {
-        "format": SUMMARY_FORMAT,
-        "format_version": SUMMARY_VERSION,
-        **run,
-        **own.for_summary,
-        "chosen_settings": plain(chosen),
-        "versions": versions(),
-        "left_out": left_out,
-        "warnings": caveats,
-        "jammer_free_gain_db": estimate(measures[-1]["final_gain_db"]) if bounds else None,
-        "agents": {name: summarise_agent(name, results, own.names) for name in results},
-    }
-    for label, chains in through.items():
-        summary["agents"][label]["scored_through"] = chains
-    collected = collect(summary, results)
-    if folder is not None:
-        write_results(folder, collected)
+        summary: dict[str, Any] = {
+            "format": SUMMARY_FORMAT,
+            "format_version": SUMMARY_VERSION,
+            **run,
+            **own.for_summary,
+            "chosen_settings": plain(chosen),
+            "versions": versions(),
+            "left_out": left_out,
+            "warnings": caveats,
+            "jammer_free_gain_db": estimate(measures[-1]["final_gain_db"]) if bounds else None,
+            "agents": {name: summarise_agent(name, results, own.names) for name in results},
+        }
+        for label, chains in through.items():
+            summary["agents"][label]["scored_through"] = chains
+        collected = collect(summary, results)
+        if folder is not None:
+            write_results(folder, collected)
     return collected
 
 
-def claim_for(
-    out: PathLike, run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any], contents: dict[str, str]
-) -> Path:
-    """`contents` has any hashes besides those of the agents and the channels."""
+def open_lineup(
+    out: PathLike | None,
+    run: dict[str, Any],
+    lineup: Lineup,
+    parameters: dict[str, Any],
+    world: tuple[Env, dict[str, Any]] | None = None,
+) -> AbstractContextManager[Path | None]:
+    """`open_run` for agents side by side. Without `out` it gives None."""
+    if out is None:
+        return contextlib.nullcontext()
     in_memory = [
         label
         for label, entry in lineup.items()
         if not all(isinstance(agent, str) for agent in members_of(entry))
     ]
-    if in_memory and Path(out, "run.json").exists():
-        raise ValueError(
+    refusal = None
+    if in_memory:
+        refusal = (
             f"{out} holds a run, and {in_memory[0]} is an object in memory, or acts through wrap. So it can't be told "
             "from the one that was scored there. Choose another folder. To resume runs, name the agent as sb3:PATH or "
             "module:factory, without wrap."
         )
-    return claim(out, _identity(run, lineup, parameters, dict(contents)))
+    return open_run(out, _identity(run, lineup, parameters), world, refusal)
 
 
-def _identity(
-    run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any], contents: dict[str, str]
-) -> dict[str, Any]:
+def _identity(run: dict[str, Any], lineup: Lineup, parameters: dict[str, Any]) -> dict[str, Any]:
     """What run.json holds."""
+    contents = {}
     for label, entry in lineup.items():
-        if any(marks := [fingerprint(agent, parameters.get(label, {})) for agent in members_of(entry)]):
-            contents[label] = contents.get(label, "") + ", ".join(marks)
+        digests = [digest(*stored_files(agent, parameters.get(label, {}))) for agent in members_of(entry)]
+        if any(digests):
+            contents[label] = ", ".join(digests)
     if run.get("settings", {}).get("channels") is not None:
         contents["channels"] = digest(run["settings"]["channels"])
     names = {

@@ -30,8 +30,8 @@ from ma_train._scoring.environments import (
     make_envs,
     make_single,
 )
-from ma_train._scoring.scenarios import trials_repeat
 from ma_train._scoring.seeds import MAX_TRIALS, trial_seed
+from ma_train._scoring.worlds import trials_repeat
 
 _BATCH = 100
 _VERSION = 1

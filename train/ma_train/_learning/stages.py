@@ -20,7 +20,7 @@ from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
 from ma_gym._support.warnings import warn
-from ma_train._folders import RUN_FORMAT, RUN_VERSION, plain
+from ma_train._folders import plain
 from ma_train._scoring.environments import (
     Env,
     find_spec,
@@ -32,15 +32,16 @@ from stable_baselines3.common.logger import configure
 
 from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.files import PathLike
-from ma_train._fingerprints import scenario_contents
-from ma_train._folders import claim, read_json, versions, write_csv, write_json
+from ma_train._folders import channel_files, digest, guard_of, stored_run, versions, write_csv, write_json
 from ma_train._progress import progress_bar
 from ma_train._reports import style
 from ma_train._scoring.environments import make_envs
+from ma_train._scoring.resuming import THE_WORLD, WORLD_FILE, no_longer_gives, open_run
 from ma_train._scoring.seeds import check_seed, trial_seed
 from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
+from ma_train._scoring.worlds import is_our_world
 
 from .any_array.antenna import AntennaLearner
 from .any_array.gradients import GradientLearner
@@ -54,6 +55,9 @@ from .standard import standard_learner
 
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "ma-antijam-gym checkpoint", 1
 _CURVE = ("steps", "seconds", "final_gain_db", "final_gain_ci95", "mean_gain_db", "trials")
+# Another processor changes a choice in about one trial of a hundred, which moves a mean gain by less than this.
+_ROUNDING_DB = 0.05
+_SAME_DB = 1e-4
 
 
 def _new_learner(algorithm: str, recipe: Recipe, env: Env, settings: dict[str, Any], seed: int) -> Learner:
@@ -76,8 +80,9 @@ class _Run:
     ) -> None:
         self.learner = _new_learner(record["algorithm"], recipe, env, settings, record["seed"])
         self.folder, self.record = folder, record | {"design": plain(self.learner.design)}
-        receiver = receiver_of(make_envs(env, 1, settings))
-        self.agent = new_agent(receiver, self.record["design"], self.learner.weights())
+        config = config_of(make_envs(env, 1, settings))
+        self._guard = guard_of(channel_files(config))
+        self.agent = new_agent(receiver_of(config), self.record["design"], self.learner.weights())
         self.evaluation = Study(env, settings, self.agent, {}, recipe.evaluation_trials, purpose="tuning")
         self.curve: list[list[Any]] = []
         self._began = time.perf_counter()
@@ -123,7 +128,21 @@ class _Run:
             ]
         )
 
+    def check_last_score(self) -> None:
+        """Play the checkpoint's evaluation again. A run of format version 1 holds no other trace of its world."""
+        measures = run_trials(self.evaluation, 0, self.evaluation.trials)
+        stored = dict(zip(_CURVE, self.curve[-1], strict=True))
+        change_db = max(abs(measures[key].mean() - stored[key]) for key in ("final_gain_db", "mean_gain_db"))
+        if change_db > _ROUNDING_DB:
+            raise no_longer_gives(THE_WORLD, self.folder)
+        if change_db > _SAME_DB:
+            warn(
+                f"The checkpoint in {self.folder} now scores {change_db:.4f} dB off its stored score. Another "
+                "processor can do that. So can a small edit to the scenario or the channels: then use another folder."
+            )
+
     def save(self) -> None:
+        self._guard()
         self.save_policy(FILE_NAME)
         write_csv(self.folder / "curve.csv", _CURVE, self.curve)
         parts = {name: part.state_dict() for name, part in self.learner.parts().items()}
@@ -166,13 +185,21 @@ def _learn(run: _Run, recipe: Recipe, seed: int, bar: Any) -> None:
         logger.close()
 
 
-def _take_up(run: _Run, identity: dict[str, Any]) -> None:
-    """Start the run, or go on with the one in its folder. That one may have had fewer steps, and nothing else."""
-    stored = read_json(path, RUN_FORMAT, RUN_VERSION) if (path := run.folder / "run.json").exists() else {}
+def _with_stored_steps(identity: dict[str, Any], out: PathLike) -> dict[str, Any]:
+    """The run in the folder may have had fewer steps, and nothing else."""
     steps = identity["recipe"]["steps"]
-    before = min(stored.get("recipe", {}).get("steps", steps), steps)
-    claim(run.folder, identity | {"recipe": identity["recipe"] | {"steps": before}}, recipe=Recipe)
+    stored_steps = stored_run(out).get("recipe", {}).get("steps", steps)
+    return identity | {"recipe": identity["recipe"] | {"steps": min(stored_steps, steps)}}
+
+
+def _take_up(run: _Run, steps: int) -> None:
+    """Go on from the folder's checkpoint, if it has one, toward that many steps."""
     run.restore()
+    world_is_checked = (run.folder / WORLD_FILE).exists()
+    if run.curve and not world_is_checked and not is_our_world(run.evaluation.env, run.evaluation.settings):
+        run.check_last_score()
+    stored = stored_run(run.folder)
+    before = stored["recipe"]["steps"]
     if max(before, run.learner.steps) < steps:
         if not run.curve and (run.folder / FILE_NAME).exists():
             raise ValueError(
@@ -180,11 +207,23 @@ def _take_up(run: _Run, identity: dict[str, Any]) -> None:
             )
         stored["recipe"]["steps"] = steps
         stored["earlier_steps"] = [*stored.get("earlier_steps", []), before]
-        write_json(path, stored)
-    if (
-        "earlier_steps" in stored
-    ):  # the learning rate fell and rose again, so one command would give another policy
+        write_json(run.folder / "run.json", stored)
+    if "earlier_steps" in stored:
+        # The learning rate fell and rose again, so one command would give another policy.
         run.record["earlier_steps"] = stored["earlier_steps"]
+
+
+def _begin(run: _Run, recipe: Recipe, seed: int, expert: str | None, bar: Any) -> None:
+    """Clone the expert, if there is one, and make the first checkpoint."""
+    if expert is not None:
+        envs = make_envs(run.evaluation.env, recipe.dagger_episodes, run.evaluation.settings)
+        rounds = clone(envs, expert, run.agent, run.learner.network, recipe, seed)
+        for _ in bar.track(rounds, total=recipe.dagger_rounds, description=f"Cloning {expert}"):
+            pass
+    run.score()
+    if expert is not None:
+        run.save_policy("clone.npz")
+    run.save()
 
 
 def _command(algorithm: str, env: str, seed: int, expert: str | None, changes: dict[str, Any]) -> str:
@@ -222,33 +261,21 @@ def run_training(
         ma_agents.make(expert, probe)
     identity = {"algorithm": algorithm, "env": env.id, "seed": seed, "expert": expert}
     identity |= {"settings": settings_of(config_of(probe)), "recipe": dataclasses.asdict(recipe)}
-    if contents := scenario_contents(config_of(probe)):
-        identity["contents"] = contents
+    files = channel_files(config_of(probe))
+    identity["contents"] = {"channels": digest(*files)} if files else {}
     record = identity | {
         "command": _command(algorithm, env.id, seed, expert, settings | changes),
         "versions": versions(),
     }
     run = _Run(Path(out), plain(record), env, settings, recipe)
-    _take_up(run, {"command": "train"} | identity)
     # The relocating network is too small to share out, and torch's waiting threads would slow the features'.
     alone = run.learner.design.get("moves") == "reseat"
-    with progress_bar(progress) as bar, one_torch_thread() if alone else contextlib.nullcontext():
-        if not run.curve:
-            if expert is not None:
-                rounds = clone(
-                    make_envs(env, recipe.dagger_episodes, settings),
-                    expert,
-                    run.agent,
-                    run.learner.network,
-                    recipe,
-                    seed,
-                )
-                for _ in bar.track(rounds, total=recipe.dagger_rounds, description=f"Cloning {expert}"):
-                    pass
-            run.score()
-            if expert is not None:
-                run.save_policy("clone.npz")
-            run.save()
-        _learn(run, recipe, seed, bar)
-    run.draw_curve()
+    stored_as = {"command": "train"} | _with_stored_steps(identity, out)
+    with open_run(out, stored_as, (env, settings), recipe=Recipe):
+        _take_up(run, recipe.steps)
+        with progress_bar(progress) as bar, one_torch_thread() if alone else contextlib.nullcontext():
+            if not run.curve:
+                _begin(run, recipe, seed, expert, bar)
+            _learn(run, recipe, seed, bar)
+        run.draw_curve()
     return run.folder

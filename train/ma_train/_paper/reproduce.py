@@ -9,11 +9,12 @@ import numpy as np
 from ma_gym import Config
 from ma_gym._support.checks import whole_number
 from ma_gym._support.files import PathLike
-from ma_train._folders import claim, write_csv
+from ma_train._folders import write_csv
 from ma_train._reports import style
 from ma_train._reports.tables import count_of_trials
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.recording import Measures
+from ma_train._scoring.resuming import open_run
 from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
 from ma_train._scoring.statistics import beats_ula, estimate
 from ma_train._scoring.study import Study
@@ -116,7 +117,6 @@ def reproduce(
     trials, resources = whole_number("trials", trials, 2, MAX_TRIALS), Resources(workers, scheduler, progress)
     seed = check_seed(seed)
     purpose = check_purpose(purpose)
-    folder = claim(out, {"command": "reproduce", "trials": trials, "seed": seed, "purpose": purpose})
     fewer = min(trials, max(trials // 50, 50))
     points = dict.fromkeys(
         _point(setting, value) for setting, (_, values) in _AXES.items() for value in values
@@ -135,11 +135,12 @@ def reproduce(
         )
         for point, agent in cases
     ]
-    table = dict(zip(cases, map(_reduce, run_studies(studies, folder, resources)), strict=True))
-    note = (
-        f"{count_of_trials(trials, purpose)} a point ({fewer:,} for parametric and the oracle), 95% intervals"
-    )
-    for name, spec in _FIGURES.items():
-        _draw(folder / name, spec, table, "Draft: " * (trials < PAPER_TRIALS) + note)
-    draw_illustrations(folder, seed)
+    with open_run(
+        out, {"command": "reproduce", "trials": trials, "seed": seed, "purpose": purpose}
+    ) as folder:
+        table = dict(zip(cases, map(_reduce, run_studies(studies, folder, resources)), strict=True))
+        note = f"{count_of_trials(trials, purpose)} a point ({fewer:,} for parametric and the oracle), 95% intervals"
+        for name, spec in _FIGURES.items():
+            _draw(folder / name, spec, table, "Draft: " * (trials < PAPER_TRIALS) + note)
+        draw_illustrations(folder, seed)
     return folder

@@ -10,9 +10,10 @@ import numpy as np
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._support.checks import whole_number
 from ma_gym._support.files import PathLike
-from ma_train._folders import claim, write_csv
+from ma_train._folders import write_csv
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import make_envs
+from ma_train._scoring.resuming import open_run
 from ma_train._scoring.seeds import MAX_TRIALS, check_seed
 from ma_train._scoring.statistics import beats_ula, estimate, linear_mean_gain
 from ma_train._scoring.study import Study
@@ -207,10 +208,11 @@ def sweep(
     resources = Resources(workers, scheduler, progress)
     trials, seed = whole_number("trials", trials, 2, MAX_TRIALS), check_seed(seed)
     make_envs(env, 1, {})  # a mistake shows before the folder is made
-    folder = claim(
-        out, {"command": "sweep", "trials": trials, "seed": seed} | ({} if env == ENV else {"env": env})
-    )
-    best = _tune(env, trials, seed, folder, resources)
-    if env == ENV:
-        _try_readings(best, trials, seed, folder, resources)
+    run = {"command": "sweep", "trials": trials, "seed": seed}
+    if env != ENV:
+        run["env"] = env
+    with open_run(out, run, (env, {})) as folder:
+        best = _tune(env, trials, seed, folder, resources)
+        if env == ENV:
+            _try_readings(best, trials, seed, folder, resources)
     return best

@@ -59,12 +59,28 @@ def _is_right(stored: Measures, study: Study, chunk: Chunk) -> bool:
     return alike(fresh, {key: each[row] for key, each in stored.items() if not key.endswith("_sum")})
 
 
+def _users_folder() -> Path | None:
+    """None for a user with no home, as in a container."""
+    try:
+        folder = platformdirs.user_cache_path("ma-antijam-gym", appauthor=False)
+    except RuntimeError:
+        return None
+    return None if folder.parts[0] == "~" else folder  # earlier versions of platformdirs leave it so
+
+
+def cache_for(agent: str) -> "TrialCache | None":
+    folder = _users_folder()
+    if folder is None:
+        warn(f"This user has no home folder, so the trials of {agent} aren't cached. To keep them, set HOME.")
+        return None
+    return TrialCache(agent, folder / agent / _installation())
+
+
 class TrialCache:
-    def __init__(self, agent: str) -> None:
-        self._agent, self._writable = agent, True
-        self._folder = (
-            platformdirs.user_cache_path("ma-antijam-gym", appauthor=False) / agent / _installation()
-        )
+    def __init__(self, agent: str, folder: Path) -> None:
+        self._agent = agent
+        self._folder = folder
+        self._writable = True
 
     def _covers(self, study: Study) -> bool:
         return study.is_built_in and study.agent == self._agent and not study.history

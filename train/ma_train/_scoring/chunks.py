@@ -4,12 +4,12 @@ A chunk's trials and size follow from its study alone, so results don't depend o
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._kernels.settings import bytes_per_row
-from ma_gym._support.warnings import warn
 from ma_train._migrations import chunk_v1, chunk_v1_lacks_own_weights
 from ma_train._progress import progress_bar
 
@@ -17,10 +17,11 @@ from .cache import TrialCache
 from .chunk_files import load_chunk, save_chunk
 from .environments import make_envs
 from .metrics import Metrics
-from .recording import HISTORY, Measures
+from .recording import HISTORY, Measures, without_history
+from .resuming import check_chunk
 from .study import Study
-from .trials import join, run_trials
-from .workers import Chunk, Resources, alike, compute
+from .trials import join
+from .workers import Chunk, Resources, compute
 
 _CHUNK_BYTES = 2**22  # of environment state; an agent's memory is some tens of times that
 _HISTORY_BYTES = 2**28
@@ -40,39 +41,23 @@ def _chunks_of(index: int, study: Study) -> list[Chunk]:
     return [Chunk(index, first, min(first + size, study.trials)) for first in range(0, study.trials, size)]
 
 
+def _stems_of(studies: Sequence[Study]) -> list[str]:
+    """A stem spells a user's objects by their `repr`, which two networks of one shape share. Repeats get a number."""
+    stems = []
+    seen: Counter[str] = Counter()
+    for study in studies:
+        stem = study.stem
+        seen[stem] += 1
+        stems.append(f"{stem}.{seen[stem]}" if seen[stem] > 1 and study.has_users_agent else stem)
+    return stems
+
+
 def _completed(measures: Measures | None, folder: Path | None) -> Measures:
     if measures is None:
         raise ValueError(
             f"A file in {folder}/chunks was removed or damaged during the run. Run it again there."
         )
     return chunk_v1(measures)
-
-
-def _check_unchanged(study: Study, chunk: Chunk, stored: Measures, folder: Path) -> None:
-    """A user's code may read any file or module, so only its results can tell whether it is the same."""
-    fresh = run_trials(study, chunk.first, chunk.stop)
-    if alike(fresh, stored):
-        return
-    if alike(fresh, run_trials(study, chunk.first, chunk.stop)):
-        raise ValueError(
-            f"{study.agent} no longer gives the results that {folder} holds for it: its weights, its code, the "
-            "environment or its scenario have changed. Restore them to resume, or choose another folder."
-        )
-    warn(
-        f"{study.agent} or its environment acts at random, so its trials stored in {folder} can't be "
-        "checked. They are used as they are."
-    )
-
-
-def _warn_if_mixed(study: Study, chunk: Chunk, stored: Measures, folder: Path) -> None:
-    """A built-in agent may improve from one release to the next, and the run must still go on."""
-    count = min(chunk.stop - chunk.first, 4)
-    first = {key: each[:count] for key, each in stored.items() if not key.endswith("_sum")}
-    if not alike(run_trials(study, chunk.first, chunk.first + count), first):
-        warn(
-            f"The trials of {study.agent} in {folder} came from another version or another kind of processor, and "
-            "differ from those played now. Its row mixes the two. For one kind alone, choose another folder."
-        )
 
 
 def run_studies(
@@ -88,32 +73,32 @@ def run_studies(
     `guard` is called before a new chunk is taken, and may raise.
     """
     plans = [_chunks_of(index, study) for index, study in enumerate(studies)]
-    stems = [study.stem for study in studies]
+    stems = _stems_of(studies)
     unsaved: dict[Chunk, Measures] = {}
     measured = (metrics or Metrics(None, None, ())).measured
 
     def path_of(chunk: Chunk) -> Path:
         return Path(folder or "") / "chunks" / f"{stems[chunk.study]}-{chunk.first}-{chunk.stop}.npz"
 
-    missing, unchecked = [], {index for index, study in enumerate(studies) if study.runs_users_code}
-    kept: dict[int, Chunk] = {}  # one for each study that has any
+    missing = []
+    kept = set()  # the studies that keep a stored chunk
+    first_stored: dict[int, tuple[Chunk, Measures]] = {}  # for each study that has any
     for chunk in (chunk for plan in plans for chunk in plan):
         if folder is None or (stored := load_chunk(path_of(chunk))) is None:
             missing.append(chunk)
             continue
-        if chunk.study in unchecked:
-            _check_unchanged(studies[chunk.study], chunk, stored, folder)
-            unchecked.remove(chunk.study)
+        first_stored.setdefault(chunk.study, (chunk, without_history(stored)))
         if studies[chunk.study].history and f"{HISTORY}sinr_db" not in stored:
             missing.append(chunk)
         elif chunk_v1_lacks_own_weights(stored, studies[chunk.study].agent):
             missing.append(chunk)
             unsaved[chunk] = stored
         else:
-            kept.setdefault(chunk.study, chunk)
-    for index in kept.keys() & {chunk.study for chunk in missing}:
-        if folder and not studies[index].runs_users_code and (stored := load_chunk(path_of(kept[index]))):
-            _warn_if_mixed(studies[index], kept[index], stored, folder)
+            kept.add(chunk.study)
+    unfinished = kept & {chunk.study for chunk in missing}
+    if folder is not None:
+        for index, (chunk, stored) in first_stored.items():
+            check_chunk(studies[index], chunk, stored, folder, index in unfinished)
     with progress_bar(resources.progress) as bar:
         total = sum(map(len, plans))
         task = bar.add_task("Trials", total=total, completed=total - len(missing))

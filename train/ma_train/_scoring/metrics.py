@@ -11,7 +11,7 @@ from ma_gym._support.user_code import cause_of, import_named
 from ma_gym._support.warnings import warn
 from ma_train._ranking import ranking_of
 
-from .recording import COLUMNS, HISTORY, RATES, Measures
+from .recording import COLUMNS, HISTORY, RATES, Measures, without_history
 
 METRICS = "metrics"  # among measures: (trials, metrics)
 # Of trials.csv, scores.csv, an agent's row in a summary, and a frame.
@@ -89,7 +89,7 @@ class Metrics:
         history = {
             key.removeprefix(HISTORY): each for key, each in measures.items() if key.startswith(HISTORY)
         }
-        rest = {key: each for key, each in measures.items() if not key.startswith(HISTORY)}
+        rest = without_history(measures)
         if not (history and self.names):
             return rest
         return rest | {METRICS: np.stack([self._values(name, history) for name in self.names], axis=-1)}

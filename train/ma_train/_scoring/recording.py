@@ -35,6 +35,10 @@ def columns_of(measures: Container[str]) -> tuple[str, ...]:
     return COLUMNS + RATES * (RATES[0] in measures)
 
 
+def without_history(measures: Measures) -> Measures:
+    return {key: each for key, each in measures.items() if not key.startswith(HISTORY)}
+
+
 class EpisodeLog:
     """The scores of a batch of trials. Rows past `counted` only fill the batch."""
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import ma_agents
 from ma_agents._adapters.callables import title_of
-from ma_gym._episodes.scenarios.names import is_ours
 from ma_train._folders import plain
 
-from .environments import Env, find_spec, is_plain
+from .environments import Env, find_spec
+from .worlds import is_our_world
 
 # These take an agent's place.
 JAMMER_FREE, STILL = "jammer-free bound", "standing still"
@@ -59,12 +59,12 @@ class Study:
         return (find_spec(self.env).kwargs | self.settings).get("scenario")
 
     @property
-    def runs_users_code(self) -> bool:
-        own_agent = isinstance(self.agent, str) and ":" in self.agent
-        return own_agent or not is_plain(find_spec(self.env)) or not is_ours(self.scenario)
+    def has_users_agent(self) -> bool:
+        """Whether the agent runs a user's code, as module:factory and sb3:PATH do."""
+        return not isinstance(self.agent, str) or ":" in self.agent
 
     @property
     def is_built_in(self) -> bool:
         """Whether it follows from this package alone, with no code or file of the user's."""
         named = isinstance(self.agent, str) and self.agent in (*ma_agents.NAMES, JAMMER_FREE, STILL)
-        return named and not self.runs_users_code and self.settings.get("channels") is None
+        return named and is_our_world(self.env, self.settings)

@@ -30,9 +30,9 @@ from ma_gym._support.warnings import each_once, said_so_far, warn
 
 from .environments import make_envs
 from .recording import Measures
-from .scenarios import can_be_sent
 from .study import JAMMER_FREE, Study
 from .trials import run_trials
+from .worlds import can_be_sent
 
 _SAMPLE_TRIALS = 4
 _WARM_UP_BLOCKS = 8  # field first needs its richer models in the seventh
@@ -70,7 +70,11 @@ class _Order(NamedTuple):
 
 def alike(first: Measures, second: Measures) -> bool:
     keys = (key for key in first if key in second and key != "seconds_sum")
-    return all(np.allclose(first[key], second[key], rtol=1e-6, atol=1e-4) for key in keys)
+    return all(
+        np.size(first[key]) == np.size(second[key])
+        and np.allclose(first[key], second[key], rtol=1e-6, atol=1e-4)
+        for key in keys
+    )
 
 
 _warmed: set[str] = set()

@@ -1,5 +1,6 @@
 """Runs the suite on the benchmark's chunks."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -13,19 +14,18 @@ from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
 from ma_train._benchmark.lineup import Lineup, as_when_stored, members_of, stored_files
 from ma_train._benchmark.run import (
-    claim_for,
     gather_seeds,
-    guard_of,
+    open_lineup,
     read_parameters,
     scored_through,
     try_metrics,
 )
 from ma_train._benchmark.summary import CEILING
-from ma_train._folders import plain, read_json, versions
+from ma_train._folders import guard_of, plain, read_json, versions
 from ma_train._migrations import suite_v1
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
 from ma_train._reports.tables import as_html, as_text
-from ma_train._scoring.cache import TrialCache
+from ma_train._scoring.cache import cache_for
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.metrics import METRICS, Metrics
@@ -167,7 +167,7 @@ def suite(
     entries = read_entries(as_when_stored(default_entries(ids), out) if agents is None else agents)
     wraps, cache = read_wraps(wrap, entries), one_of("cache", cache, (False, True))
     own = Metrics(metrics, rank_by, ())
-    with each_once() as caveats:
+    with each_once() as caveats, contextlib.ExitStack() as stack:
         resources = Resources(workers, scheduler, progress)
         flat = {
             label: [agent for each in entry.values() for agent in members_of(each)]
@@ -209,20 +209,15 @@ def suite(
         for study in {find_spec(study.env).id: study for study in studies if study.history}.values():
             try_metrics(own, study)
         run = plain({"envs": ids, "parameters": by_label, "trials": trials, "seed": seed, "purpose": purpose})
-        folder = None
-        if out is not None:
-            folder = claim_for(
-                out,
-                run | own.for_run | {"command": "suite", "agents": list(entries)},
-                {f"{label} on {task}": entry for task, label, entry in cells},
-                {
-                    f"{label} on {task}": parameters_on(task, by_label.get(label, {}))
-                    for task, label, _ in cells
-                },
-                {},
-            )
+        opening = open_lineup(
+            out,
+            run | own.for_run | {"command": "suite", "agents": list(entries)},
+            {f"{label} on {task}": entry for task, label, entry in cells},
+            {f"{label} on {task}": parameters_on(task, by_label.get(label, {})) for task, label, _ in cells},
+        )
+        folder = stack.enter_context(opening)
         guard = guard_of([path for study in studies for path in stored_files(study.agent, study.parameters)])
-        measures = run_studies(studies, folder, resources, guard, TrialCache(CEILING) if cache else None, own)
+        measures = run_studies(studies, folder, resources, guard, cache_for(CEILING) if cache else None, own)
         gains, measured = Gains(), {label: dict[str, np.ndarray]() for label in entries}
         for task, lineup in lineups.items():
             results = gather_seeds(
@@ -231,28 +226,28 @@ def suite(
             gains[task] = {label: np.atleast_2d(each["final_gain_db"]) for label, each in results.items()}
             for label in results.keys() & entries if own.names else ():
                 measured[label][task] = results[label][METRICS].reshape(-1, trials, len(own.names))
-    yardsticks = {task: _yardstick(task, gains[task][CEILING]) for task in ids}
-    task_set = next((name for name, members in TASK_SETS.items() if members == ids), None)
-    summary: dict[str, Any] = {
-        "format": _FORMAT,
-        "format_version": _VERSION,
-        **run,
-        **own.for_summary,
-        "complete": task_set is not None,
-        "task_set": task_set,
-        "tasks": {
-            task: {"name": TASKS[task], "oracle_gain_db": estimate(gains[task][CEILING])} for task in ids
-        },
-        "thresholds": THRESHOLDS.tolist(),
-        "versions": versions(),
-        "warnings": caveats,
-        "agents": {
-            label: _summarise(label, entrant, gains, yardsticks, through)
-            for label, entrant in entrants.items()
-        },
-    }
-    for label, row in summary["agents"].items() if own.names else ():
-        _add_metrics(row, own.names, measured[label])
-    if folder is not None:
-        write_suite(folder, summary)
+        yardsticks = {task: _yardstick(task, gains[task][CEILING]) for task in ids}
+        task_set = next((name for name, members in TASK_SETS.items() if members == ids), None)
+        summary: dict[str, Any] = {
+            "format": _FORMAT,
+            "format_version": _VERSION,
+            **run,
+            **own.for_summary,
+            "complete": task_set is not None,
+            "task_set": task_set,
+            "tasks": {
+                task: {"name": TASKS[task], "oracle_gain_db": estimate(gains[task][CEILING])} for task in ids
+            },
+            "thresholds": THRESHOLDS.tolist(),
+            "versions": versions(),
+            "warnings": caveats,
+            "agents": {
+                label: _summarise(label, entrant, gains, yardsticks, through)
+                for label, entrant in entrants.items()
+            },
+        }
+        for label, row in summary["agents"].items() if own.names else ():
+            _add_metrics(row, own.names, measured[label])
+        if folder is not None:
+            write_suite(folder, summary)
     return SuiteResults(summary)

@@ -13,12 +13,12 @@ from ma_gym._support.warnings import warn
 from ma_train._benchmark.lineup import (
     Lineup,
     default_agents,
-    digest,
     members_of,
     read_lineup,
     stored_files,
     wrapped,
 )
+from ma_train._folders import digest
 from ma_train._scoring.environments import find_spec
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.study import Study, Wrapped
