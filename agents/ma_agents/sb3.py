@@ -1,16 +1,16 @@
 """A policy for Stable-Baselines3's PPO that learns our tasks on the unwrapped environment."""
 
-import contextlib
 import sys
+import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import Space
 
 from ma_gym import Receiver
-from ma_gym._episodes.origin import origin_of
-from ma_gym._episodes.wrapped import config_of, configs_of, single_spaces
+from ma_gym._episodes.origin import origin_of, with_settings
+from ma_gym._episodes.wrapped import config_of, configs_of, receiver_of, single_spaces
 from ma_gym._model.ports import PortGrid
 from ma_gym._support.checks import missing_extra
 
@@ -22,13 +22,17 @@ try:
 except ImportError as error:
     raise missing_extra("ma_agents.sb3", "train") from error
 from torch import Tensor, nn
+from torch.distributions import Categorical
 
 from ._learned.antenna.modules import draw_choices
+from ._learned.antenna.task import misfit_of
 from .nn import AntennaEncoder, PortHead
 
 __all__ = ["AntennaPolicy"]
 
-_OF_NO_MATTER = ("n_blocks", "travel_cost")  # of a receiver's settings
+_SPACES_AND_SCHEDULE = ("observation_space", "action_space", "lr_schedule")
+_PAST_ONE = np.nextafter(np.float32(1), np.float32(2))
+_EVALUATORS = ("stable_baselines3.common.evaluation", "sb3_contrib.common.maskable.evaluation")
 _VALUE_SCALE = (
     30.0  # returns in dB reach hundreds at γ = 0.99, which small weights would take long to express
 )
@@ -38,12 +42,18 @@ class _Relocation(Distribution):
     """A choice of `PortSelection`'s, told as the environment's own action.
 
     Its actions are not clipped to ±1, so that under a slow motor they still tell which port was chosen. PPO stores them
-    so, and clips them for the environment.
+    so, and clips them for the environment. A full step is told as just over 1, so exactly 1 marks a clipped action.
     """
 
     def __init__(self, logits: Tensor, positions: np.ndarray, grid: PortGrid, step_limit: float) -> None:
         self._log_chances, self._positions, self._grid = logits.log_softmax(dim=1), positions, grid
         self._step_limit = step_limit
+        self._has_slow_motor = grid.reach < np.inf
+
+    @property
+    def distribution(self) -> Categorical:  # type: ignore[override]
+        """Over the choices. TRPO takes its KL divergence from this."""
+        return Categorical(logits=self._log_chances, validate_args=False)
 
     def choose(self, deterministic: bool) -> Tensor:
         return self._log_chances.argmax(dim=1) if deterministic else draw_choices(self._log_chances)
@@ -56,9 +66,17 @@ class _Relocation(Distribution):
             self._grid.after(self._positions, choices.cpu().numpy()), self._positions
         )
         moves = (targets - self._positions).view(np.float64) / (self._step_limit or np.inf)
-        return torch.from_numpy(moves.astype(np.float32)).to(choices.device)
+        actions = moves.astype(np.float32)
+        if self._has_slow_motor:
+            actions[np.abs(actions) == 1] *= _PAST_ONE
+        return torch.from_numpy(actions).to(choices.device)
 
     def log_prob(self, actions: Tensor) -> Tensor:
+        if self._has_slow_motor and (actions.abs() == 1).any():
+            raise ValueError(
+                "These actions were clipped to ±1, as predict's are. Under a slow motor they no longer tell which port "
+                "was chosen. Pass those of policy(observations), which also returns their log-probabilities."
+            )
         moves = self._grid.geometry.from_flat(actions.detach().cpu().double().numpy()) * self._step_limit
         choices = self._grid.choices_between(self._positions, self._positions + moves)
         if (choices < 0).any():
@@ -101,6 +119,22 @@ def _noted_settings(observation_space: Space, action_space: Space) -> dict[str, 
     return origin["settings"]
 
 
+def _configs_in(env: Any) -> list[Receiver]:
+    """Empty where a VecEnv of the user's hides them."""
+    try:
+        return configs_of(env)
+    except (AttributeError, NotImplementedError, ValueError):
+        return []
+
+
+def _env_being_evaluated() -> Any:
+    """That of the `evaluate_policy` which is calling `predict`, as `EvalCallback`'s does. None for another caller."""
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_globals.get("__name__") in _EVALUATORS:
+            return frame.f_locals.get("env")
+    return None
+
+
 def _receiver_from(settings: dict[str, Any]) -> Receiver:
     return Receiver(**{name: settings.get(name, usual) for name, usual in vars(Receiver()).items()})
 
@@ -117,6 +151,16 @@ class AntennaPolicy(ActorCriticPolicy):
         pitch: the encoder's.
         optimizer_class: as for any policy, and so is `optimizer_kwargs`.
     """
+
+    _keywords: dict[str, Any]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        # A subclass may take other keywords than ours, so only its own caller's can build it again.
+        policy = super().__new__(cls)
+        vars(policy)["_keywords"] = {
+            name: each for name, each in keywords.items() if name not in _SPACES_AND_SCHEDULE
+        }
+        return policy
 
     def __init__(
         self,
@@ -148,32 +192,28 @@ class AntennaPolicy(ActorCriticPolicy):
         )
         self.use_sde, self._settings = False, _noted_settings(observation_space, action_space)
         self.encoder = AntennaEncoder(_receiver_from(self._settings), width, pitch)
-        self.head, self._pitch = PortHead(width), pitch
+        self.head = PortHead(width)
         self.value_net = nn.Sequential(nn.Linear(2 * width, 64), nn.ReLU(), nn.Linear(64, 1))  # type: ignore[assignment]
         self.optimizer = optimizer_class(self.parameters(), lr=lr_schedule(1), **optimizer_kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
-        own = {"lr_schedule": self._dummy_schedule, "width": self.encoder.width, "pitch": self._pitch}
-        return {name: getattr(self, name) for name in names} | own
+        given = self.observation_space, self.action_space, self._dummy_schedule
+        return dict(zip(_SPACES_AND_SCHEDULE, given, strict=True)) | self._keywords
 
     def __getattr__(self, name: str) -> Any:
         if name in ("actor", "lstm_actor"):
             raise AttributeError(
-                "AntennaPolicy is for PPO and A2C. For a memory, see `ma-gym train ppo-antenna`."
+                "AntennaPolicy is for PPO and A2C, or TRPO. For a memory, see `ma-gym train ppo-antenna`."
             )
         return super().__getattr__(name)
 
     def _misfit(self, settings: dict[str, Any]) -> str:
-        for name, own in vars(self.encoder.receiver).items():
-            if settings.get(name, own) != own and name not in _OF_NO_MATTER:
-                return f"{name}={own!r}, and its environment has {name}={settings[name]!r}"
-        return ""
+        return misfit_of(self.encoder.receiver, settings)
 
     def _require(self, settings: dict[str, Any]) -> None:
         if misfit := self._misfit(settings):
             raise ValueError(
-                f"This AntennaPolicy was built for {misfit}. Make a new model on that environment, and give it these "
+                f"This AntennaPolicy was {misfit}. Make a new model on that environment, and give it these "
                 "weights with set_parameters."
             )
 
@@ -181,28 +221,43 @@ class AntennaPolicy(ActorCriticPolicy):
         # After `load(path, env)` or `set_env`, a policy has no way to its model's environment but its caller.
         model = sys._getframe(1).f_locals.get("self")
         if isinstance(model, BaseAlgorithm) and model.env is not None:
-            configs = []  # a VecEnv of the user's may hide them
-            with contextlib.suppress(AttributeError, NotImplementedError, ValueError):
-                configs = configs_of(model.env)
-            for config in configs:
+            for config in _configs_in(model.env):
                 self._require(vars(config))
         super().set_training_mode(mode)
 
     def _fitted_to(self, env: Any) -> "AntennaPolicy":
         """For scoring: itself, or the same weights on the ports and the motor of another environment."""
-        spaces = dict(zip(("observation_space", "action_space"), single_spaces(env), strict=True))
-        if not self._misfit(vars(config_of(env))) and not self._misfit(self._settings):
+        config = config_of(env)
+        if not self._misfit(vars(config)) and not self._misfit(self._settings):
             return self
+        observation_space, action_space = single_spaces(env)
+        action_space = with_settings(
+            action_space, config
+        )  # a worker process can't renew the note that is here
         with torch.random.fork_rng(devices=[]):
-            twin = type(self)(**self._get_constructor_parameters() | spaces)
+            twin = type(self)(observation_space, action_space, self._dummy_schedule, **self._keywords)
         twin.load_state_dict(self.state_dict())
-        return twin
+        return twin.to(self.device)
+
+    def predict(
+        self,
+        observation: Any,
+        state: tuple[np.ndarray, ...] | None = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = False,
+    ) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
+        """As any policy's. Under `evaluate_policy`, it acts on the ports and the motor of the environment there."""
+        policy = self
+        env = _env_being_evaluated()
+        if env is not None and _configs_in(env):
+            receiver_of(env)  # refuses a batch of several receivers
+            policy = self._fitted_to(env)
+        return ActorCriticPolicy.predict(policy, observation, state, episode_start, deterministic)
 
     def _read(self, observations: Any) -> tuple[_Relocation, Tensor]:
         self._require(self._settings)  # which follow `reconfigure`
-        encoder = self.encoder
-        encoding, positions = encoder._read(observations)
-        moves = _Relocation(self.head(encoding), positions, encoder._view.grid, encoder.receiver.step_limit)
+        encoding, positions, view = self.encoder._read(observations)
+        moves = _Relocation(self.head(encoding), positions, view.grid, view.receiver.step_limit)
         # The critic's errors are large and mostly noise, so they must not shape the actor's layers.
         return moves, _VALUE_SCALE * self.value_net(encoding.summary.detach())
 

@@ -47,6 +47,14 @@ def with_wrapper(space: Space, inner: Space, name: str, **arguments: Any) -> Any
     return space
 
 
+def with_settings(space: Space, config: Receiver) -> Space:
+    """A copy of an action space, whose note has those settings."""
+    space = copy.copy(space)
+    if (origin := origin_of(space)) is not None:
+        setattr(space, _ATTRIBUTE, origin | {"settings": settings_of(config)})
+    return space
+
+
 def _covers(name: str, trained: Any, value: Any) -> bool:
     if same_setting(trained, value):
         return True

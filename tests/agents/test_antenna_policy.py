@@ -4,8 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from sb3_contrib import RecurrentPPO
+from sb3_contrib import TRPO, RecurrentPPO
 from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.callbacks import EvalCallback
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import ma_gym
@@ -14,7 +17,7 @@ from ma_agents.nn import AntennaEncoder, PortHead
 from ma_agents.sb3 import AntennaPolicy
 from ma_gym.sb3 import SB3VecEnv
 from ma_gym.wrappers import CovarianceOnly, PortSelection, ScaleAction
-from support import ENV, PLANAR, UPLINK, by_hand
+from support import ENV, PLANAR, ROOT, UPLINK, by_hand
 
 WORLDS = [
     (ENV, {}),
@@ -81,7 +84,7 @@ def test_ppo_learns_with_it_and_the_model_saves_loads_and_scores(tmp_path):
     )
 
 
-@pytest.mark.parametrize("algorithm", [PPO, A2C])
+@pytest.mark.parametrize("algorithm", [PPO, A2C, TRPO])
 def test_it_trains_on_one_unwrapped_environment_with_a_slow_motor(algorithm):
     model = algorithm(AntennaPolicy, gym.make("MAAntiJamEasy-v0"), n_steps=64, seed=0)
     before = model.policy.parameters_to_vector()
@@ -133,6 +136,76 @@ def test_it_never_acts_on_the_settings_of_another_environment(tmp_path):
         np.testing.assert_allclose(scored.trials["policy"]["final_gain_db"], expected, atol=1e-4)
     with pytest.raises(AttributeError, match="for PPO and A2C"):
         RecurrentPPO(AntennaPolicy, gym.make(ENV))
+
+
+def lively(model):
+    """A fresh head gives all choices about one probability."""
+    torch.manual_seed(0)
+    for parameter in model.policy.head.parameters():
+        parameter.data.normal_(0, 0.3)
+    model.policy.head.stay.bias.data -= 10
+    return model
+
+
+def rebuilt_on(model, env, **keywords):
+    (twin := PPO(type(model.policy), env, **keywords)).set_parameters(model.get_parameters())
+    return twin
+
+
+@pytest.mark.parametrize("other", [{"aperture": 12}, {"max_step": 0.5}])
+def test_an_eval_callback_gets_the_return_on_its_own_environment(other):
+    def evaluated_on():
+        envs = DummyVecEnv([lambda: Monitor(gym.make(ENV, **other))])
+        envs.seed(0)
+        return envs
+
+    model = lively(PPO(AntennaPolicy, gym.make(ENV), n_steps=64, n_epochs=1, learning_rate=0.0))
+    model.learn(64, callback := EvalCallback(evaluated_on(), n_eval_episodes=2, eval_freq=64, verbose=0))
+    right, _ = evaluate_policy(rebuilt_on(model, evaluated_on()), evaluated_on(), 2)
+    assert callback.last_mean_reward == pytest.approx(right) != 0
+
+
+def test_a_clipped_action_gets_no_other_choices_probability():
+    envs = gym.make_vec("MAAntiJamHard-v0", 16)
+    model = lively(PPO(AntennaPolicy, SB3VecEnv(envs), n_steps=64))
+    observations = envs.reset(seed=0)[0]
+    for row in observations[:, None]:
+        with pytest.raises(ValueError, match="clipped to ±1"):
+            model.policy.evaluate_actions(torch.tensor(row), torch.tensor(model.predict(row)[0]))
+
+
+class Narrow(AntennaPolicy):
+    def __init__(self, *arguments, **keywords):
+        super().__init__(*arguments, width=16, **keywords)
+
+
+class Deep(AntennaPolicy):
+    def __init__(self, *a, factor, **kw):
+        super().__init__(*a, width=4 * factor, pitch=0.5, **kw)
+
+
+@pytest.mark.parametrize(("kind", "keywords"), [(Narrow, {}), (Deep, {"factor": 3})])
+def test_a_subclass_is_scored_on_another_rail_and_loads_again(kind, keywords, tmp_path):
+    model = lively(PPO(kind, gym.make(ENV), policy_kwargs=keywords))
+    model.save(tmp_path / "model.zip")
+    model.policy.save(tmp_path / "policy.pth")
+    twin = rebuilt_on(model, gym.make(ENV, aperture=10), policy_kwargs=keywords)
+    expected = by_hand(twin, lambda size: SB3VecEnv(gym.make_vec(ENV, size, aperture=10)), 4)
+    for policy in model, f"sb3:{tmp_path}/model.zip", kind.load(tmp_path / "policy.pth"):
+        with pytest.warns(UserWarning, match="was trained with aperture=8|bare policy"):
+            scored = ma_train.evaluate(policy, settings={"aperture": 10}, against=(), trials=4, workers=1)
+        np.testing.assert_allclose(scored.trials["policy"]["final_gain_db"], expected, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_stored_model_scores_as_it_did_when_it_was_saved():
+    folder = ROOT / "tests/samples/antenna-model-v1"
+    settings = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 2, "n_paths": 3, "n_blocks": 4}
+    scored = ma_train.evaluate(f"sb3:{folder}/model.zip", settings=settings, against=(), trials=6, workers=1)
+    bare = AntennaPolicy.load(folder / "policy.pth")
+    looped = by_hand(bare, lambda size: SB3VecEnv(gym.make_vec(ENV, size, **settings)), 6)
+    for gains in scored.trials["policy"]["final_gain_db"], looped:
+        assert np.isclose(gains, [0.5754, 1.1657, 2.5594, 0.7138, 2.4475, -1.7981], atol=1e-3).sum() >= 5
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

@@ -82,11 +82,16 @@ def _policy(path: Path) -> tuple[Any, dict[str, Any]]:
         return None, {}
     saved: Any
     saved, weights, _ = load_from_zip_file(path, custom_objects=dict.fromkeys(_SCHEDULES), device="cpu")
-    takes = inspect.signature(saved["policy_class"]).parameters
-    keywords = saved["policy_kwargs"] | ({"use_sde": True} if saved.get("use_sde") else {})
-    if "lr_schedule" in takes or "args" in takes:
-        keywords["lr_schedule"] = lambda _: 0.0
-    policy = saved["policy_class"](saved["observation_space"], saved["action_space"], **keywords)
+    kind = saved["policy_class"]
+    # A subclass may pass on *args under any name, so its bases tell. ARS's policies have no schedule.
+    takes = {name for base in kind.__mro__ for name in inspect.signature(base.__init__).parameters}
+    arguments = [saved["observation_space"], saved["action_space"]]
+    if "lr_schedule" in takes:
+        arguments.append(lambda _: 0.0)
+    keywords = dict(saved["policy_kwargs"])
+    if saved.get("use_sde") or "use_sde" in inspect.signature(kind).parameters:
+        keywords["use_sde"] = bool(saved.get("use_sde"))
+    policy = kind(*arguments, **keywords)
     policy.load_state_dict(weights["policy"])
     return policy, saved
 

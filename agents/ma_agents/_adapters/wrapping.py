@@ -14,9 +14,10 @@ from ma_gym._support.warnings import warn
 
 Wrap = Callable[[Any], Any]
 Step = tuple[str, Wrap]  # a wrapper's kind, and what applies it
+LOOP_REMEDY = "Or drive the environment yourself, in an ma_train.Loop."
 REMEDY = (
     "In Python, load the model with its wrapped environment, as in PPO.load(path, env). Or give evaluate wrap=, "
-    "a function that puts the model's wrappers around an environment."
+    f"a function that puts the model's wrappers around an environment. {LOOP_REMEDY}"
 )
 
 # These change neither what a policy sees nor what it does. By name, which is all that a worker process tells.
