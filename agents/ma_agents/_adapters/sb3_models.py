@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from ma_agents.wrappers import VectorFeatures
+from ma_gym import Receiver
 from ma_gym._episodes.origin import origin_of
 from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import configs_of, horizon_of, layers, single_spaces
@@ -108,15 +109,31 @@ def from_attributes(name: str, policy: Any, saved: Any, normalize: Any = None, r
     return SB3Agent(name, policy, tuple(stages), wrapping, tuple(dict(noted)), origin, again, lost, surely)
 
 
+def _ask_workers(core: Any, method: str, *arguments: Any) -> list[Any]:
+    """For environments that live in other processes."""
+    return list((core.env_method if is_vec_env(core) else core.call)(method, *arguments))
+
+
 def _hidden_wrappers(core: Any) -> list[str]:
     """The active wrappers of environments that live in other processes."""
-    text = (core.env_method if is_vec_env(core) else core.call)("__str__")[0]
+    text = _ask_workers(core, "__str__")[0]
     names = re.findall(r"<(\w+)", text)[: -1 if " instance>" in text else -2]  # less the class and the id
     return [name for name in reversed(names) if name not in PASSIVE]
 
 
-def _from_environment(agent: SB3Agent, model: Any) -> SB3Agent:
-    env, stages = model.get_env(), list[Any]()
+def _present_configs(env: Any, in_workers: bool) -> list[Receiver]:
+    """Empty for an environment of the user's own, which may hold ours in any way."""
+    if in_workers and not all(_ask_workers(layers(env)[-1], "has_wrapper_attr", "config")):
+        return []  # to ask for it would end the workers
+    try:
+        return configs_of(env)
+    except (AttributeError, ValueError):
+        return []
+
+
+def _split_stages(env: Any) -> tuple[tuple[Normalize | Stack, ...], list[Any]]:
+    """The outermost normalisers and stacks, which the agent applies itself; and the active wrappers beneath them."""
+    stages: list[Normalize | Stack] = []
     found = active_wrappers(env)
     while found and type(found[-1]).__name__ in (Normalize.kind, Stack.kind):
         if is_vec_env(found[-1], "VecNormalize"):
@@ -125,23 +142,45 @@ def _from_environment(agent: SB3Agent, model: Any) -> SB3Agent:
             stages.insert(0, Stack(found.pop().stacked_obs.n_stack))
         else:
             break
-    known: dict[str, Any] = {"stages": tuple(stages), "beneath": tuple(map(kind_of, found))}
-    if trained_here := model._last_obs is not None:  # loading a model with an environment clears it
+    return tuple(stages), found
+
+
+def _from_environment(agent: SB3Agent, model: Any) -> SB3Agent:
+    env = model.get_env()
+    core = layers(env)[-1]
+    in_workers = hasattr(core, "get_attr")
+    trained_here = model._last_obs is not None  # loading a model with an environment clears it
+    stages, wrappers = _split_stages(env)
+    known: dict[str, Any] = {"stages": stages, "beneath": tuple(map(kind_of, wrappers))}
+    if trained_here:
         known |= {"origin": origin_of(env.action_space) or agent.origin, "outdated": False}
     if trained_here or model.get_vec_normalize_env() is not None:
         known |= {"lost": "", "surely_lost": False}
-    if not hasattr(core := layers(env)[-1], "get_attr"):
-        config, *others = configs_of(env)
-        known |= {"wrapping": copies_of(found), "outdated": False}
-        if trained_here and (origin := known["origin"] or origin_of(single_spaces(core)[1])):
-            settings = settings_of(config) | {"n_blocks": horizon_of(env)}
-            known["origin"] = origin | {"settings": settings}
-        if any(other != config for other in others):
-            known["caveats"] = (f"{agent} was trained on several settings. Only the first are checked.",)
-    elif vars(core).get("closed"):
-        known["caveats"] = (f"{agent}'s training processes have ended, so their wrappers can't be checked.",)
-    else:
+    if in_workers and vars(core).get("closed"):
+        caveat = f"{agent}'s training processes have ended, so their wrappers and settings can't be checked."
+        return dataclasses.replace(agent, **known, caveats=(caveat,))
+
+    configs = _present_configs(env, in_workers)
+    if not configs:
+        caveat = (
+            f"{agent} was trained in an environment of your own, and is scored on ours. If yours changes "
+            "observations or actions, drive ours in the same way in an ma_train.Loop."
+        )
+        if not in_workers and wrappers:
+            known["wrapping"] = copies_of(wrappers)
+        if model.get_vec_normalize_env() is None:  # its last observation is all that shows such a change
+            known["surely_lost"] = agent.surely_lost
+        return dataclasses.replace(agent, **known, caveats=(caveat,))
+
+    if in_workers:
         known["beneath"] += tuple(_hidden_wrappers(core))
+    else:
+        known |= {"wrapping": copies_of(wrappers), "outdated": False}
+    if trained_here and (origin := known["origin"] or origin_of(single_spaces(core)[1])):
+        settings = settings_of(configs[0]) | {"n_blocks": horizon_of(env)}
+        known["origin"] = origin | {"settings": settings}
+    if any(config != configs[0] for config in configs):
+        known["caveats"] = (f"{agent} was trained on several settings. Only the first are checked.",)
     return dataclasses.replace(agent, **known)
 
 

@@ -7,6 +7,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
@@ -19,6 +20,7 @@ import ma_agents
 import ma_gym
 import ma_train
 from ma_agents.wrappers import Features, VectorFeatures
+from ma_gym.pettingzoo import parallel_env
 from ma_gym.sb3 import SB3VecEnv
 from ma_gym.wrappers import CovarianceOnly, ScaleAction, VectorScaleAction
 from ma_train._cli import main
@@ -304,3 +306,52 @@ def test_features_with_only_their_rewards_normalised_need_no_statistics(tmp_path
     for options in {}, {"wrap": VectorFeatures}:
         found = gains(PPO.load(tmp_path / "model"), **options)
         np.testing.assert_allclose(found, by_hand(model, envs, TRIALS), atol=1e-3)
+
+
+class Forwarding(ActorCriticPolicy):
+    def __init__(self, *a, **kw):
+        super().__init__(*a, net_arch=[8], **kw)
+
+
+def test_a_saved_policy_class_may_name_its_arguments_as_it_likes(tmp_path):
+    model = PPO(Forwarding, SB3VecEnv(native(2)), n_steps=32, seed=0)
+    model.policy.action_net.weight.data *= 30
+    model.save(tmp_path / "model")
+    expected = by_hand(PPO.load(tmp_path / "model"), lambda size: SB3VecEnv(native(size)), TRIALS)
+    np.testing.assert_allclose(gains(f"sb3:{tmp_path}"), expected, atol=1e-3)
+
+
+class AgainstStillJammers(gym.Env):
+    def __init__(self):
+        self.game = parallel_env(ENV, **SETTINGS)
+        self.observation_space = self.game.observation_space("receiver")
+        self.action_space = self.game.action_space("receiver")
+
+    def reset(self, *, seed=None, options=None):
+        return tuple(each["receiver"] for each in self.game.reset(seed=seed))
+
+    def step(self, action):
+        return tuple(
+            each["receiver"] for each in self.game.step({"receiver": action, "jammer": np.zeros(16)})
+        )
+
+
+@pytest.mark.parametrize("batch", [DummyVecEnv, lambda makers: SubprocVecEnv(makers, "fork")])
+def test_a_model_from_a_users_own_environment_scores_as_its_saved_copy(batch, tmp_path):
+    (model := trained(PPO, envs := batch([AgainstStillJammers] * 4))).save(tmp_path / "model")
+    with pytest.warns(UserWarning, match=r"environment of your own.*Loop|trained with scenario=") as said:
+        np.testing.assert_array_equal(gains(model), gains(f"sb3:{tmp_path}"))
+    assert "environment of your own" in str(said[0].message)
+    model.learn(16)  # its workers still live
+    envs.close()
+
+
+def test_settings_that_changed_in_other_processes_count_as_training_settings():
+    envs = SubprocVecEnv([lambda: gym.make(ENV, **SETTINGS)] * 4, "fork")
+    model = trained(PPO, envs)
+    envs.env_method("reconfigure", max_step=0.02)
+    model.learn(32)
+    gains(model, settings=SETTINGS | {"max_step": 0.02})
+    with pytest.warns(UserWarning, match=r"max_step=0\.02 \(this run: 1\.0\)"):
+        gains(model)
+    envs.close()
