@@ -16,12 +16,12 @@ from ma_gym._episodes.wrapped import (
     revealer_of,
 )
 from ma_gym._model.config import is_one_rail_and_user
-from ma_gym._support.checks import check_names, check_policy
-from ma_gym._support.user_code import import_named
+from ma_gym._support.checks import check_names
 from ma_gym._support.warnings import warn
 
 from ._adapters import sb3
-from ._adapters.callables import as_policy
+from ._adapters.factories import build, is_factory
+from ._adapters.loop import Loop
 from ._adapters.wrapping import active_wrappers, is_vec_env
 from ._agent import Policy
 from ._baselines.black_box import CMAES, RandomSearch
@@ -110,16 +110,6 @@ def _warn_of_wrappers(env: Any) -> None:
             )
 
 
-def _import_factory(name: str) -> Callable[..., Policy]:
-    try:
-        return import_named(name)
-    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"Can't load the agent {name!r}: {error}. Write it as module:factory, for a module that is "
-            "installed or lies in the current folder."
-        ) from error
-
-
 def _built_in(name: str, entry: _Entry, receiver: Receiver, env: Any, parameters: dict[str, Any]) -> Policy:
     given: list[Any] = [receiver]
     if name in ORACLES:
@@ -167,12 +157,11 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     if name in LEARNED or (name and (Path(name).exists() or Path(f"{name}.zip").is_file())):
         check_names(parameters, (), f"parameter of {name}")
         return load_agent(name, config_of(env))
-    if ":" not in name:
+    if not is_factory(name):
         check_names([name], NAMES, "agent or run folder")
-    factory = _import_factory(name)
-    try:
-        inspect.signature(factory).bind(receiver, **parameters)
-    except TypeError as error:
-        raise ValueError(f"{name} must be callable with a Receiver and its parameters: {error}.") from error
-    check_policy(agent := as_policy(factory(receiver, **parameters)), f"What {name} returns")
+    agent = build(name, receiver, parameters)
+    if isinstance(agent, Loop):
+        raise ValueError(
+            f"{name} is a Loop, which only evaluate, benchmark and suite can play. Name a policy."
+        )
     return agent

@@ -1,5 +1,7 @@
 """Experiments: the benchmark, the paper's figures, training and datasets."""
 
+from ma_agents._adapters.loop import Loop
+
 from ._benchmark.animation import show
 from ._benchmark.results import Results, load_results
 from ._benchmark.run import benchmark, evaluate
@@ -12,6 +14,7 @@ from ._scoring.seeds import trial_seed
 from ._suite.run import SuiteResults, load_suite, suite
 
 __all__ = [
+    "Loop",
     "Results",
     "SuiteResults",
     "benchmark",

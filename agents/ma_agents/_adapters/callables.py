@@ -2,22 +2,28 @@
 
 import contextlib
 import dataclasses
+import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ma_gym._simd.threads import one_torch_thread
+from .loop import Loop
+from .masks import MASKS, parameters_of
 
 
 def is_policy(given: Any) -> bool:
-    """Whether `as_policy` takes it."""
-    return hasattr(given, "predict") or (callable(given) and not isinstance(given, type))
+    """Whether it can be scored, as it is or once it is built."""
+    return isinstance(given, Loop) or hasattr(given, "predict") or callable(given)
 
 
 def title_of(given: Any) -> str:
     """For messages."""
+    if isinstance(given, Loop | Stateless):
+        return repr(given)
+    if isinstance(given, type):
+        return given.__name__
     name = getattr(given, "__name__", None)
     return f"The function {name}" if isinstance(name, str) else f"The {type(given).__name__}"
 
@@ -26,45 +32,32 @@ def _is_torch(value: Any, kind: Callable[[Any], type]) -> bool:
     return "torch" in sys.modules and isinstance(value, kind(sys.modules["torch"]))
 
 
-@contextlib.contextmanager
-def _for_inference(module: Any) -> Iterator[None]:
-    """Without dropout, and with batch norm's stored statistics, which would otherwise mix the trials."""
-    modes = {each: each.training for each in module.modules()}
-    module.eval()
-    try:
-        with sys.modules["torch"].no_grad(), one_torch_thread():
-            yield
-    finally:
-        for each, mode in modes.items():
-            each.training = mode
-
-
-def _as_tensors(observations: Any, module: Any) -> Any:
-    """On the module's device, and at its precision."""
-    if isinstance(observations, Mapping):
-        return {key: _as_tensors(each, module) for key, each in observations.items()}
-    tensor = sys.modules["torch"].as_tensor(observations)
-    like = next((each for each in module.parameters() if each.is_floating_point()), tensor)
-    return tensor.to(like if tensor.is_floating_point() else like.device)
-
-
 @dataclasses.dataclass(frozen=True, repr=False)
 class Stateless:
-    function: Callable[[Any], Any]
+    function: Callable[..., Any]
 
     def __repr__(self) -> str:
         return title_of(self.function)
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, None]:
+        keywords = {} if action_masks is None else {MASKS: action_masks}
         if _is_torch(self.function, lambda torch: torch.nn.Module):
-            with _for_inference(self.function):
-                actions = self.function(_as_tensors(observation, self.function))
+            from .torch_modules import call_module
+
+            actions = call_module(self.function, observation, keywords)
         else:
-            actions = self.function(observation)
+            actions = self.function(observation, **keywords)
         if _is_torch(actions, lambda torch: torch.Tensor):
-            actions = (actions.double() if actions.is_floating_point() else actions).detach().cpu()
+            actions = actions.detach().cpu()  # first, since Apple's MPS has no float64
+            if actions.is_floating_point():
+                actions = actions.double()  # NumPy has no bfloat16
         with contextlib.suppress(TypeError, ValueError, RuntimeError):
             if not isinstance(actions, tuple) and (array := np.asarray(actions)).dtype.kind in "fiu":
                 return array, None
@@ -75,6 +68,20 @@ class Stateless:
         )
 
 
-def as_policy(given: Any) -> Any:
-    """What has no `predict`, but can be called, gets one. Anything else stays as it is."""
-    return Stateless(given) if is_policy(given) and not hasattr(given, "predict") else given
+def asks_for(policy: Any) -> Mapping[str, inspect.Parameter]:
+    """The parameters of the user's own function, module or `predict`."""
+    return parameters_of(policy.function if isinstance(policy, Stateless) else policy.predict)
+
+
+def checked_policy(given: Any, name: str) -> Any:
+    """With a `predict` that can be called. What has none, but is a function or a module, gets one."""
+    if not hasattr(given, "predict") and callable(given) and not isinstance(given, type):
+        return Stateless(given)
+    try:
+        keywords = {MASKS: None} if MASKS in asks_for(given) else {}
+        inspect.signature(given.predict).bind(None, None, None, deterministic=True, **keywords)
+    except (AttributeError, TypeError) as error:
+        raise ValueError(
+            f"{name} needs a method predict(observation, state, episode_start, deterministic)."
+        ) from error
+    return given

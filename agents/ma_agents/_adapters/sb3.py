@@ -17,8 +17,11 @@ def as_trained(agent: Any, name: str | None = None) -> Any:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.policies import BasePolicy
 
+    from .sb3_agent import SB3Agent
     from .sb3_models import adopt
 
+    if isinstance(agent, SB3Agent):  # from `ma_agents.make`, which fitted it to another environment's masks
+        return agent
     return (
         adopt(agent, name or f"The {type(agent).__name__}")
         if isinstance(agent, BaseAlgorithm | BasePolicy)

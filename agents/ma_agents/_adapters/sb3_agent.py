@@ -1,10 +1,8 @@
 """A Stable-Baselines3 model as an agent that acts as it was trained. docs/scoring.md gives the rules."""
 
 import dataclasses
-import functools
-import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,11 +10,12 @@ from gymnasium import ActionWrapper, spaces, vector
 
 from ma_agents._agent import episode_starts
 from ma_gym._episodes.origin import misfit, origin_of
-from ma_gym._episodes.wrapped import action_masks_of, config_of, single_spaces
+from ma_gym._episodes.wrapped import config_of, single_spaces
 from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.warnings import warn
 
-from .wrapping import REMEDY, Wrapping, active_wrappers, kind_of, warn_if_blank
+from .masks import MASKS, Masks, masks_for, parameters_of
+from .wrapping import LOOP_REMEDY, REMEDY, Wrapping, active_wrappers, kind_of, warn_if_blank
 
 _ARRAYS = re.compile(r"\[[^][]*\]")
 _KEEP_SCALE = ("CovarianceOnly", "Features", "VecFrameStack")
@@ -72,16 +71,23 @@ class SB3Agent:
     lost: str = ""  # the remedy, if it may have been trained under a VecNormalize that is not among these
     surely_lost: bool = False  # whether that, or another wrapper that is not among them, changed what it saw
     caveats: tuple[str, ...] = ()
-    masks: Callable[[], np.ndarray] | None = None  # the environment's, for MaskablePPO
+    masks: Masks | None = None  # the environment's, for MaskablePPO
 
     def __repr__(self) -> str:
         return self.name
 
     @one_torch_thread()
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        options = {"deterministic": deterministic} | ({"action_masks": self.masks()} if self.masks else {})
+        options: dict[str, Any] = {"deterministic": deterministic}
+        if self.masks is not None:
+            options[MASKS] = self.masks() if action_masks is None else action_masks
         if not self.stages:
             return self.policy.predict(observation, state, episode_start, **options)
         single = isinstance(observation, np.ndarray) and observation.ndim == 1
@@ -102,9 +108,11 @@ class SB3Agent:
         if present != wanted[: len(present)]:
             raise ValueError(
                 f"{self} was trained under {', then '.join(wanted)}, and the wrappers have "
-                f"{', then '.join(present)}. Give all, in that order, or none."
+                f"{', then '.join(present)}. Give all, in that order, or none. {LOOP_REMEDY}"
             )
-        agent = dataclasses.replace(self, stages=self.stages[len(present) :])
+        agent = dataclasses.replace(
+            self, stages=self.stages[len(present) :], beneath=(*self.beneath, *present)
+        )
         network = getattr(self.policy, "policy", self.policy)
         if hasattr(network, "_fitted_to") and (fitted := network._fitted_to(env)) is not network:
             agent = dataclasses.replace(agent, policy=fitted)
@@ -112,9 +120,10 @@ class SB3Agent:
         agent._check_spaces(env, f"It {other}" if other else f"Check the settings. {REMEDY}")
         unscaled = all(isinstance(each, _ON_ACTIONS) or kind_of(each) in _KEEP_SCALE for each in wrappers)
         if self.surely_lost and unscaled:
+            remedy = f"{self.lost} {LOOP_REMEDY}" if self.lost else REMEDY
             raise ValueError(
                 f"{self} was trained on observations that {'VecNormalize or ' * bool(self.lost)}a wrapper had "
-                f"changed, and is saved without it. {self.lost or REMEDY}"
+                f"changed, and is saved without it. {remedy}"
             )
         warn_if_blank([stage.statistics for stage in agent.stages if isinstance(stage, Normalize)] + wrappers)
         for caveat in *self._misfits(env, kinds, wrapped_by_user), *self.caveats, other and f"{self} {other}":
@@ -124,16 +133,10 @@ class SB3Agent:
 
     def _with_masks_of(self, env: Any) -> "SB3Agent":
         """A policy that was trained with masks has never learnt to avoid what they rule out."""
-        if "action_masks" not in inspect.signature(self.policy.predict).parameters:
+        parameters = parameters_of(self.policy.predict)
+        if MASKS not in parameters:
             return self
-        try:
-            action_masks_of(env)
-        except AttributeError:
-            warn(
-                f"{self} takes action masks, and is scored without, since no wrapper has action_masks. {REMEDY}"
-            )
-            return self
-        return dataclasses.replace(self, masks=functools.partial(action_masks_of, env))
+        return dataclasses.replace(self, masks=masks_for(self.name, parameters, env, by_maskable_ppo=True))
 
     def _check_spaces(self, env: Any, remedy: str) -> None:
         observations, actions = single_spaces(env)

@@ -167,3 +167,40 @@ def test_the_default_agents_leave_out_a_policy_that_refuses_the_array():
     assert "graph" in names
     assert "ppo-plan" not in names
     assert "ppo-plan" in reason
+
+
+def test_ptrso_stays_the_reference_under_any_label():
+    options = {"settings": {"n_blocks": 2}, "trials": 4, "workers": 1}
+    plain = ma_train.benchmark(["ptrso", "pgd"], **options).summary["agents"]
+    agents = {"short": "ptrso", "PTRSO": "ptrso", "PGD": "pgd"}
+    results = ma_train.benchmark(agents, parameters={"short": {"max_iterations": 1}}, **options)
+    assert results.summary["agents"]["PGD"]["vs_ptrso_db"] == plain["pgd"]["vs_ptrso_db"]
+    assert "vs ptrso" in repr(results)
+
+
+def test_tuning_takes_its_own_trials_and_says_so(tmp_path, capsys):
+    envs = gym.make_vec(ENV, 6)
+    envs.reset(seed=ma_train.trial_seed(3, 0, "tuning"))
+    expected = envs.step(np.zeros((6, 8)))[-1]["sinr_db"]
+    command = ["benchmark", "--agents", "ula", "--trials", "6", "--seed", "3", "--workers", "1", "--out"]
+    assert main([*command, str(tmp_path / "a"), "--purpose", "tuning"]) == 0
+    assert main(["benchmark", "--config", str(tmp_path / "a/run.json"), "--out", str(tmp_path / "b")]) == 0
+    for name in "ab":
+        results = ma_train.load_results(tmp_path / name)
+        np.testing.assert_allclose(results.trials["ula"]["final_sinr_db"], expected)
+        assert "6 tuning trials" in results.plot().get_suptitle()
+        assert "6 tuning trials" in (tmp_path / name / "table.tex").read_text()
+    assert main([*command, str(tmp_path / "a")]) == 2
+    assert "purpose was 'tuning'" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="purpose must be"):
+        ma_train.benchmark(["ula"], purpose="training")
+
+
+def test_a_tuning_suite_takes_nothing_from_the_report_trials_cache():
+    options = {"trials": 6, "workers": 1, "purpose": "tuning"}
+    ma_train.suite(["pgd"], envs=["Easy"], trials=6, workers=1)
+    results = ma_train.suite(["pgd"], envs=["Easy"], **options)
+    ((task, about),) = results.summary["tasks"].items()
+    oracle = ma_train.benchmark(["oracle"], env=task, **options).summary["agents"]["oracle"]
+    assert about["oracle_gain_db"] == oracle["final_gain_db"]
+    assert "6 tuning trials a task" in repr(results)

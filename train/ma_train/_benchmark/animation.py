@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 import ma_agents
+from ma_agents._adapters.actor import Actor, actor_for
 from ma_agents._learned.policy_file import as_name
 from ma_gym._episodes.wrapped import config_of, revealer_of
 from ma_gym._support.checks import check_names
@@ -23,12 +24,13 @@ from ma_train._scoring.unwrapped import Scores, watch_scores
 
 
 def _episode(
-    agent: Any, envs: Any, scores: Callable[[str], Scores], seed: int, places: np.ndarray
+    actor: Actor, envs: Any, scores: Callable[[str], Scores], seed: int, places: np.ndarray
 ) -> list[tuple[Any, ...]]:
     """For each block: the channel, the info, and the interference that the agent believes in once it has seen it."""
+    agent = actor.policy
     observations, state, blocks = envs.reset(seed=seed)[0], None, []
     for block in range(config_of(envs).n_blocks + 1):
-        actions, state = agent.predict(observations, state, None, deterministic=True)
+        actions, state = actor.predict(observations, state, None)
         has_model = isinstance(agent, ma_agents.Agent) and hasattr(agent, "interference")
         info = scores("step" if block else "reset")
         blocks.append(
@@ -72,8 +74,9 @@ def show(
         config_of(envs), [(style.label(name), style.look(name)["color"]) for name in agents], with_fits=True
     )
     made = [ma_agents.make(name, envs, **(parameters or {}).get(name, {})) for name in agents]
+    actors = [actor_for(agent, name, envs) for agent, name in zip(made, agents, strict=True)]
     scores = watch_scores(envs)
-    episodes = [_episode(agent, envs, scores, episode_seed, picture.places) for agent in made]
+    episodes = [_episode(actor, envs, scores, episode_seed, picture.places) for actor in actors]
     histories = [
         [(info["sinr_db"][0], info["sinr_db"][0] - info["gain_db"][0]) for _, info, _ in blocks]
         for blocks in episodes

@@ -83,14 +83,22 @@ def is_ours(label: str, entry: Any) -> bool:
     return isinstance(entry, str) and entry == label and label in ma_agents.NAMES
 
 
+def reference_of(lineup: Lineup, parameters: Mapping[str, Any]) -> str | None:
+    """The label of the row that "vs ptrso" compares with. Of several, it is the first with PTRSO's defaults."""
+    if REFERENCE in lineup:
+        return REFERENCE
+    labels = [label for label, entry in lineup.items() if isinstance(entry, str) and entry == REFERENCE]
+    return min(labels, key=lambda label: bool(parameters.get(label)), default=None)
+
+
 def _checked(label: str, agent: Any) -> Any:
     if isinstance(agent, Wrapped):
         return Wrapped(_checked(label, agent.agent), agent.wrap)
     agent = as_name(agent, ma_agents.NAMES) if isinstance(agent, os.PathLike) else agent
     if not isinstance(agent, str) and not is_policy(agent):
         raise ValueError(
-            f"The agent {label!r} must be a name, an object with a predict method, a function or a torch module; or "
-            "a list of those for its training seeds."
+            f"The agent {label!r} must be a name, an object with a predict method, a function or a torch module, a "
+            "class or a Loop; or a list of those for its training seeds."
         )
     if agent in (JAMMER_FREE, STILL):
         raise ValueError(f"{agent!r} is no agent. `ma-gym agents` lists them.")

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ma_agents._adapters.factories import is_factory
+from ma_agents._adapters.loop import Loop
 from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.config import KEYWORDS
@@ -16,6 +18,7 @@ from ma_gym._support.checks import check_names, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once, warn
 from ma_train._folders import channel_files, digest, guard_of, plain, versions
+from ma_train._reports.tables import OWN_LOOP
 from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.environments import (
     Env,
@@ -28,6 +31,7 @@ from ma_train._scoring.environments import (
     with_scenario,
 )
 from ma_train._scoring.harness import set_up
+from ma_train._scoring.loops import REVEALED
 from ma_train._scoring.metrics import Metrics
 from ma_train._scoring.recording import COLUMNS, RATES, Measures
 from ma_train._scoring.resuming import open_run
@@ -45,6 +49,7 @@ from .lineup import (
     is_ours,
     members_of,
     read_lineup,
+    reference_of,
     stored_files,
     wrapped,
 )
@@ -52,8 +57,9 @@ from .results import SUMMARY_FORMAT, SUMMARY_VERSION, Results, collect, write_re
 from .summary import CEILING, summarise_agent
 
 
-def _is_named(agent: Any) -> bool:
-    return isinstance(agent.agent if isinstance(agent, Wrapped) else agent, str)
+def _takes_parameters(agent: Any) -> bool:
+    agent = agent.agent if isinstance(agent, Wrapped) else agent
+    return isinstance(agent, str) or is_factory(agent)
 
 
 def read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any]]:
@@ -63,7 +69,7 @@ def read_parameters(parameters: Any, lineup: Lineup) -> dict[str, dict[str, Any]
         raise ValueError(
             "parameters must hold a dict for each agent, such as {'ptrso': {'max_iterations': 5}}."
         )
-    named = [label for label, entry in lineup.items() if all(map(_is_named, members_of(entry)))]
+    named = [label for label, entry in lineup.items() if all(map(_takes_parameters, members_of(entry)))]
     check_names(parameters or {}, named, "agent in the parameters")
     return {label: dict(each) for label, each in (parameters or {}).items()}
 
@@ -72,7 +78,8 @@ def scored_through(lineup: Lineup, studies: Iterator[Study]) -> dict[str, list[l
     """Sets each agent up. For a row that is not ours, gives what each of its training seeds acts through."""
     rows = {}
     for label, entry in lineup.items():
-        chains = [set_up(next(studies), 0, 1).scored_through for _ in members_of(entry)]
+        players = [set_up(next(studies), 0, 1) for _ in members_of(entry)]
+        chains = [[OWN_LOOP] if isinstance(each, Loop) else each.scored_through for each in players]
         if not is_ours(label, entry):
             rows[label] = chains
     return rows
@@ -108,6 +115,7 @@ def gather_seeds(lineup: Lineup, measures: list[Measures], paired: bool = True) 
                 warn(
                     f"Two of {label}'s training seeds score exactly alike. If they are one, its interval is too narrow."
                 )
+            members = [{REVEALED: np.array(0)} | each for each in members]  # only a loop's measures have it
             results[label] = {
                 key: np.stack([each[key] for each in members]) for key in members[0] if key != "mark"
             }
@@ -134,7 +142,8 @@ def benchmark(
 
     Args:
         agents: names for `ma_agents.make`, or a dict from labels to names or to policies: objects with `predict`,
-            or functions and torch modules from a batch of observations to actions.
+            functions and torch modules from a batch of observations to actions, classes that take a `Receiver`,
+            or a `Loop`.
             A list under a label is one method's training seeds, and gives one row.
             By default, every built-in agent that can run.
         env: the environment's id or `EnvSpec`.
@@ -196,6 +205,7 @@ def benchmark(
         bounds = [Study(spec, keywords, JAMMER_FREE, {}, trials, seed, purpose)] * (CEILING in lineup)
         measures = list(run_studies(studies + bounds, folder, resources, guard, metrics=own))
         results = {label: own.named(each) for label, each in gather_seeds(lineup, measures, paired).items()}
+        reference = reference_of(lineup, by_label)
         summary: dict[str, Any] = {
             "format": SUMMARY_FORMAT,
             "format_version": SUMMARY_VERSION,
@@ -206,7 +216,7 @@ def benchmark(
             "left_out": left_out,
             "warnings": caveats,
             "jammer_free_gain_db": estimate(measures[-1]["final_gain_db"]) if bounds else None,
-            "agents": {name: summarise_agent(name, results, own.names) for name in results},
+            "agents": {name: summarise_agent(name, results, reference, own.names) for name in results},
         }
         for label, chains in through.items():
             summary["agents"][label]["scored_through"] = chains
@@ -267,7 +277,8 @@ def evaluate(
 ) -> Results:
     """Score your own policy, or a list of its training seeds, as "policy". Takes `benchmark`'s keywords.
 
-    A policy is an object with `predict`, or a function or a torch module from a batch of observations to actions.
+    A policy is an object with `predict`, a function or a torch module from a batch of observations to actions, a
+    class that makes one from a `Receiver`, or a `Loop`. One with a parameter `action_masks` gets its wrappers' masks.
     A Stable-Baselines3 model acts through the wrappers that it was trained with. For any other policy, or
     to replace those, `wrap` puts wrappers around the batch or around one environment; it may return a `VecEnv`.
     Give the `env` and `settings` that the policy was trained with: the default is MAAntiJam-v0, whatever the

@@ -95,7 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     agents_help = (
-        "names, run folders, module:factory or sb3:PATH, which unpickles a saved model. LABEL=NAME labels "
+        "names, run folders, module:factory, module:loop or sb3:PATH, which unpickles a saved model. LABEL=NAME labels "
         "one, and a repeated label gathers training seeds{} (default: all built in)"
     )
     benchmark = command("benchmark", "compare agents on identical trials")

@@ -18,6 +18,8 @@ from .tables import (
     as_markdown,
     count_of_trials,
     family_of,
+    loop_column,
+    marks_of,
     metrics_of,
     number,
     own_column,
@@ -92,7 +94,7 @@ def benchmark_table(summary: Summary) -> Table:
     agents, headings = _ranked(summary)
     rows = list(agents.values())
     labels = [
-        label + " *" * row["oracle"] + f" ({row.get('seeds')} seeds)" * (row.get("seeds", 1) > 1)
+        label + marks_of(row) + f" ({row.get('seeds')} seeds)" * (row.get("seeds", 1) > 1)
         for label, row in agents.items()
     ]
     gains = {
@@ -156,7 +158,8 @@ def benchmark_table(summary: Summary) -> Table:
 
 def benchmark_frame(summary: Summary) -> Any:
     rows: dict[str, dict[str, Any]] = {
-        label: {"family": family_of(label, row)} for label, row in _ranked(summary)[0].items()
+        label: {"family": family_of(label, row)} | loop_column(row, summary)
+        for label, row in _ranked(summary)[0].items()
     }
     for label, row in rows.items():
         for key, value in summary["agents"][label].items():
@@ -192,9 +195,20 @@ def draw_gain_by_block(summary: Summary) -> Any:
         if not together:
             for other in curves.values():
                 panel.plot(blocks, other["mean"], color=style.BACKGROUND, linewidth=0.8)
-            panel.set_title(f"{style.label(label, 20)}\nends at {number(mean[-1])} dB", fontsize=9)
+            panel.set_title(
+                f"{style.label(label, 20, agents[label])}\nends at {number(mean[-1])} dB", fontsize=9
+            )
             look = {"color": style.ACCENT, "linewidth": 2, "marker": "o" * (len(mean) == 1)}
-        style.band(panel, blocks, mean, mean - reach, mean + reach, label, **look)
+        style.band(
+            panel,
+            blocks,
+            mean,
+            mean - reach,
+            mean + reach,
+            label,
+            label=style.label(label, row=agents[label]),
+            **look,
+        )
         panel.locator_params(axis="x", integer=True)
     if together:
         style.legend(figure)

@@ -6,7 +6,7 @@ Matplotlib loads with the first figure, since workers and most commands draw non
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,8 @@ import numpy as np
 
 from ma_agents import ORACLES
 from ma_gym._support.files import atomic_write
+
+from .tables import is_loop
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,12 +68,18 @@ def look_at(place: int) -> dict[str, Any]:
     return dict(zip(("color", "marker"), _FEW[place % len(_FEW)], strict=True))
 
 
-def label(agent: str, longest: int = 32) -> str:
-    """Marks oracles, and keeps Matplotlib from reading a user's name as mathematics or hiding it."""
-    if agent in ORACLES:
-        return f"{agent} (sees jammers)"
-    agent = agent if len(agent) <= longest else f"{agent[:6]}…{agent[7 - longest :]}"
-    return agent.replace("$", r"\$").replace("_", "\u200b_", agent.startswith("_"))
+def label(agent: str, longest: int = 32, row: Mapping[str, Any] | None = None) -> str:
+    """Marks oracles and loops, and keeps Matplotlib from reading a user's name as mathematics or hiding it.
+
+    `row` is the agent's in a summary.
+    """
+    text = agent if len(agent) <= longest else f"{agent[:6]}…{agent[7 - longest :]}"
+    text = text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+    if row is not None and is_loop(row):
+        text += " (loop)"
+    if agent in ORACLES or (row is not None and row.get("oracle")):
+        text += " (sees jammers)"
+    return text
 
 
 def new_figure(

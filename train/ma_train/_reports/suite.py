@@ -19,6 +19,8 @@ from .tables import (
     as_markdown,
     count_of_trials,
     family_of,
+    loop_column,
+    marks_of,
     metrics_of,
     number,
     own_column,
@@ -52,7 +54,7 @@ def _between(score: dict[str, Any]) -> str:
 def _label(name: str, row: dict[str, Any]) -> str:
     counts = sorted({len(task["seed_scores"]) for task in row["tasks"].values()})
     seeds = f" ({'/'.join(map(str, counts))} seeds)" * any(count > 1 for count in counts)
-    return name + " *" * row["oracle"] + seeds
+    return name + marks_of(row) + seeds
 
 
 def _misses(summary: Summary) -> list[str]:
@@ -144,6 +146,7 @@ def suite_frame(summary: Summary) -> Any:
     return as_frame(
         {
             label: {"family": family_of(label, row)}
+            | loop_column(row, summary)
             | {
                 key: np.nan if (value := (row["score"] or {}).get(key)) is None else value
                 for key in ("iqm", "low", "high")
@@ -178,7 +181,7 @@ def draw_profiles(summary: Summary) -> Any:
             row["profile"][key] or row["profile"]["share"] for key in ("share", "low", "high")
         )
         style.band(panel, thresholds, share, low, high, name, marker="", linewidth=2, color=style.ACCENT)
-        panel.set_title(f"{style.label(name, 20)}\nIQM {number(row['score']['iqm'])}", fontsize=9.5)
+        panel.set_title(f"{style.label(name, 20, row)}\nIQM {number(row['score']['iqm'])}", fontsize=9.5)
         panel.set(xlim=(0, 1), ylim=(-0.03, 1.03), xticks=np.arange(3) / 2)
     if not scored:
         panels[0].text(0.5, 0.5, "No agent played every task.", ha="center", transform=panels[0].transAxes)

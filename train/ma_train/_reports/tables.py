@@ -15,6 +15,7 @@ from ma_gym._support.text import printable
 from ma_train._ranking import ranking_of
 
 WIDTH = 80
+OWN_LOOP = "its own loop"  # what a `Loop` is scored through
 _UNGROUPED, _LONGEST_LABEL = 5, 22
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -55,6 +56,34 @@ class Table(NamedTuple):
         return ((self.headings.get(place), row) for place, row in enumerate(rows))
 
 
+def _chains_of(row: Mapping[str, Any]) -> list[list[str]]:
+    chains = row.get("scored_through", [])
+    if isinstance(chains, Mapping):  # a suite's, by task
+        return [chain for each in chains.values() for chain in each]
+    return chains
+
+
+def is_loop(row: Mapping[str, Any]) -> bool:
+    return [OWN_LOOP] in _chains_of(row)
+
+
+def loop_column(row: Mapping[str, Any], summary: Mapping[str, Any]) -> dict[str, bool]:
+    """For a frame, which has this column only where some row is a loop's."""
+    if any(map(is_loop, summary["agents"].values())):
+        return {"loop": is_loop(row)}
+    return {}
+
+
+def marks_of(row: Mapping[str, Any]) -> str:
+    """What follows the label of a row whose agent may know more than the observation."""
+    marks = ""
+    if row["oracle"]:
+        marks += " *"
+    if is_loop(row):
+        marks += " (loop)"
+    return marks
+
+
 def family_of(label: str, row: Mapping[str, Any]) -> str:
     return FAMILIES[label] if label in FAMILIES and "scored_through" not in row else "Your agents"
 
@@ -81,6 +110,10 @@ def provenance(chains: Mapping[str, Iterable[Sequence[str]]]) -> list[str]:
         distinct = dict.fromkeys(" ".join(", then ".join(chain).split()) or "no wrapper" for chain in each)
         if list(distinct) == ["no wrapper"]:
             bare.append(label)
+        elif list(distinct) == [OWN_LOOP]:
+            lines.append(
+                f"{label} drove the environment in a loop of its own, which can read the reward and info."
+            )
         else:
             lines.append(f"{label} was scored through {'; or through '.join(distinct)}.")
     return lines + [f"Scored with no wrapper, normaliser or frame stack: {', '.join(bare)}."] * bool(bare)

@@ -9,8 +9,12 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 
 import ma_agents
 from ma_agents._adapters import sb3
-from ma_agents._adapters.callables import as_policy
+from ma_agents._adapters.actor import Actor, actor_for
+from ma_agents._adapters.callables import checked_policy
+from ma_agents._adapters.factories import build, is_factory
+from ma_agents._adapters.loop import Loop
 from ma_agents._adapters.wrapping import (
+    LOOP_REMEDY,
     Wrap,
     Wrapping,
     active_wrappers,
@@ -22,7 +26,6 @@ from ma_agents._adapters.wrapping import (
 from ma_gym import Receiver
 from ma_gym._episodes.origin import origin_of
 from ma_gym._episodes.wrapped import config_of, layers, single_spaces
-from ma_gym._support.checks import check_policy
 from ma_gym._support.warnings import warn
 
 from .environments import make_envs, make_single
@@ -44,24 +47,24 @@ def _described(wrapper: Any) -> str:
 class Harness(NamedTuple):
     outer: Any  # a Gymnasium vector environment, or a VecEnv
     log: EpisodeLog
-    agent: Any
+    actor: Actor
     wrapped: bool
     stages: tuple[Any, ...]  # what a model of Stable-Baselines3 does to its observations itself
 
     @property
     def scored_through(self) -> list[str]:
         """All that may change what the agent sees or does, from the environment outward."""
-        return [
-            *map(_described, active_wrappers(self.outer)),
-            *(f"{each.kind}({each.detail})" for each in self.stages),
-        ]
+        chain = [_described(wrapper) for wrapper in active_wrappers(self.outer)]
+        if self.actor.masks is not None:
+            chain.append("action masks")
+        return chain + [f"{each.kind}({each.detail})" for each in self.stages]
 
 
 class _Still:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._actions = np.zeros(shape)
 
-    def predict(self, *_: Any, **__: Any) -> tuple[np.ndarray, None]:
+    def predict(self, *_: Any, deterministic: bool) -> tuple[np.ndarray, None]:
         return self._actions, None
 
 
@@ -78,7 +81,7 @@ def _sorted_by_kind(wrap: Wrap, study: Study) -> Wrapping:
         except refusals:
             raise ValueError(
                 f"wrap takes neither the batch nor a single environment: {error!r}. For a wrapper that needs a "
-                "VecEnv, give it ma_gym.sb3.SB3VecEnv(envs)."
+                f"VecEnv, give it ma_gym.sb3.SB3VecEnv(envs). {LOOP_REMEDY}"
             ) from error
     if isinstance(result, gym.Env):
         return Wrapping(each=wrap)
@@ -91,8 +94,7 @@ def _sorted_by_kind(wrap: Wrap, study: Study) -> Wrapping:
     return Wrapping(whole=wrap, size=1, lone=True) if single else Wrapping(whole=wrap)
 
 
-def _check_object(agent: Any, receiver: Receiver) -> None:
-    check_policy(agent, repr(agent))
+def _check_receiver(agent: Any, receiver: Receiver) -> None:
     if isinstance(own := getattr(agent, "receiver", None), Receiver):
         wrong = [f"{key}={value}" for key, value in vars(receiver).items() if getattr(own, key) != value]
         if wrong:
@@ -103,24 +105,39 @@ def _check_object(agent: Any, receiver: Receiver) -> None:
 
 def _agent_for(given: Any, study: Study, envs: Any) -> tuple[Any, Any]:
     """The agent, and the same if it is a model of Stable-Baselines3 that has yet to be fitted to its wrappers."""
+    receiver = config_of(envs).receiver
+    if isinstance(given, Loop):
+        return given, None
+    if is_factory(given):
+        agent = build(given, receiver, study.parameters)
+        return agent, sb3.as_trained(agent, study.name)
     if not isinstance(given, str):
-        _check_object(agent := as_policy(given), config_of(envs).receiver)
+        agent = checked_policy(given, repr(given))
+        _check_receiver(agent, receiver)
         return agent, sb3.as_trained(given)
     if given in (JAMMER_FREE, STILL):
         return _Still(envs.action_space.shape), None
     if given.startswith(sb3.PREFIX):
         return None, sb3.load(given, study.parameters)
-    agent = ma_agents.make(given, envs, **study.parameters)
-    return agent, sb3.as_trained(agent, given)
+    return ma_agents.make(given, envs, **study.parameters), None
 
 
-def set_up(study: Study, first: int, stop: int) -> Harness:
-    """For trials from `first` on: up to `stop`, or fewer if the agent's wrappers take one size of batch."""
+def set_up(study: Study, first: int, stop: int) -> Harness | Loop:
+    """For trials from `first` on: up to `stop`, or fewer if the agent's wrappers take one size of batch.
+
+    A `Loop` sets itself up, so it comes back as it is.
+    """
     given, wrap = (
         (study.agent.agent, study.agent.wrap) if isinstance(study.agent, Wrapped) else (study.agent, None)
     )
     envs = make_envs(study.env, stop - first, study.settings)
     agent, model = _agent_for(given, study, envs)
+    if isinstance(agent, Loop):
+        if wrap is not None:
+            raise ValueError(
+                f"{agent} gets the bare environment, and takes no wrap. Put the wrappers on in the loop."
+            )
+        return agent
     wrapping = _sorted_by_kind(wrap, study) if wrap else model.wrapping if model else Wrapping()
     size, config = wrapping.size or stop - first, config_of(envs)
     seed = trial_seed(study.seed, first, study.purpose)
@@ -151,5 +168,7 @@ def set_up(study: Study, first: int, stop: int) -> Harness:
                 f"{type(wrapper).__name__} goes on updating its statistics while it is scored. In wrap, give it "
                 "the obs_rms of its training, and set update_running_mean = False."
             )
-    agent = model.fitted_to(outer, wrap is not None) if model else agent
-    return Harness(outer, log, agent, wrapping != Wrapping(), agent.stages if model else ())
+    if model:
+        agent = model.fitted_to(outer, wrap is not None)
+    actor = actor_for(agent, study.name, outer)
+    return Harness(outer, log, actor, wrapping != Wrapping(), agent.stages if model else ())

@@ -1,7 +1,7 @@
 """Takes the scores directly from the environment, beneath any wrapper of a user's, and holds it to its trials."""
 
-from collections.abc import Container
-from typing import Any
+from collections.abc import Callable, Container
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -27,7 +27,19 @@ HISTORY = (
     "info."  # begins the key of each array of `info` that is kept for every block, (trials, blocks, ...)
 )
 Measures = dict[str, np.ndarray]
-_WAY_OUT = "Score without that wrapper: pass wrap= with the others, or wrap=lambda envs: envs."
+Clock = Callable[[], float]
+
+
+class Driver(NamedTuple):
+    """Whoever resets the environment, as refusals name it."""
+
+    name: str
+    way_out: str
+
+
+WRAPPERS = Driver(
+    "A wrapper", "Score without that wrapper: pass wrap= with the others, or wrap=lambda envs: envs."
+)
 
 
 def columns_of(measures: Container[str]) -> tuple[str, ...]:
@@ -42,7 +54,17 @@ def without_history(measures: Measures) -> Measures:
 class EpisodeLog:
     """The scores of a batch of trials. Rows past `counted` only fill the batch."""
 
-    def __init__(self, seeds: range, counted: int, n_blocks: int, start: Any, history: bool = False) -> None:
+    def __init__(
+        self,
+        seeds: range,
+        counted: int,
+        n_blocks: int,
+        start: Any,
+        history: bool = False,
+        driver: Driver = WRAPPERS,
+    ) -> None:
+        self.driver = driver
+        self.configs: list[Any] = []  # under which the episodes were played
         self.seeds, self.n_blocks, self.start, self._counted = seeds, n_blocks, start, counted
         self.blocks = np.full(len(seeds), -1)
         self._values = {name: np.zeros(len(seeds)) for name in (*COLUMNS, "best_gain_db", "mark")}
@@ -107,6 +129,10 @@ class _Recording:
 
     def _attach(self, log: EpisodeLog, rows: slice) -> None:
         self._log, self._rows, self.scores = log, rows, watch_scores(self.env)
+        self._reset, self._step = (
+            self.env.reset,
+            self.env.step,
+        )  # a Loop's environment gets ours in their place
 
     @property
     def config(self) -> Any:
@@ -118,18 +144,19 @@ class _Recording:
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         log, block = self._log, self._log.blocks[self._rows.start]
         if block == log.n_blocks:
-            return self.env.reset(seed=seed, options=options)
+            return self._reset(seed=seed, options=options)
+        driver, way_out = log.driver
         if block > 0:
             raise ValueError(
-                f"A wrapper reset the environment after {block} of {log.n_blocks} blocks. {_WAY_OUT}"
+                f"{driver} reset the environment after {block} of {log.n_blocks} blocks. {way_out}"
             )
         if fixed := [key for key in ("channel", "positions") if (options or {}).get(key) is not None]:
             raise ValueError(
-                f"A wrapper's reset fixes the {fixed[0]}, so the policy would not meet the trials that the other "
-                f"agents meet. {_WAY_OUT} For your own channels, use settings={{'channels': ...}}."
+                f"{driver}'s reset fixes the {fixed[0]}, so the policy would not meet the trials that the other "
+                f"agents meet. {way_out} For your own channels, use settings={{'channels': ...}}."
             )
         options = options if log.start is None else {"positions": log.start}
-        observations, info = self.env.reset(seed=log.seeds[self._rows.start], options=options)
+        observations, info = self._reset(seed=log.seeds[self._rows.start], options=options)
         log.begin(self._rows, self.scores("reset"))
         return observations, info
 
@@ -137,7 +164,8 @@ class _Recording:
         log, block = self._log, self._log.blocks[self._rows.start]
         if block == 0:
             log.mark(self._rows, self.reveal_channel())
-        outcome = self.env.step(actions)
+            log.configs.append(self.config)
+        outcome = self._step(actions)
         if 0 <= block < log.n_blocks:
             log.add(self._rows, outcome[2] | outcome[3], self.scores("step"))
         return outcome

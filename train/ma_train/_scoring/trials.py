@@ -4,14 +4,15 @@ import copy
 import dataclasses
 import inspect
 import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
 import ma_agents
 import ma_gym
 from ma_agents._adapters.callables import Stateless
+from ma_agents._adapters.loop import Loop
 from ma_agents._adapters.wrapping import is_vec_env
 from ma_agents.solvers import Surrogate
 from ma_gym._episodes.wrapped import config_of
@@ -23,10 +24,10 @@ from ma_gym._support.warnings import warn
 from ma_train._migrations import chunk_v1_marks
 
 from .harness import Harness, set_up
-from .recording import ACHIEVED, Measures
+from .loops import play_loop
+from .recording import ACHIEVED, Clock, EpisodeLog, Measures
 from .study import JAMMER_FREE, STILL, Study
 
-Clock = Callable[[], float]
 _MOST_IDLE_STEPS = 1000
 
 
@@ -65,30 +66,29 @@ def _has_weights(agent: Any) -> bool:
 
 def _own_sinr_db(harness: Harness, observations: Any, state: Any) -> np.ndarray | None:
     """Under the weights that the agent gives after it has seen the last block too."""
-    if not _has_weights(harness.agent):
+    if not _has_weights(harness.actor.policy):
         return None
     channel = harness.outer.reveal_channel()
     try:
         if harness.wrapped:
             raise ValueError("it acts through wrappers")
         starts, positions = np.zeros(len(observations), np.bool_), harness.outer.scores("step")["positions"]
-        state = harness.agent.predict(observations, state, starts, deterministic=True)[1]
-        weights = finite_array("what they return", harness.agent.weights(state), np.complex128)
+        state = harness.actor.predict(observations, state, starts)[1]
+        weights = finite_array("what they return", harness.actor.policy.weights(state), np.complex128)
         if weights.shape != (shape := channel.user_response(positions).shape):
             raise ValueError(
                 f"they have shape {weights.shape}, and must have one for each row, user and antenna: {shape}"
             )
     except (ValueError, TypeError, LookupError) as error:
-        warn(
-            f"The weights of {type(harness.agent).__name__} can't be scored, so the sample covariance's are: {error}"
-        )
+        name = type(harness.actor.policy).__name__
+        warn(f"The weights of {name} can't be scored, so the sample covariance's are: {error}")
         return None
     sinrs = 10 ** (channel.user_sinr_db(positions, weights) / 10)
     return decibels(equivalent_sinr(sinrs, config_of(harness.outer).objective))
 
 
 def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
-    envs, log, agent = harness.outer, harness.log, harness.agent
+    envs, log, agent = harness.outer, harness.log, harness.actor.policy
     observations, info = (
         (envs.reset(), dict[str, Any]()) if is_vec_env(envs) else envs.reset(seed=log.seeds[0])
     )
@@ -101,7 +101,7 @@ def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
         anchor_observations, anchor = observations, info["positions"] if study.diagnostics else None
         given, starts = copy.deepcopy(observations), np.full(envs.num_envs, steps == 0)
         began = clock()
-        result = agent.predict(given, state, starts, deterministic=True)
+        result = harness.actor.predict(given, state, starts)
         seconds += clock() - began
         actions, state = _checked(result, study.name, agent, envs)
         observations, *_, info = envs.step(actions)
@@ -135,20 +135,33 @@ def same_trials(first: Measures, second: Measures) -> bool:
     return np.allclose(ours, theirs, rtol=0, atol=1e-5)
 
 
+def _play_still(study: Study, first: int, stop: int) -> tuple[Measures, EpisodeLog]:
+    """The same trials with no code of the user's agent, whose wrappers or loop may have changed them."""
+    still = dataclasses.replace(study, agent=STILL)
+    harness = cast(Harness, set_up(still, first, stop))
+    return _play(harness, still, time.process_time), harness.log
+
+
 def run_trials(study: Study, first: int, stop: int, clock: Clock = time.process_time) -> Measures:
     """A value for each trial under each of `COLUMNS`; and sums over the trials, under keys that end in "_sum"."""
-    parts, done = [], first
+    parts = []
+    configs = []
+    done = first
     while done < stop:
-        harness = set_up(study, done, stop)
-        parts.append(_play(harness, study, clock))
-        done += harness.outer.num_envs
+        player = set_up(study, done, stop)
+        if isinstance(player, Loop):
+            part, log = play_loop(player, study, done, stop, clock)
+        else:
+            part, log = _play(player, study, clock), player.log
+        parts.append(part)
+        configs += log.configs
+        done += len(log.seeds)
     measures = join(parts)
-    if harness.wrapped:
-        bare = set_up(still := dataclasses.replace(study, agent=STILL), first, stop)
-        same = same_trials(measures, _play(bare, still, clock))
-        if not same or config_of(harness.outer) != config_of(bare.outer):
+    if isinstance(player, Loop) or player.wrapped:
+        still, still_log = _play_still(study, first, stop)
+        if not same_trials(measures, still) or any(each != still_log.configs[0] for each in configs):
+            name, way_out = log.driver
             raise ValueError(
-                "Through its wrappers, the policy met other channels or settings than the run's. Score it without "
-                "the wrapper that changes them: pass wrap= with the others, or wrap=lambda envs: envs."
+                f"{name} made the policy meet other channels or settings than the run's. {way_out}"
             )
     return measures

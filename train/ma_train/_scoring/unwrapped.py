@@ -44,13 +44,15 @@ def _cores(env: Any) -> Iterator[Any]:
         yield env.unwrapped
 
 
+def _latest(cores: list[Any], call: str) -> Scores:
+    parts = [getattr(core, f"_scores_of_{call}") for core in cores]
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
 def watch_scores(env: Any) -> Callable[[str], Scores]:
     """From now on it gives the scores of the latest "reset" or "step", whatever a wrapper then makes of them."""
     for core in (cores := list(_cores(env))):
         core.__class__ = _keeping_scores(core.__class__)
-
-    def latest(call: str) -> Scores:
-        parts = [getattr(core, f"_scores_of_{call}") for core in cores]
-        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-
-    return latest
+    return functools.partial(
+        _latest, cores
+    )  # no closure, so that a loop's deep copy of the environment has its own

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-import ma_agents
 from ma_gym._support.checks import one_of, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
@@ -20,7 +19,7 @@ from ma_train._benchmark.run import (
     scored_through,
     try_metrics,
 )
-from ma_train._benchmark.summary import CEILING
+from ma_train._benchmark.summary import CEILING, saw_jammers
 from ma_train._folders import guard_of, plain, read_json, versions
 from ma_train._migrations import suite_v1
 from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
@@ -83,9 +82,14 @@ def load_suite(folder: PathLike) -> SuiteResults:
 
 
 def _summarise(
-    label: str, entrant: Entrant, gains: Gains, yardsticks: dict[str, np.ndarray], through: dict[str, Any]
+    label: str,
+    entrant: Entrant,
+    gains: Gains,
+    yardsticks: dict[str, np.ndarray],
+    through: dict[str, Any],
+    is_oracle: bool,
 ) -> dict[str, Any]:
-    row: dict[str, Any] = {"oracle": label in ma_agents.ORACLES, "score": None, "profile": None}
+    row: dict[str, Any] = {"oracle": is_oracle, "score": None, "profile": None}
     row |= {"tasks": {}, "missed": entrant.missed}
     scores = [means_over_trials(gains[task][label]) / yardsticks[task] for task in entrant.agents]
     scores = resample_seeds(scores, [identities(entry) for entry in entrant.agents.values()])
@@ -219,10 +223,12 @@ def suite(
         guard = guard_of([path for study in studies for path in stored_files(study.agent, study.parameters)])
         measures = run_studies(studies, folder, resources, guard, cache_for(CEILING) if cache else None, own)
         gains, measured = Gains(), {label: dict[str, np.ndarray]() for label in entries}
+        oracles = set()
         for task, lineup in lineups.items():
             results = gather_seeds(
                 lineup, [next(measures) for entry in lineup.values() for _ in members_of(entry)]
             )
+            oracles |= {label for label, each in results.items() if saw_jammers(label, each)}
             gains[task] = {label: np.atleast_2d(each["final_gain_db"]) for label, each in results.items()}
             for label in results.keys() & entries if own.names else ():
                 measured[label][task] = results[label][METRICS].reshape(-1, trials, len(own.names))
@@ -242,7 +248,7 @@ def suite(
             "versions": versions(),
             "warnings": caveats,
             "agents": {
-                label: _summarise(label, entrant, gains, yardsticks, through)
+                label: _summarise(label, entrant, gains, yardsticks, through, label in oracles)
                 for label, entrant in entrants.items()
             },
         }
