@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ._episodes.wrapped import receiver_of
-from ._model.arrays import Array, as_arrays, library_of, namespace
+from ._model.arrays import Array, as_arrays, as_like, library_of, namespace
 from ._model.channel import Channel, on_plane, rays_of
 from ._model.config import Receiver, geometry_of
 from ._model.observation import Observation, unpack
@@ -24,16 +24,20 @@ if not any(sys.modules.get(name) or importlib.util.find_spec(name) for name in (
 __all__ = ["decode", "project", "sinr_db"]
 
 
+def _torch_default() -> Array:
+    """A tensor on torch's default device."""
+    try:
+        import torch
+    except ImportError as error:
+        raise missing_extra("ma_gym.differentiable on NumPy arrays", "train") from error
+    return torch.empty(0)
+
+
 def _traceable(name: str, value: Any, *others: Any) -> tuple[Array, Any]:
-    """In double precision, in torch or JAX; and the type to answer in."""
+    """In double precision, in torch or JAX; and the type to answer in. A NumPy array joins the others' device."""
     if not library_of(value):
-        value = finite_array(name, value)
-        if (xp := namespace(*others)) is np:
-            try:
-                import torch as xp
-            except ImportError as error:
-                raise missing_extra("ma_gym.differentiable on NumPy arrays", "train") from error
-        value = xp.asarray(value)
+        like = next(filter(library_of, others), None)
+        value = as_like(finite_array(name, value), _torch_default() if like is None else like)
     (array,) = as_arrays((name, value, np.float64), finite=True)
     return array, value.dtype if namespace(value).isdtype(value.dtype, "real floating") else array.dtype
 

@@ -36,6 +36,38 @@ def test_layouts_broadcast_against_channels_and_keep_their_type():
     np.testing.assert_allclose(differentiable.sinr_db(channel[1], many)[0, 1], info["sinr_db"][1], atol=1e-3)
 
 
+@pytest.mark.parametrize("env_id", [ENV, "MAAntiJamUplink-v0", "MAAntiJamHardware-v0"])
+def test_numpy_arguments_join_the_channels_device(env_id):
+    channel, _, info, _ = stepped(env_id)
+    elsewhere = type(channel)(*(torch.tensor(each, device="meta") for each in vars(channel).values()))
+    layouts, weights = info["positions"], channel.user_response(info["positions"])
+    sinr_db = differentiable.sinr_db(elsewhere, layouts)
+    assert (sinr_db.device.type, sinr_db.shape) == ("meta", (5,))
+    for result in (
+        differentiable.sinr_db(elsewhere, layouts.tolist()),
+        differentiable.sinr_db(channel, torch.tensor(layouts, device="meta")),
+        elsewhere.user_sinr_db(layouts, weights),
+        elsewhere.covariance(layouts),
+    ):
+        assert result.device.type == "meta"
+
+
+def test_the_other_formulas_answer_on_their_arguments_device():
+    _, observations, info, config = stepped(ENV)
+    matrix, vector = torch.eye(8, device="meta"), np.ones(8)
+    for result in (
+        differentiable.project(torch.tensor(info["positions"], device="meta"), config),
+        differentiable.decode(torch.tensor(observations, device="meta"), config).covariance,
+        ma_gym.beamforming.steering_vectors(vector, matrix[0]),
+        ma_gym.beamforming.mvdr_weights(matrix.double(), vector, loading=0.1),
+        ma_gym.beamforming.recursive_mvdr_weights(matrix, vector),
+        ma_gym.beamforming.output_sinr_db(vector, vector, matrix.double()),
+        ma_gym.beamforming.beampattern_db(matrix[0], vector, [10]),
+        ma_gym.beamforming.downlink_precoders(matrix),
+    ):
+        assert result.device.type == "meta"
+
+
 def test_a_dead_channel_has_the_kernels_floor_and_a_finite_gradient():
     positions = torch.arange(3.0, requires_grad=True)
     (sinr := differentiable.sinr_db(ma_gym.Channel([0.1], [0j], [[0.5]], [[3j]]), positions)).backward()
