@@ -1,6 +1,7 @@
 """Array formulas for analysis and plots. Leading dimensions broadcast; lengths are in wavelengths.
 
-Each takes NumPy, torch or JAX arrays, and answers in kind, in double precision and with gradients.
+Each takes NumPy, torch or JAX arrays, and answers in kind, in double precision and with gradients. JAX without
+`jax_enable_x64` computes in single precision. Where rounding may pass for noise, they warn.
 """
 
 import math
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from ._model import beamformers, rates, signals
 from ._model.arrays import Array, as_arrays, decibels, identity
 from ._model.points import as_points, direction_of
+from ._model.precision import check_covariance, check_powers, check_recursion, epsilon_of
 from ._support.checks import real_number
 
 __all__ = [
@@ -68,6 +70,7 @@ def mvdr_weights(covariance: ArrayLike, response: ArrayLike, loading: float = 0.
             f"covariance must be (..., N, N) and response (..., N), not {tuple(matrix.shape)} and {tuple(h.shape)}."
         )
     loaded = matrix + real_number("loading", loading, 0, 1e300) * identity(h.shape[-1], h)
+    check_covariance("covariance", loaded, epsilon_of(covariance))
     return beamformers.mvdr_weights(loaded, h, least_norm=True)
 
 
@@ -84,13 +87,32 @@ def recursive_mvdr_weights(snapshots: ArrayLike, response: ArrayLike, loading: f
         raise ValueError(
             f"snapshots must have shape (antennas, T) = ({math.prod(h.shape)}, T), not {tuple(samples.shape)}."
         )
-    return beamformers.recursive_mvdr_weights(samples, h, real_number("loading", loading, 1e-300, 1e300))
+    loading = real_number("loading", loading, 1e-300, 1e300)
+    check_recursion(samples, loading)
+    return beamformers.recursive_mvdr_weights(samples, h, loading)
 
 
 def output_sinr_db(weights: ArrayLike, response: ArrayLike, interference: ArrayLike) -> Array:
-    """|wᴴh|² / (wᴴ·R_{i+n}·w) in dB, where the response h includes the user's amplitude."""
-    given = {"weights": weights, "response": response, "interference": interference}
-    return decibels(beamformers.output_sinr(*as_arrays(*((*each, np.complex128) for each in given.items()))))
+    """|wᴴh|² / (wᴴ·R_{i+n}·w) in dB, (...).
+
+    Args:
+        weights: w, (..., N).
+        response: the user's h, (..., N), with the user's amplitude.
+        interference: R_{i+n}, (..., N, N). `Channel.user_sinr_db` needs no such matrix, and stays exact beside
+            stronger jammers.
+    """
+    w, h, matrix = as_arrays(
+        ("weights", weights, np.complex128),
+        ("response", response, np.complex128),
+        ("interference", interference, np.complex128),
+    )
+    if w.ndim == 0 or h.shape[-1:] != w.shape[-1:] or matrix.shape[-2:] != 2 * w.shape[-1:]:
+        raise ValueError(
+            f"weights and response must be (..., N), and interference (..., N, N); not {tuple(w.shape)}, "
+            f"{tuple(h.shape)} and {tuple(matrix.shape)}."
+        )
+    check_covariance("interference", matrix, epsilon_of(interference))
+    return decibels(beamformers.output_sinr(w, h, matrix))
 
 
 def beampattern_db(
@@ -124,4 +146,5 @@ def downlink_precoders(responses: ArrayLike) -> Array:
     (users,) = as_arrays(("responses", responses, np.complex128), finite=True)
     if users.ndim < 2 or 0 in users.shape[-2:]:
         raise ValueError(f"responses must have shape (..., users, antennas), not {tuple(users.shape)}.")
+    check_powers(users)
     return rates.downlink_precoders(users)

@@ -3,6 +3,7 @@
 import dataclasses
 
 import gymnasium as gym
+import mpmath
 import numpy as np
 
 import ma_gym
@@ -24,6 +25,33 @@ def slopes(function, point, step=1e-5):
     return np.reshape(
         [(function(point + move) - function(point - move)) / (2 * step) for move in moves], point.shape
     )
+
+
+@mpmath.workdps(60)
+def exact_sinrs_db(positions, channel, weights=None):
+    """Each user's SINR, and the capacity's, by the textbook formulas in 60 digits. Only the responses are doubles."""
+    users = [mpmath.matrix(each.tolist()) for each in np.atleast_2d(reference.user(positions, channel))]
+    true, mixing, chains = reference.through_hardware(positions, channel)
+    jammers = reference.response(true, channel.jammer_directions, channel.jammer_gains) @ mixing.T
+    sources = mpmath.matrix(np.vstack([jammers, chains]).T.tolist())
+    interference = sources * sources.H
+    whole = sum((user * user.H for user in users), interference)
+    sinrs = []
+    for k, user in enumerate(users):
+        unwanted = whole - user * user.H
+        if weights is None:
+            w = mpmath.lu_solve(unwanted, user)
+        else:
+            w = mpmath.matrix(np.atleast_2d(weights)[k].tolist())
+        sinrs.append(abs((w.H * user)[0]) ** 2 / abs((w.H * unwanted * w)[0]))
+    capacity = abs(mpmath.det(whole) / mpmath.det(interference)) ** (mpmath.mpf(1) / len(users)) - 1
+    return 10 * np.log10(np.array(sinrs, float)), 10 * np.log10(float(capacity))
+
+
+def downlink_sinrs_db(users, precoders):
+    heard = np.abs(users.conj() @ np.asarray(precoders, complex).T) ** 2
+    others = heard * (1 - np.eye(len(users)))
+    return 10 * np.log10(heard.diagonal() / (1 + others.sum(axis=1)))
 
 
 def check_against_the_kernels(env_id, convert):

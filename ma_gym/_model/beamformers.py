@@ -2,10 +2,10 @@
 
 import math
 
-from ma_gym._support.warnings import warn
-
 from .arrays import Array, conj, identity, inner, namespace
 from .signals import steering_vectors
+
+_REFINEMENTS = 2  # each gains a factor of eps·cond(R), which is 0.01 at the 120 dB that the settings allow
 
 
 def quadratic_form(vector: Array, matrix: Array) -> Array:
@@ -17,15 +17,30 @@ def quadratic_form(vector: Array, matrix: Array) -> Array:
 def _solve(covariance: Array, response: Array, least_norm: bool = False) -> Array:
     """R⁻¹h."""
     xp = namespace(covariance, response)
-    if covariance.dtype == xp.complex64:
-        warn(
-            "JAX computes in single precision here, which loses the noise beside strong jammers. Call "
-            "jax.config.update('jax_enable_x64', True) first."
-        )
-    if least_norm:
-        cutoff = max(1e-15, 4 * float(xp.finfo(covariance.dtype).eps))
-        return (xp.linalg.pinv(covariance, rtol=cutoff, hermitian=True) @ response[..., None])[..., 0]
-    return xp.linalg.solve(covariance, response[..., None])[..., 0]
+    column = response[..., None]
+    if not least_norm:
+        return xp.linalg.solve(covariance, column)[..., 0]
+    cutoff = max(1e-15, 4 * float(xp.finfo(covariance.dtype).eps))
+    inverse = xp.linalg.pinv(covariance, rtol=cutoff, hermitian=True)
+    solution = inverse @ column
+    # A product with an inverse leaves errors that strong jammers leak through. Iterative refinement removes them.
+    for _ in range(_REFINEMENTS):
+        solution = solution + inverse @ (column - covariance @ solution)
+    return solution[..., 0]
+
+
+def covariance_root(sources: Array) -> Array:
+    """A lower triangular L, (..., N, N), with L·Lᴴ = Σ_i g_i·g_iᴴ for the sources (..., I, N), noise included.
+
+    It comes from their QR factorisation. Forming the sum first would lose twice as many digits.
+    """
+    _, upper = namespace(sources).linalg.qr(sources)
+    return upper.mT
+
+
+def whiten(responses: Array, root: Array) -> Array:
+    """L⁻¹h for each of the responses (..., K, N). Where L·Lᴴ was their interference, these meet white noise alone."""
+    return namespace(responses, root).linalg.solve(root, responses.mT).mT
 
 
 def distortionless(weights: Array, response: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,13 +11,19 @@ from numpy.typing import ArrayLike
 from ma_gym._support.checks import finite_array, in_double_precision, one_of
 
 from .arrays import Array, as_arrays, decibels, identity, library_of, namespace
-from .beamformers import mvdr_sinr
+from .beamformers import covariance_root, whiten
 from .constants import OBJECTIVES
 from .points import as_coordinates, as_points, turned
-from .rates import objective_sinr, user_sinrs
-from .signals import coupling_matrix, covariance, response
+from .precision import check_responses, check_sum
+from .rates import user_sinrs, weighted_sinrs, whitened_sinr
+from .signals import coupling_matrix, covariance, response, with_noise
 
 _COMPLEX = ("path_gains", "jammer_gains", "chain_gains", "coupling")
+_INGREDIENTS = (
+    "user_response",
+    "interference_covariance",
+)  # what a subclass may expect the other formulas to call
+_FORMULAS = (*_INGREDIENTS, "covariance", "sinr_db", "user_sinr_db")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +36,9 @@ class Channel:
     On a plane, directions end in an axis of 2, (cos el·sin az, sin el), and positions are (..., N, 2). With K users,
     the paths' arrays have an axis of K before L. On a rail that axis would pass for a batch, so there a channel that
     you build yourself needs `with_objective`.
+
+    Its methods, and the environment, compute from the arrays alone. They refuse a subclass whose own formulas they
+    would pass over.
 
     Attributes:
         path_directions: (L,) sin θ.
@@ -100,6 +110,7 @@ class Channel:
                 f"This channel is on a plane, so positions must be (..., N, 2), not {tuple(layouts.shape)}."
             )
         points = as_points(layouts[None] if layouts.ndim == 0 else layouts, planar)
+        check_responses(points, [self.path_gains, self.jammer_gains])
         return [type(self)(*arrays[: len(fields)]), points, *arrays[len(fields) :]]
 
     def _users(self, layouts: Array) -> Array:
@@ -110,8 +121,21 @@ class Channel:
         """σ_i·g_i(x), (..., I, N)."""
         return response(layouts[..., None, :], *rays_of(self)[2:])
 
+    def _noise_amplitudes(self) -> Array | float:
+        """Of each antenna's noise, (..., N, 1)."""
+        return 1.0
+
+    def _sources(self, layouts: Array) -> Array:
+        """The jammers and the noise, (..., I + N, N)."""
+        return with_noise(self._jammers(layouts), self._noise_amplitudes())
+
     def _interference(self, layouts: Array) -> Array:
-        return covariance(self._jammers(layouts), identity(layouts.shape[-1], layouts))
+        noise = self._noise_amplitudes() ** 2 * identity(layouts.shape[-1], layouts)
+        return covariance(self._jammers(layouts), noise)
+
+    def _whitened_users(self, layouts: Array) -> Array:
+        """R_{i+n}^(−1/2)·σ_s·h_k(x), (..., K, N)."""
+        return whiten(self._users(layouts), covariance_root(self._sources(layouts)))
 
     def user_response(self, positions: ArrayLike) -> Array:
         """σ_s·h₀(x), (..., N); or (..., K, N) for several users."""
@@ -122,37 +146,47 @@ class Channel:
     def interference_covariance(self, positions: ArrayLike) -> Array:
         """R_{i+n}(x), (..., N, N): the jammers and the noise. It holds no user."""
         channel, layouts = self._at(positions)
-        return channel._interference(layouts)
+        interference = channel._interference(layouts)
+        check_sum(interference)
+        return interference
 
     def covariance(self, positions: ArrayLike) -> Array:
         """R(x), (..., N, N): the users, the jammers and the noise."""
+        refuse_overrides(self, "Channel.covariance", _INGREDIENTS)
         channel, layouts = self._at(positions)
-        return covariance(channel._users(layouts), channel._interference(layouts))
+        whole = covariance(channel._users(layouts), channel._interference(layouts))
+        check_sum(whole)
+        return whole
 
     def sinr_db(self, positions: ArrayLike) -> Array:
         """σ_s²·h₀ᴴR_{i+n}⁻¹h₀ in dB: the output SINR under the exact MVDR weights.
 
         For several users, it is the SINR that would give each of them the objective's rate.
         """
+        refuse_overrides(self, "Channel.sinr_db", _INGREDIENTS)
         channel, layouts = self._at(positions)
-        users, interference = channel._users(layouts), channel._interference(layouts)
+        users = channel._whitened_users(layouts)
         if objective := objective_of(self):
-            return decibels(objective_sinr(users, interference, objective))
-        return decibels(mvdr_sinr(users[..., 0, :], interference))
+            return decibels(whitened_sinr(users, objective))
+        return decibels(user_sinrs(users)[..., 0])
 
     def user_sinr_db(self, positions: ArrayLike, weights: ArrayLike | None = None) -> Array:
         """Each user's SINR in dB, (..., K), with the other users as interference. K is 1 for a single user.
 
         It is under the exact MVDR weights, or under `weights`, which have the shape of `user_response`.
         """
-        given = [("weights", weights, np.complex128)] * (weights is not None)
-        channel, layouts, *own = self._at(positions, *given)
+        refuse_overrides(self, "Channel.user_sinr_db", _INGREDIENTS)
+        if weights is None:
+            channel, layouts = self._at(positions)
+            return decibels(user_sinrs(channel._whitened_users(layouts)))
+        channel, layouts, own = self._at(positions, ("weights", weights, np.complex128))
         users = channel._users(layouts)
         shape = tuple(users.shape[-2:] if objective_of(self) else users.shape[-1:])
-        if own and tuple(own[0].shape[-len(shape) :]) != shape:
-            raise ValueError(f"weights must end in the shape {shape}, not {tuple(own[0].shape)}.")
-        own = [each if objective_of(self) else each[..., None, :] for each in own]
-        return decibels(user_sinrs(users, channel._interference(layouts), *own))
+        if tuple(own.shape[-len(shape) :]) != shape:
+            raise ValueError(f"weights must end in the shape {shape}, not {tuple(own.shape)}.")
+        if not objective_of(self):
+            own = own[..., None, :]
+        return decibels(weighted_sinrs(own, users, channel._sources(layouts)))
 
 
 class SampledChannel(Channel):
@@ -181,17 +215,34 @@ class ImpairedChannel(Channel):
                 f"(..., {layouts.shape[-1]}{pair}). For the field at other places, use channel.ideal."
             )
         true = layouts + as_points(self.position_errors, on_plane(self))
-        gains = self.chain_gains * namespace(layouts).sqrt(self.noise_power)[..., None]
+        gains = self._gains()
         return true, gains, gains[..., None] * coupling_matrix(true, self.coupling[..., None, None])
+
+    def _gains(self) -> Array:
+        """G's diagonal, (..., N), in the unit of the noise power that the receiver believes."""
+        return self.chain_gains * namespace(self.noise_power).sqrt(self.noise_power)[..., None]
 
     def _users(self, layouts: Array) -> Array:
         true, _, mixing = self._front_end(layouts)
         return super()._users(true) @ mixing.mT
 
-    def _interference(self, layouts: Array) -> Array:
-        true, gains, mixing = self._front_end(layouts)
-        noise = abs(gains[..., None]) ** 2 * identity(layouts.shape[-1], layouts)
-        return covariance(self._jammers(true) @ mixing.mT, noise)
+    def _jammers(self, layouts: Array) -> Array:
+        true, _, mixing = self._front_end(layouts)
+        return super()._jammers(true) @ mixing.mT
+
+    def _noise_amplitudes(self) -> Array:
+        return abs(self._gains())[..., None]
+
+
+def refuse_overrides(channel: Channel, reader: str, methods: Sequence[str] = _FORMULAS) -> None:
+    """For a `reader` that computes from the arrays, and would pass over a subclass's own version of these methods."""
+    for method in methods:
+        if getattr(type(channel), method) is not getattr(Channel, method):
+            raise ValueError(
+                f"{type(channel).__name__} overrides {method}, but {reader} computes from a channel's arrays and "
+                "never calls it. Express the change in the paths' directions and gains, or score it with a function "
+                "of your own."
+            )
 
 
 def arrays_of(channel: Channel) -> list[Array]:

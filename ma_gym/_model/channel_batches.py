@@ -17,6 +17,7 @@ from .channel import (
     objective_of,
     on_plane,
     rays_of,
+    refuse_overrides,
 )
 from .config import MAX_POWER_DB, Receiver
 from .points import as_coordinates, is_planar
@@ -77,6 +78,7 @@ def flat_channel(name: str, channel: Any, receiver: Receiver) -> tuple[Channel, 
         raise ValueError(
             f"{name} must be a ma_gym.Channel, as reveal_channel() returns; not {type(channel).__name__}."
         )
+    refuse_overrides(channel, "the compiled code")
     fields = (*_RAYS, *_IDEAL) if isinstance(channel, ImpairedChannel) else _RAYS
     given = [
         finite_array(

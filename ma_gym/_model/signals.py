@@ -6,6 +6,8 @@ directions are the points of points.py.
 
 import math
 
+import numpy as np
+
 from .arrays import Array, conj, identity, namespace
 from .constants import COUPLING_FLOOR
 from .points import is_planar
@@ -39,10 +41,22 @@ def add_user(interference: Array, user: Array) -> Array:
     return interference + user[..., :, None] * conj(user)[..., None, :]
 
 
-def add_other_users(interference: Array, users: Array) -> Array:
-    """What each of the users (..., K, N) must be heard through, (..., K, N, N): R_{i+n} and the other users."""
-    others = 1 - identity(users.shape[-2], users)
-    return covariance(others[..., None] * users[..., None, :, :], interference[..., None, :, :])
+def with_noise(responses: Array, amplitudes: Array | float = 1.0) -> Array:
+    """The sources (..., I, N), and then each antenna's noise as a source that it alone hears: (..., I + N, N).
+
+    Their covariance is R_{i+n}. These rows keep the noise beside any jammer, where that sum would round it away.
+    """
+    xp = namespace(responses)
+    noise = amplitudes * identity(responses.shape[-1], responses) + 0j
+    batch = np.broadcast_shapes(tuple(responses.shape[:-2]), tuple(noise.shape[:-2]))
+    parts = [xp.broadcast_to(part, (*batch, *part.shape[-2:])) for part in (responses, noise)]
+    return xp.concat(parts, axis=-2)
+
+
+def other_users(users: Array) -> Array:
+    """What interferes with each of the users (..., K, N): all K, with its own row set to zero. (..., K, K, N)."""
+    is_other = 1 - identity(users.shape[-2], users)
+    return is_other[..., None] * users[..., None, :, :]
 
 
 def sample_covariance(snapshots: Array) -> Array:

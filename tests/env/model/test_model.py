@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import ma_gym
 import model_checks
 import reference
-from ma_gym import beamforming
+from ma_gym import beamforming, differentiable
 from ma_gym._model.config import geometry_of
 from support import ROOT, python
 
@@ -75,6 +75,26 @@ def test_every_layout_that_the_geometry_gives_is_feasible(n, free, grid, seed):
         for each in (geometry.start, geometry.even_layout, drawn, spanning)
     )
     assert reference.is_feasible(geometry.on_ports(drawn, geometry.ports(0.5)), receiver)
+
+
+class Attenuated(ma_gym.Channel):
+    def user_response(self, positions):
+        return super().user_response(positions) / 10
+
+
+class Rescored(ma_gym.Channel):
+    def sinr_db(self, positions):
+        return super().sinr_db(positions) - 20
+
+
+def test_a_subclass_of_channel_is_refused_where_its_formula_would_be_passed_over():
+    arrays = [0.3], [1.0], [[0.5]], [[0.0]]
+    for method in "sinr_db", "user_sinr_db", "covariance":
+        with pytest.raises(ValueError, match="Attenuated overrides user_response"):
+            getattr(Attenuated(*arrays), method)([0.0])
+    assert differentiable.sinr_db(Rescored(*arrays), [0.0]).item() == pytest.approx(-20)
+    with pytest.raises(ValueError, match="Rescored overrides sinr_db"):
+        ma_gym.AntiJamEnv().reset(options={"channel": Rescored(*arrays)})
 
 
 def test_values_that_were_pickled_open_in_a_new_process():

@@ -1,0 +1,115 @@
+"""Warnings that rounding may pass for noise. An error beside a strong source acts as interference of its own.
+
+Each check estimates that error, as a share of the noise. Under `jit` or `vmap` an array may have no values yet, and
+single precision is then warned of.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ma_gym._support.warnings import warn
+
+from .arrays import Array, library_of, namespace, without_gradient
+
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+_DOUBLE_EPSILON = float(np.finfo(np.float64).eps)
+# The estimates are worst cases. Where they stay under these shares, SINRs were right to 0.05 dB.
+_AMPLITUDE_SHARE = 0.1
+_POWER_SHARE = 0.02
+_RECURSION_SHARE = 0.01
+_LONGEST_APERTURE = 1024.0  # that the settings allow, in wavelengths. It stands for positions without values
+_USE_X64 = "Call jax.config.update('jax_enable_x64', True) first."
+
+
+def epsilon_of(value: object) -> float:
+    """The rounding of a value's own type. Lists and integers count as double precision."""
+    kind = str(getattr(value, "dtype", "")).removeprefix("torch.")
+    if kind in ("float32", "complex64", "float16", "bfloat16"):
+        return _SINGLE_EPSILON
+    return _DOUBLE_EPSILON
+
+
+def _is_single(array: Array) -> bool:
+    return epsilon_of(array) == _SINGLE_EPSILON
+
+
+def _largest(array: Array, unknown: float = math.inf) -> float:
+    """The largest size in an array, or `unknown` if it has no values yet."""
+    if not library_of(array):
+        array = np.asarray(array)
+    if 0 in array.shape:
+        return 0.0
+    xp = namespace(array)
+    try:
+        return float(xp.max(xp.abs(without_gradient(array))))
+    except (TypeError, RuntimeError):
+        return unknown
+
+
+def _warn_of_single_precision() -> None:
+    warn(f"JAX computes in single precision here, which may lose the noise beside strong sources. {_USE_X64}")
+
+
+def _strongest(gains: Sequence[Array]) -> float:
+    """A typical bound on any source's amplitude, from their paths' gains (..., P), which add with random phases."""
+    return max(_largest(each) * math.sqrt(each.shape[-1]) for each in gains if each.ndim)
+
+
+def check_responses(layouts: Array, gains: Sequence[Array]) -> None:
+    """For formulas that never form a covariance. Their error is that of the phases 2π·x·u."""
+    if not _is_single(layouts):
+        return
+    widest_phase = 1 + 2 * math.pi * _largest(layouts, unknown=_LONGEST_APERTURE)
+    if _SINGLE_EPSILON * widest_phase * _strongest(gains) > _AMPLITUDE_SHARE:
+        _warn_of_single_precision()
+
+
+def check_powers(responses: Array) -> None:
+    """For formulas that add these responses' powers to the noise's."""
+    if _is_single(responses) and _SINGLE_EPSILON * _largest(responses) ** 2 > _POWER_SHARE:
+        _warn_of_single_precision()
+
+
+def check_recursion(snapshots: Array, loading: float) -> None:
+    """For the recursive weights, which start from the loading alone, and keep a square root of the inverse."""
+    floor = math.sqrt(min(loading, 1.0))  # a loading over the noise power doesn't restore the noise
+    if _is_single(snapshots) and _SINGLE_EPSILON * _largest(snapshots) > _RECURSION_SHARE * floor:
+        _warn_of_single_precision()
+
+
+def check_sum(covariance: Array) -> None:
+    """For a covariance that has just been formed, in units of the noise power."""
+    if _is_single(covariance) and _SINGLE_EPSILON * _largest(covariance) > _POWER_SHARE:
+        _warn_of_single_precision()
+
+
+def check_covariance(name: str, covariance: Array, given_epsilon: float) -> None:
+    """For a user's matrix (..., N, N), in any unit: its least eigenvalue stands for the noise.
+
+    `given_epsilon` is that of the type that it came in.
+    """
+    xp = namespace(covariance)
+    epsilon = max(given_epsilon, epsilon_of(covariance))
+    if epsilon == _DOUBLE_EPSILON:
+        # Fewer snapshots than antennas give a singular matrix, which is no fault at ordinary levels.
+        level = covariance.shape[-1] * _largest(covariance, unknown=0.0)
+        if epsilon * level <= _POWER_SHARE:
+            return
+    powers = xp.abs(xp.linalg.eigvalsh(without_gradient(covariance)))
+    rounding = epsilon * xp.max(powers, axis=-1)
+    is_lost = rounding > _POWER_SHARE * xp.min(powers, axis=-1)
+    if not _largest(xp.astype(is_lost, powers.dtype)):
+        return
+    if _is_single(covariance):
+        remedy = _USE_X64
+    elif epsilon == _SINGLE_EPSILON:
+        remedy = "Compute it in double precision from the start."
+    else:
+        remedy = "Channel.sinr_db and user_sinr_db form no covariance, and stay exact."
+    precision = "single" if epsilon == _SINGLE_EPSILON else "double"
+    warn(
+        f"In {precision} precision, {name} may have lost the noise beside its strongest sources, so the result may "
+        f"be many dB off. {remedy}"
+    )
