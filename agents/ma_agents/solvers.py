@@ -1,9 +1,10 @@
 """The paper's surrogate and its three optimisers. They need no environment.
 
-Each takes an `ma_gym.Observation`, for one block or a batch, which can come from `ma_gym.decode` or be
-built by hand. Path gains include σ_s, so the objective is the paper's ĝ times σ_s².
+A `Surrogate` takes an `ma_gym.Observation`, for one block or a batch, which can come from `ma_gym.decode` or be
+built by hand. Path gains include σ_s, so it is the paper's ĝ times σ_s². The optimisers also take any `Objective`.
 """
 
+from ._paper.objective import Objective
 from ._paper.solvers import PGD, PNM, PTRSO, Solution, Surrogate
 
-__all__ = ["PGD", "PNM", "PTRSO", "Solution", "Surrogate"]
+__all__ = ["PGD", "PNM", "PTRSO", "Objective", "Solution", "Surrogate"]

@@ -9,6 +9,7 @@ from ma_gym._simd.linalg.symmetric import factorize, solve
 from ma_gym._simd.points import along, n_axes, point
 
 from .steps import (
+    FIRST_SHIFT,
     MAX_BACKTRACKS,
     MAX_ITERATIONS,
     STALLED,
@@ -61,7 +62,7 @@ def _newton_direction(model: QuadraticModel, matrices: np.ndarray, direction: np
             for i in range(direction.size):
                 direction[i] = point(direction, complex(solution[axes * i], solution[axes * i + axes - 1]))
             return True
-        shift = max(2 * shift, 0.01 * largest)
+        shift = max(2 * shift, FIRST_SHIFT * largest)
     return False
 
 

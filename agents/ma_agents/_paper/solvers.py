@@ -1,7 +1,7 @@
-"""What `ma_agents.solvers` offers: checks its arguments, and calls the kernels in this folder."""
+"""What `ma_agents.solvers` offers: checks its arguments, and runs the kernels, or plain.py for a user's objective."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import ClassVar, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,17 +17,22 @@ from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import finite_array, real_number, whole_number
 from ma_gym._support.warnings import warn
 
-from . import line_search, trust_region
+from . import line_search, plain, trust_region
 from .batch_solve import solve_rows
-from .polytope import new_polytope
-from .steps import N_VECTORS, STATUSES, FeasibleSet, Results
+from .objective import HessianProduct, Objective, Problem
+from .steps import MAX_ITERATIONS, N_VECTORS, STATUSES, Results, feasible_set
 from .surrogate import Problems, evaluate_rows, model_scratch
+
+Options = trust_region.Options | line_search.Options
+_METHODS = ("value", "gradient", "hessian_product")
 
 
 class Surrogate:
     """ĝ(x) = h₀(x)ᴴ·R̂⁻¹·h₀(x), with R̂ frozen at the observed layout, the anchor.
 
     For several users it is the sum of theirs. On a plane, layouts and vectors are (..., N, 2).
+
+    The solvers call a subclass's own `value` and `gradient`, which it must override together.
     """
 
     def __init__(self, seen: Observation, receiver: Receiver) -> None:
@@ -101,7 +106,7 @@ class Solution:
 
     Attributes:
         positions: (N,) in wavelengths, or (N, 2) on a plane.
-        value: ĝ there.
+        value: the objective there.
         status: "stationary", "max_iterations", or "stalled" where a line search found no rise.
         iterations: how many it took.
         iterates: (max_iterations + 1, N) with `keep_iterates`, or else None. The solution repeats to fill it.
@@ -112,6 +117,128 @@ class Solution:
     status: np.ndarray
     iterations: np.ndarray
     iterates: np.ndarray | None
+
+
+def _inherited_methods(objective: Objective) -> set[str]:
+    """Those of its methods that are still `Surrogate`'s, and so compute ĝ."""
+    functions = {name: getattr(getattr(objective, name, None), "__func__", None) for name in _METHODS}
+    return {name for name in _METHODS if functions[name] is getattr(Surrogate, name)}
+
+
+def _is_papers(objective: Objective) -> TypeGuard[Surrogate]:
+    """Whether the kernels compute what its methods do."""
+    if not isinstance(objective, Surrogate) or any(name in vars(objective) for name in _METHODS):
+        return False
+    return len(_inherited_methods(objective)) == len(_METHODS)
+
+
+def _hessian_product_of(objective: Objective) -> HessianProduct | None:
+    """None if it has none, or only ĝ's beside a gradient of its own."""
+    inherited = _inherited_methods(objective)
+    if "hessian_product" in inherited and "gradient" not in inherited:
+        return None
+    return getattr(objective, "hessian_product", None)
+
+
+def _check_objective(objective: Objective) -> None:
+    kind = type(objective).__name__
+    has_methods = all(callable(getattr(objective, name, None)) for name in ("value", "gradient"))
+    if not has_methods or isinstance(objective, type):
+        raise ValueError(
+            "solve takes a Surrogate, as in solve(Surrogate(seen, receiver)), or any object with the methods "
+            f"value(positions) and gradient(positions); not a {kind}."
+        )
+    inherited = _inherited_methods(objective)
+    if "gradient" in inherited and "value" not in inherited:
+        raise ValueError(
+            f"{kind} overrides value, but its gradient is still that of the paper's surrogate. Override gradient too."
+        )
+
+
+def _receiver_for(objective: Objective, given: Receiver | None) -> Receiver:
+    if given is None:
+        given = getattr(objective, "receiver", None)
+    if given is None:
+        raise ValueError(
+            f"{type(objective).__name__} doesn't say where the antennas may stand. Call "
+            "solve(objective, receiver=ma_gym.Receiver(...)), or give it the attribute receiver."
+        )
+    receiver = receiver_of(given)
+    if _is_papers(objective) and geometry_of(receiver).shape != geometry_of(objective.receiver).shape:
+        raise ValueError(
+            f"receiver has layouts of shape {geometry_of(receiver).shape}, and the surrogate "
+            f"{geometry_of(objective.receiver).shape}. Give one with the same antennas and region, or leave it out."
+        )
+    return receiver
+
+
+def _starts(objective: Objective, start: ArrayLike | None, receiver: Receiver) -> np.ndarray:
+    """Feasible points, (..., N)."""
+    if start is None:
+        start = getattr(objective, "anchor", receiver.ula)
+    points = layout_points("start", start, receiver)
+    if _is_papers(objective):
+        if points.shape not in (objective._anchor.shape, objective._anchor.shape[-1:]):
+            raise ValueError(
+                f"start must be one layout, or one for each of the surrogate's anchors, {objective.anchor.shape}; "
+                f"not {as_coordinates(points).shape}."
+            )
+        points = np.broadcast_to(points, objective._anchor.shape)
+    return repaired(points, receiver)
+
+
+def _solve_compiled(
+    options: Options, surrogate: Surrogate, starts: np.ndarray, receiver: Receiver, keep_iterates: bool
+) -> Results:
+    n, geometry = receiver.n_antennas, geometry_of(receiver)
+    positions = starts.reshape(-1, n)
+    size = len(positions)
+    kept = options.max_iterations + 1 if keep_iterates else 0
+    results = Results(
+        positions,
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty((size, kept, n), geometry.dtype),
+    )
+    unknowns = geometry.axes * n
+
+    def work(first: int, stop: int) -> None:
+        feasible = feasible_set(*geometry.bounds[:3], n)
+        scratch = (
+            *model_scratch(surrogate._problems),
+            np.empty((N_VECTORS, n), geometry.dtype),
+            np.empty((3, unknowns, unknowns)),
+        )
+        solve_rows(surrogate._problems, feasible, options, results, *scratch, first, stop)
+
+    over_rows(work, size, 32)
+    return results
+
+
+def _solve_plainly(
+    options: Options, objective: Objective, starts: np.ndarray, receiver: Receiver, keep_iterates: bool
+) -> Results:
+    problem = Problem(objective, _hessian_product_of(objective), starts, receiver)
+    problem.check_gradient()
+    if isinstance(options, trust_region.Options):
+        iterates = plain.ptrso(options, problem)
+    else:
+        iterates = plain.ascend(options, problem)
+    last = next(iterates)
+    path = [last.x]
+    iterations = np.zeros(len(last.x), np.int64)
+    for last in iterates:
+        going = last.status[:, 0] == MAX_ITERATIONS
+        if not going.any():
+            break
+        iterations += going
+        if keep_iterates:
+            path.append(last.x)
+    points = geometry_of(receiver).from_flat
+    return Results(
+        points(last.x), last.value[:, 0], last.status[:, 0], iterations, points(np.stack(path, axis=1))
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -128,40 +255,38 @@ class _Solver:
         for name, bounds in {"tolerance": (0, 1e6), **self._BOUNDS}.items():
             object.__setattr__(self, name, real_number(name, getattr(self, name), *bounds))
 
-    def _options(self) -> Any:
+    def _options(self) -> Options:
         raise NotImplementedError
 
-    def solve(self, surrogate: Surrogate, *, keep_iterates: bool = False) -> Solution:
-        """Maximise the surrogate from its anchor: over the rail, or over the convex set round it on a plane."""
-        if not isinstance(surrogate, Surrogate):
-            raise ValueError("solve takes a Surrogate, as in solve(Surrogate(seen, receiver)).")
-        receiver, batch = surrogate.receiver, surrogate._anchor.shape[:-1]
-        n, geometry = receiver.n_antennas, geometry_of(receiver)
-        start = repaired(surrogate._anchor, receiver).reshape(-1, n)
-        size, kept = len(start), (self.max_iterations + 1) * keep_iterates
-        results = Results(
-            start,
-            np.empty(size),
-            np.empty(size, np.int64),
-            np.empty(size, np.int64),
-            np.empty((size, kept, n), geometry.dtype),
-        )
-        options, unknowns = self._options(), geometry.axes * n
+    def solve(
+        self,
+        surrogate: Objective,
+        *,
+        start: ArrayLike | None = None,
+        receiver: Receiver | None = None,
+        keep_iterates: bool = False,
+    ) -> Solution:
+        """Climb to a local maximum: over the rail, or over the convex set round the start on a plane.
 
-        def work(first: int, stop: int) -> None:
-            feasible = FeasibleSet(
-                *geometry.bounds[:3], np.empty((2, n)), new_polytope(n) if geometry.planar else None
-            )
-            scratch = (
-                *model_scratch(surrogate._problems),
-                np.empty((N_VECTORS, n), geometry.dtype),
-                np.empty((3, unknowns, unknowns)),
-            )
-            solve_rows(surrogate._problems, feasible, options, results, *scratch, first, stop)
-
-        over_rows(work, size, 32)
+        Args:
+            surrogate: a `Surrogate`, which runs compiled; or any `Objective`, with `value` and `gradient`, and
+                optionally `hessian_product`.
+            start: layouts (..., N) in wavelengths, or (..., N, 2) on a plane, which are made feasible first. By
+                default the objective's `anchor`, or else the ULA.
+            receiver: says where the antennas may stand. By default the objective's `receiver`.
+            keep_iterates: whether the `Solution` holds every iterate.
+        """
+        _check_objective(surrogate)
+        receiver = _receiver_for(surrogate, receiver)
+        starts = _starts(surrogate, start, receiver)
+        batch, n = starts.shape[:-1], receiver.n_antennas
+        if _is_papers(surrogate):
+            results = _solve_compiled(self._options(), surrogate, starts, receiver, keep_iterates)
+        else:
+            results = _solve_plainly(self._options(), surrogate, starts, receiver, keep_iterates)
         iterates = None
         if keep_iterates:
+            kept = self.max_iterations + 1
             reached = np.minimum(np.arange(kept), results.iterations[:, None])
             passed = np.take_along_axis(results.iterates, reached[..., None], axis=1)
             iterates = as_coordinates(passed.reshape(*batch, kept, n))
@@ -223,7 +348,7 @@ class PTRSO(_Solver):
                 f"initial_radius={self.initial_radius:g} exceeds max_radius={self.max_radius:g}. Set both."
             )
 
-    def _options(self) -> Any:
+    def _options(self) -> Options:
         return trust_region.Options(**vars(self))
 
 
@@ -251,7 +376,7 @@ class PGD(_Solver):
         "armijo_fraction": (0, 0.999),
     }
 
-    def _options(self) -> Any:
+    def _options(self) -> Options:
         return line_search.Options(**vars(self), newton=self._NEWTON)
 
 

@@ -8,11 +8,14 @@ from ma_gym._kernels.motion.rail import project
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.points import by_axes
 
-from .polytope import Polytope, centre_on, project_onto
+from .polytope import Polytope, centre_on, new_polytope, project_onto
 
 STATUSES = ("stationary", "max_iterations", "stalled")
 STATIONARY, MAX_ITERATIONS, STALLED = range(3)
 MAX_BACKTRACKS = 40
+NO_STEP = 1e-14  # wavelengths: a shorter step is the projection's rounding
+EDGE_SHARE = 1 - 1e-6  # a step of this share of the radius has reached the trust region's edge
+FIRST_SHIFT = 0.01  # of the Hessian's largest diagonal entry: where PNM's doubling starts
 N_VECTORS = 10  # rows of scratch that a solver may use
 
 
@@ -24,6 +27,12 @@ class FeasibleSet(NamedTuple):
     corner: float | complex
     pools: np.ndarray  # scratch for a rail's projection
     polytope: Polytope | None  # a plane's
+
+
+def feasible_set(spacing: float, free_travel: float, corner: float | complex, n: int) -> FeasibleSet:
+    """With scratch of its own, for one thread."""
+    polytope = new_polytope(n) if isinstance(corner, complex) else None
+    return FeasibleSet(spacing, free_travel, corner, np.empty((2, n)), polytope)
 
 
 class Results(NamedTuple):
@@ -49,7 +58,8 @@ def _onto_polytope(feasible: Any, x: np.ndarray) -> None:
     project_onto(feasible.polytope, x, feasible.spacing, feasible.corner)
 
 
-anchor_at, _project = by_axes(_keep_rail, centre_on), by_axes(_onto_rail, _onto_polytope)
+anchor_at = by_axes(_keep_rail, centre_on)
+projection_of = by_axes(_onto_rail, _onto_polytope)
 
 
 @kernel
@@ -59,7 +69,7 @@ def projected_step(
     """step = Proj(x + scale·direction) − x."""
     for i in range(x.size):
         step[i] = x[i] + scale * direction[i]
-    _project(x)(feasible, step)
+    projection_of(x)(feasible, step)
     for i in range(x.size):
         step[i] -= x[i]
 

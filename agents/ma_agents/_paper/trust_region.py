@@ -7,8 +7,10 @@ import numpy as np
 from ma_gym._simd.jit import kernel
 
 from .steps import (
+    EDGE_SHARE,
     MAX_BACKTRACKS,
     MAX_ITERATIONS,
+    NO_STEP,
     STATIONARY,
     FeasibleSet,
     add_scaled,
@@ -78,9 +80,9 @@ def _cauchy_step(
         alpha *= 0.5
         projected_step(feasible, x, alpha, model.gradient, step)
         increase, length = _model_increase(model, step, product), np.sqrt(dot(step, step))
-        if increase >= length * length / (2 * alpha) or length < 1e-14:
+        if increase >= length * length / (2 * alpha) or length < NO_STEP:
             break
-    return increase, length / alpha if length >= 1e-14 else 0.0
+    return increase, length / alpha if length >= NO_STEP else 0.0
 
 
 @kernel
@@ -116,7 +118,7 @@ def ptrso(
 
         if ratio <= options.shrink_ratio:
             radius *= options.shrink_factor
-        elif ratio >= options.grow_ratio and np.sqrt(dot(step, step)) >= radius * (1 - 1e-6):
+        elif ratio >= options.grow_ratio and np.sqrt(dot(step, step)) >= radius * EDGE_SHARE:
             radius = min(options.grow_factor * radius, options.max_radius)
 
         if ratio > options.accept_ratio:
