@@ -15,6 +15,7 @@ from .arrays import Array, library_of, namespace, without_gradient
 
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 _DOUBLE_EPSILON = float(np.finfo(np.float64).eps)
+_EPSILONS = {"float32": _SINGLE_EPSILON, "complex64": _SINGLE_EPSILON, "float16": 2**-10, "bfloat16": 2**-7}
 # The estimates are worst cases. Where they stay under these shares, SINRs were right to 0.05 dB.
 _AMPLITUDE_SHARE = 0.1
 _POWER_SHARE = 0.02
@@ -26,9 +27,7 @@ _USE_X64 = "Call jax.config.update('jax_enable_x64', True) first."
 def epsilon_of(value: object) -> float:
     """The rounding of a value's own type. Lists and integers count as double precision."""
     kind = str(getattr(value, "dtype", "")).removeprefix("torch.")
-    if kind in ("float32", "complex64", "float16", "bfloat16"):
-        return _SINGLE_EPSILON
-    return _DOUBLE_EPSILON
+    return _EPSILONS.get(kind, _DOUBLE_EPSILON)
 
 
 def _is_single(array: Array) -> bool:
@@ -104,12 +103,11 @@ def check_covariance(name: str, covariance: Array, given_epsilon: float) -> None
         return
     if _is_single(covariance):
         remedy = _USE_X64
-    elif epsilon == _SINGLE_EPSILON:
+    elif epsilon > _DOUBLE_EPSILON:
         remedy = "Compute it in double precision from the start."
     else:
         remedy = "Channel.sinr_db and user_sinr_db form no covariance, and stay exact."
-    precision = "single" if epsilon == _SINGLE_EPSILON else "double"
     warn(
-        f"In {precision} precision, {name} may have lost the noise beside its strongest sources, so the result may "
-        f"be many dB off. {remedy}"
+        f"Rounding may have lost the noise in {name} beside its strongest sources, so the result may be many dB "
+        f"off. {remedy}"
     )

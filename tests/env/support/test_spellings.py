@@ -68,6 +68,7 @@ def test_what_is_no_array_gets_plain_words(value, message):
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.uint16, np.float16])
+@pytest.mark.filterwarnings("ignore:Rounding may have lost the noise")
 def test_a_radios_small_types_do_not_overflow(dtype):
     samples = np.full((2, 100), 300, dtype)
     np.testing.assert_array_equal(beamforming.sample_covariance(samples), np.full((2, 2), 90_000))
