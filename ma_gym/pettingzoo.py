@@ -13,7 +13,9 @@ from ._env import AntiJamEnv
 from ._episodes.ids import KEYWORDS_BY_ID
 from ._episodes.scenarios.game import Game
 from ._episodes.scenarios.jammer import JammerPolicy
-from ._support.checks import check_names, missing_extra
+from ._model.config import Config
+from ._support.checks import check_names, missing_extra, whole_number
+from ._support.warnings import warn
 
 try:
     from pettingzoo import ParallelEnv
@@ -36,6 +38,15 @@ class _ParallelGame(ParallelEnv):
         high = np.concatenate([space.high for space in self.observation_spaces.values()])
         self.state_space = Box(-high, high, dtype=high.dtype.type)
         self._state: np.ndarray | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The environment's own, which `reset` seeds. SuperSuit's wrappers draw from it."""
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._env.np_random = generator
 
     def observation_space(self, agent: str) -> Space:
         check_names([agent], _AGENTS, "agent")
@@ -61,6 +72,14 @@ class _ParallelGame(ParallelEnv):
 
     def step(self, actions: Any) -> tuple[dict[str, Any], ...]:
         if not self.agents:
+            if self._state is not None and isinstance(actions, Mapping) and not actions:
+                return (
+                    {},
+                    {},
+                    {},
+                    {},
+                    {},
+                )  # PettingZoo's custom, by which SuperSuit's black_death finds the end
             raise ResetNeeded("No episode is under way. Call reset() before step().")
         if not isinstance(actions, Mapping) or set(actions) != set(_AGENTS):
             raise ValueError(
@@ -85,7 +104,24 @@ class _ParallelGame(ParallelEnv):
         self._env.close()
 
 
-def parallel_env(env: str = "MAAntiJam-v0", *, jammer_speed_deg: float = 0.5, **keywords: Any) -> ParallelEnv:
+def _length_under(max_episode_steps: int, n_blocks: int) -> int:
+    """A time limit becomes `n_blocks`, so that agents know of it. As in `gym.make`, it can only cut an episode short."""
+    limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+    if limit > n_blocks:
+        warn(
+            f"Episodes end after n_blocks={n_blocks} steps, before max_episode_steps={limit}. For longer ones, set "
+            "n_blocks."
+        )
+    return min(limit, n_blocks)
+
+
+def parallel_env(
+    env: str = "MAAntiJam-v0",
+    *,
+    jammer_speed_deg: float = 0.5,
+    max_episode_steps: int | None = None,
+    **keywords: Any,
+) -> ParallelEnv:
     """A zero-sum game of the agents "receiver" and "jammer", who move at once. docs/scenarios.md has its rules.
 
     The receiver's spaces, reward and info are `gym.make`'s, and `ma_agents.make(name, game)` makes an agent for it.
@@ -94,7 +130,13 @@ def parallel_env(env: str = "MAAntiJam-v0", *, jammer_speed_deg: float = 0.5, **
     Args:
         env: the id whose keywords to start from.
         jammer_speed_deg: how far each jammer's bearing may turn in a block.
+        max_episode_steps: ends episodes after so many steps, if that is before `n_blocks`. None or -1 sets no limit.
         keywords: those of `gym.make`, with `render_mode` and `scenario`.
     """
     check_names([env], KEYWORDS_BY_ID, "id")
-    return _ParallelGame(Game(AntiJamEnv, jammer_speed_deg, **KEYWORDS_BY_ID[env] | keywords))
+    keywords = KEYWORDS_BY_ID[env] | keywords
+    keywords.pop("disable_env_checker", None)  # gym.make's own; the game has no such checker
+    if max_episode_steps is not None and max_episode_steps != -1:
+        n_blocks = Config(n_blocks=keywords.get("n_blocks", Config.n_blocks)).n_blocks
+        keywords["n_blocks"] = _length_under(max_episode_steps, n_blocks)
+    return _ParallelGame(Game(AntiJamEnv, jammer_speed_deg, **keywords))

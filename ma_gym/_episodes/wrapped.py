@@ -1,4 +1,6 @@
-"""Finds our environment inside whatever wraps or batches it: Gymnasium's, Stable-Baselines3's or TorchRL's."""
+"""Finds our environment inside whatever wraps or batches it: Gymnasium's, Stable-Baselines3's, TorchRL's,
+PettingZoo's or SuperSuit's.
+"""
 
 import functools
 import sys
@@ -20,7 +22,7 @@ CHANGING_WRAPPERS = (
     gymnasium.vector.VectorObservationWrapper,
     gymnasium.wrappers.FrameStackObservation,
 )
-_INNER = ("venv", "vector_env", "env", "_env")
+_INNER = ("venv", "vector_env", "env", "aec_env", "_env")
 _KEYWORDS = frozenset(KEYWORDS)
 
 
@@ -28,9 +30,19 @@ def _own(layer: Any) -> dict[str, Any]:
     return getattr(layer, "__dict__", {})  # wrappers forward `getattr` to what they wrap
 
 
+def _members(layer: Any) -> list[Any]:
+    """The separate environments that a batch holds in this process. SuperSuit also makes a batch of one game."""
+    own = _own(layer)
+    if "par_env" in own:
+        return [own["par_env"]]
+    return own.get("envs") or own.get("vec_envs") or []
+
+
 def _chain(env: Any) -> Iterator[Any]:
     while env is not None:
         yield env
+        if _members(env):
+            return
         if isinstance(env, gymnasium.Env | gymnasium.vector.VectorEnv) and env.unwrapped is env:
             return
         env = next((_own(env)[name] for name in _INNER if _own(env).get(name) is not None), None)
@@ -44,7 +56,7 @@ def _core(env: Any) -> Any:
 def layers(env: Any) -> list[Any]:
     """From the outermost wrapper inward, and on through the first member of a batch of single environments."""
     outer = list(_chain(env))
-    return outer + (layers(members[0]) if (members := _own(outer[-1]).get("envs")) else [])
+    return outer + (layers(members[0]) if (members := _members(outer[-1])) else [])
 
 
 def single_spaces(env: Any) -> tuple[Any, Any]:
@@ -56,13 +68,18 @@ def single_spaces(env: Any) -> tuple[Any, Any]:
 def configs_of(env: Any) -> list[Receiver]:
     """The settings of each member; or of the whole, where it has no separate members."""
     core = _core(env)
-    if members := _own(core).get("envs"):
+    if members := _members(core):
         return [config for member in members for config in configs_of(member)]
     configs = list(core.get_attr("config")) if hasattr(core, "get_attr") else [getattr(core, "config", core)]
     if not all(isinstance(config, Receiver) for config in configs):
-        hint = " Make it with gym.make first." * isinstance(env, str)
+        if isinstance(env, str):
+            remedy = "Make it with gym.make first."
+        else:
+            remedy = (
+                "If it holds one of ours out of reach, as in another process, pass one that is made alike."
+            )
         raise ValueError(
-            f"env must be one of ma_gym's environments, single or vector, or a Receiver; not {env!r}.{hint}"
+            f"env must be one of ma_gym's environments, single or vector, or a Receiver; not {env!r}. {remedy}"
         )
     return configs
 
@@ -137,7 +154,7 @@ def live_receiver(env: Any) -> Callable[[], Receiver]:
 def positions_of(env: Any) -> np.ndarray:
     """Where the antennas report that they stand, as points with a row for each environment."""
     core = _core(env)
-    if members := _own(core).get("envs"):
+    if members := _members(core):
         return np.concatenate([positions_of(member) for member in members])
     return np.concatenate(core.get_attr("_positions")) if hasattr(core, "get_attr") else core._positions
 
@@ -147,16 +164,23 @@ def action_masks_of(env: Any) -> np.ndarray:
     for layer in _chain(env):
         if hasattr(type(layer), "action_masks"):
             return layer.action_masks()
-    if members := _own(layer).get("envs"):
+    if members := _members(layer):
         return np.stack([action_masks_of(member) for member in members])
     if in_workers := getattr(layer, "call", None) or getattr(layer, "env_method", None):
         return np.stack(in_workers("action_masks"))
     raise AttributeError("No wrapper of this environment has action_masks.")
 
 
+def _singles(core: Any) -> list[Any]:
+    """The environments in a batch, through any batches inside it."""
+    if members := _members(core):
+        return [single for member in members for single in _singles(_core(member))]
+    return [core]
+
+
 def _reveal(core: Any, *, next_block: bool = False) -> Channel:
-    if members := _own(core).get("envs"):
-        return stack_channels([_reveal(_core(member), next_block=next_block) for member in members])
+    if _members(core):
+        return stack_channels([_reveal(single, next_block=next_block) for single in _singles(core)])
     if in_workers := getattr(core, "call", None) or getattr(core, "env_method", None):
         return stack_channels(in_workers("reveal_channel", next_block=next_block))
     return core.reveal_channel(next_block=next_block)

@@ -4,19 +4,34 @@ import difflib
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
+
+# What other libraries call an episode's length: max_cycles, max_steps, horizon, episode_length and the like.
+_EPISODE_LENGTH = re.compile(
+    r"steps|cycles|horizon|duration|frames|turns|rounds|time_?limit"
+    r"|ep(isode)?_?(len|limit|step|time|size)|max_?(t|time|len|length|iter|iters)$|^length$"
+)
 
 
 class UnknownKeywordError(ValueError, TypeError):
     """TorchRL and others find out what an environment takes by trying keywords, and expect Python's own error."""
 
 
-def _advice(name: Any, known: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.5)
-    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"Known: {', '.join(known) or 'none'}."
+def suggestion(name: object, known: Collection[str], cutoff: float = 0.5) -> str:
+    """A sentence on the known name that an unknown one may stand for, or nothing."""
+    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=cutoff)
+    # By its spelling alone such a name would lead to max_step, which is the motor's limit.
+    if "n_blocks" in known and _EPISODE_LENGTH.search(str(name).lower()) and nearest != ["steps"]:
+        return "The number of steps in an episode is 'n_blocks'."
+    return f"Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def _advice(name: object, known: Collection[str]) -> str:
+    return f"{suggestion(name, known)} Known: {', '.join(known) or 'none'}.".lstrip()
 
 
 def check_names(given: Iterable[Any], known: Collection[str], kind: str) -> None:

@@ -1,11 +1,14 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
 from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
-from pettingzoo.test import parallel_api_test, parallel_seed_test, state_test
-from pettingzoo.utils import parallel_to_aec
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, state_test
+from pettingzoo.utils import aec_to_parallel, parallel_to_aec
 
 import ma_agents
 import ma_gym
@@ -40,6 +43,8 @@ def pursue(observations):
 def test_it_passes_pettingzoos_tests(env_id):
     parallel_api_test(parallel_env(env_id, n_blocks=3))
     parallel_seed_test(lambda: ma_gym.pettingzoo.parallel_env(env_id, n_blocks=3))
+    with warnings.catch_warnings(action="ignore"):  # its advice on agents' names and on equal spaces
+        api_test(parallel_to_aec(parallel_env(env_id, n_blocks=3)), num_cycles=5)
     state_test(parallel_to_aec(parallel_env(env_id, n_blocks=3)), parallel_env(env_id, n_blocks=3))
 
 
@@ -118,3 +123,96 @@ def test_bad_input_is_named_and_changes_nothing():
     assert data_equivalence(game.step(good), twin.step(good), exact=True)
     with pytest.raises(gym.error.ResetNeeded):
         game.step(good)
+
+
+def rest(observation):
+    return np.zeros(16)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "steps"),
+    [
+        ({"max_episode_steps": 5}, 5),
+        ({"max_episode_steps": 5, "n_blocks": 30, "disable_env_checker": True}, 5),
+        ({"max_episode_steps": -1, "n_blocks": 3}, 3),
+        ({"max_episode_steps": None}, 20),
+    ],
+)
+def test_a_time_limit_ends_the_game_when_it_ends_gym_makes_environment(keywords, steps):
+    game, env = parallel_env(**keywords), gym.make(ENV, **keywords)
+    env.reset(seed=0)
+    assert [env.step(np.zeros(8))[3] for _ in range(steps)] == [False] * (steps - 1) + [True]
+    assert len(play(game, "ula", rest)) == steps
+    assert ma_agents.make("ula", game).receiver.n_blocks == steps
+
+
+def test_a_time_limit_that_cannot_apply_is_named():
+    with pytest.warns(UserWarning, match="For longer ones, set n_blocks"):
+        assert len(play(parallel_env(max_episode_steps=50), "ula", rest)) == 20
+    with pytest.raises(ValueError, match="max_episode_steps must be a whole number"):
+        parallel_env(max_episode_steps=0)
+
+
+@pytest.mark.parametrize("name", ["max_cycles", "max_steps", "horizon", "episode_length", "time_limit"])
+@pytest.mark.parametrize("make", [parallel_env, gym.make, gym.make_vec])
+def test_other_names_for_an_episodes_length_point_to_n_blocks(make, name):
+    with pytest.raises((ValueError, TypeError), match="steps in an episode is 'n_blocks'"):
+        make(ENV, **{name: 5})
+
+
+def test_a_misspelt_motor_still_points_to_max_step():
+    with pytest.raises(ValueError, match="Did you mean 'max_step'"):
+        parallel_env(max_stp=0.1)
+
+
+def test_frame_skip_repeats_each_move_and_sums_the_rewards():
+    skipping = play(supersuit.frame_skip_v0(parallel_env(), 2), "ula", lambda _: np.ones(16))
+    bare = play(parallel_env(), "ula", lambda _: np.ones(16))
+    rewards = np.reshape([step[1]["jammer"] for step in bare], (10, 2))
+    np.testing.assert_allclose([step[1]["jammer"] for step in skipping], rewards.sum(axis=1))
+
+
+def test_random_frame_skips_follow_the_seed():
+    game = supersuit.frame_skip_v0(parallel_env(), (1, 4))
+    first, again, other = ([step[1] for step in play(game, "ula", pursue, seed)] for seed in (0, 0, 1))
+    assert first == again != other
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        supersuit.clip_actions_v0,
+        supersuit.flatten_v0,
+        supersuit.nan_zeros_v0,
+        supersuit.pad_observations_v0,
+        lambda game: supersuit.reward_lambda_v0(game, float),
+        lambda game: supersuit.frame_skip_v0(supersuit.flatten_v0(game), 1),
+        lambda game: aec_to_parallel(parallel_to_aec(game)),
+    ],
+)
+@pytest.mark.parametrize("name", ["ptrso", "oracle-local"])
+def test_an_agent_plays_under_a_wrapper_as_on_the_bare_game(wrap, name):
+    bare, wrapped = (play(each(parallel_env(n_blocks=3)), name, pursue) for each in (lambda game: game, wrap))
+    assert [step[1] for step in wrapped] == [step[1] for step in bare]
+
+
+def test_black_death_finds_the_end_one_empty_step_later():
+    game = supersuit.black_death_v3(parallel_env(n_blocks=2))
+    game.reset(seed=0)
+    moves = {"receiver": np.ones(8), "jammer": np.ones(16)}
+    rewards = [game.step(moves)[1]["receiver"] for _ in range(3)]
+    assert not game.agents
+    assert rewards[1] != 0 == rewards[2]
+
+
+def test_supersuits_batches_reveal_a_channel_for_each_game():
+    padded = supersuit.pad_action_space_v0(supersuit.pad_observations_v0(parallel_env()))
+    games = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(padded), 3)
+    observations, _ = games.reset(seed=7)
+    envs = gym.make_vec(ENV, 3)
+    expected, _ = envs.reset(seed=7)
+    actions = [
+        ma_agents.make("oracle-local", batch).predict(seen)[0]
+        for batch, seen in ((games, observations[::2]), (envs, expected))
+    ]
+    np.testing.assert_allclose(actions[0], actions[1], atol=1e-3)
