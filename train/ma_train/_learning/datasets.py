@@ -1,11 +1,13 @@
 """`ma-gym dataset`: an agent's episodes as a Minari dataset."""
 
+import contextlib
 import dataclasses
+import os
 import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -33,12 +35,19 @@ from ma_train._scoring.environments import (
 from ma_train._scoring.scenarios import trials_repeat
 from ma_train._scoring.seeds import MAX_TRIALS, trial_seed
 
+if TYPE_CHECKING:
+    from minari.data_collector import EpisodeBuffer
+
 _BATCH = 100
 _VERSION = 1
 _REFERENCE_EPISODES, _REFERENCE_STARTS = 500, 64
+_EPISODES_FILE = "main_data.hdf5"  # as Minari's dataset standard names it
+_INDEX_BYTES = 24_000  # HDF5's own for an episode's six arrays, which measure about 18,000
+_PADDING = 1.25  # for arrays that end within a chunk
+_PROBE_BYTES = 2**20  # written at a time
 
 
-def _episodes(agent_name: str, envs: Any, first_seed: int, **parameters: Any) -> Iterator[Any]:
+def _episodes(agent_name: str, envs: Any, first_seed: int, **parameters: Any) -> Iterator["EpisodeBuffer"]:
     from minari.data_collector import EpisodeBuffer
 
     agent, state, steps = ma_agents.make(agent_name, envs, **parameters), None, []
@@ -116,13 +125,59 @@ def _stored_spec(spec: EnvSpec, settings: dict[str, Any], config: Config) -> Env
     )
 
 
-def _make_namespaces(root: Path, dataset_id: str) -> None:
-    """Minari's own function for this works only in the store that its environment variable names."""
+def _check_room(file: Path, episodes: Sequence["EpisodeBuffer"]) -> None:
+    """Grow the file by what these episodes need, and cut it back. It raises OSError if there is no room.
+
+    HDF5 can't recover from a write that fails: it floods the terminal, and then crashes the process.
+    """
+    first = episodes[0]
+    arrays = first.observations, first.actions, first.rewards, first.infos["gain_db"]
+    each = _INDEX_BYTES + round(_PADDING * sum(np.asarray(array).nbytes for array in arrays))
+    needed = each * len(episodes)
+    size = file.stat().st_size
+    filler = os.urandom(_PROBE_BYTES)  # zeros would take no room on a disk that compresses
+    try:
+        with open(file, "ab") as probe:
+            for done in range(0, needed, _PROBE_BYTES):
+                probe.write(filler[: needed - done])
+    finally:
+        os.truncate(file, size)
+
+
+@contextlib.contextmanager
+def _whole_or_not_at_all(root: Path, dataset_id: str) -> Iterator[Path]:
+    """Gives a folder to fill, which then becomes the dataset. After any failure, the store is as it was."""
     from minari.namespace import NAMESPACE_METADATA_FILENAME
 
-    for namespace in Path(dataset_id).parents[:-1]:
-        if not (marker := root / namespace / NAMESPACE_METADATA_FILENAME).exists():
-            write_json(marker, {})
+    target = root / dataset_id
+    markers = [root / each / NAMESPACE_METADATA_FILENAME for each in Path(dataset_id).parents[:-1]]
+    new_markers = [marker for marker in markers if not marker.exists()]
+    new_folders = [folder for folder in target.parents if not folder.exists()]
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as scratch:
+            folder = Path(scratch).absolute() / "dataset"
+            folder.mkdir()
+            yield folder
+            # Minari's own function for namespaces works only in the store that its environment variable names.
+            for marker in new_markers:
+                write_json(marker, {})
+            folder.rename(target)
+    except BaseException as error:
+        if isinstance(error, OSError) and error.filename is None:
+            error.filename = str(target)
+        _remove_if_unused(new_markers, new_folders)
+        raise
+
+
+def _remove_if_unused(markers: Sequence[Path], folders: Sequence[Path]) -> None:
+    """The folders come from the deepest outward. Another run may have put its dataset in one meanwhile."""
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            contents = list(folder.iterdir())
+            if len(contents) == 1 and contents[0] in markers:
+                contents[0].unlink()
+            folder.rmdir()
 
 
 def dataset(
@@ -138,7 +193,8 @@ def dataset(
 ) -> str:
     """Record episodes on training seeds, and return the id for `minari.load_dataset`.
 
-    `out` is the root of a Minari store, as `MINARI_DATASETS_PATH` names it; by default, Minari's own.
+    `out` is the root of a Minari store, as `MINARI_DATASETS_PATH` names it; by default, Minari's own. If
+    the disk fills up, or anything else fails, nothing is left in it.
     """
     try:
         import h5py  # noqa: F401
@@ -165,10 +221,8 @@ def dataset(
             f"Minari takes a folder that holds 'data' for a dataset, so {dataset_id!r} can't be. Rename it."
         )
     single = make_single(spec, keywords)
-    root.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as scratch:
-        data = Path(scratch).absolute() / "dataset" / "data"
-        data.parent.mkdir()
+    with _whole_or_not_at_all(root, dataset_id) as folder:
+        data = folder / "data"
         storage = MinariStorage.new(
             data,
             single.observation_space,
@@ -188,9 +242,9 @@ def dataset(
         with progress_bar(progress) as bar:
             for first in bar.track(range(0, episodes, _BATCH), description="Episodes"):
                 envs = make_envs(spec, min(_BATCH, episodes - first), keywords)
-                storage.update_episodes(list(_episodes(agent, envs, first_seed + first)))
+                batch = list(_episodes(agent, envs, first_seed + first))
+                _check_room(data / _EPISODES_FILE, batch)
+                storage.update_episodes(batch)
         storage.update_metadata(_reference_scores(spec, keywords, first_seed))
         storage.update_metadata({"dataset_size": storage.get_size()})
-        _make_namespaces(root, dataset_id)
-        data.parent.rename(target)
     return dataset_id
