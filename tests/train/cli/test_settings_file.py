@@ -89,9 +89,10 @@ def test_titles_and_headers_are_skipped(tmp_path, title):
     assert read(tmp_path, f"{title}\nsnr_db,10") == {"snr_db": 10}
 
 
-def test_a_line_of_prose_in_two_cells_is_skipped_with_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="line 1: 'Study of May, by Ann' is taken for a title"):
-        assert read(tmp_path, "Study of May, by Ann\nsnr_db,10") == {"snr_db": 10}
+@pytest.mark.parametrize("title", ["Study of May, by Ann", "Runs on MAAntiJamUplink-v0"])
+def test_a_title_that_may_be_meant_to_set_something_is_skipped_with_a_warning(tmp_path, title):
+    with pytest.warns(UserWarning, match=f"line 1: '{title}' is taken for a title"):
+        assert read(tmp_path, f"{title}\nsnr_db,10") == {"snr_db": 10}
 
 
 @pytest.mark.parametrize(

@@ -160,7 +160,11 @@ def _is_title(line: str, known: Collection[str], where: str) -> bool:
         return False
     key, *cells = (cell.strip(" \"'").lower() for cell in re.split("[:;,\t]", line))
     if not cells:
-        return not (len(words) == 2 and words[1] in _KNOWN_VALUES)
+        if len(words) == 2 and words[1] in _KNOWN_VALUES:
+            return False
+        if any(env_id.lower() in words for env_id in ENV_IDS):
+            _warn_of_title(line, where)
+        return True
     if _as_key(key) in known or re.fullmatch(r"\S+\.\w+", key):
         return False
     if cells[0] in _VALUE_HEADINGS or _DATE.fullmatch(cells[0]):
@@ -170,10 +174,14 @@ def _is_title(line: str, known: Collection[str], where: str) -> bool:
     is_prose = " " in cells[0] and not re.search(r"[/\\]|\.\w+$", cells[0])  # and no file's name
     if not (is_prose or key in _KEY_HEADINGS):
         return False
+    _warn_of_title(line, where)
+    return True
+
+
+def _warn_of_title(line: str, where: str) -> None:
     warn(
         f"{where}: {line[:60]!r} is taken for a title, and sets nothing. To say that it is one, start it with #."
     )
-    return True
 
 
 def _from_lines(text: str, path: PathLike, known: Collection[str]) -> dict[str, Any]:
