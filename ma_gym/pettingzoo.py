@@ -105,7 +105,7 @@ class _ParallelGame(ParallelEnv):
 
 
 def _length_under(max_episode_steps: int, n_blocks: int) -> int:
-    """A time limit becomes `n_blocks`, so that agents know of it. As in `gym.make`, it can only cut an episode short."""
+    """A time limit becomes `n_blocks`, so that agents know of it. As in `gym.make`, it can only shorten."""
     limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
     if limit > n_blocks:
         warn(

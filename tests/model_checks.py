@@ -39,9 +39,8 @@ def exact_sinrs_db(positions, channel, weights=None):
     sinrs = []
     for k, user in enumerate(users):
         unwanted = whole - user * user.H
-        if weights is None:
-            w = mpmath.lu_solve(unwanted, user)
-        else:
+        w = mpmath.lu_solve(unwanted, user)
+        if weights is not None:
             w = mpmath.matrix(np.atleast_2d(weights)[k].tolist())
         sinrs.append(abs((w.H * user)[0]) ** 2 / abs((w.H * unwanted * w)[0]))
     capacity = abs(mpmath.det(whole) / mpmath.det(interference)) ** (mpmath.mpf(1) / len(users)) - 1
