@@ -99,24 +99,21 @@ def test_a_title_that_may_be_meant_to_set_something_is_skipped_with_a_warning(tm
     "text",
     [
         "jsr_db,5,15",
-        'jsr_db,"5,15"',
-        "jsr_db = 5,15",
         "jsr_db: -5,-1",
         "jsr_db;5;15",
         "jsr_db,,15",
         "aperture,4,8",
         "n_blocks;1.000",
-        '{"jsr_db": "5,15"}',
         '{"jsr_db": 5, "jsr_db": 15}',
         '{"jsr_db": 5, "settings": {"JSR_dB": 15}}',
     ],
 )
 def test_a_value_with_two_readings_is_refused(tmp_path, text):
-    with pytest.raises(ValueError, match=r"several cells|may be a|set twice"):
+    with pytest.raises(ValueError, match=r"several cells|may be a|no number|set twice"):
         read(tmp_path, text)
 
 
-def test_a_comma_is_decimal_only_between_digits_and_where_nothing_else_fits(tmp_path):
+def test_a_comma_is_decimal_only_between_digits(tmp_path):
     assert read(tmp_path, 'jsr_db;5,15\nsnr_db = 12,5\naperture: 4,5\nmax_step,"0,25"') == {
         "jsr_db": 5.15,
         "snr_db": 12.5,
@@ -124,8 +121,12 @@ def test_a_comma_is_decimal_only_between_digits_and_where_nothing_else_fits(tmp_
         "max_step": 0.25,
     }
     assert read(tmp_path, "jsr_db:,5") == {"jsr_db": ",5"}  # which the environment refuses
+
+
+@pytest.mark.parametrize("text", ["jsr_db\t5,15", 'jsr_db,"5,15"', "jsr_db = 5,15", '{"jsr_db": "5,15"}'])
+def test_a_decimal_comma_that_could_be_a_range_still_opens_with_a_warning(tmp_path, text):
     with pytest.warns(UserWarning, match=r"read as 5.15. For a range, write \[5,15\]"):
-        assert read(tmp_path, "jsr_db\t5,15") == {"jsr_db": 5.15}
+        assert read(tmp_path, text) == {"jsr_db": 5.15}
 
 
 @given(

@@ -58,13 +58,10 @@ def _with_decimal_point(name: str, text: str, separator: str) -> str:
     may_be_range = name in _RANGE_KEYS and low is not None and high is not None and low <= high
     if not may_be_range or separator == ";":
         return decimal
-    if separator == "\t" and parse_number(decimal) is not None:
+    if parse_number(decimal) is not None:  # stored files may mean a decimal comma, so they must still open
         warn(f"{name} is {text!r}, which is read as {decimal}. For a range, write [{text}].")
         return decimal
-    raise ValueError(
-        f"{name} is {text!r}, which may be a range or have a decimal comma. Write a range as [{text}], and one "
-        "number with a decimal point."
-    )
+    raise ValueError(f"{name} is {text!r}, which is no number. Write a range as [{text}].")
 
 
 def _number_or_word(name: str, text: str, separator: str) -> float | str:
@@ -134,7 +131,7 @@ def _from_json(record: Any, path: PathLike) -> dict[str, Any]:
         ]
         record = {
             key: record.get(key, {}) for key in ("env", "agents", "trials", "seed", "settings", "parameters")
-        } | {key: record[key] for key in ("metrics", "rank_by") if key in record}
+        } | {key: record[key] for key in ("metrics", "rank_by", "purpose") if key in record}
         record["settings"] = chosen_settings(record["env"], record["settings"])
     flat = _each_once(((key.lower(), value) for key, value in record.items()), path)
     settings, parameters = flat.pop("settings", {}), flat.pop("parameters", {})
