@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym._model.channel import Channel, on_plane
+from ma_gym._model.channel import Channel, on_plane, refuse_overrides
 from ma_gym._model.channel_batches import check_levels
 from ma_gym._model.points import as_points
 from ma_gym._support.checks import finite_array
@@ -87,6 +87,7 @@ def changes_by(
             f"{name} must return a Channel, such as dataclasses.replace(channel, ...); not {type(result).__name__}."
         )
     try:
+        refuse_overrides(result, "the environment")
         if unknown := [field for field in vars(result) if field not in vars(channel)]:
             raise ValueError(
                 f"it has {unknown[0]}, and the environment has no impairments. Set a keyword for one."

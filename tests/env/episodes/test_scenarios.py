@@ -374,3 +374,16 @@ def test_a_bad_scenario_is_refused_and_nothing_is_called(scenario, message, caps
     with pytest.raises(ValueError, match=message):
         gym.make(ENV, scenario=scenario)
     assert not capsys.readouterr().out
+
+
+def test_a_channel_with_formulas_of_its_own_is_refused():
+    class Deaf(ma_gym.Channel):
+        def user_response(self, positions):
+            return 0 * super().user_response(positions)
+
+    class Deafening(Scenario):
+        def draw(self, channel, random):
+            return Deaf(**vars(channel))
+
+    with pytest.raises(ValueError, match="Deaf overrides user_response"):
+        gym.make(ENV, scenario=Deafening()).reset(seed=0)
