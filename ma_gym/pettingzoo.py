@@ -73,13 +73,8 @@ class _ParallelGame(ParallelEnv):
     def step(self, actions: Any) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             if self._state is not None and isinstance(actions, Mapping) and not actions:
-                return (
-                    {},
-                    {},
-                    {},
-                    {},
-                    {},
-                )  # PettingZoo's custom, by which SuperSuit's black_death finds the end
+                # PettingZoo's custom, by which SuperSuit's black_death finds the end.
+                return {}, {}, {}, {}, {}
             raise ResetNeeded("No episode is under way. Call reset() before step().")
         if not isinstance(actions, Mapping) or set(actions) != set(_AGENTS):
             raise ValueError(

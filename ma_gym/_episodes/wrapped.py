@@ -162,7 +162,7 @@ def positions_of(env: Any) -> np.ndarray:
 def action_masks_of(env: Any) -> np.ndarray:
     """Those of the outermost layer that has any, as MaskablePPO takes them. Raises `AttributeError` if none has."""
     for layer in _chain(env):
-        if hasattr(type(layer), "action_masks"):
+        if hasattr(type(layer), "action_masks") or "action_masks" in _own(layer):
             return layer.action_masks()
     if members := _members(layer):
         return np.stack([action_masks_of(member) for member in members])

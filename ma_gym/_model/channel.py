@@ -19,10 +19,8 @@ from .rates import user_sinrs, weighted_sinrs, whitened_sinr
 from .signals import coupling_matrix, covariance, response, with_noise
 
 _COMPLEX = ("path_gains", "jammer_gains", "chain_gains", "coupling")
-_INGREDIENTS = (
-    "user_response",
-    "interference_covariance",
-)  # what a subclass may expect the other formulas to call
+# What a subclass may expect the other formulas to call.
+_INGREDIENTS = ("user_response", "interference_covariance")
 _FORMULAS = (*_INGREDIENTS, "covariance", "sinr_db", "user_sinr_db")
 
 

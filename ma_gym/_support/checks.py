@@ -190,9 +190,12 @@ def missing_extra(what: str, extra: str) -> ImportError:
     )
 
 
-def check_policy(policy: Any, name: str) -> None:
+def check_policy(policy: Any, name: str, keywords: Iterable[str] = ()) -> None:
+    """`keywords` are those that its `predict` will get beside the usual arguments."""
     try:
-        inspect.signature(policy.predict).bind(None, None, None, deterministic=True)
+        inspect.signature(policy.predict).bind(
+            None, None, None, deterministic=True, **dict.fromkeys(keywords)
+        )
     except (AttributeError, TypeError) as error:
         raise ValueError(
             f"{name} needs a method predict(observation, state, episode_start, deterministic)."

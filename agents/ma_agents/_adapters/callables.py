@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ma_gym._support.checks import check_policy
+
 from .loop import Loop
 from .masks import MASKS, parameters_of
 
@@ -77,11 +79,6 @@ def checked_policy(given: Any, name: str) -> Any:
     """With a `predict` that can be called. What has none, but is a function or a module, gets one."""
     if not hasattr(given, "predict") and callable(given) and not isinstance(given, type):
         return Stateless(given)
-    try:
-        keywords = {MASKS: None} if MASKS in asks_for(given) else {}
-        inspect.signature(given.predict).bind(None, None, None, deterministic=True, **keywords)
-    except (AttributeError, TypeError) as error:
-        raise ValueError(
-            f"{name} needs a method predict(observation, state, episode_start, deterministic)."
-        ) from error
+    takes_masks = hasattr(given, "predict") and MASKS in asks_for(given)
+    check_policy(given, name, [MASKS] if takes_masks else [])
     return given

@@ -21,9 +21,8 @@ from .steps import feasible_set
 # In wavelengths. Objectives vary over about 0.1, and one in single precision must still show a difference.
 _DIFFERENCE_STEP = 1e-4
 _PROBE_STEP = 1e-3
-_PROBE_TOLERANCE = (
-    0.5  # of the predicted rise: wide enough for a kink, and too narrow for a wrong sign or unit
-)
+# Of the predicted rise: wide enough for a kink, and too narrow for a wrong sign or unit.
+_PROBE_TOLERANCE = 0.5
 _PROBE_FLOOR = 1e-5  # of the value: smaller rises may be rounding
 
 HessianProduct = Callable[[np.ndarray, np.ndarray], ArrayLike]

@@ -172,8 +172,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.print(f"ma-gym: error: {error}{resume}")
         return 1
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = f"Free some space.{resume}" if full else "Check the path and its permissions."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            remedy = f"Free some space.{resume}"
+        elif error.errno == errno.EFBIG:
+            remedy = f"Raise the limit on a file's size (ulimit -f), or use another disk.{resume}"
+        else:
+            remedy = "Check the path and its permissions."
         console.print(f"ma-gym: error: {error.filename or 'a file'}: {error.strerror or error}. {remedy}")
         return 1
     finally:

@@ -14,6 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import ma_agents
 import ma_gym
+from ma_agents._adapters.actor import actor_for
 from ma_agents._learned.policy_file import as_name
 from ma_gym import Config
 from ma_gym._episodes.scenarios.names import load_scenario, name_of
@@ -50,12 +51,13 @@ _PROBE_BYTES = 2**20  # written at a time
 def _episodes(agent_name: str, envs: Any, first_seed: int, **parameters: Any) -> Iterator["EpisodeBuffer"]:
     from minari.data_collector import EpisodeBuffer
 
-    agent, state, steps = ma_agents.make(agent_name, envs, **parameters), None, []
+    actor = actor_for(ma_agents.make(agent_name, envs, **parameters), agent_name, envs)
+    state, steps = None, []
     observations, info = envs.reset(seed=first_seed)
     blocks = [(observations, info["gain_db"])]
     for block in range(config_of(envs).n_blocks):
         starts = np.full(envs.num_envs, block == 0)
-        actions, state = agent.predict(observations.copy(), state, starts, deterministic=True)
+        actions, state = actor.predict(observations.copy(), state, starts)
         actions = np.clip(actions, -1, 1).astype(np.float32)
         observations, *outcome, info = envs.step(actions)
         blocks.append((observations, info["gain_db"]))
