@@ -16,6 +16,7 @@ from .interpolation import (
     expected_errors,
     smooth_at,
 )
+from .missed import filled_in
 
 Samples = tuple[np.ndarray, np.ndarray]  # positions (M,) as points, and readings (scenes, sources, M)
 _FLAT, _JITTER = 0.05, 0.02  # how far a sample may lie off its line or plane, and off an even step
@@ -115,14 +116,8 @@ def _completed(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> Sa
             f"{missed.mean():.0%} of the samples are NaN. Leave out the positions or scenes that weren't measured."
         )
     repairs.counts["missed"] += int(missed.sum())
-    places, rows = _from_zero(points), readings.reshape(-1, len(points)).copy()
-    patterns, kinds = np.unique(missed.reshape(rows.shape), axis=0, return_inverse=True)
-    for kind in np.flatnonzero(patterns.any(axis=1)):
-        known, members = ~patterns[kind], np.flatnonzero(kinds.ravel() == kind)
-        holes = np.flatnonzero(~known)
-        if len(holes := holes[expected_errors(places[holes], places[known]) < KNOWN]):
-            rows[np.ix_(members, holes)] = smooth_at(places[holes], places[known], rows[members][:, known])
-    left = np.isnan(readings := rows.reshape(readings.shape))
+    readings = filled_in(_from_zero(points), readings)
+    left = np.isnan(readings)
     scenes, positions = left.any(axis=(1, 2)), left.any(axis=(0, 1))
     if 2 * scenes.sum() <= len(scenes):
         positions[:] = False

@@ -18,7 +18,8 @@ WIDEST_GAP = 0.4  # wavelengths. Toward 0.5, the error near the rail's ends grow
 MARGIN = 2.0  # wavelengths of samples past the region that still shape the fields in it
 MAX_WAVES, MAX_GAINS = MAX_RAYS // 2, 2 * 10**7
 KNOWN = 0.1  # of a field's mean amplitude: the largest error expected at a place that the samples tell
-_NOISE_FLOOR = 1e-5  # of a field's power, which that expectation allows for
+NOISE_FLOOR = 1e-5  # of a field's power, which that expectation allows for
+NOISE_LEVELS = 10.0 ** np.arange(-12, 0.1, 0.25)  # of that power, among which a fit chooses
 _EXACT = (1e-9, 1e-4)  # on a rail, and on a plane, where each further digit costs hundreds of rays
 _MOST_ROUGH_RAYS_ON_A_PLANE = 1500
 _MOST_OVERSHOOT = 3.0  # times the largest residue. At even steps, rays through noise stay under 2
@@ -52,17 +53,23 @@ def normalised(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return samples / np.where(scales > 0, scales, 1), scales
 
 
+def likeliest_level(costs: np.ndarray) -> int:
+    """An index of `NOISE_LEVELS`, from minus the log-likelihood at each."""
+    return int(
+        np.argmin(costs + 0.2 * np.log(NOISE_LEVELS))
+    )  # where sparse samples can't tell, the waves take all
+
+
 def wave_gains(positions: np.ndarray, samples: np.ndarray, waves: np.ndarray) -> np.ndarray:
     """The likeliest for `normalised` rows, at the likeliest level of what they leave over."""
     left, strengths, right = np.linalg.svd(steering_vectors(positions, waves), full_matrices=False)
     modes, count = samples @ left.conj(), len(waves)
     energies = np.mean(np.abs(modes) ** 2, axis=0)
     rest = np.mean(np.sum(np.abs(samples - modes @ left.T) ** 2, axis=1))
-    levels = 10.0 ** np.arange(-12, 0.1, 0.25)
-    variances = strengths**2 / count + levels[:, None]
+    variances = strengths**2 / count + NOISE_LEVELS[:, None]
     costs = (np.log(variances) + energies / variances).sum(axis=1)
-    costs += (len(positions) - len(strengths)) * np.log(levels) + rest / levels
-    best = np.argmin(costs + 0.2 * np.log(levels))  # where sparse samples can't tell, the waves take all
+    costs += (len(positions) - len(strengths)) * np.log(NOISE_LEVELS) + rest / NOISE_LEVELS
+    best = likeliest_level(costs)
     return (modes * strengths / (count * variances[best])) @ right.conj()
 
 
@@ -81,7 +88,7 @@ def expected_errors(places: np.ndarray, positions: np.ndarray) -> np.ndarray:
         return np.ones(len(places))
     waves = waves_for(corner)
     _, strengths, right = np.linalg.svd(steering_vectors(positions, waves), full_matrices=False)
-    told = strengths**2 / (strengths**2 + _NOISE_FLOOR * len(waves))
+    told = strengths**2 / (strengths**2 + NOISE_FLOOR * len(waves))
     known = np.abs(steering_vectors(places, waves) @ right.conj().T) ** 2 @ told / len(waves)
     return np.sqrt(np.maximum(1 - known, 0))
 
