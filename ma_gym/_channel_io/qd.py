@@ -1,13 +1,14 @@
 """Scenes from the output of NIST's Q-D ray tracer."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ma_gym._support.checks import numeric_array, whole_number
 from ma_gym._support.warnings import warn
 
+from .path_table import FAINTEST_DB
 from .records import Record, fields_of
 from .writing import Scene
 
@@ -15,16 +16,50 @@ _Paths = np.ndarray  # (5, paths): azimuth, zenith, gain in dB, phase, delay
 _Heard = dict[tuple[int, ...], dict[int, _Paths]]  # by receiver, its array and the time step; then by sender
 
 
+def _with_nan_for_null(values: Any) -> Any:
+    """MATLAB's jsonencode writes NaN as null."""
+    if isinstance(values, list | tuple):
+        return list(map(_with_nan_for_null, values))
+    return np.nan if values is None else values
+
+
 def _paths(where: str, lists: Any) -> _Paths:
-    paths = numeric_array(where, lists).reshape(5, -1)
+    paths = numeric_array(where, _with_nan_for_null(lists)).reshape(5, -1)
     paths = paths[:, ~np.isnan(paths).all(axis=0) & (paths[2] != -np.inf)]  # Q-D's padding, and silent paths
-    if not np.isfinite(paths).all():
-        raise ValueError(f"{where} hold NaN or infinity. Remove that path.")
+    if np.isinf(paths).any():
+        raise ValueError(f"{where} hold infinity. Remove that path.")
     return paths
+
+
+class _Dropped(NamedTuple):
+    """The paths of one link and time step that hold a NaN, as Q-D gives where it can't work out an angle."""
+
+    where: str
+    n_paths: int
+    share: float  # of the link's power, as far as the gains are known
+
+
+def _without_nan(where: str, paths: _Paths, dropped: list[_Dropped]) -> _Paths:
+    broken = np.isnan(paths).any(axis=0)
+    if broken.any():
+        gains_db = np.nan_to_num(paths[2], nan=FAINTEST_DB)
+        powers = 10 ** ((gains_db - gains_db.max()) / 10)
+        dropped.append(_Dropped(where, int(broken.sum()), powers[broken].sum() / powers.sum()))
+    return paths[:, ~broken]
+
+
+def _warn_of(dropped: list[_Dropped]) -> None:
+    count = sum(each.n_paths for each in dropped)
+    worst = max(dropped, key=lambda each: each.share)
+    warn(
+        f"Paths that were dropped, as their angle, gain, phase or delay is NaN: {count:,}. "
+        f"A link loses at most {100 * worst.share:.3g}% of its known power, in {worst.where}."
+    )
 
 
 def _heard(records: list[Record]) -> _Heard:
     heard: _Heard = {}
+    dropped: list[_Dropped] = []
     for where, record in records:
         numbers = fields_of(where, record, "TX", "RX") + [record.get(key, 0) for key in ("paatx", "paarx")]
         sender, receiver, sender_array, array = (
@@ -35,7 +70,10 @@ def _heard(records: list[Record]) -> _Heard:
             raise ValueError(f"{where}: AOAAZ, AOAEL, Gain, Phase and Delay must be lists of one length.")
         for step, lists in enumerate(zip(*series, strict=True)):
             paths = _paths(f"{where}: the paths at time {step}", lists)
-            if paths.size and sender_array == 0:
+            if sender_array != 0:
+                continue
+            paths = _without_nan(f"{where}, at time {step}", paths, dropped)
+            if paths.size:
                 sources = heard.setdefault((receiver, array, step), {})
                 if sender in sources:
                     raise ValueError(
@@ -44,6 +82,8 @@ def _heard(records: list[Record]) -> _Heard:
                 sources[sender] = paths
     if not heard:
         raise ValueError(f"{records[0][0]}: no link in the file has a path.")
+    if dropped:
+        _warn_of(dropped)
     return heard
 
 

@@ -78,14 +78,32 @@ def test_both_spellings_of_a_nodes_arrays_are_read(table):
     assert len(table(camel)) == 2 * len(table(links()))
 
 
-def test_the_text_form_is_read_and_its_damage_is_named(table, tmp_path):
-    (folder := tmp_path / "QdFiles").mkdir()
-    for link in links():
+def as_text_output(folder, given):
+    folder.mkdir()
+    for link in given:
         lines = []
         for step in range(2):
             count = len(link["Delay"][step])
-            lines += [str(count)] + [",".join(map(repr, link[key][step])) for key in KEYS if count]
+            lines += [str(count)] + [",".join(map(json.dumps, link[key][step])) for key in KEYS if count]
         (folder / f"Tx{link['TX']}Rx{link['RX']}.txt").write_text("\n".join(lines) + "\n")
+    return folder
+
+
+@pytest.mark.parametrize("form", ["text", "json", "null"])
+@pytest.mark.parametrize("key", ["AOAAZ", "AOAEL", "Phase"])
+def test_a_path_with_a_nan_is_dropped_with_a_warning(table, tmp_path, form, key):
+    broken, expected = links(), links()
+    broken[0]["Gain"][1] = [-60, -80]
+    broken[0][key][1][1] = None if form == "null" else np.nan
+    for each in KEYS:
+        expected[0][each][1] = broken[0][each][1][:1]
+    with pytest.warns(UserWarning, match=r"dropped.*NaN: 1\. .*0\.99% .*at time 1"):
+        found = table(as_text_output(tmp_path / "QdFiles", broken) if form == "text" else broken)
+    np.testing.assert_array_equal(found, table(expected))
+
+
+def test_the_text_form_is_read_and_its_damage_is_named(table, tmp_path):
+    folder = as_text_output(tmp_path / "QdFiles", links())
     np.testing.assert_array_equal(table(folder), table(links()))
     with pytest.warns(UserWarning, match="no jammers"):
         table(one := folder / "Tx0Rx1.txt")
