@@ -3,23 +3,25 @@
 In their coordinates broadside is +x. The rail, or our x axis, lies along their y axis, and our y axis along their z.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._channel_io.array_files import is_array_file
 from ._channel_io.cdl import cdl_scenes
 from ._channel_io.description import advice_on, description_of, runnable_settings
-from ._channel_io.doubts import vetted
 from ._channel_io.field_files import read_fields, write_fields
+from ._channel_io.fields import Prepared, without_swings
+from ._channel_io.formats import is_array_file
+from ._channel_io.memory_arrays import labelled_arrays
 from ._channel_io.path_table import MAX_BYTES
 from ._channel_io.qd import qd_scenes
 from ._channel_io.qd_text import is_text_output, read_text_output
-from ._channel_io.recordings import Fields, as_fields, named_recording
-from ._channel_io.records import read_records
+from ._channel_io.recordings import USUAL_JAMMERS, prepared
+from ._channel_io.records import format_of, read_records
+from ._channel_io.statements import checked_statements
 from ._channel_io.writing import Scene, write_table
 from ._model.config import MAX_JAMMERS, MAX_USERS
 from ._support.checks import one_of, real_number, whole_number
@@ -29,12 +31,32 @@ from ._support.warnings import warn
 
 __all__ = ["convert", "describe_fields", "from_fields", "from_sionna"]
 
+_USUAL_SCENES = 20
+_USUAL_QD_GHZ = 60.0
+_MOST_SCENES, _MOST_GHZ = 10**6, 1e4
 
-def _write_with_warnings(out: PathLike, fields: Fields, notes: list[str]) -> Path:
-    fields, doubts = vetted(fields)
-    for note in notes + doubts:
+
+def _write_with_warnings(out: PathLike, recording: Prepared) -> Path:
+    fields, doubts = recording.fields, recording.doubts()
+    if not doubts:  # smoothing would hide what they are about
+        fields, doubts = without_swings(fields)
+    for note in recording.notes + doubts:
         warn(note)
     return write_fields(out, fields)
+
+
+def _warn_if_given(reason: str, **keywords: object) -> None:
+    ignored = [name for name, value in keywords.items() if value is not None]
+    if ignored:
+        warn(f"{' and '.join(ignored)} {'is' if len(ignored) == 1 else 'are'} ignored for {reason}.")
+
+
+def _whole_if_given(name: str, value: int | None, low: int, high: int) -> int | None:
+    return None if value is None else whole_number(name, value, low, high)
+
+
+def _frequency_if_given(frequency_ghz: float | None) -> float | None:
+    return None if frequency_ghz is None else real_number("frequency_ghz", frequency_ghz, 0, _MOST_GHZ)
 
 
 def convert(
@@ -42,80 +64,117 @@ def convert(
     out: PathLike,
     *,
     format: str | None = None,
-    jammers: int = 8,
-    scenes: int = 20,
+    jammers: int | None = None,
+    scenes: int | None = None,
     frequency_ghz: float | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     phase_output: bool | None = None,
-    users: int = 1,
+    users: int | None = None,
+    axes: Mapping[str, str | Sequence[str]] | None = None,
+    units: str | Sequence[str] | None = None,
+    pairs: str | Sequence[str] | None = None,
 ) -> Path:
-    """Write a path table from NIST Q-D output ("qd") or a 3GPP CDL table ("cdl"), or a file of fields ("fields").
+    """Write a path table from NIST Q-D output or a 3GPP CDL table, or a file of fields from a recording.
 
-    Q-D gives a scene for each link and time step; up to `jammers` other nodes that the receiver hears jam it.
-    It is a JSON file, or a folder of text files. `phase_output` is its enablePhaseOutput, told from the file if None.
-    Its `frequency_ghz` is 60 by default.
-    CDL gives `scenes` draws, with each source turned to a random bearing within a sector of ±60°.
-    Both give each scene that many `users`. In Q-D they are the link's sender, and others that the receiver hears.
-    Fields are a file of NumPy, MATLAB, HDF5 or NetCDF with the arrays of `from_fields`. In place of `user` and
-    `jammers` it may hold `fields`, (..., sources, M): each source is then the first of a scene's `users`, and up to
-    `jammers` others jam them. Given `frequency_ghz`, the positions are in metres.
+    Q-D gives a scene for each link and time step. CDL gives draws, with each source turned to a random bearing within
+    ±60°. A recording is a file of NumPy, MATLAB, HDF5 or NetCDF with the arrays of `from_fields`. In place of `user`
+    and `jammers` it may hold `fields`, (..., sources, M): each source is then the first user of one scene.
+    A keyword that the format has no use for gets a warning.
+
+    Args:
+        path: the file, or Q-D's folder of text files.
+        out: a new file, for `channels=`.
+        format: "qd", "cdl" or "fields". By default it is told from the file.
+        jammers: the most in a scene. By default 8, or all that a recording's `jammers` holds.
+        scenes: CDL: how many to draw. By default 20.
+        frequency_ghz: the carrier. Q-D: turns delays into phases, by default at 60. Fields: turns the positions into
+            wavelengths. They are then in metres, unless `units` or the file states another unit.
+        seed: for Q-D's choice of jammers, and for CDL's rays. By default 0.
+        phase_output: Q-D's enablePhaseOutput. By default it is told from the phases.
+        users: in each scene. By default 1, or all that a recording's `user` holds. In Q-D they are the link's sender,
+            and others that the receiver hears.
+        axes: as in `from_fields`, and also for "fields". It goes before the names of the file's dimensions.
+        units: as in `from_fields`. It may also name the unit of the file's own frequency, as in "mm,MHz".
+        pairs: as in `from_fields`.
+
+    Returns:
+        The path of the new file.
     """
-    jammers, scenes = (
-        whole_number("jammers", jammers, 0, MAX_JAMMERS),
-        whole_number("scenes", scenes, 1, 10**6),
-    )
-    users = whole_number("users", users, 1, MAX_USERS)
-    frequency_hz = 1e9 * real_number("frequency_ghz", 60 if frequency_ghz is None else frequency_ghz, 0, 1e4)
+    jammers = _whole_if_given("jammers", jammers, 0, MAX_JAMMERS)
+    scenes = _whole_if_given("scenes", scenes, 1, _MOST_SCENES)
+    users = _whole_if_given("users", users, 1, MAX_USERS)
+    seed = _whole_if_given("seed", seed, 0, 2**64 - 1)
+    frequency_ghz = _frequency_if_given(frequency_ghz)
     phase_output = one_of("phase_output", phase_output, (None, False, True))
-    rng = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
     format = one_of("format", format, (None, "qd", "cdl", "fields"))
+    stated = checked_statements(axes, units, pairs, frequency_ghz)
     if format == "fields" or (format is None and is_array_file(path)):
-        in_metres = frequency_ghz is not None and frequency_hz > 0
-        fields, notes = read_fields(
-            str(path), read_bytes(path, MAX_BYTES), jammers, users, frequency_hz if in_metres else None
+        recording, _ = read_fields(str(path), read_bytes(path, MAX_BYTES), stated, users, jammers)
+        _warn_if_given(
+            "fields, which are taken as they are", scenes=scenes, seed=seed, phase_output=phase_output
         )
-        if users not in (1, fields.users.shape[1]):
-            raise ValueError(
-                f"{path} names its users, {fields.users.shape[1]} a scene. Leave out users. Several are (scenes, "
-                "users, M), even for one scene."
-            )
-        if (scenes, seed, phase_output) != (20, 0, None):
-            warn("scenes, seed and phase_output are ignored for fields, which are taken as they are.")
-        if jammers != 8:
-            fields = fields._replace(jammers=fields.jammers[:, :jammers])
-        return _write_with_warnings(out, fields, notes)
+        return _write_with_warnings(out, recording)
+
     records = read_text_output(Path(path)) if is_text_output(Path(path)) else read_records(path)
-    if (format or ("cdl" if "powers" in records[0][1] else "qd")) == "qd":
-        if scenes != 20:
-            warn("scenes is ignored for Q-D output, which gives a scene for each link and time step.")
-        return write_table(
-            out, qd_scenes(records, users, jammers, frequency_hz, phase_output, rng), users, jammers > 0
-        )
+    format = format or format_of(*records[0])
+    _warn_if_given("paths, whose format fixes them", axes=axes, units=units, pairs=pairs)
+    n_users = 1 if users is None else users
+    n_jammers = USUAL_JAMMERS if jammers is None else jammers
+    rng = np.random.default_rng(0 if seed is None else seed)
+    if format == "qd":
+        _warn_if_given("Q-D output, which gives a scene for each link and time step", scenes=scenes)
+        frequency_hz = 1e9 * (_USUAL_QD_GHZ if frequency_ghz is None else frequency_ghz)
+        links = qd_scenes(records, n_users, n_jammers, frequency_hz, phase_output, rng)
+        return write_table(out, links, n_users, n_jammers > 0)
     if len(records) > 1:
         raise ValueError(f"{records[1][0]}: a second table. Keep one CDL table in a file.")
-    if frequency_hz != 60e9 or phase_output is not None:
-        warn("frequency_ghz and phase_output are ignored for a CDL table, whose rays have random phases.")
-    return write_table(out, cdl_scenes(*records[0], users, jammers, scenes, rng), users, False)
+    _warn_if_given(
+        "a CDL table, whose rays have random phases", frequency_ghz=frequency_ghz, phase_output=phase_output
+    )
+    draws = cdl_scenes(*records[0], n_users, n_jammers, _USUAL_SCENES if scenes is None else scenes, rng)
+    return write_table(out, draws, n_users, False)
 
 
-def from_fields(positions: ArrayLike, user: ArrayLike, jammers: ArrayLike, out: PathLike) -> Path:
+def from_fields(
+    positions: ArrayLike,
+    user: ArrayLike,
+    jammers: ArrayLike,
+    out: PathLike,
+    *,
+    frequency_ghz: float | None = None,
+    axes: Mapping[str, str | Sequence[str]] | None = None,
+    units: str | Sequence[str] | None = None,
+    pairs: str | Sequence[str] | None = None,
+) -> Path:
     """Write a file for `channels=` from complex responses that were measured or simulated along a rail or over a plane.
 
-    A missed reading is NaN. Those are filled in or left out, and repeated ones are averaged, with a warning.
+    A missed reading is NaN, or masked. Those are filled in or left out, and repeated ones are averaged, with a warning.
+    The dimensions and units of xarray's and netCDF4's arrays are taken as a file's are.
 
     Args:
         positions: in wavelengths and in any order: (M,), or (M, 2) or (M, 3) along a line or over a plane. Or such a
-            list for each scene. The region starts at the lowest.
+            list for each scene. Or a grid, (rows, columns, 2), and then the responses end in (rows, columns) too.
+            The region starts at the lowest.
         user: (scenes, M), or (scenes, K, M) for several.
         jammers: (scenes, I, M), or [] for none.
         out: a new file, such as "fields.npz". It holds plain arrays.
+        frequency_ghz: the carrier, which turns the positions into wavelengths. They are then in metres, or in `units`.
+        axes: for arrays in another order, what each axis counts, as in {"jammers": "source,scene,position"}. The words
+            are scene, source, position (twice for a grid), coordinate, and pair for the two parts of a number.
+        units: of the positions: "wavelengths", "m", "cm", "mm", "um", "inch" or "ft".
+        pairs: what an axis of 2 holds, in its order: "real,imag", or "db" or "mag" with "deg" or "rad", as in "db,deg".
+            A level in dB is 20·log10 of the amplitude. By default real and imaginary parts, unless they look polar.
+
+    Returns:
+        The path of the new file.
     """
-    return _write_with_warnings(out, *as_fields(named_recording(positions, user, jammers)))
+    stated = checked_statements(axes, units, pairs, _frequency_if_given(frequency_ghz))
+    return _write_with_warnings(out, prepared(labelled_arrays(positions, user, jammers), stated))
 
 
 def describe_fields(path: PathLike) -> tuple[str, dict[str, Any] | None]:
     """A few lines on a file of fields; and the other keywords under which it runs, or None if there are none."""
-    fields = read_fields(str(path), read_bytes(path, MAX_BYTES))[0]
+    fields = read_fields(str(path), read_bytes(path, MAX_BYTES))[0].fields
     settings = runnable_settings(fields.positions)
     return "\n".join([description_of(fields), *advice_on(fields.positions, settings)]), settings
 

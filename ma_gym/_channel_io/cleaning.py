@@ -10,6 +10,7 @@ from .interpolation import (
     KNOWN,
     MAX_WAVES,
     SAME_PLACE,
+    UNLIKE_WAVES,
     WIDEST_GAP,
     corner_of,
     count_waves,
@@ -21,6 +22,7 @@ from .missed import filled_in
 Samples = tuple[np.ndarray, np.ndarray]  # positions (M,) as points, and readings (scenes, sources, M)
 _FLAT, _JITTER = 0.05, 0.02  # how far a sample may lie off its line or plane, and off an even step
 _MOST_MISSED = 0.25
+_SLIGHT = 1e-3  # a move that turns no phase by half a degree, and gets no warning
 
 
 class Repairs:
@@ -55,7 +57,7 @@ class Repairs:
             "resampled": "The scenes' positions differ by up to {:.2g} wavelengths, and were interpolated to one set.",
         }
         return lines + [
-            text.format(largest[key]) for key, text in texts.items() if largest.get(key, 0) > 1e-3
+            text.format(largest[key]) for key, text in texts.items() if largest.get(key, 0) > _SLIGHT
         ]
 
 
@@ -192,6 +194,20 @@ def cleaned(
     return _from_zero(points), readings, -corner_of(-points)
 
 
+def _resampled(places: np.ndarray, points: np.ndarray, rows: np.ndarray, moved: float) -> np.ndarray:
+    """The waves that fit each row, at other places, which are at most `moved` from a sample.
+
+    What the waves leave over is noise, and goes, with a warning. But it stays, from the nearest sample, where it is too
+    much for noise, or where the move is too slight for a warning.
+    """
+    waves = smooth_at(np.concatenate([places, points]), points, rows)
+    rest = rows - waves[:, len(places) :]
+    kept = np.sum(np.abs(rest) ** 2, axis=1) >= UNLIKE_WAVES * np.sum(np.abs(rows) ** 2, axis=1)
+    kept |= moved <= _SLIGHT
+    nearest = np.abs(places[:, None] - points).argmin(axis=1)
+    return waves[:, : len(places)] + np.where(kept[:, None], rest[:, nearest], 0)
+
+
 def on_common_positions(scenes: list[Samples], repairs: Repairs) -> Samples:
     """From scenes that each have their own."""
     if len({is_planar(points) for points, _ in scenes}) > 1:
@@ -215,7 +231,6 @@ def on_common_positions(scenes: list[Samples], repairs: Repairs) -> Samples:
             "The scenes have different positions, which are too sparse to interpolate to the same ones. Give each its "
             "own file, and check that the positions are in wavelengths."
         )
-    repairs.note("resampled", max(np.abs(common[:, None] - points).min(axis=1).max() for points, _ in scenes))
-    return common, np.concatenate(
-        [smooth_at(common, points, readings[0])[None] for points, readings in scenes]
-    )
+    moved = max(np.abs(common[:, None] - points).min(axis=1).max() for points, _ in scenes)
+    repairs.note("resampled", moved)
+    return common, np.stack([_resampled(common, points, readings[0], moved) for points, readings in scenes])

@@ -12,8 +12,9 @@ from ma_gym._model.points import as_coordinates, is_planar
 
 from .cleaning import even_step, lines_of
 from .coverage import check_region
+from .fields import Fields
 from .interpolation import MARGIN, MAX_WAVES, SAME_PLACE, WIDEST_GAP, corner_of, count_waves, gaps_of
-from .recordings import Fields
+from .statements import how_to_state
 
 _FINEST_GRID = 0.2  # wavelengths. Samples that are denser leave no reason to keep the antennas on them
 _ODD_SPACING = 1.5  # wavelengths. Wider steps are more likely in another unit
@@ -105,7 +106,7 @@ def advice_on(positions: np.ndarray, settings: dict[str, Any] | None) -> Iterato
     if (spacing := float(np.median(gaps_of(positions)))) > _ODD_SPACING:
         yield (
             f"Are the positions in centimetres or millimetres? They were taken to be {spacing:.3g} wavelengths apart. "
-            "If so, convert them to metres, and import them with --frequency-ghz."
+            f"If so, import them again with {how_to_state('units', 'mm')} and --frequency-ghz."
         )
     if settings is None:
         yield f"No settings can run it: {_why_nothing_runs(positions, spacing)}"

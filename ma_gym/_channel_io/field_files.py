@@ -1,20 +1,19 @@
 """Files of fields: our own, and users' recordings. docs/channels.md has the format."""
 
 import functools
-import re
 from pathlib import Path
-
-import numpy as np
 
 from ma_gym._model.points import as_coordinates, is_planar
 from ma_gym._support.files import PathLike, check_format, refuse_existing, write_arrays
 
 from .array_files import read_named_arrays
-from .recordings import Fields, named_recording, recording_in_turns
-from .units import FREQUENCY, in_wavelengths
+from .fields import Fields, Prepared
+from .recordings import is_recording, names_to_read, prepared
+from .statements import Statements
 
 FORMAT, VERSION = "ma-antijam-gym fields", 2
-_WANTED = re.compile(f"positions|users?|jammers|fields|format|format_version|{FREQUENCY.pattern}")
+_STAMP = ("format", "format_version")
+_NOTHING_STATED = Statements()
 
 
 def write_fields(out: PathLike, fields: Fields) -> Path:
@@ -34,29 +33,25 @@ def write_fields(out: PathLike, fields: Fields) -> Path:
 
 @functools.lru_cache(maxsize=2)
 def read_fields(
-    path: str, data: bytes, most_jammers: int = 8, n_users: int = 1, frequency_hz: float | None = None
-) -> tuple[Fields, list[str]]:
-    """With the warnings about them. Given a frequency, the positions are in metres. The cache is keyed by content."""
-    arrays, units = given = read_named_arrays(path, data, _WANTED.fullmatch)
-    if stored := "format_version" in arrays:
+    path: str,
+    data: bytes,
+    stated: Statements = _NOTHING_STATED,
+    users: int | None = None,
+    jammers: int | None = None,
+) -> tuple[Prepared, bool]:
+    """And whether it is a stored file of ours. The cache is keyed by content."""
+    arrays, names = read_named_arrays(path, data, lambda names: [*names_to_read(names), *_STAMP])
+    stored = "format_version" in arrays
+    if stored:
         check_format(
-            {key: arrays.get(key, np.array("")).tolist() for key in ("format", "format_version")},
-            FORMAT,
-            VERSION,
-            path,
+            {key: arrays[key].values.tolist() for key in _STAMP if key in arrays}, FORMAT, VERSION, path
         )
-    user = arrays.get("user", arrays.get("users"))
-    named = user is not None and "jammers" in arrays
-    if "positions" not in arrays or not (named or "fields" in arrays):
+    if not is_recording(names):
         raise ValueError(
-            f"{path} holds {', '.join(list(units)[:12]) or 'nothing'}. It needs positions, with either user and "
+            f"{path} holds {', '.join(names[:12]) or 'nothing'}. It needs positions, with either user and "
             "jammers (which may be empty), or fields for sources that take turns to be the user."
         )
     try:
-        if named:
-            recording = named_recording(arrays["positions"], user, arrays["jammers"])
-        else:
-            recording = recording_in_turns(arrays["positions"], arrays["fields"], n_users, most_jammers)
-        return in_wavelengths(recording, given, frequency_hz, stored)
+        return prepared(arrays, stated, users, jammers, stored), stored
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error

@@ -18,6 +18,7 @@ WIDEST_GAP = 0.4  # wavelengths. Toward 0.5, the error near the rail's ends grow
 MARGIN = 2.0  # wavelengths of samples past the region that still shape the fields in it
 MAX_WAVES, MAX_GAINS = MAX_RAYS // 2, 2 * 10**7
 KNOWN = 0.1  # of a field's mean amplitude: the largest error expected at a place that the samples tell
+UNLIKE_WAVES = 0.15  # of the power. A measured room leaves a few percent, and random phases a third or more
 NOISE_FLOOR = 1e-5  # of a field's power, which that expectation allows for
 NOISE_LEVELS = 10.0 ** np.arange(-12, 0.1, 0.25)  # of that power, among which a fit chooses
 _EXACT = (1e-9, 1e-4)  # on a rail, and on a plane, where each further digit costs hundreds of rays

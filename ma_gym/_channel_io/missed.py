@@ -72,7 +72,7 @@ class _Covariance:
 
 def _means_at(covariance: _Covariance, holes: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """(rows, holes), at the likeliest level of noise."""
-    rows = np.nan_to_num(rows)
+    rows = np.where(np.isnan(rows), 0, rows)
     scales = np.linalg.norm(rows, axis=1, keepdims=True) / np.sqrt(rows.shape[1] - len(holes))
     rows = rows / np.where(scales > 0, scales, 1)
     size = len(NOISE_LEVELS) * len(holes) * max(rows.shape)

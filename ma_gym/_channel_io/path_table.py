@@ -15,6 +15,8 @@ import numpy as np
 from ma_gym._model.config import MAX_JAMMERS, MAX_RAYS, MAX_USERS
 from ma_gym._support.text import as_text, parse_number
 
+from .formats import unread_format
+
 VERSION = 1
 VERSION_LINE = "# ma-antijam-gym path table, format version"
 FAINTEST_DB = -3000  # ray tracers give paths under −1,000 dB. At this power a double still holds a square
@@ -80,10 +82,12 @@ def _find_header(lines: list[str], path: str, phased: bool) -> tuple[int, str, l
             f"{path}, line {index + 1}: the header lacks the column phase_deg. Add it, or {_OFFER}"
         )
     if missing:
-        raise ValueError(
+        problem = (
             f"{path}, line {index + 1}: the header lacks the column {', '.join(missing)}. "
             f"It needs {', '.join(_REQUIRED)}."
         )
+        is_a_table = best[0] > len(_REQUIRED) / 2
+        raise ValueError(problem) if is_a_table else unread_format(problem)
     for column, name in enumerate(names, 1):
         where = f"{path}, line {index + 1}, column {column}"
         if name in _REQUIRED + _OPTIONAL and name in names[: column - 1]:
@@ -225,7 +229,12 @@ def _read_sources(reader: _Reader) -> tuple[list[list[_Source]], str]:
 @functools.lru_cache(maxsize=2)
 def read_table(path: str, data: bytes, phased: bool) -> Table:
     """The cache is keyed by content, never by date."""
-    scenes, caveat = _read_sources(reader := _Reader(path, as_text(path, data), phased))
+    try:
+        text = as_text(path, data)
+    except ValueError as error:
+        raise unread_format(error) from error
+    reader = _Reader(path, text, phased)
+    scenes, caveat = _read_sources(reader)
     n_users = _count_users(scenes[0])
     n_paths, n_jammers = (
         max(len(user.paths) for scene in scenes for user in scene[:n_users]),

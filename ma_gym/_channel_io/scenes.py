@@ -13,9 +13,9 @@ from ma_gym._simd.threads import one_blas_thread
 from ma_gym._support.text import read_bytes
 from ma_gym._support.warnings import warn
 
-from .array_files import holds_arrays
 from .coverage import check_region
 from .field_files import read_fields
+from .formats import holds_arrays
 from .interpolation import MARGIN, MAX_GAINS, MAX_WAVES, as_rays, corner_of, count_waves, swing
 from .path_table import MAX_BYTES, read_table
 
@@ -24,7 +24,8 @@ from .path_table import MAX_BYTES, read_table
 @one_blas_thread
 def _rays_of_fields(path: str, data: bytes, corner: Any) -> tuple[list[np.ndarray], int, list[str]]:
     """As `rays_of` gives them; how many of each source's, from the first, are plane waves; and any warning."""
-    fields = read_fields(path, data)[0]
+    recording, stored = read_fields(path, data)
+    fields = recording.fields
     near = (fields.positions.real < corner.real + MARGIN) & (fields.positions.imag < corner.imag + MARGIN)
     near[:2] = True
     positions, sources = fields.positions[near], fields.sources[..., near]
@@ -48,7 +49,9 @@ def _rays_of_fields(path: str, data: bytes, corner: Any) -> tuple[list[np.ndarra
     gains, n_users = gains.reshape(*sources.shape[:2], -1), fields.users.shape[1]
     directions = np.broadcast_to(directions, gains.shape)
     rays = [directions[:, :n_users], gains[:, :n_users], directions[:, n_users:], gains[:, n_users:]]
-    caveats = [caveat] * bool(miss)
+    caveats = [] if stored else recording.doubts()  # a stored file's were told at its import
+    if miss:
+        caveats.append(caveat)
     if height := swing(positions, samples):
         caveats.append(
             f"{path}: between its noisy, unevenly spaced samples the field swings out by {height:.2g} of the mean "
@@ -63,7 +66,7 @@ def _sampled_scenes(
     for name in "jammer_drift_deg", "jammer_jump_prob", "random_phases":
         if getattr(config, name):
             raise ValueError(f"{path} holds fields, which have no paths for {name} to change. Leave it out.")
-    fields, notes = read_fields(path, data)
+    fields, notes, *_ = read_fields(path, data)[0]
     check_region(path, fields.positions, config)
     rays, n_waves, caveats = _rays_of_fields(path, data, geometry_of(config).corner)
     users = fields.users[:, 0] if fields.users.shape[1] == 1 else fields.users

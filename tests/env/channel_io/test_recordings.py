@@ -17,50 +17,13 @@ from scipy.spatial.transform import Rotation
 import ma_agents
 import ma_gym
 import reference
+from env.channel_io.recorded import GRID, QUARTERS, assert_true, imported, stored, waves_at
 from ma_gym.importers import convert, describe_fields, from_fields
 from ma_train._cli import main
 from support import ENV, MOBILE, PLANAR, ROOT, rollout
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-QUARTERS = np.arange(33) / 4
-GRID = np.stack(np.meshgrid(*[np.arange(9) / 4] * 2), axis=-1).reshape(-1, 2)
 SQUARE = {"aperture": 2, "aperture_y": 2, "channel_scaling": "absolute"}
-
-
-def waves_at(positions, scenes=2, sources=4):
-    """(scenes, sources, M), of three plane waves each. Positions are (M,), (scenes, M) or (M, 2)."""
-    rng = np.random.default_rng(0)
-    azimuth, elevation = rng.uniform(-1.5, 1.5, (2, scenes, sources, 3, 1))
-    gains = rng.normal(size=(scenes, sources, 3, 1)) * np.exp(6j * azimuth)
-    if np.shape(positions)[-1] == 2:
-        phases = positions[..., 0] * np.cos(elevation) * np.sin(azimuth) + positions[..., 1] * np.sin(
-            elevation
-        )
-    else:
-        phases = np.asarray(positions)[..., None, None, :] * np.sin(azimuth)
-    return (gains * np.exp(2j * np.pi * phases)).sum(axis=2)
-
-
-def stored(path):
-    with np.load(path) as file:
-        return file["positions"], np.concatenate(
-            [file["user"].reshape(len(file["user"]), -1, len(file["positions"])), file["jammers"]], axis=1
-        )
-
-
-def imported(folder, positions, fields, users=1):
-    return from_fields(
-        positions,
-        fields[:, 0] if users == 1 else fields[:, :users],
-        fields[:, users:],
-        folder / f"{len(list(folder.iterdir()))}.npz",
-    )
-
-
-def assert_true(path, atol=1e-9, count=33):
-    positions, fields = stored(path)
-    assert len(positions) == count
-    np.testing.assert_allclose(fields, waves_at(positions), atol=atol)
 
 
 def as_hdf5(path, arrays):
@@ -300,9 +263,8 @@ def test_the_units_that_a_file_states_are_used(tmp_path, save):
     assert_true(given(frequency=np.array([0.92])))
     with pytest.raises(ValueError, match=r"in cm.*--frequency-ghz"):
         given()
-    for length in "inch", "wavelengths":
-        with pytest.raises(ValueError, match=f"in {length}, and --frequency-ghz converts only"):
-            given(0.92, length)
+    with pytest.raises(ValueError, match="in wavelengths, and --frequency-ghz converts only"):
+        given(0.92, "wavelengths")
     with pytest.warns(UserWarning, match=r"is 2\.4 GHz, but all positions were converted at 0\.92"):
         assert_true(given(0.92, frequency=np.array([2.4])))
 

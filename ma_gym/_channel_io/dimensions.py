@@ -1,0 +1,88 @@
+"""What each axis of an array is known to be: from the user's statement, or from its dimension's name."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .labelled import Labelled
+from .statements import COORDINATE, PAIR, SCENE, SOURCE, how_to_state
+
+# Only words with one meaning. A "time" or a "sample" may count scenes or the stops of a scan.
+_WORDS = {
+    SCENE: "scene|frequency|frequencie|freq",
+    SOURCE: "source|user|jammer|transmitter|tx",
+    COORDINATE: "coordinate|xy|xyz",
+    PAIR: "pair|complex|ri|iq|reim",
+}
+_SMALL_NUMBERS = {2: "two", 3: "three"}
+
+
+class Axis(NamedTuple):
+    length: int
+    dimension: str = ""  # by which other arrays share it, or ""
+    role: str = ""  # or "" if nothing tells it
+
+
+class Described(NamedTuple):
+    name: str
+    values: np.ndarray
+    axes: tuple[Axis, ...]
+
+    def without(self, index: int, values: np.ndarray) -> "Described":
+        """Given the values with that axis gone."""
+        return Described(self.name, values, self.axes[:index] + self.axes[index + 1 :])
+
+
+def words_in(name: str) -> list[str]:
+    """Of snake_case, camelCase or plain text, in lower case."""
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).lower())
+
+
+def _role_named(dimension: str) -> str:
+    roles = {
+        role
+        for role, pattern in _WORDS.items()
+        for word in words_in(dimension)
+        if re.fullmatch(f"(n|num)?({pattern})s?", word)
+    }
+    return roles.pop() if len(roles) == 1 else ""
+
+
+def _is_only_a_length(dimension: str, length: int) -> bool:
+    """Writers that know nothing of the axes make one dimension for each length, which any array may then share."""
+    if dimension.startswith("phony_dim") or dimension.lower() == _SMALL_NUMBERS.get(length):
+        return True
+    return re.fullmatch(rf"\D*{length}", dimension) is not None
+
+
+def _from_names(name: str, array: Labelled) -> tuple[Axis, ...]:
+    axes = []
+    for dimension, length in zip(array.dimensions, array.values.shape, strict=True):
+        role = _role_named(dimension)
+        if role == (PAIR if name == "positions" else COORDINATE):  # one dimension of 2 may serve as both
+            role = ""
+        says_nothing = _is_only_a_length(dimension, length) or array.dimensions.count(dimension) > 1
+        if array.dimensions.count(dimension) > 1:
+            role = ""
+        axes.append(Axis(length, "" if says_nothing else dimension, role))
+    return tuple(axes)
+
+
+def _from_statement(name: str, shape: tuple[int, ...], roles: tuple[str, ...]) -> tuple[Axis, ...]:
+    if len(roles) == len(shape):
+        return tuple(Axis(length, role=role) for length, role in zip(shape, roles, strict=True))
+    if len(roles) != len(shape) - shape.count(1):
+        raise ValueError(
+            f"{name} has the shape {shape}, and axes names {len(roles)} for it: {','.join(roles)}. Name each of its "
+            f"{len(shape)} axes, with {how_to_state('axes', f'{name}=...')}."
+        )
+    left = iter(roles)  # axes of length 1, such as MATLAB adds, need no name
+    return tuple(Axis(length, role="" if length == 1 else next(left)) for length in shape)
+
+
+def described(name: str, array: Labelled, roles: tuple[str, ...] | None) -> Described:
+    """`roles` is the user's statement, which goes before the file's."""
+    if roles is None:
+        return Described(name, array.values, _from_names(name, array))
+    return Described(name, array.values, _from_statement(name, array.values.shape, roles))
