@@ -33,7 +33,8 @@ def _npz_entries(data: bytes) -> Iterator[list[Entry]]:
             first = np.lib.format.read_magic(file) == (1, 0)
             header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
             shape, _, dtype = header(file)
-        return Entry(member.removesuffix(".npy"), size_of(shape, dtype), functools.partial(read, member))
+        name = member.removesuffix(".npy")
+        return Entry(name, size_of(shape, dtype), functools.partial(read, member), dtype.kind in "US")
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         yield [entry(member) for member in archive.namelist() if member.endswith(".npy")]
@@ -58,8 +59,8 @@ def _matlab_entries(data: bytes) -> Iterator[list[Entry]]:
         return unlabelled(np.asarray(loadmat(io.BytesIO(data), variable_names=[name])[name]))
 
     yield [
-        Entry(name, math.prod(shape), functools.partial(read, name))
-        for name, shape, _ in listed
+        Entry(name, math.prod(shape), functools.partial(read, name), kind == "char")
+        for name, shape, kind in listed
         if name not in nested
     ]
 
@@ -85,7 +86,7 @@ def _netcdf_entries(data: bytes) -> Iterator[list[Entry]]:
 
     with warnings.catch_warnings(action="ignore"), netcdf_file(io.BytesIO(data), mmap=False) as file:
         yield [
-            Entry(name, math.prod(variable.shape), functools.partial(read, name))
+            Entry(name, math.prod(variable.shape), functools.partial(read, name), is_text=False)
             for name, variable in file.variables.items()
         ]
 
@@ -128,9 +129,12 @@ def _read(entries: list[Entry]) -> dict[str, Labelled]:
 
 
 def read_named_arrays(
-    path: PathLike, data: bytes, choose: Callable[[list[str]], list[str]]
+    path: PathLike, data: bytes, choose: Callable[[list[str]], list[str]], texts: tuple[str, ...] = ()
 ) -> tuple[dict[str, Labelled], list[str]]:
-    """The arrays that `choose` picks from the names of all, and those names, in lower case. Nothing is unpickled."""
+    """The arrays that `choose` picks from the names of all, and those names, in lower case. Nothing is unpickled.
+
+    An array that `texts` names is read too, if it is text and no other has its name.
+    """
     for start, kind in NEAR_MISSES.items():
         if data.startswith(start):
             raise unread_format(f"{path} is {kind}.")
@@ -140,6 +144,11 @@ def read_named_arrays(
             entries = [each._replace(name=each.name.lower()) for each in entries]
             names = [each.name for each in entries]
             chosen = choose(names)
+            chosen += [
+                each.name
+                for each in entries
+                if each.name in texts and each.is_text and names.count(each.name) == 1
+            ]
             return _read([each for each in entries if each.name in chosen]), names
     except RefusalError as error:
         raise ValueError(f"{path}: {error}") from None

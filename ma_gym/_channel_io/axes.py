@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dimensions import Axis, Described
+from .dimensions import Axis, Described, with_sharing_marked
 from .scans import are_lists_for_rails, are_rows_of_a_grid
 from .statements import COORDINATE, POSITION, SCENE, SOURCE, how_to_state
 
@@ -96,7 +96,7 @@ def _usual_roles(array: Described) -> Iterator[Roles]:
 
 def _other_roles(array: Described) -> Iterator[Roles]:
     n_untold = sum(not axis.role for axis in array.axes)
-    if not any(axis.role or axis.dimension for axis in array.axes) or n_untold > _MOST_UNTOLD_AXES:
+    if not any(axis.role or axis.shared for axis in array.axes) or n_untold > _MOST_UNTOLD_AXES:
         return
     third = COORDINATE if array.name == "positions" else SOURCE
     choices = [(axis.role,) if axis.role else (SCENE, POSITION, third) for axis in array.axes]
@@ -141,7 +141,7 @@ def _is_consistent(reading: Reading) -> bool:
     if SCENE in positions.roles:
         counts.add(positions.count(SCENE))
     roles = {
-        (axis.dimension, role)
+        ((axis.dimension, axis.length), role)
         for layout in reading
         for axis, role in zip(layout.array.axes, layout.roles, strict=True)
         if axis.dimension and axis.length > 1
@@ -158,8 +158,9 @@ def _coordinates(positions: Layout, like: Layout | None = None) -> np.ndarray:
 
 def _is_a_plausible_grid(positions: Layout) -> bool:
     """A grid that nobody named must look like one, or lists for scenes would pass for it."""
-    first, *_ = positions.axes(POSITION)
-    if first.role or first.dimension:
+    if COORDINATE not in positions.roles:
+        return False
+    if all(axis.role or axis.shared for axis in positions.axes(POSITION)):
         return True
     coordinates = _coordinates(positions)[0]
     return are_rows_of_a_grid(coordinates.reshape(*positions.lengths(POSITION), -1))
@@ -169,7 +170,7 @@ def _fitting(positions: Described, responses: list[Described]) -> Iterator[Readi
     choices = [_layouts(array) for array in responses]
     for places in _layouts(positions):
         shape = places.lengths(POSITION)
-        if len(shape) == 2 and (COORDINATE not in places.roles or not _is_a_plausible_grid(places)):
+        if len(shape) == 2 and not _is_a_plausible_grid(places):
             continue
         fitting = [
             [each for each in layouts if each.lengths(POSITION, places) == shape] for layouts in choices
@@ -177,16 +178,8 @@ def _fitting(positions: Described, responses: list[Described]) -> Iterator[Readi
         yield from filter(_is_consistent, itertools.product([places], *fitting))
 
 
-def _oddness(reading: Reading) -> tuple[int, int]:
-    """How often the arrays have different dimensions in one role, and then how many have an unusual order."""
-    clashes = 0
-    for role in SCENE, POSITION:
-        names = {
-            frozenset(axis.dimension for axis in layout.axes(role) if axis.dimension and axis.length > 1)
-            for layout in reading
-        }
-        clashes += max(len(names - {frozenset()}) - 1, 0)
-    return clashes, sum(not layout.usual for layout in reading)
+def _count_unusual(reading: Reading) -> int:
+    return sum(not layout.usual for layout in reading)
 
 
 def _nothing_fits(positions: Described, responses: list[Described]) -> ValueError:
@@ -194,7 +187,8 @@ def _nothing_fits(positions: Described, responses: list[Described]) -> ValueErro
         axes = (f"{axis.dimension or axis.role}={axis.length}".lstrip("=") for axis in array.axes)
         return f"{array.name} ({', '.join(axes)})"
 
-    m = max((layout.count(POSITION) for layout in _layouts(positions)[:1]), default="M")
+    counts = {layout.count(POSITION) for layout in _layouts(positions)}
+    m = counts.pop() if len(counts) == 1 else "M"
     if responses[0].name == "fields":
         usual, example = f"fields must have shape (..., sources, {m})", "fields=position,source"
     else:
@@ -205,8 +199,8 @@ def _nothing_fits(positions: Described, responses: list[Described]) -> ValueErro
     return ValueError(
         f"the axes of {', '.join(map(shown, [positions, *responses]))} don't fit each other. positions must be a list "
         "of two or more places, (M,), (M, 2) or (M, 3); such a list for each scene; or a grid, (rows, columns, 2). "
-        f"For {m} positions, {usual}, with the positions on the last axis, or a grid's on the last two. For another "
-        f"order, name each array's axes, as in {how_to_state('axes', example)}."
+        f"For {m} positions, {usual}, with the positions on the last axis, or on the last two for a grid that isn't "
+        f"flattened. For another order, name each array's axes, as in {how_to_state('axes', example)}."
     )
 
 
@@ -219,49 +213,51 @@ def _two_fit(first: Reading, second: Reading) -> ValueError:
     )
 
 
-def _check_lists(reading: Reading) -> None:
-    """Refuse a list for each scene that nobody named so, if its rows might as well be one scan's."""
-    positions = reading[0]
-    if SCENE not in positions.roles or positions.axes(SCENE)[0].role:
-        return
-    lists, shape = _coordinates(positions), positions.array.values.shape
-    as_lists = how_to_state("axes", positions.as_flag())
+def _lists_or(lists: Layout, role: str, meaning: str) -> ValueError:
+    """The refusal of positions whose axis of scenes may have that other role."""
+    other = lists._replace(roles=tuple(role if each == SCENE else each for each in lists.roles))
+    return ValueError(
+        f"positions of shape {lists.array.values.shape} may be {meaning}, or a list for each of {lists.count(SCENE)} "
+        f"scenes' rails. State the lists with {how_to_state('axes', lists.as_flag())}, or the first reading with "
+        f"--axes {other.as_flag()}."
+    )
 
-    def instead(role: str) -> str:
-        return positions._replace(
-            roles=tuple(role if each == SCENE else each for each in positions.roles)
-        ).as_flag()
 
-    if len(shape) == 2 and len(lists) <= _MOST_COORDINATES and not positions.axes(SCENE)[0].dimension:
-        if not are_lists_for_rails(lists[..., 0]):
-            raise ValueError(
-                f"positions of shape {shape} may be coordinates, of one plane or line, or a list for each of the "
-                f"{len(lists)} scenes' rails. State the lists with {as_lists}, or the coordinates with "
-                f"--axes {instead(COORDINATE)}."
-            )
-    elif len(shape) == 3 and are_rows_of_a_grid(lists):
-        raise ValueError(
-            f"positions of shape {shape} may be one grid over a plane, as meshgrid gives it, or a list for each of "
-            f"{len(lists)} scenes' rails. State the lists with {as_lists}, or the grid with --axes {instead(POSITION)}."
-        )
+def _lists_or_coordinates(as_lists: Reading, as_coordinates: Reading) -> Reading:
+    """For two or three rows of positions, beside as many scenes."""
+    lists = as_lists[0]
+    look_like_lists = are_lists_for_rails(_coordinates(lists)[..., 0])
+    # A file that shares the positions' dimension would share the scenes' too.
+    named_apart = lists.axes(POSITION)[0].shared
+    if look_like_lists == named_apart:
+        raise _lists_or(lists, COORDINATE, "coordinates, of one plane or line")
+    return as_lists if look_like_lists else as_coordinates
 
 
 def _the_reading(positions: Described, responses: list[Described]) -> Reading:
     readings = list(_fitting(positions, responses))
     if not readings:
         raise _nothing_fits(positions, responses)
-    least = min(map(_oddness, readings))
-    readings = [each for each in readings if _oddness(each) == least]
-    # Among the usual layouts of positions, the first is taken: two or three places are rows of coordinates, and lists
-    # for scenes stand or fall by how they look.
-    for roles in (POSITION, COORDINATE), (SCENE, POSITION), (SCENE, POSITION, COORDINATE):
-        if preferred := [each for each in readings if each[0].roles == roles]:
-            readings = preferred
-            break
-    if len(readings) > 1:
-        raise _two_fit(*readings[:2])
-    _check_lists(readings[0])
-    return readings[0]
+    fewest = min(map(_count_unusual, readings))
+    by_roles: dict[Roles, Reading] = {}  # of the positions
+    for reading in readings:
+        if _count_unusual(reading) == fewest:
+            first = by_roles.setdefault(reading[0].roles, reading)
+            if first is not reading:
+                raise _two_fit(first, reading)
+    if (POSITION, COORDINATE) in by_roles:  # which two or three places may fit in more ways than one
+        return by_roles[POSITION, COORDINATE]
+    if by_roles.keys() == {(SCENE, POSITION), (COORDINATE, POSITION)}:
+        return _lists_or_coordinates(by_roles[SCENE, POSITION], by_roles[COORDINATE, POSITION])
+    reading, *others = by_roles.values()
+    places = reading[0]
+    if sorted(places.roles) == sorted((SCENE, POSITION, COORDINATE)):
+        # They may be a grid even where the responses would then need --axes too.
+        if not places.axes(SCENE)[0].role and are_rows_of_a_grid(_coordinates(places)):
+            raise _lists_or(places, POSITION, "one grid over a plane, as meshgrid gives it")
+    elif others:
+        raise _two_fit(reading, others[0])
+    return reading
 
 
 def arranged(positions: Described, responses: list[Described]) -> Arranged:
@@ -271,6 +267,7 @@ def arranged(positions: Described, responses: list[Described]) -> Arranged:
             positions = positions.without(index, positions.values.squeeze(index))
     if not all(array.values.size for array in (positions, *responses)):
         raise _nothing_fits(positions, responses)
+    positions, *responses = with_sharing_marked([positions, *responses])
     places, *layouts = _the_reading(positions, responses)
     first = layouts[0]
     ordered = [

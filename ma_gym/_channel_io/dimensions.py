@@ -1,6 +1,7 @@
 """What each axis of an array is known to be: from the user's statement, or from its dimension's name."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,9 @@ _SMALL_NUMBERS = {2: "two", 3: "three"}
 
 class Axis(NamedTuple):
     length: int
-    dimension: str = ""  # by which other arrays share it, or ""
+    dimension: str = ""  # by which other arrays may share it, or ""
     role: str = ""  # or "" if nothing tells it
+    shared: bool = False  # whether another array does
 
 
 class Described(NamedTuple):
@@ -60,12 +62,13 @@ def _from_names(name: str, array: Labelled) -> tuple[Axis, ...]:
     axes = []
     for dimension, length in zip(array.dimensions, array.values.shape, strict=True):
         role = _role_named(dimension)
-        if role == (PAIR if name == "positions" else COORDINATE):  # one dimension of 2 may serve as both
-            role = ""
-        says_nothing = _is_only_a_length(dimension, length) or array.dimensions.count(dimension) > 1
-        if array.dimensions.count(dimension) > 1:
-            role = ""
-        axes.append(Axis(length, "" if says_nothing else dimension, role))
+        # A dimension that serves twice, in one array or as both coordinates and pairs, stands only for its length.
+        if array.dimensions.count(dimension) > 1 or role == (PAIR if name == "positions" else COORDINATE):
+            axes.append(Axis(length))
+        elif _is_only_a_length(dimension, length):
+            axes.append(Axis(length, role=role))
+        else:
+            axes.append(Axis(length, dimension, role))
     return tuple(axes)
 
 
@@ -86,3 +89,15 @@ def described(name: str, array: Labelled, roles: tuple[str, ...] | None) -> Desc
     if roles is None:
         return Described(name, array.values, _from_names(name, array))
     return Described(name, array.values, _from_statement(name, array.values.shape, roles))
+
+
+def with_sharing_marked(arrays: list[Described]) -> list[Described]:
+    counts = Counter(
+        (axis.dimension, axis.length) for array in arrays for axis in array.axes if axis.dimension
+    )
+    return [
+        array._replace(
+            axes=tuple(axis._replace(shared=counts[axis.dimension, axis.length] > 1) for axis in array.axes)
+        )
+        for array in arrays
+    ]

@@ -8,7 +8,7 @@ from ma_gym._support.files import PathLike, check_format, refuse_existing, write
 
 from .array_files import read_named_arrays
 from .fields import Fields, Prepared
-from .recordings import is_recording, names_to_read, prepared
+from .recordings import UNIT_NAMES, is_recording, names_to_read, prepared
 from .statements import Statements
 
 FORMAT, VERSION = "ma-antijam-gym fields", 2
@@ -40,7 +40,7 @@ def read_fields(
     jammers: int | None = None,
 ) -> tuple[Prepared, bool]:
     """And whether it is a stored file of ours. The cache is keyed by content."""
-    arrays, names = read_named_arrays(path, data, lambda names: [*names_to_read(names), *_STAMP])
+    arrays, names = read_named_arrays(path, data, lambda names: [*names_to_read(names), *_STAMP], UNIT_NAMES)
     stored = "format_version" in arrays
     if stored:
         check_format(

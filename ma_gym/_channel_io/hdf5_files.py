@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+from collections import ChainMap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from ma_gym._support.checks import missing_extra
 
 from .formats import MATLAB_START
 from .labelled import Entry, Labelled, RefusalError, as_text, size_of, unlabelled
-from .netcdf_values import unpacked
+from .netcdf_values import Attributes, unpacked
 
 if TYPE_CHECKING:
     from h5py import Dataset, File
@@ -36,6 +37,18 @@ def _is_only_a_dimension(dataset: "Dataset") -> bool:
     return _ONLY_A_DIMENSION in as_text(dataset.attrs.get("NAME", ""))
 
 
+def _is_matlab_text(dataset: "Dataset") -> bool:
+    return as_text(dataset.attrs.get("MATLAB_class", "")) == "char"
+
+
+def _attached_scale(dataset: "Dataset", index: int) -> "Dataset | None":
+    """None also where the dataset was copied from another file without its scales."""
+    with contextlib.suppress(LookupError, OSError, RuntimeError, ValueError):
+        if len(dataset.dims[index]) and dataset.dims[index][0].name:
+            return dataset.dims[index][0]
+    return None
+
+
 def _lies_elsewhere(dataset: "Dataset") -> bool:
     return bool(dataset.external or dataset.is_virtual)
 
@@ -55,7 +68,7 @@ class _Contents:
         self.matlab = matlab
         self.netcdf = any(mark in item.attrs for item in (file, *datasets) for mark in _NETCDF_MARKS)
         self.scales_by_number = {
-            int(each.attrs["_Netcdf4Dimid"]): each
+            int(np.ravel(each.attrs["_Netcdf4Dimid"])[0]): each
             for each in datasets
             if _is_scale(each) and "_Netcdf4Dimid" in each.attrs
         }
@@ -63,7 +76,7 @@ class _Contents:
     def scales_of(self, dataset: "Dataset") -> list["Dataset | None"]:
         """The dataset that stands for each axis's dimension."""
         if not _is_scale(dataset):
-            return [axis[0] if len(axis) else None for axis in dataset.dims]
+            return [_attached_scale(dataset, index) for index in range(dataset.ndim)]
         # HDF5 attaches no scale to a scale, so NetCDF lists a coordinate's dimensions by number.
         numbers = np.ravel(dataset.attrs.get("_Netcdf4Coordinates", []))
         if len(numbers) == dataset.ndim:
@@ -88,12 +101,16 @@ class _Contents:
             for scale, length in zip(self.scales_of(dataset), dataset.shape, strict=True)
         )
 
-    def attributes_of(self, dataset: "Dataset") -> dict[str, object]:
-        """Those that could bear on the values. Plain HDF5 keeps its fill value apart, and its default is 0."""
-        attributes = {key: dataset.attrs[key] for key in dataset.attrs if not key.endswith("_LIST")}
+    def attributes_of(self, dataset: "Dataset") -> Attributes:
+        """Plain HDF5 keeps its fill value apart from them. Its default, 0, may be a reading."""
         if not self.netcdf and dataset.dtype.kind in "fic" and dataset.fillvalue != 0:
-            attributes.setdefault("_FillValue", dataset.fillvalue)
-        return attributes
+            return ChainMap(dataset.attrs, {"_FillValue": dataset.fillvalue})
+        return dataset.attrs
+
+    def entry(self, dataset: "Dataset") -> Entry:
+        size = size_of(self.shape_of(dataset), dataset.dtype)
+        is_text = dataset.dtype.kind in "OS" or _is_matlab_text(dataset)
+        return Entry(_name_of(dataset), size, functools.partial(self.read, dataset), is_text)
 
     def read(self, dataset: "Dataset") -> Labelled:
         if _lies_elsewhere(dataset):
@@ -103,7 +120,7 @@ class _Contents:
         if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
             return unlabelled(np.zeros(0))
         stored = np.asarray(dataset[()])
-        if as_text(dataset.attrs.get("MATLAB_class", "")) == "char":
+        if _is_matlab_text(dataset):
             return unlabelled(np.array("".join(map(chr, stored.ravel()))))
         scales = self.scales_of(dataset)
         dimensions = tuple(
@@ -141,12 +158,4 @@ def hdf5_entries(data: bytes) -> Iterator[list[Entry]]:
     with h5py.File(io.BytesIO(data), "r") as file:
         file.visititems(note)
         contents = _Contents(file, datasets, data.startswith(MATLAB_START))
-        yield [
-            Entry(
-                _name_of(each),
-                size_of(contents.shape_of(each), each.dtype),
-                functools.partial(contents.read, each),
-            )
-            for each in datasets
-            if not _is_only_a_dimension(each)
-        ]
+        yield [contents.entry(each) for each in datasets if not _is_only_a_dimension(each)]

@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     name: str
     size: int  # in numbers, or in units of 16 bytes where its items are larger
     read: Callable[[], Labelled]
+    is_text: bool
 
 
 class RefusalError(ValueError):

@@ -1,6 +1,6 @@
 """Arrays that a user hands over in Python, with what their libraries say about them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,10 @@ def _without_masks(value: Any) -> Any:
 
 
 def _dimensions(value: Any, count: int) -> tuple[str, ...]:
-    """As xarray or netCDF4 name them."""
+    """As xarray or netCDF4 name them. xarray calls an unnamed axis dim_0 and so on."""
     names = getattr(value, "dims", None) or getattr(value, "dimensions", None)
     if isinstance(names, tuple) and len(names) == count:
-        return tuple(map(str, names))
+        return tuple("" if name == f"dim_{index}" else str(name) for index, name in enumerate(names))
     return ("",) * count
 
 
@@ -65,6 +65,8 @@ def _is_ragged(positions: Any) -> bool:
 def _padded(name: str, scenes: Any, lengths: list[int]) -> Labelled:
     """Where each scene has a list of its own length, the shorter ones end in NaN."""
     axis, dtype = (0, np.float64) if name == "positions" else (-1, np.complex128)
+    if not isinstance(scenes, Iterable):
+        raise ValueError(f"{name} must be a list with an array for each scene, as positions is.")
     arrays = [np.atleast_1d(numeric_array(name, _without_masks(each), dtype)) for each in scenes]
     if arrays and [each.shape[axis] for each in arrays] != lengths:
         raise ValueError(

@@ -4,16 +4,15 @@ import numpy as np
 
 from ma_gym._support.checks import numeric_array
 
-from .dimensions import Described, described
+from .dimensions import Axis, Described, described
 from .labelled import Labelled, as_numbers
 from .parts import (
-    POLAR_UNITS,
     RECTANGULAR,
     Part,
     meanings_in,
     meanings_of,
     named_meanings,
-    whole_of,
+    parts_among,
     with_units,
 )
 from .polar_signs import doubts_about_pairs
@@ -67,9 +66,7 @@ def _pair_axis(array: Described, given: Labelled, positions: Described) -> tuple
 
 def _from_two_arrays(name: str, arrays: dict[str, Labelled]) -> tuple[Labelled, list[Part]]:
     """One of them, for its axes, and the parts."""
-    keys = [key for key in arrays if whole_of(key) == name]
-    rectangular = [key for key in keys if set(meanings_in(key)) <= set(RECTANGULAR)]
-    keys = rectangular or keys
+    keys = parts_among(arrays, name)
     parts = [Part(arrays[key].values, f"{key} {arrays[key].unit}") for key in keys]
     if len(keys) != 2 or not named_meanings(parts) or parts[0].values.shape != parts[1].values.shape:
         raise ValueError(
@@ -82,40 +79,61 @@ def _from_two_arrays(name: str, arrays: dict[str, Labelled]) -> tuple[Labelled, 
     return first._replace(unsigned=first.unsigned or second.unsigned, unit=""), parts
 
 
+def _from_compound(name: str, values: np.ndarray) -> list[Part]:
+    names = values.dtype.names or ()
+    if len(names) != 2:
+        raise ValueError(
+            f"{name} has the parts {' and '.join(names)}. Save it with two, such as real and imag."
+        )
+    return [Part(values[part], part) for part in names]
+
+
+def _from_an_axis(array: Described, given: Labelled, positions: Described) -> tuple[Described, list[Part]]:
+    """The array without its axis of pairs, and the parts. If it has no such axis, itself and none."""
+    found = _pair_axis(array, given, positions)
+    if found is None:
+        return array, []
+    index, labels = found
+    columns = np.moveaxis(given.values, index, 0)
+    parts = [Part(column, label) for column, label in zip(columns, labels or ("", ""), strict=True)]
+    return array.without(index, columns[0]), parts
+
+
+def _without_parts(array: Described, pairs: tuple[str, ...]) -> np.ndarray:
+    is_complex = array.values.dtype.kind == "c"
+    if pairs and not (is_complex and pairs == RECTANGULAR):
+        raise ValueError(
+            f"{array.name} holds no pairs: it is complex already, or has no last axis of 2. Leave out pairs, or name "
+            f"their axis, as in {how_to_state('axes', f'{array.name}=pair,scene,position')}."
+        )
+    return array.values
+
+
 def _as_complex(
     name: str, arrays: dict[str, Labelled], positions: Described, stated: Statements
 ) -> tuple[Described, bool]:
     """And whether pairs were taken as real and imaginary only because nothing says otherwise."""
-    given, parts = (arrays[name], []) if name in arrays else _from_two_arrays(name, arrays)
-    if not given.values.size:
-        return Described(name, np.zeros(0, np.complex128), ()), False
-    array = described(name, given, dict(stated.axes).get(name))
-    if names := given.values.dtype.names:
-        if len(names) != 2:
-            raise ValueError(
-                f"{name} has the parts {' and '.join(names)}. Save it with two, such as real and imag."
-            )
-        parts = [Part(given.values[part], part) for part in names]
-    elif not parts and given.values.dtype.kind != "c" and (found := _pair_axis(array, given, positions)):
-        index, labels = found
-        columns = np.moveaxis(given.values, index, 0)
-        parts = [Part(column, label) for column, label in zip(columns, labels or ("", ""), strict=True)]
-        array = array.without(index, columns[0])
-
-    units = [meaning for meaning in meanings_in(given.unit) if meaning in POLAR_UNITS]
-    if not parts:
-        if stated.pairs and (given.values.dtype.kind != "c" or stated.pairs != RECTANGULAR):
-            raise ValueError(
-                f"{name} holds no pairs: it is complex already, or has no last axis of 2. Leave out pairs, or name "
-                f"their axis, as in {how_to_state('axes', f'{name}=pair,scene,position')}."
-            )
-        return array._replace(values=as_numbers(name, given.values, np.complex128)), False
-    assumed = not stated.pairs and not units and not any(part.label for part in parts)
-    if assumed:
-        meanings: tuple[str, ...] = RECTANGULAR
+    parts: list[Part] = []
+    if name in arrays:
+        given = arrays[name]
     else:
-        meanings = meanings_of(name, with_units(parts, given.unit), stated.pairs)
-    values = _joined(name, parts, meanings, given.unsigned)
+        given, parts = _from_two_arrays(name, arrays)
+    if not given.values.size:
+        return Described(name, np.zeros(0, np.complex128), (Axis(0),)), False
+    array = described(name, given, dict(stated.axes).get(name))
+    if given.values.dtype.names:
+        parts = _from_compound(name, given.values)
+    elif not parts and given.values.dtype.kind != "c":
+        array, parts = _from_an_axis(array, given, positions)
+
+    parts = with_units(parts, given.unit)
+    assumed = bool(parts) and not stated.pairs and not any(part.label for part in parts)
+    if not parts:
+        values = _without_parts(array, stated.pairs)
+    elif assumed:
+        values = _joined(name, parts, RECTANGULAR, given.unsigned)
+    else:
+        values = _joined(name, parts, meanings_of(name, parts, stated.pairs), given.unsigned)
     return array._replace(values=as_numbers(name, values, np.complex128)), assumed
 
 

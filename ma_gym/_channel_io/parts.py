@@ -1,5 +1,6 @@
 """What the two parts of a complex number hold, as their names, their units or the user say."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _SPELLINGS = {
 _MEANINGS = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings}
 _INITIALS = {"ri": ("real", "imag"), "ir": ("imag", "real"), "iq": ("real", "imag"), "qi": ("imag", "real")}
 _FIRST, _SECOND = ("real", "mag", "db"), ("imag", "deg", "rad", "phase")
-POLAR_UNITS = ("db", "deg", "rad")
+_POLAR_UNITS = ("db", "deg", "rad")
 RECTANGULAR = ("real", "imag")
 
 
@@ -29,10 +30,15 @@ class Part(NamedTuple):
     label: str = ""  # its name and its unit
 
 
-def whole_of(name: str) -> str:
-    """The array that `name` is a part of, as user is for user_real and user_phase_deg; or "" if it is no part."""
-    whole, *words = name.split("_")
-    return whole if words and all(word in _MEANINGS for word in words) else ""
+def parts_among(names: Iterable[str], whole: str) -> list[str]:
+    """The names of an array's parts, such as user_real or user_phase_deg. A lone user_db is some other array."""
+    found = {}
+    for name in names:
+        first, *words = name.split("_")
+        if first == whole and words and all(word in _MEANINGS for word in words):
+            found[name] = _MEANINGS[words[0]]
+    rectangular = [name for name, meaning in found.items() if meaning in RECTANGULAR]
+    return rectangular or (list(found) if len(found) > 1 else [])
 
 
 def meanings_in(text: str) -> list[str]:
@@ -45,7 +51,7 @@ def named_meanings(parts: list[Part]) -> tuple[str, ...]:
     meanings = []
     for part in parts:
         found = meanings_in(part.label)
-        units = [meaning for meaning in found if meaning in POLAR_UNITS]
+        units = [meaning for meaning in found if meaning in _POLAR_UNITS]
         meanings.append(next(iter(units + found), ""))
     if sum(each in _FIRST for each in meanings) == sum(each in _SECOND for each in meanings) == 1:
         return tuple(meanings)
@@ -70,14 +76,13 @@ def with_units(parts: list[Part], unit: str) -> list[Part]:
     """One array's `units` may speak of both parts, as "dB, degrees" does."""
     meanings = meanings_in(unit)
     named = named_meanings(parts)
-    if "real" in named or not set(meanings) & set(POLAR_UNITS):
+    if not parts or "real" in named or not set(meanings) & set(_POLAR_UNITS):
         return parts
     if named:
-        return [
-            part._replace(
-                label=" ".join([part.label, *(m for m in meanings if (m in _FIRST) == (own in _FIRST))])
-            )
-            for part, own in zip(parts, named, strict=True)
-        ]
-    labels = meanings if len(meanings) == 2 else [f"in {unit}", "one in no stated unit"]
-    return [part._replace(label=label) for part, label in zip(parts, labels, strict=True)]
+        # Each part takes the unit that suits its name.
+        units = [" ".join(each for each in meanings if (each in _FIRST) == (own in _FIRST)) for own in named]
+    elif len(meanings) == 2:
+        units = meanings
+    else:
+        units = [f"one in {unit}", "one in no stated unit"]
+    return [Part(part.values, f"{part.label} {own}") for part, own in zip(parts, units, strict=True)]

@@ -18,13 +18,13 @@ _Heard = dict[tuple[int, ...], dict[int, _Paths]]  # by receiver, its array and 
 
 def _with_nan_for_null(values: Any) -> Any:
     """MATLAB's jsonencode writes NaN as null."""
-    if isinstance(values, list | tuple):
-        return list(map(_with_nan_for_null, values))
-    return np.nan if values is None else values
+    if isinstance(values, list):
+        return [np.nan if value is None else value for value in values]
+    return np.nan if values is None else values  # a lone path
 
 
 def _paths(where: str, lists: Any) -> _Paths:
-    paths = numeric_array(where, _with_nan_for_null(lists)).reshape(5, -1)
+    paths = numeric_array(where, list(map(_with_nan_for_null, lists))).reshape(5, -1)
     paths = paths[:, ~np.isnan(paths).all(axis=0) & (paths[2] != -np.inf)]  # Q-D's padding, and silent paths
     if np.isinf(paths).any():
         raise ValueError(f"{where} hold infinity. Remove that path.")

@@ -7,7 +7,7 @@ from .dimensions import Axis, Described, described
 from .fields import Prepared, Recording
 from .labelled import Labelled, as_numbers, as_text
 from .pairs import complex_responses
-from .parts import whole_of
+from .parts import parts_among
 from .statements import SCENE, Statements
 from .unit_names import is_wavelengths, metres_in
 from .units import FREQUENCY, in_wavelengths
@@ -17,6 +17,7 @@ _NAMED, _IN_TURNS = ("user", "jammers"), ("fields",)
 # Formats without attributes can keep the positions' unit as a text.
 _OWN_UNIT_NAMES = ("positions_unit", "positions_units", "position_unit", "position_units")
 _ANY_UNIT_NAMES = ("unit", "units")
+UNIT_NAMES = _OWN_UNIT_NAMES + _ANY_UNIT_NAMES
 
 
 def _stored_as(array: str, names: list[str]) -> list[str]:
@@ -24,7 +25,7 @@ def _stored_as(array: str, names: list[str]) -> list[str]:
     for spelling in (array, "users") if array == "user" else (array,):
         if spelling in names:
             return [spelling]
-        if parts := [name for name in names if whole_of(name) == spelling]:
+        if parts := parts_among(names, spelling):
             return parts
     return []
 
@@ -43,8 +44,7 @@ def is_recording(names: list[str]) -> bool:
 def names_to_read(names: list[str]) -> list[str]:
     """Of a file's arrays, those that a recording is made of."""
     responses = [name for array in _responses_among(names) or _IN_TURNS for name in _stored_as(array, names)]
-    others = ("positions", *_OWN_UNIT_NAMES, *_ANY_UNIT_NAMES)
-    return responses + [name for name in names if name in others or FREQUENCY.fullmatch(name)]
+    return responses + [name for name in names if name == "positions" or FREQUENCY.fullmatch(name)]
 
 
 def _unit_of_positions(arrays: dict[str, Labelled]) -> str:

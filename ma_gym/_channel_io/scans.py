@@ -4,6 +4,7 @@ import numpy as np
 
 _ALIKE = 0.05  # of their span, by which lists for one rail differ at most
 _STRAIGHT = 0.01  # of its span, by which a tracker's points stray from a line at most
+_MOST_STAGGER = 0.5  # of their span, by which the rows of one scan are shifted along themselves at most
 _WIDEST_ROWS = 10  # in steps along a row. Rails that lie further apart are no scan of one plane
 
 
@@ -36,8 +37,11 @@ def are_rows_of_a_grid(rows: np.ndarray) -> bool:
     centred = np.nan_to_num(rows - centres[:, None]).reshape(-1, rows.shape[2])
     heading = np.linalg.svd(centred, full_matrices=False)[2][0]
     across = np.eye(len(heading)) - np.outer(heading, heading)
-    step = np.ptp(centred @ heading) / (rows.shape[1] - 1)
-    offsets = np.linalg.norm((centres - centres[0]) @ across, axis=1)
-    gap = offsets.max() / (len(rows) - 1)
+    span = np.ptp(centred @ heading)
+    if np.ptp(centres @ heading) > _MOST_STAGGER * span:
+        return False
+    step = span / (rows.shape[1] - 1)
+    width = np.linalg.norm((centres - centres[0]) @ across, axis=1).max()
+    gap = width / (len(rows) - 1)
     thickness = np.linalg.norm(centred @ across, axis=1).max()
-    return bool(offsets.max() > step / 2 and thickness < gap and gap < _WIDEST_ROWS * step)
+    return bool(width > step / 2 and thickness < gap < _WIDEST_ROWS * step)

@@ -55,13 +55,18 @@ def as_pairs(values):
 
 def write_netcdf(path, format="NETCDF4", **variables):
     """Each variable is (its dimensions with spaces between them, its values), and then any attributes in a dict."""
-    with netCDF4.Dataset(path, "w", format=format, auto_complex=True) as file:
+    with netCDF4.Dataset(path, "w", format=format) as file:
         for dimensions, values, *_ in variables.values():
             for name, length in zip(dimensions.split(), np.shape(values), strict=True):
                 if name not in file.dimensions:
                     file.createDimension(name, length)
         for name, (dimensions, values, *attributes) in variables.items():
-            variable = file.createVariable(name, np.asarray(values).dtype, dimensions.split())
+            values = np.array(values, order="C")
+            kind = values.dtype
+            if kind.kind == "c":
+                values = values.view([("r", "f8"), ("i", "f8")])
+                kind = file.cmptypes.get("complex") or file.createCompoundType(values.dtype, "complex")
+            variable = file.createVariable(name, kind, dimensions.split())
             variable[...] = values
             variable.setncatts(dict(*attributes))
     return path

@@ -214,3 +214,14 @@ def test_wrong_axes_are_named(tmp_path, axes, message):
     fields = waves_at(QUARTERS)
     with pytest.raises(ValueError, match=message):
         from_fields(QUARTERS, fields[:, 0], fields[:, 1:], tmp_path / "never.npz", axes=axes)
+
+
+def test_lists_for_scenes_stay_lists_where_no_array_shares_a_dimension(tmp_path):
+    fields = waves_at(QUARTERS, 2, 2)
+    source = write_netcdf(
+        tmp_path / "given.nc",
+        positions=("a b", np.tile(QUARTERS, (2, 1))),
+        user=("c d", fields[:, 0]),
+        jammers=("e f", fields[:, 1]),
+    )
+    assert_scenes(converted(source), fields)

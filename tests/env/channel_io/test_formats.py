@@ -57,3 +57,10 @@ def test_a_keyword_at_its_usual_value_counts_as_given(tmp_path):
         (source := tmp_path / "given.json").write_text(json.dumps(record))
         with pytest.warns(UserWarning, match=f"{next(iter(options))} is ignored"):
             converted(source, jammers=0, **options)
+
+
+def test_other_arrays_with_names_like_ours_are_left_alone(tmp_path):
+    fields = waves_at(QUARTERS)
+    others = {"units": {"fields": "V"}, "user_db": 0, "jammers_db": 10, "fields_db": [3, 4]}
+    np.savez(source := tmp_path / "given.npz", positions=QUARTERS, fields=fields, **others)
+    np.testing.assert_array_equal(stored(converted(source, jammers=0))[1], fields.reshape(8, 1, 33))

@@ -9,6 +9,7 @@ from typing import Any
 from ma_gym import importers
 
 SUMMARY = "make a file of channels from NIST Q-D output, a 3GPP CDL table or sampled fields"
+_SUFFIXES_OF_ARRAYS = (".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,9 +81,7 @@ def _axes(flags: list[str]) -> dict[str, str]:
 
 def run(options: dict[str, Any]) -> None:
     file, kind = options.pop("file"), options.get("format")
-    arrays = kind == "fields" or (
-        kind is None and Path(file).suffix.lower() in (".npz", ".mat", ".h5", ".hdf5", ".nc")
-    )
+    arrays = kind == "fields" or (kind is None and Path(file).suffix.lower() in _SUFFIXES_OF_ARRAYS)
     if "axes" in options:
         options["axes"] = _axes(options["axes"])
     options.setdefault("out", "channels.npz" if arrays else "paths.csv")
