@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._channel_io.cdl import cdl_scenes
+from ._channel_io.containers.memory_arrays import labelled_arrays
 from ._channel_io.description import advice_on, description_of, runnable_settings
 from ._channel_io.field_files import read_fields, write_fields
 from ._channel_io.fields import Prepared, without_swings
 from ._channel_io.formats import is_array_file
-from ._channel_io.memory_arrays import labelled_arrays
+from ._channel_io.meanings.statements import checked_statements
 from ._channel_io.path_table import MAX_BYTES
 from ._channel_io.qd import qd_scenes
 from ._channel_io.qd_text import is_text_output, read_text_output
 from ._channel_io.recordings import USUAL_JAMMERS, prepared
 from ._channel_io.records import format_of, read_records
-from ._channel_io.statements import checked_statements
 from ._channel_io.writing import Scene, write_table
 from ._model.config import MAX_JAMMERS, MAX_USERS
 from ._support.checks import one_of, real_number, whole_number

@@ -14,7 +14,7 @@ from .cleaning import even_step, lines_of
 from .coverage import check_region
 from .fields import Fields
 from .interpolation import MARGIN, MAX_WAVES, SAME_PLACE, WIDEST_GAP, corner_of, count_waves, gaps_of
-from .statements import how_to_state
+from .meanings.statements import how_to_state
 
 _FINEST_GRID = 0.2  # wavelengths. Samples that are denser leave no reason to keep the antennas on them
 _ODD_SPACING = 1.5  # wavelengths. Wider steps are more likely in another unit

@@ -6,10 +6,10 @@ from pathlib import Path
 from ma_gym._model.points import as_coordinates, is_planar
 from ma_gym._support.files import PathLike, check_format, refuse_existing, write_arrays
 
-from .array_files import read_named_arrays
+from .containers.array_files import read_named_arrays
 from .fields import Fields, Prepared
+from .meanings.statements import Statements
 from .recordings import UNIT_NAMES, is_recording, names_to_read, prepared
-from .statements import Statements
 
 FORMAT, VERSION = "ma-antijam-gym fields", 2
 _STAMP = ("format", "format_version")

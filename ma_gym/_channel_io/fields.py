@@ -7,11 +7,11 @@ import numpy as np
 from ma_gym._model.config import MAX_JAMMERS, MAX_USERS
 from ma_gym._model.points import as_coordinates, is_planar
 
-from .array_files import MAX_SAMPLES
 from .cleaning import Repairs, Samples, cleaned, on_common_positions, snapped
+from .containers.array_files import MAX_SAMPLES
 from .doubts import doubts_about
 from .interpolation import SAME_PLACE, normalised, smooth_at, swing, unexplained_shares
-from .statements import how_to_state
+from .meanings.statements import how_to_state
 
 MAX_POSITIONS = (1024, 4096)  # on a rail, and on a plane
 

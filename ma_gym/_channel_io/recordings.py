@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .axes import arranged
-from .dimensions import Axis, Described, described
+from .containers.labelled import Labelled, as_numbers, as_text
 from .fields import Prepared, Recording
-from .labelled import Labelled, as_numbers, as_text
-from .pairs import complex_responses
-from .parts import parts_among
-from .statements import SCENE, Statements
-from .unit_names import is_wavelengths, metres_in
+from .meanings.axes import arranged
+from .meanings.dimensions import Axis, Described, described
+from .meanings.pairs import complex_responses
+from .meanings.parts import parts_among
+from .meanings.statements import SCENE, Statements
+from .meanings.unit_names import is_wavelengths, metres_in
 from .units import FREQUENCY, in_wavelengths
 
 USUAL_JAMMERS = 8

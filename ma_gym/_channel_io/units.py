@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .containers.labelled import Labelled
 from .fields import Prepared, Recording, as_fields
 from .interpolation import UNLIKE_WAVES
-from .labelled import Labelled
-from .statements import Statements, how_to_state
-from .unit_names import hertz_in, is_no_unit, is_wavelengths, metres_in
+from .meanings.statements import Statements, how_to_state
+from .meanings.unit_names import hertz_in, is_no_unit, is_wavelengths, metres_in
 
 FREQUENCY = re.compile(r"(?:freq|frequency|frequencies|fc)(?:_([kmgt]?hz))?")
 _LIGHT = 299_792_458.0  # m/s

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from env.channel_io.recorded import QUARTERS, as_pairs, assert_true, converted, stored, waves_at, write_netcdf
-from ma_gym._channel_io.array_files import read_named_arrays
+from ma_gym._channel_io.containers.array_files import read_named_arrays
 from ma_gym.importers import from_fields
 from support import ENV, rollout
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .labelled import Labelled
+from ma_gym._channel_io.containers.labelled import Labelled
+
 from .statements import COORDINATE, PAIR, SCENE, SOURCE, how_to_state
 
 # Only words with one meaning. A "time" or a "sample" may count scenes or the stops of a scan.

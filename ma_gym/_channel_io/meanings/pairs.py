@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ma_gym._channel_io.containers.labelled import Labelled, as_numbers
 from ma_gym._support.checks import numeric_array
 
 from .dimensions import Axis, Described, described
-from .labelled import Labelled, as_numbers
 from .parts import (
     RECTANGULAR,
     Part,

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ma_gym._channel_io.formats import HDF5_START, MATLAB_START, NEAR_MISSES, is_hdf5, unread_format
 from ma_gym._support.files import PathLike
 
-from .formats import HDF5_START, MATLAB_START, NEAR_MISSES, is_hdf5, unread_format
 from .hdf5_files import hdf5_entries
 from .labelled import Entry, Labelled, RefusalError, size_of, unlabelled
 from .netcdf_values import unpacked

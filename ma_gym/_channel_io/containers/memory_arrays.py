@@ -8,7 +8,6 @@ import numpy as np
 from ma_gym._support.checks import in_double_precision, numeric_array
 
 from .labelled import Labelled, is_unsigned, unit_in, unlabelled
-from .statements import SCENE
 
 
 def _without_masks(value: Any) -> Any:
@@ -78,7 +77,7 @@ def _padded(name: str, scenes: Any, lengths: list[int]) -> Labelled:
         widths[axis] = (0, max(lengths) - each.shape[axis])
         padded.append(np.pad(each, widths, constant_values=np.nan))
     array = _labelled(name, padded)
-    return array._replace(dimensions=(SCENE, *array.dimensions[1:]))
+    return array._replace(dimensions=("scene", *array.dimensions[1:]))
 
 
 def labelled_arrays(positions: Any, user: Any, jammers: Any) -> dict[str, Labelled]:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ma_gym._channel_io.formats import MATLAB_START
 from ma_gym._support.checks import missing_extra
 
-from .formats import MATLAB_START
 from .labelled import Entry, Labelled, RefusalError, as_text, size_of, unlabelled
 from .netcdf_values import Attributes, unpacked
 

@@ -1,76 +1,15 @@
-"""Which axis of a recording is which. Every layout that fits is tried, and two that fit alike are refused.
-
-An array may have any order of axes where the user or its dimensions' names tell it, and else only the usual ones.
-"""
+"""Which axis of a recording is which. Every layout of its arrays is tried, and two that fit alike are refused."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .dimensions import Axis, Described, with_sharing_marked
+from .layouts import Layout, Roles, layouts_of
 from .scans import are_lists_for_rails, are_rows_of_a_grid
 from .statements import COORDINATE, POSITION, SCENE, SOURCE, how_to_state
-
-Roles = tuple[str, ...]  # of an array's axes
-_MOST_COORDINATES = 3
-_MOST_UNTOLD_AXES = 6  # of one array, whose orders are all tried
-_RAIL, _GRID = (POSITION,), (POSITION, POSITION)
-_USUAL_FOR_POSITIONS = (
-    _RAIL,
-    (POSITION, COORDINATE),
-    (COORDINATE, POSITION),
-    (SCENE, POSITION),
-    (SCENE, POSITION, COORDINATE),
-    (*_GRID, COORDINATE),
-    (COORDINATE, *_GRID),
-    (SCENE, *_GRID, COORDINATE),
-)
-_USUAL_BEFORE_POSITIONS = {
-    "user": ((), (SCENE,), (SCENE, SOURCE)),
-    "jammers": ((), (SCENE,), (SOURCE,), (SCENE, SOURCE)),
-}
-
-
-class Layout(NamedTuple):
-    """One way to read an array."""
-
-    array: Described
-    roles: Roles
-    usual: bool
-
-    def indices(self, role: str, like: "Layout | None" = None) -> list[int]:
-        """Of that role's axes. Where another array has the same dimensions, they come in its order."""
-        found = [index for index, each in enumerate(self.roles) if each == role]
-        own = [self.array.axes[index].dimension for index in found]
-        theirs = like.dimensions(role) if like else ()
-        if all(own) and sorted(own) == sorted(theirs):
-            return [found[own.index(dimension)] for dimension in theirs]
-        return found
-
-    def axes(self, role: str, like: "Layout | None" = None) -> list[Axis]:
-        return [self.array.axes[index] for index in self.indices(role, like)]
-
-    def lengths(self, role: str, like: "Layout | None" = None) -> tuple[int, ...]:
-        return tuple(axis.length for axis in self.axes(role, like))
-
-    def dimensions(self, role: str) -> tuple[str, ...]:
-        return tuple(axis.dimension for axis in self.axes(role))
-
-    def count(self, role: str) -> int:
-        return math.prod(self.lengths(role))
-
-    def in_order(self, *groups: list[int]) -> np.ndarray:
-        """With each group of axes made one."""
-        values = self.array.values
-        moved = values.transpose([index for group in groups for index in group])
-        return moved.reshape([math.prod(values.shape[index] for index in group) for group in groups])
-
-    def as_flag(self) -> str:
-        return f"{self.array.name}={','.join(self.roles)}"
-
 
 Reading = tuple[Layout, ...]  # the positions', and then each array of responses'
 
@@ -79,59 +18,6 @@ class Arranged(NamedTuple):
     coordinates: np.ndarray  # (1 or scenes, M, 1 to 3)
     responses: list[np.ndarray]  # each (scenes, sources, M)
     scene_axes: list[Axis]
-
-
-def _usual_roles(array: Described) -> Iterator[Roles]:
-    if array.name == "positions":
-        yield from _USUAL_FOR_POSITIONS
-        return
-    for places in _RAIL, _GRID:
-        if array.name == "fields":
-            yield (SCENE,) * (len(array.axes) - len(places) - 1) + (SOURCE, *places)
-        else:
-            yield from (before + places for before in _USUAL_BEFORE_POSITIONS[array.name])
-    if array.name != "fields" and array.values.shape[1:] == (1,):  # MATLAB's column
-        yield POSITION, SCENE
-
-
-def _other_roles(array: Described) -> Iterator[Roles]:
-    n_untold = sum(not axis.role for axis in array.axes)
-    if not any(axis.role or axis.shared for axis in array.axes) or n_untold > _MOST_UNTOLD_AXES:
-        return
-    third = COORDINATE if array.name == "positions" else SOURCE
-    choices = [(axis.role,) if axis.role else (SCENE, POSITION, third) for axis in array.axes]
-    for roles in itertools.product(*choices):
-        if (
-            roles.count(POSITION) not in (1, 2)
-            or roles.count(third) > 1
-            or not set(roles) <= {SCENE, POSITION, third}
-        ):
-            continue
-        if array.name == "fields" and SOURCE not in roles:
-            continue
-        # The one axis of user beside its positions counts scenes, unless it is said to count users.
-        several_users = array.name == "user" and SOURCE in roles and SCENE not in roles
-        if not several_users or array.axes[roles.index(SOURCE)].role:
-            yield roles
-
-
-def _allows(axis: Axis, role: str) -> bool:
-    if role == COORDINATE and axis.length > _MOST_COORDINATES:
-        return False
-    if axis.length == 1:
-        return role != POSITION
-    return axis.role in ("", role)
-
-
-def _layouts(array: Described) -> list[Layout]:
-    """Those that differ only on axes of length 1 count as one."""
-    found: dict[Roles, Layout] = {}
-    for usual, candidates in (True, _usual_roles(array)), (False, _other_roles(array)):
-        for roles in candidates:
-            if len(roles) == len(array.axes) and all(map(_allows, array.axes, roles)):
-                key = tuple(role for role, axis in zip(roles, array.axes, strict=True) if axis.length > 1)
-                found.setdefault(key, Layout(array, roles, usual))
-    return list(found.values())
 
 
 def _is_consistent(reading: Reading) -> bool:
@@ -167,8 +53,8 @@ def _is_a_plausible_grid(positions: Layout) -> bool:
 
 
 def _fitting(positions: Described, responses: list[Described]) -> Iterator[Reading]:
-    choices = [_layouts(array) for array in responses]
-    for places in _layouts(positions):
+    choices = [layouts_of(array) for array in responses]
+    for places in layouts_of(positions):
         shape = places.lengths(POSITION)
         if len(shape) == 2 and not _is_a_plausible_grid(places):
             continue
@@ -187,7 +73,7 @@ def _nothing_fits(positions: Described, responses: list[Described]) -> ValueErro
         axes = (f"{axis.dimension or axis.role}={axis.length}".lstrip("=") for axis in array.axes)
         return f"{array.name} ({', '.join(axes)})"
 
-    counts = {layout.count(POSITION) for layout in _layouts(positions)}
+    counts = {layout.count(POSITION) for layout in layouts_of(positions)}
     m = counts.pop() if len(counts) == 1 else "M"
     if responses[0].name == "fields":
         usual, example = f"fields must have shape (..., sources, {m})", "fields=position,source"
