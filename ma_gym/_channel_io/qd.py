@@ -81,7 +81,8 @@ def _heard(records: list[Record]) -> _Heard:
                     )
                 sources[sender] = paths
     if not heard:
-        raise ValueError(f"{records[0][0]}: no link in the file has a path.")
+        without_nan = " without NaN in its angles, gain, phase or delay" if dropped else ""
+        raise ValueError(f"{records[0][0]}: no link in the file has a path{without_nan}.")
     if dropped:
         _warn_of(dropped)
     return heard

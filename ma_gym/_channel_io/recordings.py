@@ -59,14 +59,15 @@ def _unit_of_positions(arrays: dict[str, Labelled]) -> str:
     return ""
 
 
-def _with_scenes_along(array: Described, frequencies: dict[str, Labelled]) -> Described:
-    """A dimension along which the frequency changes counts scenes."""
+def _with_scenes_along(array: Described, frequencies: dict[str, Labelled], positions: Described) -> Described:
+    """A dimension along which the frequency changes counts scenes, unless it was logged at each position."""
     along = {
         axis.dimension
         for name, frequency in frequencies.items()
+        if frequency.values.dtype.kind in "fiu" and len(np.unique(frequency.values)) > 1
         for axis in described(name, frequency, None).axes
-        if axis.dimension
     }
+    along -= {"", *(axis.dimension for axis in positions.axes)}
     axes = [
         axis._replace(role=axis.role or SCENE) if axis.dimension in along else axis for axis in array.axes
     ]
@@ -132,7 +133,7 @@ def prepared(
     responses, notes = complex_responses(names, arrays, positions, stated)
     frequencies = {name: array for name, array in arrays.items() if FREQUENCY.fullmatch(name)}
     responses = [
-        _with_scenes_along(array, frequencies)
+        _with_scenes_along(array, frequencies, positions)
         for array in responses
         if array.values.size or array.name != "jammers"
     ]

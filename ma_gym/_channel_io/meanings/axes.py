@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dimensions import Axis, Described, with_sharing_marked
+from .dimensions import Axis, Described, seen_together
 from .layouts import Layout, Roles, layouts_of
 from .scans import are_lists_for_rails, are_rows_of_a_grid
 from .statements import COORDINATE, POSITION, SCENE, SOURCE, how_to_state
@@ -153,7 +153,7 @@ def arranged(positions: Described, responses: list[Described]) -> Arranged:
             positions = positions.without(index, positions.values.squeeze(index))
     if not all(array.values.size for array in (positions, *responses)):
         raise _nothing_fits(positions, responses)
-    positions, *responses = with_sharing_marked([positions, *responses])
+    positions, *responses = seen_together([positions, *responses])
     places, *layouts = _the_reading(positions, responses)
     first = layouts[0]
     ordered = [

@@ -17,6 +17,7 @@ _WORDS = {
     COORDINATE: "coordinate|xy|xyz",
     PAIR: "pair|complex|ri|iq|reim",
 }
+MOST_COORDINATES = 3
 _SMALL_NUMBERS = {2: "two", 3: "three"}
 
 
@@ -59,10 +60,18 @@ def _is_only_a_length(dimension: str, length: int) -> bool:
     return re.fullmatch(rf"\D*{length}", dimension) is not None
 
 
+def _can_have(role: str, length: int, array: Labelled) -> bool:
+    if role == PAIR:
+        return length == 2 and array.values.dtype.kind in "fiu"
+    return role != COORDINATE or length <= MOST_COORDINATES
+
+
 def _from_names(name: str, array: Labelled) -> tuple[Axis, ...]:
     axes = []
     for dimension, length in zip(array.dimensions, array.values.shape, strict=True):
         role = _role_named(dimension)
+        if not _can_have(role, length, array):
+            role = ""
         # A dimension that serves twice, in one array or as both coordinates and pairs, stands only for its length.
         if array.dimensions.count(dimension) > 1 or role == (PAIR if name == "positions" else COORDINATE):
             axes.append(Axis(length))
@@ -92,13 +101,28 @@ def described(name: str, array: Labelled, roles: tuple[str, ...] | None) -> Desc
     return Described(name, array.values, _from_statement(name, array.values.shape, roles))
 
 
-def with_sharing_marked(arrays: list[Described]) -> list[Described]:
+def _not_of_sources(arrays: list[Described]) -> set[str]:
+    """Dimensions that are named after sources and count something else.
+
+    Those of the positions count the stops of a sender. And jammers(user, jammer, m) has a scene for each user.
+    """
+    positions, *responses = arrays
+    dimensions = {axis.dimension for axis in positions.axes}
+    if len(responses) == 2 and sum(axis.role == SOURCE for axis in responses[1].axes) > 1:
+        dimensions |= {axis.dimension for axis in responses[0].axes}
+    return dimensions - {""}
+
+
+def seen_together(arrays: list[Described]) -> list[Described]:
+    """The positions and then the responses, with what each one's dimensions tell of the others'."""
     counts = Counter(
         (axis.dimension, axis.length) for array in arrays for axis in array.axes if axis.dimension
     )
-    return [
-        array._replace(
-            axes=tuple(axis._replace(shared=counts[axis.dimension, axis.length] > 1) for axis in array.axes)
-        )
-        for array in arrays
-    ]
+    not_of_sources = _not_of_sources(arrays)
+
+    def marked(axis: Axis) -> Axis:
+        if axis.role == SOURCE and axis.dimension in not_of_sources:
+            axis = axis._replace(role="")
+        return axis._replace(shared=counts[axis.dimension, axis.length] > 1)
+
+    return [array._replace(axes=tuple(map(marked, array.axes))) for array in arrays]

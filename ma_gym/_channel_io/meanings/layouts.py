@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dimensions import Axis, Described
+from .dimensions import MOST_COORDINATES, Axis, Described
 from .statements import COORDINATE, POSITION, SCENE, SOURCE
 
 Roles = tuple[str, ...]  # of an array's axes
-_MOST_COORDINATES = 3
 _MOST_UNTOLD_AXES = 6  # of one array, whose orders are all tried
 _RAIL, _GRID = (POSITION,), (POSITION, POSITION)
 _USUAL_FOR_POSITIONS = (
@@ -104,7 +103,7 @@ def _other_roles(array: Described) -> Iterator[Roles]:
 
 
 def _allows(axis: Axis, role: str) -> bool:
-    if role == COORDINATE and axis.length > _MOST_COORDINATES:
+    if role == COORDINATE and axis.length > MOST_COORDINATES:
         return False
     if axis.length == 1:
         return role != POSITION

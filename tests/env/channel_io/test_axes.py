@@ -225,3 +225,28 @@ def test_lists_for_scenes_stay_lists_where_no_array_shares_a_dimension(tmp_path)
         jammers=("e f", fields[:, 1]),
     )
     assert_scenes(converted(source), fields)
+
+
+@pytest.mark.parametrize(
+    ("place", "scene", "jammer"),
+    [("tx", "run", "j"), ("m", "user", "jammer"), ("coordinates", "run", "pair")],
+)
+def test_a_name_is_not_taken_for_a_role_that_its_dimension_cannot_have(tmp_path, place, scene, jammer):
+    fields = waves_at(QUARTERS, 3)
+    source = write_netcdf(
+        tmp_path / "given.nc",
+        positions=(place, QUARTERS, {"units": "wavelengths"}),
+        frequency=(place, 2.4e9 + QUARTERS),
+        user=(f"{scene} {place}", fields[:, 0]),
+        jammers=(f"{scene} {jammer} {place}", fields[:, 1:]),
+    )
+    assert_scenes(converted(source), fields)
+
+
+def test_matlabs_grid_with_its_sources_last_is_read_by_the_flag(tmp_path):
+    fields = waves_at(MESH.reshape(-1, 2), 1)
+    savemat(tmp_path / "given.mat", {"positions": MESH, "fields": fields[0].T.reshape(9, 13, 4)})
+    command = ["import", str(tmp_path / "given.mat"), "--jammers", "0", "--out", str(tmp_path / "out.npz")]
+    assert main(command) == main([*command, "--axes", "position,position,source"]) == 2
+    assert main([*command, "--axes", "fields=position,position,source"]) == 0
+    assert_scenes(tmp_path / "out.npz", fields.reshape(4, 1, 117))
