@@ -35,16 +35,17 @@ def doubts_about_pairs(values: np.ndarray) -> list[str]:
     ranges = [np.ptp(column) for column in columns]
     one_signed = any(column.min() >= 0 or column.max() <= 0 for column in columns)
     unlike = one_signed or max(sizes) > _MOST_SIZE_RATIO * min(sizes)
-    for index in 1, 0:
-        unit = _unit_filled(columns[index])
-        if unit and (unlike or max(ranges) > _MOST_RANGE_RATIO * min(ranges)):
-            level = "mag" if columns[1 - index].min() >= 0 and ranges[1 - index] > 0 else "db"
-            words = f"{level},{unit}" if index else f"{unit},{level}"
-            raise ValueError(
-                "the axis of 2 may hold real and imaginary parts, or a level (db or mag) and a phase (deg or rad), "
-                f"as its values suggest. State which, with {how_to_state('pairs', words)}, or with --pairs real,imag."
-            )
-    if not unlike:
+    phases = [(index, unit) for index in (1, 0) if (unit := _unit_filled(columns[index]))]
+    if phases and unlike:
+        index, unit = phases[0]
+        level = "mag" if columns[1 - index].min() > 0 else "db"
+        words = f"{level},{unit}" if index else f"{unit},{level}"
+        raise ValueError(
+            "the axis of 2 may hold real and imaginary parts, or a level (db or mag) and a phase (deg or rad), as its "
+            f"values suggest. State which, as in {how_to_state('pairs', words)}, or with --pairs real,imag."
+        )
+    # Levels about 0 dB are as large as radians, but seldom have their range.
+    if not unlike and not (phases and max(ranges) > _MOST_RANGE_RATIO * min(ranges)):
         return []
     return [
         "The axis of 2 was taken for real and imaginary parts, but its two columns are unlike. If they are a level "
