@@ -8,10 +8,17 @@ _MOST_STAGGER = 0.5  # of their span, by which the rows of one scan are shifted 
 _WIDEST_ROWS = 10  # in steps along a row. Rails that lie further apart are no scan of one plane
 
 
+def _visit_the_same_stops(rows: np.ndarray) -> bool:
+    """In any order, and once each. The x of a grid repeats, and that of scattered points comes at uneven steps."""
+    stops = np.sort(rows) - rows.min(axis=1, keepdims=True)
+    step = stops.max() / (stops.shape[1] - 1)
+    return bool(np.ptp(stops, axis=0).max() < step / 2 and np.diff(stops).min() > step / 4)
+
+
 def are_lists_for_rails(rows: np.ndarray) -> bool:
     """Whether two or three rows (rows, M) are each a scene's rail, and would make little sense as x, y and z."""
     rows = rows[:, ~np.isnan(rows).any(axis=0)]
-    if rows.shape[1] < 2:
+    if rows.shape[1] < 2 or _visit_the_same_stops(rows):
         return True
     steps = np.diff(rows)
     rising = rows * np.where(rows[:, -1:] < rows[:, :1], -1, 1)

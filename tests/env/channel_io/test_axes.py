@@ -250,3 +250,12 @@ def test_matlabs_grid_with_its_sources_last_is_read_by_the_flag(tmp_path):
     assert main(command) == main([*command, "--axes", "position,position,source"]) == 2
     assert main([*command, "--axes", "fields=position,position,source"]) == 0
     assert_scenes(tmp_path / "out.npz", fields.reshape(4, 1, 117))
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.sampled_from([2, 3]))
+def test_scenes_may_visit_a_rails_stops_in_orders_of_their_own(tmp_path_factory, seed, scenes):
+    own = np.random.default_rng(seed).permuted(np.tile(QUARTERS, (scenes, 1)), axis=1)
+    fields = waves_at(own, scenes)
+    out = tmp_path_factory.mktemp("orders") / "out.npz"
+    assert_scenes(from_fields(own, fields[:, 0], fields[:, 1:], out), waves_at(QUARTERS, scenes))
