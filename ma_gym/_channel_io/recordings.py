@@ -8,7 +8,7 @@ from .meanings.axes import arranged
 from .meanings.dimensions import Axis, Described, described
 from .meanings.pairs import complex_responses
 from .meanings.parts import parts_among
-from .meanings.statements import SCENE, Statements
+from .meanings.statements import SCENE, Statements, how_to_state
 from .meanings.unit_names import is_wavelengths, metres_in
 from .units import FREQUENCY, in_wavelengths
 
@@ -47,16 +47,20 @@ def names_to_read(names: list[str]) -> list[str]:
     return responses + [name for name in names if name == "positions" or FREQUENCY.fullmatch(name)]
 
 
-def _unit_of_positions(arrays: dict[str, Labelled]) -> str:
+def _unit_of_positions(arrays: dict[str, Labelled]) -> tuple[str, list[str]]:
+    """As the file states it, or ""; and any warning."""
     if arrays["positions"].unit:
-        return arrays["positions"].unit
-    for name in arrays.keys() & _OWN_UNIT_NAMES:
-        return as_text(arrays[name].values)
-    for name in arrays.keys() & _ANY_UNIT_NAMES:  # which may be the fields'
-        text = as_text(arrays[name].values)
-        if is_wavelengths(text) or metres_in(text):
-            return text
-    return ""
+        return arrays["positions"].unit, []
+    texts = {name: as_text(arrays[name].values) for name in UNIT_NAMES if name in arrays}
+    for name, text in texts.items():
+        if name in _OWN_UNIT_NAMES or is_wavelengths(text):
+            return text, []
+        if metres_in(text):
+            return text, [
+                f"The file's array {name} says {text}, which was taken for the positions' unit. To be sure, state "
+                f"that, with {how_to_state('units', text)}."
+            ]
+    return "", []
 
 
 def _with_scenes_along(array: Described, frequencies: dict[str, Labelled], positions: Described) -> Described:
@@ -123,7 +127,8 @@ def prepared(
 ) -> Prepared:
     """From the arrays of `names_to_read`. A `stored` file of ours keeps its positions."""
     arrays = {name.replace("users", "user"): array for name, array in arrays.items()}
-    names, roles = _responses_among(list(arrays)), dict(stated.axes)
+    names = _responses_among(list(arrays))
+    roles = dict(stated.axes)
     if unknown := roles.keys() - {"positions", *names}:
         raise ValueError(
             f"axes names {unknown.pop()}, but the arrays are positions and {' and '.join(names)}."
@@ -143,5 +148,8 @@ def prepared(
     else:
         recording = _in_turns(coordinates, ordered[0], users, jammers)
     frequencies = {name: _for_each_scene(array, scene_axes) for name, array in frequencies.items()}
-    result = in_wavelengths(recording, _unit_of_positions(arrays), frequencies, stated, stored)
+    unit, about_unit = _unit_of_positions(arrays)
+    if not stated.length_unit:
+        notes += about_unit
+    result = in_wavelengths(recording, unit, frequencies, stated, stored)
     return result.noting(*(note for array in arrays.values() for note in array.notes), *notes)

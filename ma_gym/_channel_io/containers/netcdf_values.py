@@ -1,6 +1,6 @@
 """What NetCDF's attributes make of a variable's stored values. The tests hold these rules to the netCDF4 library's.
 
-That library doesn't read the files itself. Classic files must open in the plain install, to which it would add 30 MB
+We don't open the files with that library. Classic files must open in the plain install, to which it would add 30 MB
 and a second HDF5. It doesn't tell when a variable lies in other files, past our limits. And it masks no compound.
 """
 

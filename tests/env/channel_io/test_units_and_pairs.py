@@ -82,6 +82,9 @@ def test_the_user_states_units_and_goes_before_the_file(tmp_path):
     assert_true(tmp_path / "flags.npz")
     np.savez(source, **arrays, positions_unit="mm", frequency=2.4e9)
     assert_true(converted(source))
+    np.savez(source, **arrays, units="mm", frequency=2.4e9)
+    with pytest.warns(UserWarning, match="array units says mm"):
+        assert_true(converted(source))
     np.savez(source, **arrays | {"positions": QUARTERS}, frequency=2.4e9)
     assert_true(converted(source, units="wavelengths"))
     with pytest.warns(UserWarning, match="said to be in cm, but were taken in m"):
