@@ -10,16 +10,19 @@ from .interpolation import (
     KNOWN,
     MAX_WAVES,
     SAME_PLACE,
+    UNLIKE_WAVES,
     WIDEST_GAP,
     corner_of,
     count_waves,
     expected_errors,
     smooth_at,
 )
+from .missed import filled_in
 
 Samples = tuple[np.ndarray, np.ndarray]  # positions (M,) as points, and readings (scenes, sources, M)
 _FLAT, _JITTER = 0.05, 0.02  # how far a sample may lie off its line or plane, and off an even step
 _MOST_MISSED = 0.25
+_SLIGHT = 1e-3  # a move that turns no phase by half a degree, and gets no warning
 
 
 class Repairs:
@@ -54,7 +57,7 @@ class Repairs:
             "resampled": "The scenes' positions differ by up to {:.2g} wavelengths, and were interpolated to one set.",
         }
         return lines + [
-            text.format(largest[key]) for key, text in texts.items() if largest.get(key, 0) > 1e-3
+            text.format(largest[key]) for key, text in texts.items() if largest.get(key, 0) > _SLIGHT
         ]
 
 
@@ -115,14 +118,8 @@ def _completed(points: np.ndarray, readings: np.ndarray, repairs: Repairs) -> Sa
             f"{missed.mean():.0%} of the samples are NaN. Leave out the positions or scenes that weren't measured."
         )
     repairs.counts["missed"] += int(missed.sum())
-    places, rows = _from_zero(points), readings.reshape(-1, len(points)).copy()
-    patterns, kinds = np.unique(missed.reshape(rows.shape), axis=0, return_inverse=True)
-    for kind in np.flatnonzero(patterns.any(axis=1)):
-        known, members = ~patterns[kind], np.flatnonzero(kinds.ravel() == kind)
-        holes = np.flatnonzero(~known)
-        if len(holes := holes[expected_errors(places[holes], places[known]) < KNOWN]):
-            rows[np.ix_(members, holes)] = smooth_at(places[holes], places[known], rows[members][:, known])
-    left = np.isnan(readings := rows.reshape(readings.shape))
+    readings = filled_in(_from_zero(points), readings)
+    left = np.isnan(readings)
     scenes, positions = left.any(axis=(1, 2)), left.any(axis=(0, 1))
     if 2 * scenes.sum() <= len(scenes):
         positions[:] = False
@@ -197,6 +194,20 @@ def cleaned(
     return _from_zero(points), readings, -corner_of(-points)
 
 
+def _resampled(places: np.ndarray, points: np.ndarray, rows: np.ndarray, moved: float) -> np.ndarray:
+    """The waves that fit each row, at other places, which are at most `moved` from a sample.
+
+    What the waves leave over is noise, and goes, with a warning. But it stays, from the nearest sample, where it is too
+    much for noise, or where the move is too slight for a warning.
+    """
+    waves = smooth_at(np.concatenate([places, points]), points, rows)
+    rest = rows - waves[:, len(places) :]
+    kept = np.sum(np.abs(rest) ** 2, axis=1) >= UNLIKE_WAVES * np.sum(np.abs(rows) ** 2, axis=1)
+    kept |= moved <= _SLIGHT
+    nearest = np.abs(places[:, None] - points).argmin(axis=1)
+    return waves[:, : len(places)] + np.where(kept[:, None], rest[:, nearest], 0)
+
+
 def on_common_positions(scenes: list[Samples], repairs: Repairs) -> Samples:
     """From scenes that each have their own."""
     if len({is_planar(points) for points, _ in scenes}) > 1:
@@ -220,7 +231,6 @@ def on_common_positions(scenes: list[Samples], repairs: Repairs) -> Samples:
             "The scenes have different positions, which are too sparse to interpolate to the same ones. Give each its "
             "own file, and check that the positions are in wavelengths."
         )
-    repairs.note("resampled", max(np.abs(common[:, None] - points).min(axis=1).max() for points, _ in scenes))
-    return common, np.concatenate(
-        [smooth_at(common, points, readings[0])[None] for points, readings in scenes]
-    )
+    moved = max(np.abs(common[:, None] - points).min(axis=1).max() for points, _ in scenes)
+    repairs.note("resampled", moved)
+    return common, np.stack([_resampled(common, points, readings[0], moved) for points, readings in scenes])
