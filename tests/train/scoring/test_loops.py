@@ -170,9 +170,18 @@ def test_a_loop_that_plays_other_episodes_is_refused(play, message, batched):
 
 
 @BOTH
+@pytest.mark.parametrize("look", [lambda twin: sway(twin, 1), lambda twin: twin.reveal_channel()])
+def test_a_loop_that_looks_ahead_on_a_copy_is_an_oracle(look, batched):
+    loop = Loop(lambda env: (env.reset(), look(copy.deepcopy(env)), sway(env, 20)), batched)
+    assert ma_train.evaluate(loop, against=(), trials=2).summary["agents"]["policy"]["oracle"]
+
+
+@BOTH
 def test_a_loop_plays_an_id_with_wrappers_of_its_own(batched):
     spec = ScaleAction(gym.make(ENV), 0.5).spec
-    trials = trials_of(Loop(lambda env: (env.reset(), sway(env)), batched), env=spec)
+    trials = trials_of(
+        Loop(lambda env: (env.reset(), sway(env, env.unwrapped.config.n_blocks)), batched), env=spec
+    )
     assert trials["travel"] == pytest.approx([8 * 0.5 * 0.1] * 3)
 
 
