@@ -220,3 +220,14 @@ def test_every_table_and_figure_marks_a_loop(tmp_path):
         assert "mine (loop) (2 seeds)" in page.read_text("utf-8")
         assert "can read the reward and info" in page.read_text("utf-8")
     assert "seer (loop) (sees jammers)" in [text.get_text() for text in results.plot().legends[0].texts]
+
+
+def test_a_normaliser_that_mixes_the_trials_is_warned_of():
+    def play(envs):
+        envs = gym.wrappers.vector.NormalizeObservation(envs)
+        observations, _ = envs.reset()
+        for _ in range(4):
+            observations, *_ = envs.step(np.tanh(observations[:, 3:11]) / 5)
+
+    with pytest.warns(UserWarning, match="in another batch.*Freeze any normaliser"):
+        trials_of(Loop(play))

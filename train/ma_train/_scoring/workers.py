@@ -35,6 +35,7 @@ from .trials import run_trials
 from .worlds import can_be_sent
 
 _SAMPLE_TRIALS = 4
+_BATCH_ROUNDING_DB = 0.05  # a network in single precision moves a gain by under a tenth of this
 _WARM_UP_BLOCKS = 8  # field first needs its richer models in the seventh
 
 
@@ -91,9 +92,25 @@ def _sample(study: Study) -> Measures | None:
     return None
 
 
+def _warn_if_rows_mix(study: Study, sample: Measures) -> None:
+    """By the first block alone, since later blocks magnify the rounding that differs with a batch's size."""
+    half = _SAMPLE_TRIALS // 2
+    apart = run_trials(study, half, _SAMPLE_TRIALS)["first_gain_db"]
+    if np.abs(apart - sample["first_gain_db"][half:]).max() > _BATCH_ROUNDING_DB:
+        warn(
+            f"{study.name} acts differently on a trial in another batch, so its score depends on the number of "
+            "trials. Freeze any normaliser, and treat each row by itself."
+        )
+
+
 def _repeatable_sample(study: Study) -> Measures | None:
     """As `_sample`, but None, with a warning, if a second run of the same trials differs."""
-    if (sample := _sample(study)) is None or alike(sample, run_trials(study, 0, _SAMPLE_TRIALS)):
+    sample = _sample(study)
+    if sample is None:
+        return None
+    if alike(sample, run_trials(study, 0, _SAMPLE_TRIALS)):
+        if study.has_users_agent:
+            _warn_if_rows_mix(study, sample)
         return sample
     if study.agent in (*NAMES, JAMMER_FREE) and not is_ours(study.scenario):
         return None  # it is the scenario that does, and `trials_repeat` has said so
