@@ -190,13 +190,12 @@ def missing_extra(what: str, extra: str) -> ImportError:
     )
 
 
-def check_policy(policy: Any, name: str, keywords: Iterable[str] = ()) -> None:
+def check_policy(policy: Any, name: str, keywords: Collection[str] = ()) -> None:
     """`keywords` are those that its `predict` will get beside the usual arguments."""
     try:
         inspect.signature(policy.predict).bind(
             None, None, None, deterministic=True, **dict.fromkeys(keywords)
         )
     except (AttributeError, TypeError) as error:
-        raise ValueError(
-            f"{name} needs a method predict(observation, state, episode_start, deterministic)."
-        ) from error
+        arguments = ", ".join(["observation", "state", "episode_start", "deterministic", *keywords])
+        raise ValueError(f"{name} needs a method predict({arguments}).") from error

@@ -77,6 +77,8 @@ def asks_for(policy: Any) -> Mapping[str, inspect.Parameter]:
 
 def checked_policy(given: Any, name: str) -> Any:
     """With a `predict` that can be called. What has none, but is a function or a module, gets one."""
+    if _is_torch(given, lambda torch: torch.export.ExportedProgram):
+        given = given.module()
     if not hasattr(given, "predict") and callable(given) and not isinstance(given, type):
         return Stateless(given)
     takes_masks = hasattr(given, "predict") and MASKS in asks_for(given)

@@ -30,7 +30,7 @@ def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
         return {}
 
 
-def _has_masks(env: Any) -> bool:
+def has_masks(env: Any) -> bool:
     """Told without asking for them, which a wrapper may not expect before its first reset."""
     if any(inspect.getattr_static(layer, MASKS, None) is not None for layer in layers(env)):
         return True
@@ -60,7 +60,7 @@ def _masks_of(env: Any, by_maskable_ppo: bool) -> Masks:
 
 def _warn_if_misnamed(name: str, parameters: Mapping[str, inspect.Parameter]) -> None:
     for each in parameters.values():
-        if "mask" in each.name or each.kind is each.VAR_KEYWORD:
+        if "mask" in each.name or each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             warn(
                 f"{name} is scored without the wrappers' action masks, since it has no parameter named {MASKS}. "
                 f"If it needs them, give it one. {LOOP_REMEDY}"
@@ -72,7 +72,7 @@ def masks_for(
     name: str, parameters: Mapping[str, inspect.Parameter], env: Any, by_maskable_ppo: bool = False
 ) -> Masks | None:
     """For a policy with those parameters: the environment's masks, if it asks for them."""
-    if _has_masks(env):
+    if has_masks(env):
         if MASKS in parameters:
             return _masks_of(env, by_maskable_ppo)
         _warn_if_misnamed(name, parameters)

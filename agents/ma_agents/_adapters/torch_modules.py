@@ -62,11 +62,22 @@ def _exported_batch_size(module: nn.Module) -> int | None:
     return None
 
 
+def _was_exported_without_keywords(module: nn.Module) -> bool:
+    """An exported graph takes each input only in the way that its example was given."""
+    inputs = getattr(module, "_in_spec", None)
+    if inputs is None:
+        return False
+    _, keywords = inputs.unflatten([None] * inputs.num_leaves)
+    return not keywords
+
+
 def call_module(module: Any, observations: Any, keywords: Mapping[str, Any]) -> Any:
     """`module(observations, **keywords)`, for arrays with a row for each episode."""
     inputs = _as_tensors(observations, module), _as_tensors(keywords, module)
 
     def call(seen: Any, others: dict[str, Tensor]) -> Any:
+        if _was_exported_without_keywords(module):
+            return module(seen, *others.values())
         return module(seen, **others)
 
     with _for_inference(module):

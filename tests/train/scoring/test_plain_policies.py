@@ -173,13 +173,25 @@ class Predictor:
         return choose(observations, action_masks).numpy(), None
 
 
-def exported_chooser():
-    masks = {"action_masks": torch.ones(4, 69, dtype=torch.bool)}
-    return torch.export.export(Chooser(), (torch.zeros(4, Chooser().scores.in_features),), masks).module()
+def exported_chooser(by_keyword=True):
+    seen, masks = torch.zeros(4, Chooser().scores.in_features), torch.ones(4, 69, dtype=torch.bool)
+    if by_keyword:
+        return torch.export.export(Chooser(), (seen,), {"action_masks": masks}).module()
+    return torch.export.export(Chooser(), (seen, masks))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("new", [Chooser, Predictor, lambda: Predictor, lambda: choose, exported_chooser])
+@pytest.mark.parametrize(
+    "new",
+    [
+        Chooser,
+        Predictor,
+        lambda: Predictor,
+        lambda: choose,
+        exported_chooser,
+        lambda: exported_chooser(False),
+    ],
+)
 @pytest.mark.parametrize("wrap", [VectorPortSelection, PortSelection])
 def test_any_policy_that_asks_for_masks_gets_them(new, wrap):
     envs = VectorPortSelection(gym.make_vec(MEDIUM, 6))
@@ -195,6 +207,10 @@ def test_masks_that_a_policy_may_want_and_does_not_get_are_named():
     for policy in stay, lambda seen, mask=None: stay(seen):
         with pytest.warns(UserWarning, match="no parameter named action_masks"):
             gains(policy, env=MEDIUM, wrap=VectorPortSelection)
+    unasked = ma_train.evaluate(
+        lambda seen: stay(seen), env=MEDIUM, wrap=VectorPortSelection, trials=2, against=()
+    )
+    assert "then no action masks" in " ".join(repr(unasked).split())
     with pytest.warns(UserWarning, match="no wrapper has action_masks"):
         gains(lambda seen, action_masks=None: 0 * seen[:, :8])
     with pytest.raises(ValueError, match=r"needs action masks.*Loop"):

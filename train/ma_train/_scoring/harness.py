@@ -13,6 +13,7 @@ from ma_agents._adapters.actor import Actor, actor_for
 from ma_agents._adapters.callables import checked_policy
 from ma_agents._adapters.factories import build, is_factory
 from ma_agents._adapters.loop import Loop
+from ma_agents._adapters.masks import has_masks
 from ma_agents._adapters.wrapping import (
     LOOP_REMEDY,
     Wrap,
@@ -57,6 +58,8 @@ class Harness(NamedTuple):
         chain = [_described(wrapper) for wrapper in active_wrappers(self.outer)]
         if self.actor.masks is not None:
             chain.append("action masks")
+        elif has_masks(self.outer):
+            chain.append("no action masks")
         return chain + [f"{each.kind}({each.detail})" for each in self.stages]
 
 
@@ -64,7 +67,9 @@ class _Still:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._actions = np.zeros(shape)
 
-    def predict(self, *_: Any, deterministic: bool) -> tuple[np.ndarray, None]:
+    def predict(
+        self, observations: Any, state: Any, starts: Any, deterministic: bool
+    ) -> tuple[np.ndarray, None]:
         return self._actions, None
 
 
