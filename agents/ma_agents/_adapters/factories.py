@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ma_gym import Receiver
-from ma_gym._support.user_code import import_named
+from ma_gym._support.user_code import cause_of, import_named
 
 from . import sb3
 from .callables import checked_policy
@@ -53,7 +53,16 @@ def build(given: Any, receiver: Receiver, parameters: Mapping[str, Any]) -> Any:
         if not isinstance(given, str):
             message += " Or give what is made already: an object with predict, a function or a torch module."
         raise ValueError(message) from error
-    made = factory(receiver, **parameters)
+    try:
+        made = factory(receiver, **parameters)
+    except (
+        AttributeError,
+        TypeError,
+    ) as error:  # as when a policy or a loop's function is named in a factory's place
+        raise ValueError(
+            f"{name} was called with a Receiver, to make the agent, and raised {cause_of(error)} Name a class or a "
+            "function that returns the policy, or an ma_train.Loop."
+        ) from error
     if isinstance(made, Loop):
         return made
     return checked_policy(made, f"What {name} returns")

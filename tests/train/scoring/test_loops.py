@@ -41,6 +41,7 @@ def around(receiver=None, name="ptrso", batched=True):
     return ma_train.Loop(play, batched)
 
 ready = around()
+play = lambda envs: envs.reset()
 """
 exec(MODULE, _names := {})
 around = _names["around"]
@@ -101,6 +102,8 @@ def test_a_named_loop_runs_on_two_workers_and_resumes(tmp_path, capsys):
         np.testing.assert_equal(trials[label], trials["ptrso"])
     with pytest.raises(ValueError, match="only evaluate, benchmark and suite"):
         ma_train.show("one.gif", ["my_loops:ready"])
+    assert main(["benchmark", "--agents", "my_loops:play"]) == 2
+    assert "was called with a Receiver" in capsys.readouterr().err
 
 
 @BOTH

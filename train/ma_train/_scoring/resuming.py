@@ -97,10 +97,11 @@ def _warn_if_mixed(study: Study, chunk: Chunk, stored: Measures, folder: Path) -
 
 def check_chunk(study: Study, chunk: Chunk, stored: Measures, folder: Path, unfinished: bool) -> None:
     """Play again what is needed to trust a study's stored trials. `unfinished` says that more are to join them."""
-    if study.has_users_agent:
-        _require_same(study.name, stored, lambda: run_trials(study, chunk.first, chunk.stop), folder)
-        return
     unchecked_world = not (folder / WORLD_FILE).exists() and not is_our_world(study.env, study.settings)
+    if study.has_users_agent:
+        subject = f"{study.name}, or its environment," if unchecked_world else study.name
+        _require_same(subject, stored, lambda: run_trials(study, chunk.first, chunk.stop), folder)
+        return
     if unchecked_world and study.agent != JAMMER_FREE:  # as in a run of format version 1
         still = dataclasses.replace(study, agent=STILL, parameters={}, diagnostics=False)
         _require_same(
