@@ -35,7 +35,7 @@ from .trials import run_trials
 from .worlds import can_be_sent
 
 _SAMPLE_TRIALS = 4
-_BATCH_ROUNDING_DB = 0.05  # a network in single precision moves a gain by under a tenth of this
+_BATCH_ROUNDING_DB = 0.05  # far above what single precision does to one move, and small for a real change
 _WARM_UP_BLOCKS = 8  # field first needs its richer models in the seventh
 
 
