@@ -81,7 +81,7 @@ def _from_numbers(name: str, stored: np.ndarray, attributes: Attributes, netcdf:
         values = stored.view(f"u{stored.dtype.itemsize}")
     missed = _outside_range(values, marks)
     for key in marks.keys() & {"_FillValue", "missing_value"}:
-        missed |= np.isin(stored, marks[key])
+        missed |= np.isin(stored, marks[key], kind="sort")  # NumPy 2.0's table overflows on uint64
 
     scale = _one_number(name, attributes, "scale_factor", 1.0)
     offset = _one_number(name, attributes, "add_offset", 0.0)
