@@ -216,12 +216,12 @@ def test_parametric_finds_the_jammers_on_a_plane_and_has_weights_for_each_user()
     np.testing.assert_allclose(agent.interference(state, [[1, 2]])[:, 0], total, rtol=0.2)
 
 
-def test_slow_antennas_that_block_each_other_still_reach_the_oracles_layout():
-    blocks, (_, targets, *_) = play(
-        "oracle", 48, PLANAR, parameters={"starts": 16}, max_step=0.25, position_grid=0.25
+def test_slow_antennas_that_block_each_other_still_end_as_high_as_fast_ones():
+    slow, fast = (
+        final_gain("oracle", 24, PLANAR, parameters={"starts": 64}, max_step=step, position_grid=0.25)
+        for step in (0.25, None)
     )
-    misses = np.abs(blocks[-1][2]["positions"] @ [1, 1j] - targets).max(axis=1) > 1e-6
-    assert misses.sum() <= 1  # without trading targets, about a fifth
+    assert (fast - slow).mean() < 0.25 and (fast - slow).max() < 2
 
 
 def test_the_oracle_searches_a_coarse_grid_as_well_as_trying_every_layout():

@@ -1,11 +1,13 @@
-"""The next layout, from a search on the fitted channel that prices the move."""
+"""The next layout, from a search on the fitted channel that prices the move, and keeps it within the episode."""
 
 import numpy as np
 
 from ma_agents._planning.layouts import region_of, search_scratch
 from ma_agents._planning.multistart import Plan, replan_rows
 from ma_agents._planning.scenes import Scenes
+from ma_agents._planning.trips import new_trips
 from ma_gym import Receiver
+from ma_gym._kernels.layouts import rounded
 from ma_gym._simd.threads import over_rows
 
 from .memory import Memory
@@ -47,11 +49,15 @@ def plan(
         targets=memory.layouts[:, 0].copy(),
         regrets=np.empty(memory.incumbents.shape[:2]),
     )
+    # A radio may go on past the episode's end. No deadline is known then, so it plans as far ahead as at the start.
+    blocks = np.where(block < receiver.n_blocks, receiver.n_blocks - block, receiver.n_blocks)
+    origins = rounded(rows.targets, receiver)  # or an observation's rounding would look like a collision
+    trips = new_trips(origins, blocks, receiver.step_limit)
     region = region_of(receiver, search_grid)
 
     def work(start: int, stop: int) -> None:
         scratch = search_scratch(scenes, receiver, region)
-        replan_rows(scenes, counts, rows, region, receiver.step_limit, margin_db, *scratch, start, stop)
+        replan_rows(scenes, counts, trips, rows, region, margin_db, *scratch, start, stop)
 
     over_rows(work, len(block), 2)
     return rows

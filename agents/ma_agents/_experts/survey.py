@@ -3,6 +3,7 @@
 import numpy as np
 
 from ma_agents._planning.layouts import best_layouts
+from ma_agents._planning.trips import new_trips
 from ma_gym import Channel, Receiver
 from ma_gym._model.channel import rays_of
 from ma_gym._model.channel_batches import from_rays
@@ -26,8 +27,10 @@ def survey(
         return
     due = due & (model.sinr_db(as_coordinates(targets)) > _MASKING_SINR_DB)
     if due.any():
-        decoy, reaches = _decoy(model[due], keys[due], geometry_of(receiver)), np.full(due.sum(), np.inf)
-        targets[due] = best_layouts(decoy, receiver, keys[due], targets[due], reaches, 32, search_grid=False)
+        decoy = _decoy(model[due], keys[due], geometry_of(receiver))
+        planned = targets[due]
+        trips = new_trips(planned)
+        targets[due] = best_layouts(decoy, receiver, keys[due], trips, planned, 32, search_grid=False)
 
 
 def _decoy(model: Channel, keys: np.ndarray, geometry: Geometry) -> Channel:

@@ -8,11 +8,10 @@ from ma_gym._simd.memory import gather, row_of, scatter
 from ma_gym._simd.points import dot, point, stretched
 from ma_gym._simd.streams import uniform, uniform_pair
 
-from .objective import Prices, utility
-from .region import assign, to_grid
+from .arrival import assign
+from .objective import Prices
 from .scenes import Scene, receive
-from .search import Search, best_port, copy, keep_better, lay_ports
-from .sharing import EXACT
+from .search import Search, best_port, copy, judge, keep_better, lay_ports
 
 
 @kernel
@@ -29,7 +28,8 @@ def _move_to_best_port(scene: Scene, search: Search, antenna: int, n: int) -> No
             heard = search.port_responses[search.n_ports + i, source]
             search.fields.responses[i, source] = heard * (0.0 if i == antenna else 1.0)
     present, x[antenna] = x[antenna], np.inf
-    x[antenna] = best_port(search, search.climber.region.spacing - 1e-9, 0.0, present, n_jammers)
+    box = search.climber.walls.low[antenna], search.climber.walls.high[antenna]
+    x[antenna] = best_port(search, box, search.climber.region.spacing - 1e-9, 0.0, present, n_jammers)
     _hear(scene, search, antenna)
 
 
@@ -37,10 +37,11 @@ def _move_to_best_port(scene: Scene, search: Search, antenna: int, n: int) -> No
 def _kick(search: Search, stream: Bits, draw: int, n: int) -> None:
     """Send some antennas to random ports, where those are free. Later lanes send more."""
     x, region = search.climber.x, search.climber.region
-    counts, clearance = point(x, complex(region.columns, region.rows)), region.spacing - 1e-9
+    walls, clearance = search.climber.walls, region.spacing - 1e-9
     for i in range(n):
+        counts = (walls.high[i] - walls.low[i]) * (1 / region.grid) + point(x, 1 + 1j)
         anywhere = stretched(counts, point(x, uniform_pair(stream, draw + 2 * i)))
-        port = rint(anywhere - point(x, 0.5 + 0.5j)) * region.grid
+        port = rint(walls.low[i] * (1 / region.grid) + anywhere - point(x, 0.5 + 0.5j)) * region.grid
         sent = uniform(stream, draw + 2 * i + 1) < counting(5.0) * (0.65 / WIDTH)
         for j in range(n):
             if j != i:
@@ -53,12 +54,12 @@ def explore_grid(
     scene: Scene, prices: Prices, search: Search, incumbents: np.ndarray, stream: Bits, rounds: int
 ) -> None:
     """As `explore`. The ports are judged without prices or coupling, and the result with them."""
-    n, x, fields, region = prices.origin.size, search.climber.x, search.fields, search.climber.region
+    n, x, region = prices.origin.size, search.climber.x, search.climber.region
     lay_ports(scene, search, point(x, complex(region.grid, region.grid)), point(x, broadcast(0j)))
     for i in range(n):
-        search.kept[i] = gather(incumbents, (0, WIDTH), i)
-    to_grid(x)(region, search.kept, prices.origin, search.spare)
-    values = utility(scene, prices, fields, search.kept, search.climber.x_gradient, EXACT)
+        x[i] = gather(incumbents, (0, WIDTH), i)
+    values = judge(scene, prices, search)
+    copy(x, search.kept, n)
     for round_ in range(rounds + 1):
         copy(search.kept, x, n)
         if round_:
@@ -67,9 +68,7 @@ def explore_grid(
             _hear(scene, search, i)
         for turn in range(2 * n):
             _move_to_best_port(scene, search, (turn + round_) % n, n)
-        assign(x)(x, prices.origin)
-        values = keep_better(
-            search, utility(scene, prices, fields, x, search.climber.x_gradient, EXACT), values, n
-        )
+        assign(x)(search.climber.walls, search.climber.trip, x)
+        values = keep_better(search, judge(scene, prices, search), values, n)
     for i in range(n):
         scatter(incumbents, (0, WIDTH), i, search.kept[i])

@@ -1,6 +1,7 @@
 """The layout search, on any channel: a true one or an estimate."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import over_rows
 
-from .multistart import global_search_rows
+from .arrival import SPARE_ROWS
+from .multistart import global_search_rows, local_ascent_rows
 from .rays import fewer_rays
 from .region import Region
 from .scenes import Scenes
 from .search import search_size
+from .trips import Trips
 
 _FINE_GRID = 0.05  # wavelengths; up to here, rounding a maximum loses little
 # Along each axis of a rail, and of a plane. A coarse grid may have twice as many.
@@ -31,7 +34,14 @@ def region_of(receiver: Receiver, search_grid: bool = True) -> Region:
         round(side / grid) + 1 if coarse else min(int(density * side) + 2, most) for side in geometry.sides
     ]
     objective = OBJECTIVES.index(receiver.objective) * (receiver.n_users > 1)
-    return Region(*geometry.bounds, counts[0], math.prod(counts[1:]), bool(coarse) or None, objective)
+    return Region(
+        *geometry.bounds,
+        geometry.tolerance,
+        counts[0],
+        math.prod(counts[1:]),
+        bool(coarse) or None,
+        objective,
+    )
 
 
 def scenes_of(channel: Channel, receiver: Receiver) -> Scenes:
@@ -47,28 +57,46 @@ def scenes_of(channel: Channel, receiver: Receiver) -> Scenes:
 def search_scratch(scenes: Scenes, receiver: Receiver, region: Region) -> tuple[np.ndarray, np.ndarray]:
     """The arena, and the spare rows."""
     n, (n_users, n_jammers) = receiver.n_antennas, (each.shape[1] for each in scenes[1:4:2])
-    return new_arena(search_size(n, n_jammers, n_users, region)), np.empty((WIDTH + 2, n), scenes[0].dtype)
+    return new_arena(search_size(n, n_jammers, n_users, region)), np.empty((SPARE_ROWS, n), scenes[0].dtype)
+
+
+def _improved(
+    search_rows: Callable[..., None],
+    channel: Channel,
+    receiver: Receiver,
+    region: Region,
+    targets: np.ndarray,
+    *arguments: object,
+) -> np.ndarray:
+    """A copy of `targets`, after one of multistart.py's searches has worked on it with its own `arguments`."""
+    scenes, improved = scenes_of(channel, receiver), targets.copy()
+
+    def work(start: int, stop: int) -> None:
+        incumbents = np.empty((WIDTH, receiver.n_antennas), targets.dtype)
+        scratch = search_scratch(scenes, receiver, region)
+        search_rows(scenes, region, *arguments, improved, incumbents, *scratch, start, stop)
+
+    over_rows(work, len(targets), 1)
+    return improved
 
 
 def best_layouts(
     channel: Channel,
     receiver: Receiver,
     keys: np.ndarray,
-    origins: np.ndarray,
-    reaches: np.ndarray,
+    trips: Trips,
+    targets: np.ndarray,
     starts: int,
     search_grid: bool = True,
 ) -> np.ndarray:
-    """As points, and so are the `origins`."""
-    scenes, targets = scenes_of(channel, receiver), origins.copy()
+    """The points (B, N) to head for: `targets`, or the best from that many starts where the trip to it ends better."""
     region, rounds = region_of(receiver, search_grid), -(-starts // WIDTH)
+    return _improved(global_search_rows, channel, receiver, region, targets, keys, trips, rounds)
 
-    def work(start: int, stop: int) -> None:
-        scratch = (
-            np.empty((WIDTH, receiver.n_antennas), origins.dtype),
-            *search_scratch(scenes, receiver, region),
-        )
-        global_search_rows(scenes, region, keys, origins, reaches, rounds, targets, *scratch, start, stop)
 
-    over_rows(work, len(targets), 1)
-    return targets
+def nearest_summits(
+    channel: Channel, receiver: Receiver, trips: Trips, targets: np.ndarray, iterations: int
+) -> np.ndarray:
+    """As `best_layouts`, with one candidate: the top of the hill that the antennas stand on."""
+    region = region_of(receiver, search_grid=False)
+    return _improved(local_ascent_rows, channel, receiver, region, targets, trips, iterations)

@@ -7,18 +7,22 @@ import numpy as np
 from ma_gym._kernels.motion.repair import repair
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, Bits, counting, lane
-from ma_gym._simd.memory import gather
+from ma_gym._simd.memory import gather, scatter
 from ma_gym._simd.points import length, n_axes
 from ma_gym._simd.streams import open_stream
 
+from .arrival import SPARE_ROWS, assign
+from .climb import height
 from .grid import explore_grid
-from .objective import Prices, utility
+from .objective import Prices
 from .region import Region
 from .scenes import SCENES, Scene, Scenes, scene_of
 from .search import Search, best_lane, choose, explore, new_search
+from .trips import TRIPS, Trips, trip_of
+from .walls import in_box
 
 _ROUNDS_PER_RESTART = 32, 128  # on a rail, and on a plane
-_SPARE = f"point[{WIDTH + 2}, N]"
+_SPARE = f"point[{SPARE_ROWS}, N]"
 
 
 class Plan(NamedTuple):
@@ -43,7 +47,9 @@ def _improve(
     rounds: int,
     coarse: bool | None,
 ) -> None:
-    if coarse is None or prices.travel > 0 or prices.delay > 0:
+    # The search among ports knows nothing of what the way there costs, or who is in it.
+    way_matters = prices.travel > 0 or search.climber.trip.step < np.inf
+    if coarse is None or way_matters:
         explore(scene, prices, search, incumbents, stream, rounds)
     if coarse is not None:
         explore_grid(scene, prices, search, incumbents, stream, rounds)
@@ -52,8 +58,7 @@ def _improve(
 @entry(
     scenes=SCENES,
     keys="word[B]",
-    origins="point[B, N]",
-    reaches="real[B]",
+    trips=TRIPS,
     targets="point[B, N]",
     incumbents=f"point[{WIDTH}, N]",
     spare=_SPARE,
@@ -62,8 +67,7 @@ def global_search_rows(
     scenes: Scenes,
     region: Region,
     keys: np.ndarray,
-    origins: np.ndarray,
-    reaches: np.ndarray,
+    trips: Trips,
     rounds: int,
     targets: np.ndarray,
     incumbents: np.ndarray,
@@ -72,20 +76,21 @@ def global_search_rows(
     start: int,
     stop: int,
 ) -> None:
-    """Improve each row of `targets`, keeping each antenna within its row's reach of its origin."""
+    """Replace each row of `targets` by any that is found whose trip ends better."""
     n, n_jammers, each = (
         targets.shape[1],
         scenes.jammer_gains.shape[1],
         _ROUNDS_PER_RESTART[n_axes(spare) - 1],
     )
-    search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region)
     for row in range(start, stop):
         scene = scene_of(scenes, row, n_jammers)
-        prices = Prices(origins[row], 0.0, reaches[row], 100.0 if reaches[row] < region.free_travel else 0.0)
+        trip = trip_of(trips, row, region)
+        prices = Prices(trip.origin, 0.0, 0.0, 0.0)
+        search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region, trip)
         for done in range(0, rounds, each):
             for start_index in range(WIDTH):
                 for i in range(n):
-                    incumbents[start_index, i] = origins[row, i]
+                    incumbents[start_index, i] = trip.origin[i]
             stream = open_stream(gather(keys, (row, row + 1), 0), counting(float(done * WIDTH)), 0)
             _improve(scene, prices, search, incumbents, stream, min(rounds - done, each), region.coarse)
             choose(scene, prices, search, incumbents, 0.0, targets[row])
@@ -94,6 +99,7 @@ def global_search_rows(
 @entry(
     scenes=SCENES,
     counts="int[B] <= I",
+    trips=TRIPS,
     plan=(
         "word[B]",
         "int[B]",
@@ -108,9 +114,9 @@ def global_search_rows(
 def replan_rows(
     scenes: Scenes,
     counts: np.ndarray,
+    trips: Trips,
     plan: Plan,
     region: Region,
-    reach: float,
     margin: float,
     arena: np.ndarray,
     spare: np.ndarray,
@@ -121,8 +127,9 @@ def replan_rows(
     for row in range(start, stop):
         count, target = counts[row], plan.targets[row]
         scene = scene_of(scenes, row, count)
-        prices = Prices(target, plan.travel_prices[row], reach, plan.delay_prices[row])
-        search = new_search(arena, spare, count, scenes.path_gains.shape[1], region)
+        trip = trip_of(trips, row, region)
+        prices = Prices(trip.origin, plan.travel_prices[row], trips.step_limits[row], plan.delay_prices[row])
+        search = new_search(arena, spare, count, scenes.path_gains.shape[1], region, trip)
         stream = open_stream(gather(plan.keys, (row, row + 1), 0), counting(0.0), 0)
         _improve(scene, prices, search, plan.incumbents[row], stream, plan.rounds[row], region.coarse)
         regrets = choose(scene, prices, search, plan.incumbents[row], margin, target)
@@ -130,41 +137,75 @@ def replan_rows(
             plan.regrets[row, index] = lane(regrets, index)
 
 
-@entry(scenes=SCENES, layouts="point[B, N]", spare=_SPARE)
+@kernel
+def _ascend_locally(
+    scene: Scene, prices: Prices, search: Search, iterations: int, layouts: np.ndarray
+) -> None:
+    """Projected gradient ascent, with steps too short to leave the hill. The lanes try eight lengths.
+
+    It starts at the origin, and leaves the summit in `layouts` (8, N), with two choices of which antenna goes where.
+    """
+    climber, spare, sharpness = search.climber, search.spare, 6
+    x, gradient, trip = climber.x, climber.x_gradient, climber.trip
+    layout = layouts[0]
+    n = layout.size
+    for i in range(n):
+        layout[i] = trip.origin[i]
+        x[i] = layout[i]
+    current, best = lane(height(scene, prices, search.fields, climber, sharpness), 0), 0
+    for _ in range(iterations):
+        steepest = 1e-100
+        for i in range(n):
+            steepest = max(steepest, lane(length(gradient[i]), best))
+        for trial in range(WIDTH):
+            for i in range(n):
+                spare[trial, i] = layout[i] + lane(0.05 / 3.0**trial * gradient[i] / steepest, best)
+            # A plane's repair measures the reach from the layout that it falls back on.
+            fallback = layout if trip.reach == np.inf else trip.origin
+            repair(x)(spare[trial], fallback, climber.region, 0.0, trip.reach, spare[WIDTH:])
+        for i in range(n):
+            x[i] = in_box(climber.walls, gather(spare, (0, WIDTH), i), i)
+        values = height(scene, prices, search.fields, climber, sharpness)
+        best = best_lane(values)
+        if not lane(values, best) > current + 1e-8:
+            break
+        current = lane(values, best)
+        for i in range(n):
+            layout[i] = lane(x[i], best)
+    for i in range(n):
+        x[i] = layout[i]
+    assign(x)(climber.walls, trip, x)
+    for i in range(n):
+        as_climbed = layout[i]
+        scatter(layouts, (0, WIDTH), i, x[i])
+        layouts[WIDTH - 1, i] = as_climbed
+
+
+@entry(
+    scenes=SCENES,
+    trips=TRIPS,
+    targets="point[B, N]",
+    incumbents=f"point[{WIDTH}, N]",
+    spare=_SPARE,
+)
 def local_ascent_rows(
     scenes: Scenes,
     region: Region,
+    trips: Trips,
     iterations: int,
-    layouts: np.ndarray,
+    targets: np.ndarray,
+    incumbents: np.ndarray,
     arena: np.ndarray,
     spare: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Projected gradient ascent, with steps too short to leave the hill. The lanes try eight lengths."""
-    n, n_jammers, sharpness = layouts.shape[1], scenes.jammer_gains.shape[1], 6
-    search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region)
-    x, gradient = search.climber.x, search.climber.x_gradient
+    """As `global_search_rows`, but with one candidate: the top of the hill that the origin stands on."""
+    n_jammers = scenes.jammer_gains.shape[1]
     for row in range(start, stop):
-        scene, layout = scene_of(scenes, row, n_jammers), layouts[row]
-        prices = Prices(layout, 0.0, 0.0, 0.0)
-        for i in range(n):
-            x[i] = layout[i]
-        current, best = lane(utility(scene, prices, search.fields, x, gradient, sharpness), 0), 0
-        for _ in range(iterations):
-            steepest = 1e-100
-            for i in range(n):
-                steepest = max(steepest, lane(length(gradient[i]), best))
-            for trial in range(WIDTH):
-                for i in range(n):
-                    spare[trial, i] = layout[i] + lane(0.05 / 3.0**trial * gradient[i] / steepest, best)
-                repair(x)(spare[trial], layout, region, 0.0, np.inf, spare[WIDTH:])
-            for i in range(n):
-                x[i] = gather(spare, (0, WIDTH), i)
-            values = utility(scene, prices, search.fields, x, gradient, sharpness)
-            best = best_lane(values)
-            if not lane(values, best) > current + 1e-8:
-                break
-            current = lane(values, best)
-            for i in range(n):
-                layout[i] = spare[best, i]
+        scene = scene_of(scenes, row, n_jammers)
+        trip = trip_of(trips, row, region)
+        prices = Prices(trip.origin, 0.0, 0.0, 0.0)
+        search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region, trip)
+        _ascend_locally(scene, prices, search, iterations, incumbents)
+        choose(scene, prices, search, incumbents, 0.0, targets[row])

@@ -115,11 +115,14 @@ def next_layout(
         memory.incumbents[0, -1] = visited[
             _predicted_db(fit, parameters, visited.copy(), receiver.objective).argmax()
         ]
+    covered = basis.covers(memory.layouts[0, 0]).all()
     if basis.corner != geometry_of(receiver).corner:
         sides = dict(zip(("aperture", "aperture_y"), basis.sides.tolist(), strict=False))
-        receiver = dataclasses.replace(receiver, **sides, max_step=receiver.step_limit)
+        # From outside, all that the model covers may be out of reach. It heads there all the same.
+        max_step = receiver.step_limit if covered else None
+        receiver = dataclasses.replace(receiver, **sides, max_step=max_step)
         memory.incumbents[0, ~basis.covers(memory.incumbents[0]).all(axis=1)] = geometry_of(receiver).start
-    if not basis.covers(memory.layouts[0, 0]).all():
+    if not covered:
         margin_db = -np.inf  # the model can't judge the present layout
     nullable = isinstance(fit.model, General) and len(fit.parameters.jammers) <= receiver.n_antennas
     if nullable and not (settling or basis.coarse):
