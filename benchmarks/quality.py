@@ -1,11 +1,15 @@
 """The docs' tables of gain, on the report seeds. CHANNELS names a folder of files from `ma-gym import`.
 
 Sections that share runs compute them once, and keep them in the folder that RUNS names, if it is set.
+CHECKOUT names another copy of this repository, for `against_checkout`.
 """
 
 import functools
+import multiprocessing
 import os
 import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +93,27 @@ OTHER_PLANES = {
     "Planar at 20 dB SNR": {"env": PLANAR, "settings": {"snr_db": 20}},
     "Planar with Motor's keywords": {"env": PLANAR, "settings": gym.spec("MAAntiJamMotor-v0").kwargs},
     "Uplink on a rail of 8": {"env": "MAAntiJamUplink-v0", "settings": {"aperture": 8, "aperture_y": None}},
+}
+FOUR = {"n_antennas": 4, "n_jammers": 4, "snr_db": 10}
+TINY = FOUR | {"aperture": 1, "aperture_y": 1, "snr_db": 20, "jsr_db": 20, "n_blocks": 1}
+LIMITED = {  # keywords of the Planar id
+    "3 × 3, `max_step=0.1`": FOUR | {"max_step": 0.1},
+    "3 × 3, `max_step=0.05, n_blocks=10`": FOUR | {"max_step": 0.05, "n_blocks": 10},
+    "A rail of 3, `max_step=0.05, n_blocks=10`": FOUR
+    | {"aperture_y": None, "max_step": 0.05, "n_blocks": 10},
+    "1 × 1": TINY,
+    "1 × 0.5, two antennas": TINY | {"n_antennas": 2, "aperture_y": 0.5},
+    "1 × 1, `position_grid=0.05`": TINY | {"position_grid": 0.05},
+    "1 × 1, `position_error=0.02`": TINY | {"position_error": 0.02},
+    "3 × 3, `position_grid=0.05, n_blocks=12`, six antennas, eight jammers": TINY
+    | {
+        "aperture": 3,
+        "aperture_y": 3,
+        "position_grid": 0.05,
+        "n_blocks": 12,
+        "n_antennas": 6,
+        "n_jammers": 8,
+    },
 }
 WORLDS = CONDITIONS | IDS | DYNAMIC | PLANES | OTHER_PLANES | FOR_EXPERTS | HARDER | imported()
 
@@ -212,6 +237,56 @@ def oracle_on_planes() -> None:
         row(f"ten times the starts, on {env_id}", trials, paired(more - usual, 3))
 
 
+def oracle_under_limits() -> None:
+    rivals = "oracle-local", "parametric"
+    header("World", "The oracle's gain", *(f"Lost to `{name}`" for name in rivals), "Below its start")
+    for world, settings in LIMITED.items():
+        trials = ma_train.benchmark(["oracle", *rivals], env=PLANAR, settings=settings, trials=200).trials
+        gains = trials["oracle"]["final_gain_db"]
+        losses = (np.sum(trials[name]["final_gain_db"] > gains + 1) for name in rivals)
+        row(world, paired(gains), *losses, np.sum(gains < -1e-3))
+
+
+def gains_and_time(agent: str, env: str, seed: int, trials: int) -> tuple[np.ndarray, float]:
+    """Each trial's final gain, and the processor's time for a decision."""
+    results = ma_train.benchmark([agent], env=env, seed=seed, trials=trials, workers=1)
+    time = results.summary["agents"][agent]["microseconds_per_decision"]
+    return results.trials[agent]["final_gain_db"], time
+
+
+def worker_on(checkout: Path) -> ProcessPoolExecutor:
+    """A process that imports the three packages from there. It takes this one's path as it starts."""
+    own_path = sys.path.copy()
+    sys.path[:0] = [str(checkout / folder) for folder in ("", "agents", "train")]
+    worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    worker.submit(int).result()
+    sys.path[:] = own_path
+    return worker
+
+
+def against_checkout() -> None:
+    """The agents that share the layout search, on 100 paired trials of every id."""
+    if "CHECKOUT" not in os.environ:
+        print("Set CHECKOUT to another copy of this repository, to compare the searches with its own.")
+        return
+    agents, turns, trials = ("oracle", "parametric", "field"), 5, 20
+    header("Id", *(f"`{agent}`: {column}" for agent in agents for column in ("gain over its", "time")))
+    with worker_on(Path(__file__).parents[1]) as ours, worker_on(Path(os.environ["CHECKOUT"])) as theirs:
+        for env in ma_gym.ENV_IDS:
+            cells = []
+            for agent in agents:
+                for worker in ours, theirs:
+                    worker.submit(gains_and_time, agent, env, 0, 2).result()  # compiles
+                differences, ratios = [], []
+                for seed in range(turns):  # they take turns, so that a busy machine slows both alike
+                    our_gains, our_time = ours.submit(gains_and_time, agent, env, seed, trials).result()
+                    their_gains, their_time = theirs.submit(gains_and_time, agent, env, seed, trials).result()
+                    differences.append(our_gains - their_gains)
+                    ratios.append(our_time / their_time)
+                cells += [paired(np.concatenate(differences), 3), f"{np.median(ratios):.2f}×"]
+            row(env, *cells)
+
+
 def precision() -> None:
     header("Each jammer over the noise, dB", "`ptrso`", "`parametric`")
     for level in 60, 70, 80, 90, 100:
@@ -227,4 +302,5 @@ def precision() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([experts, harder, conditions, worlds, planes, oracle, oracle_on_planes, precision, channels])
+    searches = [oracle, oracle_on_planes, oracle_under_limits, against_checkout]
+    run_sections([experts, harder, conditions, worlds, planes, *searches, precision, channels])
