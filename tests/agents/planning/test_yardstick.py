@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist
 import ma_agents
 import ma_gym
 import reference
+from ma_agents._experts.expert import split_memory
 from support import ENV, PLANAR, final_gain, play
 
 FOUR = {"n_antennas": 4, "n_jammers": 4, "snr_db": 10}
@@ -140,19 +141,21 @@ def test_the_local_oracle_stays_where_rounding_would_spoil_its_summit():
 def test_an_expert_with_a_slow_motor_ends_near_the_oracle(aperture_y):
     keywords = FOUR | {"aperture": 3, "aperture_y": aperture_y, "max_step": 0.05, "n_blocks": 10}
     oracle = final_gain("oracle", 48, parameters=FEW_STARTS, **keywords)
-    # An expert that heads for layouts out of reach ends 3 to 5 dB short.
+    # An expert that heads for layouts out of reach ends 3 to 6 dB short.
     assert np.mean(oracle - final_gain("parametric", 48, **keywords)) < 2.5
 
 
-def test_past_the_episodes_end_an_expert_still_heads_for_distant_layouts():
-    keywords = FOUR | {"max_step": 0.25}
-    envs = gym.make_vec(ENV, 16, **keywords, n_blocks=40)
-    agent = ma_agents.make("parametric", gym.make(ENV, **keywords, n_blocks=1))
-    observations, state = envs.reset(seed=0)[0], None
-    for _ in range(40):
+def test_an_expert_looks_no_farther_than_it_can_go_until_the_episode_is_over():
+    envs = gym.make_vec(ENV, 16, **FOUR, max_step=0.25)
+    agent = ma_agents.make("parametric", gym.make(ENV, **FOUR, max_step=0.25, n_blocks=4))
+    observations, state, farthest = envs.reset(seed=0)[0], None, []
+    for _ in range(5):
         actions, state = agent.predict(observations, state)
-        observations, *_, info = envs.step(actions)
-    assert np.sum(np.abs(info["positions"] - envs.config.ula).max(axis=1) > 1) >= 4
+        memory, _ = split_memory(state[1:])
+        farthest.append(np.abs(memory.incumbents - memory.layouts[:, :1]).max())
+        observations = envs.step(actions)[0]
+    np.testing.assert_allclose(farthest[:4], [1, 0.75, 0.5, 0.25], atol=1e-5)
+    assert farthest[4] > 0.3
 
 
 def test_the_jammer_free_bound_is_no_lower_than_any_layout_of_a_crowded_plane():
