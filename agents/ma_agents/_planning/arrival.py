@@ -17,9 +17,8 @@ _POOLS = WIDTH  # the repair's two
 _LAST, _NEXT = WIDTH + 2, WIDTH + 3
 SPARE_ROWS = WIDTH + 4
 _STILL = 1e-9  # wavelengths: with no longer move than this, the antennas have arrived or are stuck
-_MOST_CROSSINGS = (
-    4  # antennas that still move after the time for so many crossings of the plane go in circles
-)
+# Antennas that still move after the time for so many crossings of the plane go in circles.
+_MOST_CROSSINGS = 4
 _OUT_OF_REACH = 1e6  # the weight of a distance beyond an antenna's reach, against one within
 
 

@@ -22,9 +22,8 @@ from ma_gym._support.checks import whole_number
 from .layouts import best_layouts, nearest_summits
 from .trips import Trips, new_trips, some_trips
 
-_NOTICEABLE = (
-    1e-4  # wavelengths: a repair that moves an antenna less only takes out an observation's rounding
-)
+# In wavelengths. A repair that moves an antenna less only takes out an observation's rounding.
+_NOTICEABLE = 1e-4
 
 
 class _Need(enum.IntEnum):
