@@ -21,9 +21,8 @@ from ma_gym._simd.points import Point, Points, along, by_axes, dot, n_axes, poin
 from .region import Region
 from .trips import Trip, box_of
 
-_PUSH = (
-    0.7  # of an overlap, for each of the two antennas. Over a half, so that a crowd comes apart in few sweeps
-)
+# Of an overlap, for each of the two antennas. Over a half, so that a crowd comes apart in few sweeps.
+_PUSH = 0.7
 
 
 class Care(NamedTuple):
