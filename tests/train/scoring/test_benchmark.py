@@ -108,9 +108,10 @@ def test_a_benchmark_that_the_first_release_left_unfinished_goes_on(tmp_path):
         "workers": 1,
     }
     options["parameters"] = {"ptrso": {"max_iterations": np.int64(5)}}
-    resumed, fresh = (
-        ma_train.benchmark(["parametric", "ptrso", "ppo"], out=out, **options) for out in (folder, None)
-    )
+    with pytest.warns(UserWarning, match="trials of parametric .* lack a newer score"):
+        resumed, fresh = (
+            ma_train.benchmark(["parametric", "ptrso", "ppo"], out=out, **options) for out in (folder, None)
+        )
     assert kept == {path: path.read_bytes() for path in kept}
     assert len(list(folder.glob("chunks/*"))) == 6
     for name, columns in fresh.trials.items():

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._kernels.settings import bytes_per_row
+from ma_gym._support.warnings import warn
 from ma_train._migrations import chunk_v1, chunk_v1_lacks_own_weights
 from ma_train._progress import progress_bar
 
@@ -21,7 +22,7 @@ from .recording import HISTORY, Measures, without_history
 from .resuming import check_chunk
 from .study import Study
 from .trials import join
-from .workers import Chunk, Resources, compute
+from .workers import Chunk, Resources, alike, compute
 
 _CHUNK_BYTES = 2**22  # of environment state; an agent's memory is some tens of times that
 _HISTORY_BYTES = 2**28
@@ -58,6 +59,17 @@ def _completed(measures: Measures | None, folder: Path | None) -> Measures:
             f"A file in {folder}/chunks was removed or damaged during the run. Run it again there."
         )
     return chunk_v1(measures)
+
+
+def _renewed(stored: Measures, fresh: Measures, study: Study, folder: Path) -> Measures:
+    """A chunk that was played again for a score that it lacks. A trial's scores must all come from one episode."""
+    if alike(fresh, stored):
+        return fresh | stored
+    warn(
+        f"The trials of {study.agent} in {folder} lack a newer score, and it plays them otherwise now. Its row has the "
+        "new trials, and the stored ones stay on disk."
+    )
+    return fresh
 
 
 def run_studies(
@@ -112,8 +124,10 @@ def run_studies(
             # A cluster's processors may round otherwise than this one.
             if cache and chunk not in cached and resources.scheduler is None:
                 cache.keep(studies[chunk.study], chunk, measures)
-            if folder is None or chunk in unsaved:
-                unsaved[chunk] = measured(measures) | unsaved.get(chunk, {})
+            if folder is None:
+                unsaved[chunk] = measured(measures)
+            elif chunk in unsaved:
+                unsaved[chunk] = _renewed(unsaved[chunk], measured(measures), studies[chunk.study], folder)
             else:
                 save_chunk(path_of(chunk), measures)
             bar.advance(task)
