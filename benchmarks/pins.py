@@ -65,7 +65,7 @@ WORLDS: dict[str, tuple[str, dict[str, Any]]] = {env_id: (env_id, {}) for env_id
     "capacity on a rail": (PAPER, {"n_users": 3, "objective": "capacity", "n_blocks": 6}),
     "slow plane": (PLANAR, {"max_step": 0.25, "position_grid": 0.05, "n_antennas": 5, "n_blocks": 8}),
     "plane with multipath": (PLANAR, {"n_jammer_paths": 3, "n_antennas": 4, "coupling_db": -20}),
-    "path table": (PAPER, {"channels": SAMPLES / "paths.csv", "n_jammers": 1, "n_blocks": 6}),
+    "path table": (PAPER, {"channels": SAMPLES / "paths.csv", "n_blocks": 6}),
 }
 SMALL = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 1, "n_paths": 3, "n_blocks": 5}
 SMALL_PLANE = SMALL | {"aperture": 1.5, "aperture_y": 1.0, "n_users": 2}
