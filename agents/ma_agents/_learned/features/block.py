@@ -1,4 +1,4 @@
-"""What one block's sample covariance says of each antenna, and of each direction."""
+"""What one block's sample covariance R̂ says of each antenna, and of each direction. The lanes are episodes."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,20 @@ from ma_gym._simd.lanes import WIDTH, abs2, at_least, broadcast, conj
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import complexes, gather, scatter
 
-_FADING = 0.8
 USER_POWER, WORTH, SLOPE = range(3)  # the rows of `antennas`
+EPISODE_MEAN, RECENT = range(2)  # the two spectra of each episode
+LEAST_POWER = 1e-30  # keeps a logarithm or a quotient finite where the user is not heard at all
+
+# The recent spectrum's reciprocal is a running maximum, which falls by this factor in each block. So a jammer that
+# leaves a direction is forgotten at once, and one that arrives shows within a few blocks.
+_FADING = 0.8
 
 
 class Paths(NamedTuple):
-    directions: np.ndarray  # (B, L)
-    gains: np.ndarray
+    """The user's paths."""
+
+    directions: np.ndarray  # (B, L) sin θ
+    gains: np.ndarray  # (B, L) complex
 
 
 PATHS = ("real[B, L]", "complex[B, L]")
@@ -43,42 +50,66 @@ def measure_rows(
     spectra: np.ndarray,
     arena: np.ndarray,
 ) -> None:
-    """From R̂ (B, N²): ĝ in dB, `antennas`, and the reciprocal aᴴR̂⁻¹a of Capon's spectrum over u ∈ [−1, 1].
+    """Measure one block of B episodes, with the weights w = R̂⁻¹h₀.
 
-    The last is folded into `spectra`: the episode's mean, and a fading maximum.
-    `antennas` (3, B, N) gets |h₀|², the share of ĝ that each antenna's loss would cost, and ∇ĝ / ĝ.
+    Args:
+        covariances: R̂, flat.
+        loading: what to add to R̂'s diagonal.
+        layouts: where the antennas stand.
+        paths: the user's.
+        measured_db: gets the surrogate ĝ = h₀ᴴw, in dB.
+        antennas: gets, for each antenna n, the user's power |h₀ₙ|²; its worth |wₙ|² / (ĝ·[R̂⁻¹]ₙₙ), which is the
+            share of ĝ that its loss would cost; and the slope (∂ĝ/∂xₙ) / ĝ.
+        blocks: how many blocks each episode had before this one.
+        spectra: aᴴR̂⁻¹a, the reciprocal of Capon's spectrum, at U directions from −1 to 1. This block's is folded
+            into the episode's mean, and into a fading maximum.
+        arena: scratch.
     """
-    n = layouts.shape[1]
+    size, n = layouts.shape
+    n_directions = spectra.shape[2]
     arena[0] = 0
-    factor, weights, slopes = complexes(arena, n, n), complexes(arena, n, 1), complexes(arena, n, 1)
-    vector, steering, turns = complexes(arena, n, 1), complexes(arena, n, 1), complexes(arena, n, 1)
-    for first in range(0, len(layouts), WIDTH):
-        rows = first, len(layouts)
+    factor = complexes(arena, n, n)
+    weights = complexes(arena, n, 1)  # h₀ at first
+    slopes = complexes(arena, n, 1)  # ∂h₀ₙ/∂xₙ
+    vector = complexes(arena, n, 1)
+    steering = complexes(arena, n, 1)
+    turns = complexes(arena, n, 1)  # what takes the steering vector to the next direction
+    for first in range(0, size, WIDTH):
+        rows = first, size
+
+        # The user's response, and the steering vector of the direction −1.
         for i in range(n):
             for j in range(i + 1):
                 factor[i, j] = gather(covariances, rows, i * n + j)
             position = gather(layouts, rows, i)
-            weights[i], slopes[i] = broadcast(0j), broadcast(0j)
+            weights[i] = broadcast(0j)
+            slopes[i] = broadcast(0j)
             for path in range(paths.gains.shape[1]):
                 direction = gather(paths.directions, rows, path)
                 wave = gather(paths.gains, rows, path) * cis(position * direction)
                 weights[i] += wave
                 slopes[i] += (TWO_PI * 1j) * direction * wave
             scatter(antennas[USER_POWER], rows, i, abs2(weights[i]))
-            steering[i], turns[i] = cis(0.0 - position), cis(position * (2 / (spectra.shape[2] - 1)))
+            steering[i] = cis(0.0 - position)
+            turns[i] = cis(position * (2 / (n_directions - 1)))
+
+        # The surrogate, and each antenna's part in it.
         cholesky(factor, gather(loading, rows, 0), factor, n)
-        measured = at_least(whiten(factor, weights, weights, n), 1e-30)
+        measured = at_least(whiten(factor, weights, weights, n), LEAST_POWER)
         back_substitute(factor, weights, n)
         scatter(measured_db, rows, 0, decibels(measured))
         for i in range(n):
-            scatter(
-                antennas[WORTH], rows, i, abs2(weights[i]) / (whiten_unit(factor, i, vector, n) * measured)
-            )
+            precision = whiten_unit(factor, i, vector, n)
+            scatter(antennas[WORTH], rows, i, abs2(weights[i]) / (precision * measured))
             scatter(antennas[SLOPE], rows, i, 2.0 * (conj(slopes[i]) * weights[i]).real / measured)
-        count = gather(blocks, rows, 0) + 1.0
-        for point in range(spectra.shape[2]):
-            capon, mean = whiten(factor, steering, vector, n), gather(spectra[:, 0], rows, point)
-            scatter(spectra[:, 0], rows, point, mean + (capon - mean) / count)
-            scatter(spectra[:, 1], rows, point, at_least(_FADING * gather(spectra[:, 1], rows, point), capon))
+
+        # The spectra.
+        n_blocks = gather(blocks, rows, 0) + 1.0
+        for point in range(n_directions):
+            reciprocal = whiten(factor, steering, vector, n)
+            mean = gather(spectra[:, EPISODE_MEAN], rows, point)
+            scatter(spectra[:, EPISODE_MEAN], rows, point, mean + (reciprocal - mean) / n_blocks)
+            faded = _FADING * gather(spectra[:, RECENT], rows, point)
+            scatter(spectra[:, RECENT], rows, point, at_least(faded, reciprocal))
             for i in range(n):
                 steering[i] *= turns[i]

@@ -1,4 +1,7 @@
-"""Lays a block's features out as a policy reads them. docs/learning.md lists them."""
+"""Lays a block's features out as a policy reads them. docs/learning.md lists them.
+
+Features are shifted and scaled to lie about ±1. A saved policy depends on each of them, so they stay as they are.
+"""
 
 from typing import NamedTuple
 
@@ -8,69 +11,112 @@ from ma_gym._simd.jit import entry, inlined, kernel
 from ma_gym._simd.lanes import WIDTH, abs2
 from ma_gym._simd.memory import as_lanes
 
-from .block import PATHS, SLOPE, USER_POWER, WORTH, Paths
-from .moves import N_PEAKS, fit_model, hear_user, hear_user_at_ports, new_model, new_scratch, predict_moves
+from .block import EPISODE_MEAN, PATHS, RECENT, SLOPE, USER_POWER, WORTH, Paths
+from .moves import N_PEAKS, fit_model, new_model, new_scratch, predict_moves, user_at_antennas, user_at_ports
 
-N_CONTEXT, LIMIT = 4, 10.0
+LIMIT = 10.0  # the bound of the observation space
 TAKEN = -1e4  # the logit of a move to a port that is not free
+
+# A row of features begins with the context.
+N_CONTEXT = 4
+PROGRESS, MEASURED, USER_LEVEL, SHORTFALL = range(N_CONTEXT)
+
+# To relocate an antenna, there follows a table (antennas, ports) for each of these.
+N_PAIR_FEATURES = 7
+MEAN_PREDICTION, RECENT_PREDICTION, PORT_POWER, OWN_POWER, OWN_WORTH, DISTANCE, IS_FREE = range(
+    N_PAIR_FEATURES
+)
+
+# To shift the antennas, there follow for each: the predicted change at these offsets, in wavelengths, the user's
+# power at them, and seven features of its own.
 OFFSETS = (-0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75)
-N_PAIR_FEATURES, N_SHIFT_FEATURES = 7, 2 * len(OFFSETS) + 7  # a pair's last says whether the port is free
+N_SHIFT_FEATURES = 2 * len(OFFSETS) + 7
+
+_PLACE, _CROWD = range(2)  # the rows of `Workspace.ports`
+_TOUCHING = 0.999  # of `min_spacing`, so that single precision doesn't rule out a port at just that distance
+_BEFORE_THE_LAST_PORT = 1.001  # in ports from the end, so that interpolation always has a port above
+_WORTH_SCALE = 5  # an antenna's worth is near 1 / N
+_SILENCE = 1e-100  # keeps the logarithm of the user's mean power finite
 
 
 class Layout(NamedTuple):
-    relocate: bool
+    relocate: bool  # or else shift
     n_ports: int
     aperture: float
     min_spacing: float
     free_travel: float
-    capon: float  # 1, or 0 for a group that is omitted
+    # A factor for each group of features: 1, or 0 where it is omitted.
+    capon: float
     user: float
     surrogate: float
     best: float
 
 
 class Workspace(NamedTuple):
-    predictions: np.ndarray  # (2, N, groups, 8)
-    user_powers: np.ndarray  # (1, groups, 8)
-    ports: np.ndarray  # (2, M): places, and then how many antennas crowd each. float32
+    predictions: np.ndarray  # (2, N, groups, 8): each move's change in SINR, by each of the two spectra
+    user_powers: np.ndarray  # (1, groups, 8): at each port
+    ports: np.ndarray  # (2, M) float32: each port's place, and how many antennas crowd it
     peaks: np.ndarray
     arena: np.ndarray
 
 
 @inlined
 def _clipped(value: float) -> float:
-    return LIMIT if value > LIMIT else -LIMIT if value < -LIMIT else value
+    if value > LIMIT:
+        return LIMIT
+    if value < -LIMIT:
+        return -LIMIT
+    return value
+
+
+@inlined
+def _line(out: np.ndarray, feature: int, antenna: int, n: int, n_ports: int) -> np.ndarray:
+    """Where one feature of one antenna's pairs begins."""
+    return out[(feature * n + antenna) * n_ports :]
 
 
 @kernel
 def _fill_pairs(
     layout: Layout, positions: np.ndarray, own: np.ndarray, per_power: float, work: Workspace, out: np.ndarray
 ) -> None:
-    n, m = positions.size, layout.n_ports
-    places, crowds, touching = work.ports[0], work.ports[1], np.float32(0.999 * layout.min_spacing)
-    for port in range(m):
+    """One episode's features for each pair of an antenna and a port. `per_power` is 1 / the user's mean power."""
+    n = positions.size
+    n_ports = layout.n_ports
+    places = work.ports[_PLACE]
+    crowds = work.ports[_CROWD]
+    touching = np.float32(_TOUCHING * layout.min_spacing)
+    for port in range(n_ports):
         crowds[port] = 0
     for i in range(n):
-        for port in range(m):
-            crowds[port] += abs(np.float32(positions[i]) - places[port]) < touching
+        for port in range(n_ports):
+            is_near = abs(np.float32(positions[i]) - places[port]) < touching
+            crowds[port] += np.float32(is_near)
+
     for i in range(n):
-        for plane in range(3):
-            line = out[(plane * n + i) * m :]
-            values = work.predictions[plane, i] if plane < 2 else work.user_powers[0]
-            scale, shift = (layout.capon, 0.0) if plane < 2 else (layout.user * per_power, layout.user)
-            for port in range(m):
-                line[port] = _clipped(scale * values.flat[port] - shift)
-        for plane in range(3, 5):
-            line, value = out[(plane * n + i) * m :], _clipped(own[plane - 3, i])
-            for port in range(m):
+        for feature, spectrum in (MEAN_PREDICTION, EPISODE_MEAN), (RECENT_PREDICTION, RECENT):
+            line = _line(out, feature, i, n, n_ports)
+            predictions = work.predictions[spectrum, i].flat
+            for port in range(n_ports):
+                line[port] = _clipped(layout.capon * predictions[port])
+
+        line = _line(out, PORT_POWER, i, n, n_ports)
+        powers = work.user_powers[0].flat
+        for port in range(n_ports):
+            line[port] = _clipped(layout.user * per_power * powers[port] - layout.user)
+
+        for feature, measure in (OWN_POWER, USER_POWER), (OWN_WORTH, WORTH):
+            line = _line(out, feature, i, n, n_ports)
+            value = _clipped(own[measure, i])
+            for port in range(n_ports):
                 line[port] = value
-        near, free = out[(5 * n + i) * m :], out[(6 * n + i) * m :]
-        for port in range(m):
+
+        distances = _line(out, DISTANCE, i, n, n_ports)
+        is_free = _line(out, IS_FREE, i, n, n_ports)
+        for port in range(n_ports):
             distance = abs(np.float32(positions[i]) - places[port])
-            near[port], free[port] = (
-                distance if distance < 1 else np.float32(1),
-                crowds[port] == (distance < touching),
-            )
+            distances[port] = distance if distance < 1 else np.float32(1)
+            own_part_of_crowd = np.float32(distance < touching)
+            is_free[port] = crowds[port] == own_part_of_crowd
 
 
 @kernel
@@ -83,34 +129,45 @@ def _fill_shifts(
     work: Workspace,
     out: np.ndarray,
 ) -> None:
-    n, count, spacing = positions.size, len(OFFSETS), layout.aperture / (layout.n_ports - 1)
+    """One episode's features for each antenna. `best` is the best layout that it has measured."""
+    n = positions.size
+    n_offsets = len(OFFSETS)
+    pitch = layout.aperture / (layout.n_ports - 1)
+    powers = work.user_powers[0].flat
     for i in range(n):
-        line, gains, powers = (
-            out[i * N_SHIFT_FEATURES :],
-            work.predictions[1, i].flat,
-            work.user_powers[0].flat,
-        )
-        for k in range(count):
-            place = min(max((positions[i] + OFFSETS[k]) / spacing, 0.0), layout.n_ports - 1.001)
+        line = out[i * N_SHIFT_FEATURES :]
+        predictions = work.predictions[RECENT, i].flat
+        for k in range(n_offsets):
+            # Both are interpolated between the two nearest ports.
+            place = max((positions[i] + OFFSETS[k]) / pitch, 0.0)
+            place = min(place, layout.n_ports - _BEFORE_THE_LAST_PORT)
             below = np.intp(place)
-            low, high = np.float32(gains[below]), np.float32(gains[below + 1])
-            line[k] = _clipped(layout.capon * (low + (place - below) * (high - low)))
-            power = powers[below] + (place - below) * (powers[below + 1] - powers[below])
-            line[count + k] = _clipped(layout.user * (power * per_power - 1))
+            fraction = place - below
+            low = np.float32(predictions[below])
+            high = np.float32(predictions[below + 1])
+            line[k] = _clipped(layout.capon * (low + fraction * (high - low)))
+            power = powers[below] + fraction * (powers[below + 1] - powers[below])
+            line[n_offsets + k] = _clipped(layout.user * (power * per_power - 1))
+
+        # An antenna's slack is how far it stands from its place in the ULA.
         slack = positions[i] - i * layout.min_spacing
-        before = positions[i - 1] - (i - 1) * layout.min_spacing if i else 0.0
-        after = positions[i + 1] - (i + 1) * layout.min_spacing if i < n - 1 else layout.free_travel
-        rest = (
-            own[0, i],
-            own[1, i],
-            own[2, i],
-            min(slack - before, 1.0),
-            min(after - slack, 1.0),
+        slack_before = 0.0
+        if i > 0:
+            slack_before = positions[i - 1] - (i - 1) * layout.min_spacing
+        slack_after = layout.free_travel
+        if i < n - 1:
+            slack_after = positions[i + 1] - (i + 1) * layout.min_spacing
+        own_features = (
+            own[USER_POWER, i],
+            own[WORTH, i],
+            own[SLOPE, i],
+            min(slack - slack_before, 1.0),  # its room to the left
+            min(slack_after - slack, 1.0),  # and to the right
             2 * positions[i] / layout.aperture - 1,
             layout.best * (best[i] - positions[i]),
         )
-        for k in range(len(rest)):
-            line[2 * count + k] = _clipped(rest[k])
+        for k in range(len(own_features)):
+            line[2 * n_offsets + k] = _clipped(own_features[k])
 
 
 @entry(
@@ -132,34 +189,51 @@ def fill_rows(
     work: Workspace,
     out: np.ndarray,
 ) -> None:
-    """All but the context, and of that the user's level. `antennas` is scaled in place."""
-    n, spacing = layouts.shape[1], layout.aperture / (layout.n_ports - 1)
-    n_groups, reach = work.user_powers.shape[1], np.inf if layout.relocate else OFFSETS[-1]
+    """Fill each episode's row of `out` after `measure_rows`, whose `antennas` it scales in place.
+
+    Of the context it writes the user's level alone.
+    """
+    n = layouts.shape[1]
+    n_groups = work.user_powers.shape[1]
+    pitch = layout.aperture / (layout.n_ports - 1)
+    if layout.relocate:
+        reach = np.inf
+        first_spectrum = EPISODE_MEAN
+    else:
+        reach = max(OFFSETS)
+        first_spectrum = RECENT
     work.arena[0] = 0
     scratch = new_scratch(work.arena, n, n_groups)
     models = new_model(work.arena, n), new_model(work.arena, n)
+
     for row in range(len(out)):
-        if row % WIDTH == 0:
-            hear_user(paths, layouts, row, scratch)
-        hear_user_at_ports(paths, row, spacing, scratch, n_groups)
-        for which in range(0 if layout.relocate else 1, 2):
-            if row % WIDTH == 0:
-                fit_model(spectra[:, which], layouts, row, spacing, work.peaks, scratch, models[which])
-            predictions = as_lanes(work.predictions[which])
-            predict_moves(models[which], row, layouts[row], spacing, reach, scratch, predictions, n_groups)
+        # Models are fitted to eight episodes at once, and then read for one at a time.
+        starts_eight = row % WIDTH == 0
+        if starts_eight:
+            user_at_antennas(paths, layouts, row, scratch)
+        user_at_ports(paths, row, pitch, scratch, n_groups)
+        for spectrum in range(first_spectrum, len(models)):
+            model = models[spectrum]
+            if starts_eight:
+                fit_model(spectra[:, spectrum], layouts, row, pitch, work.peaks, scratch, model)
+            predictions = as_lanes(work.predictions[spectrum])
+            predict_moves(model, row, layouts[row], pitch, reach, scratch, predictions, n_groups)
+
         for group in range(n_groups):
             as_lanes(work.user_powers)[group] = abs2(scratch.signals[group])
-        mean_power, powers, own = 1e-100, work.user_powers[0].flat, antennas[:, row]
+        powers = work.user_powers[0].flat
+        mean_power = _SILENCE
         for port in range(layout.n_ports):
             mean_power += powers[port] / layout.n_ports
-        out[row, 2] = _clipped(np.log10(mean_power * n) / 2)
+        out[row, USER_LEVEL] = _clipped(np.log10(mean_power * n) / 2)
+
+        own = antennas[:, row]
         for i in range(n):
             own[USER_POWER, i] = layout.user * (own[USER_POWER, i] / mean_power - 1)
-            own[WORTH, i] *= 5 * layout.surrogate
+            own[WORTH, i] *= _WORTH_SCALE * layout.surrogate
             own[SLOPE, i] *= layout.surrogate
+        features = out[row, N_CONTEXT:]
         if layout.relocate:
-            _fill_pairs(layout, layouts[row], own, 1 / mean_power, work, out[row, N_CONTEXT:])
+            _fill_pairs(layout, layouts[row], own, 1 / mean_power, work, features)
         else:
-            _fill_shifts(
-                layout, layouts[row], best_layouts[row], own, 1 / mean_power, work, out[row, N_CONTEXT:]
-            )
+            _fill_shifts(layout, layouts[row], best_layouts[row], own, 1 / mean_power, work, features)
