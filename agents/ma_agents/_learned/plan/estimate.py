@@ -1,9 +1,11 @@
 """The jammers' power in each direction, by one linear estimate a block. The lanes are episodes.
 
 R is linear in the spectrum p: R = I + h₀h₀ᴴ + Σ p(u)·a(u)a(u)ᴴ. Whitened by R̂ on both sides, the blocks'
-squared residuals add up to c − 2·θᵀb + θᵀFθ, where θ is p resampled at the few directions that the rail can tell
-apart. The estimate is the posterior mean under a Gaussian prior whose mean and deviation are both the last
-estimate, plus a little of Capon's spectrum. So peaks sharpen from block to block.
+squared residuals add up to c − 2·θᵀb + θᵀFθ, where θ = Bp is p resampled at the nodes: the few directions that the
+rail can tell apart. The estimate is the posterior mean under a Gaussian prior whose mean and deviation are both the
+last estimate, plus a little of Capon's spectrum. So peaks sharpen from block to block.
+
+In shapes, P counts the nodes, U the directions of p, and M the cells of the rail.
 """
 
 from typing import NamedTuple
@@ -26,26 +28,41 @@ from ma_gym._simd.lanes import (
     rect,
     where,
 )
-from ma_gym._simd.linalg.hermitian import cholesky, whiten
+from ma_gym._simd.linalg.hermitian import cholesky, whiten, whiten_unit
 from ma_gym._simd.linalg.symmetric import factorize_lanes
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
 
+N_TOTALS = 3
+_CONSTANT, _N_BLOCKS, _POWER = range(N_TOTALS)  # c, the number of blocks, and the sum of their mean powers
+
 _CAPON_SHARE = 0.015  # of the prior, so that a peak can grow where there was none
-_WORST_MISFIT, _LEAST_KEPT = 1.7, 0.05
+_CAPON_RANGE = 1e-5  # the least reciprocal over the largest: resampling may take a deep dip below zero
+_LEAST_RECIPROCAL = 1e-50  # for an episode in which no block has counted yet
+_LEAST_LEVEL = 1e-3  # of the noise's power, so that the prior never vanishes
+_MOST_POWER = 2.0  # in one direction, over all that an antenna receives
+
+# Blocks that no one spectrum explains give way to the next. Over this misfit the sums are scaled down to it …
+_WORST_MISFIT = 1.7
+_LEAST_KEPT = 0.05  # … though by this factor at most.
+_MISFIT_FLOOR = 1e-3  # the policy gets the misfit's logarithm
+_MISFIT_CEILING = 1e12
+_LOADING = 1 + 1e-5  # resampling errs by less than this, so the tabulated covariances stay positive definite
 
 
-class Block(NamedTuple):
-    covariances: np.ndarray  # (B, N²)
-    loading: np.ndarray
-    positions: np.ndarray
-    path_directions: np.ndarray
-    path_gains: np.ndarray
+class Measurement(NamedTuple):
+    """One block of each episode."""
+
+    covariances: np.ndarray  # (B, N²) R̂
+    loading: np.ndarray  # (B,) what to add to its diagonal
+    positions: np.ndarray  # (B, N)
+    path_directions: np.ndarray  # (B, L)
+    path_gains: np.ndarray  # (B, L)
     weights: np.ndarray  # (B,) the snapshots that it counts for
 
 
 class Tables(NamedTuple):
     nodes: np.ndarray  # (P,)
-    resampling: np.ndarray  # (P, U)
+    resampling: np.ndarray  # (P, U): B
     spreading: np.ndarray  # its transpose
     fine_resampling: np.ndarray  # (Q, U) to more nodes …
     waves: np.ndarray  # (2M, Q) … and their waves at each cell: the real part, then the imaginary
@@ -53,89 +70,92 @@ class Tables(NamedTuple):
 
 
 class Sums(NamedTuple):
+    """What an episode keeps of its blocks."""
+
     information: np.ndarray  # (B, P(P + 1)/2) F's lower triangle
     evidence: np.ndarray  # (B, P) b
-    totals: np.ndarray  # (B, 3): c, the blocks' weight, and their summed power
+    totals: np.ndarray  # (B, N_TOTALS)
     reciprocal: np.ndarray  # (B, P) aᴴR̂⁻¹a, summed
     powers: np.ndarray  # (B, U) the last estimate
 
 
-class Estimate(NamedTuple):
-    correlations: (
-        np.ndarray
-    )  # (B, 2M − 1): of the interference and noise between two cells, by their difference
+class SpectrumFit(NamedTuple):
+    correlations: np.ndarray  # (B, 2M − 1) R_{i+n} between two cells, by their difference
     measured: np.ndarray  # (B,) ĝ
     misfit: np.ndarray  # (B,) the residual over what sampling leaves: near 1 where the model holds
     block_misfit: np.ndarray  # (B,) the same in this block alone, which jammers that only move leave lower
     level: np.ndarray  # (B,) an antenna's mean power
 
 
-class _Scratch(NamedTuple):
+class _FitScratch(NamedTuple):
     factor: Complexes  # of R̂
     residual: Complexes  # what the user and the noise leave of R̂, whitened
     beams: Complexes  # [node, antenna]: a, whitened
     vector: Complexes
-    information: Reals
+    positions: Reals
+    information: Reals  # F, b and the reciprocal of Capon's spectrum, with this block's
     evidence: Reals
     reciprocal: Reals
-    root: Reals  # of the prior's covariance at the nodes
-    system: Reals
-    at_nodes: Reals
+    root: Reals  # L, of the prior's covariance at the nodes
+    system: Reals  # the factor of LᵀFL + I
+    at_nodes: Reals  # a value for each node, or each fine one
     solved: Reals
-    powers: Reals
-    scaled: Reals
+    powers: Reals  # p
+    at_directions: Reals  # a value for each direction
 
 
 def arena_size(n: int, tables: Tables) -> int:
-    nodes, directions = tables.resampling.shape
-    return (
-        2 * n * (2 * n + nodes + 1)
-        + 3 * nodes * (nodes + 1)
-        + len(tables.fine_resampling)
-        + 2 * (directions + n)
-    )
+    n_nodes, n_directions = tables.resampling.shape
+    n_complex = n * (2 * n + n_nodes + 1)
+    n_real = n + 3 * n_nodes * (n_nodes + 1) + len(tables.fine_resampling) + 2 * n_directions
+    return 2 * n_complex + n_real
 
 
 @kernel
 def _weighted(table: np.ndarray, row: int, values: Reals) -> Real:
     """Σ table[row, k]·values[k], in four sums that don't wait for each other."""
+    count = table.shape[1]
+    in_fours = count - (count & 3)
     a = b = c = d = broadcast(0.0)
-    whole = table.shape[1] & -4
-    for k in range(0, whole, 4):
-        a, b = (
-            multiply_add(table[row, np.uintp(k)], values[k], a),
-            multiply_add(table[row, np.uintp(k + 1)], values[k + 1], b),
-        )
-        c, d = (
-            multiply_add(table[row, np.uintp(k + 2)], values[k + 2], c),
-            multiply_add(table[row, np.uintp(k + 3)], values[k + 3], d),
-        )
-    for k in range(whole, table.shape[1]):
+    for k in range(0, in_fours, 4):
+        # An unsigned index spares Numba's test for a negative one.
+        a = multiply_add(table[row, np.uintp(k)], values[k], a)
+        b = multiply_add(table[row, np.uintp(k + 1)], values[k + 1], b)
+        c = multiply_add(table[row, np.uintp(k + 2)], values[k + 2], c)
+        d = multiply_add(table[row, np.uintp(k + 3)], values[k + 3], d)
+    for k in range(in_fours, count):
         a = multiply_add(table[row, k], values[k], a)
     return (a + b) + (c + d)
 
 
 @kernel
 def _dot(left: Reals, i: int, i_step: int, right: Reals, j: int, j_step: int, count: int) -> Real:
-    """Of two runs of values: a step of 1 goes along a row, and one of P down a column."""
+    """The dot product of two runs of values, from the flat indices i and j.
+
+    In a matrix, a step of 1 goes along a row, and one of P down a column.
+    """
     even = odd = broadcast(0.0)
     for _ in range(count >> 1):
-        even, odd = (
-            multiply_add(left[i], right[j], even),
-            multiply_add(left[i + i_step], right[j + j_step], odd),
-        )
-        i, j = i + 2 * i_step, j + 2 * j_step
-    return (multiply_add(left[i], right[j], even) if count & 1 else even) + odd
+        even = multiply_add(left[i], right[j], even)
+        odd = multiply_add(left[i + i_step], right[j + j_step], odd)
+        i += 2 * i_step
+        j += 2 * j_step
+    if count & 1:
+        even = multiply_add(left[i], right[j], even)
+    return even + odd
 
 
 @kernel
 def _back_substitute(factor: Reals, vector: Reals, p: int) -> None:
+    """Replace v by L⁻ᵀv."""
     for i in range(p - 1, -1, -1):
-        vector[i] = (vector[i] - _dot(factor, (i + 1) * p + i, p, vector, i + 1, 1, p - 1 - i)) / factor[i, i]
+        known = _dot(factor, (i + 1) * p + i, p, vector, i + 1, 1, p - 1 - i)
+        vector[i] = (vector[i] - known) / factor[i, i]
 
 
 @kernel
 def _take_away(residual: Complexes, vectors: Complexes, row: int, power: Real, n: int) -> None:
+    """Subtract power·vvᴴ from a lower triangle, for the v in that row."""
     for i in range(n):
         scaled = (0.0 - power) * vectors[row, i]
         for j in range(i + 1):
@@ -144,75 +164,92 @@ def _take_away(residual: Complexes, vectors: Complexes, row: int, power: Real, n
 
 @kernel
 def _squared_norm(residual: Complexes, n: int) -> Real:
+    """Frobenius's, of a Hermitian matrix from its lower triangle."""
     total = broadcast(0.0)
     for i in range(n):
-        for j in range(i + 1):
-            total += abs2(residual[i, j]) * (1.0 if i == j else 2.0)
+        for j in range(i):
+            total += abs2(residual[i, j]) * 2.0
+        total += abs2(residual[i, i])
     return total
 
 
 @kernel
-def _add_block(block: Block, tables: Tables, sums: Sums, rows: Rows, scratch: _Scratch) -> Real:
-    """Fill the scratch's sums with the stored ones and this block's. Returns ĝ."""
-    factor, residual, beams, vector, positions = (
-        scratch.factor,
-        scratch.residual,
-        scratch.beams,
-        scratch.vector,
-        scratch.scaled,
-    )
-    n, weight = block.positions.shape[1], gather(block.weights, rows, 0)
+def _whiten_block(block: Measurement, tables: Tables, rows: Rows, scratch: _FitScratch) -> Real:
+    """Fill the scratch's `positions`, `factor` and `residual`. Returns ĝ."""
+    n = block.positions.shape[1]
+    factor = scratch.factor
+    vector = scratch.vector
     for i in range(n):
-        positions[i] = gather(block.positions, rows, i)
+        scratch.positions[i] = gather(block.positions, rows, i)
         for j in range(i + 1):
-            factor[i, j], residual[i, j] = (
-                gather(block.covariances, rows, i * n + j),
-                (i == j) / tables.shrinkage,
-            )
+            factor[i, j] = gather(block.covariances, rows, i * n + j)
+            scratch.residual[i, j] = 0.0
+        scratch.residual[i, i] = 1 / tables.shrinkage  # R̂ itself, whitened
     cholesky(factor, gather(block.loading, rows, 0), factor, n)
-    for source in range(n + 1):  # each antenna's noise, and then the user
-        for i in range(n):
-            vector[i] = 1.0 if i == source else 0.0
-        if source == n:
-            user_responses(block.path_directions, block.path_gains, 1, rows, positions, vector, n)
-        measured = whiten(factor, vector, vector, n)
-        _take_away(residual, vector, 0, broadcast(1.0), n)
-    for node in range(tables.nodes.size):
-        for i in range(n):
-            vector[i] = cis(positions[i] * tables.nodes[node])
-        energy, left = whiten(factor, vector, vector, n), broadcast(0.0)
-        scratch.reciprocal[node] = gather(sums.reciprocal, rows, node) + where(weight > 0.0, energy, 0.0)
-        for i in range(n):
-            beams[node, i], product = vector[i], 0.5 * residual[i, i].real * vector[i]
-            for j in range(i):
-                product = multiply_add(residual[i, j], vector[j], product)
-            left += (conj(vector[i]) * product).real
-        scratch.evidence[node] = gather(sums.evidence, rows, node) + 2.0 * weight * left
-        for other in range(node + 1):
-            overlap = broadcast(0j)
-            for i in range(n):
-                overlap = multiply_add(conj(beams[other, i]), vector[i], overlap)
-            summed = gather(sums.information, rows, node * (node + 1) // 2 + other) + weight * abs2(overlap)
-            scratch.information[node, other] = scratch.information[other, node] = summed
+
+    for antenna in range(n):
+        whiten_unit(factor, antenna, vector, n)
+        _take_away(scratch.residual, vector, 0, broadcast(1.0), n)  # that antenna's noise
+    user_responses(block.path_directions, block.path_gains, 1, rows, scratch.positions, vector, n)
+    measured = whiten(factor, vector, vector, n)
+    _take_away(scratch.residual, vector, 0, broadcast(1.0), n)
     return measured
 
 
 @kernel
-def _set_prior(tables: Tables, sums: Sums, rows: Rows, level: Real, scratch: _Scratch) -> None:
-    count, capon = len(tables.spreading), scratch.scaled
-    largest = known = total = broadcast(0.0)
-    for u in range(count):
-        capon[u], scratch.powers[u] = (
-            _weighted(tables.spreading, u, scratch.reciprocal),
-            gather(sums.powers, rows, u),
-        )
-        largest, known = at_least(largest, capon[u]), known + scratch.powers[u]
-    for u in range(count):
-        capon[u] = 1.0 / at_least(capon[u], 1e-5 * largest + 1e-50)
-        total += capon[u]
-    share = where(known > 0.0, _CAPON_SHARE, 1.0) * level / total
-    for u in range(count):
-        scratch.powers[u] += share * capon[u]
+def _add_block(tables: Tables, sums: Sums, rows: Rows, weight: Real, scratch: _FitScratch, n: int) -> None:
+    """Fill the scratch's F, b and reciprocal with the stored sums plus this block's, after `_whiten_block`."""
+    residual = scratch.residual
+    beam = scratch.vector
+    for node in range(tables.nodes.size):
+        for i in range(n):
+            beam[i] = cis(scratch.positions[i] * tables.nodes[node])
+        reciprocal = whiten(scratch.factor, beam, beam, n)
+        counted = where(weight > 0.0, reciprocal, 0.0)
+        scratch.reciprocal[node] = gather(sums.reciprocal, rows, node) + counted
+
+        # b gains aᴴ·residual·a. The lower triangle, with half of the diagonal, gives half of that.
+        half = broadcast(0.0)
+        for i in range(n):
+            scratch.beams[node, i] = beam[i]
+            product = 0.5 * residual[i, i].real * beam[i]
+            for j in range(i):
+                product = multiply_add(residual[i, j], beam[j], product)
+            half += (conj(beam[i]) * product).real
+        scratch.evidence[node] = gather(sums.evidence, rows, node) + 2.0 * weight * half
+
+        # F gains |aᴴa′|², for each two nodes.
+        for other in range(node + 1):
+            overlap = broadcast(0j)
+            for i in range(n):
+                overlap = multiply_add(conj(scratch.beams[other, i]), beam[i], overlap)
+            stored = gather(sums.information, rows, node * (node + 1) // 2 + other)
+            summed = stored + weight * abs2(overlap)
+            scratch.information[node, other] = summed
+            scratch.information[other, node] = summed
+
+
+@kernel
+def _set_prior(tables: Tables, sums: Sums, rows: Rows, level: Real, scratch: _FitScratch) -> None:
+    """Set p to the last estimate plus a share of Capon's spectrum. In the first block it is Capon's alone."""
+    n_directions = len(tables.spreading)
+    capon = scratch.at_directions
+    largest_reciprocal = broadcast(0.0)
+    known_power = broadcast(0.0)
+    for u in range(n_directions):
+        capon[u] = _weighted(tables.spreading, u, scratch.reciprocal)
+        largest_reciprocal = at_least(largest_reciprocal, capon[u])
+        scratch.powers[u] = gather(sums.powers, rows, u)
+        known_power += scratch.powers[u]
+
+    capon_power = broadcast(0.0)
+    for u in range(n_directions):
+        capon[u] = 1.0 / at_least(capon[u], _CAPON_RANGE * largest_reciprocal + _LEAST_RECIPROCAL)
+        capon_power += capon[u]
+    share = where(known_power > 0.0, _CAPON_SHARE, 1.0)
+    scale = share * level / capon_power
+    for u in range(n_directions):
+        scratch.powers[u] += scale * capon[u]
 
 
 @kernel
@@ -222,59 +259,70 @@ def _resample(table: np.ndarray, powers: Reals, out: Reals) -> None:
 
 
 @kernel
-def _update_powers(tables: Tables, scratch: _Scratch) -> None:
-    """p += Γ·Bᵀ(FC + I)⁻¹(b − Fθ), with C = BΓBᵀ = LLᵀ. That inverse is L⁻ᵀ(LᵀFL + I)⁻¹Lᵀ, which needs no pivots."""
-    p, count = tables.resampling.shape
-    information, root, system, powers, column, solved = (
-        scratch.information,
-        scratch.root,
-        scratch.system,
-        scratch.powers,
-        scratch.at_nodes,
-        scratch.solved,
-    )
+def _update_powers(tables: Tables, scratch: _FitScratch) -> None:
+    """Take p from the prior's mean to the posterior's: p += Γ·Bᵀ(FC + I)⁻¹(b − Fθ), with Γ = diag(p²).
+
+    With C = BΓBᵀ = LLᵀ, that inverse is L⁻ᵀ(LᵀFL + I)⁻¹Lᵀ, which needs no pivots.
+    """
+    p, n_directions = tables.resampling.shape
+    information = scratch.information
+    root = scratch.root
+    system = scratch.system
+    powers = scratch.powers
+    column = scratch.at_nodes
+    solved = scratch.solved
+
+    # L.
     for i in range(p):
-        for u in range(count):
-            scratch.scaled[u] = powers[u] * powers[u] * tables.resampling[i, u]
+        for u in range(n_directions):
+            scratch.at_directions[u] = powers[u] * powers[u] * tables.resampling[i, u]
         for j in range(i + 1):
-            root[i, j] = _weighted(tables.resampling, j, scratch.scaled)
+            root[i, j] = _weighted(tables.resampling, j, scratch.at_directions)
     factorize_lanes(root, p)
+
+    # The factor of LᵀFL + I, from a column of FL at a time.
     for j in range(p):
         for i in range(j, p):
             column[i] = _dot(information, i * p + j, 1, root, j * p + j, p, p - j)
         for i in range(j, p):
-            system[i, j] = _dot(root, i * p + i, p, column, i, 1, p - i) + (1.0 if i == j else 0.0)
+            system[i, j] = _dot(root, i * p + i, p, column, i, 1, p - i)
+        system[j, j] += 1.0
     factorize_lanes(system, p)
+
+    # b − Fθ.
     _resample(tables.resampling, powers, solved)
     for i in range(p):
         column[i] = scratch.evidence[i] - _dot(information, i * p, 1, solved, 0, 1, p)
+
+    # The inverse, applied to that from right to left.
     for i in range(p):
-        solved[i] = (
-            _dot(root, i * p + i, p, column, i, 1, p - i) - _dot(system, i * p, 1, solved, 0, 1, i)
-        ) / system[i, i]
+        projected = _dot(root, i * p + i, p, column, i, 1, p - i)
+        known = _dot(system, i * p, 1, solved, 0, 1, i)
+        solved[i] = (projected - known) / system[i, i]
     _back_substitute(system, solved, p)
     _back_substitute(root, solved, p)
-    for u in range(count):
+
+    for u in range(n_directions):
         powers[u] += powers[u] * powers[u] * _weighted(tables.spreading, u, solved)
 
 
 @kernel
 def _in_range(misfit: Real) -> Real:
     """Where levels outrun float64 the solve may give no number, which counts as the worst misfit."""
-    return at_least(at_most(misfit, 1e12), 1e-3)
+    return at_least(at_most(misfit, _MISFIT_CEILING), _MISFIT_FLOOR)
 
 
 @kernel
-def _tabulate(tables: Tables, rows: Rows, scratch: _Scratch, out: np.ndarray) -> None:
+def _tabulate(tables: Tables, rows: Rows, scratch: _FitScratch, out: np.ndarray) -> None:
+    """Write R_{i+n} under the spectrum p for each lag, with lag 0 in the middle of `out`."""
     _resample(tables.fine_resampling, scratch.powers, scratch.at_nodes)
-    middle = out.shape[1] >> 1
+    middle = out.shape[1] // 2
     for lag in range(middle + 1):
-        value = rect(
-            _weighted(tables.waves, 2 * lag, scratch.at_nodes),
-            _weighted(tables.waves, 2 * lag + 1, scratch.at_nodes),
-        )
+        real = _weighted(tables.waves, 2 * lag, scratch.at_nodes)
+        imag = _weighted(tables.waves, 2 * lag + 1, scratch.at_nodes)
+        value = rect(real, imag)
         if lag == 0:
-            value = rect(value.real * (1 + 1e-5) + 1.0, 0.0)  # resampling errs by less than this
+            value = rect(real * _LOADING + 1.0, 0.0)  # with the noise
         scatter(out, rows, middle - lag, conj(value))
         scatter(out, rows, middle + lag, value)
 
@@ -282,70 +330,80 @@ def _tabulate(tables: Tables, rows: Rows, scratch: _Scratch, out: np.ndarray) ->
 @entry(
     block=("complex[B, N*N]", "real[B]", "real[B, N]", "real[B, L]", "complex[B, L]", "real[B]"),
     tables=("real[P]", "real[P, U]", "real[U, P]", "real[Q, U]", "real[W, Q]", None),
-    sums=("real[B, T]", "real[B, P]", "real[B, 3]", "real[B, P]", "real[B, U]"),
+    sums=("real[B, T]", "real[B, P]", f"real[B, {N_TOTALS}]", "real[B, P]", "real[B, U]"),
     out=("complex[B, C]", "real[B]", "real[B]", "real[B]", "real[B]"),
 )
-def estimate_rows(block: Block, tables: Tables, sums: Sums, out: Estimate, arena: np.ndarray) -> None:
-    """Take a block into `sums`, in place."""
-    n, (p, count) = block.positions.shape[1], tables.resampling.shape
+def estimate_rows(
+    block: Measurement, tables: Tables, sums: Sums, out: SpectrumFit, arena: np.ndarray
+) -> None:
+    """Take a block into `sums`, in place, and fill `out`."""
+    size, n = block.positions.shape
+    p, n_directions = tables.resampling.shape
     arena[0] = 0
-    scratch = _Scratch(
-        complexes(arena, n, n),
-        complexes(arena, n, n),
-        complexes(arena, p, n),
-        complexes(arena, n, 1),
-        reals(arena, p, p),
-        reals(arena, p, 1),
-        reals(arena, p, 1),
-        reals(arena, p, p),
-        reals(arena, p, p),
-        reals(arena, len(tables.fine_resampling), 1),
-        reals(arena, p, 1),
-        reals(arena, count, 1),
-        reals(arena, count + n, 1),
+    scratch = _FitScratch(
+        factor=complexes(arena, n, n),
+        residual=complexes(arena, n, n),
+        beams=complexes(arena, p, n),
+        vector=complexes(arena, n, 1),
+        positions=reals(arena, n, 1),
+        information=reals(arena, p, p),
+        evidence=reals(arena, p, 1),
+        reciprocal=reals(arena, p, 1),
+        root=reals(arena, p, p),
+        system=reals(arena, p, p),
+        at_nodes=reals(arena, len(tables.fine_resampling), 1),
+        solved=reals(arena, p, 1),
+        powers=reals(arena, n_directions, 1),
+        at_directions=reals(arena, n_directions, 1),
     )
-    for first in range(0, len(block.weights), WIDTH):
-        rows, at_nodes = (first, len(block.weights)), scratch.at_nodes
-        scatter(out.measured, rows, 0, _add_block(block, tables, sums, rows, scratch))
-        weight, blocks, power = (
-            gather(block.weights, rows, 0),
-            gather(sums.totals, rows, 1) + 1.0,
-            gather(sums.totals, rows, 2),
-        )
-        constant = gather(sums.totals, rows, 0) + weight * _squared_norm(scratch.residual, n)
+    theta = scratch.at_nodes
+    for first in range(0, size, WIDTH):
+        rows = first, size
+
+        # Add the block to the sums.
+        weight = gather(block.weights, rows, 0)
+        scatter(out.measured, rows, 0, _whiten_block(block, tables, rows, scratch))
+        _add_block(tables, sums, rows, weight, scratch, n)
+        constant = gather(sums.totals, rows, _CONSTANT) + weight * _squared_norm(scratch.residual, n)
+        n_blocks = gather(sums.totals, rows, _N_BLOCKS) + 1.0
+        power = gather(sums.totals, rows, _POWER)
         for i in range(n):
-            power += gather(block.covariances, rows, i * (n + 1)).real * (1 / n)
-        level = at_least(power / blocks, 1e-3)
+            power += gather(block.covariances, rows, i * n + i).real * (1 / n)
+
+        # Estimate the spectrum.
+        level = at_least(power / n_blocks, _LEAST_LEVEL)
+        scatter(out.level, rows, 0, level)
         _set_prior(tables, sums, rows, level, scratch)
         _update_powers(tables, scratch)
 
-        _resample(tables.resampling, scratch.powers, at_nodes)
-        left = constant
+        # The misfit of all blocks, c − 2·θᵀb + θᵀFθ, over the N² that sampling leaves in each.
+        _resample(tables.resampling, scratch.powers, theta)
+        unexplained = constant
         for i in range(p):
-            left += at_nodes[i] * (
-                _dot(scratch.information, i * p, 1, at_nodes, 0, 1, p) - 2.0 * scratch.evidence[i]
-            )
-        misfit = _in_range(left / (blocks * (n * n)))
-        for u in range(count):
-            scratch.powers[u] = at_most(at_least(scratch.powers[u], 0.0), 2.0 * level)
-            scatter(sums.powers, rows, u, scratch.powers[u])
-        _resample(tables.resampling, scratch.powers, at_nodes)
-        for i in range(p):
-            _take_away(scratch.residual, scratch.beams, i, at_nodes[i], n)
-        scatter(
-            out.block_misfit,
-            rows,
-            0,
-            _in_range(weight * _squared_norm(scratch.residual, n) * (1 / (n * n))),
-        )
+            f_theta = _dot(scratch.information, i * p, 1, theta, 0, 1, p)
+            unexplained += theta[i] * (f_theta - 2.0 * scratch.evidence[i])
+        misfit = _in_range(unexplained / (n_blocks * (n * n)))
         scatter(out.misfit, rows, 0, misfit)
-        scatter(out.level, rows, 0, level)
+
+        # A linear estimate may give powers that can't be.
+        for u in range(n_directions):
+            scratch.powers[u] = at_most(at_least(scratch.powers[u], 0.0), _MOST_POWER * level)
+            scatter(sums.powers, rows, u, scratch.powers[u])
+
+        # The misfit of this block.
+        _resample(tables.resampling, scratch.powers, theta)
+        for i in range(p):
+            _take_away(scratch.residual, scratch.beams, i, theta[i], n)
+        block_misfit = weight * _squared_norm(scratch.residual, n) * (1 / (n * n))
+        scatter(out.block_misfit, rows, 0, _in_range(block_misfit))
+
         _tabulate(tables, rows, scratch, out.correlations)
 
-        # Blocks that no one spectrum explains give way to the next.
+        # Store the sums, and forget as much as the misfit calls for.
         kept = at_most(at_least(_WORST_MISFIT / misfit, _LEAST_KEPT), 1.0)
-        for place, total in enumerate((constant, blocks, power)):
-            scatter(sums.totals, rows, place, kept * total)
+        scatter(sums.totals, rows, _CONSTANT, kept * constant)
+        scatter(sums.totals, rows, _N_BLOCKS, kept * n_blocks)
+        scatter(sums.totals, rows, _POWER, kept * power)
         for i in range(p):
             scatter(sums.evidence, rows, i, kept * scratch.evidence[i])
             scatter(sums.reciprocal, rows, i, kept * scratch.reciprocal[i])
