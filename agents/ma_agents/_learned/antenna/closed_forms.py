@@ -1,39 +1,84 @@
 """The kernel behind `block_inputs`, for eight episodes at once. docs/learning.md gives the formulas.
 
-Inputs are shifted and scaled to lie about ±1. A saved policy depends on each of them, so they stay as they are.
+With h a user's response at the antennas, w = R̂⁻¹h and ĝ = hᴴw. With several users, each input is a weighted mean
+over them.
+
+The plain numbers in an input's formula shift and scale it to lie about ±1 on the paper's task, and mean nothing else.
+A saved policy depends on each of them, so they stay as they are.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ma_gym._kernels.state import Rows
 from ma_gym._simd.elementary import cis, log
 from ma_gym._simd.jit import entry, inlined, kernel
-from ma_gym._simd.lanes import WIDTH, Real, abs2, at_least, at_most, broadcast, conj, fabs, sqrt, where
+from ma_gym._simd.lanes import WIDTH, Mask, Real, abs2, at_least, at_most, broadcast, conj, fabs, sqrt, where
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, row_of, scatter
 from ma_gym._simd.points import Points, along, dot, length, points
 
-N_ANTENNA_INPUTS, N_PORT_INPUTS, N_MEASURES = 10, 15, 5
-FIELD = 0  # among a port's inputs and an antenna's: the users' field there
-SHARE, RESIDUAL = 1, 2  # among an antenna's
-MEASURE, NOISE_GAIN = 0, 1  # in the context
-LIMIT = 6.0
-_N_TOLD = 5  # an antenna's first inputs, which the ports nearest to it get too
-_TINY = 1e-30
+# An antenna's inputs.
+FIELD = 0  # the users' field there, less what the array already hears of the other users
+SHARE = 1  # its share of ĝ, |wₙ|² / (ĝ·[R̂⁻¹]ₙₙ)
+RESIDUAL = 2  # [R̂⁻¹]ₙₙ: one over the power that the other antennas can't cancel there
+_RELATIVE_RESIDUAL = 3  # that, over the antennas' mean
+_PART = 4  # Re{wₙ*·hₙ} / ĝ
+_PART_IN_QUADRATURE = 5  # |Im{wₙ*·hₙ}| / ĝ
+_LOG_SHARE = 6
+_WEIGHT = 7  # |wₙ| / ĝ
+_AMPLITUDE = 8  # |hₙ|
+_GAP = 9  # the distance to its nearest neighbour
+N_ANTENNA_INPUTS = 10
+
+# A port's inputs begin with FIELD too.
+_PORT_AMPLITUDE = 1  # |h(p)|
+_N_RELATIONS = 4  # the inputs that relate a port to one antenna
+_TO_NEAREST = 2
+_TO_SECOND_NEAREST = _TO_NEAREST + _N_RELATIONS
+_OF_NEAREST = _TO_SECOND_NEAREST + _N_RELATIONS  # copies of the nearest antenna's first inputs, up to _PART
+_N_COPIED = _PART + 1
+N_PORT_INPUTS = _OF_NEAREST + _N_COPIED
+
+# The context's first inputs.
+MEASURE = 0  # ĝ
+NOISE_GAIN = 1  # the SINR in noise alone, under w
+_BEST_NOISE_GAIN = 2  # and under the best weights
+_BEST_FIELD_FOR_NEAREST = 3  # the strongest field at a port that its nearest antenna may take
+_BEST_FIELD_FOR_ANY = 4  # and at one that any antenna may
+N_MEASURES = 5
+
+# Whom a port is barred to.
+_FOR_NEAREST, _FOR_OTHERS = range(2)
+
+LIMIT = 6.0  # inputs are clipped to ± this
+_TINY = 1e-30  # keeps logarithms and quotients finite where a user is not heard at all
+_TINIEST = 1e-100  # the same, for a mean of fields
+_FAR = 1.5  # wavelengths. Longer distances all look alike to the policy
+_NO_ANTENNA = -1.0  # the second nearest, where there is but one
+_ENDLESS = 1e8  # a squared distance beyond any region
+_TIE_BREAK = 1e-4  # a handicap that grows with the index, so that rounding doesn't choose between two as near
+_SAME_PLACE = 0.1  # in pitches. An antenna so near a port stands on it
+_LEAST_FIELD = -2.0  # the input for no field at all
+# The correlation of scattered waves over a distance d ripples much as cos(2π(d − this)) / √d does.
+_RIPPLE_DELAY = 0.11
 
 
 class Given(NamedTuple):
+    """An observation's parts, with one row for each episode."""
+
     covariances: np.ndarray  # R̂, flat
-    loading: np.ndarray
-    positions: np.ndarray
+    loading: np.ndarray  # what to add to its diagonal
+    positions: np.ndarray  # where R̂ was measured
     layouts: np.ndarray  # from which distances are measured
-    directions: np.ndarray  # user after user
+    directions: np.ndarray  # of the paths, user after user
     gains: np.ndarray
 
 
 class Site(NamedTuple):
+    """What all episodes share."""
+
     ports: np.ndarray  # row after row
     columns: int
     pitch: float
@@ -52,12 +97,12 @@ class Flat(NamedTuple):
     barred: np.ndarray
 
 
-class _Block(NamedTuple):
+class _InputScratch(NamedTuple):
     n: int
     n_users: int
-    n_paths: int  # of each
+    n_paths: int  # of each user
     users: Complexes  # [user, antenna]: h
-    weights: Complexes  # R̂⁻¹h
+    weights: Complexes  # [user, antenna]: w
     errors: Complexes  # E = (I + HᴴH)⁻¹, the users' MMSE errors without jammers
     measures: Reals  # for each user: ĝ
     levels: Reals  # its mean power over the region
@@ -66,229 +111,296 @@ class _Block(NamedTuple):
     vector: Complexes
     layout: Points
     antennas: Reals  # their inputs
-    fields: Reals  # at each port
-    waves: Complexes  # each path's at a port, and its turn to the next
+    fields: Reals  # the power behind FIELD, at each port
+    waves: Complexes  # each path's, at one port
+    turns: Complexes  # what takes each wave to the next port of that row
 
 
 def arena_size(n: int, n_users: int, n_paths: int, n_ports: int) -> int:
-    most = max(n, n_users)
-    return (
-        4 * n_users * (n + n_paths)
-        + 2 * n_users**2
-        + 3 * n_users
-        + 2 * most * (most + 1)
-        + (N_ANTENNA_INPUTS + 2) * n
-        + n_ports
-    )
+    side = max(n, n_users)
+    n_complex = n_users * (2 * n + n_users + 2 * n_paths) + side * (side + 1) + n
+    n_real = 3 * n_users + n * N_ANTENNA_INPUTS + n_ports
+    return 2 * n_complex + n_real
 
 
 @kernel
-def _new_block(arena: np.ndarray, given: Given, site: Site) -> _Block:
-    n, k, arena[0] = given.positions.shape[1], site.n_users, 0
-    return _Block(
-        n,
-        k,
-        given.gains.shape[1] // k,
-        complexes(arena, k, n),
-        complexes(arena, k, n),
-        complexes(arena, k, k),
-        reals(arena, k, 1),
-        reals(arena, k, 1),
-        reals(arena, k, 1),
-        complexes(arena, max(n, k), max(n, k)),
-        complexes(arena, max(n, k), 1),
-        points(given.layouts, arena, n, 1),
-        reals(arena, n, N_ANTENNA_INPUTS),
-        reals(arena, len(site.ports), 1),
-        complexes(arena, given.gains.shape[1], 2),
+def _new_scratch(arena: np.ndarray, given: Given, site: Site) -> _InputScratch:
+    n = given.positions.shape[1]
+    n_users = site.n_users
+    all_paths = given.gains.shape[1]
+    side = max(n, n_users)  # the factor serves both R̂ and the users' Gram matrix
+    arena[0] = 0
+    return _InputScratch(
+        n=n,
+        n_users=n_users,
+        n_paths=all_paths // n_users,
+        users=complexes(arena, n_users, n),
+        weights=complexes(arena, n_users, n),
+        errors=complexes(arena, n_users, n_users),
+        measures=reals(arena, n_users, 1),
+        levels=reals(arena, n_users, 1),
+        needs=reals(arena, n_users, 1),
+        factor=complexes(arena, side, side),
+        vector=complexes(arena, side, 1),
+        layout=points(given.layouts, arena, n, 1),
+        antennas=reals(arena, n, N_ANTENNA_INPUTS),
+        fields=reals(arena, len(site.ports), 1),
+        waves=complexes(arena, all_paths, 1),
+        turns=complexes(arena, all_paths, 1),
     )
 
 
 @kernel
 def _put(out: np.ndarray, rows: Rows, column: int, value: Real) -> None:
+    """Write an input, clipped."""
     scatter(out, rows, column, at_most(at_least(value, -LIMIT), LIMIT))
 
 
+@inlined
+def _amplitude_input(power: Real) -> Real:
+    """For a power whose mean is 1."""
+    return 2.0 * sqrt(power) - 2.0
+
+
+@inlined
+def _distance_input(distance: Real) -> Real:
+    return 2.0 * at_most(distance, _FAR) - _FAR
+
+
 @kernel
-def _hear_users(given: Given, site: Site, rows: Rows, block: _Block) -> None:
-    """h and E. Unlike 1 − ĝ, E has no sampling noise, so it tells which users are the weakest."""
-    n, k, each = block.n, block.n_users, block.n_paths
-    for user in range(k):
-        block.levels[user] = _TINY
+def _describe_users(given: Given, site: Site, rows: Rows, scratch: _InputScratch) -> None:
+    """Fill in h, E and each user's need. Unlike 1 − ĝ, E has no sampling noise, so it tells which are the weakest."""
+    n = scratch.n
+    n_users = scratch.n_users
+    gram = scratch.factor
+    for user in range(n_users):
+        scratch.levels[user] = _TINY
         for i in range(n):
-            block.users[user, i] = 0.0
-        for path in range(user * each, (user + 1) * each):
-            direction, gain = gather(given.directions, rows, path), gather(given.gains, rows, path)
-            block.levels[user] += abs2(gain)
+            scratch.users[user, i] = 0.0
+        for path in range(user * scratch.n_paths, (user + 1) * scratch.n_paths):
+            direction = gather(given.directions, rows, path)
+            gain = gather(given.gains, rows, path)
+            scratch.levels[user] += abs2(gain)
             for i in range(n):
-                block.users[user, i] += gain * cis(dot(gather(given.positions, rows, i), direction))
+                position = gather(given.positions, rows, i)
+                scratch.users[user, i] += gain * cis(dot(position, direction))
         for other in range(user + 1):
-            block.factor[user, other] = 0.0
+            gram[user, other] = 0.0
             for i in range(n):
-                block.factor[user, other] += block.users[user, i] * conj(block.users[other, i])
-    cholesky(block.factor, broadcast(1.0), block.factor, k)
+                gram[user, other] += scratch.users[user, i] * conj(scratch.users[other, i])
+    cholesky(gram, broadcast(1.0), gram, n_users)
+
     all_needs = broadcast(0.0)
-    for user in range(k):
-        error = whiten_unit(block.factor, user, row_of(block.errors, user), k)
-        back_substitute(block.factor, row_of(block.errors, user), k)
-        block.needs[user] = error * error * error * error if site.worst_counts else broadcast(1.0)
-        all_needs += block.needs[user]
-    for user in range(k):
-        block.needs[user] /= all_needs
+    for user in range(n_users):
+        errors = row_of(scratch.errors, user)
+        error = whiten_unit(gram, user, errors, n_users)
+        back_substitute(gram, errors, n_users)
+        if site.worst_counts:
+            scratch.needs[user] = error * error * error * error  # a soft choice of the weakest
+        else:
+            scratch.needs[user] = 1.0
+        all_needs += scratch.needs[user]
+    for user in range(n_users):
+        scratch.needs[user] /= all_needs
 
 
 @kernel
-def _beamform(given: Given, rows: Rows, block: _Block, context: np.ndarray) -> None:
-    """It leaves R̂'s factor, and writes the means of the logarithms of ĝ and of the SINR in noise alone, two ways."""
-    n = block.n
+def _beamform(given: Given, rows: Rows, scratch: _InputScratch, context: np.ndarray) -> None:
+    """Fill in R̂'s factor, w and ĝ, and write the context's three SINRs, as means of logarithms."""
+    n = scratch.n
     for i in range(n):
         for j in range(i + 1):
-            block.factor[i, j] = gather(given.covariances, rows, i * n + j)
-    cholesky(block.factor, gather(given.loading, rows, 0), block.factor, n)
-    measure, with_weights, unjammed = broadcast(0.0), broadcast(0.0), broadcast(0.0)
-    for user in range(block.n_users):
-        weights, norm, need = row_of(block.weights, user), broadcast(_TINY), block.needs[user]
-        block.measures[user] = own = whiten(block.factor, row_of(block.users, user), weights, n) + _TINY
-        back_substitute(block.factor, weights, n)
+            scratch.factor[i, j] = gather(given.covariances, rows, i * n + j)
+    cholesky(scratch.factor, gather(given.loading, rows, 0), scratch.factor, n)
+
+    log_measure = broadcast(0.0)
+    log_noise_gain = broadcast(0.0)
+    log_best_noise_gain = broadcast(0.0)
+    for user in range(scratch.n_users):
+        weights = row_of(scratch.weights, user)
+        measure = whiten(scratch.factor, row_of(scratch.users, user), weights, n) + _TINY
+        back_substitute(scratch.factor, weights, n)
+        scratch.measures[user] = measure
+        weight_power = broadcast(_TINY)
         for i in range(n):
-            norm += abs2(weights[i])
-        measure += need * log(own)
-        with_weights += need * log(own * own / norm)
-        unjammed += need * log(at_least(1.0 / block.errors[user, user].real - 1.0, _TINY))
-    _put(context, rows, MEASURE, measure + 0.7)
-    _put(context, rows, NOISE_GAIN, 0.5 * with_weights - 0.25)
-    _put(context, rows, 2, 0.5 * unjammed - 0.75)
+            weight_power += abs2(weights[i])
+        best_noise_gain = 1.0 / scratch.errors[user, user].real - 1.0
+
+        need = scratch.needs[user]
+        log_measure += need * log(measure)
+        log_noise_gain += need * log(measure * measure / weight_power)
+        log_best_noise_gain += need * log(at_least(best_noise_gain, _TINY))
+    _put(context, rows, MEASURE, log_measure + 0.7)
+    _put(context, rows, NOISE_GAIN, 0.5 * log_noise_gain - 0.25)
+    _put(context, rows, _BEST_NOISE_GAIN, 0.5 * log_best_noise_gain - 0.75)
 
 
 @kernel
-def _unmixed_power(block: _Block) -> Real:
-    """Of the users' fields in `block.vector`, less what each shares with the others at the antennas."""
+def _unmixed_power(scratch: _InputScratch) -> Real:
+    """The mean of |[E·v]ₖ|² / Eₖₖ, for the users' fields v at one place, which are in `scratch.vector`."""
     power = broadcast(0.0)
-    for user in range(block.n_users):
-        own = broadcast(0j)
-        for other in range(block.n_users):
-            own += conj(block.errors[user, other]) * block.vector[other]
-        power += block.needs[user] * abs2(own) / block.errors[user, user].real
+    for user in range(scratch.n_users):
+        unmixed = broadcast(0j)
+        for other in range(scratch.n_users):
+            unmixed += conj(scratch.errors[user, other]) * scratch.vector[other]
+        power += scratch.needs[user] * abs2(unmixed) / scratch.errors[user, user].real
     return power
 
 
 @kernel
-def _describe_antennas(block: _Block) -> None:
-    """All but their fields and their residuals against the others', which wait for means."""
-    n, inputs = block.n, block.antennas
-    for i in range(n):
-        precision = whiten_unit(block.factor, i, block.vector, n) + _TINY
-        share, weight, heard, part, gap = (
-            broadcast(0.0),
-            broadcast(0.0),
-            broadcast(0.0),
-            broadcast(0j),
-            broadcast(1.5),
-        )
-        for user in range(block.n_users):
-            need, measure, level = block.needs[user], block.measures[user], block.levels[user]
-            block.vector[user], own = block.users[user, i], block.weights[user, i]
-            share += need * n * abs2(own) / (precision * measure)
-            weight += need * abs2(own) * level / (measure * measure)
-            heard += need * abs2(block.vector[user]) / level
-            part += need * n / measure * conj(own) * block.vector[user]
-        for j in range(n):
-            if j != i:
-                gap = at_most(gap, length(block.layout[i] - block.layout[j]))
-        inputs[i, FIELD], inputs[i, 3] = _unmixed_power(block), precision
-        inputs[i, SHARE], inputs[i, RESIDUAL] = 2.0 * sqrt(share) - 1.5, 0.5 * log(precision) + 1.0
-        inputs[i, 4], inputs[i, 5], inputs[i, 6] = part.real - 1.0, fabs(part.imag), 0.5 * log(share + 0.02)
-        inputs[i, 7], inputs[i, 8], inputs[i, 9] = (
-            0.5 * n * sqrt(weight) - 1.0,
-            2.0 * sqrt(heard) - 2.0,
-            2.0 * gap - 1.5,
-        )
+def _describe_antennas(scratch: _InputScratch) -> None:
+    """Fill in the antennas' inputs. FIELD is left as a power, since it waits for the mean over the ports."""
+    n = scratch.n
+    inputs = scratch.antennas
     mean_precision = broadcast(0.0)
     for i in range(n):
-        mean_precision += inputs[i, 3] * (1 / n)
+        precision = whiten_unit(scratch.factor, i, scratch.vector, n) + _TINY
+        mean_precision += precision * (1 / n)
+
+        share = broadcast(0.0)
+        weight_power = broadcast(0.0)
+        field_power = broadcast(0.0)
+        part = broadcast(0j)
+        for user in range(scratch.n_users):
+            need = scratch.needs[user]
+            measure = scratch.measures[user]
+            level = scratch.levels[user]
+            field = scratch.users[user, i]
+            weight = scratch.weights[user, i]
+            scratch.vector[user] = field
+            share += need * n * abs2(weight) / (precision * measure)
+            weight_power += need * abs2(weight) * level / (measure * measure)
+            field_power += need * abs2(field) / level
+            part += need * n / measure * conj(weight) * field
+
+        gap = broadcast(_FAR)
+        for j in range(n):
+            if j != i:
+                gap = at_most(gap, length(scratch.layout[i] - scratch.layout[j]))
+
+        inputs[i, FIELD] = _unmixed_power(scratch)
+        inputs[i, SHARE] = 2.0 * sqrt(share) - 1.5
+        inputs[i, RESIDUAL] = 0.5 * log(precision) + 1.0
+        inputs[i, _RELATIVE_RESIDUAL] = precision
+        inputs[i, _PART] = part.real - 1.0
+        inputs[i, _PART_IN_QUADRATURE] = fabs(part.imag)
+        inputs[i, _LOG_SHARE] = 0.5 * log(share + 0.02)
+        inputs[i, _WEIGHT] = 0.5 * n * sqrt(weight_power) - 1.0
+        inputs[i, _AMPLITUDE] = _amplitude_input(field_power)
+        inputs[i, _GAP] = _distance_input(gap)
     for i in range(n):
-        inputs[i, 3] = log(inputs[i, 3] / mean_precision)
+        inputs[i, _RELATIVE_RESIDUAL] = log(inputs[i, _RELATIVE_RESIDUAL] / mean_precision)
 
 
 @inlined
-def _is(antenna: Real, i: int) -> Any:
+def _is(antenna: Real, i: int) -> Mask:
+    """The lanes in which `antenna` holds the index i. Lanes hold indices as real numbers."""
     return fabs(antenna - i) < 0.5
 
 
 @kernel
-def _relate(block: _Block, antenna: Real, distance: Real, out: np.ndarray, rows: Rows, column: int) -> None:
-    """Four inputs of a port, whose users' fields are in `block.vector`, about one antenna."""
-    alike, pulled = broadcast(0.0), broadcast(0.0)
-    for user in range(block.n_users):
-        heard, weight = broadcast(0j), broadcast(0j)
-        for i in range(block.n):
-            heard = where(_is(antenna, i), block.users[user, i], heard)
-            weight = where(_is(antenna, i), block.weights[user, i], weight)
-        alike += block.needs[user] / block.levels[user] * (conj(heard) * block.vector[user]).real
-        pulled += block.needs[user] / block.measures[user] * (conj(weight) * block.vector[user]).real
-    _put(out, rows, column, 2.0 * at_most(distance, 1.5) - 1.5)
-    _put(
-        out, rows, column + 1, cis(distance - 0.11).real / sqrt(0.25 + 2.0 * distance)
-    )  # a ripple, as a sum of waves has
-    _put(out, rows, column + 2, 0.5 * alike)
-    _put(out, rows, column + 3, 0.5 * block.n * pulled)
-
-
-@kernel
-def _describe_port(site: Site, port: int, block: _Block, out: Flat, rows: Rows) -> None:
-    """All but its field, and what its nearest antenna tells it."""
-    each, first, heard = block.n_paths, port * (out.ports.shape[1] // len(site.ports)), broadcast(0.0)
-    for user in range(block.n_users):
+def _relate(
+    scratch: _InputScratch, antenna: Real, distance: Real, out: np.ndarray, rows: Rows, column: int
+) -> None:
+    """Write the inputs that relate a port to one antenna. The users' fields h(p) are in `scratch.vector`."""
+    with_field = broadcast(0.0)  # Re{hₙ*·h(p)}
+    with_weight = broadcast(0.0)  # Re{wₙ*·h(p)} / ĝ
+    for user in range(scratch.n_users):
         field = broadcast(0j)
-        for path in range(user * each, (user + 1) * each):
-            field += block.waves[path, 0]
-            block.waves[path, 0] *= block.waves[path, 1]
-        block.vector[user] = field
-        heard += block.needs[user] * abs2(field) / block.levels[user]
-    block.fields[port] = _unmixed_power(block)
-    nearest, second, least, next_least = broadcast(0.0), broadcast(-1.0), broadcast(1e8), broadcast(1e8)
-    for i in range(block.n):
-        offset = block.layout[i] - site.ports[port]
-        square = dot(offset, offset) * (
-            1 + 1e-4 * i
-        )  # so that rounding doesn't choose between two that are as near
-        second = where(square < least, nearest if i else second, where(square < next_least, float(i), second))
-        next_least = at_least(least, at_most(square, next_least))
-        nearest, least = where(square < least, float(i), nearest), at_most(square, least)
-    near, far = sqrt(least / (1.0 + 1e-4 * nearest)), sqrt(next_least / (1.0 + 1e-4 * second))
-    _put(out.ports, rows, first + 1, 2.0 * sqrt(heard) - 2.0)
-    _relate(block, nearest, near, out.ports, rows, first + 2)
-    _relate(block, second, far, out.ports, rows, first + 6)
-    scatter(out.nearest, rows, port, nearest)
-    crowded = where(far < site.clearance, 1.0, broadcast(0.0))
-    scatter(out.barred, rows, 2 * port, where(near < 0.1 * site.pitch, 1.0, crowded))
-    scatter(out.barred, rows, 2 * port + 1, where(near < max(site.clearance, 0.1 * site.pitch), 1.0, crowded))
+        weight = broadcast(0j)
+        for i in range(scratch.n):
+            field = where(_is(antenna, i), scratch.users[user, i], field)
+            weight = where(_is(antenna, i), scratch.weights[user, i], weight)
+        need = scratch.needs[user]
+        with_field += need / scratch.levels[user] * (conj(field) * scratch.vector[user]).real
+        with_weight += need / scratch.measures[user] * (conj(weight) * scratch.vector[user]).real
+    ripple = cis(distance - _RIPPLE_DELAY).real / sqrt(0.25 + 2.0 * distance)
+    _put(out, rows, column, _distance_input(distance))
+    _put(out, rows, column + 1, ripple)
+    _put(out, rows, column + 2, 0.5 * with_field)
+    _put(out, rows, column + 3, 0.5 * scratch.n * with_weight)
 
 
 @kernel
-def _finish(site: Site, block: _Block, out: Flat, rows: Rows) -> None:
-    """Scales the fields by their mean over the ports, and writes what waited for that."""
-    n, n_ports, typical = block.n, len(site.ports), broadcast(1e-100)
+def _describe_port(site: Site, port: int, scratch: _InputScratch, out: Flat, rows: Rows) -> None:
+    """Write a port's inputs but FIELD and the copied ones, and move `scratch.waves` on to the next port."""
+    column = port * (out.ports.shape[1] // len(site.ports))
+
+    field_power = broadcast(0.0)
+    for user in range(scratch.n_users):
+        field = broadcast(0j)
+        for path in range(user * scratch.n_paths, (user + 1) * scratch.n_paths):
+            field += scratch.waves[path]
+            scratch.waves[path] *= scratch.turns[path]
+        scratch.vector[user] = field
+        field_power += scratch.needs[user] * abs2(field) / scratch.levels[user]
+    scratch.fields[port] = _unmixed_power(scratch)
+    _put(out.ports, rows, column + _PORT_AMPLITUDE, _amplitude_input(field_power))
+
+    # The two nearest antennas, and their squared distances.
+    nearest = broadcast(0.0)
+    second = broadcast(_NO_ANTENNA)
+    nearest_square = broadcast(_ENDLESS)
+    second_square = broadcast(_ENDLESS)
+    for i in range(scratch.n):
+        offset = scratch.layout[i] - site.ports[port]
+        square = dot(offset, offset) * (1 + _TIE_BREAK * i)
+        is_nearest = square < nearest_square
+        if i > 0:
+            second = where(square < second_square, float(i), second)
+            second = where(is_nearest, nearest, second)
+        second_square = at_least(nearest_square, at_most(square, second_square))
+        nearest = where(is_nearest, float(i), nearest)
+        nearest_square = at_most(square, nearest_square)
+    nearest_distance = sqrt(nearest_square / (1.0 + _TIE_BREAK * nearest))
+    second_distance = sqrt(second_square / (1.0 + _TIE_BREAK * second))
+    _relate(scratch, nearest, nearest_distance, out.ports, rows, column + _TO_NEAREST)
+    _relate(scratch, second, second_distance, out.ports, rows, column + _TO_SECOND_NEAREST)
+    scatter(out.nearest, rows, port, nearest)
+
+    # A port is barred to an antenna that stands on it, or that would crowd another there.
+    same_place = _SAME_PLACE * site.pitch
+    barred_to_all = where(second_distance < site.clearance, 1.0, broadcast(0.0))
+    barred_to_nearest = where(nearest_distance < same_place, 1.0, barred_to_all)
+    barred_to_others = where(nearest_distance < max(site.clearance, same_place), 1.0, barred_to_all)
+    scatter(out.barred, rows, 2 * port + _FOR_NEAREST, barred_to_nearest)
+    scatter(out.barred, rows, 2 * port + _FOR_OTHERS, barred_to_others)
+
+
+@kernel
+def _finish(site: Site, scratch: _InputScratch, out: Flat, rows: Rows) -> None:
+    """Scale the fields by their mean over the ports, and write all that waited for that."""
+    n = scratch.n
+    n_ports = len(site.ports)
+    mean_power = broadcast(_TINIEST)
     for port in range(n_ports):
-        typical += block.fields[port] * (1 / n_ports)
+        mean_power += scratch.fields[port] * (1 / n_ports)
+
     for i in range(n):
-        block.antennas[i, FIELD] = 2.0 * sqrt(block.antennas[i, FIELD] / typical) - 2.0
-        for column in range(N_ANTENNA_INPUTS):
-            _put(out.antennas, rows, i * (out.antennas.shape[1] // n) + column, block.antennas[i, column])
-    best_shift, best_jump = broadcast(-2.0), broadcast(-2.0)
+        column = i * (out.antennas.shape[1] // n)
+        scratch.antennas[i, FIELD] = _amplitude_input(scratch.antennas[i, FIELD] / mean_power)
+        for k in range(N_ANTENNA_INPUTS):
+            _put(out.antennas, rows, column + k, scratch.antennas[i, k])
+
+    best_for_nearest = broadcast(_LEAST_FIELD)
+    best_for_any = broadcast(_LEAST_FIELD)
     for port in range(n_ports):
-        first, field = port * (out.ports.shape[1] // n_ports), 2.0 * sqrt(block.fields[port] / typical) - 2.0
-        _put(out.ports, rows, first + FIELD, field)
-        best_shift = where(gather(out.barred, rows, 2 * port) < 0.5, at_least(best_shift, field), best_shift)
-        best_jump = where(gather(out.barred, rows, 2 * port + 1) < 0.5, at_least(best_jump, field), best_jump)
+        column = port * (out.ports.shape[1] // n_ports)
+        field = _amplitude_input(scratch.fields[port] / mean_power)
+        _put(out.ports, rows, column + FIELD, field)
+        open_to_nearest = gather(out.barred, rows, 2 * port + _FOR_NEAREST) < 0.5
+        open_to_any = gather(out.barred, rows, 2 * port + _FOR_OTHERS) < 0.5
+        best_for_nearest = where(open_to_nearest, at_least(best_for_nearest, field), best_for_nearest)
+        best_for_any = where(open_to_any, at_least(best_for_any, field), best_for_any)
+
         nearest = gather(out.nearest, rows, port)
-        for column in range(_N_TOLD):
-            told = broadcast(0.0)
+        for k in range(_N_COPIED):
+            copied = broadcast(0.0)
             for i in range(n):
-                told = where(_is(nearest, i), block.antennas[i, column], told)
-            _put(out.ports, rows, first + N_PORT_INPUTS - _N_TOLD + column, told)
-    _put(out.context, rows, 3, best_shift)
-    _put(out.context, rows, 4, best_jump)
+                copied = where(_is(nearest, i), scratch.antennas[i, k], copied)
+            _put(out.ports, rows, column + _OF_NEAREST + k, copied)
+    _put(out.context, rows, _BEST_FIELD_FOR_NEAREST, best_for_nearest)
+    _put(out.context, rows, _BEST_FIELD_FOR_ANY, best_for_any)
 
 
 @entry(
@@ -297,21 +409,23 @@ def _finish(site: Site, block: _Block, out: Flat, rows: Rows) -> None:
     out=("real[B, A]", "real[B, P]", "real[B, C]", "int[B, M]", "real[B, 2*M]"),
 )
 def describe_rows(given: Given, site: Site, out: Flat, arena: np.ndarray) -> None:
-    block = _new_block(arena, given, site)
-    for first in range(0, len(given.gains), WIDTH):
-        rows = first, len(given.gains)
-        for i in range(block.n):
-            block.layout[i] = gather(given.layouts, rows, i)
-        _hear_users(given, site, rows, block)
-        _beamform(given, rows, block, out.context)
-        _describe_antennas(block)
+    """Write each episode's inputs for its antennas, its ports and its context."""
+    size, all_paths = given.gains.shape
+    scratch = _new_scratch(arena, given, site)
+    for first in range(0, size, WIDTH):
+        rows = first, size
+        for i in range(scratch.n):
+            scratch.layout[i] = gather(given.layouts, rows, i)
+        _describe_users(given, site, rows, scratch)
+        _beamform(given, rows, scratch, out.context)
+        _describe_antennas(scratch)
         for port in range(len(site.ports)):
+            # Along a row of ports, each wave follows from the last by one multiplication.
             if port % site.columns == 0:
-                for path in range(given.gains.shape[1]):
+                for path in range(all_paths):
                     direction = gather(given.directions, rows, path)
-                    block.waves[path, 0] = gather(given.gains, rows, path) * cis(
-                        dot(site.ports[port], direction)
-                    )
-                    block.waves[path, 1] = cis(site.pitch * along(direction, 0))
-            _describe_port(site, port, block, out, rows)
-        _finish(site, block, out, rows)
+                    gain = gather(given.gains, rows, path)
+                    scratch.waves[path] = gain * cis(dot(site.ports[port], direction))
+                    scratch.turns[path] = cis(site.pitch * along(direction, 0))
+            _describe_port(site, port, scratch, out, rows)
+        _finish(site, scratch, out, rows)

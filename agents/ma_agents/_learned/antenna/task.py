@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 from ma_gym import Receiver
 
-_OF_NO_MATTER = ("n_blocks", "travel_cost")  # of a receiver's settings, to the encoder's inputs
+_UNSEEN_SETTINGS = ("n_blocks", "travel_cost")  # those of a receiver on which no input of the encoder depends
 
 
 class Task(NamedTuple):
+    """What an encoder must fit."""
+
     receiver: Receiver
     pitch: float | None = None  # of the `PortSelection` that the policy's ports must match
     user_drives: bool = False  # in a `Loop`, where nothing is fitted
@@ -21,6 +23,7 @@ _task: contextvars.ContextVar[Task | None] = contextvars.ContextVar("task", defa
 
 @contextlib.contextmanager
 def scoring_on(task: Task) -> Iterator[None]:
+    """Within it, `present_task` gives that task on this thread."""
     token = _task.set(task)
     try:
         yield
@@ -29,12 +32,13 @@ def scoring_on(task: Task) -> Iterator[None]:
 
 
 def present_task() -> Task | None:
+    """None, unless a policy is being scored."""
     return _task.get()
 
 
 def misfit_of(built_for: Receiver, settings: Mapping[str, Any]) -> str:
-    """As in "built for x=1, and its environment has x=2". Empty where an encoder for that receiver fits."""
+    """The first setting that differs, as in "built for x=1, and its environment has x=2". Empty if none does."""
     for name, own in vars(built_for).items():
-        if settings.get(name, own) != own and name not in _OF_NO_MATTER:
+        if settings.get(name, own) != own and name not in _UNSEEN_SETTINGS:
             return f"built for {name}={own!r}, and its environment has {name}={settings[name]!r}"
     return ""
