@@ -30,6 +30,7 @@ MEAN_PREDICTION, RECENT_PREDICTION, PORT_POWER, OWN_POWER, OWN_WORTH, DISTANCE, 
 # To shift the antennas, there follow for each: the predicted change at these offsets, in wavelengths, the user's
 # power at them, and seven features of its own.
 OFFSETS = (-0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75)
+_LONGEST_OFFSET = max(OFFSETS)
 N_SHIFT_FEATURES = 2 * len(OFFSETS) + 7
 
 _PLACE, _CROWD = range(2)  # the rows of `Workspace.ports`
@@ -70,9 +71,9 @@ def _clipped(value: float) -> float:
 
 
 @inlined
-def _line(out: np.ndarray, feature: int, antenna: int, n: int, n_ports: int) -> np.ndarray:
+def _start(feature: int, antenna: int, n: int, n_ports: int) -> int:
     """Where one feature of one antenna's pairs begins."""
-    return out[(feature * n + antenna) * n_ports :]
+    return (feature * n + antenna) * n_ports
 
 
 @kernel
@@ -94,24 +95,24 @@ def _fill_pairs(
 
     for i in range(n):
         for feature, spectrum in (MEAN_PREDICTION, EPISODE_MEAN), (RECENT_PREDICTION, RECENT):
-            line = _line(out, feature, i, n, n_ports)
+            line = out[_start(feature, i, n, n_ports) :]
             predictions = work.predictions[spectrum, i].flat
             for port in range(n_ports):
                 line[port] = _clipped(layout.capon * predictions[port])
 
-        line = _line(out, PORT_POWER, i, n, n_ports)
+        line = out[_start(PORT_POWER, i, n, n_ports) :]
         powers = work.user_powers[0].flat
         for port in range(n_ports):
             line[port] = _clipped(layout.user * per_power * powers[port] - layout.user)
 
         for feature, measure in (OWN_POWER, USER_POWER), (OWN_WORTH, WORTH):
-            line = _line(out, feature, i, n, n_ports)
+            line = out[_start(feature, i, n, n_ports) :]
             value = _clipped(own[measure, i])
             for port in range(n_ports):
                 line[port] = value
 
-        distances = _line(out, DISTANCE, i, n, n_ports)
-        is_free = _line(out, IS_FREE, i, n, n_ports)
+        distances = out[_start(DISTANCE, i, n, n_ports) :]
+        is_free = out[_start(IS_FREE, i, n, n_ports) :]
         for port in range(n_ports):
             distance = abs(np.float32(positions[i]) - places[port])
             distances[port] = distance if distance < 1 else np.float32(1)
@@ -200,7 +201,7 @@ def fill_rows(
         reach = np.inf
         first_spectrum = EPISODE_MEAN
     else:
-        reach = max(OFFSETS)
+        reach = _LONGEST_OFFSET
         first_spectrum = RECENT
     work.arena[0] = 0
     scratch = new_scratch(work.arena, n, n_groups)
