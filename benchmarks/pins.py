@@ -339,4 +339,5 @@ if __name__ == "__main__":
     if len(sys.argv) < 3 or sys.argv[1] not in ("write", "check") or not known:
         raise SystemExit(f"{__doc__}\nThe sections are {', '.join(SECTIONS)}.")
     warnings.simplefilter("ignore")
+    warnings.filterwarnings("error", "Numba .* lacks an internal")  # a kernel has left the fast pipeline
     sys.exit(0 if main(sys.argv[1], Path(sys.argv[2]), chosen) else 1)
