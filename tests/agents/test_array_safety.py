@@ -1,6 +1,5 @@
 """Every public way into a kernel gives the right answer or a ValueError, whatever the arrays are like."""
 
-import contextlib
 import dataclasses
 
 import gymnasium as gym
@@ -18,6 +17,9 @@ from support import ENV, play
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 RECEIVER = ma_gym.Receiver(n_blocks=3)
+# cma-es's state holds objects, and it has no kernel of its own.
+AGENTS = [name for name in ma_agents.NAMES if name != "cma-es"]
+BEFORE_THE_STATE = 2  # an agent's arrays begin with the observations and the flags of new episodes
 
 
 def batch():
@@ -40,17 +42,14 @@ def unaligned(array):
 
 
 # These keep the values, so a result must be the same.
-SAME = [
-    spaced,
-    frozen,
-    unaligned,
-    np.asfortranarray,
+REARRANGED = [spaced, frozen, unaligned, np.asfortranarray, lambda a: np.flip(np.flip(a).copy())]
+RETYPED = [
     np.ndarray.tolist,
-    lambda a: np.flip(np.flip(a).copy()),
     lambda a: a.astype(a.dtype.newbyteorder()),
     lambda a: a.astype(object),
     lambda a: a.astype(np.result_type(a, np.longdouble)),
 ]
+SAME = REARRANGED + RETYPED
 OTHER = [
     np.transpose,
     np.ravel,
@@ -118,9 +117,7 @@ def calls():
             lambda *parts, solver=solver: solver().solve(surrogate(*parts)).positions,
             seen_parts,
         )
-    for name in set(ma_agents.NAMES) - {
-        "cma-es"
-    }:  # whose state holds objects, and which has no kernel of its own
+    for name in AGENTS:
         agent = ma_agents.make(name, envs, **{"starts": 8} if name == "oracle" else {})
         found[name] = (
             lambda flat, starts, *state, agent=agent: agent.predict(flat, state, starts)[0],
@@ -134,29 +131,39 @@ def cases():
     return {name: (call, arrays, call(*arrays)) for name, (call, arrays) in calls().items()}
 
 
+def test_the_same_values_in_another_form_give_the_same_answer(cases):
+    for name, (call, good, expected) in cases.items():
+        for edit in SAME:
+            arrays = list(map(edit, good))
+            if name in AGENTS and edit in RETYPED:  # an agent takes its state only in the types that it gave
+                arrays[BEFORE_THE_STATE:] = good[BEFORE_THE_STATE:]
+            np.testing.assert_array_equal(call(*arrays), expected, err_msg=name)
+
+
 @settings(max_examples=1500)
 @given(st.data())
 def test_odd_arrays_give_the_right_answer_or_a_value_error(cases, data):
-    call, good, expected = cases[data.draw(st.sampled_from(list(cases)))]
-    arrays, edits = (
-        list(good),
-        data.draw(
-            st.dictionaries(
-                st.integers(0, len(good) - 1), st.sampled_from(SAME + OTHER), min_size=1, max_size=2
-            )
-        ),
+    name = data.draw(st.sampled_from(list(cases)))
+    call, good, expected = cases[name]
+    places = st.integers(0, len(good) - 1)
+    edits = data.draw(st.dictionaries(places, st.sampled_from(SAME + OTHER), min_size=1, max_size=2))
+    arrays = list(good)
+    for place, edit in edits.items():
+        arrays[place] = edit(good[place])
+    keeps_values = all(edit in SAME for edit in edits.values())
+    retypes_state = name in AGENTS and any(
+        place >= BEFORE_THE_STATE and edit in RETYPED for place, edit in edits.items()
     )
-    for index, edit in edits.items():
-        arrays[index] = edit(good[index])
-    with contextlib.suppress(ValueError):
+
+    try:
         result = call(*arrays)
-        if all(edit in SAME for edit in edits.values()):
-            np.testing.assert_array_equal(result, expected)
-        else:  # what is taken must mean what its broadcast, contiguous, double-precision copy means
-            assert np.isfinite(result).all()
-            np.testing.assert_array_equal(
-                result, call(*(spelled_out(a, b) for a, b in zip(arrays, good, strict=True)))
-            )
+    except ValueError:
+        assert retypes_state or not keeps_values
+        return
+    if not keeps_values:  # what is taken must mean what its contiguous, double-precision copy means
+        expected = call(*map(spelled_out, arrays, good))
+    assert np.isfinite(result).all()
+    np.testing.assert_array_equal(result, expected)
 
 
 def spelled_out(array, good):
