@@ -1,1 +1,1 @@
-"""Other libraries' policies as agents: models of Stable-Baselines3, and the wrappers that they act through."""
+"""Users' models, functions, torch modules, classes and loops as agents. Start at actor.py."""

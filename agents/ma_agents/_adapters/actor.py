@@ -10,32 +10,38 @@ from ma_gym.wrappers import PortSelection, VectorPortSelection
 
 from .callables import asks_for
 from .masks import MASKS, Masks, masks_for
-from .sb3_agent import SB3Agent
+from .sb3 import SB3Agent
+from .wrapping import AnyEnv
 
 
 class Actor(NamedTuple):
+    """Every command plays a policy through one of these."""
+
     policy: Any
     masks: Masks | None  # if it asks for them
     task: Task
 
     def predict(self, observations: Any, state: Any, starts: np.ndarray | None) -> Any:
-        keywords = {} if self.masks is None else {MASKS: self.masks()}
+        keywords = {}
+        if self.masks is not None:
+            keywords[MASKS] = self.masks()
         with scoring_on(self.task):
             return self.policy.predict(observations, state, starts, deterministic=True, **keywords)
 
 
-def _pitch_of(env: Any) -> float | None:
-    """That of any `PortSelection` round it."""
+def _pitch_of(env: AnyEnv) -> float | None:
+    """The ports' spacing in any `PortSelection` round that environment."""
     for layer in layers(env):
         if isinstance(layer, PortSelection | VectorPortSelection):
             return layer._grid.pitch
     return None
 
 
-def actor_for(policy: Any, name: str, env: Any) -> Actor:
+def actor_for(policy: Any, name: str, env: AnyEnv) -> Actor:
     """`env` has all the policy's wrappers on, and a model of Stable-Baselines3 is fitted to it already."""
     receiver = receiver_of(env)
     if isinstance(policy, SB3Agent):
         # It has learnt to act through its wrappers' ports, whatever the pitch of an encoder in it.
         return Actor(policy, policy.masks, Task(receiver))
-    return Actor(policy, masks_for(name, asks_for(policy), env), Task(receiver, _pitch_of(env)))
+    masks = masks_for(name, asks_for(policy), env)
+    return Actor(policy, masks, Task(receiver, _pitch_of(env)))

@@ -14,7 +14,7 @@ from .callables import checked_policy
 from .loop import Loop
 
 
-def is_factory(given: Any) -> bool:
+def is_factory(given: object) -> bool:
     """Whether it is a class, perhaps with some keywords bound, or text of the form module:factory."""
     if isinstance(given, str):
         is_file = Path(given).exists() or Path(f"{given}.zip").is_file()
@@ -37,9 +37,11 @@ def _imported(name: str) -> Any:
 def build(given: Any, receiver: Receiver, parameters: Mapping[str, Any]) -> Any:
     """What the factory returns: a `Loop`, or an object with `predict`. A name may also be a `Loop`'s own."""
     if isinstance(given, str):
-        name, factory = given, _imported(given)
+        name = given
+        factory = _imported(given)
     else:
-        name, factory = getattr(given, "func", given).__qualname__, given
+        name = getattr(given, "func", given).__qualname__  # a `functools.partial` has no name of its own
+        factory = given
     if isinstance(factory, Loop):
         if parameters:
             raise ValueError(
@@ -55,10 +57,8 @@ def build(given: Any, receiver: Receiver, parameters: Mapping[str, Any]) -> Any:
         raise ValueError(message) from error
     try:
         made = factory(receiver, **parameters)
-    except (
-        AttributeError,
-        TypeError,
-    ) as error:  # as when a policy or a loop's function is named in a factory's place
+    except (AttributeError, TypeError) as error:
+        # As when a policy or a loop's function is named in a factory's place.
         raise ValueError(
             f"{name} was called with a Receiver, to make the agent, and raised {cause_of(error)} Name a class or a "
             "function that returns the policy, or an ma_train.Loop."

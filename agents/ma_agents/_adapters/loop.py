@@ -22,12 +22,16 @@ class Loop:
         batched: whether `play` gets a batch as `gym.make_vec` makes it, with a trial in each row. If not, it gets one
             environment as `gym.make` makes it, for one episode.
 
-    Example:
-        >>> def play(env):
+    Raises:
+        ValueError: if `play` can't be called, or `batched` is not a bool.
+
+    Examples:
+        >>> import ma_train
+        >>> def stand_still(env):
         ...     env.reset()
         ...     for _ in range(env.unwrapped.config.n_blocks):
         ...         env.step(0 * env.action_space.sample())
-        >>> results = ma_train.evaluate(ma_train.Loop(play, batched=False), trials=10)
+        >>> results = ma_train.evaluate(ma_train.Loop(stand_still, batched=False), trials=10)
     """
 
     play: Callable[[Any], object]

@@ -11,17 +11,18 @@ from gymnasium.vector import AsyncVectorEnv
 from ma_gym._episodes.wrapped import action_masks_of, layers
 from ma_gym._support.warnings import warn
 
-from .wrapping import LOOP_REMEDY, is_vec_env
+from .wrapping import LOOP_REMEDY, AnyEnv, is_vec_env
 
 MASKS = "action_masks"
 Masks = Callable[[], np.ndarray]
 
 
 def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
-    """Of a function, or of a torch module's `forward`. Empty where they can't be read."""
+    """The parameters of a function, or of a torch module's `forward`. Empty where they can't be read."""
     function = getattr(function, "_orig_mod", function)  # what torch.compile was given
     function = getattr(function, "forward", function)
-    if schema := getattr(function, "schema", None):  # TorchScript's
+    schema = getattr(function, "schema", None)  # TorchScript's
+    if schema:
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         return {each.name: inspect.Parameter(each.name, kind, default=None) for each in schema.arguments}
     try:
@@ -30,8 +31,8 @@ def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
         return {}
 
 
-def has_masks(env: Any) -> bool:
-    """Told without asking for them, which a wrapper may not expect before its first reset."""
+def has_masks(env: AnyEnv) -> bool:
+    """Whether any layer has masks. It is told without asking for them, which may fail before the first reset."""
     if any(inspect.getattr_static(layer, MASKS, None) is not None for layer in layers(env)):
         return True
     if is_vec_env(env):
@@ -40,11 +41,11 @@ def has_masks(env: Any) -> bool:
     return isinstance(core, AsyncVectorEnv) and all(core.call("has_wrapper_attr", MASKS))
 
 
-def _as_in_training(envs: Any) -> np.ndarray:
+def _as_in_training(envs: AnyEnv) -> np.ndarray:
     return np.stack(envs.env_method(MASKS))
 
 
-def _masks_of(env: Any, by_maskable_ppo: bool) -> Masks:
+def _masks_of(env: AnyEnv, by_maskable_ppo: bool) -> Masks:
     """What gives the masks of the outermost layer that has any.
 
     MaskablePPO asks a `VecEnv` through `env_method`. So it meets a `VecEnvWrapper` that overrides that, and passes by
@@ -69,14 +70,16 @@ def _warn_if_misnamed(name: str, parameters: Mapping[str, inspect.Parameter]) ->
 
 
 def masks_for(
-    name: str, parameters: Mapping[str, inspect.Parameter], env: Any, by_maskable_ppo: bool = False
+    name: str, parameters: Mapping[str, inspect.Parameter], env: AnyEnv, by_maskable_ppo: bool = False
 ) -> Masks | None:
     """For a policy with those parameters: the environment's masks, if it asks for them."""
-    if has_masks(env):
-        if MASKS in parameters:
-            return _masks_of(env, by_maskable_ppo)
+    are_offered = has_masks(env)
+    are_wanted = MASKS in parameters
+    if are_offered and are_wanted:
+        return _masks_of(env, by_maskable_ppo)
+    if are_offered:
         _warn_if_misnamed(name, parameters)
-    elif MASKS in parameters:
+    elif are_wanted:
         remedy = f"Pass its wrappers, as in wrap=ma_gym.wrappers.VectorPortSelection. {LOOP_REMEDY}"
         if parameters[MASKS].default is inspect.Parameter.empty:
             raise ValueError(f"{name} needs action masks, and no wrapper has {MASKS}. {remedy}")

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import operator
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -32,19 +33,29 @@ def _for_inference(module: nn.Module) -> Iterator[None]:
             each.training = mode
 
 
+def moved_to(tensor: Tensor, like: Tensor) -> Tensor:
+    """On the device of `like`, and at its precision unless the tensor holds whole numbers or flags."""
+    if tensor.is_floating_point():
+        return tensor.to(like)
+    return tensor.to(like.device)
+
+
 def _as_tensors(arrays: Any, module: nn.Module) -> Any:
     """On the module's device, and at its precision."""
     if isinstance(arrays, Mapping):
         return {key: _as_tensors(each, module) for key, each in arrays.items()}
     tensor = torch.as_tensor(arrays)
-    held = itertools.chain(module.parameters(), module.buffers())
-    like = next((each for each in held if each.is_floating_point()), tensor)
-    return tensor.to(like if tensor.is_floating_point() else like.device)
+    for held in itertools.chain(module.parameters(), module.buffers()):
+        if held.is_floating_point():
+            return moved_to(tensor, held)
+    return tensor
 
 
 def _refuse_batch_statistics(module: nn.Module) -> None:
-    for graph in (each.graph for each in module.modules() if isinstance(each, torch.fx.GraphModule)):
-        for node in graph.find_nodes(op="call_function", target=torch.ops.aten.batch_norm.default):
+    for part in module.modules():
+        if not isinstance(part, torch.fx.GraphModule):
+            continue
+        for node in part.graph.find_nodes(op="call_function", target=torch.ops.aten.batch_norm.default):
             if node.args[_BATCH_NORM_TRAINING]:
                 raise ValueError(
                     "This module was exported in training mode, so its batch norm would mix the trials. Call eval() "
@@ -73,7 +84,7 @@ def _was_exported_without_keywords(module: nn.Module) -> bool:
 
 def call_module(module: Any, observations: Any, keywords: Mapping[str, Any]) -> Any:
     """`module(observations, **keywords)`, for arrays with a row for each episode."""
-    inputs = _as_tensors(observations, module), _as_tensors(keywords, module)
+    inputs = (_as_tensors(observations, module), _as_tensors(keywords, module))
 
     def call(seen: Any, others: dict[str, Tensor]) -> Any:
         if _was_exported_without_keywords(module):
@@ -84,9 +95,11 @@ def call_module(module: Any, observations: Any, keywords: Mapping[str, Any]) -> 
         size = _exported_batch_size(module)
         if size is None:
             return call(*inputs)
+        # An exported graph takes batches of one size alone.
         count = len(tree_leaves(inputs)[0])
         parts = []
         for first in range(0, count, size):
             rows = torch.arange(first, first + size).clamp(max=count - 1)  # the last row fills the last batch
-            parts.append(call(*tree_map(lambda each, rows=rows: each[rows], inputs)))
-        return tree_map(lambda *each: torch.cat(each)[:count], *parts)
+            batch = tree_map(operator.itemgetter(rows), inputs)
+            parts.append(call(*batch))
+        return tree_map(lambda *pieces: torch.cat(pieces)[:count], *parts)
