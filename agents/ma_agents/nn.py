@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym import decode
+from ma_gym import Receiver, decode
 from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._model.observation import is_unscaled
 from ma_gym._support.checks import missing_extra
@@ -17,7 +17,8 @@ try:
 except ImportError as error:
     raise missing_extra("ma_agents.nn", "train") from error
 
-from ._adapters.wrapping import LOOP_REMEDY
+from ._adapters.torch_modules import moved_to
+from ._adapters.wrapping import LOOP_REMEDY, AnyEnv
 from ._learned.antenna.inputs import BLOCK_SIZES, BlockView, Inputs
 from ._learned.antenna.modules import Encoding, PortHead, SharedLayers
 from ._learned.antenna.task import Task, misfit_of, present_task
@@ -28,34 +29,56 @@ _fitted_view = functools.lru_cache(maxsize=16)(BlockView)  # a suite has 13 task
 
 
 class AntennaEncoder(SharedLayers):
-    """Turns the environment's own observations, (B, size), into a vector for each antenna and each port.
+    """Turns the environment's own observations into a vector for each antenna and each port.
 
-    Its inputs are closed forms of the present block. They are computed on the CPU, so no gradient reaches the
-    observation. It refuses observations that a normaliser has changed. While `ma_train` scores a policy that holds
-    it, it reads the observations by that run's settings, and warns if they are not its own.
+    A port is a candidate position. The inputs of the layers are closed forms of the present block. They are computed
+    on the CPU, so no gradient reaches the observation. While `ma_train` scores a policy that holds an encoder, the
+    encoder reads the observations by that run's settings, and warns if they are not its own.
 
     Args:
         env: any environment of ours, or a `Receiver`. Only the receiver's settings are kept.
-        width: of the layers.
-        pitch: between ports, in wavelengths. By default 0.25, or what `min_spacing`, `position_grid` or a large region
-            call for. `PortSelection(env, encoder.pitch)` has the same ports.
+        width: the units in a layer.
+        pitch: the spacing of the ports, in wavelengths. By default 0.25, or what `min_spacing`, `position_grid` or a
+            large region call for. `PortSelection(env, encoder.pitch)` has the same ports.
+
+    Attributes:
+        receiver: the settings that it was built for.
+        pitch: the spacing that its ports have, in wavelengths.
+
+    Raises:
+        ValueError: if `width` or `pitch` is out of range.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import torch
+        >>> from ma_agents.nn import AntennaEncoder
+        >>> envs = gym.make_vec("MAAntiJam-v0", num_envs=4)
+        >>> observations, _ = envs.reset(seed=0)
+        >>> encoding = AntennaEncoder(envs, width=16)(torch.from_numpy(observations))
+        >>> encoding.antennas.shape, encoding.ports.shape
+        (torch.Size([4, 8, 16]), torch.Size([4, 33, 16]))
     """
 
     _version = 1  # of the inputs' meaning. torch saves it with the weights
     _asked_pitch: float | None = None  # for a module that was pickled without it
 
-    def __init__(self, env: Any, width: int = 32, pitch: float | None = None) -> None:
+    def __init__(self, env: AnyEnv | Receiver, width: int = 32, pitch: float | None = None) -> None:
         super().__init__(BLOCK_SIZES, width)
         self._view = BlockView(receiver_of(env), pitch)
-        self.receiver, self.pitch = self._view.receiver, self._view.grid.pitch
+        self.receiver = self._view.receiver
+        self.pitch = self._view.grid.pitch
         self._asked_pitch = pitch
 
     def _view_for(self, task: Task | None) -> BlockView:
-        """Positions are observed as shares of the aperture, so the observation can't tell of another receiver."""
+        """The view that reads that task's observations.
+
+        Positions are observed as shares of the aperture, so an observation itself can't tell of another receiver.
+        """
         view = self._view
         if task is None:
             return view
-        if misfit := misfit_of(self.receiver, vars(task.receiver)):
+        misfit = misfit_of(self.receiver, vars(task.receiver))
+        if misfit:
             if task.user_drives:
                 warn(
                     f"An AntennaEncoder was {misfit}, so it will misread. In the loop, build the policy for the "
@@ -63,9 +86,10 @@ class AntennaEncoder(SharedLayers):
                 )
             else:
                 warn(f"An AntennaEncoder was {misfit}. Its weights are scored on this run's ports and motor.")
-                view = _fitted_view(
-                    task.receiver, self.pitch if task.pitch == self.pitch else self._asked_pitch
-                )
+                pitch = self._asked_pitch
+                if task.pitch == self.pitch:  # `PortSelection` was given this encoder's ports
+                    pitch = self.pitch
+                view = _fitted_view(task.receiver, pitch)
         if task.pitch is not None and not math.isclose(task.pitch, view.grid.pitch):
             raise ValueError(
                 f"An AntennaEncoder has ports {view.grid.pitch:g} wavelengths apart, and PortSelection has pitch="
@@ -74,7 +98,7 @@ class AntennaEncoder(SharedLayers):
         return view
 
     def _read(self, observations: torch.Tensor) -> tuple[Encoding, np.ndarray, BlockView]:
-        """With the antennas' positions, as points, and the view that read them."""
+        """The encoding, the antennas' positions as points, and the view that read them."""
         view = self._view_for(present_task())
         if torch.jit.is_tracing():
             raise ValueError(
@@ -91,14 +115,27 @@ class AntennaEncoder(SharedLayers):
                 "This is not the environment's own observation: a normaliser or another wrapper has changed it, and "
                 "R̂ can't be read from it. Leave that wrapper out, or give VecNormalize norm_obs=False."
             )
-        positions, like = view.grid.geometry.points(seen.positions), self.port.weight
-        tensors: Any = map(torch.from_numpy, view.block_inputs(seen, positions))
-        if not like.is_cpu or like.dtype != torch.float32:
-            tensors = (each.to(like if each.is_floating_point() else like.device) for each in tensors)
+        positions = view.grid.geometry.points(seen.positions)
+        tensors = [torch.from_numpy(array) for array in view.block_inputs(seen, positions)]
+        weights = self.port.weight
+        if not weights.is_cpu or weights.dtype != torch.float32:
+            tensors = [moved_to(tensor, weights) for tensor in tensors]
         return self.encode(Inputs(*tensors)), positions, view
 
     def forward(self, observations: torch.Tensor) -> Encoding:
-        return self._read(observations)[0]
+        """Encode a batch.
+
+        Args:
+            observations: the environment's own, (batch, size).
+
+        Returns:
+            The vectors, on the module's device and at its precision.
+
+        Raises:
+            ValueError: if a normaliser has changed the observations, or under `torch.jit.trace`.
+        """
+        encoding, _, _ = self._read(observations)
+        return encoding
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, local_metadata: Any, *rest: Any) -> None:
         if local_metadata.get("version", 1) > self._version:
