@@ -5,12 +5,14 @@ import dataclasses
 import os
 import re
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import VectorEnv
 
 import ma_agents
 import ma_gym
@@ -39,50 +41,61 @@ from ma_train._scoring.worlds import trials_repeat
 if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
-_BATCH = 100
 _VERSION = 1
-_REFERENCE_EPISODES, _REFERENCE_STARTS = 500, 64
+_BATCH = 100  # episodes that are played, and written, at once
+# For the two reference scores. With all its starts, the oracle would take longer than most datasets do.
+_REFERENCE_EPISODES = 500
+_REFERENCE_STARTS = 64
 _EPISODES_FILE = "main_data.hdf5"  # as Minari's dataset standard names it
 _INDEX_BYTES = 24_000  # HDF5's own for an episode's six arrays, which measure about 18,000
 _PADDING = 1.25  # for arrays that end within a chunk
 _PROBE_BYTES = 2**20  # written at a time
 
 
-def _episodes(agent_name: str, envs: Any, first_seed: int, **parameters: Any) -> Iterator["EpisodeBuffer"]:
+def _episodes(agent_name: str, envs: VectorEnv, first_seed: int, **parameters: Any) -> list["EpisodeBuffer"]:
+    """Play one episode in each row of the batch."""
     from minari.data_collector import EpisodeBuffer
 
     actor = actor_for(ma_agents.make(agent_name, envs, **parameters), agent_name, envs)
-    state, steps = None, []
     observations, info = envs.reset(seed=first_seed)
-    blocks = [(observations, info["gain_db"])]
+    by_block: dict[str, list[np.ndarray]] = defaultdict(list)
+    by_block["observations"].append(observations)
+    by_block["gain_db"].append(info["gain_db"])
+    state = None
     for block in range(config_of(envs).n_blocks):
         starts = np.full(envs.num_envs, block == 0)
         actions, state = actor.predict(observations.copy(), state, starts)
         actions = np.clip(actions, -1, 1).astype(np.float32)
-        observations, *outcome, info = envs.step(actions)
-        blocks.append((observations, info["gain_db"]))
-        steps.append((actions, *outcome))
-    seen, gains, *rest = (
-        np.stack(field, axis=1) for each in (blocks, steps) for field in zip(*each, strict=True)
-    )
-    for row in range(envs.num_envs):
-        fields = zip(("actions", "rewards", "terminations", "truncations"), rest, strict=True)
-        yield EpisodeBuffer(
+        observations, rewards, terminations, truncations, info = envs.step(actions)
+        by_block["observations"].append(observations)
+        by_block["gain_db"].append(info["gain_db"])
+        by_block["actions"].append(actions)
+        by_block["rewards"].append(rewards)
+        by_block["terminations"].append(terminations)
+        by_block["truncations"].append(truncations)
+
+    by_episode = {name: np.stack(values, axis=1) for name, values in by_block.items()}
+    return [
+        EpisodeBuffer(
             seed=first_seed + row,
-            observations=seen[row],
-            infos={"gain_db": gains[row]},
-            **{name: values[row] for name, values in fields},
+            observations=by_episode["observations"][row],
+            actions=by_episode["actions"][row],
+            rewards=by_episode["rewards"][row],
+            terminations=by_episode["terminations"][row],
+            truncations=by_episode["truncations"][row],
+            infos={"gain_db": by_episode["gain_db"][row]},
         )
+        for row in range(envs.num_envs)
+    ]
 
 
-def _reference_scores(env: Env, settings: dict[str, Any], first_seed: int) -> dict[str, Any]:
+def _reference_scores(env: Env, settings: dict[str, Any], first_seed: int) -> dict[str, float]:
     """The mean returns that `minari.get_normalized_score` maps to 0 and 1."""
 
     def mean_return(agent: str, **parameters: Any) -> float:
         envs = make_envs(env, _REFERENCE_EPISODES, settings)
-        return float(
-            np.mean([each.rewards.sum() for each in _episodes(agent, envs, first_seed, **parameters)])
-        )
+        episodes = _episodes(agent, envs, first_seed, **parameters)
+        return float(np.mean([np.sum(episode.rewards) for episode in episodes]))
 
     return {
         "ref_min_score": mean_return("ula"),
@@ -95,19 +108,21 @@ def _slug(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", text)
 
 
+def _name_of_entry_point(entry_point: Any, env_id: str) -> str | None:
+    if entry_point is None:
+        return None
+    name = getattr(entry_point, "__qualname__", "<unnamed>")
+    if "<" in name:  # as in <lambda> and <locals>
+        raise ValueError(
+            f"A dataset stores its environment's entry point by name. Register {env_id} with 'module:name'."
+        )
+    if getattr(ma_gym, name, None) is entry_point:
+        return f"ma_gym:{name}"  # its private module may move
+    return f"{entry_point.__module__}:{name}"
+
+
 def _stored_spec(spec: EnvSpec, settings: dict[str, Any], config: Config) -> EnvSpec:
-    """Fit for JSON, from which Minari recovers the environment."""
-
-    def named(point: Any) -> str | None:
-        if point is None:
-            return None
-        name = getattr(point, "__qualname__", "<unnamed>")
-        if "<" in name:
-            raise ValueError(
-                f"A dataset stores its environment's entry point by name. Register {spec.id} with 'module:name'."
-            )
-        return f"{'ma_gym' if getattr(ma_gym, name, None) is point else point.__module__}:{name}"
-
+    """The environment's spec in a form fit for JSON, from which Minari recovers the environment."""
     applied = {key: getattr(config, key) for key in settings if key in KEYWORDS and key != "channels"}
     if config.scenario is not None and "scenario" in spec.kwargs | settings:
         applied["scenario"] = name_of(config.scenario)
@@ -120,8 +135,8 @@ def _stored_spec(spec: EnvSpec, settings: dict[str, Any], config: Config) -> Env
             )
     return dataclasses.replace(
         spec,
-        entry_point=named(spec.entry_point),
-        vector_entry_point=named(spec.vector_entry_point),
+        entry_point=_name_of_entry_point(spec.entry_point, spec.id),
+        vector_entry_point=_name_of_entry_point(spec.vector_entry_point, spec.id),
         kwargs=plain(spec.kwargs | settings | applied),
         max_episode_steps=config.n_blocks,
     )
@@ -134,8 +149,8 @@ def _check_room(file: Path, episodes: Sequence["EpisodeBuffer"]) -> None:
     """
     first = episodes[0]
     arrays = first.observations, first.actions, first.rewards, first.infos["gain_db"]
-    each = _INDEX_BYTES + round(_PADDING * sum(np.asarray(array).nbytes for array in arrays))
-    needed = each * len(episodes)
+    array_bytes = sum(np.asarray(array).nbytes for array in arrays)
+    needed = len(episodes) * (_INDEX_BYTES + round(_PADDING * array_bytes))
     size = file.stat().st_size
     filler = os.urandom(_PROBE_BYTES)  # zeros would take no room on a disk that compresses
     try:
@@ -146,13 +161,29 @@ def _check_room(file: Path, episodes: Sequence["EpisodeBuffer"]) -> None:
         os.truncate(file, size)
 
 
+def _namespaces_of(dataset_id: str) -> list[Path]:
+    """For a/b/name-v0, they are a/b and a."""
+    return [parent for parent in Path(dataset_id).parents if parent.name]
+
+
+def _check_id(dataset_id: str, root: Path) -> None:
+    if not re.fullmatch(r"([\w-]+/)*[\w-]+-v\d+", dataset_id):
+        raise ValueError(f"The dataset id must look like namespace/name-v0, not {dataset_id!r}.")
+    refuse_existing(root / dataset_id)
+    lies_in_a_dataset = any((root / namespace / "data").exists() for namespace in _namespaces_of(dataset_id))
+    if lies_in_a_dataset or "data" in Path(dataset_id).parts:
+        raise ValueError(
+            f"Minari takes a folder that holds 'data' for a dataset, so {dataset_id!r} can't be. Rename it."
+        )
+
+
 @contextlib.contextmanager
 def _whole_or_not_at_all(root: Path, dataset_id: str) -> Iterator[Path]:
     """Gives a folder to fill, which then becomes the dataset. After any failure, the store is as it was."""
     from minari.namespace import NAMESPACE_METADATA_FILENAME
 
     target = root / dataset_id
-    markers = [root / each / NAMESPACE_METADATA_FILENAME for each in Path(dataset_id).parents[:-1]]
+    markers = [root / namespace / NAMESPACE_METADATA_FILENAME for namespace in _namespaces_of(dataset_id)]
     new_markers = [marker for marker in markers if not marker.exists()]
     new_folders = [folder for folder in target.parents if not folder.exists()]
     try:
@@ -173,7 +204,7 @@ def _whole_or_not_at_all(root: Path, dataset_id: str) -> Iterator[Path]:
 
 
 def _remove_if_unused(markers: Sequence[Path], folders: Sequence[Path]) -> None:
-    """The folders come from the deepest outward. Another run may have put its dataset in one meanwhile."""
+    """Remove those folders, from the deepest outward, unless another run has put its dataset in one meanwhile."""
     for folder in folders:
         with contextlib.suppress(OSError):
             contents = list(folder.iterdir())
@@ -193,10 +224,33 @@ def dataset(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> str:
-    """Record episodes on training seeds, and return the id for `minari.load_dataset`.
+    """Record an agent's episodes as a Minari dataset, for imitation or offline RL.
 
-    `out` is the root of a Minari store, as `MINARI_DATASETS_PATH` names it; by default, Minari's own. If
-    the disk fills up, or anything else fails, nothing is left in it.
+    The episodes are training trials, so none is among those that `benchmark` reports. Each keeps its seed, and has
+    `gain_db` in its `infos`. If the disk fills up, or anything else fails, nothing is left in the store.
+
+    Args:
+        agent: a name, as for `ma_agents.make`.
+        episodes: how many to record.
+        env: an id, or the `spec` of an environment.
+        settings: keywords of the environment.
+        seed: picks the trials.
+        dataset_id: as namespace/name-v0. By default the environment's name in lower case, and the agent's.
+        out: the root of a Minari store, as `MINARI_DATASETS_PATH` names it. By default, Minari's own.
+        progress: whether to show a bar.
+
+    Returns:
+        The id for `minari.load_dataset`.
+
+    Raises:
+        ValueError: for an agent that doesn't fit the environment, a bad setting, or an id that is malformed or taken.
+        ImportError: without the `datasets` extra.
+        OSError: if the store can't be written.
+
+    Examples:
+        >>> import ma_train
+        >>> ma_train.dataset("ptrso", episodes=4, env="MAAntiJamEasy-v0", out="store")
+        'maantijameasy/ptrso-v0'
     """
     try:
         import h5py  # noqa: F401
@@ -205,23 +259,26 @@ def dataset(
         from minari.storage import get_dataset_path
     except ImportError as error:
         raise missing_extra("A dataset", "datasets") from error
-    episodes, agent = whole_number("episodes", episodes, 1, MAX_TRIALS), as_name(agent, ma_agents.NAMES)
-    spec, keywords, first_seed = find_spec(env), checked_settings(settings), trial_seed(seed, 0, "training")
-    ma_agents.make(agent, probe := make_envs(spec, 1, keywords))
+    episodes = whole_number("episodes", episodes, 1, MAX_TRIALS)
+    agent = as_name(agent, ma_agents.NAMES)
+    spec = find_spec(env)
+    keywords = checked_settings(settings)
+    first_seed = trial_seed(seed, 0, "training")
+
+    # Whatever can be refused is refused before anything is written.
+    probe = make_envs(spec, 1, keywords)
+    ma_agents.make(agent, probe)
     config = config_of(probe)
     keywords = absolute_table(keywords, config)
     trials_repeat(spec, keywords, config)
-    dataset_id = dataset_id or f"{_slug(spec.name).lower()}/{_slug(Path(agent).name)}-v0"
-    if not re.fullmatch(r"([\w-]+/)*[\w-]+-v\d+", dataset_id):
-        raise ValueError(f"The dataset id must look like namespace/name-v0, not {dataset_id!r}.")
+    if not dataset_id:
+        dataset_id = f"{_slug(spec.name).lower()}/{_slug(Path(agent).name)}-v0"
     root = Path(get_dataset_path() if out is None else out)
-    target = refuse_existing(root / dataset_id)
-    if "data" in Path(dataset_id).parts or any(
-        (folder / "data").exists() for folder in target.parents[: dataset_id.count("/")]
-    ):
-        raise ValueError(
-            f"Minari takes a folder that holds 'data' for a dataset, so {dataset_id!r} can't be. Rename it."
-        )
+    _check_id(dataset_id, root)
+
+    algorithm_name = agent
+    if agent in ma_agents.ORACLES:
+        algorithm_name += " (an oracle, which sees the jammers)"
     single = make_single(spec, keywords)
     with _whole_or_not_at_all(root, dataset_id) as folder:
         data = folder / "data"
@@ -235,8 +292,7 @@ def dataset(
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
-                "algorithm_name": agent
-                + " (an oracle, which sees the jammers)" * (agent in ma_agents.ORACLES),
+                "algorithm_name": algorithm_name,
                 "minari_version": minari.__version__,
                 "ma_antijam_gym_format_version": _VERSION,
             }
@@ -244,7 +300,7 @@ def dataset(
         with progress_bar(progress) as bar:
             for first in bar.track(range(0, episodes, _BATCH), description="Episodes"):
                 envs = make_envs(spec, min(_BATCH, episodes - first), keywords)
-                batch = list(_episodes(agent, envs, first_seed + first))
+                batch = _episodes(agent, envs, first_seed + first)
                 _check_room(data / _EPISODES_FILE, batch)
                 storage.update_episodes(batch)
         storage.update_metadata(_reference_scores(spec, keywords, first_seed))
