@@ -48,23 +48,29 @@ def keyword_table() -> str:
     return "\n".join(["| Keyword | Default | Takes | Meaning |", "|---|---|---|---|", *rows, ""])
 
 
+def notebook_as_page(text: str) -> str:
+    parts = []
+    for cell in json.loads(text)["cells"]:
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "code":
+            source = f"```python\n{source}\n```"
+        parts.append(source)
+    return "\n\n".join(parts)
+
+
 def as_page(path: Path) -> str:
     """A file of the repository, or each file of a folder."""
     if path.is_dir() and DOCS in path.parents:  # the site serves these files as they are
-        return f"# {path.name}\n\n" + "\n".join(
-            f"- [{each.name}](../../{path.name}/{each.name})" for each in sorted(path.iterdir())
-        )
+        links = [f"- [{each.name}](../../{path.name}/{each.name})" for each in sorted(path.iterdir())]
+        return f"# {path.name}\n\n" + "\n".join(links)
+    title = f"# {path.relative_to(ROOT)}\n\n"
     if path.is_dir():
-        return f"# {path.relative_to(ROOT)}\n\n" + "\n".join(
-            f"#{as_page(each)}" for each in sorted(path.iterdir())
-        )
+        return title + "\n".join(f"#{as_page(each)}" for each in sorted(path.iterdir()))
     text = path.read_text("utf-8")
     if path.suffix == ".ipynb":
-        cells = ((cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"])
-        return "\n\n".join(
-            f"```python\n{source}\n```" if kind == "code" else source for kind, source in cells
-        )
-    return f"# {path.relative_to(ROOT)}\n\n````{path.suffix[1:]}\n{text}````\n"
+        return notebook_as_page(text)
+    language = path.suffix.removeprefix(".")
+    return f"{title}````{language}\n{text}````\n"
 
 
 def own_members(kind: type) -> list[str]:
@@ -80,22 +86,30 @@ def own_members(kind: type) -> list[str]:
     ]
 
 
+def module_reference(name: str, level: int) -> list[str]:
+    """Paragraphs for a module's public names, under a heading of that level."""
+    module = importlib.import_module(name)
+    paragraphs = [f"{'#' * level} {name}", module.__doc__ or ""]
+    for member in module.__all__:
+        value = getattr(module, member)
+        if callable(value):
+            options: dict[str, Any] = {"heading_level": level + 1}
+            if isinstance(value, type):
+                options["members"] = own_members(value) or False
+                options["inherited_members"] = True
+                options["merge_init_into_class"] = Protocol not in value.__bases__
+            paragraphs.append(f"::: {name}.{member}\n    options: {json.dumps(options)}")
+        elif isinstance(value, tuple | dict):
+            names = ", ".join(f"`{each}`" for each in value)
+            paragraphs.append(f"**`{name}.{member}`** is a {type(value).__name__} over {names}.")
+    return paragraphs
+
+
 def reference(package: str) -> str:
-    lines = []
-    for name in package, *(f"{package}.{module}" for module in MODULES[package]):
-        module = importlib.import_module(name)
-        lines += [f"{'#' * (1 + (name != package))} {name}", module.__doc__ or ""]
-        for member in module.__all__:
-            if callable(value := getattr(module, member)):
-                options = {"heading_level": 2 + (name != package)}
-                if isinstance(value, type):
-                    options |= {"members": own_members(value) or False, "inherited_members": True}
-                    options["merge_init_into_class"] = Protocol not in value.__bases__
-                lines.append(f"::: {name}.{member}\n    options: {json.dumps(options)}")
-            elif isinstance(value, tuple | dict):
-                names = ", ".join(f"`{each}`" for each in value)
-                lines.append(f"**`{name}.{member}`** is a {type(value).__name__} over {names}.")
-    return "\n\n".join(lines)
+    paragraphs = module_reference(package, level=1)
+    for module in MODULES[package]:
+        paragraphs += module_reference(f"{package}.{module}", level=2)
+    return "\n\n".join(paragraphs)
 
 
 def on_files(files: Any, config: Any) -> None:
@@ -107,7 +121,8 @@ def on_files(files: Any, config: Any) -> None:
         target = Path(os.path.normpath(page.parent / link))
         if target in PAGES or (DOCS in target.parents and target.is_file()):
             return PAGES.get(target) or target.relative_to(DOCS).as_posix()
-        pages[name := f"source/{target.relative_to(ROOT).as_posix()}.md"] = as_page(target)
+        name = f"source/{target.relative_to(ROOT).as_posix()}.md"
+        pages[name] = as_page(target)
         return name
 
     for page, name in (PAGES | {page: page.name for page in DOCS.glob("*.md")}).items():
@@ -121,12 +136,5 @@ def on_files(files: Any, config: Any) -> None:
 
 if __name__ == "__main__":
     page = DOCS / "environment.md"
-    page.write_text(
-        re.sub(
-            r"\| Keyword \| Default .*?\n(?=\n)",
-            lambda _: keyword_table(),
-            page.read_text("utf-8"),
-            flags=re.DOTALL,
-        ),
-        "utf-8",
-    )
+    table = re.compile(r"\| Keyword \| Default .*?\n(?=\n)", re.DOTALL)
+    page.write_text(table.sub(lambda _: keyword_table(), page.read_text("utf-8")), "utf-8")

@@ -14,6 +14,5 @@ with tempfile.TemporaryDirectory() as store:
     observations = np.concatenate([episode.observations[:-1] for episode in data])
     actions = np.concatenate([episode.actions for episode in data])
     final_gain = np.mean([episode.rewards[-1] for episode in data])
-print(
-    f"{observations.shape} observations and {actions.shape} actions; the expert ends at {final_gain:.1f} dB"
-)
+print(f"{observations.shape} observations and {actions.shape} actions")
+print(f"The expert ends at {final_gain:.1f} dB")

@@ -12,7 +12,8 @@ import numpy as np
 import ma_agents
 import ma_gym
 
-SNR_DB, PATH_VARIANCES = 25, np.array([4, 1, 1, 1, 1]) / 8
+SNR_DB = 25
+PATH_VARIANCES = np.array([4, 1, 1, 1, 1]) / 8  # the first path has half of the power
 LINE = np.array([[0, 0], [0.5, 0], [1, 0], [1.5, 0]])  # the sender, and the fixed receiver
 PUBLISHED = {"fixed": 22.65, "moving": 26.19}  # as read from the figure
 
@@ -24,7 +25,8 @@ def random_directions(rng: np.random.Generator, draws: int) -> np.ndarray:
 
 def random_channels(rng: np.random.Generator, draws: int) -> ma_gym.Channel:
     """Each user has a quarter of the power."""
-    gains = rng.normal(size=(draws, 1, len(PATH_VARIANCES), 2)) @ [1, 1j] * np.sqrt(PATH_VARIANCES / 2)
+    parts = rng.normal(size=(draws, 1, len(PATH_VARIANCES), 2))
+    gains = (parts[..., 0] + 1j * parts[..., 1]) * np.sqrt(PATH_VARIANCES / 2)
     departures = ma_gym.beamforming.steering_vectors(LINE, random_directions(rng, draws), planar=True)
     return ma_gym.Channel(
         path_directions=np.repeat(random_directions(rng, draws)[:, None], len(LINE), axis=1),
@@ -48,13 +50,14 @@ def main(draws: int) -> dict[str, np.ndarray]:
     observations, _ = envs.reset(seed=0, options={"channel": channels, "positions": LINE})
     # Without jammers, the oracle knows nothing that the receiver doesn't.
     actions, _ = ma_agents.make("oracle", envs, starts=32).predict(observations)
-    layouts = {"fixed": LINE, "moving": envs.step(actions)[4]["positions"]}
+    *_, info = envs.step(actions)
+    layouts = {"fixed": LINE, "moving": info["positions"]}
 
     print(f"Capacity in bit/s/Hz at {SNR_DB} dB, with 95% intervals over {draws:,} draws")
     capacities = {name: water_filling_capacity(channels.user_response(x)) for name, x in layouts.items()}
     for name, values in capacities.items():
-        reach = 1.96 * values.std(ddof=1) / np.sqrt(draws)
-        print(f"{name:6} {values.mean():.2f} ± {reach:.2f}   published: {PUBLISHED[name]}")
+        half_width = 1.96 * values.std(ddof=1) / np.sqrt(draws)
+        print(f"{name:6} {values.mean():.2f} ± {half_width:.2f}   published: {PUBLISHED[name]}")
     return capacities
 
 

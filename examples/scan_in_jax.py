@@ -4,6 +4,7 @@ The environment stays on the host, and a callback reaches it. So jit and scan wo
 """
 
 import itertools
+import math
 import sys
 from typing import Any
 
@@ -18,7 +19,11 @@ import ma_train
 
 ENV = "MAAntiJamEasy-v0"  # a plain network learns nothing on MAAntiJam-v0
 STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
-N_ENVS, WIDTH, LEARNING_RATE, GAMMA, NOISE = 128, 64, 3e-3, 0.5, 0.5
+N_ENVS = 128
+WIDTH = 64
+LEARNING_RATE = 3e-3
+GAMMA = 0.5
+NOISE = 0.5  # the deviation of the actions about the network's
 
 envs = gym.make_vec(ENV, N_ENVS)
 OBSERVATIONS = jax.ShapeDtypeStruct(envs.observation_space.shape, np.float32)
@@ -44,9 +49,11 @@ def new_layers(key: jax.Array) -> list[tuple[jax.Array, jax.Array]]:
 
 
 def mean_actions(layers: list[Any], observations: Any) -> jax.Array:
-    for weights, biases in layers[:-1]:
-        observations = jax.nn.relu(observations @ weights + biases)
-    return jnp.tanh(observations @ layers[-1][0] + layers[-1][1])
+    *hidden_layers, (last_weights, last_biases) = layers
+    hidden = observations
+    for weights, biases in hidden_layers:
+        hidden = jax.nn.relu(hidden @ weights + biases)
+    return jnp.tanh(hidden @ last_weights + last_biases)
 
 
 def play(layers: list[Any], key: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
@@ -58,15 +65,20 @@ def play(layers: list[Any], key: jax.Array) -> tuple[jax.Array, jax.Array, jax.A
         return following, (observations, actions, rewards)
 
     noises = jax.random.normal(key, (envs.unwrapped.config.n_blocks, *envs.action_space.shape))
-    return jax.lax.scan(block, io_callback(reset_on_host, OBSERVATIONS, ordered=True), noises)[1]
+    first = io_callback(reset_on_host, OBSERVATIONS, ordered=True)
+    _, episodes = jax.lax.scan(block, first, noises)
+    return episodes
 
 
 def loss(layers: list[Any], observations: jax.Array, actions: jax.Array, rewards: jax.Array) -> jax.Array:
     """REINFORCE on the rise in the reward, which gives a move no credit for what earlier moves had reached."""
     rises = jnp.diff(rewards, axis=0, prepend=0.0)
-    returns = jax.lax.scan(
-        lambda later, rise: (rise + GAMMA * later,) * 2, 0 * rises[0], rises, reverse=True
-    )[1]
+
+    def discount(later: jax.Array, rise: jax.Array) -> tuple[jax.Array, jax.Array]:
+        from_here = rise + GAMMA * later
+        return from_here, from_here
+
+    _, returns = jax.lax.scan(discount, jnp.zeros(N_ENVS), rises, reverse=True)
     advantages = (returns - returns.mean(axis=1, keepdims=True)) / (returns.std() + 1e-8)
     log_probs = -jnp.sum((actions - mean_actions(layers, observations)) ** 2, axis=-1) / (2 * NOISE**2)
     return -jnp.mean(advantages * log_probs)
@@ -78,19 +90,20 @@ def train(key: jax.Array) -> list[Any]:
         episodes = play(layers_of(state), jax.random.fold_in(key, number + 1))
         return descend(number, jax.grad(loss)(layers_of(state), *episodes), state), None
 
-    n_updates = -(-STEPS // (N_ENVS * envs.unwrapped.config.n_blocks))
+    n_updates = math.ceil(STEPS / (N_ENVS * envs.unwrapped.config.n_blocks))
     first = start_optimizer(new_layers(jax.random.fold_in(key, 0)))
-    return layers_of(jax.lax.scan(update, first, jnp.arange(n_updates))[0])
+    last, _ = jax.lax.scan(update, first, jnp.arange(n_updates))
+    return layers_of(last)
 
 
 def main() -> None:
     envs.reset(seed=0)
     layers = jax.block_until_ready(train(jax.random.key(0)))
-    print(
-        ma_train.evaluate(
-            lambda observations: mean_actions(layers, observations), env=ENV, trials=min(STEPS, 1000)
-        )
-    )
+
+    def policy(observations: np.ndarray) -> jax.Array:
+        return mean_actions(layers, observations)
+
+    print(ma_train.evaluate(policy, env=ENV, trials=min(STEPS, 1000)))
 
 
 if __name__ == "__main__":

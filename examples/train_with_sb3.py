@@ -12,7 +12,14 @@ from ma_gym.sb3 import SB3VecEnv
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 200_000
 envs = SB3VecEnv(gym.make_vec("MAAntiJam-v0", num_envs=64))
 model = PPO(
-    AntennaPolicy, envs, learning_rate=0.002, n_steps=20, batch_size=320, n_epochs=2, gamma=0.5, seed=0
+    AntennaPolicy,
+    envs,
+    learning_rate=0.002,
+    n_steps=20,
+    batch_size=320,
+    n_epochs=2,
+    gamma=0.5,
+    seed=0,
 )
 model.learn(steps)
 print(ma_train.evaluate(model, trials=min(steps, 1000)))
