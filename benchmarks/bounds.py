@@ -14,24 +14,24 @@ from ma_agents.solvers import Surrogate
 from ma_gym.beamforming import steering_vectors
 
 if __name__ == "__main__":
-    env, rng, found = gym.make("MAAntiJam-v0"), np.random.default_rng(0), defaultdict(list)
+    env = gym.make("MAAntiJam-v0")
+    rng = np.random.default_rng(0)
+    found = defaultdict(list)
     config = env.unwrapped.config
     for trial in range(1000):
         anchor, *history = config.ula + np.sort(rng.uniform(0, config.free_travel, (5, 8)))
         seen = ma_gym.decode(
             env.reset(seed=ma_train.trial_seed(0, trial), options={"positions": anchor})[0], config
         )
-        channel, step = env.unwrapped.reveal_channel(), rng.normal(size=8)
-        x, u, surrogate = (
-            anchor + 0.1 * step / norm(step),
-            channel.path_directions[0],
-            Surrogate(seen, config),
-        )
-        local, epsilon = channel.covariance(anchor), theory.sampling_error(channel, anchor, 100)
-        bias, average = (
-            theory.historical_bias(channel, anchor, history),
-            channel.covariance(history).mean(axis=0),
-        )
+        channel = env.unwrapped.reveal_channel()
+        step = rng.normal(size=8)
+        x = anchor + 0.1 * step / norm(step)
+        u = channel.path_directions[0]
+        surrogate = Surrogate(seen, config)
+        local = channel.covariance(anchor)
+        epsilon = theory.sampling_error(channel, anchor, 100)
+        bias = theory.historical_bias(channel, anchor, history)
+        average = channel.covariance(history).mean(axis=0)
         edge = inv(channel.covariance(anchor + bias.radius * step / norm(step)))
         true_objective = 1 / (1 + 10 ** (-channel.sinr_db(x) / 10))
         slope = channel.sinr_db(anchor + 1e-5 * np.eye(8)) - channel.sinr_db(anchor - 1e-5 * np.eye(8))

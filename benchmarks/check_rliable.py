@@ -41,7 +41,8 @@ def agreement() -> None:
 
 def coverage() -> None:
     """Where all the variance comes from the seeds, which is the worst case."""
-    generator, means = np.random.default_rng(0), np.linspace(0.2, 0.9, 8)
+    generator = np.random.default_rng(0)
+    means = np.linspace(0.2, 0.9, 8)
     truth = scores.interquartile_mean(list((means + 0.03 * generator.normal(size=(10**5, 8))).T[:, None]))[0]
     header("Seeds", "Policies for each task", "One policy for all, as good or bad on each")
     for seeds in 3, 5, 10:

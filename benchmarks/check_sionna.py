@@ -29,10 +29,10 @@ if __name__ == "__main__":
             "MAAntiJam-v0", channels=from_sionna(trace(1), f"{folder}/paths.csv"), channel_scaling="absolute"
         )
     env.reset(seed=0)
-    channel, positions = env.unwrapped.reveal_channel(), (np.arange(8) - 3.5) / 2  # Sionna centres its array
+    channel = env.unwrapped.reveal_channel()
+    positions = (np.arange(8) - 3.5) / 2  # Sionna centres its array
     jammer = np.exp(2j * np.pi * np.outer(positions, channel.jammer_directions[0])) @ channel.jammer_gains[0]
-    error = np.linalg.norm(
-        np.stack([channel.user_response(positions), jammer], axis=1) - theirs
-    ) / np.linalg.norm(theirs)
+    ours = np.stack([channel.user_response(positions), jammer], axis=1)
+    error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
     print(f"Sionna RT {rt.__version__}, {channel.path_gains.size} user paths: relative error {error:.1e}")
     raise SystemExit(int(not error < 1e-2))

@@ -21,13 +21,19 @@ from ma_train._learning.any_array.worlds import TrainingBatch
 from ma_train._scoring.statistics import estimate
 
 RECEIVERS = "ula", "ptrso", "ppo-antenna", "field"
-EPISODES, BLOCKS, JAMMERS, VALUES = 256, 20, 8, 6  # side by side; and values seen for each jammer
-STEPS, TRIALS, RUNS = 204_800, 500, Path("runs")
+EPISODES = 256  # side by side
+BLOCKS = 20
+JAMMERS = 8
+VALUES = 6  # seen for each jammer
+STEPS = 204_800
+TRIALS = 500
+RUNS = Path("runs")
 
 
 def each_jammers_view(observations: np.ndarray) -> np.ndarray:
     """(B·I, 9): a jammer's own values, its two slopes magnified, and the SINR."""
-    own, sinr = observations[:, : JAMMERS * VALUES].reshape(-1, VALUES), observations[:, JAMMERS * VALUES]
+    own = observations[:, : JAMMERS * VALUES].reshape(-1, VALUES)
+    sinr = observations[:, JAMMERS * VALUES]
     return np.column_stack([own, np.tanh(20 * own[:, 3:5]), sinr.repeat(JAMMERS)])
 
 
@@ -44,19 +50,23 @@ class Jammers(TrainingBatch):
         super().__init__(EPISODES * JAMMERS, Box(-20, 20, (VALUES + 3,)), Box(-1, 1, (2,)))
 
     def reset(self) -> np.ndarray:
-        self.seen, self.memory, self.last = self.game.env.reset()[0], None, np.zeros(EPISODES)
+        self.seen = self.game.env.reset()[0]
+        self.memory = None
+        self.last = np.zeros(EPISODES)
         return each_jammers_view(self.game.jammers_observations())
 
     def step_wait(self) -> Any:
         moves, self.memory = self.receiver.predict(self.seen, self.memory)
         self.seen, rewards, _, ended, _ = self.game.step(moves, self._choices.reshape(EPISODES, -1))
-        falls, self.last = self.last - rewards, rewards
+        falls = self.last - rewards
+        self.last = rewards
         views = self.reset() if ended.all() else each_jammers_view(self.game.jammers_observations())
         return views, falls.repeat(JAMMERS), ended.repeat(JAMMERS), self._infos
 
 
 def trained_jammer(receiver: str) -> PPO:
-    if not (path := RUNS / "jammers" / f"{receiver}.zip").exists():
+    path = RUNS / "jammers" / f"{receiver}.zip"
+    if not path.exists():
         model = PPO(
             "MlpPolicy",
             Jammers(receiver),
@@ -70,7 +80,8 @@ def trained_jammer(receiver: str) -> PPO:
             seed=0,
         )
         path.parent.mkdir(parents=True, exist_ok=True)
-        model.learn(STEPS * JAMMERS).save(partial := path.with_suffix(".partial"))
+        partial = path.with_suffix(".partial")
+        model.learn(STEPS * JAMMERS).save(partial)
         partial.rename(path)
     return PPO.load(path)
 
@@ -86,7 +97,8 @@ def final_sinrs(receivers: dict[str, Any], scenario: Any) -> dict[str, np.ndarra
 
 
 def against_the_ula() -> None:
-    model, pursued = trained_jammer("ula"), final_sinrs({"ula": "ula"}, Pursuit(0.5))["ula"]
+    model = trained_jammer("ula")
+    pursued = final_sinrs({"ula": "ula"}, Pursuit(0.5))["ula"]
     header("The jammer trained against `ula`", "Costs it this much more than `Pursuit` does, dB")
     for label, shares_power in ("as trained", True), ("with its powers left as drawn", False):
         jammer = JammerPolicy(functools.partial(steer, model, shares_power))

@@ -38,7 +38,7 @@ if __name__ == "__main__":
             ).summary["agents"]["run"]
             gains = (gain(scores[key]) for key in ("final_gain_db", "mean_gain_db", "vs_ptrso_db"))
             row(
-                name + ", clone" * (policy.stem == "clone"),
+                f"{name}, clone" if policy.stem == "clone" else name,
                 f"{record['steps']:,}",
                 f"{record['training_seconds']:.0f}",
                 *gains,

@@ -7,7 +7,12 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import cdist
 
-N, PATHS, JAMMERS, T, BLOCKS, FREE_TRAVEL = 8, 8, 8, 100, 20, 4.5
+N = 8
+PATHS = 8
+JAMMERS = 8
+T = 100
+BLOCKS = 20
+FREE_TRAVEL = 4.5
 ULA = np.arange(N) / 2
 
 
@@ -24,20 +29,26 @@ class NumPyEnv(gym.Env):
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         self.directions = np.sin(self.np_random.uniform(-np.pi / 2, np.pi / 2, PATHS + JAMMERS))
-        self.path_gains, self.jammer_gains = self._normal(PATHS) / 4, self._normal(JAMMERS) * np.sqrt(10)
-        self.positions, self.block = ULA, 0
+        self.path_gains = self._normal(PATHS) / 4
+        self.jammer_gains = self._normal(JAMMERS) * np.sqrt(10)
+        self.positions = ULA
+        self.block = 0
         observation, info = self._receive()
         self.ula_sinr_db = info["sinr_db"]
         return observation, info
 
     def _receive(self) -> tuple[np.ndarray, dict[str, Any]]:
         steering = np.exp(2j * np.pi * np.outer(self.positions, self.directions))
-        user, jammers = steering[:, :PATHS] @ self.path_gains, steering[:, PATHS:] * self.jammer_gains
+        user = steering[:, :PATHS] @ self.path_gains
+        jammers = steering[:, PATHS:] * self.jammer_gains
         snapshots = np.outer(user, self._normal(T)) + jammers @ self._normal(JAMMERS, T) + self._normal(N, T)
-        sample, unwanted = snapshots @ snapshots.conj().T / T, jammers @ jammers.conj().T + np.eye(N)
-        sinr, weights = np.vdot(user, np.linalg.solve(unwanted, user)).real, np.linalg.solve(sample, user)
+        sample = snapshots @ snapshots.conj().T / T
+        unwanted = jammers @ jammers.conj().T + np.eye(N)
+        sinr = np.vdot(user, np.linalg.solve(unwanted, user)).real
+        weights = np.linalg.solve(sample, user)
         achieved = abs(np.vdot(weights, user)) ** 2 / np.vdot(weights, unwanted @ weights).real
-        level, norm = sample.trace().real / N, np.linalg.norm(self.path_gains)
+        level = sample.trace().real / N
+        norm = np.linalg.norm(self.path_gains)
         parts = [(sample.real + sample.imag).ravel() / level, [10 * np.log10(level)], self.positions / 8]
         parts += [self.directions[:PATHS], (self.path_gains / norm).view(float), [20 * np.log10(norm)]]
         info = {
@@ -52,7 +63,8 @@ class NumPyEnv(gym.Env):
         return np.clip(slack, 0, FREE_TRAVEL) + ULA
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        before, self.positions = self.positions, self._moved(action)
+        before = self.positions
+        self.positions = self._moved(action)
         self.block += 1
         observation, info = self._receive()
         info |= {
@@ -66,7 +78,8 @@ class NumPyPlane(NumPyEnv):
     """A plane's id, with its users. An antenna whose target is taken goes to the nearest free point of a grid."""
 
     def __init__(self, config: Any) -> None:
-        self.config, self.action_space = config, config.action_space
+        self.config = config
+        self.action_space = config.action_space
         self.ports = np.stack(np.meshgrid(*2 * [np.linspace(0, config.aperture, 31)]), axis=-1).reshape(-1, 2)
 
     def _paths(self, sources: int, paths: int, power: float) -> tuple[np.ndarray, np.ndarray]:
@@ -76,10 +89,12 @@ class NumPyPlane(NumPyEnv):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
         gym.Env.reset(self, seed=seed)
-        config, power = self.config, 10 ** (self.config.snr_db / 10)
+        config = self.config
+        power = 10 ** (self.config.snr_db / 10)
         self.users = self._paths(config.n_users, config.n_paths, power / 2)
         self.jammers = self._paths(config.n_jammers, 1, 10 * power)
-        self.positions, self.block = config.ula, 0
+        self.positions = config.ula
+        self.block = 0
         observation, info = self._receive()
         self.ula_sinr_db = info["sinr_db"]
         return observation, info
@@ -95,7 +110,8 @@ class NumPyPlane(NumPyEnv):
         )
         sources = np.hstack([users, jammers])
         snapshots = sources @ self._normal(sources.shape[1], T) + self._normal(len(sources), T)
-        sample, whole = snapshots @ snapshots.conj().T / T, sources @ sources.conj().T + np.eye(len(sources))
+        sample = snapshots @ snapshots.conj().T / T
+        whole = sources @ sources.conj().T + np.eye(len(sources))
         info = {"positions": self.positions}
         for key, covariance in ("sinr_db", whole), ("smi_sinr_db", sample):
             weights = np.linalg.solve(covariance, users)

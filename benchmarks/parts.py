@@ -17,7 +17,10 @@ from ma_train._suite.tasks import TASK_SETS, TASKS
 
 N = PATHS = JAMMERS = 8
 # Floating-point operations, counted on paper from the kernels. A fused multiply-add is two.
-WAVE, LOGARITHM, PRODUCT, PAIRS = 47, 28, 8, N * (N - 1) // 2
+WAVE = 47
+LOGARITHM = 28
+PRODUCT = 8
+PAIRS = N * (N - 1) // 2
 TRIANGLES = N * (N + 1) * (N + 2) // 6
 OPERATIONS = {
     "rays at each antenna": (PATHS + JAMMERS) * N * (WAVE + PRODUCT) + JAMMERS * WAVE,
@@ -55,7 +58,8 @@ def batched() -> None:
 def single() -> None:
     env = gym.make(ENV)
     env.reset(seed=0)
-    action, world = env.action_space.sample(), env.unwrapped._world
+    action = env.action_space.sample()
+    world = env.unwrapped._world
     moves = np.zeros((1, N))
     step, kernel, reset = seconds_each(
         lambda: env.step(action),
@@ -64,9 +68,11 @@ def single() -> None:
         number=500,
         repeats=30,
     )
-    header(f"A single step, {(whole := step + reset / 20) * 1e6:.1f} µs", "Share")
+    resets = reset / env.unwrapped.config.n_blocks
+    whole = step + resets
+    header(f"A single step, {whole * 1e6:.1f} µs", "Share")
     shares(
-        {"the kernel, with one lane of eight in use": kernel, "resets": reset / 20},
+        {"the kernel, with one lane of eight in use": kernel, "resets": resets},
         whole,
         "checks and `info`",
     )
@@ -84,7 +90,8 @@ def training() -> None:
         return sum(each[3] for (path, _, name), each in entries if path.endswith(file) and name == function)
 
     header("`ma-gym train ppo`, under cProfile", "Share")
-    stepping, rollouts = within("sb3.py", "step_wait"), within("on_policy_algorithm.py", "collect_rollouts")
+    stepping = within("sb3.py", "step_wait")
+    rollouts = within("on_policy_algorithm.py", "collect_rollouts")
     parts = {
         "the network's updates": within("ppo.py", "train"),
         "its choices in rollouts": rollouts - stepping,

@@ -36,7 +36,9 @@ Pins = dict[str, np.ndarray | str]
 Cases = Iterator[tuple[str, Callable[[], Pins]]]
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "samples"
-PAPER, PLANAR, UPLINK = "MAAntiJam-v0", "MAAntiJamPlanar-v0", "MAAntiJamUplink-v0"
+PAPER = "MAAntiJam-v0"
+PLANAR = "MAAntiJamPlanar-v0"
+UPLINK = "MAAntiJamUplink-v0"
 PUBLIC_MODULES = (
     "ma_gym",
     "ma_gym.beamforming",

@@ -23,7 +23,8 @@ import ma_agents
 import ma_gym
 import ma_train
 
-ENV, PLANAR = "MAAntiJam-v0", "MAAntiJamPlanar-v0"
+ENV = "MAAntiJam-v0"
+PLANAR = "MAAntiJamPlanar-v0"
 
 
 def paired(differences: np.ndarray, digits: int = 2) -> str:
@@ -132,7 +133,9 @@ def table(worlds: dict[str, Any]) -> None:
     results = [scored(world).summary["agents"] for world in worlds]
     header("Agent", *worlds)
     for name in ma_agents.NAMES[1:]:
-        label = f"`{name}`" + " (sees jammers)" * (name in ma_agents.ORACLES)
+        label = f"`{name}`"
+        if name in ma_agents.ORACLES:
+            label += " (sees jammers)"
         if any(name in each for each in results):
             row(label, *(gain(each[name]["final_gain_db"]) if name in each else "-" for each in results))
 
@@ -211,7 +214,8 @@ def oracle() -> None:
         250,
         paired(final_sinr("oracle", 250, {"starts": 20_480}, n_blocks=1) - usual, 3),
     )
-    envs, found = gym.make_vec(ENV, 30), []
+    envs = gym.make_vec(ENV, 30)
+    found = []
     envs.reset(seed=ma_train.trial_seed(0, 0))
     for channel in envs.reveal_channel():
         result = differential_evolution(
@@ -269,7 +273,9 @@ def against_checkout() -> None:
     if "CHECKOUT" not in os.environ:
         print("Set CHECKOUT to another copy of this repository, to compare the searches with its own.")
         return
-    agents, turns, trials = ("oracle", "parametric", "field"), 5, 20
+    agents = ("oracle", "parametric", "field")
+    turns = 5
+    trials = 20
     header("Id", *(f"`{agent}`: {column}" for agent in agents for column in ("gain over its", "time")))
     with worker_on(Path(__file__).parents[1]) as ours, worker_on(Path(os.environ["CHECKOUT"])) as theirs:
         for env in ma_gym.ENV_IDS:
@@ -277,7 +283,8 @@ def against_checkout() -> None:
             for agent in agents:
                 for worker in ours, theirs:
                     worker.submit(gains_and_time, agent, env, 0, 2).result()  # compiles
-                differences, ratios = [], []
+                differences = []
+                ratios = []
                 for seed in range(turns):  # they take turns, so that a busy machine slows both alike
                     our_gains, our_time = ours.submit(gains_and_time, agent, env, seed, trials).result()
                     their_gains, their_time = theirs.submit(gains_and_time, agent, env, seed, trials).result()

@@ -65,7 +65,8 @@ def ids() -> None:
 
     for env in ma_gym.ENV_IDS[1:8]:
         episode_of(env=env)  # loads the kernels
-        usual, config = episode_of(env=env), gym.make_vec(env).config
+        usual = episode_of(env=env)
+        config = gym.make_vec(env).config
         longer = episode_of(env=env, n_antennas=10 * config.n_antennas, aperture=10 * config.aperture)
         row(env, growth(usual, default), growth(episode_of(10240, env), usual), growth(longer, usual))
 
@@ -75,7 +76,8 @@ def planes() -> None:
     for env in ma_gym.ENV_IDS[8:11]:
         episode_of(env=env)  # loads the kernels
         expert_cost("parametric", env, n_blocks=1)
-        config, (usual, usual_peak) = gym.make_vec(env).config, episode_of(env=env)
+        config = gym.make_vec(env).config
+        (usual, usual_peak) = episode_of(env=env)
         usual_cost = expert_cost("parametric", env, n_blocks=4)
         for what, settings in (
             ("users", {"n_users": 10 * config.n_users}),
@@ -94,7 +96,10 @@ def planes() -> None:
 def expert_cost(name: str = "field", env: str = ENV, **settings: Any) -> np.ndarray:
     """A decision's processor time, and the bytes of a row's state, over 8 episodes."""
     envs = gym.make_vec(env, 8, **settings)
-    agent, observations, state, seconds = ma_agents.make(name, envs), envs.reset(seed=0)[0], None, 0.0
+    agent = ma_agents.make(name, envs)
+    observations = envs.reset(seed=0)[0]
+    state = None
+    seconds = 0.0
     for _ in range(envs.config.n_blocks):
         began = time.process_time()
         with on_this_thread():
@@ -117,12 +122,14 @@ def field() -> None:
 
 
 def solvers() -> None:
-    antennas, costs = (8, 16, 32, 64, 128, 256), []
+    antennas = (8, 16, 32, 64, 128, 256)
+    costs = []
     header("N", "PTRSO", "PGD", "PNM")
     for n in antennas:
         envs = gym.make_vec(ENV, 16, n_antennas=n, aperture=n, n_snapshots=12 * n)  # too few rows for threads
         observations, _ = envs.reset(seed=0, options={"positions": np.arange(n) + 0.5})
-        surrogate, cost = Surrogate(ma_gym.decode(observations, envs.config), envs.config), []
+        surrogate = Surrogate(ma_gym.decode(observations, envs.config), envs.config)
+        cost = []
         for solver in PTRSO(max_iterations=10), PGD(max_iterations=10), PNM(max_iterations=10):
             (seconds,) = seconds_each(
                 lambda solver=solver, surrogate=surrogate: solver.solve(surrogate), repeats=2
@@ -142,7 +149,8 @@ def trials() -> None:
     for count in 15_000, 150_000:
         with tempfile.TemporaryDirectory() as folder:
             command = f"-m ma_train benchmark --agents ula,ptrso,random-search --trials {count} --out".split()
-            began, peak = time.perf_counter(), 0
+            began = time.perf_counter()
+            peak = 0
             process = psutil.Popen(
                 [sys.executable, *command, folder], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
             )
@@ -163,7 +171,9 @@ def soak() -> None:
     header("Environment", "Random steps", "Values not finite", "Growth in memory after the first tenth")
     rng = np.random.default_rng(0)
     for env_id in ma_gym.ENV_IDS:
-        envs, bad, memory = gym.make_vec(env_id, 1000), 0, []
+        envs = gym.make_vec(env_id, 1000)
+        bad = 0
+        memory = []
         envs.reset(seed=0)
         for step in range(10_000):
             observations, rewards, _, _, info = envs.step(rng.uniform(-1, 1, envs.action_space.shape))

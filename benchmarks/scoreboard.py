@@ -22,7 +22,9 @@ from ma_train._scoring.trials import run_trials
 from ma_train._suite.tasks import TASK_SETS, TASKS
 
 LADDER = [f"MAAntiJam{name}-v0" for name in ("Easy", "Medium", "Hard")]
-SEEDS, TRIALS, RUNS = range(3), 2000, Path("runs")
+SEEDS = range(3)
+TRIALS = 2000
+RUNS = Path("runs")
 
 
 def folder_of(algorithm: str, env: str, seed: int) -> Path:

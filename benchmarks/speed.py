@@ -85,7 +85,9 @@ def adapter() -> None:
 
 def episode(name: str, size: int, env_id: str = ENV) -> list[np.ndarray]:
     envs = gym.make_vec(env_id, size)
-    agent, state, seen = ma_agents.make(name, envs), None, [envs.reset(seed=0)[0]]
+    agent = ma_agents.make(name, envs)
+    state = None
+    seen = [envs.reset(seed=0)[0]]
     for _ in range(20):
         actions, state = agent.predict(seen[-1], state)
         seen.append(envs.step(actions)[0])
@@ -94,11 +96,9 @@ def episode(name: str, size: int, env_id: str = ENV) -> list[np.ndarray]:
 
 def slsqp(observation: np.ndarray) -> None:
     seen = ma_gym.decode(observation, ma_gym.Receiver())
-    precision, rates, gaps = (
-        np.linalg.inv(seen.covariance),
-        2j * np.pi * seen.path_directions,
-        np.diff(np.eye(8), axis=0),
-    )
+    precision = np.linalg.inv(seen.covariance)
+    rates = 2j * np.pi * seen.path_directions
+    gaps = np.diff(np.eye(8), axis=0)
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         rays = np.exp(np.outer(x, rates)) * seen.path_gains
@@ -111,7 +111,8 @@ def slsqp(observation: np.ndarray) -> None:
 
 
 def replay(name: str, blocks: list[np.ndarray], env_id: str = ENV) -> None:
-    agent, state = ma_agents.make(name, ma_gym.Config(**gym.spec(env_id).kwargs)), None
+    agent = ma_agents.make(name, ma_gym.Config(**gym.spec(env_id).kwargs))
+    state = None
     for observations in blocks:
         state = agent.predict(observations, state)[1]
 
@@ -131,7 +132,8 @@ def experts() -> None:
 
 
 def decisions() -> None:
-    size, names = 256, ("ptrso", "parametric", "ppo", "graph", "ppo-plan", "ppo-antenna")
+    size = 256
+    names = ("ptrso", "parametric", "ppo", "graph", "ppo-plan", "ppo-antenna")
     seen = {name: episode(name, size) for name in names}
     calls = [lambda name=name: replay(name, seen[name]) for name in names]
     *ours, scipy = seconds_each(
@@ -213,10 +215,8 @@ def suite() -> None:
     with tempfile.TemporaryDirectory() as folder:
 
         def command(*flags: str) -> float:
-            began, words = (
-                time.perf_counter(),
-                [sys.executable, "-m", "ma_train", "suite", "--agents", "ptrso", *flags],
-            )
+            began = time.perf_counter()
+            words = [sys.executable, "-m", "ma_train", "suite", "--agents", "ptrso", *flags]
             subprocess.run(
                 words,
                 check=True,
@@ -227,7 +227,8 @@ def suite() -> None:
             return time.perf_counter() - began
 
         command("--trials", "8", "--no-cache")
-        first, later = command(), min(command() for _ in range(3))
+        first = command()
+        later = min(command() for _ in range(3))
     compare("`ma-gym suite --agents ptrso`, with the oracle cached", later, "its first run", first)
 
 

@@ -10,12 +10,16 @@ from matplotlib.figure import Figure
 import ma_agents
 import ma_gym
 
-USER_DEG, JAMMERS_DEG = 10.0, [-50.0, -22.0, 15.0, 48.0]
-BLUE, RED, GREY = "#0b63ce", "#d62728", "0.45"
+USER_DEG = 10.0
+JAMMERS_DEG = [-50.0, -22.0, 15.0, 48.0]
+BLUE = "#0b63ce"
+RED = "#d62728"
+GREY = "0.45"
 
 
 def draw(axes: Any, channel: ma_gym.Channel, info: dict[str, Any], title: str) -> None:
-    positions, angles = info["positions"], np.radians(np.linspace(-90, 90, 3601))
+    positions = info["positions"]
+    angles = np.radians(np.linspace(-90, 90, 3601))
     weights = np.linalg.solve(channel.interference_covariance(positions), channel.user_response(positions))
     pattern = np.abs(weights.conj() @ ma_gym.beamforming.steering_vectors(positions, np.sin(angles)))
     radii = pattern / pattern.max()
@@ -26,7 +30,8 @@ def draw(axes: Any, channel: ma_gym.Channel, info: dict[str, Any], title: str) -
         linewidth=0,
     )
     for degrees, label, colour in (USER_DEG, "user", BLUE), *((each, "jammer", RED) for each in JAMMERS_DEG):
-        x, y = 1.15 * np.sin(np.radians(degrees)), 1.15 * np.cos(np.radians(degrees))
+        x = 1.15 * np.sin(np.radians(degrees))
+        y = 1.15 * np.cos(np.radians(degrees))
         axes.plot(
             [0, x],
             [0, y],
@@ -65,7 +70,9 @@ def main() -> None:
         "jammer_gains": [1] * len(JAMMERS_DEG),
     }
     observation, first = env.reset(seed=0, options={"channel": channel})
-    agent, state, truncated = ma_agents.make("parametric", env), None, False
+    agent = ma_agents.make("parametric", env)
+    state = None
+    truncated = False
     while not truncated:
         action, state = agent.predict(observation, state)
         observation, _, _, truncated, last = env.step(action)
