@@ -3,14 +3,19 @@
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, as_like, namespace, without_gradient
+from .arrays import Array, as_like
 from .points import as_coordinates, as_points
+from .rail_projection import project_onto_rail
 
-_MOST_PORTS = 4096  # on a plane
+_POSITION_TOLERANCE = 1e-6  # of the region's longer side: a few roundings of a float32 observation
+_STEP_TOLERANCE = 1e-6  # of a step, so that 0.3 holds three steps of 0.1 in spite of binary rounding
+_FIT_TOLERANCE = 1e-12  # of a side, so that antennas which fill it exactly still fit
+_MOST_PORTS = 4096  # roughly, on a plane, where their number grows with the area
+_TINY_DIVISOR = 1e-9  # stands for zero gaps, along a side whose length then sets no limit
 
 
 class Bounds(NamedTuple):
@@ -24,52 +29,73 @@ class Bounds(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Geometry(abc.ABC):
-    """The feasible layouts of so many antennas, as the points of points.py. `grid` is a `position_grid`."""
+    """The feasible layouts of N antennas. A layout is (..., N), in the points of points.py."""
 
     n_antennas: int
-    corner: Any  # the point opposite the origin
+    corner: Array  # the point opposite the origin: a float on a rail, and a complex number on a plane
     min_spacing: float
-    grid: float | None
+    grid: float | None  # the receiver's `position_grid`
 
     planar: ClassVar[bool]
 
     @property
     def axes(self) -> int:
-        return 1 + self.planar
+        """The coordinates of a point."""
+        return 2 if self.planar else 1
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> type[np.inexact]:
+        """The type of a point."""
         return np.complex128 if self.planar else np.float64
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of a layout as users see it."""
-        return (self.n_antennas, 2)[: self.axes]
+        """The shape of a layout as users see it."""
+        return (self.n_antennas, 2) if self.planar else (self.n_antennas,)
 
     @property
     def sides(self) -> np.ndarray:
+        """The region's length along each axis."""
         return as_coordinates(np.array([self.corner])).ravel()
 
     @property
     def tolerance(self) -> float:
-        """Positions that are closer differ only by an observation's rounding."""
-        return 1e-6 * max(self.corner.real, self.corner.imag)
+        """Positions that are closer than this differ only by an observation's rounding."""
+        return _POSITION_TOLERANCE * max(self.corner.real, self.corner.imag)
 
     @property
     def bounds(self) -> Bounds:
         return Bounds(self.min_spacing, self.free_travel, self.corner, self.grid or 0.0)
 
     def points(self, coordinates: Array) -> Array:
+        """Points from their coordinates, as users see them."""
         return as_points(coordinates, self.planar)
 
     def from_flat(self, values: np.ndarray) -> np.ndarray:
         """Points from their coordinates in a row, as an action has them."""
-        return self.points(values.reshape(*values.shape[:-1], *self.shape))
+        return self.points(self._unflattened(values))
+
+    def _unflattened(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*values.shape[:-1], *self.shape)
+
+    def on_grid(self, pitch: float) -> float:
+        """The pitch, rounded down to whole steps of the grid, and at least one."""
+        if self.grid is None:
+            return pitch
+        return self.grid * max(_whole_steps(pitch, self.grid), 1)
+
+    def lattice(self, pitch: float) -> np.ndarray:
+        """Points that far apart, from the origin over the whole region, as (rows, columns). A rail has one row."""
+        along_x = _multiples_up_to(self.corner.real, pitch)[None]
+        if not self.planar:
+            return along_x
+        along_y = _multiples_up_to(self.corner.imag, pitch)[:, None]
+        return along_x + 1j * along_y
 
     @property
     @abc.abstractmethod
     def columns(self) -> int:
-        """The antennas in a row of `start`. It is 0 if they don't fit."""
+        """The number of antennas in a row of `start`, or 0 if the antennas don't fit."""
 
     @property
     @abc.abstractmethod
@@ -92,11 +118,11 @@ class Geometry(abc.ABC):
 
     @abc.abstractmethod
     def assigned(self, targets: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """Targets (B, N) in any order, each given to the antenna that is best placed for it at `origins`."""
+        """Targets (batch, N) in any order, each given to the antenna that is best placed for it at `origins`."""
 
     @abc.abstractmethod
     def in_order(self, targets: np.ndarray) -> np.ndarray:
-        """The same places, each with its own antenna wherever antennas can pass each other."""
+        """The same places: sorted on a rail, and as they are on a plane, whose antennas can pass each other."""
 
     @abc.abstractmethod
     def random_layouts(self, uniforms: np.ndarray) -> np.ndarray:
@@ -112,30 +138,7 @@ class Geometry(abc.ABC):
 
     @abc.abstractmethod
     def on_ports(self, layouts: np.ndarray, ports: np.ndarray) -> np.ndarray:
-        """Each antenna of (B, N) at a port of its own, near where it stands."""
-
-    def on_grid(self, pitch: float) -> float:
-        """The pitch, rounded down to a step of the grid."""
-        return pitch if self.grid is None else self.grid * max(math.floor(pitch / self.grid + 1e-6), 1)
-
-    def lattice(self, pitch: float) -> np.ndarray:
-        """Points that far apart, from the origin over the whole region, as (rows, columns). A rail has one row."""
-        along_x = _steps(self.corner.real, pitch)[None]
-        return along_x + 1j * _steps(self.corner.imag, pitch)[:, None] if self.planar else along_x
-
-
-def _steps(length: float, pitch: float) -> np.ndarray:
-    return np.arange(math.floor(length / pitch + 1e-6) + 1) * pitch
-
-
-def _isotonic(values: Array) -> Array:
-    """The nearest rising sequence: y_i = max over j ≤ i of min over k ≥ i of the mean of values j … k."""
-    xp, n = namespace(values), values.shape[-1]
-    counts = as_like(np.arange(1.0, n + 1) - np.arange(n)[:, None], values)
-    least = xp.cumsum(values[..., None, :] * (counts > 0), -1) / xp.clip(counts, 1.0, None)
-    for shift in (2**power for power in range((n - 1).bit_length())):  # a running minimum, from the right
-        least = xp.concat([xp.minimum(least[..., :-shift], least[..., shift:]), least[..., -shift:]], axis=-1)
-    return xp.max(xp.where(counts > 0, least, xp.full_like(least, -math.inf)), axis=-2)
+        """The layouts (batch, N) with each antenna at a port of its own, near where it stands."""
 
 
 class Rail(Geometry):
@@ -147,8 +150,13 @@ class Rail(Geometry):
     planar = False
 
     @property
+    def _ula_length(self) -> float:
+        return (self.n_antennas - 1) * self.min_spacing
+
+    @property
     def columns(self) -> int:
-        return self.n_antennas * ((self.n_antennas - 1) * self.min_spacing <= self.corner * (1 + 1e-12))
+        fits = self._ula_length <= self.corner * (1 + _FIT_TOLERANCE)
+        return self.n_antennas if fits else 0
 
     @property
     def start(self) -> np.ndarray:
@@ -156,29 +164,16 @@ class Rail(Geometry):
 
     @property
     def free_travel(self) -> float:
-        return max(self.corner - (self.n_antennas - 1) * self.min_spacing, 0.0)
+        return max(self.corner - self._ula_length, 0.0)
 
     @property
     def even_layout(self) -> np.ndarray:
         return self.start + self.free_travel * (np.arange(self.n_antennas) + 0.5) / self.n_antennas
 
     def project(self, targets: Array, precision: float) -> Array:
-        """Isotonic regression of the slacks, clipped to the rail. Antennas that are pushed together form a pool.
-
-        A pool shares its gradient, and has none where an end holds it. Antennas that merely touch are free.
-        """
-        xp, start, free = namespace(targets), as_like(self.start, targets), self.free_travel
-        slack = targets - start
-        fitted = _isotonic(fixed := without_gradient(slack))
-        size = xp.max(xp.abs(without_gradient(targets)), axis=-1, keepdims=True)
-        rounding = 4 * precision * xp.clip(size, self.corner, None)
-        # The running sum of the residuals is each gap's Lagrange multiplier. A pool ends where it is zero.
-        ends = xp.astype(xp.cumsum(fixed - fitted, -1) <= rounding, slack.dtype)
-        pools = xp.cumsum(ends, -1) - ends
-        together = xp.astype(pools[..., None] == pools[..., None, :], slack.dtype)
-        means = (together @ slack[..., None])[..., 0] / xp.sum(together, axis=-1)
-        loose = (fitted >= -rounding) & (fitted <= free + rounding) & (free > 0)
-        return xp.clip(fitted, 0.0, free) + start + loose * (means - without_gradient(means))
+        return project_onto_rail(
+            targets, as_like(self.start, targets), self.free_travel, self.corner, precision
+        )
 
     def assigned(self, targets: np.ndarray, origins: np.ndarray) -> np.ndarray:
         return self.in_order(targets)
@@ -192,25 +187,22 @@ class Rail(Geometry):
     def spanning_layout(self, uniforms: np.ndarray, unevenness: float) -> np.ndarray:
         even = np.linspace(0, 1, self.n_antennas)
         uneven = even.copy()
-        uneven[1:-1] = np.sort(uniforms[: len(even[1:-1])])
+        n_inner = max(self.n_antennas - 2, 0)  # the first and the last antenna stay at the ends
+        uneven[1:-1] = np.sort(uniforms[:n_inner])
         return self.start + self.free_travel * (even + unevenness * (uneven - even))
 
     def ports(self, pitch: float) -> np.ndarray:
-        pitch = min(max(pitch, self.min_spacing), self.corner / max(self.n_antennas - 1, 1))
+        widest_pitch = self.corner / max(self.n_antennas - 1, 1)  # which still gives each antenna a port
+        pitch = min(max(pitch, self.min_spacing), widest_pitch)
         return self.lattice(self.on_grid(pitch)).ravel()
 
     def on_ports(self, layouts: np.ndarray, ports: np.ndarray) -> np.ndarray:
-        index = np.arange(self.n_antennas)
-        skipped = np.maximum.accumulate(np.rint(layouts / ports[1]) - index, axis=-1)
-        return (skipped.clip(0, len(ports) - self.n_antennas) + index) * ports[1]
-
-
-def _nearest_of(places: np.ndarray, origins: np.ndarray) -> np.ndarray:
-    """A place of its own for each of the origins (B, N), with the least sum of squared distances."""
-    from scipy.optimize import linear_sum_assignment  # at the top it would slow every start
-
-    rows = zip(np.broadcast_to(places, (len(origins), places.shape[-1])), origins, strict=True)
-    return np.stack([each[linear_sum_assignment(np.abs(row[:, None] - each) ** 2)[1]] for each, row in rows])
+        pitch = ports[1]
+        antennas = np.arange(self.n_antennas)
+        # No two antennas share a port as long as the number of empty ports to their left never falls.
+        empty_to_the_left = np.maximum.accumulate(np.rint(layouts / pitch) - antennas, axis=-1)
+        n_empty = len(ports) - self.n_antennas
+        return (empty_to_the_left.clip(0, n_empty) + antennas) * pitch
 
 
 class Plane(Geometry):
@@ -219,26 +211,35 @@ class Plane(Geometry):
     planar = True
 
     @property
-    def room(self) -> tuple[int, int]:
-        """The columns and rows of a full grid at `min_spacing`."""
-        columns, rows = (math.floor(side / self.min_spacing * (1 + 1e-12)) + 1 for side in self.sides)
-        return columns, rows
+    def largest_grid(self) -> tuple[int, int]:
+        """The most columns and rows that fit at `min_spacing`."""
+        column_gaps, row_gaps = self.sides / self.min_spacing * (1 + _FIT_TOLERANCE)
+        return math.floor(column_gaps) + 1, math.floor(row_gaps) + 1
 
     @property
     def columns(self) -> int:
-        """The squarest full grid that fits, wide before high. Failing that, one whose last row is short."""
-        n, (most_columns, most_rows) = self.n_antennas, self.room
-        fitting = [count for count in range(1, min(most_columns, n) + 1) if count * most_rows >= n]
-        return min(fitting, key=lambda count: (n % count > 0, count + -(-n // count), -count), default=0)
+        """Those of the squarest full grid that fits, wide before high. Failing that, the last row is short."""
+        most_columns, most_rows = self.largest_grid
+        fewest_columns = math.ceil(self.n_antennas / most_rows)
+        candidates = range(fewest_columns, min(most_columns, self.n_antennas) + 1)
 
-    def _grid(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each antenna's column and row, (N, 2), and how many there are of both."""
-        places = np.stack(np.divmod(np.arange(self.n_antennas), self.columns)[::-1], axis=-1)
-        return places, places.max(axis=0) + 1
+        def rank(n_columns: int) -> tuple[bool, int, int]:
+            has_short_row = self.n_antennas % n_columns > 0
+            n_rows = math.ceil(self.n_antennas / n_columns)
+            return has_short_row, n_columns + n_rows, -n_columns
+
+        return min(candidates, key=rank, default=0)
+
+    def _start_grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each antenna's cell in the start layout as (column, row), (N, 2); and the number of columns and rows."""
+        rows, columns = np.divmod(np.arange(self.n_antennas), self.columns)
+        cells = np.stack([columns, rows], axis=-1)
+        return cells, cells.max(axis=0) + 1
 
     @property
     def start(self) -> np.ndarray:
-        return self.points(self._grid()[0] * self.min_spacing)
+        cells, _ = self._start_grid()
+        return self.points(cells * self.min_spacing)
 
     @property
     def free_travel(self) -> float:
@@ -246,9 +247,9 @@ class Plane(Geometry):
 
     @property
     def even_layout(self) -> np.ndarray:
-        places, counts = self._grid()
-        spare = np.maximum(self.sides - (counts - 1) * self.min_spacing, 0)
-        return self.points(places * self.min_spacing + spare * (places + 0.5) / counts)
+        cells, counts = self._start_grid()
+        spare_lengths = np.maximum(self.sides - (counts - 1) * self.min_spacing, 0)
+        return self.points(cells * self.min_spacing + spare_lengths * (cells + 0.5) / counts)
 
     def project(self, targets: Array, precision: float) -> Array:
         raise ValueError(
@@ -257,25 +258,52 @@ class Plane(Geometry):
         )
 
     def assigned(self, targets: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        return _nearest_of(targets, origins)
+        return _matched_places(targets, origins)
 
     def in_order(self, targets: np.ndarray) -> np.ndarray:
         return targets
 
     def random_layouts(self, uniforms: np.ndarray) -> np.ndarray:
-        return self.points(uniforms.reshape(*uniforms.shape[:-1], *self.shape) * self.sides)
+        return self.points(self._unflattened(uniforms) * self.sides)
 
     def spanning_layout(self, uniforms: np.ndarray, unevenness: float) -> np.ndarray:
-        places, counts = self._grid()
-        even = self.points(self.sides * places / np.maximum(counts - 1, 1))
-        return even + unevenness * (_nearest_of(self.random_layouts(uniforms), even[None])[0] - even)
+        cells, counts = self._start_grid()
+        even = self.points(self.sides * cells / np.maximum(counts - 1, 1))
+        (uneven,) = _matched_places(self.random_layouts(uniforms), even[None])
+        return even + unevenness * (uneven - even)
 
     def ports(self, pitch: float) -> np.ndarray:
-        sparsest = min(
-            self.sides / np.maximum(self._grid()[1] - 1, 1e-9)
-        )  # at which the start's grid still fits
-        densest = max(self.min_spacing, math.sqrt(self.sides.prod() / _MOST_PORTS))
-        return self.lattice(self.on_grid(min(max(pitch, densest), sparsest))).ravel()
+        _, counts = self._start_grid()
+        widest_pitch = min(
+            self.sides / np.maximum(counts - 1, _TINY_DIVISOR)
+        )  # at which that grid still fits
+        finest_pitch = max(self.min_spacing, math.sqrt(self.sides.prod() / _MOST_PORTS))
+        pitch = min(max(pitch, finest_pitch), widest_pitch)
+        return self.lattice(self.on_grid(pitch)).ravel()
 
     def on_ports(self, layouts: np.ndarray, ports: np.ndarray) -> np.ndarray:
-        return _nearest_of(ports, layouts)
+        return _matched_places(ports, layouts)
+
+
+def _whole_steps(length: float, step: float) -> int:
+    return math.floor(length / step + _STEP_TOLERANCE)
+
+
+def _multiples_up_to(length: float, step: float) -> np.ndarray:
+    return np.arange(_whole_steps(length, step) + 1) * step
+
+
+def _matched_places(places: np.ndarray, layouts: np.ndarray) -> np.ndarray:
+    """A place of its own for each antenna of the layouts (batch, N), with the least sum of squared distances.
+
+    `places` has a row for each layout, or one for all.
+    """
+    from scipy.optimize import linear_sum_assignment  # at the top it would slow every start
+
+    places = np.broadcast_to(places, (len(layouts), places.shape[-1]))
+    matched = []
+    for candidates, layout in zip(places, layouts, strict=True):
+        squared_distances = np.abs(layout[:, None] - candidates) ** 2
+        _, chosen = linear_sum_assignment(squared_distances)
+        matched.append(candidates[chosen])
+    return np.stack(matched)

@@ -1,4 +1,7 @@
-"""Checks on what users pass in. Each error names the setting and what it takes."""
+"""Checks on what users pass in. Each error names the setting and what it takes.
+
+Most checks take the setting's `name`, for the error, and return its value in one standard type.
+"""
 
 import difflib
 import inspect
@@ -6,15 +9,37 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Collection, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+Number = TypeVar("Number", int, float)
+Choice = TypeVar("Choice")
 
 # What other libraries call an episode's length: max_cycles, max_steps, horizon, episode_length and the like.
 _EPISODE_LENGTH = re.compile(
     r"steps|cycles|horizon|duration|frames|turns|rounds|time_?limit"
     r"|ep(isode)?_?(len|limit|step|time|size)|max_?(t|time|len|length|iter|iters)$|^length$"
 )
+_LARGEST_EXACT_INTEGER = 2**53  # beyond it, a double can't tell neighbouring integers apart
+_FLOAT32_LIMIT = 1e38  # a little under the largest float32, beyond which a cast warns of overflow
+_MULTIPLE_TOLERANCE = 1e-6  # of a step. Decimals such as 0.05 have no exact binary form
+
+# NumPy's codes for the kind of an array's type.
+_REAL_KINDS = "biuf"
+_COMPLEX_KINDS = "biufc"
+_WORDS_FOR_KINDS = {
+    "U": "text",
+    "S": "text",
+    "T": "text",
+    "c": "complex ones",
+    "M": "dates",
+    "m": "durations",
+}
+
+
+# Names
 
 
 class UnknownKeywordError(ValueError, TypeError):
@@ -22,25 +47,31 @@ class UnknownKeywordError(ValueError, TypeError):
 
 
 def suggestion(name: object, known: Collection[str], cutoff: float = 0.5) -> str:
-    """A sentence on the known name that an unknown one may stand for, or nothing."""
+    """A sentence on the known name that an unknown one may stand for. It is empty if none is as alike as `cutoff`."""
     nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=cutoff)
     # By its spelling alone such a name would lead to max_step, which is the motor's limit.
-    if "n_blocks" in known and _EPISODE_LENGTH.search(str(name).lower()) and nearest != ["steps"]:
+    means_episode_length = _EPISODE_LENGTH.search(str(name).lower()) and nearest != ["steps"]
+    if means_episode_length and "n_blocks" in known:
         return "The number of steps in an episode is 'n_blocks'."
-    return f"Did you mean {nearest[0]!r}?" if nearest else ""
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    return ""
 
 
 def _advice(name: object, known: Collection[str]) -> str:
-    return f"{suggestion(name, known)} Known: {', '.join(known) or 'none'}.".lstrip()
+    listed = ", ".join(known) or "none"
+    return f"{suggestion(name, known)} Known: {listed}.".lstrip()
 
 
-def check_names(given: Iterable[Any], known: Collection[str], kind: str) -> None:
+def check_names(given: Iterable[object], known: Collection[str], kind: str) -> None:
+    """Refuse any name that is not known. `kind` is the error's word for such a name, as "agent" or "id"."""
     for name in given:
         if not isinstance(name, str) or name not in known:
             raise ValueError(f"Unknown {kind} {name!r}. {_advice(name, known)}")
 
 
-def check_keywords(given: Iterable[Any], known: Collection[str]) -> None:
+def check_keywords(given: Iterable[object], known: Collection[str]) -> None:
+    """Refuse any keyword that is not known, in words that include Python's own."""
     for name in given:
         if name not in known:
             raise UnknownKeywordError(
@@ -48,95 +79,145 @@ def check_keywords(given: Iterable[Any], known: Collection[str]) -> None:
             )
 
 
+# Single values
+
+
+def dtype_name(value: object) -> str:
+    """A name such as "float32" for an array of NumPy, torch or JAX. It is empty for a value that has no dtype."""
+    return str(getattr(value, "dtype", "")).removeprefix("torch.")
+
+
 def _unboxed(value: Any) -> Any:
-    """The Python value in a NumPy scalar, or in an array or tensor without dimensions.
+    """The Python value in a NumPy scalar, or in an array or tensor without dimensions. Other values stay.
 
     A short float stands for the decimal that it prints as: float32's 0.05 is 0.05, and not 0.05000000074505806.
     """
     if getattr(value, "shape", None) != () or not hasattr(value, "item"):
         return value
-    item, kind = value.item(), str(getattr(value, "dtype", "")).removeprefix("torch.")
-    if kind in ("float16", "float32") and not item.is_integer():
-        return float(np.format_float_scientific(np.dtype(kind).type(item), unique=True))
+    item = value.item()
+    dtype = dtype_name(value)
+    if dtype in ("float16", "float32") and not item.is_integer():
+        short_float = np.dtype(dtype).type(item)
+        return float(np.format_float_scientific(short_float, unique=True))
     return item
 
 
 def same_setting(stored: Any, value: Any) -> bool:
-    """Stored runs and models may hold all the digits of a setting that was given in float32."""
+    """Whether a stored setting equals a present one.
+
+    Stored runs and models may hold all the digits of a setting that was given in float32, and those count as equal.
+    """
     if isinstance(stored, list | tuple) and isinstance(value, list | tuple) and len(stored) == len(value):
         return all(map(same_setting, stored, value))
-    return stored == value or (
-        type(value) is float and abs(value) < 1e38 and stored == float(np.float32(value))
-    )
+    if stored == value:
+        return True
+    fits_float32 = type(value) is float and abs(value) < _FLOAT32_LIMIT
+    return fits_float32 and stored == float(np.float32(value))
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
+    """A value as an error shows it. Text is called so, since "3" looks much like 3."""
     return f"the text {value!r}" if isinstance(value, str) else repr(value)
 
 
-def as_whole(value: Any) -> int | None:
+def as_whole(value: object) -> int | None:
     """The integer that a value spells, such as 100.0 or `np.int64(100)`; else None."""
     value = _unboxed(value)
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53 else None
+    if isinstance(value, float) and value.is_integer() and abs(value) <= _LARGEST_EXACT_INTEGER:
+        return int(value)
+    return None
 
 
-def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    if (whole := as_whole(value)) is None or not low <= whole <= high:
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """The value as an int from `low` to `high`, ends included."""
+    whole = as_whole(value)
+    if whole is None or not low <= whole <= high:
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {_shown(value)}.")
     return whole
 
 
-def real_number(name: str, value: Any, low: float, high: float) -> float:
-    value = _unboxed(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:  # type: ignore[operator]
-        raise ValueError(f"{name} must be a finite number from {low:g} to {high:g}, not {_shown(value)}.")
-    return float(value)
+def real_number(name: str, value: object, low: float, high: float) -> float:
+    """The value as a float from `low` to `high`, ends included."""
+    number = _unboxed(value)
+    is_real = isinstance(number, numbers.Real) and not isinstance(number, bool)
+    if not (is_real and low <= number <= high):
+        raise ValueError(f"{name} must be a finite number from {low:g} to {high:g}, not {_shown(number)}.")
+    return float(number)
 
 
-def number_or_range(name: str, value: Any, check: Callable[..., Any], low: float, high: float) -> Any:
-    """One number, or a pair (low, high) of them."""
-    value = _unboxed(value)
-    if isinstance(value, str | bytes | dict | set | range) or not hasattr(value, "__len__"):
-        return check(name, value, low, high)
-    ends = tuple(check(name, end, low, high) for end in value)
+def number_or_range(
+    name: str,
+    value: object,
+    check: Callable[[str, object, Number, Number], Number],
+    low: Number,
+    high: Number,
+) -> Number | tuple[Number, Number]:
+    """One number, or a rising pair of them. Each must pass `check`, which is `whole_number` or `real_number`."""
+    given = _unboxed(value)
+    may_be_pair = hasattr(given, "__len__") and not isinstance(given, str | bytes | dict | set | range)
+    if not may_be_pair:
+        return check(name, given, low, high)
+    ends = [check(name, end, low, high) for end in given]
     if len(ends) != 2 or ends[0] > ends[1]:
-        raise ValueError(f"{name} must be one number, or a range (low, high) in that order, not {value!r}.")
-    return ends
+        raise ValueError(f"{name} must be one number, or a range (low, high) in that order, not {given!r}.")
+    return ends[0], ends[1]
 
 
 def ends_of(value: Any) -> tuple[Any, Any]:
+    """The (low, high) of what `number_or_range` returned. One number is both ends."""
     return value if isinstance(value, tuple) else (value, value)
 
 
-def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
+def one_of(name: str, value: object, choices: Collection[Choice]) -> Choice:
+    """The choice that the value equals. The value must be of that choice's type, but 0 and 1 pass for booleans."""
     value = _unboxed(value)
     for choice in choices:
-        if isinstance(value, int if isinstance(choice, bool) else type(choice)) and value == choice:
+        wanted_type = int if isinstance(choice, bool) else type(choice)
+        if isinstance(value, wanted_type) and value == choice:
             return choice
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def is_multiple(length: float, step: float) -> bool:
+    """Whether a length is a whole number of steps, but for rounding."""
+    n_steps = length / step
+    return math.isclose(n_steps, round(n_steps), rel_tol=0, abs_tol=_MULTIPLE_TOLERANCE)
+
+
+# Arrays
+
+
+def _refuse_packed_result(name: str, value: object) -> None:
+    """Name a common slip: all that `reset` or `predict` returned, where only its first part belongs."""
+    if not (type(value) is tuple and len(value) == 2 and isinstance(value[0], np.ndarray)):
+        return
+    second = value[1]
+    if isinstance(second, dict):
+        raise ValueError(f"{name} is the pair (observation, info) that reset returns. Unpack it first.")
+    holds_arrays = type(second) is tuple and any(isinstance(each, np.ndarray) for each in second)
+    if second is None or holds_arrays:
+        raise ValueError(
+            f"{name} is the pair (action, state) that predict returns, so unpack it: "
+            "action, state = agent.predict(observation, state)."
+        )
+
+
+def _holds_numbers_as_objects(array: np.ndarray) -> bool:
+    if array.dtype != object or array.size == 0:
+        return False
+    return all(isinstance(each, numbers.Number) for each in array.flat)
+
+
 def _as_array(name: str, value: Any) -> np.ndarray:
-    if type(value) is tuple and len(value) == 2 and isinstance(value[0], np.ndarray):
-        second = value[1]
-        if isinstance(second, dict):
-            raise ValueError(f"{name} is the pair (observation, info) that reset returns. Unpack it first.")
-        if second is None or (type(second) is tuple and any(isinstance(each, np.ndarray) for each in second)):
-            raise ValueError(
-                f"{name} is the pair (action, state) that predict returns, so unpack it: "
-                "action, state = agent.predict(observation, state)."
-            )
+    """`np.asarray`, with errors in plain words. The array may hold anything."""
+    _refuse_packed_result(name, value)
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values. Fill them in, or leave them out.")
     try:
         array = np.asarray(value)
-        if (
-            array.dtype == object
-            and array.size
-            and all(isinstance(each, numbers.Number) for each in array.flat)
-        ):
+        if _holds_numbers_as_objects(array):
             array = np.array(array.tolist())
     except ValueError as error:
         raise ValueError(f"{name} must be an array of numbers, with rows of equal length.") from error
@@ -147,55 +228,63 @@ def _as_array(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def numeric_array(name: str, value: Any, dtype: Any = np.float64) -> np.ndarray:
-    """A fresh, contiguous copy. Text is refused, and so are complex numbers where real ones are wanted."""
-    if type(value) is np.ndarray and value.dtype.kind == "f":
+def _words_for_content(value: object, kind: str) -> str:
+    """What a value holds in place of numbers. `kind` is NumPy's code for it."""
+    if kind in _WORDS_FOR_KINDS:
+        return _WORDS_FOR_KINDS[kind]
+    if value is None:
+        return "None"
+    if isinstance(value, np.ndarray):
+        return "an array of other things"
+    return f"a {type(value).__name__} of other things"
+
+
+def numeric_array(name: str, value: object, dtype: DTypeLike = np.float64) -> np.ndarray:
+    """A fresh, contiguous copy. Text is refused, and so are complex numbers unless `dtype` is `np.complex128`."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":  # each step's action comes this short way
         return value.astype(dtype, "C")
     array = _as_array(name, value)
-    if (kind := array.dtype.kind) not in ("biufc" if dtype is np.complex128 else "biuf"):
-        found = {
-            "U": "text",
-            "S": "text",
-            "T": "text",
-            "c": "complex ones",
-            "M": "dates",
-            "m": "durations",
-        }.get(kind)
-        whole = "an array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
-        found = found or ("None" if value is None else f"{whole} of other things")
-        raise ValueError(f"{name} must hold {'real ' * (dtype is not np.complex128)}numbers, not {found}.")
+    if dtype is np.complex128:
+        kinds = _COMPLEX_KINDS
+        wanted = "numbers"
+    else:
+        kinds = _REAL_KINDS
+        wanted = "real numbers"
+    if array.dtype.kind not in kinds:
+        raise ValueError(f"{name} must hold {wanted}, not {_words_for_content(value, array.dtype.kind)}.")
     return array.astype(dtype, order="C")
 
 
-def finite_array(name: str, value: Any, dtype: Any = np.float64) -> np.ndarray:
+def finite_array(name: str, value: object, dtype: DTypeLike = np.float64) -> np.ndarray:
+    """`numeric_array`, which also refuses NaN and infinity."""
     array = numeric_array(name, value, dtype)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity; every value must be finite.")
     return array
 
 
-def in_double_precision(name: str, value: Any) -> np.ndarray:
-    """Real or complex as it was. A radio's integers and half floats would overflow when squared."""
+def in_double_precision(name: str, value: object) -> np.ndarray:
+    """A copy, real or complex as the value is. A radio's integers and half floats would overflow when squared."""
     array = _as_array(name, value)
-    return numeric_array(name, array, np.complex128 if array.dtype.kind == "c" else np.float64)
+    dtype = np.complex128 if array.dtype.kind == "c" else np.float64
+    return numeric_array(name, array, dtype)
 
 
-def is_multiple(length: float, step: float) -> bool:
-    return math.isclose(length / step, round(length / step), rel_tol=0, abs_tol=1e-6)
+# Packages and policies
 
 
 def missing_extra(what: str, extra: str) -> ImportError:
+    """The error to raise where `what` needs one of this distribution's optional extras."""
     return ImportError(
         f'{what} needs the `{extra}` extra. In a clone of ma-antijam-gym, run: pip install ".[{extra}]"'
     )
 
 
 def check_policy(policy: Any, name: str, keywords: Collection[str] = ()) -> None:
-    """`keywords` are those that its `predict` will get beside the usual arguments."""
+    """Refuse a policy whose `predict` can't take Stable-Baselines3's arguments, and these further `keywords`."""
+    positional = ("observation", "state", "episode_start")
+    named = ("deterministic", *keywords)
     try:
-        inspect.signature(policy.predict).bind(
-            None, None, None, deterministic=True, **dict.fromkeys(keywords)
-        )
+        inspect.signature(policy.predict).bind(*positional, **dict.fromkeys(named))
     except (AttributeError, TypeError) as error:
-        arguments = ", ".join(["observation", "state", "episode_start", "deterministic", *keywords])
-        raise ValueError(f"{name} needs a method predict({arguments}).") from error
+        raise ValueError(f"{name} needs a method predict({', '.join(positional + named)}).") from error

@@ -1,18 +1,23 @@
-"""Users' own modules, which may lie in the current folder."""
+"""Users' own code: importing it, even from the current folder, and telling it from ours on the stack."""
 
 import contextlib
-import functools
 import importlib
 import os
 import sys
 import traceback
 from collections.abc import Iterator
+from types import FrameType
 from typing import Any
+
+OUR_PACKAGES = ("ma_gym", "ma_agents", "ma_train")
 
 
 @contextlib.contextmanager
 def importing_from_here() -> Iterator[None]:
-    folder = os.path.join(os.getcwd(), "")  # spelled as no other entry is
+    """Within this block, modules in the current folder can be imported."""
+    folder = os.path.join(
+        os.getcwd(), ""
+    )  # the final slash sets it apart from any entry that is there already
     sys.path.append(folder)  # last, so that a user's files never hide an installed package
     importlib.invalidate_caches()
     try:
@@ -22,21 +27,37 @@ def importing_from_here() -> Iterator[None]:
 
 
 def import_named(name: str) -> Any:
-    """What module:attribute names."""
-    module, _, attribute = name.partition(":")
+    """The object that "module:attribute" names. Both parts may hold dots."""
+    module, _, attributes = name.partition(":")
     with importing_from_here():
-        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+        found = importlib.import_module(module)
+        for attribute in attributes.split("."):
+            found = getattr(found, attribute)
+    return found
+
+
+def package_of(frame: FrameType) -> str:
+    """The top-level package whose code a frame runs."""
+    return frame.f_globals.get("__name__", "").partition(".")[0]
+
+
+def _users_line(error: Exception) -> str:
+    """Such as " in mine.py, line 3". It is empty if the error never left our own code.
+
+    The first file that is not ours is the user's. Later ones are libraries that the user called.
+    """
+    users_file = None
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if package_of(frame) in OUR_PACKAGES:
+            continue
+        if users_file is None:
+            users_file = frame.f_code.co_filename
+        if frame.f_code.co_filename == users_file:
+            place = f" in {os.path.basename(users_file)}, line {line}"
+    return place
 
 
 def cause_of(error: Exception) -> str:
     """A sentence on an error that was caught round a call of a user's function, with the user's own line."""
-    frames = list(traceback.walk_tb(error.__traceback__))
-    ours = ("ma_gym", "ma_agents", "ma_train")
-    theirs = [
-        (frame.f_code.co_filename, line)
-        for frame, line in frames
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in ours
-    ]
-    own = [each for each in theirs if each[0] == theirs[0][0]]
-    place = f" in {os.path.basename(own[-1][0])}, line {own[-1][1]}" if own else ""
-    return f"{type(error).__name__}{place}: {str(error).rstrip('.')}."
+    return f"{type(error).__name__}{_users_line(error)}: {str(error).rstrip('.')}."

@@ -6,26 +6,37 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 
-_OURS = ("ma_gym", "ma_agents", "ma_train", "gymnasium", "contextlib", "functools")
+from .user_code import OUR_PACKAGES, package_of
+
+# A warning points past these, which stand between a user's line and ours.
+_SKIPPED_PACKAGES = (*OUR_PACKAGES, "gymnasium", "contextlib", "functools")
+# The warnings given so far within `each_once`. Outside it, None.
 _said: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("said", default=None)
 
 
 def warn(message: str) -> None:
     """Warn at the user's own line."""
-    if (said := _said.get()) is not None:
+    said = _said.get()
+    if said is not None:
         if message in said:
             return
         said.append(message)
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    frame = sys._getframe()
+    stacklevel = 1
+    while frame.f_back and package_of(frame) in _SKIPPED_PACKAGES:
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, stacklevel=stacklevel)
 
 
 @contextlib.contextmanager
 def each_once(already: Iterable[str] = ()) -> Iterator[list[str]]:
-    """For a run that makes many environments and agents. Gives the list of what has been said."""
-    token = _said.set(said := [*said_so_far(), *already])
+    """Within this block `warn` gives no message twice, nor any that was said `already`.
+
+    It is for a run that makes many environments and agents, and yields the growing list of what has been said.
+    """
+    said = [*said_so_far(), *already]
+    token = _said.set(said)
     try:
         yield said
     finally:
@@ -33,4 +44,5 @@ def each_once(already: Iterable[str] = ()) -> Iterator[list[str]]:
 
 
 def said_so_far() -> list[str]:
+    """A copy of the list of the enclosing `each_once`. It is empty if there is none."""
     return list(_said.get() or ())
