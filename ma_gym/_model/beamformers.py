@@ -6,6 +6,10 @@ from .arrays import Array, conj, identity, inner, namespace
 from .signals import steering_vectors
 
 _REFINEMENTS = 2  # each gains a factor of eps·cond(R), which is 0.01 at the 120 dB that the settings allow
+# The pseudo-inverse takes eigenvalues under this share of the largest for zeros. It is NumPy's default, and in
+# single precision a few roundings take its place.
+_SINGULAR_CUTOFF = 1e-15
+_CUTOFF_IN_EPSILONS = 4
 
 
 def quadratic_form(vector: Array, matrix: Array) -> Array:
@@ -14,13 +18,18 @@ def quadratic_form(vector: Array, matrix: Array) -> Array:
     return xp.real(inner(vector, (matrix @ vector[..., None])[..., 0]))
 
 
-def _solve(covariance: Array, response: Array, least_norm: bool = False) -> Array:
-    """R⁻¹h."""
+def _solve(covariance: Array, response: Array) -> Array:
+    """R⁻¹h, (..., N)."""
+    xp = namespace(covariance, response)
+    return xp.linalg.solve(covariance, response[..., None])[..., 0]
+
+
+def _solve_least_norm(covariance: Array, response: Array) -> Array:
+    """R⁺h, (..., N): the shortest solution of R·w = h, for an R that may be singular."""
     xp = namespace(covariance, response)
     column = response[..., None]
-    if not least_norm:
-        return xp.linalg.solve(covariance, column)[..., 0]
-    cutoff = max(1e-15, 4 * float(xp.finfo(covariance.dtype).eps))
+    epsilon = float(xp.finfo(covariance.dtype).eps)
+    cutoff = max(_SINGULAR_CUTOFF, _CUTOFF_IN_EPSILONS * epsilon)
     inverse = xp.linalg.pinv(covariance, rtol=cutoff, hermitian=True)
     solution = inverse @ column
     # A product with an inverse leaves errors that strong jammers leak through. Iterative refinement removes them.
@@ -30,53 +39,66 @@ def _solve(covariance: Array, response: Array, least_norm: bool = False) -> Arra
 
 
 def covariance_root(sources: Array) -> Array:
-    """A lower triangular L, (..., N, N), with L·Lᴴ = Σ_i g_i·g_iᴴ for the sources (..., I, N), noise included.
+    """A lower triangular F, (..., N, N), with F·Fᴴ = Σ_i g_i·g_iᴴ for the sources (..., I, N), noise included.
 
-    It comes from their QR factorisation. Forming the sum first would lose twice as many digits.
+    F comes from their QR factorisation. Forming the sum first would lose twice as many digits.
     """
     _, upper = namespace(sources).linalg.qr(sources)
     return upper.mT
 
 
 def whiten(responses: Array, root: Array) -> Array:
-    """L⁻¹h for each of the responses (..., K, N). Where L·Lᴴ was their interference, these meet white noise alone."""
+    """F⁻¹h for each of the responses (..., K, N). Where F·Fᴴ was their interference, these meet white noise alone."""
     return namespace(responses, root).linalg.solve(root, responses.mT).mT
 
 
 def distortionless(weights: Array, response: Array) -> Array:
-    """Scaled so that wᴴh = 1. A dead channel gets zeros."""
+    """The weights, scaled so that wᴴh = 1. A dead channel gets zeros."""
     xp = namespace(weights, response)
     gain = inner(response, weights)[..., None]
-    return xp.where(
-        gain != 0, weights / xp.where(gain != 0, gain, xp.ones_like(gain)), xp.zeros_like(weights)
-    )
+    is_alive = gain != 0
+    divisor = xp.where(is_alive, gain, xp.ones_like(gain))  # a division by zero would spoil the gradient
+    return xp.where(is_alive, weights / divisor, xp.zeros_like(weights))
 
 
 def mvdr_weights(covariance: Array, response: Array, least_norm: bool = False) -> Array:
     """w = R⁻¹h / (hᴴR⁻¹h). With `least_norm`, R may be singular."""
-    return distortionless(_solve(covariance, response, least_norm), response)
+    solve = _solve_least_norm if least_norm else _solve
+    return distortionless(solve(covariance, response), response)
 
 
 def recursive_mvdr_weights(snapshots: Array, response: Array, loading: float) -> Array:
     """The weights (T, N) after each of the snapshots (N, T).
 
-    Potter's update keeps a square root of the inverse, which unlike Sherman and Morrison's stays definite.
+    `root` is a square root S of the inverse: S·Sᴴ = (T·loading·I + Σ_t r_t·r_tᴴ)⁻¹, over the snapshots so far.
+    Potter's update of S keeps that product definite, which Sherman and Morrison's update of the inverse does not.
     """
-    xp, (n, n_snapshots), weights = namespace(snapshots), snapshots.shape, []
-    root = (1 + 0j) * identity(n, snapshots) / math.sqrt(max(n_snapshots, 1) * loading)
+    xp = namespace(snapshots)
+    n_antennas, n_snapshots = snapshots.shape
+    if n_snapshots == 0:
+        return distortionless(snapshots.mT, response)
+    root = (1 + 0j) * identity(n_antennas, snapshots) / math.sqrt(n_snapshots * loading)
+    weights = []
     for snapshot in snapshots.mT:
         whitened = conj(root).mT @ snapshot
         energy = 1 + xp.real(inner(whitened, whitened))
         root = root - (root @ whitened)[:, None] * conj(whitened) / (energy + xp.sqrt(energy))
         weights.append(root @ (conj(root).mT @ response))
-    return distortionless(xp.stack(weights) if weights else snapshots.mT, response)
+    return distortionless(xp.stack(weights), response)
+
+
+def power_ratio(wanted: Array, unwanted: Array) -> Array:
+    """wanted / unwanted. Zero weights pass neither power, and get 0."""
+    xp = namespace(wanted, unwanted)
+    return wanted / xp.clip(unwanted, xp.finfo(unwanted.dtype).tiny, None)
 
 
 def output_sinr(weights: Array, response: Array, interference: Array) -> Array:
     """|wᴴh|² / (wᴴ·R_{i+n}·w), under any weights."""
     xp = namespace(weights, response, interference)
     unwanted = quadratic_form(weights, interference)
-    return xp.abs(inner(weights, response)) ** 2 / xp.clip(unwanted, xp.finfo(unwanted.dtype).tiny, None)
+    wanted = xp.abs(inner(weights, response)) ** 2
+    return power_ratio(wanted, unwanted)
 
 
 def mvdr_sinr(response: Array, interference: Array) -> Array:
@@ -86,6 +108,7 @@ def mvdr_sinr(response: Array, interference: Array) -> Array:
 
 
 def beampattern(weights: Array, positions: Array, directions: Array) -> Array:
-    """|wᴴa(x, u)|², (..., L)."""
+    """|wᴴa(x, u)|², with a last axis of the directions."""
     xp = namespace(weights, positions)
-    return xp.abs((conj(weights)[..., None, :] @ steering_vectors(positions, directions))[..., 0, :]) ** 2
+    outputs = conj(weights)[..., None, :] @ steering_vectors(positions, directions)
+    return xp.abs(outputs[..., 0, :]) ** 2

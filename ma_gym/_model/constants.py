@@ -1,11 +1,16 @@
-"""Numbers that the formulas and the kernels share. With no imports, so that little makes a kernel stale."""
+"""Numbers that the formulas and the kernels share. This file imports nothing, so that little makes a kernel stale."""
 
-COUPLING_FLOOR = 0.1  # wavelengths: coupling grows no further within this distance
+# In wavelengths. Coupling rises as 1/distance, and grows no further within this one.
+COUPLING_FLOOR = 0.1
 
+# An observation's levels are clipped to ± this, so that its space is bounded even for a dead channel.
 LEVEL_LIMIT_DB = 300.0
-ANTENNA_UNIT_DB = 16.0  # of the antenna view's two levels
-NUDGE = 1e-9  # added to h₀, so that where it vanishes its phase is still the same to writer and reader
+# The unit of the antenna view's two levels, which brings usual ones near 1 as a network's inputs should be.
+ANTENNA_UNIT_DB = 16.0
+# Added to h₀ in the antenna view, so that where h₀ vanishes the encoder and the decoder still agree on its phase.
+NUDGE = 1e-9
 
+# The choices of `Config`'s keywords. Kernels take a choice by its place here, so add new ones at the end.
 SYMBOLS = ("gaussian", "qpsk", "16qam")
 OBSERVATIONS = ("covariance", "antenna")
 OBJECTIVES = ("sum_rate", "min_rate", "capacity")

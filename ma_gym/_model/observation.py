@@ -2,23 +2,25 @@
 
 import dataclasses
 import functools
-import itertools
 
 import numpy as np
 
 from .arrays import Array, as_like, namespace, to_complex
-from .config import Receiver, geometry_of, observation_parts
+from .config import ObservationParts, Receiver, geometry_of, observation_parts, observation_size
 from .constants import ANTENNA_UNIT_DB, NUDGE
 from .points import as_points
 from .signals import response
 
+_SCALE_TOLERANCE = 2e-3  # far over float32's rounding, and far under what a normaliser changes
+_SILENCE = 1e-6  # a squared norm of the gains under this is a silent user's, whose gains are all zero
+
 
 @dataclasses.dataclass(frozen=True)
 class Observation:
-    """What the receiver knows after a block. A batch adds its leading dimensions to each shape.
+    """What the receiver knows after a block, as `decode` returns it.
 
-    On a plane, positions and directions end in an axis of 2. With K users, the paths' arrays have an axis of K
-    before L.
+    A batch adds its leading axes to each shape. On a plane, positions and directions end in an axis of 2. With K
+    users, the paths' arrays have an axis of K before L.
 
     Attributes:
         covariance: (N, N) complex. The sample covariance R̂, in units of the noise power.
@@ -35,70 +37,109 @@ class Observation:
 
 def user_paths(seen: Observation, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
     """The directions as points, and the gains: both (..., K, L), even for one user."""
-    directions = as_points(seen.path_directions, receiver.aperture_y is not None)
+    directions = as_points(seen.path_directions, planar=receiver.aperture_y is not None)
     if receiver.n_users > 1:
         return directions, seen.path_gains
     return directions[..., None, :], seen.path_gains[..., None, :]
 
 
-@functools.cache
-def _packing(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each entry: where its real part lies, where its imaginary part does, and that part's sign."""
-    row, column = np.indices((n, n)).reshape(2, -1)
-    high, low = np.maximum(row, column), np.minimum(row, column)
-    return high * n + low, low * n + high, np.sign(row - column)
-
-
-def _hermitian(packed: Array, n: int) -> Array:
-    """From N² real numbers: the real parts on and below the diagonal, and the imaginary parts mirrored above it."""
-    xp, (reals, imaginaries, signs) = namespace(packed), (as_like(each, packed) for each in _packing(n))
-    matrix = to_complex(xp.take(packed, reals, axis=-1), xp.take(packed, imaginaries, axis=-1) * signs)
-    return xp.reshape(matrix, (*packed.shape[:-1], n, n))
-
-
 def unpack(flat: Array, receiver: Receiver) -> Observation:
-    xp, n, geometry, parts = (
-        namespace(flat),
-        receiver.n_antennas,
-        geometry_of(receiver),
-        observation_parts(receiver),
-    )
-    if tuple(flat.shape[-1:]) != (sum(parts),):
-        names = (
-            ["n_antennas", "n_paths"]
-            + ["n_users"] * (receiver.n_users > 1)
-            + ["aperture_y"] * geometry.planar
-        )
-        settings = ", ".join(f"{name}={getattr(receiver, name)}" for name in names)
-        raise ValueError(
-            f"An observation for {settings} and observation={receiver.observation!r} has shape (..., {sum(parts)}), "
-            f"not {tuple(flat.shape)}. Pass the environment's own observation, before any wrapper changes it."
-        )
-    edges = itertools.pairwise(itertools.accumulate([0, *parts[:-1]]))
-    packed, level_db, places, directions, real, imaginary, power_db = (flat[..., a:b] for a, b in edges)
-    antenna_view, gains = receiver.observation == "antenna", real + 1j * imaginary
+    """The physical quantities in observations (..., size), as fresh arrays of the same library."""
+    sizes = observation_parts(receiver)
+    if tuple(flat.shape[-1:]) != (sum(sizes),):
+        raise _size_error(tuple(flat.shape), receiver)
+    xp = namespace(flat)
+    geometry = geometry_of(receiver)
+    batch = tuple(flat.shape[:-1])
+    parts = _split(flat, sizes)
+
+    antenna_view = receiver.observation == "antenna"
+    covariance_level_db = parts.covariance_level
+    gain_level_db = parts.gain_level
+    relative_positions = parts.positions
     if antenna_view:
-        level_db, power_db, places = level_db * ANTENNA_UNIT_DB, power_db * ANTENNA_UNIT_DB, (places + 1) / 2
-    covariance, batch = _hermitian(packed * 10 ** (level_db / 10), n), tuple(flat.shape[:-1])
-    positions = xp.reshape(places, batch + geometry.shape) * as_like(geometry.sides, flat)
-    if antenna_view:  # undo the turn that made the first user's response real
-        rays = geometry.points(xp.reshape(directions, (*batch, parts[4], *geometry.shape[1:])))
-        first = ..., slice(receiver.n_paths)
-        user = response(geometry.points(positions), rays[first], gains[first]) + NUDGE
-        phases = xp.atan2(xp.imag(user), xp.real(user))
-        covariance = covariance * xp.exp(1j * (phases[..., :, None] - phases[..., None, :]))
-    paths = batch + (receiver.n_users,) * (receiver.n_users > 1) + (receiver.n_paths,)
-    directions = xp.reshape(1 * directions, paths + geometry.shape[1:])  # a fresh array
-    return Observation(covariance, positions, directions, xp.reshape(gains * 10 ** (power_db / 20), paths))
+        covariance_level_db = covariance_level_db * ANTENNA_UNIT_DB
+        gain_level_db = gain_level_db * ANTENNA_UNIT_DB
+        relative_positions = (relative_positions + 1) / 2
+
+    covariance = _hermitian(parts.covariance * 10 ** (covariance_level_db / 10), receiver.n_antennas)
+    positions = xp.reshape(relative_positions, batch + geometry.shape) * as_like(geometry.sides, flat)
+    unit_gains = parts.real_gains + 1j * parts.imaginary_gains
+    point_shape = geometry.shape[1:]
+    if antenna_view:
+        all_directions = xp.reshape(parts.directions, (*batch, sizes.real_gains, *point_shape))
+        first_user = response(
+            geometry.points(positions),
+            geometry.points(all_directions)[..., : receiver.n_paths],
+            unit_gains[..., : receiver.n_paths],
+        )
+        covariance = _undo_alignment(covariance, first_user)
+
+    users_axis = (receiver.n_users,) if receiver.n_users > 1 else ()
+    paths_shape = (*batch, *users_axis, receiver.n_paths)
+    fresh_directions = 1 * parts.directions  # a copy in any library, and with its gradient
+    directions = xp.reshape(fresh_directions, paths_shape + point_shape)
+    gains = xp.reshape(unit_gains * 10 ** (gain_level_db / 20), paths_shape)
+    return Observation(covariance, positions, directions, gains)
 
 
 def is_unscaled(flat: np.ndarray, receiver: Receiver) -> bool:
-    """Whether observations (B, size) are scaled as encoded: R̂'s mean diagonal is 1, and so is the gains' norm."""
-    n, (*_, start, _, stop, _, _) = receiver.n_antennas, itertools.accumulate(observation_parts(receiver))
-    diagonals, norms = (
-        flat[:, : n * n : n + 1].sum(axis=1),
-        np.vecdot(flat[:, start:stop], flat[:, start:stop]),
+    """Whether observations (batch, size) are scaled as encoded: R̂'s mean diagonal is 1, and so is the gains' norm."""
+    n_antennas = receiver.n_antennas
+    parts = _split(flat, observation_parts(receiver))
+    traces = parts.covariance[:, :: n_antennas + 1].sum(axis=1)
+    gains = np.concatenate([parts.real_gains, parts.imaginary_gains], axis=1)
+    squared_norms = np.vecdot(gains, gains)
+    norm_errors = np.where(squared_norms <= _SILENCE, 0, abs(squared_norms - 1))
+    errors = abs(traces - n_antennas) + norm_errors
+    return bool(errors.max() < _SCALE_TOLERANCE)
+
+
+def _split(flat: Array, sizes: ObservationParts[int]) -> ObservationParts[Array]:
+    """Views of the parts of observations (..., size)."""
+    parts = []
+    start = 0
+    for size in sizes:
+        parts.append(flat[..., start : start + size])
+        start += size
+    return ObservationParts(*parts)
+
+
+def _size_error(shape: tuple[int, ...], receiver: Receiver) -> ValueError:
+    names = ["n_antennas", "n_paths"]
+    if receiver.n_users > 1:
+        names.append("n_users")
+    if receiver.aperture_y is not None:
+        names.append("aperture_y")
+    settings = ", ".join(f"{name}={getattr(receiver, name)}" for name in names)
+    return ValueError(
+        f"An observation for {settings} and observation={receiver.observation!r} has shape "
+        f"(..., {observation_size(receiver)}), not {shape}. Pass the environment's own observation, before any "
+        "wrapper changes it."
     )
-    return bool(
-        (abs(diagonals - n) + abs(norms - 1) * (norms > 1e-6)).max() < 2e-3
-    )  # a silent user has no gains
+
+
+@functools.cache
+def _packing(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each entry of an n × n matrix: the indices of its real and its imaginary part, and the latter's sign."""
+    row, column = np.indices((n, n)).reshape(2, -1)
+    larger = np.maximum(row, column)
+    smaller = np.minimum(row, column)
+    return larger * n + smaller, smaller * n + larger, np.sign(row - column)
+
+
+def _hermitian(packed: Array, n: int) -> Array:
+    """A matrix from n² numbers: real parts on and below the diagonal, and imaginary parts mirrored above it."""
+    xp = namespace(packed)
+    real_indices, imaginary_indices, signs = (as_like(each, packed) for each in _packing(n))
+    real = xp.take(packed, real_indices, axis=-1)
+    imaginary = xp.take(packed, imaginary_indices, axis=-1) * signs
+    return xp.reshape(to_complex(real, imaginary), (*packed.shape[:-1], n, n))
+
+
+def _undo_alignment(covariance: Array, first_user: Array) -> Array:
+    """The antenna view turns each antenna's signal so that the first user's response (..., N) is real. Turn R̂ back."""
+    xp = namespace(covariance)
+    nudged = first_user + NUDGE
+    phases = xp.atan2(xp.imag(nudged), xp.real(nudged))
+    return covariance * xp.exp(1j * (phases[..., :, None] - phases[..., None, :]))

@@ -1,14 +1,18 @@
 """One score for several users, and the downlink's precoders. As in signals.py, nothing is checked."""
 
 from .arrays import Array, conj, identity, inner, namespace
-from .beamformers import covariance_root, whiten
+from .beamformers import covariance_root, power_ratio, whiten
 from .signals import other_users, with_noise
 
 
 def _among_others(users: Array) -> tuple[Array, Array]:
-    """Each user's root L_k of the other users and white noise, (..., K, N, N); and L_k⁻¹h_k, (..., K, N)."""
+    """Whiten each user against the others and white noise.
+
+    Returns the roots F_k, (..., K, N, N), with F_k·F_kᴴ = I + Σ_{m≠k} h_m·h_mᴴ; and F_k⁻¹h_k, (..., K, N).
+    """
     roots = covariance_root(with_noise(other_users(users)))
-    return roots, whiten(users[..., None, :], roots)[..., 0, :]
+    whitened = whiten(users[..., None, :], roots)[..., 0, :]
+    return roots, whitened
 
 
 def user_sinrs(users: Array) -> Array:
@@ -19,20 +23,26 @@ def user_sinrs(users: Array) -> Array:
 
 
 def weighted_sinrs(weights: Array, users: Array, sources: Array) -> Array:
-    """(..., K) under any weights (..., K, N), for users of that shape, beside the jammers and noise (..., I, N)."""
+    """Each user's SINR, (..., K), under any weights: |w_kᴴh_k|² / (Σ_{m≠k} |w_kᴴh_m|² + Σ_i |w_kᴴg_i|²).
+
+    `weights` and `users` are (..., K, N). The `sources` g_i are the jammers and the noise, (..., I + N, N).
+    """
     xp = namespace(weights, users, sources)
-    own = identity(users.shape[-2], users)
+    eye = identity(users.shape[-2], users)
     from_users = xp.abs(conj(weights) @ users.mT) ** 2
     from_sources = xp.abs(conj(weights) @ sources.mT) ** 2
-    wanted = xp.sum(from_users * own, axis=-1)
-    unwanted = xp.sum(from_users * (1 - own), axis=-1) + xp.sum(from_sources, axis=-1)
-    return wanted / xp.clip(unwanted, xp.finfo(unwanted.dtype).tiny, None)
+    wanted = xp.sum(from_users * eye, axis=-1)
+    unwanted = xp.sum(from_users * (1 - eye), axis=-1) + xp.sum(from_sources, axis=-1)
+    return power_ratio(wanted, unwanted)
 
 
 def equivalent_sinr(sinrs: Array, objective: str) -> Array:
     """The SINR that would give each user the objective's rate: the worst of (..., K), or 2^(sum rate / K) − 1."""
     xp = namespace(sinrs)
-    return xp.min(sinrs, axis=-1) if objective == "min_rate" else xp.expm1(xp.mean(xp.log1p(sinrs), axis=-1))
+    if objective == "min_rate":
+        return xp.min(sinrs, axis=-1)
+    mean_rate_nats = xp.mean(xp.log1p(sinrs), axis=-1)
+    return xp.expm1(mean_rate_nats)
 
 
 def whitened_sinr(users: Array, objective: str) -> Array:
@@ -43,8 +53,10 @@ def whitened_sinr(users: Array, objective: str) -> Array:
     if objective != "capacity":
         return equivalent_sinr(user_sinrs(users), objective)
     xp = namespace(users)
-    nats = xp.sum(xp.log1p(xp.linalg.svdvals(users) ** 2), axis=-1)
-    return xp.expm1(nats / users.shape[-2])
+    n_users = users.shape[-2]
+    mode_sinrs = xp.linalg.svdvals(users) ** 2
+    capacity_nats = xp.sum(xp.log1p(mode_sinrs), axis=-1)
+    return xp.expm1(capacity_nats / n_users)
 
 
 def objective_sinr(users: Array, interference: Array, objective: str) -> Array:
@@ -58,19 +70,20 @@ def objective_sinr(users: Array, interference: Array, objective: str) -> Array:
 def downlink_precoders(users: Array) -> Array:
     """p_k = √q_k·w_k/‖w_k‖, with the MVDR weights w_k, and powers q that give each user its uplink SINR.
 
-    With G_kj = |h_kᴴw_j|²/‖w_j‖², that is q_k·G_kk/SINR_k − Σ_{j≠k} q_j·G_kj = 1. There G_kk/SINR_k is what user k
-    hears on the uplink of the noise and the others, 1 + Σ_{j≠k} G_jk.
+    With G_km = |h_kᴴw_m|²/‖w_m‖², that is q_k·G_kk/SINR_k − Σ_{m≠k} q_m·G_km = 1. There G_kk/SINR_k is what user k
+    hears on the uplink of the noise and the others, 1 + Σ_{m≠k} G_mk. `users` and the result are (..., K, N).
     """
     xp = namespace(users)
     n_users = users.shape[-2]
     eye = identity(n_users, users)
     roots, whitened = _among_others(users)
     weights = xp.linalg.solve(conj(roots).mT, whitened[..., None])[..., 0]
-    sizes = xp.linalg.vector_norm(weights, axis=-1, keepdims=True)
-    beams = weights / xp.where(sizes > 0, sizes, xp.ones_like(sizes))
-    leaks = xp.abs(conj(users) @ beams.mT) ** 2 * (1 - eye)
-    balance = eye * (1 + xp.sum(leaks, axis=-2, keepdims=True)) - leaks
-    powers = xp.linalg.solve(balance, xp.ones_like(sizes))
+    norms = xp.linalg.vector_norm(weights, axis=-1, keepdims=True)
+    beams = weights / xp.where(norms > 0, norms, xp.ones_like(norms))
+
+    leaks = xp.abs(conj(users) @ beams.mT) ** 2 * (1 - eye)  # G, without its diagonal
+    uplink_interference = 1 + xp.sum(leaks, axis=-2, keepdims=True)
+    powers = xp.linalg.solve(eye * uplink_interference - leaks, xp.ones_like(norms))
     # Beside large leaks the noise's 1 is rounded away, and with it the powers' scale. Their sum is known to be K.
     powers = powers * (n_users / xp.sum(powers, axis=-2, keepdims=True))
     return xp.sqrt(powers) * beams

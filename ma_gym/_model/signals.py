@@ -66,7 +66,8 @@ def sample_covariance(snapshots: Array) -> Array:
 
 def coupling_matrix(positions: Array, strength: Array) -> Array:
     """C, (..., N, N): ones on its diagonal, and strength·exp(−j·2π·ρ) / 2ρ between antennas ρ apart."""
-    xp, eye = namespace(positions), identity(positions.shape[-1], positions)
+    xp = namespace(positions)
+    eye = identity(positions.shape[-1], positions)
     distances = xp.abs(positions[..., :, None] - positions[..., None, :])
-    falling = (1 - eye) / (2 * xp.clip(distances, COUPLING_FLOOR, None))
-    return eye + strength * (plane_wave(distances, -1.0) * falling)
+    attenuation = (1 - eye) / (2 * xp.clip(distances, COUPLING_FLOOR, None))
+    return eye + strength * (plane_wave(distances, -1.0) * attenuation)
