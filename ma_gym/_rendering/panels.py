@@ -1,143 +1,230 @@
-"""A picture's first two panels: the antennas on the users' gain, and the beampattern."""
+"""The upper two panels of a picture's column: the antennas on the users' gain, and the beampattern."""
 
-from typing import Any
+import abc
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
 from ma_gym._model.arrays import decibels
 from ma_gym._model.beamformers import beampattern, mvdr_weights
 from ma_gym._model.channel import Channel, SampledChannel, rays_of
 from ma_gym._model.config import Receiver, geometry_of
-from ma_gym._model.points import as_coordinates
+from ma_gym._model.points import angles_of, as_coordinates
 from ma_gym._model.signals import response
 
-_USER, _JAMMER = "#1f77b4", "#d62728"
-_RANGE_DB = 25
-_LEGEND = {"ncols": 2, "fontsize": 8, "frameon": False, "borderpad": 0, "borderaxespad": 0.2}
+# The numbers and styles in this folder were chosen by eye.
+SMALL_FONT = 8
+_USER_COLOUR = "#1f77b4"
+_JAMMER_COLOUR = "#d62728"
+_LEGEND: dict[str, Any] = {
+    "ncols": 2,
+    "fontsize": SMALL_FONT,
+    "frameon": False,
+    "borderpad": 0,
+    "borderaxespad": 0.2,
+}
+_BEAM_LABEL = "MVDR response (dB)"
+_GAIN_RANGE_DB = 25  # shown below the peak of the users' gain
+_MOST_MARKED_PATHS = 32  # of the user, and of all jammers
+_LINE_POINTS = 321
+_LARGEST_TRUE_DIRECTION = 1 + 1e-9  # a longer one is no sine of an angle, even with rounding
 
 
-def _strongest(directions: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    return directions.ravel()[np.argsort(-np.abs(gains), axis=None)[: min(np.count_nonzero(gains), 32)]]
+class _Beam(NamedTuple):
+    """The worst user's beampattern, and the directions to mark on it."""
+
+    pattern_db: np.ndarray  # from 0 dB down
+    path_directions: np.ndarray
+    jammer_directions: np.ndarray
 
 
-def _gain_db(channel: Channel, places: np.ndarray) -> np.ndarray:
-    """The mean over the users, at points (M,)."""
-    users = zip(*rays_of(channel)[:2], strict=True)
-    return decibels(np.mean([np.abs(response(places, *each)) ** 2 for each in users], axis=0))
+def line_through_region(receiver: Receiver) -> np.ndarray:
+    """Points from the origin to the far corner: along a rail, or on a plane's diagonal."""
+    return np.linspace(0, geometry_of(receiver).corner, _LINE_POINTS)
 
 
-def _beam(channel: Channel, layout: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
-    """The worst user's pattern in those directions, from 0 dB down; and the directions of its paths and the jammers."""
-    positions, rays, ideal = as_coordinates(layout), rays_of(channel), channel.ideal
-    worst = ideal.user_sinr_db(positions).argmin()
-    weights = mvdr_weights(
-        ideal.covariance(positions), response(layout, rays[0][worst], rays[1][worst]), True
-    )
-    pattern = decibels(beampattern(weights, layout, directions))
+def _mean_gain_db(channel: Channel, places: np.ndarray) -> np.ndarray:
+    """|σ_s·h_k|² at a row of points, as a mean over the users."""
+    rays = rays_of(channel)
+    powers = [
+        np.abs(response(places, directions, gains)) ** 2
+        for directions, gains in zip(rays.path_directions, rays.path_gains, strict=True)
+    ]
+    return decibels(np.mean(powers, axis=0))
+
+
+def _strongest_directions(directions: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    strongest_first = np.argsort(-np.abs(gains), axis=None)
+    count = min(np.count_nonzero(gains), _MOST_MARKED_PATHS)
+    return directions.ravel()[strongest_first[:count]]
+
+
+def _worst_users_beam(channel: Channel, layout: np.ndarray, directions: np.ndarray) -> _Beam:
+    """The pattern of that user's exact MVDR weights in these directions, without any impairments."""
+    positions = as_coordinates(layout)
+    rays = rays_of(channel)
+    worst = channel.ideal.user_sinr_db(positions).argmin()
+    path_directions = rays.path_directions[worst]
+    path_gains = rays.path_gains[worst]
+    user = response(layout, path_directions, path_gains)
+    weights = mvdr_weights(channel.ideal.covariance(positions), user, least_norm=True)
+    pattern_db = decibels(beampattern(weights, layout, directions))
+    pattern_db -= pattern_db.max()
+
     # The rays of measured fields are a basis, and no source's bearings.
-    if isinstance(channel, SampledChannel) or np.abs(rays[0]).max() > 1 + 1e-9:
-        return [pattern - pattern.max(), directions[:0], directions[:0]]
-    return [pattern - pattern.max(), _strongest(rays[0][worst], rays[1][worst]), _strongest(*rays[2:])]
+    if isinstance(channel, SampledChannel) or np.abs(rays.path_directions).max() > _LARGEST_TRUE_DIRECTION:
+        no_directions = np.empty(0, directions.dtype)
+        return _Beam(pattern_db, no_directions, no_directions)
+    return _Beam(
+        pattern_db,
+        _strongest_directions(path_directions, path_gains),
+        _strongest_directions(rays.jammer_directions, rays.jammer_gains),
+    )
 
 
-class Panels:
-    """`places` are the points of a line from the origin to the far corner, and `distances` say how far along it."""
+def _gain_label(receiver: Receiver) -> str:
+    return "Users' mean gain (dB)" if receiver.n_users > 1 else "User's gain (dB)"
 
-    heights: tuple[float, float]  # inches
-    line: str
 
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver, self._several = receiver, receiver.n_users > 1
-        self.places = np.linspace(0, geometry_of(receiver).corner, 321)
-        self.distances = np.abs(self.places)
-        self._paths = "worst user's paths" if self._several else "user's paths"
-        self._gain = "Users' mean gain (dB)" if self._several else "User's gain (dB)"
+def _paths_label(receiver: Receiver) -> str:
+    return "worst user's paths" if receiver.n_users > 1 else "user's paths"
 
-    def prepare(self, top: Any, beam: Any, colour: str, first: bool) -> list[Any]:
-        """The artists of one column. Only the `first` names its vertical axes."""
-        raise NotImplementedError
 
-    def draw(self, artists: list[Any], channel: Channel, layout: np.ndarray) -> None:
-        raise NotImplementedError
+class Panels(abc.ABC):
+    """One column's two panels. Its constructor sets up their axes, and `draw` fills them anew for each block."""
+
+    height: ClassVar[float]  # of each panel, in inches
+    line_label: ClassVar[str]  # for an axis along `line_through_region`
+
+    @abc.abstractmethod
+    def __init__(self, receiver: Receiver, array_axes: Axes, beam_axes: Axes, colour: str) -> None: ...
+
+    @abc.abstractmethod
+    def label_vertical_axes(self) -> None:
+        """Only a picture's first column has these labels."""
+
+    @abc.abstractmethod
+    def draw(self, channel: Channel, layout: np.ndarray) -> None:
+        """Show one channel, and one layout of points."""
 
 
 class RailPanels(Panels):
-    heights, line = (2.1, 2.1), "Position on the rail (wavelengths)"
+    """Curves: the gain along the rail, and the pattern by angle."""
+
+    height = 2.1
+    line_label = "Position on the rail (wavelengths)"
+
     _ANGLES_DEG = np.linspace(-90, 90, 541)
+    _TICKS_DEG = range(-90, 91, 30)
+    _PATTERN_LIMITS_DB = (-50, 17)  # with room for the legend
+    _PATH_MARKS_DB = 4
+    _JAMMER_MARKS_DB = -47
+    _GAIN_HEADROOM_DB = 3
 
-    def prepare(self, top: Any, beam: Any, colour: str, first: bool) -> list[Any]:
-        artists = [
-            *top.plot([], [], color="0.6"),
-            *top.plot([], [], "o", color=colour, markeredgecolor="black", clip_on=False),
-            *beam.plot([], [], color="0.25", linewidth=0.9),
-            *beam.plot([], [], "v", color=_USER, label=self._paths),
-            *beam.plot([], [], "^", color=_JAMMER, label="jammers"),
-        ]
-        top.set(xlabel=self.line, ylabel=self._gain * first, xlim=(0, self._receiver.aperture))
-        beam.set(xlabel="Angle from broadside (degrees)", ylabel="MVDR response (dB)" * first)
-        beam.set(xlim=(-90, 90), ylim=(-50, 17), xticks=range(-90, 91, 30))
-        beam.legend(loc="upper center", **_LEGEND)
-        return artists
+    def __init__(self, receiver: Receiver, array_axes: Axes, beam_axes: Axes, colour: str) -> None:
+        self._receiver = receiver
+        self._places = line_through_region(receiver)
 
-    def draw(self, artists: list[Any], channel: Channel, layout: np.ndarray) -> None:
-        along, (pattern, *sources) = (
-            _gain_db(channel, self.places),
-            _beam(channel, layout, np.sin(np.radians(self._ANGLES_DEG))),
-        )
-        artists[0].set_data(self.places, along)
-        artists[1].set_data(layout, np.maximum(_gain_db(channel, layout), along.max() - _RANGE_DB))
-        artists[2].set_data(self._ANGLES_DEG, pattern)
-        for artist, directions, level in zip(artists[3:], sources, (4, -47), strict=True):
-            artist.set_data(np.degrees(np.arcsin(directions.clip(-1, 1))), np.full(len(directions), level))
-        artists[0].axes.set_ylim(along.max() - _RANGE_DB, along.max() + 3)
+        self._array_axes = array_axes
+        (self._gain,) = array_axes.plot([], [], color="0.6")
+        (self._antennas,) = array_axes.plot([], [], "o", color=colour, markeredgecolor="black", clip_on=False)
+        array_axes.set(xlabel=self.line_label, xlim=(0, receiver.aperture))
+
+        self._beam_axes = beam_axes
+        (self._pattern,) = beam_axes.plot([], [], color="0.25", linewidth=0.9)
+        (self._paths,) = beam_axes.plot([], [], "v", color=_USER_COLOUR, label=_paths_label(receiver))
+        (self._jammers,) = beam_axes.plot([], [], "^", color=_JAMMER_COLOUR, label="jammers")
+        beam_axes.set(xlabel="Angle from broadside (degrees)", xlim=(-90, 90), xticks=self._TICKS_DEG)
+        beam_axes.set_ylim(self._PATTERN_LIMITS_DB)
+        beam_axes.legend(loc="upper center", **_LEGEND)
+
+    def label_vertical_axes(self) -> None:
+        self._array_axes.set_ylabel(_gain_label(self._receiver))
+        self._beam_axes.set_ylabel(_BEAM_LABEL)
+
+    def draw(self, channel: Channel, layout: np.ndarray) -> None:
+        gain_db = _mean_gain_db(channel, self._places)
+        floor_db = gain_db.max() - _GAIN_RANGE_DB
+        self._gain.set_data(self._places, gain_db)
+        self._antennas.set_data(layout, np.maximum(_mean_gain_db(channel, layout), floor_db))
+        self._array_axes.set_ylim(floor_db, gain_db.max() + self._GAIN_HEADROOM_DB)
+
+        beam = _worst_users_beam(channel, layout, np.sin(np.radians(self._ANGLES_DEG)))
+        self._pattern.set_data(self._ANGLES_DEG, beam.pattern_db)
+        for marks, directions, level_db in (
+            (self._paths, beam.path_directions, self._PATH_MARKS_DB),
+            (self._jammers, beam.jammer_directions, self._JAMMER_MARKS_DB),
+        ):
+            marks.set_data(np.degrees(angles_of(directions)), np.full(len(directions), level_db))
 
 
 class PlanePanels(Panels):
-    heights, line = (3.6, 3.6), "Along the diagonal (wavelengths)"
+    """Grey maps: the gain over the region, and the pattern over the disc of directions."""
 
-    def __init__(self, receiver: Receiver) -> None:
-        super().__init__(receiver)
-        x, y = (
-            np.linspace(0, side, int(np.clip(24 * side, 48, 192))) for side in geometry_of(receiver).sides
-        )
-        self._map = x + 1j * y[:, None]
-        self._disc = np.linspace(-1, 1, 121) + 1j * np.linspace(-1, 1, 121)[:, None]
+    height = 3.6
+    line_label = "Along the diagonal (wavelengths)"
 
-    def prepare(self, top: Any, beam: Any, colour: str, first: bool) -> list[Any]:
-        corner, blank, markers = (
-            self.places[-1],
-            np.zeros((1, 1)),
-            {"markeredgecolor": "white", "markersize": 9, "clip_on": False},
-        )
-        artists = [
-            top.imshow(
-                blank,
-                "gray",
-                origin="lower",
-                extent=(0, corner.real, 0, corner.imag),
-                interpolation="bilinear",
-            ),
-            *top.plot([], [], "o", color=colour, **markers),
-            beam.imshow(blank, "gray", origin="lower", extent=(-1, 1, -1, 1), vmin=-40, vmax=0),
-            *beam.plot([], [], "v", color=_USER, label=self._paths, **markers),
-            *beam.plot([], [], "^", color=_JAMMER, label="jammers", **markers),
-        ]
-        top.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)" * first)
-        beam.set(xlabel="cos el · sin az", ylabel="sin el" * first, xlim=(-1, 1), ylim=(-1, 1))
-        beam.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))
-        beam.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **_LEGEND)
-        for image, label in (artists[0], self._gain), (artists[2], "MVDR response (dB)"):
-            bar = image.axes.figure.colorbar(image, cax=image.axes.inset_axes((1.04, 0, 0.04, 1)))
-            bar.set_label(label, fontsize=8)
-            bar.ax.tick_params(labelsize=8)
-        return artists
+    _PIXELS_PER_WAVELENGTH = 24
+    _FEWEST_PIXELS = 48  # along a side of the region
+    _MOST_PIXELS = 192
+    _DISC_PIXELS = 121
+    _PATTERN_FLOOR_DB = -40
+    _NARROWEST_SCALE_DB = 1  # or a flat map would show its rounding
+    _MARKERS: ClassVar[dict[str, Any]] = {"markeredgecolor": "white", "markersize": 9, "clip_on": False}
+    _COLOUR_BAR = (1.04, 0, 0.04, 1)  # its left, bottom, width and height, as shares of the panel
 
-    def draw(self, artists: list[Any], channel: Channel, layout: np.ndarray) -> None:
-        gain = _gain_db(channel, self._map.ravel()).reshape(self._map.shape)
-        pattern, *sources = _beam(channel, layout, self._disc.ravel())
-        artists[0].set(
-            data=gain, clim=(min(max(gain.min(), gain.max() - _RANGE_DB), gain.max() - 1), gain.max())
+    def __init__(self, receiver: Receiver, array_axes: Axes, beam_axes: Axes, colour: str) -> None:
+        width, height = geometry_of(receiver).sides
+        self._places = self._pixels_along(width) + 1j * self._pixels_along(height)[:, None]
+        across_disc = np.linspace(-1, 1, self._DISC_PIXELS)
+        self._directions = across_disc + 1j * across_disc[:, None]
+        blank = np.zeros((1, 1))
+
+        self._array_axes = array_axes
+        self._gain = array_axes.imshow(
+            blank, "gray", origin="lower", extent=(0, width, 0, height), interpolation="bilinear"
         )
-        artists[2].set_data(np.where(np.abs(self._disc) <= 1, pattern.reshape(self._disc.shape), np.nan))
-        for artist, points in zip(artists[1:2] + artists[3:], (layout, *sources), strict=True):
-            artist.set_data(points.real, points.imag)
+        (self._antennas,) = array_axes.plot([], [], "o", color=colour, **self._MARKERS)
+        array_axes.set_xlabel("x (wavelengths)")
+        self._add_colour_bar(array_axes, self._gain, _gain_label(receiver))
+
+        self._beam_axes = beam_axes
+        self._pattern = beam_axes.imshow(
+            blank, "gray", origin="lower", extent=(-1, 1, -1, 1), vmin=self._PATTERN_FLOOR_DB, vmax=0
+        )
+        (self._paths,) = beam_axes.plot(
+            [], [], "v", color=_USER_COLOUR, label=_paths_label(receiver), **self._MARKERS
+        )
+        (self._jammers,) = beam_axes.plot([], [], "^", color=_JAMMER_COLOUR, label="jammers", **self._MARKERS)
+        beam_axes.set(xlabel="cos el · sin az", xlim=(-1, 1), ylim=(-1, 1))
+        beam_axes.set(xticks=(-1, 0, 1), yticks=(-1, 0, 1))
+        beam_axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **_LEGEND)
+        self._add_colour_bar(beam_axes, self._pattern, _BEAM_LABEL)
+
+    def _pixels_along(self, side: float) -> np.ndarray:
+        count = np.clip(self._PIXELS_PER_WAVELENGTH * side, self._FEWEST_PIXELS, self._MOST_PIXELS)
+        return np.linspace(0, side, int(count))
+
+    def _add_colour_bar(self, axes: Axes, image: AxesImage, label: str) -> None:
+        bar = axes.figure.colorbar(image, cax=axes.inset_axes(self._COLOUR_BAR))
+        bar.set_label(label, fontsize=SMALL_FONT)
+        bar.ax.tick_params(labelsize=SMALL_FONT)
+
+    def label_vertical_axes(self) -> None:
+        self._array_axes.set_ylabel("y (wavelengths)")
+        self._beam_axes.set_ylabel("sin el")
+
+    def draw(self, channel: Channel, layout: np.ndarray) -> None:
+        gain_db = _mean_gain_db(channel, self._places.ravel()).reshape(self._places.shape)
+        peak_db = gain_db.max()
+        floor_db = np.clip(gain_db.min(), peak_db - _GAIN_RANGE_DB, peak_db - self._NARROWEST_SCALE_DB)
+        self._gain.set(data=gain_db, clim=(floor_db, peak_db))
+        self._antennas.set_data(layout.real, layout.imag)
+
+        beam = _worst_users_beam(channel, layout, self._directions.ravel())
+        pattern_db = beam.pattern_db.reshape(self._directions.shape)
+        self._pattern.set_data(np.where(np.abs(self._directions) <= 1, pattern_db, np.nan))
+        self._paths.set_data(beam.path_directions.real, beam.path_directions.imag)
+        self._jammers.set_data(beam.jammer_directions.real, beam.jammer_directions.imag)
