@@ -1,11 +1,15 @@
-"""Anti-jamming with movable antennas, as Gymnasium environments. Importing this registers them."""
+"""Anti-jamming with movable antennas, as Gymnasium environments. Importing this registers them.
+
+`gym.make("MAAntiJam-v0")` makes the paper's task, and `ENV_IDS` lists all ids. `AntiJamEnv` explains the action, the
+observation and the reward, and `Config` each keyword.
+"""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 import gymnasium
 
-from . import _migrations, beamforming, wrappers  # noqa: F401
+from . import _migrations, beamforming, wrappers  # noqa: F401 (the first registers old names for pickles)
 from ._env import AntiJamEnv
 from ._episodes import ids as _ids
 from ._episodes.ids import ENV_IDS
@@ -54,7 +58,7 @@ for _id, _keywords in _ids.KEYWORDS_BY_ID.items():
     )
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
     if name == "pettingzoo":  # it loads PettingZoo, so it waits until it is asked for
         return importlib.import_module("ma_gym.pettingzoo")
     raise AttributeError(f"module 'ma_gym' has no attribute {name!r}")

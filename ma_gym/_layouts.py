@@ -10,16 +10,54 @@ from ._model.points import as_coordinates
 
 
 def project(positions: ArrayLike, receiver: Receiver) -> np.ndarray:
-    """Feasible layouts near any positions: on a rail the nearest (..., N), and on a plane their repair (..., N, 2).
+    """Feasible layouts near any positions: on a rail the nearest ones, and on a plane their repair.
 
-    It doesn't round to `position_grid`, and knows no `max_step`; a step heeds both.
+    This doesn't round to `position_grid`, and knows no `max_step`. A step of the environment heeds both.
+
+    Args:
+        positions: in wavelengths, (..., N), or (..., N, 2) on a plane.
+        receiver: the receiver's settings, or an environment.
+
+    Returns:
+        Layouts of the same shape, within the region and at least `min_spacing` apart. A rail's keep their order.
+
+    Raises:
+        ValueError: if the positions have another shape, or are not finite.
+
+    Examples:
+        >>> import ma_gym
+        >>> ma_gym.project([1.0, 1.0, 9.0], ma_gym.Receiver(n_antennas=3, aperture=4)).tolist()
+        [0.75, 1.25, 4.0]
     """
     receiver = receiver_of(receiver)
-    return as_coordinates(repaired(layout_points("positions", positions, receiver), receiver))
+    targets = layout_points("positions", positions, receiver)
+    return as_coordinates(repaired(targets, receiver))
 
 
 def action_toward(target: ArrayLike, positions: ArrayLike, receiver: Receiver) -> np.ndarray:
-    """The action that takes antennas from `positions` to `target`, or as far as `max_step` allows."""
+    """The action that takes the antennas to a target, or as far as `max_step` allows.
+
+    It is clip((target − positions) / `receiver.step_limit`, −1, 1).
+
+    Args:
+        target: the layouts to reach, in wavelengths: (..., N), or (..., N, 2) on a plane.
+        positions: where the antennas stand, in that shape.
+        receiver: the receiver's settings, or an environment.
+
+    Returns:
+        float32 actions, (..., N), or (..., 2N) on a plane.
+
+    Raises:
+        ValueError: if a layout has another shape, or is not finite.
+
+    Examples:
+        >>> import ma_gym
+        >>> receiver = ma_gym.Receiver(n_antennas=2, max_step=1)
+        >>> ma_gym.action_toward([0.25, 6.0], receiver.ula, receiver).tolist()
+        [0.25, 1.0]
+    """
     receiver = receiver_of(receiver)
-    move = layout_points("target", target, receiver) - layout_points("positions", positions, receiver)
-    return np.clip(move.view(np.float64) / (receiver.step_limit or np.inf), -1, 1).astype(np.float32)
+    moves = layout_points("target", target, receiver) - layout_points("positions", positions, receiver)
+    flat_moves = moves.view(np.float64)  # a plane's complex points become x₀, y₀, x₁, …
+    step_limit = receiver.step_limit or np.inf  # antennas that fill the rail can't move, and get zeros
+    return np.clip(flat_moves / step_limit, -1, 1).astype(np.float32)

@@ -15,37 +15,39 @@ from ._simd.memory import new_arena
 from ._support.checks import finite_array, real_number
 from ._support.warnings import warn
 
+_NOISE_POWER_LIMITS = (1e-300, 1e300)  # any unit will do, as long as a double holds it
+_FULL_TURN_DEG = 360
+# Over the noise's: 40 dB under the highest level that an observation can hold.
+_LARGEST_AMPLITUDE = 10 ** ((LEVEL_LIMIT_DB - 40) / 20)
+_LARGEST_FLOAT32_POWER = 1e8  # over the noise's. Beside it, float32's seven digits hold nothing of the noise
+# A warning that the samples are too weak should come by chance less often than this,
+_FALSE_ALARM_CHANCE = 1e-6
+# and never for a noise power or a gain that is merely 6 dB off.
+_LEVEL_MARGIN = 0.25
+
 
 def decode(observation: ArrayLike, config: Receiver) -> Observation:
-    """Unpack one observation or a batch. `config` is the environment's `Config`, or its `Receiver`."""
+    """Unpack one observation, or a batch, into the physical quantities that it holds.
+
+    Args:
+        observation: (..., size), as the environment or `observe` gave it, and before any wrapper changes it.
+        config: the environment's `Config`, its `Receiver`, or the environment itself.
+
+    Returns:
+        The sample covariance R̂, the positions and the users' paths, as fresh arrays in double precision.
+
+    Raises:
+        ValueError: if the observation is not finite, or has another size than these settings give.
+
+    Examples:
+        >>> import ma_gym
+        >>> env = ma_gym.AntiJamEnv(n_antennas=4)
+        >>> observation, info = env.reset(seed=0)
+        >>> seen = ma_gym.decode(observation, env.config)
+        >>> seen.covariance.shape, seen.positions.tolist()
+        ((4, 4), [0.0, 0.5, 1.0, 1.5])
+    """
     return unpack(finite_array("observation", observation), receiver_of(config))
-
-
-def _check_levels(samples: np.ndarray, user: np.ndarray, receiver: Receiver) -> None:
-    """Look for mismatched units. Both arrays are in units of the noise."""
-    if max(np.abs(samples).max(), np.abs(user).max()) > 10 ** (LEVEL_LIMIT_DB / 20 - 2):
-        raise ValueError(
-            "snapshots or path_gains lie impossibly far over noise_power. Give all three in one unit."
-        )
-    power = np.mean(np.abs(samples) ** 2)
-
-    def least_share(draws: int) -> float:
-        return 0.25 * 1e-6 ** (1 / draws)  # of its mean, that so many draws of a power pass all but surely
-
-    if power < least_share(samples.size):
-        warn(
-            "The snapshots lie far under noise_power, so agents will see only noise. Pass noise_power: the mean of "
-            "|sample|² at one antenna when nothing transmits."
-        )
-    elif power < least_share(samples.shape[1]) * np.mean(np.abs(user) ** 2) * len(user):
-        warn("path_gains promise far more power than the snapshots hold. Give them in the snapshots' units.")
-    elif power > 1e8 and receiver.observation_dtype == "float32":
-        warn(
-            "The snapshots lie over 80 dB above noise_power, where float32 loses the noise. Check noise_power's "
-            "unit, or set observation_dtype='float64'."
-        )
-    if samples.any() and not samples.imag.any():
-        warn("The snapshots are real. Agents need complex baseband samples, I + jQ.")
 
 
 def observe(
@@ -58,51 +60,121 @@ def observe(
     *,
     path_elevations_deg: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Build the observation of a real receiver.
+    """Build the observation of a real receiver. It warns where the arguments seem to be in different units.
 
     Args:
-        snapshots: complex samples, (n_antennas, n_snapshots).
+        snapshots: complex baseband samples, (N, T).
         positions: where the antennas stood, in wavelengths: (N,), or (N, 2) on a plane.
-        path_angles_deg: the user's paths, from broadside; `n_paths` of them at most. With K users,
+        path_angles_deg: the user's paths, from broadside: (L,), with `n_paths` of them at most. With K users,
             these and the gains are (K, L).
         path_gains: their complex amplitudes σ_s·α, in the units of the snapshots.
-        receiver: the receiver's settings.
+        receiver: the receiver's settings, or an environment.
         noise_power: of one antenna, in the squared units of the snapshots.
         path_elevations_deg: the paths' elevations, which a plane needs. The angles are then their azimuths.
+
+    Returns:
+        A flat observation in `receiver.observation_space`, which any agent for that receiver takes.
+
+    Raises:
+        ValueError: if an array is not finite or doesn't fit the receiver, or the layout is infeasible.
+
+    Examples:
+        >>> import numpy as np
+        >>> import ma_gym
+        >>> receiver = ma_gym.Receiver(n_antennas=4, n_snapshots=50)
+        >>> snapshots = np.random.default_rng(0).normal(size=(4, 50, 2)) @ [1, 1j]
+        >>> observation = ma_gym.observe(snapshots, receiver.ula, [30], [0.5j], receiver)
+        >>> round(float(ma_gym.decode(observation, receiver).path_directions[0]), 3)
+        0.5
     """
-    samples, receiver = finite_array("snapshots", snapshots, np.complex128), receiver_of(receiver)
-    n, expected = receiver.n_antennas, (receiver.n_antennas, receiver.n_snapshots)
-    if samples.shape != expected:
-        hint = "Transpose them." if samples.shape == expected[::-1] else "Set the Receiver to match."
-        raise ValueError(f"snapshots must have shape (antennas, T) = {expected}, not {samples.shape}. {hint}")
+    samples = finite_array("snapshots", snapshots, np.complex128)
+    receiver = receiver_of(receiver)
+    _check_shape_of_samples(samples, receiver)
     layout = feasible_layouts("positions", positions, receiver)
     directions, gains = read_user_paths(path_angles_deg, path_elevations_deg, path_gains, receiver)
     if layout.ndim != 1:
         raise ValueError(f"positions must have shape {receiver.ula.shape}, not {np.shape(positions)}.")
-    if not 0 < gains.shape[1] <= receiver.n_paths:
+    _, n_paths = gains.shape
+    if not 0 < n_paths <= receiver.n_paths:
         raise ValueError(
             f"path_angles_deg and path_gains must hold from 1 to n_paths={receiver.n_paths} paths for a user, "
-            f"not {gains.shape[1]}."
+            f"not {n_paths}."
         )
-    angles = finite_array("path_angles_deg", path_angles_deg).ravel()
-    if np.abs(angles).max() > 360:
-        warn(
-            f"path_angles_deg holds {angles[np.abs(angles).argmax()]:g}. They must be degrees from broadside."
-        )
-    noise_power = real_number("noise_power", noise_power, 1e-300, 1e300)
-    samples, gains = samples / np.sqrt(noise_power), gains / np.sqrt(noise_power)
+    _warn_of_wide_angles(path_angles_deg)
+
+    noise_amplitude = np.sqrt(real_number("noise_power", noise_power, *_NOISE_POWER_LIMITS))
+    samples = samples / noise_amplitude
+    gains = gains / noise_amplitude
     _check_levels(samples, response(layout, directions, gains), receiver)
-    padding = (0, 0), (0, receiver.n_paths - gains.shape[1])
-    out = np.empty((1, observation_size(receiver)), receiver.observation_dtype)
+    return _encode(sample_covariance(samples), layout, directions, gains, receiver)
+
+
+def _check_shape_of_samples(samples: np.ndarray, receiver: Receiver) -> None:
+    expected = (receiver.n_antennas, receiver.n_snapshots)
+    if samples.shape != expected:
+        hint = "Transpose them." if samples.T.shape == expected else "Set the Receiver to match."
+        raise ValueError(f"snapshots must have shape (antennas, T) = {expected}, not {samples.shape}. {hint}")
+
+
+def _warn_of_wide_angles(path_angles_deg: ArrayLike) -> None:
+    angles = finite_array("path_angles_deg", path_angles_deg).ravel()
+    widest = angles[np.abs(angles).argmax()]
+    if abs(widest) > _FULL_TURN_DEG:
+        warn(f"path_angles_deg holds {widest:g}. They must be degrees from broadside.")
+
+
+def _least_plausible_share(n_draws: int) -> float:
+    """The share of its expectation that the mean of so many draws of a power passes all but surely.
+
+    One draw falls under a small share s with a chance of about s, and so the mean of n draws with about sⁿ.
+    """
+    return _LEVEL_MARGIN * _FALSE_ALARM_CHANCE ** (1 / n_draws)
+
+
+def _check_levels(samples: np.ndarray, users: np.ndarray, receiver: Receiver) -> None:
+    """Look for mismatched units. The samples (N, T) and the users' responses (K, N) are over the noise."""
+    if max(np.abs(samples).max(), np.abs(users).max()) > _LARGEST_AMPLITUDE:
+        raise ValueError(
+            "snapshots or path_gains lie impossibly far over noise_power. Give all three in one unit."
+        )
+    power = np.mean(np.abs(samples) ** 2)
+    users_power = np.mean(np.abs(users) ** 2) * len(users)
+    # Each antenna has noise of its own, but all hear the same T symbols of a user.
+    if power < _least_plausible_share(samples.size):
+        warn(
+            "The snapshots lie far under noise_power, so agents will see only noise. Pass noise_power: the mean of "
+            "|sample|² at one antenna when nothing transmits."
+        )
+    elif power < _least_plausible_share(receiver.n_snapshots) * users_power:
+        warn("path_gains promise far more power than the snapshots hold. Give them in the snapshots' units.")
+    elif power > _LARGEST_FLOAT32_POWER and receiver.observation_dtype == "float32":
+        warn(
+            "The snapshots lie over 80 dB above noise_power, where float32 loses the noise. Check noise_power's "
+            "unit, or set observation_dtype='float64'."
+        )
+    if samples.any() and not samples.imag.any():
+        warn("The snapshots are real. Agents need complex baseband samples, I + jQ.")
+
+
+def _encode(
+    covariance: np.ndarray, layout: np.ndarray, directions: np.ndarray, gains: np.ndarray, receiver: Receiver
+) -> np.ndarray:
+    """Run the environment's own encoder on a batch of one. Each user's paths are padded with silent ones."""
+    n_antennas = receiver.n_antennas
+    _, n_paths = gains.shape
+    padding = (0, 0), (0, receiver.n_paths - n_paths)
+    observations = np.empty((1, observation_size(receiver)), receiver.observation_dtype)
+    # The kernel's scratch: R̂ and a phase for each antenna, both complex, and the observation in double precision.
+    arena = new_arena(2 * (n_antennas**2 + n_antennas) + observations.size)
     encode_measurement(
-        sample_covariance(samples),
+        covariance,
         layout[None],
         np.pad(directions, padding).reshape(1, -1),
         np.pad(gains, padding).reshape(1, -1),
         geometry_of(receiver).corner,
         receiver.n_users,
         receiver.observation == "antenna",
-        out,
-        new_arena(2 * n * (n + 1) + out.size),
+        observations,
+        arena,
     )
-    return out[0]
+    return observations[0]

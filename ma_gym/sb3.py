@@ -1,6 +1,7 @@
 """The batched environment as a Stable-Baselines3 `VecEnv`."""
 
 import pickle
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,25 +19,28 @@ except ImportError as error:
 
 __all__ = ["SB3VecEnv"]
 
-
-def _row_of(observations: Any, row: int) -> Any:
-    if isinstance(observations, dict):
-        return {key: values[row] for key, values in observations.items()}
-    return observations[row]
-
-
-def _joined(options: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """One dict for the batch, with a list where its rows differ."""
-    first = options[0]
-    if all(other is first or pickle.dumps(other) == pickle.dumps(first) for other in options):
-        return dict(first) or None
-    if any(other.keys() != first.keys() for other in options):
-        raise ValueError("SB3VecEnv takes options with the same keys for all its environments.")
-    return {key: [each[key] for each in options] for key in first}
+_Info = dict[str, Any]
+_Indices = int | Iterable[int] | None  # of rows. None stands for all
 
 
 class SB3VecEnv(GuardsSettings, VecEnv):
-    """Adapts `gym.make_vec(...)`, wrapped or not. It behaves as a `DummyVecEnv` over single environments."""
+    """Adapts a batch to Stable-Baselines3. It behaves as a `DummyVecEnv` over single environments, and is faster.
+
+    To change the settings while training, call `env_method("reconfigure", snr_db=20)`.
+
+    Args:
+        vector_env: what `gym.make_vec` returns, with or without vector wrappers.
+
+    Raises:
+        ValueError: if that is no vector environment, or has the autoreset mode "SameStep".
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from ma_gym.sb3 import SB3VecEnv
+        >>> envs = SB3VecEnv(gym.make_vec("MAAntiJam-v0", num_envs=4))
+        >>> envs.reset().shape
+        (4, 98)
+    """
 
     def __init__(self, vector_env: VectorEnv) -> None:
         if not isinstance(vector_env, VectorEnv):
@@ -51,7 +55,8 @@ class SB3VecEnv(GuardsSettings, VecEnv):
         )
 
     def reset(self) -> np.ndarray:
-        observations, info = self.vector_env.reset(seed=self._seeds, options=_joined(self._options))  # type: ignore[arg-type]
+        options = _options_for_batch(self._options)
+        observations, info = self.vector_env.reset(seed=self._seeds, options=options)  # type: ignore[arg-type]
         self.reset_infos = rows_on_demand(info, {}, self.num_envs)
         self._reset_seeds()
         self._reset_options()
@@ -60,64 +65,106 @@ class SB3VecEnv(GuardsSettings, VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[_Info]]:
         observations, rewards, terminated, truncated, info = self.vector_env.step(self._actions)
-        dones, more = terminated | truncated, {"TimeLimit.truncated": truncated & ~terminated}
-        if not dones.any():
-            return observations, rewards.astype(np.float32), dones, rows_on_demand(info, more, self.num_envs)
+        dones = terminated | truncated
+        sb3_info = {"TimeLimit.truncated": truncated & ~terminated}
         # SB3 resets in the step that ends an episode, and bootstraps from the observation before it.
-        if dones.all() and type(self.vector_env) is AntiJamVectorEnv:
-            infos = rows_on_demand(info, more | {"terminal_observation": observations}, self.num_envs)
-            observations, info = self.vector_env.reset()
-            self.reset_infos = rows_on_demand(info, {}, self.num_envs)
+        if not dones.any():
+            infos = rows_on_demand(info, sb3_info, self.num_envs)
+        elif dones.all() and type(self.vector_env) is AntiJamVectorEnv:
+            # No wrapper will write over these arrays, so the rows' dicts can wait until they are read.
+            infos = rows_on_demand(info, sb3_info | {"terminal_observation": observations}, self.num_envs)
+            observations, reset_info = self.vector_env.reset()
+            self.reset_infos = rows_on_demand(reset_info, {}, self.num_envs)
         else:
-            infos, last = rows_of(info | more, self.num_envs), observations
-            observations, info = self.vector_env.reset(
-                options=None if dones.all() else {"reset_mask": dones.copy()}
-            )
-            reset_infos = rows_of(info, self.num_envs)
+            infos = rows_of(info | sb3_info, self.num_envs)
             for row in np.flatnonzero(dones).tolist():
-                infos[row]["terminal_observation"], self.reset_infos[row] = (
-                    _row_of(last, row),
-                    reset_infos[row],
-                )
+                infos[row]["terminal_observation"] = _row_of(observations, row)
+            observations = self._reset_rows(dones)
         return observations, rewards.astype(np.float32), dones, infos
+
+    def _reset_rows(self, dones: np.ndarray) -> np.ndarray:
+        """Reset those rows, keep their infos in `reset_infos`, and return the observations of all rows."""
+        options = None if dones.all() else {"reset_mask": dones.copy()}
+        observations, info = self.vector_env.reset(options=options)
+        infos = rows_of(info, self.num_envs)
+        for row in np.flatnonzero(dones).tolist():
+            self.reset_infos[row] = infos[row]
+        return observations
 
     def close(self) -> None:
         self.vector_env.close()
 
     def has_attr(self, attr_name: str) -> bool:
-        if attr_name == "action_masks" and any(hasattr(type(each), attr_name) for each in layers(self)):
+        # MaskablePPO asks for this method, which a wrapper has, where `get_attr` does not look.
+        if attr_name == "action_masks" and any(hasattr(type(layer), attr_name) for layer in layers(self)):
             return True
         return super().has_attr(attr_name)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        core: Any = self.vector_env.unwrapped
-        if hasattr(core, attr_name) or not hasattr(core, "get_attr"):
-            return [getattr(core, attr_name) for _ in self._get_indices(indices)]
-        values = core.get_attr(attr_name)
-        return [values[row] for row in self._get_indices(indices)]
+    def get_attr(self, attr_name: str, indices: _Indices = None) -> list[Any]:
+        """The batch's own attribute for each row; or else each separate environment's, if the batch has those."""
+        batch: Any = self.vector_env.unwrapped
+        rows = self._get_indices(indices)
+        if hasattr(batch, attr_name) or not hasattr(batch, "get_attr"):
+            return [getattr(batch, attr_name) for _ in rows]
+        values = batch.get_attr(attr_name)
+        return [values[row] for row in rows]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: Any, indices: _Indices = None) -> None:
+        """Raises `NotImplementedError`, since no attribute would change a setting."""
         raise NotImplementedError(
             "To change the batch's settings, call env_method('reconfigure', snr_db=20, ...)."
         )
 
     def env_method(
-        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
+        self, method_name: str, *method_args: Any, indices: _Indices = None, **method_kwargs: Any
     ) -> list[Any]:
-        """Calls the method for the whole batch, as `reconfigure` needs."""
-        core: Any = self.vector_env.unwrapped
+        """Call a method as if on each environment.
+
+        Args:
+            method_name: "action_masks", "reconfigure" or "reveal_channel". A batch of separate environments takes
+                any of their methods.
+            *method_args: for the method.
+            indices: the rows. Only "action_masks" takes fewer than all.
+            **method_kwargs: for the method.
+
+        Returns:
+            A result for each row.
+
+        Raises:
+            NotImplementedError: for another method, or for fewer rows.
+        """
+        batch: Any = self.vector_env.unwrapped
+        rows = list(self._get_indices(indices))
         if method_name == "action_masks":
-            return list(action_masks_of(self.vector_env)[list(self._get_indices(indices))])
-        if set(self._get_indices(indices)) == set(range(self.num_envs)):
-            if hasattr(core, "call"):
-                return list(core.call(method_name, *method_args, **method_kwargs))
+            return list(action_masks_of(self.vector_env)[rows])
+        if set(rows) == set(range(self.num_envs)):
+            if hasattr(batch, "call"):
+                return list(batch.call(method_name, *method_args, **method_kwargs))
             if method_name == "reconfigure":
-                return [core.reconfigure(*method_args, **method_kwargs)] * self.num_envs
+                batch_result = batch.reconfigure(*method_args, **method_kwargs)
+                return [batch_result for _ in range(self.num_envs)]
             if method_name == "reveal_channel":
-                return list(core.reveal_channel(*method_args, **method_kwargs))
+                return list(batch.reveal_channel(*method_args, **method_kwargs))
         raise NotImplementedError("The batch has no separate environments. Call the method on `vector_env`.")
 
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: _Indices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _row_of(observations: np.ndarray | dict[str, np.ndarray], row: int) -> np.ndarray | dict[str, np.ndarray]:
+    if isinstance(observations, dict):
+        return {key: values[row] for key, values in observations.items()}
+    return observations[row]
+
+
+def _options_for_batch(options_by_row: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """One dict of options for the batch. If the rows' differ, each key gets a list."""
+    first = options_by_row[0]
+    # Options hold arrays, which `==` can't compare in one word. Their pickles can be compared.
+    if all(options is first or pickle.dumps(options) == pickle.dumps(first) for options in options_by_row):
+        return dict(first) or None
+    if any(options.keys() != first.keys() for options in options_by_row):
+        raise ValueError("SB3VecEnv takes options with the same keys for all its environments.")
+    return {key: [options[key] for options in options_by_row] for key in first}

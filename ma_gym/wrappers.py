@@ -1,4 +1,8 @@
-"""Wrappers that change what a policy sees or how far it moves, for single and batched environments."""
+"""Wrappers that change what a policy sees or how far it moves, for single and batched environments.
+
+Each notes itself on its action space, which Stable-Baselines3 saves with a model. So a saved model can be scored
+under the wrappers that it was trained with.
+"""
 
 from typing import Any
 
@@ -8,12 +12,13 @@ from gymnasium.spaces import Box, Discrete, Space
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ._episodes.origin import origin_of, with_wrapper
 from ._episodes.wrapped import GuardsSettings, live_receiver, positions_of, receiver_of, single_spaces
 from ._kernels.layouts import scale_action
 from ._layouts import action_toward
-from ._model.config import Receiver
+from ._model.config import MAX_LENGTH, SHORTEST_STEP, Receiver, observation_parts
 from ._model.points import as_coordinates
 from ._model.ports import PortGrid
 from ._support.checks import real_number
@@ -28,44 +33,72 @@ __all__ = [
     "VectorScaleAction",
 ]
 
+_WRAPPERS_THAT_SCALE_MOVES = ("ScaleAction", "Features")
+
+
+def _wrappers_noted_on(action_space: Space) -> list[str]:
+    """The names of our wrappers that an action space has passed, from the innermost."""
+    origin = origin_of(action_space)
+    if origin is None:
+        return []
+    return [name for name, _ in origin["wrappers"]]
+
 
 def _covariance_space(receiver: Receiver) -> Box:
-    space, size = receiver.observation_space, receiver.n_antennas**2 + 1
+    parts = observation_parts(receiver)
+    size = parts.covariance + parts.covariance_level
+    space = receiver.observation_space
     return Box(space.low[:size], space.high[:size], dtype=space.low.dtype.type)
 
 
 class CovarianceOnly(GuardsSettings, gymnasium.ObservationWrapper, RecordConstructorArgs):
-    """Cuts the observation down to R̂: its N² scaled entries, and their scale in dB."""
+    """Cuts the observation down to the sample covariance R̂: its N² scaled entries, and their scale in dB.
+
+    Args:
+        env: one of our environments, whose observation no other wrapper has changed.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from ma_gym.wrappers import CovarianceOnly
+        >>> CovarianceOnly(gym.make("MAAntiJam-v0")).observation_space.shape
+        (65,)
+    """
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        space = self.observation_space = _covariance_space(receiver_of(env))
+        space = _covariance_space(receiver_of(env))
+        (self._size,) = space.shape
+        self.observation_space = space
         self.action_space = with_wrapper(env.action_space, env.action_space, "CovarianceOnly")
-        self._size = space.shape[0]
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
         return observation[: self._size].copy()
 
 
 class VectorCovarianceOnly(GuardsSettings, VectorObservationWrapper):
-    """`CovarianceOnly` for a vector environment."""
+    """`CovarianceOnly` for a batch: each row keeps the first N² + 1 values of its observation.
+
+    Args:
+        env: a batch of our environments, as `gym.make_vec` returns.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        space = self.single_observation_space = _covariance_space(receiver_of(env))
+        space = _covariance_space(receiver_of(env))
+        (self._size,) = space.shape
+        self.single_observation_space = space
         self.observation_space = batch_space(space, env.num_envs)
         actions = env.single_action_space
         self.single_action_space = with_wrapper(actions, actions, "CovarianceOnly")
-        self._size = space.shape[0]
 
     def observations(self, observations: np.ndarray) -> np.ndarray:
         return observations[:, : self._size].copy()
 
 
 def _scaled_space(actions: Space, wavelengths: float) -> Space:
-    for name, _ in (origin_of(actions) or {}).get("wrappers", ()):
-        if name in ("ScaleAction", "Features", "PortSelection"):
+    for name in _wrappers_noted_on(actions):
+        if name in (*_WRAPPERS_THAT_SCALE_MOVES, "PortSelection"):
             warn(
                 f"{name} has set the size of the moves already, so these will be shorter than "
                 f"wavelengths={wavelengths:g}. Give that to the inner wrapper, and leave this one out."
@@ -74,99 +107,147 @@ def _scaled_space(actions: Space, wavelengths: float) -> Space:
 
 
 class ScaleAction(GuardsSettings, gymnasium.ActionWrapper, RecordConstructorArgs):
-    """Makes an action of 1 move an antenna by `wavelengths`, or by `max_step` if that is less."""
+    """Shortens the moves, and leaves the action space as it is.
+
+    Args:
+        env: one of our environments.
+        wavelengths: how far an action of 1 moves an antenna. If `config.step_limit` is less, that holds.
+
+    Raises:
+        ValueError: if `wavelengths` is not from 0.000001 to 1,024.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from ma_gym.wrappers import ScaleAction
+        >>> env = ScaleAction(gym.make("MAAntiJam-v0", n_antennas=2), wavelengths=0.25)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([0.0, 1.0])
+        >>> info["positions"].round(3).tolist()
+        [0.0, 0.75]
+    """
 
     def __init__(self, env: gymnasium.Env, wavelengths: float) -> None:
         RecordConstructorArgs.__init__(self, wavelengths=wavelengths)
         super().__init__(env)
-        self._wavelengths, self._receiver = (
-            real_number("wavelengths", wavelengths, 1e-6, 1024),
-            live_receiver(env),
-        )
+        self._wavelengths = real_number("wavelengths", wavelengths, SHORTEST_STEP, MAX_LENGTH)
+        self._current_receiver = live_receiver(env)
         self.action_space = _scaled_space(env.action_space, self._wavelengths)
 
     def action(self, action: np.ndarray) -> np.ndarray:
-        return scale_action(action, self._wavelengths, self._receiver())
+        return scale_action(action, self._wavelengths, self._current_receiver())
 
 
 class VectorScaleAction(GuardsSettings, VectorActionWrapper):
-    """`ScaleAction` for a vector environment."""
+    """`ScaleAction` for a batch: it shortens the moves of every row.
+
+    Args:
+        env: a batch of our environments, as `gym.make_vec` returns.
+        wavelengths: how far an action of 1 moves an antenna. If `config.step_limit` is less, that holds.
+
+    Raises:
+        ValueError: if `wavelengths` is not from 0.000001 to 1,024.
+    """
 
     def __init__(self, env: VectorEnv, wavelengths: float) -> None:
         super().__init__(env)
-        self._wavelengths, self._receiver = (
-            real_number("wavelengths", wavelengths, 1e-6, 1024),
-            live_receiver(env),
-        )
+        self._wavelengths = real_number("wavelengths", wavelengths, SHORTEST_STEP, MAX_LENGTH)
+        self._current_receiver = live_receiver(env)
         self.single_action_space = _scaled_space(env.single_action_space, self._wavelengths)
 
     def actions(self, actions: np.ndarray) -> np.ndarray:
-        return scale_action(actions, self._wavelengths, self._receiver())
+        return scale_action(actions, self._wavelengths, self._current_receiver())
 
 
 class _PortChoices:
-    """What both forms of `PortSelection` do. It reads the layouts from the environment, so it keeps no state."""
+    """What both forms of `PortSelection` do, on a batch of layouts. Those are read from the environment each time."""
 
-    env: Any
+    env: Any  # single or batched
 
     def _lay_ports(self, pitch: float) -> Discrete:
-        inner, self._receiver = single_spaces(self.env)[1], live_receiver(self.env)
-        noted = dict((origin_of(inner) or {}).get("wrappers", ()))
-        if inner != self._receiver().action_space or noted.keys() & {"ScaleAction", "Features"}:
+        """Set up the grid, and return one environment's action space."""
+        _, inner_actions = single_spaces(self.env)
+        self._current_receiver = live_receiver(self.env)
+        receiver = self._current_receiver()
+        is_scaled = any(name in _WRAPPERS_THAT_SCALE_MOVES for name in _wrappers_noted_on(inner_actions))
+        if inner_actions != receiver.action_space or is_scaled:
             raise ValueError(
                 "PortSelection moves the antennas by the environment's own action, which another wrapper has "
                 "changed. Leave that wrapper out."
             )
-        self._laid_for, self._grid = self._receiver(), PortGrid(self._receiver(), pitch)
-        if self._grid.pitch > self._grid.reach + self._grid.geometry.tolerance:
+        grid = PortGrid(receiver, pitch)
+        if grid.pitch > grid.reach + grid.geometry.tolerance:
             warn(
-                f"With max_step={self._grid.reach:g}, no antenna can reach the next port. Lower "
-                f"pitch={self._grid.pitch:g}, or make the environment with max_step=None."
+                f"With max_step={grid.reach:g}, no antenna can reach the next port. Lower pitch={grid.pitch:g}, or "
+                "make the environment with max_step=None."
             )
-        return with_wrapper(Discrete(self._grid.stay + 1), inner, "PortSelection", pitch=self._grid.pitch)
+        self._grid = grid
+        self._grids_receiver = receiver
+        return with_wrapper(Discrete(grid.stay + 1), inner_actions, "PortSelection", pitch=grid.pitch)
 
-    def _layouts(self) -> np.ndarray:
-        if (receiver := self._receiver()) is not self._laid_for:  # after `reconfigure`
-            grid = PortGrid(receiver, self._grid.pitch)
-            if not np.array_equal(grid.ports, self._grid.ports):
-                raise ValueError(
-                    "The ports are laid out for one aperture. For another, wrap a new environment."
-                )
-            self._laid_for, self._grid = receiver, grid
-        return positions_of(self.env)
+    def _follow_reconfigure(self) -> None:
+        """Take on a new motor or spacing. Other ports would change the meaning of each action, and are refused."""
+        receiver = self._current_receiver()
+        if receiver is self._grids_receiver:
+            return
+        grid = PortGrid(receiver, self._grid.pitch)
+        if not np.array_equal(grid.ports, self._grid.ports):
+            raise ValueError("The ports are laid out for one aperture. For another, wrap a new environment.")
+        self._grid = grid
+        self._grids_receiver = receiver
 
     def _masks(self) -> np.ndarray:
-        layouts = self._layouts()
-        return self._grid.allowed(layouts)
+        self._follow_reconfigure()
+        return self._grid.allowed(positions_of(self.env))
 
-    def _moves(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        layouts, choices = self._layouts(), np.asarray(actions)
-        stay, rows = self._grid.stay, np.arange(len(layouts))
-        if (
-            choices.shape != shape
-            or choices.dtype.kind not in "iu"
-            or choices.min() < 0
-            or choices.max() > stay
-        ):
-            each = f" for each of the {len(rows)} environments" * bool(shape)
+    def _read_choices(self, actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+        """The actions as a row of integers. `shape` is () for a single environment, and (num_envs,) for a batch."""
+        choices = np.asarray(actions)
+        stay = self._grid.stay
+        is_well_formed = choices.shape == shape and choices.dtype.kind in "iu"
+        if not is_well_formed or choices.min() < 0 or choices.max() > stay:
+            each = f" for each of the {shape[0]} environments" if shape else ""
             raise ValueError(f"action must be a whole number from 0 to {stay}{each}, not {actions!r}.")
-        choices = choices.astype(np.intp).ravel()
-        targets = self._grid.after(
-            layouts, np.where(self._grid.allowed(layouts)[rows, choices], choices, stay)
-        )
-        return action_toward(as_coordinates(targets), as_coordinates(layouts), self._laid_for)
+        return choices.astype(np.intp).ravel()
+
+    def _moves(self, actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+        """The environment's own actions for these choices, with a row for each. A choice that is ruled out stays."""
+        self._follow_reconfigure()
+        layouts = positions_of(self.env)
+        choices = self._read_choices(actions, shape)
+        is_allowed = self._grid.allowed(layouts)[np.arange(len(layouts)), choices]
+        targets = self._grid.after(layouts, np.where(is_allowed, choices, self._grid.stay))
+        return action_toward(as_coordinates(targets), as_coordinates(layouts), self._grids_receiver)
 
     @property
     def ports(self) -> np.ndarray:
-        """Their positions in wavelengths: (M,), or (M, 2) on a plane, row by row."""
+        """The ports' positions in wavelengths: (M,), or (M, 2) on a plane, row by row."""
         return as_coordinates(self._grid.ports.copy())
 
 
 class PortSelection(_PortChoices, GuardsSettings, gymnasium.ActionWrapper, RecordConstructorArgs):
     """A discrete action, as for fluid antennas: n·M + m moves antenna n to port m of M, and the last action stays.
 
-    The ports are a grid of that `pitch`, in wavelengths, from the origin. On a rail the antennas are numbered from left
-    to right after each move. An action that `action_masks` rules out stays.
+    On a rail the antennas are numbered from left to right after each move. An action that `action_masks` rules out
+    stays.
+
+    Args:
+        env: one of our environments, whose action no other wrapper has changed.
+        pitch: the distance between ports, in wavelengths. They form a grid from the origin.
+
+    Raises:
+        ValueError: if another wrapper has changed the action, or `pitch` is no multiple of `position_grid` or gives
+            over a million moves.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from ma_gym.wrappers import PortSelection
+        >>> env = PortSelection(gym.make("MAAntiJam-v0", n_antennas=2, aperture=2), pitch=0.5)
+        >>> env.ports.tolist()
+        [0.0, 0.5, 1.0, 1.5, 2.0]
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1 * 5 + 4)  # antenna 1 to port 4
+        >>> info["positions"].round(3).tolist()
+        [0.0, 2.0]
     """
 
     def __init__(self, env: gymnasium.Env, pitch: float = 0.25) -> None:
@@ -174,25 +255,44 @@ class PortSelection(_PortChoices, GuardsSettings, gymnasium.ActionWrapper, Recor
         super().__init__(env)
         self.action_space = self._lay_ports(pitch)
 
-    def action(self, action: Any) -> np.ndarray:
-        return self._moves(action, ())[0]
+    def action(self, action: ArrayLike) -> np.ndarray:
+        (moves,) = self._moves(action, shape=())
+        return moves
 
     def action_masks(self) -> np.ndarray:
-        """False where the port is the antenna's own, within `min_spacing` of another, or beyond `max_step`."""
-        return self._masks()[0]
+        """Which actions are allowed at the present layout, as MaskablePPO takes them.
+
+        Returns:
+            Booleans, (N·M + 1,). A move is ruled out if its port is the antenna's own, within `min_spacing` of
+            another antenna, or beyond `max_step`.
+        """
+        (mask,) = self._masks()
+        return mask
 
 
 class VectorPortSelection(_PortChoices, GuardsSettings, VectorActionWrapper):
-    """`PortSelection` for a vector environment."""
+    """`PortSelection` for a batch: the action is one whole number for each row.
+
+    Args:
+        env: a batch of our environments, whose action no other wrapper has changed.
+        pitch: the distance between ports, in wavelengths. They form a grid from the origin.
+
+    Raises:
+        ValueError: as `PortSelection` does.
+    """
 
     def __init__(self, env: VectorEnv, pitch: float = 0.25) -> None:
         super().__init__(env)
         self.single_action_space = self._lay_ports(pitch)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
-    def actions(self, actions: Any) -> np.ndarray:
-        return self._moves(actions, (self.num_envs,))
+    def actions(self, actions: ArrayLike) -> np.ndarray:
+        return self._moves(actions, shape=(self.num_envs,))
 
     def action_masks(self) -> np.ndarray:
-        """A row of `PortSelection.action_masks` for each environment."""
+        """Which actions are allowed at each row's present layout.
+
+        Returns:
+            Booleans, (num_envs, N·M + 1), with a row of `PortSelection.action_masks` for each environment.
+        """
         return self._masks()
