@@ -63,26 +63,24 @@ def check_against_the_kernels(env_id, convert):
         assert isinstance(sinr_db, kind)
         np.testing.assert_allclose(sinr_db, info["sinr_db"], rtol=0, atol=1e-6)
 
-    seen, sample = (
-        ma_gym.decode(observations, config),
-        beamforming.sample_covariance(convert(info["snapshots"])),
-    )
-    each = (slice(None), None) if config.n_users > 1 else ...  # gives the rest an axis of users
+    seen = ma_gym.decode(observations, config)
+    sample = beamforming.sample_covariance(convert(info["snapshots"]))
+    by_user = np.s_[:, None] if config.n_users > 1 else np.s_[...]  # gives the rest an axis of users
     steering = beamforming.steering_vectors(
-        positions[each], seen.path_directions, planar=bool(config.aperture_y)
+        positions[by_user], seen.path_directions, planar=bool(config.aperture_y)
     )
-    believed, user = (
-        (steering @ convert(seen.path_gains[..., None]))[..., 0],
-        channel.user_response(positions),
-    )
-    exact = beamforming.mvdr_weights(channel.covariance(positions)[each], user)
-    for weights, key in (exact, "sinr_db"), (beamforming.mvdr_weights(sample[each], believed), "smi_sinr_db"):
+    believed = (steering @ convert(seen.path_gains[..., None]))[..., 0]
+    user = channel.user_response(positions)
+    exact = beamforming.mvdr_weights(channel.covariance(positions)[by_user], user)
+    for weights, key in (
+        (exact, "sinr_db"),
+        (beamforming.mvdr_weights(sample[by_user], believed), "smi_sinr_db"),
+    ):
         sinr_db = channel.user_sinr_db(positions, weights)
         assert isinstance(sinr_db, kind)
         sinrs = 10 ** (np.asarray(sinr_db) / 10)
-        score = (
-            sinrs.min(axis=1) if config.objective == "min_rate" else np.expm1(np.log1p(sinrs).mean(axis=1))
-        )
+        mean_rate_nats = np.log1p(sinrs).mean(axis=1)
+        score = sinrs.min(axis=1) if config.objective == "min_rate" else np.expm1(mean_rate_nats)
         np.testing.assert_allclose(10 * np.log10(score), info[key], rtol=0, atol=1e-6)
         if config.n_users == 1:
             sinr_db = beamforming.output_sinr_db(weights, user, channel.interference_covariance(positions))
@@ -123,7 +121,10 @@ def check_gradients(env_id, gradient_of):
         user, interference = channel.user_response(x), channel.interference_covariance(x)
         return beamforming.output_sinr_db(beamforming.mvdr_weights(interference, user), user, interference)
 
-    for function in [channel.sinr_db] + [through_the_weights] * (config.n_users == 1):
+    functions = [channel.sinr_db]
+    if config.n_users == 1:
+        functions.append(through_the_weights)
+    for function in functions:
         np.testing.assert_allclose(gradient_of(function, layout), expected, rtol=1e-4, atol=1e-4)
 
 

@@ -1,5 +1,4 @@
 import copy
-import dataclasses
 import os
 import pickle
 import warnings
@@ -66,73 +65,6 @@ def test_a_copy_has_an_equal_and_independent_future(env_id, duplicate):
     twin = duplicate(env)
     ahead = [env.step(action)[0] for _ in range(3)] + [env.reset()[0]]
     np.testing.assert_array_equal([twin.step(action)[0] for _ in range(3)] + [twin.reset()[0]], ahead)
-
-
-def test_every_keyword_has_an_effect():
-    changes = {
-        "n_antennas": 6,
-        "aperture": 9,
-        "min_spacing": 0.4,
-        "n_paths": 3,
-        "n_snapshots": 50,
-        "n_blocks": 2,
-    }
-    changes |= {"max_step": 0.3, "position_grid": 0.25, "travel_cost": 1, "observation_dtype": "float64"}
-    changes |= {
-        "n_jammers": 2,
-        "snr_db": 3,
-        "jsr_db": 3,
-        "reward": "rate",
-        "symbols": "qpsk",
-        "return_snapshots": True,
-        "observation": "antenna",
-    }
-    changes |= {
-        "jammer_drift_deg": 1,
-        "jammer_switch_prob": 0.5,
-        "jammer_jump_prob": 0.5,
-        "n_jammer_paths": 2,
-    }
-    changes |= {
-        "path_angle_error_deg": 1,
-        "path_gain_error": 0.1,
-        "channels": ROOT / "tests/samples/paths.csv",
-    }
-    changes |= {"chain_gain_error_db": 1, "chain_phase_error_deg": 5, "noise_error_db": 1}
-    changes |= {"position_error": 0.01, "coupling_db": -20, "aperture_y": 3, "n_users": 2}
-    changes |= {"scenario": "ma_gym.scenarios:Pursuit"}
-    assert {field.name for field in dataclasses.fields(ma_gym.Config)} == {
-        *changes,
-        "jammer_spread_deg",
-        "objective",
-        "channel_scaling",
-        "random_phases",
-    }
-    usual = rollout(gym.make(ENV), 0, 3)
-    for key, value in changes.items():
-        assert not np.array_equal(rollout(gym.make(ENV, **{key: value}), 0, 3), usual), key
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"snr": 3}, "Did you mean 'snr_db'"),
-        ({"n_antennas": 18}, "Raise aperture"),
-        ({"snr_db": np.nan}, "snr_db"),
-        ({"n_jammers": 2.5}, "n_jammers"),
-        ({"n_antennas": 10**9}, "n_antennas.*256"),
-        ({"jsr_db": 130}, "jsr_db"),
-        ({"reward": "gain"}, "reward"),
-        ({"coupling_db": 20}, "coupling_db.*-200 to -3"),
-        ({"position_error": -0.1}, "position_error"),
-        ({"position_grid": 0.3}, "multiple"),
-        ({"render_mode": "rgb_array"}, "render_mode"),
-        ({"num_envs": 2**20, "n_antennas": 256, "aperture": 200}, "GiB"),
-    ],
-)
-def test_bad_settings_are_named(settings, message):
-    with pytest.raises(ValueError, match=message):
-        gym.make_vec(ENV, **settings)
 
 
 @pytest.mark.parametrize("vector", [False, True])

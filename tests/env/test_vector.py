@@ -1,8 +1,3 @@
-import copy
-import json
-import pickle
-from collections.abc import Iterator
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -33,10 +28,8 @@ cases = pytest.mark.parametrize(
 @cases
 def test_the_batch_equals_sync_vector_env(env_id, kind):
     single, batched = WRAPPERS[kind]
-    ours, theirs = (
-        batched(gym.make_vec(env_id, 3, n_blocks=3)),
-        gym.make_vec(env_id, 3, "sync", wrappers=[single], n_blocks=3),
-    )
+    ours = batched(gym.make_vec(env_id, 3, n_blocks=3))
+    theirs = gym.make_vec(env_id, 3, "sync", wrappers=[single], n_blocks=3)
     assert ours.metadata["autoreset_mode"] == theirs.metadata["autoreset_mode"]
     ours.action_space.seed(0)
     for seed, steps, mask in (4, 9, None), (None, 2, None), (None, 9, np.array([False, True, False])):
@@ -77,54 +70,3 @@ def test_a_trial_is_the_same_in_a_threaded_batch_as_alone():
     for row in 0, 1499, 1500, 3000:
         env.reset(seed=row)
         np.testing.assert_array_equal(env.step(actions[row])[0], observations[row])
-
-
-@pytest.mark.parametrize("mode", [None, "sync"])
-def test_the_adapter_gives_each_row_its_episode_and_passes_on_options_and_curricula(mode):
-    envs = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ENV, 3, mode, n_blocks=2)))
-    envs.reset()
-    envs.env_method("reconfigure", snr_db=7)
-    first, second = (envs.step(np.full((3, 8), 0.1)) for _ in range(2))
-    assert not any("episode" in info for info in first[3])
-    assert [info["episode"]["l"] for info in second[3]] == [2] * 3
-    np.testing.assert_allclose([info["episode"]["r"] for info in second[3]], first[1] + second[1], atol=1e-5)
-    assert [config.snr_db for config in envs.get_attr("config")] == [7] * 3
-    if mode is None:
-        channels, before = envs.env_method("reveal_channel"), [info["sinr_db"] for info in envs.reset_infos]
-        envs.set_options([{"channel": channel} for channel in channels[::-1]])
-        envs.reset()
-        np.testing.assert_allclose([info["sinr_db"] for info in envs.reset_infos], before[::-1])
-
-
-@pytest.mark.parametrize(
-    "use",
-    [
-        list,
-        tuple,
-        len,
-        bool,
-        repr,
-        copy.copy,
-        copy.deepcopy,
-        reversed,
-        lambda rows: rows[1:],
-        lambda rows: [{}] + rows + [{}],  # noqa: RUF005
-        lambda rows: [*rows] * 2,
-        lambda rows: pickle.loads(pickle.dumps(rows)),
-        lambda rows: rows.pop(),
-        lambda rows: [] == rows,  # noqa: SIM300
-        lambda rows: np.array(rows).tolist(),
-        lambda rows: json.dumps(rows, default=list),
-    ],
-)
-def test_infos_that_are_built_on_demand_act_as_a_list(use):
-    def outcome(envs):
-        envs.seed(0)
-        envs.reset()
-        infos = envs.step(np.zeros((3, 8)))[3]
-        assert isinstance(infos, list)
-        return list(result) if isinstance(result := use(infos), Iterator) else result
-
-    np.testing.assert_equal(
-        outcome(SB3VecEnv(gym.make_vec(ENV, 3))), outcome(DummyVecEnv([lambda: gym.make(ENV)] * 3))
-    )

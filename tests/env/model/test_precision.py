@@ -45,10 +45,9 @@ def test_every_sinr_is_exact_at_any_level(n, n_users, n_jammers, snr_db, jammer_
     rng = np.random.default_rng(seed)
 
     def paths(count, level_db):
-        return rng.uniform(-1, 1, (count, 2)), 10 ** (level_db / 20) * rng.normal(size=(count, 2, 2)) @ [
-            1,
-            1j,
-        ]
+        directions = rng.uniform(-1, 1, (count, 2))
+        gains = 10 ** (level_db / 20) * rng.normal(size=(count, 2, 2)) @ [1, 1j]
+        return directions, gains
 
     channel = ma_gym.Channel(*paths(n_users, snr_db), *paths(n_jammers, jammer_db)).with_objective("capacity")
     layout = np.cumsum(rng.uniform(0.5, 2, n))

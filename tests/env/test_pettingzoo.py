@@ -22,7 +22,10 @@ ids = pytest.mark.parametrize("env_id", [ENV, UPLINK, MOBILE, "MAAntiJamHardware
 
 def play(game, receiver, jammer, seed=0):
     """Each step's observations, rewards and infos."""
-    agent, state, observations, steps = ma_agents.make(receiver, game), None, game.reset(seed=seed)[0], []
+    agent = ma_agents.make(receiver, game)
+    observations, _ = game.reset(seed=seed)
+    state = None
+    steps = []
     while game.agents:
         action, state = agent.predict(observations["receiver"], state)
         observations, rewards, _, _, infos = game.step(
@@ -82,10 +85,8 @@ def test_the_jammer_sees_enough_to_pursue_and_its_policy_serves_as_a_scenario():
 def test_no_action_passes_the_speed_or_changes_the_total_power(seed, env_id):
     game = parallel_env(env_id, jammer_speed_deg=2, n_jammer_paths=2)
     game.reset(seed=seed)
-    before, action = (
-        revealer_of(game)(),
-        np.random.default_rng(seed).normal(0, 2, game.action_space("jammer").shape),
-    )
+    before = revealer_of(game)()
+    action = np.random.default_rng(seed).normal(0, 2, game.action_space("jammer").shape)
     game.step({"receiver": game.action_space("receiver").high, "jammer": action})
     after = revealer_of(game)()
     powers = [np.sum(abs(each.jammer_gains) ** 2, axis=1) for each in (before, after)]

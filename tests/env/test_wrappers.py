@@ -6,8 +6,11 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
+from stable_baselines3.common.env_util import make_vec_env
 
-from ma_gym.wrappers import CovarianceOnly, PortSelection, ScaleAction, VectorPortSelection
+from ma_agents.wrappers import Features
+from ma_gym.sb3 import SB3VecEnv
+from ma_gym.wrappers import CovarianceOnly, PortSelection, ScaleAction, VectorPortSelection, VectorScaleAction
 from support import ENV, PLANAR
 
 WORLDS = st.fixed_dictionaries(
@@ -27,27 +30,33 @@ def as_rows(points):
     return np.reshape(points, (len(points), -1))
 
 
+def expected_masks(layout, ports, config):
+    rounding = 1e-5
+    distances = cdist(layout, ports)
+    allowed = distances > rounding
+    for antenna in range(len(layout)):
+        to_nearest_other = np.delete(distances, antenna, axis=0).min(axis=0, initial=np.inf)
+        allowed[antenna] &= to_nearest_other > config.min_spacing - rounding
+    if config.step_limit < config.free_travel:
+        allowed &= cdist(layout, ports, "chebyshev") < config.step_limit + rounding
+    return [*allowed.ravel(), True]
+
+
 @pytest.mark.filterwarnings("ignore:With max_step")
 @settings(max_examples=25)
 @given(WORLDS, st.sampled_from([0.25, 0.4]), st.integers(0, 99))
 def test_an_allowed_action_moves_one_antenna_to_its_port_and_any_other_stays(world, pitch, seed):
-    env, rng = PortSelection(gym.make(ENV, **world), pitch), np.random.default_rng(seed)
-    layout, ports, config = (
-        as_rows(env.reset(seed=seed)[1]["positions"]),
-        as_rows(env.ports),
-        env.unwrapped.config,
-    )
+    env = PortSelection(gym.make(ENV, **world), pitch)
+    rng = np.random.default_rng(seed)
+    layout = as_rows(env.reset(seed=seed)[1]["positions"])
+    ports = as_rows(env.ports)
     assert env.action_space.n == len(layout) * len(ports) + 1
     for step in range(8):
-        masks, distances = env.action_masks(), cdist(layout, ports)
-        clear = [
-            np.delete(distances, n, axis=0).min(axis=0, initial=9) > config.min_spacing - 1e-5
-            for n in range(len(layout))
-        ]
-        slow = config.step_limit < config.free_travel
-        near = cdist(layout, ports, "chebyshev") < (config.step_limit + 1e-5 if slow else 9)
-        np.testing.assert_array_equal(masks, [*(clear & near & (distances > 1e-5)).ravel(), True])
-        action, expected = rng.choice(np.flatnonzero(masks) if step % 3 else len(masks)), layout.copy()
+        masks = env.action_masks()
+        np.testing.assert_array_equal(masks, expected_masks(layout, ports, env.unwrapped.config))
+        may_be_ruled_out = step % 3 == 0
+        action = rng.choice(len(masks) if may_be_ruled_out else np.flatnonzero(masks))
+        expected = layout.copy()
         if masks[action] and action < len(masks) - 1:
             expected[action // len(ports)] = ports[action % len(ports)]
         layout = as_rows(env.step(action)[4]["positions"])
@@ -70,7 +79,7 @@ def test_a_batch_equals_single_environments_across_an_episodes_end(env_id, mode)
 
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
-def test_it_passes_the_checker_and_is_remade_from_its_spec():
+def test_port_selection_passes_the_checker_and_is_remade_from_its_spec():
     env = PortSelection(CovarianceOnly(gym.make(ENV)), 0.5)
     check_env(env, skip_render_check=True)
     assert gym.make(EnvSpec.from_json(env.spec.to_json())).action_space == env.action_space
@@ -108,7 +117,7 @@ def test_ports_that_no_step_reaches_get_a_warning():
         PortSelection(gym.make(ENV, max_step=0.2))
 
 
-def test_it_follows_a_new_motor_and_refuses_a_new_aperture():
+def test_port_selection_follows_a_new_motor_and_refuses_a_new_aperture():
     env = PortSelection(gym.make(ENV))
     env.unwrapped.reconfigure(max_step=0.25)
     env.reset(seed=0)
@@ -118,3 +127,24 @@ def test_it_follows_a_new_motor_and_refuses_a_new_aperture():
     env.reset()
     with pytest.raises(ValueError, match="wrap a new environment"):
         env.step(0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_attribute_named_like_a_setting_gets_a_warning_through_wrappers_too():
+    for wrap in lambda env: env, gym.wrappers.RecordEpisodeStatistics, CovarianceOnly:
+        envs = gym.make_vec(ENV, 2, "sync", wrappers=[gym.wrappers.ClipAction, wrap])
+        envs.set_attr("snr_db", 0)
+        with pytest.warns(UserWarning, match=r"changes nothing.*reconfigure\(snr_db="):
+            envs.set_attr("snr_db", 20)
+    for env in (
+        ScaleAction(gym.make(ENV), 0.1),
+        Features(gym.make(ENV)),
+        VectorScaleAction(gym.make_vec(ENV, 2), 0.1),
+        SB3VecEnv(gym.make_vec(ENV, 2)),
+        gym.make_vec(ENV, 2),
+    ):
+        with pytest.warns(UserWarning, match="changes nothing"):
+            env.n_jammers = 2
+    (envs := make_vec_env(lambda: gym.make(ENV), 2)).set_attr("snr_db", 20)
+    with pytest.warns(UserWarning, match="snr_db changes nothing"):
+        envs.reset()

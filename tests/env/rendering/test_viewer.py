@@ -23,6 +23,7 @@ def test_human_mode_draws_in_a_window_that_close_shuts():
     env = gym.make(ENV, render_mode="human")
     with pytest.warns(UserWarning, match="open a window"):
         rollout(env, 0, 1)
-    assert len(pyplot.gcf().axes[2].lines[0].get_ydata()) == 2
+    (sinr_axes,) = [axes for axes in pyplot.gcf().axes if axes.get_xlabel() == "Block"]
+    assert [len(line.get_ydata()) for line in sinr_axes.lines] == [2, 2]
     env.close()
     assert not pyplot.get_fignums()
