@@ -6,8 +6,8 @@ import pytest
 
 import ma_agents
 import ma_gym
-from ma_agents._experts.expert import split_memory
-from ma_agents._experts.users import foreseen_paths
+from ma_agents._experts.expert import split_state
+from ma_agents._experts.user_forecast import forecast_paths
 from support import ENV, MOBILE, PURSUIT, UPLINK, final_gain, play
 
 
@@ -52,16 +52,16 @@ def test_a_steady_users_next_paths_are_foreseen_and_its_change_is_not_put_down_t
     for _ in range(3):
         state = agent.predict(seen, state)[1]
         seen = envs.step(np.zeros(envs.action_space.shape))[0]
-    memory, truth = split_memory(state[1:])[0], envs.reveal_channel().path_gains
-    np.testing.assert_allclose(foreseen_paths(memory)[1].reshape(truth.shape), truth, atol=1e-4)
-    assert not memory.changing.any()
+    memory, truth = split_state(state)[0], envs.reveal_channel().path_gains
+    np.testing.assert_allclose(forecast_paths(memory)[1].reshape(truth.shape), truth, atol=1e-4)
+    assert not memory.jammers_change.any()
 
 
 def test_a_trend_that_does_not_hold_is_dropped():
-    memory = split_memory(
-        play("parametric", 16, scenario=Fading(), n_blocks=8, parameters={"effort": 0.01})[1][1:]
+    memory = split_state(
+        play("parametric", 16, scenario=Fading(), n_blocks=8, parameters={"effort": 0.01})[1]
     )[0]
-    assert (foreseen_paths(memory)[1] == memory.path_gains).all(axis=(1, 2)).mean() > 0.7
+    assert (forecast_paths(memory)[1] == memory.path_gains).all(axis=(1, 2)).mean() > 0.7
 
 
 @pytest.mark.parametrize(

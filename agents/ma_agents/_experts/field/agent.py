@@ -6,12 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ma_agents._agent import State
-from ma_agents._experts.change_detection import look_for_change
-from ma_agents._experts.expert import Expert, rows_of
-from ma_agents._experts.memory import MOST_BLOCKS, Memory
-from ma_agents._experts.points import blank_points, expected_of, power_along, spectrum_of
-from ma_agents._experts.spectrum import Points
-from ma_agents._experts.users import foreseen_paths
+from ma_agents._experts.change_detection import stay_to_test_for_change
+from ma_agents._experts.expert import Expert
+from ma_agents._experts.expert_memory import MOST_BLOCKS, ExpertMemory
+from ma_agents._experts.point_sources.estimate import (
+    blank_point_sources,
+    modelled_block,
+    spectrum_of,
+    total_power_at,
+)
+from ma_agents._experts.point_sources.table import PointSources
+from ma_agents._experts.rows import editing_rows
+from ma_agents._experts.user_forecast import forecast_paths
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
@@ -35,14 +41,14 @@ _AUDIT = 6  # the block, in each 64, in which even well-fitting points must beat
 
 
 class _Parts(NamedTuple):
-    points: Points
+    points: PointSources
     archive: Archive
     model_state: ModelState
 
 
 def _split(model: State) -> _Parts:
-    first, second = len(Points._fields), len(Points._fields) + len(Archive._fields)
-    return _Parts(Points(*model[:first]), Archive(*model[first:second]), ModelState(*model[second:]))
+    first, second = len(PointSources._fields), len(PointSources._fields) + len(Archive._fields)
+    return _Parts(PointSources(*model[:first]), Archive(*model[first:second]), ModelState(*model[second:]))
 
 
 def _corner_of(receiver: Receiver) -> Any:
@@ -70,7 +76,7 @@ class Field(Expert):
         seed: int = 0,
     ) -> None:
         super().__init__(receiver, effort, forgetting, margin_db, surveys, seed)
-        self._window, self._search_grid = MOST_BLOCKS, True
+        self._n_remembered_blocks, self._search_grid = MOST_BLOCKS, True
         corner = _corner_of(self.receiver)
         self._basis = corner and basis_for(corner, self.receiver.position_grid)
         if self._basis is None:
@@ -81,7 +87,7 @@ class Field(Expert):
 
     def models(self, state: State) -> np.ndarray:
         """The model that each row acts on, (B,): "points", "clusters" or "fields"."""
-        return np.array(MODELS)[_split(self._parts_of(state)[1]).model_state.winner]
+        return np.array(MODELS)[_split(self._split_checked(state)[1]).model_state.winner]
 
     def _new_model(self, size: int) -> State:
         model_state = blank_model_state(
@@ -91,7 +97,7 @@ class Field(Expert):
             size,
         )
         return (
-            *blank_points(MOST_JAMMERS, size, self._geometry.axes),
+            *blank_point_sources(MOST_JAMMERS, size, self._geometry.axes),
             *blank_archive(self.receiver, size),
             *model_state,
         )
@@ -105,28 +111,30 @@ class Field(Expert):
             blocks_of(archive, row, self.receiver), self.receiver.n_snapshots, *paths, self._basis, believed
         )
 
-    def _decide(self, memory: Memory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    def _decide(self, memory: ExpertMemory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
         points, archive, model_state = parts = _split(model)
         if self._basis is None:
-            return self._decide_on_points(memory, points, block, keys)[0]
-        keeping = np.where(memory.changing, _KEEPING, 1.0) if self.forgetting is None else self.forgetting
+            return self._decide_on_point_sources(memory, points, block, keys)[0]
+        keeping = (
+            np.where(memory.jammers_change, _KEEPING, 1.0) if self.forgetting is None else self.forgetting
+        )
         file_away(archive, memory, keeping, self._basis)
         # Point sources that once fitted, and then changed, are still point sources.
-        plain = (memory.changing & model_state.plain_at_first) | ~archive.counts.any(axis=1)
+        plain = (memory.jammers_change & model_state.plain_at_first) | ~archive.counts.any(axis=1)
         model_state.retired[plain], model_state.winner[plain] = False, POINTS
 
         targets, misfits = memory.layouts[:, 0].copy(), np.full(len(block), np.inf)
 
         def decide_on_points(rows: np.ndarray) -> None:
             if rows.any():
-                with rows_of(memory, rows) as recalled, rows_of(points, rows) as fitted:
-                    targets[rows], misfits[rows] = self._decide_on_points(
+                with editing_rows(memory, rows) as recalled, editing_rows(points, rows) as fitted:
+                    targets[rows], misfits[rows] = self._decide_on_point_sources(
                         recalled, fitted, block[rows], keys[rows]
                     )
 
         decide_on_points(~model_state.retired[:, POINTS])
         if (moved := points_have_moved(misfits, points, model_state, memory, block, self.receiver)).any():
-            memory.changing[moved], model_state.winner[moved], plain[moved] = True, POINTS, True
+            memory.jammers_change[moved], model_state.winner[moved], plain[moved] = True, POINTS, True
             decide_on_points(moved)
         poorly_fitted, audited = (
             self._poorly_fitted(misfits, memory, model_state, block),
@@ -150,7 +158,7 @@ class Field(Expert):
     def _reconsider(
         self,
         targets: np.ndarray,
-        memory: Memory,
+        memory: ExpertMemory,
         parts: _Parts,
         row: int,
         block: np.ndarray,
@@ -160,17 +168,17 @@ class Field(Expert):
         """Replace the target of one row, if a richer model beats its point sources."""
         one = slice(row, row + 1)
         target, block, key = targets[one], block[one], keys[one]
-        memory = Memory(*(each[one] for each in memory))
-        spectrum = spectrum_of(Points(*(each[one] for each in parts.points)))
+        memory = ExpertMemory(*(each[one] for each in memory))
+        spectrum = spectrum_of(PointSources(*(each[one] for each in parts.points)))
         sources = spectrum[0][0, : parts.points.counts[row]], spectrum[1][0, : parts.points.counts[row]]
-        directions, gains = foreseen_paths(memory)
+        directions, gains = forecast_paths(memory)
         data = self._data(directions[0], gains[0], parts.archive, row)
         if fit := select_model(data, parts.model_state, row, sources, block[0], key, audit):
             target[0] = next_layout(fit, memory, block, key, self.receiver, self.effort, self.margin_db)
-            look_for_change(target, np.array([fit.misfit]), memory, block)
+            stay_to_test_for_change(target, np.array([fit.misfit]), memory, block)
 
     def _poorly_fitted(
-        self, misfits: np.ndarray, memory: Memory, model_state: ModelState, block: np.ndarray
+        self, misfits: np.ndarray, memory: ExpertMemory, model_state: ModelState, block: np.ndarray
     ) -> np.ndarray:
         """Rows whose point sources leave more than sampling noise, and not just because the jammers change."""
         deviation = np.sqrt(2 / np.minimum(block + 1, MOST_BLOCKS)) / self.receiver.n_antennas
@@ -181,7 +189,7 @@ class Field(Expert):
         )  # the look for change comes first
         return (poor | (model_state.winner != POINTS)) & ~maybe_changing
 
-    def _rich_rows(self, memory: Memory, model: State) -> Iterator[tuple[int, JammerModel, Parameters]]:
+    def _rich_rows(self, memory: ExpertMemory, model: State) -> Iterator[tuple[int, JammerModel, Parameters]]:
         _, archive, model_state = _split(model)
         for row in np.flatnonzero(model_state.winner != POINTS).tolist():
             kind = General if model_state.winner[row] == GENERAL else Clusters
@@ -200,15 +208,15 @@ class Field(Expert):
                 )
 
     @one_blas_thread
-    def _expected(self, memory: Memory, model: State) -> tuple[np.ndarray, np.ndarray]:
-        user, interference = expected_of(_split(model).points, memory)
+    def _modelled_block(self, memory: ExpertMemory, model: State) -> tuple[np.ndarray, np.ndarray]:
+        user, interference = modelled_block(_split(model).points, memory)
         for row, rich, parameters in self._rich_rows(memory, model):
             if rich.data.basis.covers(memory.layouts[row, 0]).all():
                 user[row], interference[row] = rich.expected(parameters, memory.layouts[row, 0])
         return user, interference
 
-    def _interference(self, memory: Memory, model: State, places: np.ndarray) -> np.ndarray:
-        powers = power_along(_split(model).points, places)
+    def _interference(self, memory: ExpertMemory, model: State, places: np.ndarray) -> np.ndarray:
+        powers = total_power_at(_split(model).points, places)
         for row, rich, parameters in self._rich_rows(memory, model):
             # Only the product of the fields and the chains' gains is well known.
             gain = np.exp(np.median(parameters.receiver[:-2].real))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_agents._experts.memory import Memory
+from ma_agents._experts.expert_memory import ExpertMemory
 from ma_agents._measurement import rounding_loading
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
@@ -40,7 +40,7 @@ def _least_needed(layouts: np.ndarray, counts: np.ndarray, newcomers: np.ndarray
     return np.argmin(nearest * np.sqrt(counts), axis=1)
 
 
-def file_away(archive: Archive, memory: Memory, keeping: np.ndarray | float, basis: Basis) -> None:
+def file_away(archive: Archive, memory: ExpertMemory, keeping: np.ndarray | float, basis: Basis) -> None:
     """Add each row's newest block, if the basis covers it. Earlier blocks' weights shrink by `keeping`."""
     archive.counts[:] *= np.reshape(keeping, (-1, 1))
     archive.counts[archive.counts < 0.02] = 0

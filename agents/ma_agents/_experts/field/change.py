@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ma_agents._experts.memory import Memory, weighted_history
-from ma_agents._experts.points import fit_points
-from ma_agents._experts.spectrum import Points
+from ma_agents._experts.expert_memory import ExpertMemory
+from ma_agents._experts.point_sources.estimate import fit_point_sources, recent_blocks
+from ma_agents._experts.point_sources.table import PointSources
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
 
@@ -18,9 +18,9 @@ _MOST_UNEXPLAINED = 1.0
 
 def points_have_moved(
     misfits: np.ndarray,
-    points: Points,
+    points: PointSources,
     model_state: ModelState,
-    memory: Memory,
+    memory: ExpertMemory,
     block: np.ndarray,
     receiver: Receiver,
 ) -> np.ndarray:
@@ -33,13 +33,16 @@ def points_have_moved(
     rows = (
         model_state.plain_at_first
         & ~model_state.retired[:, POINTS]
-        & ~memory.changing
+        & ~memory.jammers_change
         & (misfits > 1 + deviation)
     )
     if rows.any():
-        recalled, fitted = Memory(*(each[rows] for each in memory)), Points(*(each[rows] for each in points))
-        newest = weighted_history(recalled, block[rows], receiver, forgetting=0.0)
-        alone = fit_points(fitted, newest, recalled, block[rows], receiver).misfit
+        recalled, fitted = (
+            ExpertMemory(*(each[rows] for each in memory)),
+            PointSources(*(each[rows] for each in points)),
+        )
+        newest = recent_blocks(recalled, block[rows], receiver, forgetting=0.0)
+        alone = fit_point_sources(fitted, newest, recalled, block[rows], receiver).misfits
         absorbed = (
             (1 + geometry_of(receiver).axes) * fitted.counts / n**2
         )  # past a half, one block fits whatever made it

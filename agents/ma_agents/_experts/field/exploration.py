@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from ma_agents._experts.memory import Memory
-from ma_agents._experts.plan import plan
+from ma_agents._experts.expert_memory import ExpertMemory
+from ma_agents._experts.planning import plan_moves
 from ma_agents._planning.scenes import Scenes
 from ma_gym import Receiver
 from ma_gym._model.arrays import decibels
@@ -94,7 +94,7 @@ def _outlook(fit: Fit, errors: np.ndarray, settling: bool) -> tuple[Parameters, 
 
 def next_layout(
     fit: Fit,
-    memory: Memory,
+    memory: ExpertMemory,
     block: np.ndarray,
     key: np.ndarray,
     receiver: Receiver,
@@ -108,7 +108,7 @@ def next_layout(
     )
     care = _CARE if left < _SETTLING and delicate else 1
     errors, effort = draw_errors(fit, key, care * _DRAWS), care**2 * effort
-    settling = left < _SETTLING or memory.changing[0]
+    settling = left < _SETTLING or memory.jammers_change[0]
     parameters, db_per_nat = _outlook(fit, errors, settling)
     if settling:
         visited = fit.model.data.blocks.layouts
@@ -128,7 +128,9 @@ def next_layout(
     if nullable and not (settling or basis.coarse):
         effort /= 2  # the maxima carry over, and only the last moves need the very highest
     scenes, counts = _scenes(fit, parameters), np.array([len(parameters.jammers)])
-    found = plan(scenes, counts, memory, block, key, receiver, effort, margin_db, search_grid=True)
+    found = plan_moves(
+        scenes, counts, memory, block, key, receiver, effort=effort, margin_db=margin_db, search_grid=True
+    )
     if settling:
         return found.targets[0]
     # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.

@@ -13,7 +13,7 @@ from ma_agents._experts.field.general import General
 from ma_agents._experts.field.general_fit import _fewest_jammers, fit_general
 from ma_agents._experts.field.parameters import Data, initial_parameters
 from ma_agents._experts.field.posterior import draw_errors
-from ma_agents._experts.users import believed_responses
+from ma_agents._experts.user_forecast import believed_responses
 from ma_gym._model.observation import user_paths
 from ma_gym._model.points import as_coordinates, as_points
 from ma_gym._simd.linalg.tiled import Factor

@@ -7,7 +7,7 @@ import ma_agents
 import ma_gym
 import ma_train
 import reference
-from ma_agents._experts.expert import split_memory
+from ma_agents._experts.expert import split_state
 from ma_agents._experts.field.basis import basis_for
 from ma_agents._experts.field.exploration import next_layout
 from ma_gym.importers import convert
@@ -94,10 +94,10 @@ def test_its_weights_come_from_the_fit_that_it_acts_on(monkeypatch):
         lambda fit, *rest: fits.append(fit) or next_layout(fit, *rest),
     )
     state = play("field", 1, n_jammer_paths=3, snr_db=20)[1]
-    agent, (memory, model) = ma_agents.make("field", ma_gym.Receiver()), split_memory(state[1:])
+    agent, (memory, model) = ma_agents.make("field", ma_gym.Receiver()), split_state(state)
     assert any(fit.sharpened for fit in fits)
     acted_on = fits[-1].model.expected(fits[-1].parameters, memory.layouts[0, 0])[1]
-    np.testing.assert_allclose(agent._expected(memory, model)[1][0], acted_on, rtol=1e-9)
+    np.testing.assert_allclose(agent._modelled_block(memory, model)[1][0], acted_on, rtol=1e-9)
 
 
 def test_no_false_jammer_mimics_a_strong_user():
@@ -154,7 +154,7 @@ def test_a_measured_room_imports_and_field_leads_there(tmp_path):
 def test_jammers_that_move_are_told_from_a_slight_flaw_within_a_few_blocks():
     def changing(env_id, **settings):
         state = play("field", 12, env_id, n_blocks=6, **settings)[1]
-        return split_memory(state[1:])[0].changing
+        return split_state(state)[0].jammers_change
 
     assert changing("MAAntiJamAgile-v0").sum() >= 11
     assert not changing(ENV, n_jammer_paths=6, jammer_spread_deg=0.3, snr_db=10).any()
