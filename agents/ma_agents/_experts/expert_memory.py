@@ -27,9 +27,7 @@ class ExpertMemory(NamedTuple):
 
     # For change_detection.py.
     jammers_change: np.ndarray  # (B,) whether the jammers have been seen to change
-    last_repeat: (
-        np.ndarray
-    )  # (B,) the latest block that was received at the layout of the one before, or NEVER
+    last_repeat: np.ndarray  # (B,) the latest block at the same layout as the one before, or NEVER
     best_db: np.ndarray  # (B,) the highest ĝ that has been measured
     best_layout: np.ndarray  # (B, N) where it was measured
 
@@ -39,9 +37,7 @@ class ExpertMemory(NamedTuple):
     users_move: np.ndarray  # (B,) whether those paths have been seen to change
     trend_directions: np.ndarray  # (B, K, L) the paths of the next block, if they change as they last did
     trend_gains: np.ndarray
-    trend_lead: (
-        np.ndarray
-    )  # (B,) by how much that forecast's squared error has been under that of "no change"
+    trend_lead: np.ndarray  # (B,) the squared error of "no change", less that forecast's, in recent blocks
 
     @property
     def present_layouts(self) -> np.ndarray:

@@ -14,9 +14,8 @@ from ma_gym._model.signals import covariance
 from .expert_memory import ExpertMemory
 
 _ROBUST_LOADING = 0.5  # of the noise power, added to R̂'s diagonal for the weights that the blend moves toward
-_MODEL_ROUNDING = (
-    1e-14  # of the model's trace. A model that has gone wrong may be far stronger than the samples
-)
+# A model that has gone wrong may be far stronger than the samples, and needs its own loading to cover rounding.
+_MODEL_ROUNDING = 1e-14  # of its trace
 _TRUSTED_DEVIATIONS = 2.5  # a misfit up to this far above 1 is put down to sampling noise
 _DISTRUST_EXPONENT = 3  # how fast trust falls with the misfit beyond that
 

@@ -8,7 +8,8 @@ from support import CLASSICAL, ENV, final_gain, play
 def test_parametric_nears_the_oracle_and_leads_the_rest():
     gains = {name: final_gain(name, 48).mean() for name in CLASSICAL}
     assert gains.pop("ula") == 0
-    oracle, parametric = gains.pop("oracle"), gains.pop("parametric")
+    oracle = gains.pop("oracle")
+    parametric = gains.pop("parametric")
     assert oracle > parametric > oracle - 0.2
     assert oracle > gains.pop("field") > oracle - 0.2
     assert parametric > max(gains.values()) + 2
@@ -24,12 +25,10 @@ def test_parametric_finds_more_jammers_than_the_ula_can_resolve_and_then_rests()
         "jammer_angles_deg": angles,
         "jammer_gains": np.ones(10),
     }
-    agent, observation, state, travels = (
-        ma_agents.make("parametric", env, margin_db=0.3),
-        env.reset(seed=0, options={"channel": channel})[0],
-        None,
-        [],
-    )
+    agent = ma_agents.make("parametric", env, margin_db=0.3)
+    observation, _ = env.reset(seed=0, options={"channel": channel})
+    state = None
+    travels = []
     for _ in range(20):
         action, state = agent.predict(observation, state)
         observation, *_, info = env.step(action)
@@ -40,13 +39,17 @@ def test_parametric_finds_more_jammers_than_the_ula_can_resolve_and_then_rests()
     assert np.median(travels[10:]) == 0
 
 
-def test_parametric_forgets_moving_jammers_and_surveys_masked_ones():
-    agile = [
-        final_gain("parametric", 16, "MAAntiJamAgile-v0", parameters={"forgetting": each}).mean()
-        for each in (None, 1.0)
-    ]
-    assert agile[0] > agile[1] + 0.3
-    with_survey, without = (
-        play("parametric", 8, parameters={"surveys": count}, snr_db=20, n_blocks=6)[0] for count in (1, 0)
-    )
-    assert with_survey[2][2]["gain_db"].mean() < without[2][2]["gain_db"].mean() - 5
+def test_parametric_forgets_moving_jammers():
+    def mean_gain(forgetting):
+        return final_gain("parametric", 16, "MAAntiJamAgile-v0", parameters={"forgetting": forgetting}).mean()
+
+    assert mean_gain(None) > mean_gain(1.0) + 0.3
+
+
+def test_parametric_spends_a_block_on_a_survey_where_the_user_masks_the_jammers():
+    def gain_after_block_2(surveys):
+        blocks, _ = play("parametric", 8, parameters={"surveys": surveys}, snr_db=20, n_blocks=6)
+        _, _, info = blocks[2]
+        return info["gain_db"].mean()
+
+    assert gain_after_block_2(surveys=1) < gain_after_block_2(surveys=0) - 5

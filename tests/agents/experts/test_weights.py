@@ -14,7 +14,8 @@ from support import ENV
 def delivered(name, size, **settings):
     """In the last block: the SINR under the agent's weights, under the sample covariance's, and under exact ones."""
     envs = gym.make_vec(ENV, size, n_blocks=8, **settings)
-    agent, state = ma_agents.make(name, envs), None
+    agent = ma_agents.make(name, envs)
+    state = None
     observations, info = envs.reset(seed=ma_train.trial_seed(0, 0))
     for _ in range(8):
         actions, state = agent.predict(observations, state)
@@ -70,8 +71,11 @@ def test_a_users_weights_are_scored_if_they_can_be():
 
 
 def test_a_real_receiver_gets_weights_for_its_own_samples():
-    rng, receiver = np.random.default_rng(0), ma_gym.Receiver(n_snapshots=400)
-    agent, layout, state = ma_agents.make("field", receiver), receiver.ula, None
+    rng = np.random.default_rng(0)
+    receiver = ma_gym.Receiver(n_snapshots=400)
+    agent = ma_agents.make("field", receiver)
+    layout = receiver.ula
+    state = None
     chains = 1e-3 * np.exp(rng.normal(size=8) * 0.1 + 0.15j * rng.normal(size=8))
     with pytest.raises(ValueError, match="predict"):
         agent.weights(state)
@@ -88,8 +92,11 @@ def test_a_real_receiver_gets_weights_for_its_own_samples():
 
 
 def test_the_user_comes_through_a_radios_weights_at_the_noises_amplitude():
-    rng, receiver, user = np.random.default_rng(0), ma_gym.Receiver(), np.full(8, 1e-3)
+    rng = np.random.default_rng(0)
+    receiver = ma_gym.Receiver()
+    user = np.full(8, 1e-3)
     symbols, *noise = (rng.normal(size=(9, 100)) + 1j * rng.normal(size=(9, 100))) / np.sqrt(2)
-    agent, snapshots = ma_agents.make("field", receiver), np.outer(user, symbols) + 1e-4 * np.array(noise)
+    agent = ma_agents.make("field", receiver)
+    snapshots = np.outer(user, symbols) + 1e-4 * np.array(noise)
     _, state = ma_agents.next_layout(agent, snapshots, receiver.ula, [0], [1e-3], noise_power=1e-8)
     assert agent.weights(state)[0].conj() @ user == pytest.approx(1e-4)

@@ -1,7 +1,6 @@
 """`field`: point sources while they explain the blocks, and else the richer model with the most evidence."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,62 +8,89 @@ from ma_agents._agent import State
 from ma_agents._experts.change_detection import stay_to_test_for_change
 from ma_agents._experts.expert import Expert
 from ma_agents._experts.expert_memory import MOST_BLOCKS, ExpertMemory
-from ma_agents._experts.point_sources.estimate import (
-    blank_point_sources,
-    modelled_block,
-    spectrum_of,
-    total_power_at,
-)
-from ma_agents._experts.point_sources.table import PointSources
-from ma_agents._experts.rows import editing_rows
+from ma_agents._experts.point_sources.estimate import modelled_block, spectrum_of, total_power_at
+from ma_agents._experts.rows import editing_rows, for_each_on_threads, take_rows
 from ma_agents._experts.user_forecast import forecast_paths
-from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
-from ma_gym._simd.threads import one_blas_thread, over_rows
+from ma_gym._simd.threads import one_blas_thread
 from ma_gym._support.warnings import warn
 
-from .archive import Archive, blank_archive, blocks_of, file_away
-from .basis import basis_for
-from .change import points_have_moved
-from .clusters import Clusters
-from .exploration import next_layout
-from .general import General
-from .model import JammerModel
-from .model_selection import select_model
-from .model_state import BELIEVED, GENERAL, MODELS, POINTS, ModelState, blank_model_state, recall
-from .parameters import MOST_JAMMERS, Data, Parameters
-
-_KEEPING = 0.1  # of a block's weight from one block to the next, once the jammers are seen to change
-_SIDES, _LONGEST_SIDES = (12.0, 4.0), (48.0, 6.0)  # wavelengths, on a rail and on a plane
-_AUDIT = 6  # the block, in each 64, in which even well-fitting points must beat a model with impairments
+from . import constants
+from .archive import age_archive, archive_newest_block, episode_data
+from .decisions.exploration import choose_layout
+from .decisions.model_selection import select_model
+from .decisions.moving_jammers import point_sources_have_moved
+from .decisions.screening import needs_richer_models, richer_models_are_ruled_out
+from .models.basis import Basis, basis_for
+from .models.clusters import Clusters
+from .models.general_fields import GeneralFields
+from .models.jammer_model import JammerModel
+from .models.parameters import ModelParameters
+from .state import FieldState, Model, Slot, blank_field_state
 
 
-class _Parts(NamedTuple):
-    points: PointSources
-    archive: Archive
-    model_state: ModelState
-
-
-def _split(model: State) -> _Parts:
-    first, second = len(PointSources._fields), len(PointSources._fields) + len(Archive._fields)
-    return _Parts(PointSources(*model[:first]), Archive(*model[first:second]), ModelState(*model[second:]))
-
-
-def _corner_of(receiver: Receiver) -> Any:
-    """How much of the region the richer models cover, as an episode's blocks can't teach them much more; or None."""
+def _basis_of(receiver: Receiver) -> Basis | None:
+    """The modes over the part of the region that the richer models cover, or None if the array is too large."""
     geometry = geometry_of(receiver)
-    sides = np.maximum(_SIDES[geometry.planar], (3 - geometry.axes) * np.atleast_1d(receiver.ula.max(axis=0)))
-    if grid := receiver.position_grid:
+    axes = geometry.axes
+    start_sides = np.atleast_1d(receiver.ula.max(axis=0))
+    sides = np.maximum(constants.COVERED_SIDE[axes], constants.COVERED_START_LAYOUTS[axes] * start_sides)
+    grid = receiver.position_grid
+    if grid:
         sides = np.ceil(sides / grid) * grid
     sides = np.minimum(sides, geometry.sides)
-    if np.prod(np.maximum(sides, 1)) > _LONGEST_SIDES[geometry.planar] ** geometry.axes:
+    extent = np.prod(np.maximum(sides, 1))  # a thin plane still needs the modes of a rail
+    if extent > constants.LONGEST_COVERED_SIDE[axes] ** axes:
         return None
-    return complex(*sides) if geometry.planar else float(sides[0])
+    corner = complex(*sides) if geometry.planar else float(sides[0])
+    return basis_for(corner, grid)
 
 
 class Field(Expert):
-    """See docs/agents.md for the method. The arguments mean what they do for `parametric`."""
+    """Fits three models of the jammers, and moves to the layout with the best SINR under the most probable one.
+
+    It is the expert for any channel and an impaired receiver. The models differ in a jammer's response over the region:
+
+    - `"points"`: a plane wave. While this model holds, the agent takes `parametric`'s steps.
+    - `"clusters"`: a plane wave times a complex quadratic in the position, as from a narrow angular spread or a near
+      source. The chains' gains, the noise floor, the coupling and the error in the users' CSI are fitted too.
+    - `"fields"`: any sum of basis functions, as from any multipath. The same impairments are fitted if they are needed.
+
+    The model with the greatest evidence (marginal likelihood) wins. Clusters are fitted when point sources leave more
+    than sampling noise, and once in 64 blocks to look for small impairments. General fields are fitted when clusters
+    leave much unexplained too. Under either, the agent explores early in the episode and plays safe at its end.
+
+    Make it with `ma_agents.make("field", env, ...)`, which on a plane with one user sets `effort=2` and `surveys=3`.
+    docs/agents.md has the method in full, and its limits.
+
+    Args:
+        receiver: what the agent knows of the array and the episode.
+        effort: scales the layout search, from 0.01 to 10⁴. At 1 it has 32 starts in a block, and 96 in the first.
+        forgetting: a block's weight in the fits relative to the next block's, from 0 to 1. None means 1 until the
+            jammers are seen to change, and from then on 0.05 for point sources and 0.1 for the richer models.
+        margin_db: the predicted gain, in dB, below which the antennas stay put.
+        surveys: the most blocks to spend, under point sources and at a high SINR, at layouts where a hidden jammer
+            would stand out. They raise the final gain and lower the mean.
+        seed: for the search's starts, and the draws from the posterior.
+
+    Raises:
+        ValueError: if a parameter is not a number in its range.
+
+    Warns:
+        UserWarning: if the array needs more than 48 wavelengths of a rail, or 6 × 6 of a plane. The agent then fits
+            point sources alone.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import ma_agents
+        >>> env = gym.make("MAAntiJamMultipath-v0")
+        >>> agent = ma_agents.make("field", env)
+        >>> observation, info = env.reset(seed=0)
+        >>> action, state = agent.predict(observation)
+        >>> agent.models(state).shape, agent.weights(state).shape
+        ((1,), (1, 8))
+    """
 
     def __init__(
         self,
@@ -76,9 +102,9 @@ class Field(Expert):
         seed: int = 0,
     ) -> None:
         super().__init__(receiver, effort, forgetting, margin_db, surveys, seed)
-        self._n_remembered_blocks, self._search_grid = MOST_BLOCKS, True
-        corner = _corner_of(self.receiver)
-        self._basis = corner and basis_for(corner, self.receiver.position_grid)
+        self._n_remembered_blocks = MOST_BLOCKS
+        self._search_grid = True
+        self._basis = _basis_of(self.receiver)
         if self._basis is None:
             warn(
                 "field's richer models cover 48 wavelengths of a rail at most, or 6 × 6 of a plane: too few for this "
@@ -86,140 +112,147 @@ class Field(Expert):
             )
 
     def models(self, state: State) -> np.ndarray:
-        """The model that each row acts on, (B,): "points", "clusters" or "fields"."""
-        return np.array(MODELS)[_split(self._split_checked(state)[1]).model_state.winner]
+        """Name the model that each episode acts on.
+
+        Args:
+            state: the second result of `predict`.
+
+        Returns:
+            An array (B,) of "points", "clusters" or "fields".
+
+        Raises:
+            ValueError: if `state` is None, or is not one that this agent returned.
+        """
+        _, model = self._split_checked(state)
+        names = np.array([each.name.lower() for each in Model])
+        return names[FieldState.from_arrays(model).selection.winner]
 
     def _new_model(self, size: int) -> State:
-        model_state = blank_model_state(
-            self.receiver.n_antennas,
-            self.receiver.n_users,
-            len(self._basis.shares) if self._basis else 0,
-            size,
-        )
-        return (
-            *blank_point_sources(MOST_JAMMERS, size, self._geometry.axes),
-            *blank_archive(self.receiver, size),
-            *model_state,
-        )
-
-    def _data(self, directions: np.ndarray, gains: np.ndarray, archive: Archive, row: int) -> Data:
-        paths = fewer_rays(directions, gains, self._basis.corner.real)
-        believed = archive.users[row, archive.counts[row] > 0].reshape(
-            -1, len(gains), self.receiver.n_antennas
-        )
-        return Data(
-            blocks_of(archive, row, self.receiver), self.receiver.n_snapshots, *paths, self._basis, believed
-        )
+        n_modes = 0 if self._basis is None else self._basis.n_modes
+        return blank_field_state(self.receiver, n_modes, size).to_arrays()
 
     def _decide(self, memory: ExpertMemory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        points, archive, model_state = parts = _split(model)
-        if self._basis is None:
-            return self._decide_on_point_sources(memory, points, block, keys)[0]
-        keeping = (
-            np.where(memory.jammers_change, _KEEPING, 1.0) if self.forgetting is None else self.forgetting
-        )
-        file_away(archive, memory, keeping, self._basis)
-        # Point sources that once fitted, and then changed, are still point sources.
-        plain = (memory.jammers_change & model_state.plain_at_first) | ~archive.counts.any(axis=1)
-        model_state.retired[plain], model_state.winner[plain] = False, POINTS
+        state = FieldState.from_arrays(model)
+        selection = state.selection
+        basis = self._basis
+        if basis is None:
+            targets, _ = self._decide_on_point_sources(memory, state.sources, block, keys)
+            return targets
 
-        targets, misfits = memory.layouts[:, 0].copy(), np.full(len(block), np.inf)
+        # 1. Keep the new block for the richer models, whether or not they are fitted yet.
+        age_archive(state.archive, memory, self.forgetting)
+        archive_newest_block(state.archive, memory, basis)
+        points_only = richer_models_are_ruled_out(state, memory)
+        selection.return_to_point_sources(points_only)
 
-        def decide_on_points(rows: np.ndarray) -> None:
-            if rows.any():
-                with editing_rows(memory, rows) as recalled, editing_rows(points, rows) as fitted:
-                    targets[rows], misfits[rows] = self._decide_on_point_sources(
-                        recalled, fitted, block[rows], keys[rows]
-                    )
+        # 2. Fit point sources and plan on them, as `parametric` does, unless they have been retired.
+        fitted = ~selection.retired[:, Model.POINTS]
+        targets, misfits = self._decide_rows_on_point_sources(fitted, memory, state, block, keys)
 
-        decide_on_points(~model_state.retired[:, POINTS])
-        if (moved := points_have_moved(misfits, points, model_state, memory, block, self.receiver)).any():
-            memory.jammers_change[moved], model_state.winner[moved], plain[moved] = True, POINTS, True
-            decide_on_points(moved)
-        poorly_fitted, audited = (
-            self._poorly_fitted(misfits, memory, model_state, block),
-            block % MOST_BLOCKS == _AUDIT,
-        )
-        rows = np.flatnonzero((poorly_fitted | audited) & ~plain).tolist()
-        waiting = iter(rows)  # shared by the threads, since rows take very unequal times
+        # 3. If they fit poorly only because they have moved, fit them again with the old blocks forgotten.
+        moved = point_sources_have_moved(misfits, state, memory, block, self.receiver)
+        if moved.any():
+            memory.jammers_change[moved] = True
+            selection.return_to_point_sources(moved)
+            points_only |= moved
+            new_targets, _ = self._decide_rows_on_point_sources(moved, memory, state, block, keys)
+            targets[moved] = new_targets[moved]
 
-        def work(*_: int) -> None:
-            try:
-                for row in waiting:
-                    self._reconsider(targets, memory, parts, row, block, keys, audit=not poorly_fitted[row])
-            finally:
-                rows.clear()  # after an error or an interrupt, the other threads stop too
+        # 4. The richer models compete where point sources fall short, and now and then in an audit where they don't.
+        needed = needs_richer_models(misfits, selection, memory, block, self.receiver)
+        contested = (needed | constants.AUDIT.is_due(block)) & ~points_only
 
-        if rows:
-            with one_blas_thread:
-                over_rows(work, len(rows), 1)
+        # 5. Select a model for each such row. If a richer one wins, its plan replaces that of the point sources.
+        def contest(row: int) -> None:
+            layout = self._decide_on_richer_models(
+                row, memory, state, basis, block, keys, is_audit=not needed[row]
+            )
+            if layout is not None:
+                targets[row] = layout
+
+        for_each_on_threads(np.flatnonzero(contested).tolist(), contest)
         return targets
 
-    def _reconsider(
+    def _decide_rows_on_point_sources(
+        self, rows: np.ndarray, memory: ExpertMemory, state: FieldState, block: np.ndarray, keys: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The targets (B, N) and the misfits (B,). A row outside the mask stays put, with an infinite misfit."""
+        targets = memory.present_layouts.copy()
+        misfits = np.full(len(block), np.inf)
+        if rows.any():
+            with (
+                editing_rows(memory, rows) as their_memory,
+                editing_rows(state.sources, rows) as their_sources,
+            ):
+                decided = self._decide_on_point_sources(their_memory, their_sources, block[rows], keys[rows])
+            targets[rows], misfits[rows] = decided
+        return targets, misfits
+
+    def _decide_on_richer_models(
         self,
-        targets: np.ndarray,
-        memory: ExpertMemory,
-        parts: _Parts,
         row: int,
+        memory: ExpertMemory,
+        state: FieldState,
+        basis: Basis,
         block: np.ndarray,
         keys: np.ndarray,
-        audit: bool,
-    ) -> None:
-        """Replace the target of one row, if a richer model beats its point sources."""
+        is_audit: bool,
+    ) -> np.ndarray | None:
+        """Select one row's model. Returns the layout (N,) to head for, or None if the point sources win."""
+        # From here on these are a batch of one. They are views, so changes reach the whole batch's arrays.
         one = slice(row, row + 1)
-        target, block, key = targets[one], block[one], keys[one]
-        memory = ExpertMemory(*(each[one] for each in memory))
-        spectrum = spectrum_of(PointSources(*(each[one] for each in parts.points)))
-        sources = spectrum[0][0, : parts.points.counts[row]], spectrum[1][0, : parts.points.counts[row]]
-        directions, gains = forecast_paths(memory)
-        data = self._data(directions[0], gains[0], parts.archive, row)
-        if fit := select_model(data, parts.model_state, row, sources, block[0], key, audit):
-            target[0] = next_layout(fit, memory, block, key, self.receiver, self.effort, self.margin_db)
-            stay_to_test_for_change(target, np.array([fit.misfit]), memory, block)
+        memory = take_rows(memory, one)
+        block = block[one]
+        key = keys[one]
 
-    def _poorly_fitted(
-        self, misfits: np.ndarray, memory: ExpertMemory, model_state: ModelState, block: np.ndarray
-    ) -> np.ndarray:
-        """Rows whose point sources leave more than sampling noise, and not just because the jammers change."""
-        deviation = np.sqrt(2 / np.minimum(block + 1, MOST_BLOCKS)) / self.receiver.n_antennas
-        poor = misfits > 1 + 2 * deviation
-        model_state.plain_at_first[block == 0] = ~poor[block == 0]
-        maybe_changing = (
-            model_state.plain_at_first & (memory.last_repeat < 0) & (block < 3)
-        )  # the look for change comes first
-        return (poor | (model_state.winner != POINTS)) & ~maybe_changing
+        user_directions, user_gains = forecast_paths(memory)
+        data = episode_data(state.archive, row, user_directions[0], user_gains[0], basis, self.receiver)
+        directions, powers = spectrum_of(take_rows(state.sources, one))
+        n_sources = state.sources.counts[row]
+        point_sources = directions[0, :n_sources], powers[0, :n_sources]
+        fit = select_model(data, point_sources, state, row, int(block[0]), key, is_audit)
+        if fit is None:
+            return None
 
-    def _rich_rows(self, memory: ExpertMemory, model: State) -> Iterator[tuple[int, JammerModel, Parameters]]:
-        _, archive, model_state = _split(model)
-        for row in np.flatnonzero(model_state.winner != POINTS).tolist():
-            kind = General if model_state.winner[row] == GENERAL else Clusters
-            if parameters := recall(model_state, row, BELIEVED):
-                yield (
-                    row,
-                    kind(
-                        self._data(
-                            memory.path_directions[row],
-                            memory.path_gains[row],
-                            archive,
-                            row,
-                        )
-                    ),
-                    parameters,
-                )
+        layout = choose_layout(fit, memory, block, key, self.receiver, self.effort, self.margin_db)
+        targets = np.array([layout])
+        stay_to_test_for_change(targets, np.array([fit.misfit]), memory, block)
+        return targets[0]
+
+    def _richer_winners(
+        self, memory: ExpertMemory, state: FieldState
+    ) -> Iterator[tuple[int, JammerModel, ModelParameters]]:
+        """Each row that acts on a richer model, with that model for the newest block's users, and its parameters."""
+        if self._basis is None:
+            return
+        winners = state.selection.winner
+        for row in np.flatnonzero(winners != Model.POINTS).tolist():
+            parameters = state.stored.load(row, Slot.WINNER)
+            if parameters is None:
+                continue
+            directions = memory.path_directions[row]
+            gains = memory.path_gains[row]
+            data = episode_data(state.archive, row, directions, gains, self._basis, self.receiver)
+            winner = GeneralFields(data) if winners[row] == Model.FIELDS else Clusters(data)
+            yield row, winner, parameters
 
     @one_blas_thread
     def _modelled_block(self, memory: ExpertMemory, model: State) -> tuple[np.ndarray, np.ndarray]:
-        user, interference = modelled_block(_split(model).points, memory)
-        for row, rich, parameters in self._rich_rows(memory, model):
-            if rich.data.basis.covers(memory.layouts[row, 0]).all():
-                user[row], interference[row] = rich.expected(parameters, memory.layouts[row, 0])
-        return user, interference
+        state = FieldState.from_arrays(model)
+        users, interference = modelled_block(state.sources, memory)
+        for row, winner, parameters in self._richer_winners(memory, state):
+            layout = memory.present_layouts[row]
+            if winner.data.basis.covers(layout).all():
+                users[row], interference[row] = winner.predict_blocks(parameters, layout)
+        return users, interference
 
     def _interference(self, memory: ExpertMemory, model: State, places: np.ndarray) -> np.ndarray:
-        powers = total_power_at(_split(model).points, places)
-        for row, rich, parameters in self._rich_rows(memory, model):
+        state = FieldState.from_arrays(model)
+        powers = total_power_at(state.sources, places)
+        for row, winner, parameters in self._richer_winners(memory, state):
             # Only the product of the fields and the chains' gains is well known.
-            gain = np.exp(np.median(parameters.receiver[:-2].real))
-            power = np.sum(np.abs(gain * rich.fields(parameters.jammers, places)) ** 2, axis=0)
-            powers[row] = np.where(rich.data.basis.covers(places), power, np.nan)
+            typical_gain = np.exp(np.median(parameters.log_chain_gains.real))
+            fields = typical_gain * winner.fields(parameters.jammers, places)
+            power = np.sum(np.abs(fields) ** 2, axis=0)
+            powers[row] = np.where(winner.data.basis.covers(places), power, np.nan)
         return powers

@@ -1,4 +1,4 @@
-"""The blocks that the richer models are fitted to: few, and as unlike each other as can be."""
+"""The blocks that the richer models are fitted to: one mean for each layout, at layouts as unlike as can be."""
 
 from typing import NamedTuple
 
@@ -6,62 +6,100 @@ import numpy as np
 
 from ma_agents._experts.expert_memory import ExpertMemory
 from ma_agents._measurement import rounding_loading
+from ma_agents._planning.rays import fewer_rays
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
 
-from .basis import Basis
-from .equations import Blocks
-
-_MOST_LAYOUTS = 64
+from . import constants
+from .models.basis import Basis
+from .models.episode_data import EpisodeData
+from .models.kernel_inputs import ArchivedBlocks
 
 
 class Archive(NamedTuple):
-    covariances: np.ndarray  # (B, W, N²) the mean at each layout
+    """Each episode has W places, in no order."""
+
+    covariances: np.ndarray  # (B, W, N²) the mean R̂ at each layout
     layouts: np.ndarray  # (B, W, N)
-    users: np.ndarray  # (B, W, K·N) their responses there, as they were believed then
-    counts: np.ndarray  # (B, W) blocks behind each mean, less what was forgotten; 0 for a free place
+    users: np.ndarray  # (B, W, K·N) the users' responses there, by the CSI of the time
+    counts: np.ndarray  # (B, W) the blocks behind each mean, less what was forgotten; 0 for a free place
+
+    @property
+    def is_empty(self) -> np.ndarray:
+        """The episodes (B,) that have no block here, as none was in the covered region or all are forgotten."""
+        return self.counts.sum(axis=1) == 0
 
 
 def blank_archive(receiver: Receiver, size: int) -> Archive:
-    n, shape = receiver.n_antennas, (size, _MOST_LAYOUTS)
+    n = receiver.n_antennas
+    places = (size, constants.MOST_LAYOUTS)
     return Archive(
-        np.zeros((*shape, n * n), np.complex128),
-        np.zeros((*shape, n), geometry_of(receiver).dtype),
-        np.zeros((*shape, receiver.n_users * n), np.complex128),
-        np.zeros(shape),
+        covariances=np.zeros((*places, n * n), np.complex128),
+        layouts=np.zeros((*places, n), geometry_of(receiver).dtype),
+        users=np.zeros((*places, receiver.n_users * n), np.complex128),
+        counts=np.zeros(places),
     )
 
 
-def _least_needed(layouts: np.ndarray, counts: np.ndarray, newcomers: np.ndarray) -> np.ndarray:
-    """In each row, the place whose layout is nearest to another's and has the least behind it."""
-    others = np.concatenate([layouts, newcomers[:, None]], axis=1)
-    distances = np.abs(layouts[:, :, None] - others[:, None]).clip(max=0.25).sum(axis=3)
-    nearest = np.partition(distances, 1, axis=2)[..., 1]
-    return np.argmin(nearest * np.sqrt(counts), axis=1)
+def age_archive(archive: Archive, memory: ExpertMemory, forgetting: float | None) -> None:
+    """Weigh every block down by `forgetting`. With None, do so only where the jammers change."""
+    if forgetting is None:
+        archive.counts[memory.jammers_change] *= constants.FORGETTING
+    else:
+        archive.counts[:] *= forgetting
+    archive.counts[archive.counts < constants.NEGLIGIBLE_BLOCKS] = 0
 
 
-def file_away(archive: Archive, memory: ExpertMemory, keeping: np.ndarray | float, basis: Basis) -> None:
-    """Add each row's newest block, if the basis covers it. Earlier blocks' weights shrink by `keeping`."""
-    archive.counts[:] *= np.reshape(keeping, (-1, 1))
-    archive.counts[archive.counts < 0.02] = 0
-    rows = np.flatnonzero(basis.covers(memory.layouts[:, 0]).all(axis=1))
-    layouts, counts, positions = archive.layouts[rows], archive.counts[rows], memory.layouts[rows, 0]
-    same = (np.abs(layouts - positions[:, None]).max(axis=2) < 1e-5 * abs(basis.corner)) & (counts > 0)
-    same &= ~memory.users_move[rows, None]
-    again = same.any(axis=1)
-    places = np.where(again, same.argmax(axis=1), counts.argmin(axis=1))
-    if (full := ~again & counts.all(axis=1)).any():
-        places[full] = _least_needed(layouts[full], counts[full], positions[full])
-    before = archive.counts[rows, places] * again
-    sums = before[:, None] * archive.covariances[rows, places] + memory.covariances[rows, 0]
-    archive.covariances[rows, places] = sums / (before[:, None] + 1)
-    archive.layouts[rows, places], archive.counts[rows, places] = positions, before + 1
+def archive_newest_block(archive: Archive, memory: ExpertMemory, basis: Basis) -> None:
+    """Add each row's newest block, if the basis covers its layout."""
+    rows = np.flatnonzero(basis.covers(memory.present_layouts).all(axis=1))
+    new_layouts = memory.present_layouts[rows]
+    layouts = archive.layouts[rows]
+    counts = archive.counts[rows]
+
+    # A block joins the mean at its own layout. Once the users move, each block has other CSI and can't.
+    distances = np.abs(layouts - new_layouts[:, None]).max(axis=2)
+    same_layout = distances < constants.POSITION_ROUNDING * abs(basis.corner)
+    can_join = same_layout & (counts > 0) & ~memory.users_move[rows, None]
+    joins = can_join.any(axis=1)
+
+    # Otherwise it takes a free place, or failing that the least needed one.
+    places = np.where(joins, can_join.argmax(axis=1), counts.argmin(axis=1))
+    evicts = ~joins & counts.all(axis=1)
+    if evicts.any():
+        places[evicts] = _least_needed(layouts[evicts], counts[evicts], new_layouts[evicts])
+
+    old_counts = np.where(joins, archive.counts[rows, places], 0.0)
+    sums = old_counts[:, None] * archive.covariances[rows, places] + memory.covariances[rows, 0]
+    archive.covariances[rows, places] = sums / (old_counts[:, None] + 1)
+    archive.layouts[rows, places] = new_layouts
     archive.users[rows, places] = memory.users[rows, 0]
+    archive.counts[rows, places] = old_counts + 1
 
 
-def blocks_of(archive: Archive, row: int, receiver: Receiver) -> Blocks:
+def _least_needed(layouts: np.ndarray, counts: np.ndarray, new_layouts: np.ndarray) -> np.ndarray:
+    """In each row, the place whose layout is most like another's, or the new one, and has few blocks behind it."""
+    others = np.concatenate([layouts, new_layouts[:, None]], axis=1)
+    antenna_distances = np.abs(layouts[:, :, None] - others[:, None])
+    distances = antenna_distances.clip(max=constants.UNLIKE_DISTANCE).sum(axis=3)
+    to_nearest = np.partition(distances, 1, axis=2)[..., 1]  # the least distance is a layout's to itself
+    return np.argmin(to_nearest * np.sqrt(counts), axis=1)
+
+
+def episode_data(
+    archive: Archive, row: int, directions: np.ndarray, gains: np.ndarray, basis: Basis, receiver: Receiver
+) -> EpisodeData:
+    """One row's blocks, for a fit that predicts a block in which the users have those paths (K, L)."""
+    n = receiver.n_antennas
     used = archive.counts[row] > 0
     covariances = archive.covariances[row, used]
-    levels = covariances[:, :: receiver.n_antennas + 1].real.mean(axis=1)
-    weights = receiver.n_snapshots * archive.counts[row, used]
-    return Blocks(covariances, archive.layouts[row, used], weights, rounding_loading(receiver) * levels)
+    diagonals = covariances[:, :: n + 1].real
+    blocks = ArchivedBlocks(
+        covariances=covariances,
+        layouts=archive.layouts[row, used],
+        weights=receiver.n_snapshots * archive.counts[row, used],
+        loadings=rounding_loading(receiver) * diagonals.mean(axis=1),
+    )
+    believed = archive.users[row, used].reshape(-1, receiver.n_users, n)
+    directions, gains = fewer_rays(directions, gains, basis.corner.real)
+    return EpisodeData(blocks, receiver.n_snapshots, directions, gains, basis, believed)

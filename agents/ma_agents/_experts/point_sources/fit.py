@@ -36,14 +36,11 @@ from .table import (
 # A source must lower the cost by this many nats, as a scan over pure noise seldom does. A plane has more to scan.
 _RAIL_SOURCE_PRICE = 4.5
 _PLANE_SOURCE_PRICE = 6.0
-_LEAST_PROMISE = (
-    1.0  # nats: under the price, since the scan holds the other sources still and so underrates a new one
-)
+# The scan holds the other sources still, and so underrates a new one. A promise of this many nats gets a trial.
+_LEAST_PROMISE = 1.0
 _EARLY_BLOCKS = 4  # in these, any number of sources may be added and dropped
 _MOST_LATER_EDITS = 4  # in each later block, when most sources have been found
-_SPLIT_OFFSET = (
-    1.5  # over the scan's number of columns: each half of a split starts under one step of the scan away
-)
+_SPLIT_OFFSET = 1.5  # over the scan's columns, so each half of a split starts within a step of the scan
 _SPLIT_ROTATION = 1.9  # radians a block, on a plane, so that successive splits are along unlike lines
 
 # The scan for a new source has so many directions for each wavelength of a side, and some more for small regions.

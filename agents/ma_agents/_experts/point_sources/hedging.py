@@ -7,9 +7,8 @@ from ma_gym._simd.points import Point, along, n_axes, point
 
 from .table import DIRECTION_ERROR, POINT_SOURCES, POWER, ROWS_PER_AXIS, PointSources, source_direction
 
-_NEGLIGIBLE_LEAK = (
-    0.03  # of the noise power. A source that would leak less through its null stays whole. Tuned
-)
+# A source stays whole if less than this share of the noise power would leak through its null. Tuned.
+_NEGLIGIBLE_LEAK = 0.03
 _SIDE_PER_RADIUS = 3  # an antenna typically stands about a third of the region's side from the array's centre
 # Offsets (x, y) with a mean of 0, and a standard deviation of 1 along each axis in use.
 _PAIR = ((-1.0, 0.0), (1.0, 0.0))

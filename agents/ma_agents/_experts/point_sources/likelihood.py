@@ -246,9 +246,8 @@ def score_and_information(
                 position = blocks.positions[pack, i]
                 responses[first, i] = amplitude * cis(dot(position, direction))
                 for axis in range(per_source - 1):
-                    responses[first + 1 + axis, i] = (
-                        (TWO_PI * 1j) * along(position, axis) * responses[first, i]
-                    )
+                    rate = (TWO_PI * 1j) * along(position, axis)
+                    responses[first + 1 + axis, i] = rate * responses[first, i]
 
             for part in range(per_source):
                 whiten(blocks.factor, row_of(responses, first + part), blocks.vector, n)

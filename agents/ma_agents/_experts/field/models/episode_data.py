@@ -1,0 +1,62 @@
+"""What a richer model is fitted to."""
+
+import numpy as np
+
+from ma_gym._model.signals import response
+
+from .basis import Basis
+from .kernel_inputs import ArchivedBlocks
+
+
+class EpisodeData:
+    """One episode's archived blocks, and what follows from them.
+
+    Attributes:
+        blocks: the blocks.
+        basis: the modes of the region.
+        user_directions: the users' paths, (K, L), in the block that is to be predicted.
+        user_gains: likewise.
+        believed_responses: the users' responses in each archived block, (W, K, N), by the CSI of the time.
+        n_antennas: N.
+        n_users: K.
+        n_layouts: W, less what was forgotten. Further blocks at one layout add nothing.
+        n_values: the real numbers that those hold, N² for each.
+        mean_power: received by an antenna, and at least the noise's 1.
+        user_power: of one user, on average.
+    """
+
+    def __init__(
+        self,
+        blocks: ArchivedBlocks,
+        n_snapshots: int,
+        user_directions: np.ndarray,
+        user_gains: np.ndarray,
+        basis: Basis,
+        believed_responses: np.ndarray,
+    ) -> None:
+        self.blocks = blocks
+        self.basis = basis
+        self.user_directions = user_directions
+        self.user_gains = user_gains
+        self.believed_responses = believed_responses
+
+        n_blocks, n = blocks.layouts.shape
+        self.n_antennas = n
+        self.n_users = len(user_gains)
+        self.n_layouts = float(np.minimum(blocks.weights / n_snapshots, 1).sum())
+        self.n_values = self.n_layouts * n**2
+
+        diagonals = blocks.covariances[:, :: n + 1].real
+        self.mean_power = max(float(diagonals.sum()) / max(diagonals.size, 1), 1.0)
+        self.user_power = float(np.sum(np.abs(user_gains) ** 2)) / self.n_users + 1e-6
+        self._known_modes = np.empty((n_blocks, 0, n), np.complex128)
+
+    def user_responses_at(self, layouts: np.ndarray) -> np.ndarray:
+        """(..., K, N) at layouts (..., N), by the CSI of the block that is to be predicted."""
+        return response(layouts[..., None, :], self.user_directions, self.user_gains)
+
+    def modes(self, count: int) -> np.ndarray:
+        """The first `count` modes at the blocks' layouts, (W, count, N). Each fit asks again, so they are kept."""
+        if count > self._known_modes.shape[1]:
+            self._known_modes = self.basis.at(self.blocks.layouts, count)
+        return np.ascontiguousarray(self._known_modes[:, :count])
