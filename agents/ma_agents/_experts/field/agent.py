@@ -158,15 +158,15 @@ class Field(Expert):
             new_targets, _ = self._decide_rows_on_point_sources(moved, memory, state, block, keys)
             targets[moved] = new_targets[moved]
 
-        # 4. The richer models compete where point sources fall short, and now and then in an audit where they don't.
+        # 4. The richer models compete where point sources fit poorly or have lost already. Now and then they also
+        #    compete where point sources fit well, which is an audit.
         needed = needs_richer_models(misfits, selection, memory, block, self.receiver)
         contested = (needed | constants.AUDIT.is_due(block)) & ~points_only
 
         # 5. Select a model for each such row. If a richer one wins, its plan replaces that of the point sources.
         def contest(row: int) -> None:
-            layout = self._decide_on_richer_models(
-                row, memory, state, basis, block, keys, is_audit=not needed[row]
-            )
+            is_audit = not needed[row]
+            layout = self._decide_on_richer_models(row, memory, state, basis, block, keys, is_audit)
             if layout is not None:
                 targets[row] = layout
 

@@ -1,13 +1,13 @@
 """Every threshold, weight and schedule of `field`, grouped by job.
 
-The values were tuned, not derived. A comment says what each is for and why it is needed, and seldom why it is not a
-little higher. Only guards against a division by zero stay in the code. Kernels import this file, so it imports no
-other file of the project.
+Most values were tuned, not derived. So a comment says what a constant does and why it is needed, and seldom why it has
+exactly that value. Only guards against a division by zero stay in the code. Kernels import this file, so it must
+import no other file of the project.
 
 Three measures recur:
 
 - The *misfit* of a fit is 1 where only sampling noise is left over.
-- A model's *score* is −ln of its evidence (marginal likelihood), in nats. Lower is better.
+- A model's *evidence* is its marginal likelihood. One model trails another by the log of their ratio, in nats.
 - The *coverage* of general fields is how many real numbers have been received for each of their real unknowns.
 
 A count of layouts may be fractional, since one that is partly forgotten counts for less. So "over 3.5" is 4 or more.
@@ -81,7 +81,7 @@ POINT_SOURCE_NATS = 8.0  # what Laplace's approximation charges for a typical po
 
 # Before this block the point sources still change much, so the clusters also start afresh from them.
 CLUSTER_RESTART_BLOCKS = 4
-# Clusters that trail the best score by more are not edited, in an audit or against winning general fields.
+# Clusters that trail the best model by more are not edited, in an audit or against winning general fields.
 CLUSTER_EDIT_REACH_NATS = 20.0
 # In an audit, clusters that trail the point sources by more can't win by narrower priors, and are spared the time.
 CLUSTER_RELEARN_REACH_NATS = 40.0
@@ -96,7 +96,7 @@ GLARING_MISFIT = 1.5
 GLARING_LAYOUTS = 3.5
 
 HOPELESS_NATS = 150.0  # a simpler model that trails the winner by more is retired, to save its time
-FIRST_RETIREMENT_BLOCK = 2  # the scores of one or two blocks are too unsure for that
+FIRST_RETIREMENT_BLOCK = 2  # the evidence of one or two blocks is too unsure for that
 
 
 # ── Where to go under a richer model (decisions/exploration.py) ──
@@ -107,7 +107,7 @@ POSTERIOR_DRAWS = 8  # from which information and risk are estimated
 CAREFUL_POSTERIOR_DRAWS = 24
 CAREFUL_EFFORT = 9  # a factor on the search's starts
 # With no more jammers than antennas the maxima carry over, and only the last moves need the very highest.
-RELAXED_EFFORT = 0.5  # likewise
+RELAXED_EFFORT = 0.5  # a factor on the search's starts
 
 # What a nat of information is worth at the episode's start, in dB. It falls linearly to nothing.
 DB_PER_NAT = 0.5
@@ -119,7 +119,7 @@ THOMPSON_SCALE = 0.6  # of the posterior's standard deviation, in the draw that 
 # A fit to few blocks has nulls that aren't there, so under this coverage the plan is hedged. It is so low because a
 # hedge soon stalls learning. Where Thompson sampling leads the antennas away, the hedge lasts to SCARCE_COVERAGE.
 HEDGING_COVERAGE = 0.5
-# Factors on the errors' power in the last moves, as the highest maximum is the most overrated.
+# Factors on the hedged errors' power while the agent settles, as the highest maximum is the most overrated.
 SETTLING_CAUTION = 2.5
 SETTLING_CAUTION_WHEN_OUTNUMBERED = 1.3  # with more jammers than antennas
 NEGLIGIBLE_HEDGE_POWER = 0.0025  # of the noise. A fainter field is left out of the search, to save time
@@ -156,8 +156,8 @@ FIRST_CHAIN_PHASE_LEVEL = 0.12**2  # radians²: 7°
 FIRST_NOISE_LEVEL = 0.15**2  # the noise power is off by 30%
 FIRST_COUPLING_LEVEL = 0.05**2
 FIRST_ROUGH_LEVEL = 0.01  # of a field's power
-FIRST_SLOPE_LEVEL = 0.03  # likewise
-FIRST_BEND_LEVEL = 0.003  # likewise
+FIRST_SLOPE_LEVEL = 0.03  # of a cluster's power
+FIRST_BEND_LEVEL = 0.003  # of a cluster's power
 
 # MacKay's update of a level is noisy where the data fix few of its unknowns, so it is restrained in three ways.
 LEVEL_INERTIA = 1.0  # the unknowns that the old level counts for

@@ -50,9 +50,8 @@ def choose_layout(
     errors = draw_errors(fit, key, n_draws)
     parameters = _parameters_to_plan_on(fit, errors, settling)
 
-    if (
-        settling
-    ):  # the fit is surest of the layouts that it has seen, so the best of them replaces a candidate
+    if settling:
+        # The fit is surest of the layouts that it has seen, so the best of them replaces a candidate.
         incumbents[-1] = _best_visited_layout(fit, parameters, receiver.objective)
 
     is_inside = bool(basis.covers(memory.present_layouts[0]).all())

@@ -1,12 +1,12 @@
 """Which model explains an episode's blocks best.
 
-A model's *score* is −ln of its evidence, in nats: its cost, plus what Laplace's approximation charges for its unknowns.
-The lowest score wins. The scores are found anew in each block, on the same archived blocks, and a model that is not
-fitted in this block can't win it. To save time, not all are:
+The model with the greatest evidence wins. The code holds −ln of the evidence, in nats, so there the least value wins.
+That value is the model's cost, plus what Laplace's approximation charges for its unknowns. It is found anew in each
+selection, for all models on the same archived blocks. To save time, not every model takes part:
 
-    point sources     are scored unless they have been retired
-    clusters          are fitted unless they have been retired
-    general fields    are fitted if they won last time, or if the clusters leave much unexplained, but never in an audit
+    point sources     do unless they have been retired
+    clusters          do unless they have been retired
+    general fields    do if they won last time, or if the clusters leave much unexplained, but never in an audit
 
 An *audit* is a selection in which point sources lead and fit well, and only a small impairment is looked for. A model
 is *retired* when it falls hopelessly behind. It stays so until `Selection.return_to_point_sources`, or a new episode.
@@ -49,7 +49,7 @@ def select_model(
     contest = _Contest(data, point_sources, state, row, block, key, is_audit)
 
     if not retired[Model.POINTS]:
-        contest.score_point_sources()
+        contest.assess_point_sources()
     if fields_won_last:  # before the clusters, which are given less time if they trail these fields
         contest.fit_general_fields()
     if not retired[Model.CLUSTERS]:
@@ -57,10 +57,10 @@ def select_model(
         if not fields_won_last and not is_audit and _clusters_fall_short(contest.fits[Model.CLUSTERS]):
             contest.fit_general_fields()
 
-    winner = Model(int(np.nanargmin(contest.scores)))
+    winner = Model(int(np.nanargmin(contest.neg_log_evidences)))
     state.selection.winner[row] = winner
     if block >= constants.FIRST_RETIREMENT_BLOCK:
-        _retire_hopeless_models(retired, contest.scores, winner)
+        _retire_hopeless_models(retired, contest.neg_log_evidences, winner)
 
     fit = contest.fits.get(winner)
     if fit is not None:
@@ -78,9 +78,9 @@ def _clusters_fall_short(clusters: ModelFit) -> bool:
     return bool(unexplained_nats > needed_nats or misfit_is_glaring)
 
 
-def _retire_hopeless_models(retired: np.ndarray, scores: np.ndarray, winner: Model) -> None:
+def _retire_hopeless_models(retired: np.ndarray, neg_log_evidences: np.ndarray, winner: Model) -> None:
     """Set flags in `retired`. Clusters retire only with the point sources or after them, and general fields never."""
-    hopeless = scores > scores[winner] + constants.HOPELESS_NATS
+    hopeless = neg_log_evidences > neg_log_evidences[winner] + constants.HOPELESS_NATS
     if hopeless[Model.POINTS]:
         retired[Model.POINTS] = True
     if hopeless[Model.CLUSTERS] and retired[Model.POINTS]:
@@ -88,7 +88,7 @@ def _retire_hopeless_models(retired: np.ndarray, scores: np.ndarray, winner: Mod
 
 
 class _Contest:
-    """The scores and the fits of one row in one block. Each fit also stores where that model's next fit starts."""
+    """The evidence and the fits of one row's models in one block. Each fit stores where its next one starts."""
 
     def __init__(
         self,
@@ -100,8 +100,8 @@ class _Contest:
         key: np.ndarray,
         is_audit: bool,
     ) -> None:
-        self.scores = np.full(len(Model), np.inf)  # infinite for a model that takes no part
-        self.fits: dict[Model, ModelFit] = {}  # of the richer models that do
+        self.neg_log_evidences = np.full(len(Model), np.inf)  # for a model that takes no part
+        self.fits: dict[Model, ModelFit] = {}  # of the richer models that take part
         self._data = data
         self._directions, self._powers = point_sources
         self._points_retired = state.selection.retired[row, Model.POINTS]
@@ -111,11 +111,11 @@ class _Contest:
         self._key = key
         self._is_audit = is_audit
 
-    def score_point_sources(self) -> None:
-        """They are not fitted again. Their cost is that of clusters with no slope, bend or impairment."""
+    def assess_point_sources(self) -> None:
+        """Take the sources' cost, as clusters with no slope, bend or impairment, and add a flat charge for each."""
         jammers = as_clusters(self._directions, self._powers)
         cost = cost_of(Clusters(self._data), initial_parameters(jammers, self._data, impaired=False))
-        self.scores[Model.POINTS] = cost + constants.POINT_SOURCE_NATS * len(jammers)
+        self.neg_log_evidences[Model.POINTS] = cost + constants.POINT_SOURCE_NATS * len(jammers)
 
     def fit_clusters(self) -> None:
         """Fit the clusters from their last fit, from the point sources, or both. Improve them if that may matter."""
@@ -129,18 +129,18 @@ class _Contest:
         fit = fit_clusters(self._data, starts)
 
         # A small impairment wins only when the evidence no longer pays for the impairments that are not there.
-        near_points = fit.score < self.scores[Model.POINTS] + constants.CLUSTER_RELEARN_REACH_NATS
-        if self._is_audit and near_points:
+        relearn_limit = self.neg_log_evidences[Model.POINTS] + constants.CLUSTER_RELEARN_REACH_NATS
+        if self._is_audit and fit.neg_log_evidence < relearn_limit:
             fit = relearn_cluster_priors(fit)
 
         # Edits take time. They are skipped only where the clusters are far behind a rival that is doing well.
         has_strong_rival = self._is_audit or Model.FIELDS in self.fits
-        near_best = fit.score < self.scores.min() + constants.CLUSTER_EDIT_REACH_NATS
-        if near_best or not has_strong_rival:
+        edit_limit = self.neg_log_evidences.min() + constants.CLUSTER_EDIT_REACH_NATS
+        if fit.neg_log_evidence < edit_limit or not has_strong_rival:
             fit = edit_clusters(fit, self._block)
 
         self.fits[Model.CLUSTERS] = fit
-        self.scores[Model.CLUSTERS] = fit.score
+        self.neg_log_evidences[Model.CLUSTERS] = fit.neg_log_evidence
         may_learn = fit.misfit < constants.CLUSTER_LEARNING_MISFIT
         next_start = with_learnt_levels(fit) if may_learn else fit.parameters
         self._stored.save(self._row, Slot.CLUSTERS_START, next_start)
@@ -153,5 +153,5 @@ class _Contest:
         fit, next_start = fit_general_fields(self._data, start, self._key, self._block)
 
         self.fits[Model.FIELDS] = fit
-        self.scores[Model.FIELDS] = fit.score
+        self.neg_log_evidences[Model.FIELDS] = fit.neg_log_evidence
         self._stored.save(self._row, Slot.FIELDS_START, next_start)

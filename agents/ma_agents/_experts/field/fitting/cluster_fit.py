@@ -43,7 +43,7 @@ def fit_clusters(data: EpisodeData, starts: list[ModelParameters]) -> ModelFit:
     """The best of the fits from those starts."""
     model = Clusters(data)
     fits = [_refine_clusters(model, start, constants.CLUSTER_ITERATIONS) for start in starts]
-    return min(fits, key=_score_with_margin)
+    return min(fits, key=_rank_with_margin)
 
 
 def relearn_cluster_priors(fit: ModelFit) -> ModelFit:
@@ -70,12 +70,12 @@ def _refine_clusters(model: JammerModel, start: ModelParameters, iterations: int
     fit = refine(model, start, iterations, constants.CLUSTER_TOLERANCE_NATS)
     # The order of J clusters means nothing, so the posterior has J! equal maxima, and that many times the evidence.
     log_orders = math.lgamma(len(start.jammers) + 1)
-    return fit._replace(score=fit.score - log_orders)
+    return fit._replace(neg_log_evidence=fit.neg_log_evidence - log_orders)
 
 
-def _score_with_margin(fit: ModelFit) -> float:
-    """What fits with different numbers of clusters are compared by."""
-    return fit.score + constants.CLUSTER_MARGIN_NATS * len(fit.parameters.jammers)
+def _rank_with_margin(fit: ModelFit) -> float:
+    """What fits with different numbers of clusters are compared by. The least is the best."""
+    return fit.neg_log_evidence + constants.CLUSTER_MARGIN_NATS * len(fit.parameters.jammers)
 
 
 def _better_of(fit: ModelFit, edited: ModelParameters | None) -> ModelFit:
@@ -83,7 +83,7 @@ def _better_of(fit: ModelFit, edited: ModelParameters | None) -> ModelFit:
     if edited is None or len(edited.jammers) > constants.MOST_JAMMERS:
         return fit
     other = _refine_clusters(fit.model, edited, constants.CLUSTER_EDIT_ITERATIONS)
-    return min(fit, other, key=_score_with_margin)
+    return min(fit, other, key=_rank_with_margin)
 
 
 def _edit_up_to_twice(fit: ModelFit, edit: Callable[[ModelFit], ModelParameters | None]) -> ModelFit:

@@ -219,10 +219,9 @@ def _assess(
     _fill_fields(design, unknowns, scratch)
     front_end, log_power_gain = _front_end(unknowns, scratch.corrections)
     cost, summed_misfit = cost_and_misfit(blocks, front_end, scratch.sources, scratch.arena)
+    # Add T·ln det D·Dᴴ, which `cost_and_misfit` leaves out.
     for block in range(len(blocks.weights)):
-        cost += (
-            blocks.weights[block] * log_power_gain * n
-        )  # T·ln det D·Dᴴ, which `cost_and_misfit` leaves out
+        cost += blocks.weights[block] * log_power_gain * n
     prior_cost = _prior_cost(penalty, unknowns, log_power_gain, scratch.prior_gradient, n)
     return _Assessment(cost + prior_cost, cost, summed_misfit)
 
@@ -330,8 +329,8 @@ def descend(
 ) -> tuple[float, float, float]:
     """Move `unknowns` until a step gains under `tolerance` nats, and leave the curvature's factor in `factor`.
 
-    Returns the score (−ln of the evidence, by Laplace's approximation), the cost without the prior's, and the summed
-    misfit. With no iterations, or a cost that ends at `ceiling` or above, the score is infinite and there is no factor.
+    Returns −ln of the evidence by Laplace's approximation, the cost without the prior's, and the summed misfit. With
+    no iterations, or a cost that ends at `ceiling` or above, the first is infinite and there is no factor.
     """
     precisions = penalty.precisions
     best = _assess(blocks, design, penalty, unknowns, scratch)
@@ -371,5 +370,5 @@ def descend(
         return np.inf, best.cost, best.summed_misfit
     occam_cost = _occam_cost(precisions, scratch, factor)
     # A fit that has broken down may have a NaN cost, and must lose every comparison.
-    score = np.inf if occam_cost == np.inf else best.posterior_cost + occam_cost
-    return score, best.cost, best.summed_misfit
+    neg_log_evidence = np.inf if occam_cost == np.inf else best.posterior_cost + occam_cost
+    return neg_log_evidence, best.cost, best.summed_misfit

@@ -228,8 +228,8 @@ def _add_information(
     """
     for later in range(len(terms)):
         later_unknown = terms[later, TERM_UNKNOWN]
-        with_later_f = terms[later, TERM_F] * n_vectors
-        with_later_v = terms[later, TERM_V] * n_vectors
+        later_f_row = terms[later, TERM_F] * n_vectors
+        later_v_row = terms[later, TERM_V] * n_vectors
         entries = information[2 * later_unknown // WIDTH, :, 2 * later_unknown % WIDTH :]
         for term in range(np.uint64(len(terms))):  # unsigned, so that no index is checked for its sign
             unknown = terms[term, TERM_UNKNOWN]
@@ -240,12 +240,10 @@ def _add_information(
             direct = broadcast(0j)
             crossed = broadcast(0j)
             for pack in range(n_packs):
-                direct = multiply_add(
-                    conj(products[with_later_f + f, pack]), products[with_later_v + v, pack], direct
-                )
-                crossed = multiply_add(
-                    conj(products[with_later_f + v, pack]), products[with_later_v + f, pack], crossed
-                )
+                f_later_f = conj(products[later_f_row + f, pack])
+                v_later_f = conj(products[later_f_row + v, pack])
+                direct = multiply_add(f_later_f, products[later_v_row + v, pack], direct)
+                crossed = multiply_add(v_later_f, products[later_v_row + f, pack], crossed)
             plus = complex_total(direct + crossed)
             minus = complex_total(direct - crossed)
             real_row = np.uint64(2 * unknown)

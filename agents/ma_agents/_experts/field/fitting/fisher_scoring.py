@@ -22,7 +22,7 @@ class ModelFit(NamedTuple):
 
     model: JammerModel
     parameters: ModelParameters
-    score: float  # −ln of the evidence, in nats
+    neg_log_evidence: float  # in nats
     cost: float  # −ln of the likelihood
     misfit: float  # 1 where only sampling noise is left over
     curvature: Factor  # the Cholesky factor of the posterior's precision, in the free real unknowns
@@ -43,7 +43,7 @@ def refine(
     """Maximise the posterior from `start`, until a step gains under `tolerance` nats.
 
     `sparse_precisions` (J, A, A) gives each jammer a further prior. With no iterations, or a cost that ends at
-    `ceiling` or above, only the cost and the misfit are found, and the score is infinite.
+    `ceiling` or above, only the cost and the misfit are found, and the evidence is 0.
     """
     data = model.data
     scales, groups = model.prior(start)
@@ -58,13 +58,13 @@ def refine(
     n_free = len(precisions)
     scratch = new_descent_scratch(design, len(start.jammers), len(unknowns), n_free)
     curvature = Factor(n_free)
-    score, cost, summed_misfit = descend.unchecked(
+    neg_log_evidence, cost, summed_misfit = descend.unchecked(
         data.blocks, design, penalty, unknowns, iterations, tolerance, ceiling, scratch, curvature.tiles
     )
     return ModelFit(
         model=model,
         parameters=start.with_unknowns(unknowns),
-        score=score,
+        neg_log_evidence=neg_log_evidence,
         cost=cost,
         misfit=summed_misfit / data.n_values,
         curvature=curvature,

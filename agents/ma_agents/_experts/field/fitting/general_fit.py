@@ -196,7 +196,8 @@ def _try_rough_modes(fit: ModelFit) -> ModelFit | None:
         return None
     start = with_all_modes(data, parameters)
     rough = refine(fit.model, start, constants.ROUGH_ITERATIONS, constants.GENERAL_TOLERANCE_NATS)
-    return rough if rough.score + constants.ROUGH_MARGIN_NATS < fit.score else None
+    earns_margin = rough.neg_log_evidence + constants.ROUGH_MARGIN_NATS < fit.neg_log_evidence
+    return rough if earns_margin else None
 
 
 def _with_trusted_levels(fit: ModelFit) -> ModelParameters:

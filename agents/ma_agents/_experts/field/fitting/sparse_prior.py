@@ -17,7 +17,7 @@ def refit_with_sparse_prior(fit: ModelFit, key: np.ndarray) -> tuple[ModelFit, n
     """Fit general fields again under their learnt angular spectra, where that pays.
 
     Returns the new fit, or else the given one; and the given fit's fields (J, M), unmixed as far as they have been.
-    The score stays the given fit's, since a prior that was learnt from the blocks would flatter it.
+    The evidence stays the given fit's, since a prior that was learnt from the blocks would flatter it.
     """
     jammers = fit.parameters.jammers
     if not _sparseness_can_be_told(fit):
@@ -41,7 +41,9 @@ def refit_with_sparse_prior(fit: ModelFit, key: np.ndarray) -> tuple[ModelFit, n
         constants.SPARSE_TOLERANCE_NATS,
         sparse_precisions=np.linalg.inv(priors),
     )
-    return sparse_fit._replace(score=fit.score), untangle(unmixed, spectra, noise, waves)
+    return sparse_fit._replace(neg_log_evidence=fit.neg_log_evidence), untangle(
+        unmixed, spectra, noise, waves
+    )
 
 
 def _sparseness_can_be_told(fit: ModelFit) -> bool:

@@ -14,8 +14,8 @@ class EpisodeData:
     Attributes:
         blocks: the blocks.
         basis: the modes of the region.
-        user_directions: the users' paths, (K, L), in the block that is to be predicted.
-        user_gains: likewise.
+        user_directions: of the users' paths, (K, L), in the block that is to be predicted.
+        user_gains: of the same paths.
         believed_responses: the users' responses in each archived block, (W, K, N), by the CSI of the time.
         n_antennas: N.
         n_users: K.

@@ -43,16 +43,18 @@ def test_general_fields_are_tried_for_many_nats_or_a_glaring_misfit(n_antennas, 
 
 
 @pytest.mark.parametrize(
-    ("scores", "expected"),
+    ("neg_log_evidences", "expected"),
     [
         ({Model.POINTS: 200, Model.CLUSTERS: 100, Model.FIELDS: 0}, {Model.POINTS}),
         ({Model.POINTS: 200, Model.CLUSTERS: 200, Model.FIELDS: 0}, {Model.POINTS, Model.CLUSTERS}),
         ({Model.POINTS: 0, Model.CLUSTERS: 200, Model.FIELDS: 200}, set()),
     ],
 )
-def test_hopeless_models_retire_from_the_simplest_up(scores, expected):
+def test_hopeless_models_retire_from_the_simplest_up(neg_log_evidences, expected):
     retired = np.zeros(len(Model), bool)
     _retire_hopeless_models(
-        retired, np.array([scores[model] for model in Model]), min(scores, key=scores.get)
+        retired,
+        np.array([neg_log_evidences[model] for model in Model]),
+        min(neg_log_evidences, key=neg_log_evidences.get),
     )
     assert {model for model in Model if retired[model]} == expected

@@ -172,7 +172,7 @@ def test_a_fit_without_impairments_moves_only_the_jammers_and_gives_laplaces_evi
     root = np.sqrt(fit.prior_precisions)
     occam = 0.5 * np.linalg.slogdet(np.eye(len(root)) + information / np.outer(root, root))[1]
     prior = 0.5 * fit.prior_precisions @ fit.parameters.unknowns[: len(root)] ** 2
-    assert fit.score == pytest.approx(fit.cost + prior + occam, abs=5)
+    assert fit.neg_log_evidence == pytest.approx(fit.cost + prior + occam, abs=5)
 
 
 @pytest.mark.parametrize("block", range(4))
