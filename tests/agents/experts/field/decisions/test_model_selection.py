@@ -12,18 +12,18 @@ from support import ENV
 
 
 def test_a_small_arrays_clusters_give_way_when_they_fit_badly():
-    """On this channel they are wrong by many deviations, but in too few numbers to add up to many nats."""
+    """On this channel they often are wrong by many deviations, but in too few numbers to add up to many nats."""
     settings = {"n_jammer_paths": 3, "n_antennas": 6, "aperture": 3.75, "snr_db": 10}
     env = gym.make(ENV, **settings)
     env.reset(seed=ma_train.trial_seed(0, 134, "tuning"))
-    envs = gym.make_vec(ENV, 8, **settings)  # each row has that channel, and noise of its own
+    envs = gym.make_vec(ENV, 32, **settings)  # each row has that channel, and noise of its own
     observations, _ = envs.reset(seed=0, options={"channel": env.unwrapped.reveal_channel()})
     agent = ma_agents.make("field", envs)
     state = None
-    for _ in range(12):
+    for _ in range(6):
         actions, state = agent.predict(observations, state)
         observations, *_ = envs.step(actions)
-    assert agent.models(state).tolist().count("fields") >= 7
+    assert agent.models(state).tolist().count("fields") >= 31  # 28 without the rule for a glaring misfit
 
 
 @pytest.mark.parametrize(
