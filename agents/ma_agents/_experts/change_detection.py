@@ -46,13 +46,15 @@ def notice_change(
         return
     now = seen.covariance[repeated]
     before = memory.covariances[repeated, 0].reshape(-1, n, n)
+    change = now - before
 
-    # What the users' own change explains is no change of the jammers'.
-    users_before = memory.users[repeated, 0].reshape(len(now), -1, n)
-    users_change = covariance(users[repeated], 0) - covariance(users_before, 0)
-    explained = np.where(memory.users_move[repeated, None, None], users_change, 0)
+    if memory.users_move.any():
+        # What the users' own change explains is no change of the jammers'.
+        users_before = memory.users[repeated, 0].reshape(len(now), -1, n)
+        users_change = covariance(users[repeated], 0) - covariance(users_before, 0)
+        change -= np.where(memory.users_move[repeated, None, None], users_change, 0)
 
-    relative_change = precisions((now + before) / 2, receiver) @ (now - before - explained)
+    relative_change = precisions((now + before) / 2, receiver) @ change
     squared_change = (relative_change * relative_change.mT).sum(axis=(1, 2)).real
     statistic = squared_change * receiver.n_snapshots / (2 * n * n)
     memory.jammers_change[repeated] |= statistic > 1 + _CHANGE_DEVIATIONS * np.sqrt(2) / n
