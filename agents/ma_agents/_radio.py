@@ -27,9 +27,38 @@ def next_layout(
     receiver: Receiver | None = None,
     path_elevations_deg: ArrayLike | None = None,
 ) -> tuple[np.ndarray, Any]:
-    """The feasible layout that an agent moves to after one block, and the state to pass in after the next.
+    """Give an agent one block of a real receiver's samples, and return the layout that it moves to.
 
-    The arguments are those of `ma_gym.observe`. `receiver` is needed only for a policy that isn't an `Agent`.
+    The move keeps to the receiver's `max_step`, `min_spacing` and `position_grid`, as a step of the environment does.
+
+    Args:
+        agent: any policy with `predict`, such as `ma_agents.make` returns.
+        snapshots: the block's complex samples, (n_antennas, n_snapshots).
+        positions: where the antennas stood, in wavelengths: (N,), or (N, 2) on a plane.
+        path_angles_deg: the user's paths, from broadside: (L,), with `n_paths` at most. With K users, (K, L).
+        path_gains: their complex amplitudes σ_s·α, of the same shape, in the units of the snapshots.
+        state: what the last call returned, or None for an episode's first block.
+        noise_power: of one antenna, in the squared units of the snapshots.
+        receiver: the receiver's settings. They are needed only for a policy that has no `receiver` of its own.
+        path_elevations_deg: the paths' elevations, which a plane needs. The angles are then their azimuths.
+
+    Returns:
+        A feasible layout in wavelengths, with the shape of `positions`, and the state to pass to the next call.
+
+    Raises:
+        ValueError: if no receiver is known, if `agent` has no fitting `predict` or returns a bad action, if an array
+            is not finite or doesn't fit the receiver, or if `positions` is not feasible.
+
+    Examples:
+        >>> import numpy as np
+        >>> import ma_agents
+        >>> import ma_gym
+        >>> agent = ma_agents.make("sparse", ma_gym.Receiver(n_antennas=3, aperture=4, n_snapshots=100))
+        >>> rng = np.random.default_rng(0)
+        >>> snapshots = rng.normal(size=(3, 100)) + 1j * rng.normal(size=(3, 100))
+        >>> layout, state = ma_agents.next_layout(agent, snapshots, [0, 0.5, 1], path_angles_deg=[20], path_gains=[1])
+        >>> layout.round(3).tolist()
+        [0.0, 2.0, 4.0]
     """
     receiver = receiver or getattr(agent, "receiver", None)
     if receiver is None:
@@ -47,11 +76,18 @@ def next_layout(
         noise_power,
         path_elevations_deg=path_elevations_deg,
     )
-    action, state = agent.predict(observation, state, np.array([state is None]), deterministic=True)
-    action, geometry = finite_array("action", action), geometry_of(receiver)
-    if action.shape[-1:] != (shape := receiver.action_space.shape):
-        raise ValueError(f"The agent's action must have shape {shape}, not {action.shape}.")
-    move = receiver.step_limit * geometry.from_flat(action.clip(-1, 1))
+    episode_start = np.array([state is None])
+    action, state = agent.predict(observation, state, episode_start, deterministic=True)
+    return _layout_after(action, positions, receiver), state
+
+
+def _layout_after(action: ArrayLike, positions: ArrayLike, receiver: Receiver) -> np.ndarray:
+    """The layout that the environment's step would reach from `positions` under that action."""
+    action = finite_array("action", action)
+    expected_shape = receiver.action_space.shape
+    if action.shape[-1:] != expected_shape:
+        raise ValueError(f"The agent's action must have shape {expected_shape}, not {action.shape}.")
+    move = receiver.step_limit * geometry_of(receiver).from_flat(action.clip(-1, 1))
     target = layout_points("positions", positions, receiver) + move
-    last = feasible_layouts("positions", positions, receiver)
-    return as_coordinates(repaired(target, receiver, on_grid=True, last=last)), state
+    present = feasible_layouts("positions", positions, receiver)
+    return as_coordinates(repaired(target, receiver, on_grid=True, last=present))

@@ -1,11 +1,15 @@
-"""Defaults on a plane, where they differ from a rail's. `ma-gym sweep --env ID` chose the baselines'."""
+"""Agents' defaults on a plane and for the true rates, where they differ from those in the agents' signatures.
+
+Every value was tuned. `ma-gym sweep --env ID` chose the baselines', on the id that is named above each table.
+"""
 
 from typing import Any
 
 from ma_gym import Receiver
 
-Defaults = dict[str, dict[str, Any]]
+Defaults = dict[str, dict[str, float]]  # by agent, and then by parameter
 
+# MAAntiJamPlanar-v0.
 _PLANAR: Defaults = {
     "ptrso": {"initial_radius": 0.02, "max_radius": 0.02, "accept_ratio": 0.1},
     "pgd": {"initial_step": 0.02},
@@ -16,6 +20,7 @@ _PLANAR: Defaults = {
     "parametric": {"effort": 2, "surveys": 3},
     "field": {"effort": 2, "surveys": 3},
 }
+# MAAntiJamUplink-v0.
 _UPLINK: Defaults = {
     "ptrso": {
         "initial_radius": 0.25,
@@ -34,7 +39,7 @@ _UPLINK: Defaults = {
     "random-search": {"settle": 2},
     "cma-es": {"sigma": 0.1},
 }
-# Both from MAUplink-v0.
+# MAUplink-v0. An empty entry restores the signature's defaults.
 _WORST_RATE: Defaults = _UPLINK | {
     "ptrso": {
         "initial_radius": 0.25,
@@ -50,6 +55,7 @@ _WORST_RATE: Defaults = _UPLINK | {
     "random-search": {"settle": 2},
     "cma-es": {"sigma": 2.0, "population": 19},
 }
+# MAUplink-v0 too, where the searches maximise the true rates.
 _TRUE_RATES: Defaults = {
     "alternating": {"resolution": 0.025},
     "selection": {"swaps": 4, "margin_db": 0.0},
@@ -57,11 +63,23 @@ _TRUE_RATES: Defaults = {
 }
 
 
+def _table_for(receiver: Receiver, true_rates: bool) -> Defaults:
+    """The table of the id that the receiver is most like."""
+    if true_rates:
+        return _TRUE_RATES
+    if receiver.aperture_y is None:
+        return {}
+    if receiver.n_users == 1:
+        return _PLANAR
+    if receiver.objective == "min_rate":
+        return _WORST_RATE
+    return _UPLINK
+
+
 def with_tuned_defaults(name: str, receiver: Receiver, given: dict[str, Any]) -> dict[str, Any]:
-    """Those of the id that the receiver is most like."""
-    several = _WORST_RATE if receiver.objective == "min_rate" else _UPLINK
-    table = {} if receiver.aperture_y is None else _PLANAR if receiver.n_users == 1 else several
-    defaults = dict((_TRUE_RATES if given.get("true_rates") else table).get(name, {}))
-    if "radius" in given:  # a short radius's fine steps would take hours over a long one
+    """The parameters that were given for that agent, and the tuned defaults for any others."""
+    table = _table_for(receiver, bool(given.get("true_rates")))
+    defaults = dict(table.get(name, {}))
+    if "radius" in given:  # the fine resolution that suits a short radius would take hours over a long one
         defaults.pop("resolution", None)
     return defaults | given
