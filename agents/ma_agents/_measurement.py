@@ -12,55 +12,74 @@ from ma_gym._model.signals import covariance, response
 from ma_gym._simd.linalg.batch_inverse import invert_rows
 from ma_gym._simd.memory import new_arena
 
+# Even in double precision, the arithmetic that makes and decodes R̂ leaves relative errors of about this size.
+_LEAST_ROUNDING = 1e-14
+# Without jammers, tr(R⁻¹·R̂) / N has the mean 1 and the deviation 1 / √(N·T). A block shows jammers if it passes that
+# mean by 1% and so many deviations. The 1% is for very long blocks, whose deviation is below any error of the model.
+_DETECTION_BASE = 1.01
+_DETECTION_DEVIATIONS = 6
+
 
 def rounding_loading(receiver: Receiver) -> float:
-    """The share of R̂'s mean diagonal that keeps it definite after the observation has rounded it."""
-    return max(float(np.finfo(receiver.observation_dtype).eps), 1e-14) * np.sqrt(receiver.n_antennas) / 2
+    """The share of R̂'s mean diagonal that keeps it definite after the observation has rounded it.
+
+    Independent errors in a matrix's entries have a norm that grows as √N.
+    """
+    rounding = max(float(np.finfo(receiver.observation_dtype).eps), _LEAST_ROUNDING)
+    return rounding * np.sqrt(receiver.n_antennas) / 2
 
 
 def flatten_and_load(covariances: np.ndarray, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
-    """R̂ as (B, N²), and what to add to each diagonal: enough for rounding, and the noise power where T < N."""
+    """R̂ as (B, N²), and what to add to each diagonal, (B,): enough for rounding, and the noise power where T < N."""
     n = receiver.n_antennas
     flat = np.ascontiguousarray(covariances, np.complex128).reshape(-1, n * n)
-    return flat, diagonal_loading(receiver) + rounding_loading(receiver) * flat[:, :: n + 1].real.mean(axis=1)
+    diagonals = flat[:, :: n + 1].real
+    return flat, diagonal_loading(receiver) + rounding_loading(receiver) * diagonals.mean(axis=1)
 
 
 def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:
-    """The loaded R̂⁻¹, (B, N, N)."""
+    """R̂⁻¹ as (B, N, N), with the diagonal loading of `flatten_and_load`."""
     n = receiver.n_antennas
     flat, loading = flatten_and_load(covariances, receiver)
-    out = np.empty_like(flat)
-    invert_rows(flat, loading, n, out, new_arena(2 * n * (n + 1)))
-    return out.reshape(-1, n, n)
+    inverses = np.empty_like(flat)
+    arena = new_arena(2 * n * (n + 1))  # a complex matrix and a complex vector
+    invert_rows(flat, loading, n, inverses, arena)
+    return inverses.reshape(-1, n, n)
 
 
 def user_responses(seen: Observation, receiver: Receiver) -> np.ndarray:
-    """(B, K, N) at the present layouts, as the receiver believes them."""
-    return response(geometry_of(receiver).points(seen.positions)[:, None], *user_paths(seen, receiver))
+    """Each user's response (B, K, N) at the present layouts, from the receiver's CSI."""
+    layouts = geometry_of(receiver).points(seen.positions)
+    directions, gains = user_paths(seen, receiver)
+    return response(layouts[:, None], directions, gains)
 
 
 def measured_db(seen: Observation, receiver: Receiver) -> np.ndarray:
-    """ĝ = h₀ᴴR̂⁻¹h₀ at the present layouts, in dB. The true g rises with the SINR.
+    """ĝ = h₀ᴴ·R̂⁻¹·h₀ at the present layouts, (B,) in dB. It estimates g, which rises with the SINR.
 
-    Of several users' it is the mean, or the least where the worst rate counts.
+    With several users it is the mean of theirs, or the least where the worst rate counts.
     """
-    users = user_responses(seen, receiver)
-    measures = quadratic_form(users, precisions(seen.covariance, receiver)[:, None])
-    return decibels(measures.min(axis=1) if receiver.objective == "min_rate" else measures.mean(axis=1))
+    responses = user_responses(seen, receiver)
+    per_user = quadratic_form(responses, precisions(seen.covariance, receiver)[:, None])
+    if receiver.objective == "min_rate":
+        return decibels(per_user.min(axis=1))
+    return decibels(per_user.mean(axis=1))
 
 
-def hears_jammers(seen: Observation, receiver: Receiver) -> np.ndarray:
-    """Whether R̂ holds more than the users and the noise explain, by six deviations of tr(R⁻¹R̂) / N."""
+def detects_jammers(seen: Observation, receiver: Receiver) -> np.ndarray:
+    """For each row, whether R̂ holds more power than the covariance R of the users and the noise explains."""
     n = receiver.n_antennas
-    noise = 1 + rounding_loading(receiver) * np.einsum("bii->b", seen.covariance).real / n
-    inverse = np.linalg.inv(covariance(user_responses(seen, receiver), noise[:, None, None] * np.eye(n)))
-    share = np.einsum("bij,bji->b", inverse, seen.covariance).real / n
-    return share > 1.01 + 6 / np.sqrt(n * receiver.n_snapshots)
+    traces = np.einsum("bii->b", seen.covariance).real
+    noise_power = 1 + rounding_loading(receiver) * traces / n
+    explained = covariance(user_responses(seen, receiver), noise_power[:, None, None] * np.eye(n))
+    whitened_power = np.einsum("bij,bji->b", np.linalg.inv(explained), seen.covariance).real / n
+    return whitened_power > _DETECTION_BASE + _DETECTION_DEVIATIONS / np.sqrt(n * receiver.n_snapshots)
 
 
 def keep_best(
     best_db: np.ndarray, best_layouts: np.ndarray, values_db: np.ndarray, layouts: np.ndarray
 ) -> None:
     """Update, in place, each row's best measurement and the layout that gave it."""
-    better = values_db > best_db
-    best_db[better], best_layouts[better] = values_db[better], layouts[better]
+    is_better = values_db > best_db
+    best_db[is_better] = values_db[is_better]
+    best_layouts[is_better] = layouts[is_better]

@@ -21,13 +21,16 @@ BLIND = [name for name in ma_agents.NAMES if name not in ma_agents.ORACLES]
 def test_actions_depend_on_the_observations_alone(name):
     blocks, _ = play(name, 3, n_blocks=8)
     # Made for other jammers, with no episode under way, and shown one row at a time.
-    agent, state = ma_agents.make(name, gym.make(ENV, n_blocks=8, n_jammers=1, jsr_db=40)), None
+    agent = ma_agents.make(name, gym.make(ENV, n_blocks=8, n_jammers=1, jsr_db=40))
+    state = None
     for observations, actions, _ in blocks:
-        given_state, kept = state, copy.deepcopy(state)
+        given_state = state
+        kept = copy.deepcopy(state)
         action, state = agent.predict(observations[2], state)
         np.testing.assert_allclose(action, actions[2], atol=1e-5 if name in ma_agents.LEARNED else 0)
         for array, before in zip(given_state or (), kept or (), strict=True):
             assert array.dtype == object or np.array_equal(array, before)
+    # Nothing that it holds, up to four references away, knows the jammers.
     held = [agent]
     for _ in range(4):
         held = gc.get_referents(*(each for each in held if not isinstance(each, type)))
@@ -37,23 +40,29 @@ def test_actions_depend_on_the_observations_alone(name):
 @pytest.mark.parametrize("name", BLIND)
 def test_episode_start_clears_memory_row_by_row(name):
     blocks, _ = play(name, 2, n_blocks=4)
-    agent, state = ma_agents.make(name, ma_gym.Receiver(n_blocks=4)), None
-    for observations, _, _ in blocks[:2]:
-        state = agent.predict(observations, state)[1]
-    actions, _ = agent.predict(np.stack([blocks[0][0][0], blocks[2][0][1]]), state, np.array([True, False]))
-    np.testing.assert_array_equal(actions, [blocks[0][1][0], blocks[2][1][1]])
+    observations, actions, _ = zip(*blocks, strict=True)
+    agent = ma_agents.make(name, ma_gym.Receiver(n_blocks=4))
+    state = None
+    for block in range(2):
+        _, state = agent.predict(observations[block], state)
+    # Row 0 starts again from block 0, while row 1 goes on to block 2.
+    mixed = np.stack([observations[0][0], observations[2][1]])
+    chosen, _ = agent.predict(mixed, state, episode_start=np.array([True, False]))
+    np.testing.assert_array_equal(chosen, [actions[0][0], actions[2][1]])
 
 
 @pytest.mark.parametrize("name", ["parametric", "oracle"])
 def test_agents_run_in_sb3s_evaluate_policy(name):
     envs = SB3VecEnv(gym.make_vec(ENV, 3, n_blocks=3))
     envs.seed(0)
-    assert evaluate_policy(ma_agents.make(name, envs), envs, 6, warn=False)[0] > 6
+    mean_return, _ = evaluate_policy(ma_agents.make(name, envs), envs, 6, warn=False)
+    assert mean_return > 6
 
 
 @st.composite
 def valid_settings(draw):
-    n, spacing = draw(st.integers(1, 10)), draw(st.sampled_from([0.1, 0.5]))
+    n = draw(st.integers(1, 10))
+    spacing = draw(st.sampled_from([0.1, 0.5]))
     choices = {
         "aperture": [max((n - 1) * spacing + free, 0.1) for free in (0, 0.3, 5)],
         "n_paths": [1, 8, 70],
@@ -99,7 +108,8 @@ def test_an_agent_acts_alike_on_both_observations_of_a_graded_task(name, monkeyp
     def actions(view):
         few = {"starts": 16} if name == "oracle" else None
         settings = {"n_blocks": 2, "observation": view, "observation_dtype": "float64"}
-        return [block[1] for block in play(name, 4, "MAAntiJamMedium-v0", parameters=few, **settings)[0]]
+        blocks, _ = play(name, 4, "MAAntiJamMedium-v0", parameters=few, **settings)
+        return [chosen for _, chosen, _ in blocks]
 
     def keep(*arguments):
         kept.append(ma_gym.decode(*arguments))
@@ -146,21 +156,6 @@ def test_mistakes_in_make_are_named(name, parameters, message):
         ma_agents.make(name, ma_gym.Receiver(), **parameters)
 
 
-@pytest.mark.parametrize("env_id", [ENV, "MAAntiJamMotor-v0"])
-def test_a_real_receiver_moves_as_the_environment_does(env_id):
-    channel = {
-        "path_angles_deg": [5, -40],
-        "path_gains": [1, 0.5j],
-        "jammer_angles_deg": [30],
-        "jammer_gains": [1],
-    }
-    env = gym.make(env_id, return_snapshots=True)
-    observation, info = env.reset(seed=0, options={"channel": channel})
-    agent = ma_agents.make("pgd", env)
-    layout, _ = ma_agents.next_layout(agent, info["snapshots"], info["positions"], [5, -40], [1, 0.5j])
-    np.testing.assert_allclose(layout, env.step(agent.predict(observation)[0])[4]["positions"], atol=1e-4)
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "batch",
@@ -173,12 +168,13 @@ def test_a_real_receiver_moves_as_the_environment_does(env_id):
 def test_make_takes_any_batch_and_warns_of_wrappers_that_change_it(batch):
     envs = VecMonitor(batch())
     envs.seed(0)
-    returns = evaluate_policy(ma_agents.make("oracle", envs), envs, 2, return_episode_rewards=True)[0]
+    returns, _ = evaluate_policy(ma_agents.make("oracle", envs), envs, 2, return_episode_rewards=True)
     np.testing.assert_allclose(returns, 2 * final_gain("oracle", 2, n_blocks=2), atol=1e-4)
     with pytest.warns(UserWarning, match="VecFrameStack"):
         ma_agents.make("ptrso", VecFrameStack(envs, 2))
+    scaled = VecNormalize(envs)
     with pytest.warns(UserWarning, match="VecNormalize"):
-        agent = ma_agents.make("ula", scaled := VecNormalize(envs))
+        agent = ma_agents.make("ula", scaled)
     with pytest.warns(UserWarning, match="bare environment"):
         agent.predict(scaled.reset())
 

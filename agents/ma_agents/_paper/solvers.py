@@ -1,103 +1,23 @@
-"""What `ma_agents.solvers` offers: checks its arguments, and runs the kernels, or plain.py for a user's objective."""
+"""The public solvers. Each holds its parameters, and hands an objective to compiled/ or to plain/."""
 
 import dataclasses
-from typing import ClassVar, TypeGuard
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_agents._measurement import precisions
-from ma_gym import Observation, Receiver
-from ma_gym._episodes.wrapped import receiver_of
-from ma_gym._kernels.layouts import layout_points, repaired
+from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
-from ma_gym._model.observation import user_paths
 from ma_gym._model.points import as_coordinates
-from ma_gym._simd.threads import over_rows
-from ma_gym._support.checks import finite_array, real_number, whole_number
-from ma_gym._support.warnings import warn
+from ma_gym._support.checks import real_number, whole_number
 
-from . import line_search, plain, trust_region
-from .batch_solve import solve_rows
-from .objective import HessianProduct, Objective, Problem
-from .steps import MAX_ITERATIONS, N_VECTORS, STATUSES, Results, feasible_set
-from .surrogate import Problems, evaluate_rows, model_scratch
-
-Options = trust_region.Options | line_search.Options
-_METHODS = ("value", "gradient", "hessian_product")
-
-
-class Surrogate:
-    """ĝ(x) = h₀(x)ᴴ·R̂⁻¹·h₀(x), with R̂ frozen at the observed layout, the anchor.
-
-    For several users it is the sum of theirs. On a plane, layouts and vectors are (..., N, 2).
-
-    The solvers call a subclass's own `value` and `gradient`, which it must override together.
-    """
-
-    def __init__(self, seen: Observation, receiver: Receiver) -> None:
-        if not hasattr(seen, "covariance"):
-            raise ValueError(
-                "Surrogate takes an ma_gym.Observation. For a flat one, pass ma_gym.decode(it, receiver)."
-            )
-        self.receiver = receiver = receiver_of(receiver)
-        self._anchor = layout_points("positions", seen.positions, receiver)
-        self.anchor = as_coordinates(self._anchor)
-        covariance = finite_array("covariance", seen.covariance, np.complex128)
-        directions = finite_array("path_directions", seen.path_directions)
-        gains = finite_array("path_gains", seen.path_gains, np.complex128)
-        batch, n, pair = self._anchor.shape[:-1], receiver.n_antennas, geometry_of(receiver).shape[1:]
-        users = (receiver.n_users,) * (receiver.n_users > 1)
-        if (
-            covariance.shape != (*batch, n, n)
-            or gains.shape + pair != directions.shape
-            or gains.shape[:-1] != batch + users
-            or not gains.ndim
-        ):
-            raise ValueError(
-                f"For positions of shape {self.anchor.shape}, covariance must be {(*batch, n, n)} and the paths "
-                f"(..., {'K, ' * len(users)}L){', with directions in pairs' * len(pair)}, not {covariance.shape}, "
-                f"{directions.shape} and {gains.shape}."
-            )
-        if np.abs(directions).max(initial=0) > 1.001:
-            warn(
-                "path_directions lie beyond ±1. They are sines of angles: convert degrees with np.sin(np.radians(...))."
-            )
-        if (
-            np.abs(covariance[..., 0, :] - covariance[..., :, 0].conj())
-            > 1e-4 * np.abs(covariance[..., :1, 0])
-        ).any():
-            raise ValueError(
-                "covariance must be Hermitian, as ma_gym.beamforming.sample_covariance makes it."
-            )
-        paths = user_paths(Observation(covariance, self.anchor, directions, gains), receiver)
-        shape = -1, receiver.n_users, gains.shape[-1]
-        self._problems = Problems(
-            precisions(covariance, receiver), *(each.reshape(shape).copy() for each in paths)
-        )
-
-    def _evaluate(self, positions: ArrayLike, vector: ArrayLike) -> np.ndarray:
-        n = self.receiver.n_antennas
-        points = np.empty((*self._anchor.shape[:-1], 2, n), dtype := self._anchor.dtype)
-        points[..., 0, :], points[..., 1, :] = layout_points("positions", positions, self.receiver), vector
-        results = np.empty((*points.shape[:-2], 3, n), dtype)
-        scratch = *model_scratch(self._problems), np.empty((3, n), dtype)
-        evaluate_rows(self._problems, points.reshape(-1, 2, n), results.reshape(-1, 3, n), *scratch)
-        return results
-
-    def value(self, positions: ArrayLike) -> np.ndarray:
-        """ĝ at a layout (..., N) for each anchor."""
-        return self._evaluate(positions, 0.0)[..., 0, 0].real
-
-    def gradient(self, positions: ArrayLike) -> np.ndarray:
-        """The gradient of ĝ there, (..., N)."""
-        return as_coordinates(self._evaluate(positions, 0.0)[..., 1, :])
-
-    def hessian_product(self, positions: ArrayLike, vector: ArrayLike) -> np.ndarray:
-        """The Hessian of ĝ there times a vector, (..., N)."""
-        return as_coordinates(
-            self._evaluate(positions, layout_points("vector", vector, self.receiver))[..., 2, :]
-        )
+from .arguments import check_objective, feasible_starts, hessian_product_of, is_papers_surrogate, receiver_for
+from .compiled.batch import solve_compiled
+from .objective import Objective
+from .outcomes import STATUS_NAMES, SolvedRows
+from .parameters import LineSearchParameters, SolverParameters, TrustRegionParameters
+from .plain.batch import solve_plain
+from .plain.problem import Problem
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,8 +28,9 @@ class Solution:
         positions: (N,) in wavelengths, or (N, 2) on a plane.
         value: the objective there.
         status: "stationary", "max_iterations", or "stalled" where a line search found no rise.
-        iterations: how many it took.
-        iterates: (max_iterations + 1, N) with `keep_iterates`, or else None. The solution repeats to fill it.
+        iterations: how many iterations the solver took.
+        iterates: with `keep_iterates`, the start and each iteration's layout: (max_iterations + 1, N), or
+            (max_iterations + 1, N, 2) on a plane. The solution repeats to fill the array. Otherwise None.
     """
 
     positions: np.ndarray
@@ -119,126 +40,10 @@ class Solution:
     iterates: np.ndarray | None
 
 
-def _inherited_methods(objective: Objective) -> set[str]:
-    """Those of its methods that are still `Surrogate`'s, and so compute ĝ."""
-    functions = {name: getattr(getattr(objective, name, None), "__func__", None) for name in _METHODS}
-    return {name for name in _METHODS if functions[name] is getattr(Surrogate, name)}
-
-
-def _is_papers(objective: Objective) -> TypeGuard[Surrogate]:
-    """Whether the kernels compute what its methods do."""
-    if not isinstance(objective, Surrogate) or any(name in vars(objective) for name in _METHODS):
-        return False
-    return len(_inherited_methods(objective)) == len(_METHODS)
-
-
-def _hessian_product_of(objective: Objective) -> HessianProduct | None:
-    """None if it has none, or only ĝ's beside a gradient of its own."""
-    inherited = _inherited_methods(objective)
-    if "hessian_product" in inherited and "gradient" not in inherited:
-        return None
-    return getattr(objective, "hessian_product", None)
-
-
-def _check_objective(objective: Objective) -> None:
-    kind = type(objective).__name__
-    has_methods = all(callable(getattr(objective, name, None)) for name in ("value", "gradient"))
-    if not has_methods or isinstance(objective, type):
-        raise ValueError(
-            "solve takes a Surrogate, as in solve(Surrogate(seen, receiver)), or any object with the methods "
-            f"value(positions) and gradient(positions); not a {kind}."
-        )
-    inherited = _inherited_methods(objective)
-    if "gradient" in inherited and "value" not in inherited:
-        raise ValueError(
-            f"{kind} overrides value, but its gradient is still that of the paper's surrogate. Override gradient too."
-        )
-
-
-def _receiver_for(objective: Objective, given: Receiver | None) -> Receiver:
-    if given is None:
-        given = getattr(objective, "receiver", None)
-    if given is None:
-        raise ValueError(
-            f"{type(objective).__name__} doesn't say where the antennas may stand. Call "
-            "solve(objective, receiver=ma_gym.Receiver(...)), or give it the attribute receiver."
-        )
-    receiver = receiver_of(given)
-    if _is_papers(objective) and geometry_of(receiver).shape != geometry_of(objective.receiver).shape:
-        raise ValueError(
-            f"receiver has layouts of shape {geometry_of(receiver).shape}, and the surrogate "
-            f"{geometry_of(objective.receiver).shape}. Give one with the same antennas and region, or leave it out."
-        )
-    return receiver
-
-
-def _starts(objective: Objective, start: ArrayLike | None, receiver: Receiver) -> np.ndarray:
-    """Feasible points, (..., N)."""
-    if start is None:
-        start = getattr(objective, "anchor", receiver.ula)
-    points = layout_points("start", start, receiver)
-    if _is_papers(objective):
-        if points.shape not in (objective._anchor.shape, objective._anchor.shape[-1:]):
-            raise ValueError(
-                f"start must be one layout, or one for each of the surrogate's anchors, {objective.anchor.shape}; "
-                f"not {as_coordinates(points).shape}."
-            )
-        points = np.broadcast_to(points, objective._anchor.shape)
-    return repaired(points, receiver)
-
-
-def _solve_compiled(
-    options: Options, surrogate: Surrogate, starts: np.ndarray, receiver: Receiver, keep_iterates: bool
-) -> Results:
-    n, geometry = receiver.n_antennas, geometry_of(receiver)
-    positions = starts.reshape(-1, n)
-    size = len(positions)
-    kept = options.max_iterations + 1 if keep_iterates else 0
-    results = Results(
-        positions,
-        np.empty(size),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty((size, kept, n), geometry.dtype),
-    )
-    unknowns = geometry.axes * n
-
-    def work(first: int, stop: int) -> None:
-        feasible = feasible_set(*geometry.bounds[:3], n)
-        scratch = (
-            *model_scratch(surrogate._problems),
-            np.empty((N_VECTORS, n), geometry.dtype),
-            np.empty((3, unknowns, unknowns)),
-        )
-        solve_rows(surrogate._problems, feasible, options, results, *scratch, first, stop)
-
-    over_rows(work, size, 32)
-    return results
-
-
-def _solve_plainly(
-    options: Options, objective: Objective, starts: np.ndarray, receiver: Receiver, keep_iterates: bool
-) -> Results:
-    problem = Problem(objective, _hessian_product_of(objective), starts, receiver)
-    problem.check_gradient()
-    if isinstance(options, trust_region.Options):
-        iterates = plain.ptrso(options, problem)
-    else:
-        iterates = plain.ascend(options, problem)
-    last = next(iterates)
-    path = [last.x]
-    iterations = np.zeros(len(last.x), np.int64)
-    for last in iterates:
-        going = last.status[:, 0] == MAX_ITERATIONS
-        if not going.any():
-            break
-        iterations += going
-        if keep_iterates:
-            path.append(last.x)
-    points = geometry_of(receiver).from_flat
-    return Results(
-        points(last.x), last.value[:, 0], last.status[:, 0], iterations, points(np.stack(path, axis=1))
-    )
+def _padded_iterates(solved: SolvedRows, length: int) -> np.ndarray:
+    """Each row's iterates as points (B, length, N), with its last one repeated to the end."""
+    indices = np.minimum(np.arange(length), solved.iterations[:, None])
+    return np.take_along_axis(solved.iterates, indices[..., None], axis=1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -246,16 +51,20 @@ class _Solver:
     max_iterations: int
     tolerance: float = 1e-6
 
-    _BOUNDS: ClassVar[dict[str, tuple[float, float]]]
+    # The lowest and the highest value of each real parameter.
+    _RANGES: ClassVar[dict[str, tuple[float, float]]] = {"tolerance": (0, 1e6)}
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "max_iterations", whole_number("max_iterations", self.max_iterations, 1, 10**6)
-        )
-        for name, bounds in {"tolerance": (0, 1e6), **self._BOUNDS}.items():
-            object.__setattr__(self, name, real_number(name, getattr(self, name), *bounds))
+        # The checks also convert, so that the kernels get the same types however a number was given.
+        checked: dict[str, float] = {
+            "max_iterations": whole_number("max_iterations", self.max_iterations, 1, 10**6)
+        }
+        for name, (low, high) in self._RANGES.items():
+            checked[name] = real_number(name, getattr(self, name), low, high)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
-    def _options(self) -> Options:
+    def _parameters(self) -> SolverParameters:
         raise NotImplementedError
 
     def solve(
@@ -268,6 +77,8 @@ class _Solver:
     ) -> Solution:
         """Climb to a local maximum: over the rail, or over the convex set round the start on a plane.
 
+        A gradient that doesn't match the value at the start gets a warning.
+
         Args:
             surrogate: a `Surrogate`, which runs compiled; or any `Objective`, with `value` and `gradient`, and
                 optionally `hessian_product`.
@@ -275,27 +86,37 @@ class _Solver:
                 default the objective's `anchor`, or else the ULA.
             receiver: says where the antennas may stand. By default the objective's `receiver`.
             keep_iterates: whether the `Solution` holds every iterate.
+
+        Returns:
+            A `Solution`, with the batch dimensions of the start, or of a `Surrogate`'s anchors.
+
+        Raises:
+            ValueError: if the objective lacks a method or a receiver, if it returns a wrong shape or a value that
+                is not finite, or if `start` or `receiver` doesn't fit it.
         """
-        _check_objective(surrogate)
-        receiver = _receiver_for(surrogate, receiver)
-        starts = _starts(surrogate, start, receiver)
-        batch, n = starts.shape[:-1], receiver.n_antennas
-        if _is_papers(surrogate):
-            results = _solve_compiled(self._options(), surrogate, starts, receiver, keep_iterates)
+        check_objective(surrogate)
+        receiver = receiver_for(surrogate, receiver)
+        starts = feasible_starts(surrogate, start, receiver)
+        parameters = self._parameters()
+        if is_papers_surrogate(surrogate):
+            bounds = geometry_of(receiver).bounds
+            solved = solve_compiled(parameters, surrogate._surrogate_rows, starts, bounds, keep_iterates)
         else:
-            results = _solve_plainly(self._options(), surrogate, starts, receiver, keep_iterates)
+            problem = Problem(surrogate, hessian_product_of(surrogate), starts, receiver)
+            solved = solve_plain(parameters, problem, keep_iterates)
+
+        batch = starts.shape[:-1]
         iterates = None
         if keep_iterates:
-            kept = self.max_iterations + 1
-            reached = np.minimum(np.arange(kept), results.iterations[:, None])
-            passed = np.take_along_axis(results.iterates, reached[..., None], axis=1)
-            iterates = as_coordinates(passed.reshape(*batch, kept, n))
+            length = self.max_iterations + 1
+            padded = _padded_iterates(solved, length)
+            iterates = as_coordinates(padded.reshape(*batch, length, receiver.n_antennas))
         return Solution(
-            as_coordinates(results.positions.reshape(*batch, n)),
-            results.values.reshape(batch),
-            np.array(STATUSES)[results.statuses].reshape(batch),
-            results.iterations.reshape(batch),
-            iterates,
+            positions=as_coordinates(solved.positions.reshape(starts.shape)),
+            value=solved.values.reshape(batch),
+            status=np.array(STATUS_NAMES)[solved.statuses].reshape(batch),
+            iterations=solved.iterations.reshape(batch),
+            iterates=iterates,
         )
 
 
@@ -303,19 +124,37 @@ class _Solver:
 class PTRSO(_Solver):
     """Projected trust-region surrogate optimisation: the paper's Algorithm 1.
 
-    A step's ratio is its rise in ĝ over the rise that the quadratic model predicts.
+    Each iteration maximises a quadratic model of the objective within a radius, and projects that step onto the
+    feasible set. The step's ratio ρ is the objective's rise over the rise that the model predicts. It decides
+    whether the step is taken, and how the radius changes.
 
     Args:
         max_iterations: the paper's K_max.
-        tolerance: ε₁. It stops where the projected gradient is this short.
+        tolerance: ε₁. The solver stops where the projected gradient is this short.
         initial_radius: Δ₀, the trust region's first radius, in wavelengths.
-        max_radius: Δ_max.
+        max_radius: Δ_max, its largest radius, in wavelengths.
         accept_ratio: η. A step is taken if its ratio passes this.
-        shrink_ratio: η₁. Below this ratio the region shrinks.
-        grow_ratio: η₂. Above this ratio it grows, if the step reached its edge.
-        shrink_factor: γ₁.
-        grow_factor: γ₂.
-        cauchy_fraction: κ₀. The Cauchy step replaces one that promises less than this share of its rise.
+        shrink_ratio: η₁. At or below this ratio the region shrinks.
+        grow_ratio: η₂. At or above this ratio the region grows, if the step reached its edge.
+        shrink_factor: γ₁, which multiplies a radius that shrinks.
+        grow_factor: γ₂, which multiplies a radius that grows.
+        cauchy_fraction: κ₀. The Cauchy step replaces a step that promises less than this share of its rise.
+
+    Raises:
+        ValueError: if a parameter is out of its range, if η < η₁ < η₂ doesn't hold, or if Δ₀ exceeds Δ_max.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import ma_gym
+        >>> from ma_agents.solvers import PTRSO, Surrogate
+        >>> env = gym.make("MAAntiJam-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> surrogate = Surrogate(ma_gym.decode(observation, env), env)
+        >>> solution = PTRSO(initial_radius=0.25, max_iterations=10).solve(surrogate, keep_iterates=True)
+        >>> solution.iterates.shape
+        (11, 8)
+        >>> bool(solution.value > surrogate.value(surrogate.anchor))
+        True
     """
 
     max_iterations: int = 50
@@ -328,7 +167,7 @@ class PTRSO(_Solver):
     grow_factor: float = 2.0
     cauchy_fraction: float = 0.5
 
-    _BOUNDS: ClassVar = {
+    _RANGES: ClassVar = _Solver._RANGES | {
         "initial_radius": (1e-9, 1e6),
         "max_radius": (1e-9, 1e6),
         "accept_ratio": (0, 1),
@@ -348,20 +187,25 @@ class PTRSO(_Solver):
                 f"initial_radius={self.initial_radius:g} exceeds max_radius={self.max_radius:g}. Set both."
             )
 
-    def _options(self) -> Options:
-        return trust_region.Options(**vars(self))
+    def _parameters(self) -> SolverParameters:
+        return TrustRegionParameters(**vars(self))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PGD(_Solver):
-    """Projected gradient ascent with Armijo backtracking.
+    """Projected gradient ascent with Armijo backtracking, one of the paper's baselines.
+
+    Each iteration moves to Proj(x + α·g), for the gradient g. It shortens α until the objective rises by enough.
 
     Args:
         max_iterations: the most steps.
-        tolerance: it stops where the projected gradient is this short.
-        initial_step: the multiple of its direction that each line search tries first.
-        backtrack_factor: shortens a step that fails.
-        armijo_fraction: the share of the linear prediction by which a step must raise ĝ.
+        tolerance: the solver stops where the projected gradient is this short.
+        initial_step: the α that each line search tries first.
+        backtrack_factor: multiplies an α that fails.
+        armijo_fraction: the share of the linear prediction by which a step must raise the objective.
+
+    Raises:
+        ValueError: if a parameter is out of its range.
     """
 
     max_iterations: int = 50
@@ -370,21 +214,33 @@ class PGD(_Solver):
     armijo_fraction: float = 1e-4
 
     _NEWTON: ClassVar = False
-    _BOUNDS: ClassVar = {
+    _RANGES: ClassVar = _Solver._RANGES | {
         "initial_step": (1e-9, 1e9),
         "backtrack_factor": (1e-3, 0.95),
         "armijo_fraction": (0, 0.999),
     }
 
-    def _options(self) -> Options:
-        return line_search.Options(**vars(self), newton=self._NEWTON)
+    def _parameters(self) -> SolverParameters:
+        return LineSearchParameters(**vars(self), newton=self._NEWTON)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PNM(PGD):
-    """Newton's method on a Hessian shifted until Cholesky succeeds, with a projected line search.
+    """The projected Newton method with Armijo backtracking, one of the paper's baselines.
 
-    Where the projection turns Newton's direction downhill, it takes a gradient step. The arguments are `PGD`'s.
+    Each iteration moves to Proj(x + α·p). The direction p solves (s·I − H)·p = g, for the gradient g, the Hessian H
+    and a shift s that makes the matrix positive definite. Where the projection turns p downhill, the solver takes
+    a gradient step.
+
+    Args:
+        max_iterations: the most steps.
+        tolerance: the solver stops where the projected gradient is this short.
+        initial_step: the α that each line search tries first. 1 is Newton's full step.
+        backtrack_factor: multiplies an α that fails.
+        armijo_fraction: the share of the linear prediction by which a step must raise the objective.
+
+    Raises:
+        ValueError: if a parameter is out of its range.
     """
 
     initial_step: float = 1.0

@@ -1,209 +1,169 @@
-"""The paper's surrogate ĝ(x) = h₀(x)ᴴ·R̂⁻¹·h₀(x) and its derivatives, with R̂ frozen at the anchor.
-
-For several users it is the sum of theirs. Positions, directions and the gradient are points.
-"""
-
-from typing import NamedTuple
+"""The public `Surrogate`, which checks its arguments and calls the kernels of compiled/quadratic_model.py."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ma_gym._simd import points
-from ma_gym._simd.elementary import TWO_PI, cis
-from ma_gym._simd.jit import entry, inlined, kernel
-from ma_gym._simd.lanes import WIDTH, Complex, Real, broadcast, rect
-from ma_gym._simd.memory import Complexes, complexes, gather, new_arena, scatter
-from ma_gym._simd.points import along, n_axes, point
+from ma_agents._agent import RANGE_TOLERANCE
+from ma_agents._measurement import precisions
+from ma_gym import Observation, Receiver
+from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._kernels.layouts import layout_points
+from ma_gym._model.config import geometry_of
+from ma_gym._model.observation import user_paths
+from ma_gym._model.points import as_coordinates
+from ma_gym._support.checks import finite_array
+from ma_gym._support.warnings import warn
 
+from .compiled.batch import Evaluation, evaluate
+from .compiled.quadratic_model import SurrogateRows
 
-class Problems(NamedTuple):
-    """A batch of surrogates."""
-
-    precisions: np.ndarray  # (B, N, N) R̂⁻¹
-    directions: np.ndarray  # (B, K, L)
-    gains: np.ndarray  # (B, K, L)
-
-
-PROBLEMS = ("complex[B, N, N]", "point[B, K, L]", "complex[B, K, L]")
-FIELDS = "complex[K, 4, N]"
-
-
-class QuadraticModel(NamedTuple):
-    """One surrogate, and its quadratic model q_k at the point last given to `expand`. The lanes are antennas."""
-
-    precision: np.ndarray
-    directions: np.ndarray
-    gains: np.ndarray
-    columns: Complexes  # [group of eight rows, column] of R̂⁻¹
-    slopes: Complexes  # b, [group, user and axis]
-    rays: Complexes  # [group, user and path] at the point last given to `value`
-    fields: np.ndarray  # (K, 4, N) complex, with the rows named below
-    gradient: np.ndarray
-    diagonal: np.ndarray  # (2, N): the Hessian's term for each antenna alone, a row for each axis
+# As a share of R̂'s first diagonal entry. It lets single precision's rounding pass.
+_HERMITIAN_TOLERANCE = 1e-4
 
 
-RESPONSE, SOLVED, SLOPE = range(3)  # h₀, R̂⁻¹h₀, and b for each axis
+def _check_shapes(seen: Observation, batch: tuple[int, ...], receiver: Receiver) -> None:
+    covariance_shape = (*batch, receiver.n_antennas, receiver.n_antennas)
+    gains_shape = seen.path_gains.shape
+    shape_before_paths = batch
+    directions_shape = gains_shape
+    paths_text = "(..., L)"
+    if receiver.n_users > 1:
+        shape_before_paths = (*batch, receiver.n_users)
+        paths_text = "(..., K, L)"
+    if geometry_of(receiver).planar:
+        directions_shape = (*gains_shape, 2)
+        paths_text += ", with directions in pairs"
+
+    gains_fit = len(gains_shape) > 0 and gains_shape[:-1] == shape_before_paths
+    directions_fit = seen.path_directions.shape == directions_shape
+    if not (gains_fit and directions_fit and seen.covariance.shape == covariance_shape):
+        raise ValueError(
+            f"For positions of shape {seen.positions.shape}, covariance must be {covariance_shape} and the paths "
+            f"{paths_text}, not {seen.covariance.shape}, {seen.path_directions.shape} and {gains_shape}."
+        )
 
 
-def model_scratch(problems: Problems) -> tuple[np.ndarray, np.ndarray]:
-    """The arena and the fields."""
-    n, (n_users, n_paths) = problems.precisions.shape[1], problems.gains.shape[1:]
-    return new_arena(2 * -(-n // WIDTH) * (n + n_users * (n_paths + 2))), np.empty(
-        (n_users, 4, n), np.complex128
+def _check_values(seen: Observation) -> None:
+    if np.abs(seen.path_directions).max(initial=0) > 1 + RANGE_TOLERANCE:
+        warn(
+            "path_directions lie beyond ±1. They are sines of angles: convert degrees with np.sin(np.radians(...))."
+        )
+    # The first row and column are enough to show a covariance that was formed without the conjugate.
+    first_row = seen.covariance[..., 0, :]
+    first_column = seen.covariance[..., :, 0]
+    allowed = _HERMITIAN_TOLERANCE * np.abs(first_column[..., :1])
+    if (np.abs(first_row - first_column.conj()) > allowed).any():
+        raise ValueError("covariance must be Hermitian, as ma_gym.beamforming.sample_covariance makes it.")
+
+
+def _surrogate_rows(seen: Observation, receiver: Receiver) -> SurrogateRows:
+    directions, gains = user_paths(seen, receiver)
+    shape = (-1, receiver.n_users, gains.shape[-1])
+    return SurrogateRows(
+        precisions=precisions(seen.covariance, receiver),
+        directions=directions.reshape(shape).copy(),
+        gains=gains.reshape(shape).copy(),
     )
 
 
-@kernel
-def model_of(
-    problems: Problems, row: int, arena: np.ndarray, fields: np.ndarray, vectors: np.ndarray
-) -> QuadraticModel:
-    """Takes the first three rows of `vectors`."""
-    n, groups, gains = fields.shape[2], (fields.shape[2] + WIDTH - 1) // WIDTH, problems.gains[row]
-    arena[0] = 0
-    columns = complexes(arena, groups, n)
-    for group in range(groups):
-        for j in range(n):
-            columns[group, j] = gather(problems.precisions[row], (WIDTH * group, n), j)
-    slopes, rays = complexes(arena, groups, 2 * len(gains)), complexes(arena, groups, gains.size)
-    return QuadraticModel(
-        problems.precisions[row],
-        problems.directions[row],
-        gains,
-        columns,
-        slopes,
-        rays,
-        fields,
-        vectors[0],
-        vectors[1:3],
-    )
+class Surrogate:
+    """The paper's surrogate ĝ(x) = h₀(x)ᴴ·R̂⁻¹·h₀(x), for one block or a batch.
 
+    h₀(x) is the user's response at the layout x. The sample covariance R̂ is frozen at the layout where it was
+    measured, the anchor. With several users, ĝ is the sum of theirs.
 
-@kernel
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    result = 0.0
-    for i in range(a.size):
-        for axis in range(n_axes(a)):
-            result += along(a[i], axis) * along(b[i], axis)
-    return result
+    The solvers call a subclass's own `value` and `gradient`, which it must override together.
 
+    Args:
+        seen: an `ma_gym.Observation`, from `ma_gym.decode` or built by hand. It may have leading batch axes.
+        receiver: the receiver's settings, or an environment or `Config` that has them.
 
-@inlined
-def _times(lanes: Complex, real: float, imag: float) -> Complex:
-    return rect(lanes.real * real - lanes.imag * imag, lanes.real * imag + lanes.imag * real)
+    Attributes:
+        anchor: the observed layouts, (..., N) or (..., N, 2) on a plane, in wavelengths.
+        receiver: the receiver's settings.
 
+    Raises:
+        ValueError: if `seen` is a flat observation, if its arrays are not finite or don't fit each other and the
+            receiver, or if its covariance is not Hermitian.
 
-@inlined
-def _twice_inner(a: Complex, b: Complex) -> Real:
-    """2·Re{a*·b}."""
-    return 2.0 * (a.real * b.real + a.imag * b.imag)
+    Examples:
+        With noise alone in R̂, and one path of gain 1, ĝ is the number of antennas.
 
+        >>> import numpy as np
+        >>> import ma_gym
+        >>> from ma_agents.solvers import Surrogate
+        >>> seen = ma_gym.Observation(np.eye(2), positions=[0, 0.5], path_directions=[0.3], path_gains=[1])
+        >>> surrogate = Surrogate(seen, ma_gym.Receiver(n_antennas=2))
+        >>> round(float(surrogate.value([0, 1.5])), 3)
+        2.0
+    """
 
-@inlined
-def respond(model: QuadraticModel, x: np.ndarray, user: int) -> None:
-    """Fill in that user's response at x."""
-    n, n_paths = x.size, model.gains.shape[1]
-    for first in range(0, n, WIDTH):
-        positions, response = gather(x, (first, n), 0), broadcast(0j)
-        for path in range(n_paths):
-            ray = model.gains[user, path] * cis(points.dot(positions, model.directions[user, path]))
-            model.rays[first // WIDTH, user * n_paths + path] = ray
-            response += ray
-        scatter(model.fields[user, RESPONSE], (first, n), 0, response)
-
-
-@kernel
-def value(model: QuadraticModel, x: np.ndarray) -> float:
-    """ĝ(x), in O(N² + N·L) for each user. Leaves the quadratic model as it is."""
-    n, result = x.size, 0.0
-    for user in range(len(model.gains)):
-        respond(model, x, user)
-        responses, solutions = model.fields[user, RESPONSE], model.fields[user, SOLVED]
-        for first in range(0, n, WIDTH):
-            solved = broadcast(0j)
-            for j in range(n):
-                solved += _times(model.columns[first // WIDTH, j], responses[j].real, responses[j].imag)
-            scatter(solutions, (first, n), 0, solved)
-        for i in range(n):
-            result += (responses[i].conjugate() * solutions[i]).real
-    return result
-
-
-@kernel
-def expand(model: QuadraticModel, x: np.ndarray) -> None:
-    """Centre the quadratic model on x, the point last given to `value`: ∇ĝ = 2·Re{JᴴR̂⁻¹h₀}."""
-    axes, n_paths = n_axes(x), model.gains.shape[1]
-    for first in range(0, x.size, WIDTH):
-        antennas, group, gradient = (first, x.size), first // WIDTH, broadcast(0j)
-        for axis in range(axes):
-            rise, bend = broadcast(0.0), broadcast(0j)
-            for user in range(len(model.gains)):
-                slope, curvature, curvature_y = broadcast(0j), broadcast(0j), broadcast(0j)
-                for path in range(n_paths):
-                    rates, ray = (
-                        TWO_PI * model.directions[user, path],
-                        model.rays[group, user * n_paths + path],
-                    )
-                    rate = along(rates, axis)
-                    slope += rect(0.0 - rate * ray.imag, rate * ray.real)
-                    curvature -= (rate * along(rates, 0)) * ray
-                    curvature_y -= (rate * along(rates, 1)) * ray
-                solved, model.slopes[group, axes * user + axis] = (
-                    gather(model.fields[user, SOLVED], antennas, 0),
-                    slope,
-                )
-                scatter(model.fields[user, SLOPE + axis], antennas, 0, slope)
-                rise += _twice_inner(slope, solved)
-                bend += rect(_twice_inner(curvature, solved), _twice_inner(curvature_y, solved))
-            gradient = rect(gradient.real if axis else rise, rise)
-            scatter(model.diagonal[axis], antennas, 0, point(x, bend))
-        scatter(model.gradient, antennas, 0, point(x, gradient))
-
-
-@inlined
-def hessian_product(model: QuadraticModel, vector: np.ndarray, out: np.ndarray) -> None:
-    """∇²ĝ·v = 2·Re{JᴴR̂⁻¹J·v} + diagonal·v, in O(N²) for each user and without forming the Hessian."""
-    n, axes = vector.size, n_axes(vector)
-    for first in range(0, n, WIDTH):
-        group, product = first // WIDTH, broadcast(0j)
-        for user in range(len(model.gains)):
-            solved, slope, slope_y = (
-                broadcast(0j),
-                model.fields[user, SLOPE],
-                model.fields[user, SLOPE + axes - 1],
+    def __init__(self, seen: Observation, receiver: Receiver) -> None:
+        if not hasattr(seen, "covariance"):
+            raise ValueError(
+                "Surrogate takes an ma_gym.Observation. For a flat one, pass ma_gym.decode(it, receiver)."
             )
-            for j in range(n):
-                real, imag = slope[j].real * along(vector[j], 0), slope[j].imag * along(vector[j], 0)
-                if axes == 2:
-                    real += slope_y[j].real * along(vector[j], 1)
-                    imag += slope_y[j].imag * along(vector[j], 1)
-                solved += _times(model.columns[group, j], real, imag)
-            slopes = model.slopes[group, axes * user], model.slopes[group, axes * user + axes - 1]
-            product += rect(_twice_inner(slopes[0], solved), _twice_inner(slopes[1], solved))
-        scatter(out, (first, n), 0, point(out, product))
-    for axis in range(axes):
-        for i in range(n):
-            out[i] += model.diagonal[axis, i] * along(vector[i], axis)
+        self.receiver = receiver_of(receiver)
+        self._anchor_points = layout_points("positions", seen.positions, self.receiver)
+        self.anchor = as_coordinates(self._anchor_points)
+        seen = Observation(
+            covariance=finite_array("covariance", seen.covariance, np.complex128),
+            positions=self.anchor,
+            path_directions=finite_array("path_directions", seen.path_directions),
+            path_gains=finite_array("path_gains", seen.path_gains, np.complex128),
+        )
+        _check_shapes(seen, self._anchor_points.shape[:-1], self.receiver)
+        _check_values(seen)
+        self._surrogate_rows = _surrogate_rows(seen, self.receiver)
 
+    def _evaluate(self, positions: ArrayLike, vector_points: np.ndarray | float = 0.0) -> Evaluation:
+        """The layouts and the vectors broadcast to one for each anchor."""
+        layouts = np.empty_like(self._anchor_points, order="C")
+        layouts[...] = layout_points("positions", positions, self.receiver)
+        vectors = np.empty_like(layouts)
+        vectors[...] = vector_points
+        return evaluate(self._surrogate_rows, layouts, vectors)
 
-@entry(
-    problems=PROBLEMS,
-    given="point[B, 2, N]",
-    results="point[B, 3, N]",
-    fields=FIELDS,
-    vectors="point[3, N]",
-)
-def evaluate_rows(
-    problems: Problems,
-    given: np.ndarray,
-    results: np.ndarray,
-    arena: np.ndarray,
-    fields: np.ndarray,
-    vectors: np.ndarray,
-) -> None:
-    """`given` (B, 2, N) holds x and v. `results` (B, 3, N) gets ĝ, ∇ĝ and ∇²ĝ·v."""
-    for row in range(len(given)):
-        model = model_of(problems, row, arena, fields, vectors)
-        results[row, 0, 0] = value(model, given[row, 0])
-        expand(model, given[row, 0])
-        hessian_product(model, given[row, 1], results[row, 2])
-        for i in range(given.shape[2]):
-            results[row, 1, i] = model.gradient[i]
+    def value(self, positions: ArrayLike) -> np.ndarray:
+        """The surrogate ĝ(x).
+
+        Args:
+            positions: one layout, or one for each anchor: (..., N), or (..., N, 2) on a plane, in wavelengths.
+
+        Returns:
+            ĝ for each anchor, (...), as a ratio and not in dB.
+
+        Raises:
+            ValueError: if `positions` is not finite or has another shape.
+        """
+        return self._evaluate(positions).values
+
+    def gradient(self, positions: ArrayLike) -> np.ndarray:
+        """The gradient ∇ĝ(x) = 2·Re{Jᴴ·R̂⁻¹·h₀}, where J = ∂h₀/∂x.
+
+        Args:
+            positions: one layout, or one for each anchor: (..., N), or (..., N, 2) on a plane, in wavelengths.
+
+        Returns:
+            ĝ's rise per wavelength along each coordinate, with the shape of `anchor`.
+
+        Raises:
+            ValueError: if `positions` is not finite or has another shape.
+        """
+        return as_coordinates(self._evaluate(positions).gradients)
+
+    def hessian_product(self, positions: ArrayLike, vector: ArrayLike) -> np.ndarray:
+        """The product ∇²ĝ(x)·v, in O(N²) and without forming the Hessian.
+
+        Args:
+            positions: one layout, or one for each anchor: (..., N), or (..., N, 2) on a plane, in wavelengths.
+            vector: v, likewise.
+
+        Returns:
+            The product, with the shape of `anchor`.
+
+        Raises:
+            ValueError: if `positions` or `vector` is not finite or has another shape.
+        """
+        vector_points = layout_points("vector", vector, self.receiver)
+        return as_coordinates(self._evaluate(positions, vector_points).hessian_products)

@@ -1,1 +1,11 @@
-"""The search for a layout on any channel, and the oracles that run it on the true one."""
+"""The search for a layout on any channel, and the oracles that run it on the true one.
+
+`layouts.py` is Python's way in, and `multistart.py` holds the kernels that it calls. They take a channel
+(`scenes.py`), a region (`region.py`) and the moves that are left (`trips.py`). Beneath them stand three layers:
+
+- `search/` makes starts, climbs from them, and judges each result where the antennas would really stand.
+- `climb/` takes a layout to a local maximum, through feasible layouts alone.
+- `score/` gives a layout's SINR and its gradient.
+
+In all three the lanes are eight layouts on one channel. Positions and directions are points.
+"""

@@ -1,211 +1,193 @@
-"""Global and local searches on a batch of given channels."""
+"""The search's entry points. Each works on the rows from `start` to `stop` of a batch of channels.
+
+`arena` and `spare` are the scratch that `search_scratch` makes, and `candidates` (8, N) is scratch too.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._kernels.motion.repair import repair
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, Bits, counting, lane
-from ma_gym._simd.memory import gather, scatter
-from ma_gym._simd.points import length, n_axes
+from ma_gym._simd.memory import gather
+from ma_gym._simd.points import n_axes
 from ma_gym._simd.streams import open_stream
 
-from .arrival import SPARE_ROWS, assign
-from .climb import height
-from .grid import explore_grid
-from .objective import Prices
 from .region import Region
-from .scenes import SCENES, Scene, Scenes, scene_of
-from .search import Search, best_lane, choose, explore, new_search
-from .trips import TRIPS, Trips, trip_of
-from .walls import in_box
+from .scenes import CHANNEL_SHAPES, ChannelRow, Scenes, channel_row
+from .score.prices import MovePrices
+from .search.exploration import explore
+from .search.grid import explore_grid
+from .search.judging import choose_target
+from .search.local_ascent import ascend_locally
+from .search.workspace import N_SPARE_ROWS, Search, new_search
+from .trips import TRIP_SHAPES, Trips, trip_of
 
-_ROUNDS_PER_RESTART = 32, 128  # on a rail, and on a plane
-_SPARE = f"point[{SPARE_ROWS}, N]"
+# A long search is split into independent runs, each from the present layout, of so many rounds. Both were tuned.
+_ROUNDS_PER_RUN_ON_RAIL = 32
+_ROUNDS_PER_RUN_ON_PLANE = 128
+
+_CANDIDATES_SHAPE = f"point[{WIDTH}, N]"
+_SPARE_SHAPE = f"point[{N_SPARE_ROWS}, N]"
 
 
 class Plan(NamedTuple):
-    """For each row."""
+    """What `replan_rows` takes and updates, for each row of a batch."""
 
-    keys: np.ndarray
-    rounds: np.ndarray
-    travel_prices: np.ndarray
-    delay_prices: np.ndarray
-    incumbents: np.ndarray  # (B, 8, N)
-    targets: np.ndarray  # (B, N): the present layout on entry
-    regrets: np.ndarray  # (B, 8) how far each incumbent's utility falls short of the target's
+    keys: np.ndarray  # (B,) of the random draws
+    rounds: np.ndarray  # (B,) of eight starts each
+    travel_prices: np.ndarray  # (B,) as in `MovePrices`
+    delay_prices: np.ndarray  # (B,) likewise
+    incumbents: np.ndarray  # (B, 8, N) the candidates, which are improved in place
+    targets: np.ndarray  # (B, N) the present layout on entry, and the chosen one on return
+    regrets: (
+        np.ndarray
+    )  # (B, 8) on return, how far each incumbent's utility falls short of the target's, in dB
+
+
+_PLAN_SHAPES = (
+    "word[B]",
+    "int[B]",
+    "real[B]",
+    "real[B]",
+    f"point[B, {WIDTH}, N]",
+    "point[B, N]",
+    f"real[B, {WIDTH}]",
+)
 
 
 @kernel
 def _improve(
-    scene: Scene,
-    prices: Prices,
+    channel: ChannelRow,
+    prices: MovePrices,
     search: Search,
-    incumbents: np.ndarray,
+    candidates: np.ndarray,
     stream: Bits,
     rounds: int,
-    coarse: bool | None,
+    coarse_grid: bool | None,
 ) -> None:
-    # The search among ports knows nothing of what the way there costs, or who is in it.
-    way_matters = prices.travel > 0 or search.climber.trip.step < np.inf
-    if coarse is None or way_matters:
-        explore(scene, prices, search, incumbents, stream, rounds)
-    if coarse is not None:
-        explore_grid(scene, prices, search, incumbents, stream, rounds)
+    """Improve the candidates by climbs, by the search among a coarse grid's ports, or by both.
+
+    `coarse_grid` is the region's. Numba drops a branch on None only where that value is an argument.
+    """
+    # The search among ports knows nothing of what the way there costs, or which antennas are in it.
+    way_matters = prices.travel > 0 or search.climber.trip.step_limit < np.inf
+    if coarse_grid is None or way_matters:
+        explore(channel, prices, search, candidates, stream, rounds)
+    if coarse_grid is not None:
+        explore_grid(channel, prices, search, candidates, stream, rounds)
 
 
 @entry(
-    scenes=SCENES,
+    channels=CHANNEL_SHAPES,
     keys="word[B]",
-    trips=TRIPS,
+    trips=TRIP_SHAPES,
     targets="point[B, N]",
-    incumbents=f"point[{WIDTH}, N]",
-    spare=_SPARE,
+    candidates=_CANDIDATES_SHAPE,
+    spare=_SPARE_SHAPE,
 )
 def global_search_rows(
-    scenes: Scenes,
+    channels: Scenes,
     region: Region,
     keys: np.ndarray,
     trips: Trips,
     rounds: int,
     targets: np.ndarray,
-    incumbents: np.ndarray,
+    candidates: np.ndarray,
     arena: np.ndarray,
     spare: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Replace each row of `targets` by any that is found whose trip ends better."""
-    n, n_jammers, each = (
-        targets.shape[1],
-        scenes.jammer_gains.shape[1],
-        _ROUNDS_PER_RESTART[n_axes(spare) - 1],
-    )
+    """Replace each row of `targets` by the best layout of that many rounds, if the trip to it ends better."""
+    n_users = channels.path_gains.shape[1]
+    n_jammers = channels.jammer_gains.shape[1]
+    rounds_per_run = _ROUNDS_PER_RUN_ON_PLANE if n_axes(targets) == 2 else _ROUNDS_PER_RUN_ON_RAIL
     for row in range(start, stop):
-        scene = scene_of(scenes, row, n_jammers)
+        channel = channel_row(channels, row, n_jammers)
         trip = trip_of(trips, row, region)
-        prices = Prices(trip.origin, 0.0, 0.0, 0.0)
-        search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region, trip)
-        for done in range(0, rounds, each):
-            for start_index in range(WIDTH):
-                for i in range(n):
-                    incumbents[start_index, i] = trip.origin[i]
-            stream = open_stream(gather(keys, (row, row + 1), 0), counting(float(done * WIDTH)), 0)
-            _improve(scene, prices, search, incumbents, stream, min(rounds - done, each), region.coarse)
-            choose(scene, prices, search, incumbents, 0.0, targets[row])
+        free_moves = MovePrices(trip.origin, travel=0.0, step_limit=0.0, delay=0.0)
+        search = new_search(arena, spare, n_jammers, n_users, region, trip)
+        key = gather(keys, (row, row + 1), 0)
+        for rounds_done in range(0, rounds, rounds_per_run):
+            for candidate in range(WIDTH):
+                for i in range(trip.origin.size):
+                    candidates[candidate, i] = trip.origin[i]
+            stream = open_stream(
+                key, counting(float(rounds_done * WIDTH)), 0
+            )  # its own for each run and lane
+            run_rounds = min(rounds - rounds_done, rounds_per_run)
+            _improve(channel, free_moves, search, candidates, stream, run_rounds, region.coarse_grid)
+            choose_target(channel, free_moves, search, candidates, 0.0, targets[row])
 
 
 @entry(
-    scenes=SCENES,
+    channels=CHANNEL_SHAPES,
+    trips=TRIP_SHAPES,
+    targets="point[B, N]",
+    candidates=_CANDIDATES_SHAPE,
+    spare=_SPARE_SHAPE,
+)
+def local_ascent_rows(
+    channels: Scenes,
+    region: Region,
+    trips: Trips,
+    max_iterations: int,
+    targets: np.ndarray,
+    candidates: np.ndarray,
+    arena: np.ndarray,
+    spare: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Replace each row of `targets` by the local maximum uphill of its origin, if the trip to it ends better."""
+    n_users = channels.path_gains.shape[1]
+    n_jammers = channels.jammer_gains.shape[1]
+    for row in range(start, stop):
+        channel = channel_row(channels, row, n_jammers)
+        trip = trip_of(trips, row, region)
+        free_moves = MovePrices(trip.origin, travel=0.0, step_limit=0.0, delay=0.0)
+        search = new_search(arena, spare, n_jammers, n_users, region, trip)
+        ascend_locally(channel, free_moves, search, max_iterations, candidates)
+        choose_target(channel, free_moves, search, candidates, 0.0, targets[row])
+
+
+@entry(
+    channels=CHANNEL_SHAPES,
     counts="int[B] <= I",
-    trips=TRIPS,
-    plan=(
-        "word[B]",
-        "int[B]",
-        "real[B]",
-        "real[B]",
-        f"point[B, {WIDTH}, N]",
-        "point[B, N]",
-        f"real[B, {WIDTH}]",
-    ),
-    spare=_SPARE,
+    trips=TRIP_SHAPES,
+    plan=_PLAN_SHAPES,
+    spare=_SPARE_SHAPE,
 )
 def replan_rows(
-    scenes: Scenes,
+    channels: Scenes,
     counts: np.ndarray,
     trips: Trips,
     plan: Plan,
     region: Region,
-    margin: float,
+    margin_db: float,
     arena: np.ndarray,
     spare: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Go on with each row's incumbents, on the first `counts[row]` jammers of its scene."""
-    for row in range(start, stop):
-        count, target = counts[row], plan.targets[row]
-        scene = scene_of(scenes, row, count)
-        trip = trip_of(trips, row, region)
-        prices = Prices(trip.origin, plan.travel_prices[row], trips.step_limits[row], plan.delay_prices[row])
-        search = new_search(arena, spare, count, scenes.path_gains.shape[1], region, trip)
-        stream = open_stream(gather(plan.keys, (row, row + 1), 0), counting(0.0), 0)
-        _improve(scene, prices, search, plan.incumbents[row], stream, plan.rounds[row], region.coarse)
-        regrets = choose(scene, prices, search, plan.incumbents[row], margin, target)
-        for index in range(WIDTH):
-            plan.regrets[row, index] = lane(regrets, index)
+    """Search on from each row's incumbents, with the first `counts[row]` jammers of its channel.
 
-
-@kernel
-def _ascend_locally(
-    scene: Scene, prices: Prices, search: Search, iterations: int, layouts: np.ndarray
-) -> None:
-    """Projected gradient ascent, with steps too short to leave the hill. The lanes try eight lengths.
-
-    It starts at the origin, and leaves the summit in `layouts` (8, N), with two choices of which antenna goes where.
+    The best one becomes the row's target if it is better by more than `margin_db`, with the cost of the move.
     """
-    climber, spare, sharpness = search.climber, search.spare, 6
-    x, gradient, trip = climber.x, climber.x_gradient, climber.trip
-    layout = layouts[0]
-    n = layout.size
-    for i in range(n):
-        layout[i] = trip.origin[i]
-        x[i] = layout[i]
-    current, best = lane(height(scene, prices, search.fields, climber, sharpness), 0), 0
-    for _ in range(iterations):
-        steepest = 1e-100
-        for i in range(n):
-            steepest = max(steepest, lane(length(gradient[i]), best))
-        for trial in range(WIDTH):
-            for i in range(n):
-                spare[trial, i] = layout[i] + lane(0.05 / 3.0**trial * gradient[i] / steepest, best)
-            # A plane's repair measures the reach from the layout that it falls back on.
-            fallback = layout if trip.reach == np.inf else trip.origin
-            repair(x)(spare[trial], fallback, climber.region, 0.0, trip.reach, spare[WIDTH:])
-        for i in range(n):
-            x[i] = in_box(climber.walls, gather(spare, (0, WIDTH), i), i)
-        values = height(scene, prices, search.fields, climber, sharpness)
-        best = best_lane(values)
-        if not lane(values, best) > current + 1e-8:
-            break
-        current = lane(values, best)
-        for i in range(n):
-            layout[i] = lane(x[i], best)
-    for i in range(n):
-        x[i] = layout[i]
-    assign(x)(climber.walls, trip, x)
-    for i in range(n):
-        as_climbed = layout[i]
-        scatter(layouts, (0, WIDTH), i, x[i])
-        layouts[WIDTH - 1, i] = as_climbed
-
-
-@entry(
-    scenes=SCENES,
-    trips=TRIPS,
-    targets="point[B, N]",
-    incumbents=f"point[{WIDTH}, N]",
-    spare=_SPARE,
-)
-def local_ascent_rows(
-    scenes: Scenes,
-    region: Region,
-    trips: Trips,
-    iterations: int,
-    targets: np.ndarray,
-    incumbents: np.ndarray,
-    arena: np.ndarray,
-    spare: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """As `global_search_rows`, but with one candidate: the top of the hill that the origin stands on."""
-    n_jammers = scenes.jammer_gains.shape[1]
+    n_users = channels.path_gains.shape[1]
     for row in range(start, stop):
-        scene = scene_of(scenes, row, n_jammers)
+        n_jammers = counts[row]
+        channel = channel_row(channels, row, n_jammers)
         trip = trip_of(trips, row, region)
-        prices = Prices(trip.origin, 0.0, 0.0, 0.0)
-        search = new_search(arena, spare, n_jammers, scenes.path_gains.shape[1], region, trip)
-        _ascend_locally(scene, prices, search, iterations, incumbents)
-        choose(scene, prices, search, incumbents, 0.0, targets[row])
+        prices = MovePrices(
+            trip.origin, plan.travel_prices[row], trips.step_limits[row], plan.delay_prices[row]
+        )
+        search = new_search(arena, spare, n_jammers, n_users, region, trip)
+        key = gather(plan.keys, (row, row + 1), 0)
+        stream = open_stream(key, counting(0.0), 0)  # its own for each lane
+        candidates = plan.incumbents[row]
+        _improve(channel, prices, search, candidates, stream, plan.rounds[row], region.coarse_grid)
+        regrets = choose_target(channel, prices, search, candidates, margin_db, plan.targets[row])
+        for candidate in range(WIDTH):
+            plan.regrets[row, candidate] = lane(regrets, candidate)

@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,75 +19,164 @@ from ma_gym._model.points import as_coordinates, longest_step
 from ma_gym._simd.streams import GOLDEN, mix
 from ma_gym._support.checks import whole_number
 
-from .layouts import best_layouts, nearest_summits
-from .trips import Trips, new_trips, some_trips
+from .layouts import best_layouts, local_maxima
+from .trips import Trips, new_trips, select_trips
 
 # In wavelengths. A repair that moves an antenna less only takes out an observation's rounding.
-_NOTICEABLE = 1e-4
+_NOTICEABLE_REPAIR = 1e-4
+# Without jammers the SINR has no narrow nulls, so it takes fewer starts than the oracle's.
+_JAMMER_FREE_STARTS = 128
 
 
 class _Need(enum.IntEnum):
-    """Why a row is planned, which says how much search it needs."""
+    """Why a row is planned, which says how much search it gets."""
 
-    MEND = 1  # the channel is as planned for, but antennas are in each other's way or will stand off their places
+    MEND = 1  # the channel is as planned for, but antennas are in each other's way or will stand off their targets
     FOLLOW = 2  # the channel has changed, and may do so again
     SEARCH = 3  # for the first block, or the last of a channel that changes
 
 
-# For the lesser needs: what the oracle's starts are divided by, and the fewest that this may leave.
-_FEWER_STARTS = {_Need.MEND: (32, 64), _Need.FOLLOW: (8, 256)}
+class _Reduction(NamedTuple):
+    divisor: int  # of the oracle's starts
+    fewest: int  # starts that the division may leave
+
+
+# These needs may recur in every block, so they get a share of the starts.
+_REDUCTIONS = {
+    _Need.MEND: _Reduction(divisor=32, fewest=64),
+    _Need.FOLLOW: _Reduction(divisor=8, fewest=256),
+}
+
+
+class _OracleMemory(NamedTuple):
+    targets: np.ndarray  # (B, N) points
+    planned_for: np.ndarray  # (B,) the hash of the channel that each target was chosen for
+    has_changed: np.ndarray  # (B,) whether the channel has changed in this episode
 
 
 def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
-    """The SINR of the best layout found with the jammers silent, for one channel or a batch.
+    """The SINR of the best layout that the search finds with the jammers silent.
 
-    Several users are scored by the receiver's objective.
+    Jammers can only lower the SINR, so this is a ceiling for every agent, as far as the search finds the optimum.
+    It ignores `max_step`. Several users are scored by the receiver's objective.
+
+    Args:
+        channel: one `ma_gym.Channel` or a batch, as `reveal_channel()` returns.
+        receiver: the receiver's settings, or an environment or `Config` that has them.
+
+    Returns:
+        The SINR in dB, with the shape of the channel's batch.
+
+    Raises:
+        ValueError: if `channel` is no `Channel`, or if its arrays are not finite or don't fit each other and the
+            receiver.
+
+    Examples:
+        With one path of gain 1, any layout of eight antennas gives 10·log₁₀ 8.
+
+        >>> import numpy as np
+        >>> import ma_agents
+        >>> import ma_gym
+        >>> channel = ma_gym.Channel(
+        ...     path_directions=np.array([0.3]),
+        ...     path_gains=np.array([1.0]),
+        ...     jammer_directions=np.array([[0.4]]),
+        ...     jammer_gains=np.array([[10.0]]),
+        ... )
+        >>> round(float(ma_agents.jammer_free_sinr_db(channel, ma_gym.Receiver(n_antennas=8))), 2)
+        9.03
     """
-    batch, shape = flat_channel("channel", channel, receiver := receiver_of(receiver))
-    silent = dataclasses.replace(
-        batch,
-        jammer_directions=batch.jammer_directions[:, :0].copy(),
-        jammer_gains=batch.jammer_gains[:, :0].copy(),
+    receiver = receiver_of(receiver)
+    channels, batch_shape = flat_channel("channel", channel, receiver)
+    jammer_free = dataclasses.replace(
+        channels,
+        jammer_directions=channels.jammer_directions[:, :0].copy(),
+        jammer_gains=channels.jammer_gains[:, :0].copy(),
     )
-    size = len(silent.path_gains)
+    size = len(jammer_free.path_gains)
     origins = np.tile(geometry_of(receiver).start, (size, 1))
+    errors = _position_errors(jammer_free, receiver)
     trips = new_trips(origins)
-    trips.errors[:] = trips.present_errors[:] = _position_errors(silent, receiver)
-    layouts = best_layouts(silent, receiver, np.zeros(size, np.uint64), trips, origins, 128)
-    return silent.sinr_db(as_coordinates(layouts)).reshape(shape)
+    trips.errors[:] = errors
+    trips.present_errors[:] = errors
+    keys = np.zeros(size, np.uint64)
+    layouts = best_layouts(jammer_free, receiver, keys, trips, origins, _JAMMER_FREE_STARTS)
+    return jammer_free.sinr_db(as_coordinates(layouts)).reshape(batch_shape)
 
 
 def _position_errors(channel: Channel, receiver: Receiver) -> np.ndarray:
-    """As points (B, N)."""
+    """Each antenna's position error, as points (B, N)."""
     geometry = geometry_of(receiver)
     if isinstance(channel, ImpairedChannel):
         return geometry.points(channel.position_errors)
     return np.zeros((len(channel.path_gains), receiver.n_antennas), geometry.dtype)
 
 
-def _signature(channel: Channel) -> np.ndarray:
+def _channel_hashes(channel: Channel) -> np.ndarray:
     """For each row, a hash of all that the best layout depends on."""
-    *user, directions, gains = rays_of(channel)
-    parts = *user, np.where(gains == 0, 0, directions), gains, getattr(channel, "coupling", gains[:, :0])
-    values = np.concatenate([part.reshape(len(gains), part[0].size) + 0j for part in parts], axis=1)
-    words = values.view(np.uint64)
-    return mix(words + np.arange(1, words.shape[1] + 1, dtype=np.uint64) * GOLDEN).sum(axis=1)
+    path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)
+    active_directions = np.where(
+        jammer_gains == 0, 0, jammer_directions
+    )  # a silent jammer's moves don't matter
+    parts = [path_directions, path_gains, active_directions, jammer_gains]
+    if isinstance(channel, ImpairedChannel):
+        parts.append(channel.coupling)
+    # Adding 0j makes each part complex, and turns −0 into 0, which has other bits.
+    columns = [part.reshape(len(part), part[0].size) + 0j for part in parts]
+    words = np.concatenate(columns, axis=1).view(np.uint64)
+    place_keys = np.arange(1, words.shape[1] + 1, dtype=np.uint64) * GOLDEN
+    return mix(words + place_keys).sum(axis=1)
 
 
 class _Oracle(Agent):
-    """Plans once, and again whenever the channel changes or the plan is upset. `reveal` is `reveal_channel`."""
+    """Plans once, and again whenever the channel changes or the plan is upset."""
 
     def __init__(self, receiver: Receiver, reveal: Callable[..., Channel]) -> None:
         super().__init__(receiver)
         self._reveal = reveal
 
     def new_memory(self, size: int) -> State:
-        targets = np.zeros((size, self.receiver.n_antennas), self._geometry.dtype)
-        return targets, np.zeros(size, np.uint64), np.zeros(size, np.bool_)
+        return _OracleMemory(
+            targets=np.zeros((size, self.receiver.n_antennas), self._geometry.dtype),
+            planned_for=np.zeros(size, np.uint64),
+            has_changed=np.zeros(size, np.bool_),
+        )
+
+    def choose(self, seen: Observation, block: np.ndarray, memory: State) -> np.ndarray:
+        targets, planned_for, has_changed = _OracleMemory(*memory)
+        channel = self._channel(len(block), next_block=True)
+        is_first = block == 0
+        is_last = block == self.receiver.n_blocks - 1
+
+        hashes = _channel_hashes(channel)
+        is_new = hashes != planned_for
+        planned_for[:] = hashes
+        has_changed |= is_new & ~is_first
+
+        # Position errors are drawn again in each move. The last move's are planned for, and the others subtracted.
+        errors = _position_errors(channel, self.receiver)
+        plans_for_errors = is_last & errors.any(axis=1)
+
+        is_outdated = is_new | (has_changed & is_last) | plans_for_errors
+        is_due = is_outdated | self._is_obstructed(seen, targets)
+        if is_due.any():
+            trips = self._trips(seen, block, errors, plans_for_errors)
+            # A new target has to beat the old one where that still holds, and otherwise to beat staying put.
+            targets[is_outdated] = trips.origins[is_outdated]
+            needs = np.where(is_new, _Need.FOLLOW, _Need.MEND)
+            needs[(is_new & is_first) | (has_changed & is_last)] = _Need.SEARCH
+            keys = keys_from(seen, block, seed=0)
+            for need in _Need:
+                rows = is_due & (needs == need)
+                if rows.any():
+                    their_trips = select_trips(trips, rows)
+                    targets[rows] = self._plan(channel[rows], keys[rows], their_trips, targets[rows], need)
+        return as_coordinates(np.where(plans_for_errors[:, None], targets, targets - errors))
 
     def _plan(
         self, channel: Channel, keys: np.ndarray, trips: Trips, targets: np.ndarray, need: _Need
     ) -> np.ndarray:
+        """New targets as points (B, N), each no worse than its row of `targets`."""
         raise NotImplementedError
 
     def _channel(self, size: int, next_block: bool) -> Channel:
@@ -99,66 +188,44 @@ class _Oracle(Agent):
         return channel
 
     def _positions(self, seen: Observation) -> np.ndarray:
-        """As points, without the observation's rounding."""
+        """The present layouts as points, without the observation's rounding."""
         return repaired(self._geometry.points(seen.positions), self.receiver, on_grid=True)
 
-    def _obstructed(self, seen: Observation, targets: np.ndarray) -> np.ndarray:
-        """The rows in which antennas would get in each other's way in the next step."""
-        receiver, step = self.receiver, self.receiver.step_limit
-        if not self._geometry.planar or step >= receiver.free_travel:
+    def _is_obstructed(self, seen: Observation, targets: np.ndarray) -> np.ndarray:
+        """For each row, whether antennas would get in each other's way in the next step toward its target."""
+        step_limit = self.receiver.step_limit
+        if not self._geometry.planar or step_limit >= self.receiver.free_travel:
             return np.zeros(len(targets), np.bool_)
         positions = self._positions(seen)
-        moves = np.clip(as_coordinates(targets - positions), -step, step)
-        straight = positions + self._geometry.points(moves)
-        reached = repaired(straight, receiver, on_grid=True, last=positions)
-        return longest_step(reached - straight) > _NOTICEABLE
+        moves = np.clip(as_coordinates(targets - positions), -step_limit, step_limit)
+        intended = positions + self._geometry.points(moves)
+        reached = repaired(intended, self.receiver, on_grid=True, last=positions)
+        return longest_step(reached - intended) > _NOTICEABLE_REPAIR
 
     def _trips(
-        self, seen: Observation, block: np.ndarray, errors: np.ndarray, correcting: np.ndarray
+        self, seen: Observation, block: np.ndarray, errors: np.ndarray, with_errors: np.ndarray
     ) -> Trips:
-        """The `correcting` rows allow for the next block's position `errors`."""
-        receiver = self.receiver
-        blocks = np.maximum(receiver.n_blocks - block, 1)
-        trips = new_trips(self._positions(seen), blocks, receiver.step_limit)
-        if correcting.any():
-            present = self._channel(len(block), next_block=False)
-            trips.errors[correcting] = errors[correcting]
-            trips.present_errors[correcting] = _position_errors(present, receiver)[correcting]
+        """The trips that are left. The rows in the mask `with_errors` allow for the next block's position `errors`."""
+        blocks_left = np.maximum(self.receiver.n_blocks - block, 1)
+        trips = new_trips(self._positions(seen), blocks_left, self.receiver.step_limit)
+        if with_errors.any():
+            present_channel = self._channel(len(block), next_block=False)
+            present_errors = _position_errors(present_channel, self.receiver)
+            trips.errors[with_errors] = errors[with_errors]
+            trips.present_errors[with_errors] = present_errors[with_errors]
         return trips
-
-    def choose(self, seen: Observation, block: np.ndarray, memory: Any) -> np.ndarray:
-        targets, planned_for, changed = memory
-        channel = self._channel(len(block), next_block=True)
-        signature = _signature(channel)
-        is_new = signature != planned_for
-        is_last = block == self.receiver.n_blocks - 1
-        planned_for[:] = signature
-        changed |= is_new & (block > 0)
-        # Position errors are drawn again in each move. Only the last move's are planned for, and the others subtracted.
-        errors = _position_errors(channel, self.receiver)
-        correcting = is_last & errors.any(axis=1)
-        # A new plan has to beat the old one where that still holds, and otherwise to beat staying put.
-        outdated = is_new | (changed & is_last) | correcting
-        due = outdated | self._obstructed(seen, targets)
-        if due.any():
-            trips = self._trips(seen, block, errors, correcting)
-            targets[outdated] = trips.origins[outdated]
-            needs = np.where(is_new, _Need.FOLLOW, _Need.MEND)
-            needs[(is_new & (block == 0)) | (changed & is_last)] = _Need.SEARCH
-            keys = keys_from(seen, block, 0)
-            for need in _Need:
-                rows = due & (needs == need)
-                if rows.any():
-                    some = some_trips(trips, rows)
-                    targets[rows] = self._plan(channel[rows], keys[rows], some, targets[rows], need)
-        return as_coordinates(np.where(correcting[:, None], targets, targets - errors))
 
 
 class GlobalOracle(_Oracle):
-    """The best layout found from `starts` starts: a strong reference, but no proven optimum.
+    """The agent `oracle`: a multistart search on the true channel. It is a strong reference, but no proven optimum.
 
-    After a change it searches on from its present layout with an eighth of them, and with all for the last block.
     It takes a target only if the trip there ends better, so on a still channel it never ends below its start.
+
+    Args:
+        receiver: the receiver's settings.
+        reveal: the environment's `reveal_channel`, which `ma_agents.make` passes.
+        starts: how many starts the search has. After a change of the channel it searches on from its present
+            layout with an eighth of them, and with all of them for the last block.
     """
 
     def __init__(self, receiver: Receiver, reveal: Callable[..., Channel], starts: int = 2048) -> None:
@@ -169,14 +236,20 @@ class GlobalOracle(_Oracle):
         self, channel: Channel, keys: np.ndarray, trips: Trips, targets: np.ndarray, need: _Need
     ) -> np.ndarray:
         starts = self.starts
-        if need in _FEWER_STARTS:
-            divisor, fewest = _FEWER_STARTS[need]
-            starts = max(starts // divisor, min(starts, fewest))
+        if need in _REDUCTIONS:
+            reduction = _REDUCTIONS[need]
+            starts = max(starts // reduction.divisor, min(starts, reduction.fewest))
         return best_layouts(channel, self.receiver, keys, trips, targets, starts)
 
 
 class LocalOracle(_Oracle):
-    """Gradient ascent on the true SINR, to the top of the hill that the array stands on, as far as it can reach."""
+    """The agent `oracle-local`: gradient ascent on the true SINR, to the nearest local maximum within its reach.
+
+    Args:
+        receiver: the receiver's settings.
+        reveal: the environment's `reveal_channel`, which `ma_agents.make` passes.
+        max_iterations: the most gradient steps for one plan.
+    """
 
     def __init__(
         self, receiver: Receiver, reveal: Callable[..., Channel], max_iterations: int = 1000
@@ -187,4 +260,4 @@ class LocalOracle(_Oracle):
     def _plan(
         self, channel: Channel, keys: np.ndarray, trips: Trips, targets: np.ndarray, need: _Need
     ) -> np.ndarray:
-        return nearest_summits(channel, self.receiver, trips, targets, self.max_iterations)
+        return local_maxima(channel, self.receiver, trips, targets, self.max_iterations)

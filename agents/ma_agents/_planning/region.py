@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 
 class Region(NamedTuple):
-    """A geometry's `Bounds` and tolerance, the lattice of ports at which antennas are tried, and the objective."""
+    """Where antennas may stand, the lattice of ports at which the search tries them, and what it maximises.
+
+    It has the fields of a geometry's `Bounds`, so the environment's repair takes it in their place.
+    """
 
     spacing: float
     free_travel: float
     corner: float | complex
-    grid: float
-    tolerance: float
-    columns: int
-    rows: int
-    coarse: (
-        bool | None
-    )  # whether the ports are a grid so coarse that it must be searched. None compiles that away
-    objective: int
+    grid: float  # 0 for none
+    tolerance: float  # positions that are closer differ only by an observation's rounding
+    port_columns: int
+    port_rows: int  # 1 on a rail
+    # True if the grid is so coarse that its points must be searched. None, unlike False, compiles that search away.
+    coarse_grid: bool | None
+    objective: int  # an index into OBJECTIVES

@@ -22,25 +22,28 @@ FEW_STARTS = {"starts": 256}
 ROUNDING_DB = 0.01  # what a float32 action can cost in a narrow null
 
 
-def last_info(name, seed, **keywords):
-    env = gym.make(PLANAR, **keywords)
-    agent, state = ma_agents.make(name, env), None
-    observation, info = env.reset(seed=seed)
-    for _ in range(env.config.n_blocks):
-        action, state = agent.predict(observation, state)
-        observation, *_, info = env.step(action)
+def last_info(*arguments, **keywords):
+    blocks, _ = play(*arguments, **keywords)
+    _, _, info = blocks[-1]
     return info
 
 
 def test_the_oracle_plans_a_layout_that_it_reaches_in_time():
-    oracle, local = (last_info(name, 73, **FOUR, max_step=0.1) for name in ("oracle", "oracle-local"))
-    assert oracle["gain_db"] > local["gain_db"] > 27.8
+    oracle = final_gain("oracle", 8, PLANAR, seed=73, **FOUR, max_step=0.1)
+    local = final_gain("oracle-local", 8, PLANAR, seed=73, **FOUR, max_step=0.1)
+    assert local[0] > 27.8  # the first trial has a deep null close to the start
+    assert (oracle > local).all()  # by over 2 dB in each of these trials
 
 
 def test_the_oracle_ends_above_its_start_where_slow_antennas_block_each_other():
     keywords = FOUR | {"max_step": 0.05, "n_blocks": 10}
-    oracle, local = (last_info(name, 130, **keywords) for name in ("oracle", "oracle-local"))
-    assert oracle["gain_db"] > max(local["gain_db"] - ROUNDING_DB, 0)
+    oracle = final_gain("oracle", 8, PLANAR, seed=130, **keywords)
+    local = final_gain("oracle-local", 8, PLANAR, seed=130, **keywords)
+    assert oracle.min() > 0
+    # The oracle leads the first trial by 2 dB. In others the two end at one maximum, and rounding decides.
+    is_level_or_ahead = oracle > local - ROUNDING_DB
+    assert is_level_or_ahead[0]
+    assert np.sum(~is_level_or_ahead) <= 1
 
 
 @pytest.mark.parametrize(
@@ -103,7 +106,8 @@ def test_within_the_motors_reach_scipy_finds_no_better_layout_nearby(aperture_y)
     keywords = TINY | {"aperture": 2, "aperture_y": aperture_y, "max_step": 0.15}
     envs = gym.make_vec(ENV, 6, **keywords)
     envs.reset(seed=0)
-    info, start = play("oracle", 6, parameters=FEW_STARTS, **keywords)[0][0][2], envs.config.ula
+    info = last_info("oracle", 6, parameters=FEW_STARTS, **keywords)
+    start = envs.config.ula
     sides = 2 if aperture_y is None else [2, aperture_y]
     box = optimize.Bounds(np.maximum(start - 0.15, 0).ravel(), np.minimum(start + 0.15, sides).ravel())
     spacing = {"type": "ineq", "fun": lambda x: pdist(x.reshape(4, -1)) - 0.5}
@@ -127,11 +131,11 @@ def test_a_stepped_motor_ends_at_the_best_of_all_the_layouts_that_it_can_reach(g
     layouts = envs.config.ula + grid * moves
     feasible = np.array([layout for layout in layouts if reference.is_feasible(layout, envs.config)])
     best = envs.reveal_channel().sinr_db(feasible[:, None]).max(axis=0)
-    found = play("oracle", 8, PLANAR, **keywords)[0][-1][2]["sinr_db"]
+    found = last_info("oracle", 8, PLANAR, **keywords)["sinr_db"]
     assert np.sum(found < best - 1e-6) <= 1
 
 
-def test_the_local_oracle_stays_where_rounding_would_spoil_its_summit():
+def test_the_local_oracle_stays_where_rounding_would_spoil_its_maximum():
     gains = final_gain("oracle-local", 60, **FOUR | {"snr_db": 20, "position_grid": 0.25, "n_blocks": 1})
     assert gains.min() > -ROUNDING_DB
     assert gains.mean() > 0.5
@@ -148,12 +152,15 @@ def test_an_expert_with_a_slow_motor_ends_near_the_oracle(aperture_y):
 def test_an_expert_looks_no_farther_than_it_can_go_until_the_episode_is_over():
     envs = gym.make_vec(ENV, 16, **FOUR, max_step=0.25)
     agent = ma_agents.make("parametric", gym.make(ENV, **FOUR, max_step=0.25, n_blocks=4))
-    observations, state, farthest = envs.reset(seed=0)[0], None, []
+    observations, _ = envs.reset(seed=0)
+    state = None
+    farthest = []
     for _ in range(5):
         actions, state = agent.predict(observations, state)
-        memory, _ = split_memory(state[1:])
+        _, *arrays = state
+        memory, _ = split_memory(arrays)
         farthest.append(np.abs(memory.incumbents - memory.layouts[:, :1]).max())
-        observations = envs.step(actions)[0]
+        observations, *_ = envs.step(actions)
     np.testing.assert_allclose(farthest[:4], [1, 0.75, 0.5, 0.25], atol=1e-5)
     assert farthest[4] > 0.3
 
@@ -162,5 +169,6 @@ def test_the_jammer_free_bound_is_no_lower_than_any_layout_of_a_crowded_plane():
     envs = gym.make_vec(PLANAR, 12, n_antennas=9, aperture=1.1, aperture_y=1.1, n_jammers=0, n_blocks=1)
     observations, _ = envs.reset(seed=0)
     bound = ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config)
-    local = envs.step(ma_agents.make("oracle-local", envs).predict(observations)[0])[4]["sinr_db"]
-    assert (bound > local - ROUNDING_DB).all()
+    actions, _ = ma_agents.make("oracle-local", envs).predict(observations)
+    *_, info = envs.step(actions)
+    assert (bound > info["sinr_db"] - ROUNDING_DB).all()
