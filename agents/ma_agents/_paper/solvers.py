@@ -11,13 +11,19 @@ from ma_gym._model.config import geometry_of
 from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import real_number, whole_number
 
-from .arguments import check_objective, feasible_starts, hessian_product_of, is_papers_surrogate, receiver_for
 from .compiled.batch import solve_compiled
 from .objective import Objective
 from .outcomes import STATUS_NAMES, SolvedRows
-from .parameters import LineSearchParameters, SolverParameters, TrustRegionParameters
 from .plain.batch import solve_plain
 from .plain.problem import Problem
+from .solve_arguments import (
+    check_objective,
+    feasible_starts,
+    hessian_product_of,
+    is_papers_surrogate,
+    receiver_for,
+)
+from .solver_parameters import LineSearchParameters, SolverParameters, TrustRegionParameters
 
 
 @dataclasses.dataclass(frozen=True)

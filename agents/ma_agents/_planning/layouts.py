@@ -18,7 +18,7 @@ from .multistart import global_search_rows, local_ascent_rows
 from .rays import fewer_rays
 from .region import Region
 from .scenes import Scenes
-from .search.exploration import EDGE_PORTS
+from .search.climbing import EDGE_PORTS
 from .search.workspace import N_SPARE_ROWS, search_size
 from .trips import Trips
 

@@ -16,8 +16,8 @@ from ma_gym._simd.streams import open_stream
 from .region import Region
 from .scenes import CHANNEL_SHAPES, ChannelRow, Scenes, channel_row
 from .score.prices import MovePrices
-from .search.exploration import explore
-from .search.grid import explore_grid
+from .search.climbing import search_by_climbs
+from .search.grid import search_on_grid
 from .search.judging import choose_target
 from .search.local_ascent import ascend_locally
 from .search.workspace import N_SPARE_ROWS, Search, new_search
@@ -73,9 +73,9 @@ def _improve(
     # The search among ports knows nothing of what the way there costs, or which antennas are in it.
     way_matters = prices.travel > 0 or search.climber.trip.step_limit < np.inf
     if coarse_grid is None or way_matters:
-        explore(channel, prices, search, candidates, stream, rounds)
+        search_by_climbs(channel, prices, search, candidates, stream, rounds)
     if coarse_grid is not None:
-        explore_grid(channel, prices, search, candidates, stream, rounds)
+        search_on_grid(channel, prices, search, candidates, stream, rounds)
 
 
 @entry(

@@ -86,6 +86,7 @@ def swarm_rows(
                 x = swarm.coordinates[particle]
                 velocity = swarm.velocities[particle]
                 own_best = swarm.best_coordinates[particle]
+                leaders_best = swarm.best_coordinates[leader]
                 for i in range(x.size):
                     # A draw has a number in each lane, and so serves four coordinates.
                     first_lane = 2 * i % WIDTH
@@ -99,9 +100,7 @@ def swarm_rows(
                         x[i] = anchor[i] + offset
                         velocity[i] = 0.0
                     else:
-                        attraction = r1 * (own_best[i] - x[i]) + r2 * (
-                            swarm.best_coordinates[leader, i] - x[i]
-                        )
+                        attraction = r1 * (own_best[i] - x[i]) + r2 * (leaders_best[i] - x[i])
                         velocity[i] = inertia * velocity[i] + pull * attraction
                         x[i] = min(max(x[i] + velocity[i], anchor[i] - radius), anchor[i] + radius)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ma_agents._paper.outcomes import SolvedRows
-from ma_agents._paper.parameters import LineSearchParameters, SolverParameters, TrustRegionParameters
+from ma_agents._paper.solver_parameters import LineSearchParameters, SolverParameters, TrustRegionParameters
 from ma_gym._simd.jit import by_type, entry
 from ma_gym._simd.threads import over_rows
 

@@ -3,7 +3,12 @@
 import numpy as np
 
 from ma_agents._paper.outcomes import MAX_ITERATIONS, STALLED, STATIONARY
-from ma_agents._paper.parameters import FIRST_SHIFT_SHARE, MAX_BACKTRACKS, MAX_SHIFTS, LineSearchParameters
+from ma_agents._paper.solver_parameters import (
+    FIRST_SHIFT_SHARE,
+    MAX_BACKTRACKS,
+    MAX_SHIFTS,
+    LineSearchParameters,
+)
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.linalg.symmetric import factorize, solve
 from ma_gym._simd.points import along, n_axes, point

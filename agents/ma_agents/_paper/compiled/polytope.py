@@ -119,8 +119,11 @@ def _list_most_violated(
     normal = 0j
     for i in range(len(x)):
         beyond = x[i] - corner
-        left, bottom = (-x[i].real, 1 + 0j), (-x[i].imag, 1j)
-        right, top = (beyond.real, -1 + 0j), (beyond.imag, -1j)
+        # For each edge, how far the antenna lies beyond it, and the normal that points inward.
+        left = (-x[i].real, 1 + 0j)
+        bottom = (-x[i].imag, 1j)
+        right = (beyond.real, -1 + 0j)
+        top = (beyond.imag, -1j)
         for violation, inward in (left, bottom, right, top):
             if violation > worst:
                 worst = violation

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ma_agents._paper.outcomes import MAX_ITERATIONS, STATIONARY
-from ma_agents._paper.parameters import (
+from ma_agents._paper.solver_parameters import (
     EDGE_SHARE,
     FAILED_RATIO,
     MAX_BACKTRACKS,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ma_agents._paper.outcomes import SolvedRows
-from ma_agents._paper.parameters import SolverParameters, TrustRegionParameters
+from ma_agents._paper.solver_parameters import SolverParameters, TrustRegionParameters
 
 from .line_search import ascend
 from .problem import RUNNING, Problem

@@ -5,7 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ma_agents._paper.outcomes import STALLED, STATIONARY
-from ma_agents._paper.parameters import FIRST_SHIFT_SHARE, MAX_BACKTRACKS, MAX_SHIFTS, LineSearchParameters
+from ma_agents._paper.solver_parameters import (
+    FIRST_SHIFT_SHARE,
+    MAX_BACKTRACKS,
+    MAX_SHIFTS,
+    LineSearchParameters,
+)
 
 from .problem import RUNNING, Expansion, Iterate, Problem
 from .rows import dots, norms

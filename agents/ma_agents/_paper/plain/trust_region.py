@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ma_agents._paper.outcomes import STATIONARY
-from ma_agents._paper.parameters import (
+from ma_agents._paper.solver_parameters import (
     EDGE_SHARE,
     FAILED_RATIO,
     MAX_BACKTRACKS,

@@ -70,8 +70,8 @@ class Climber(NamedTuple):
 def climber_size(n: int, axes: int) -> int:
     """The real lane values that `new_climber` takes from an arena."""
     n_unknowns = max(n + 1, axes * n)
-    layouts = 3 * axes * n
-    vectors = 6 * n_unknowns
+    layouts = 3 * axes * n  # from `x` to `x_gradient`
+    vectors = 6 * n_unknowns  # from `z` to `product`
     return constraints_size(n, axes) + layouts + vectors + n_unknowns * n_unknowns
 
 

@@ -16,16 +16,17 @@ from .judging import judge
 from .ports import best_port, lay_ports
 from .workspace import ALL_LANES, Search, copy_layouts, keep_better
 
-# The first three were tuned. In lane l, an antenna is scattered with the chance (offset + l)·step: 41% to 98%.
+# These three were tuned. In lane l, an antenna is scattered with the chance (offset + l)·step: 41% to 98%.
 _SCATTER_CHANCE_OFFSET = 5.0
 _SCATTER_CHANCE_STEP = 0.65 / WIDTH
 _SWEEPS = 2  # over all the antennas, in each round
+
 # In wavelengths. It lets a port that is exactly the spacing from an antenna count as free.
 _SPACING_TOLERANCE = 1e-9
 
 
 @kernel
-def explore_grid(
+def search_on_grid(
     channel: ChannelRow, prices: MovePrices, search: Search, candidates: np.ndarray, stream: Bits, rounds: int
 ) -> None:
     """Improve the layouts in `candidates` (8, N), in place: first as they are, and then from that many new starts.

@@ -46,7 +46,7 @@ _MIDDLE = 0.5 + 0.5j  # of a pair of uniform draws
 
 
 @kernel
-def explore(
+def search_by_climbs(
     channel: ChannelRow, prices: MovePrices, search: Search, candidates: np.ndarray, stream: Bits, rounds: int
 ) -> None:
     """Improve the layouts in `candidates` (8, N), in place, by that many rounds of eight starts."""
