@@ -3,15 +3,15 @@
 from ma_agents._adapters.loop import Loop
 
 from ._benchmark.animation import show
+from ._benchmark.benchmark import benchmark, evaluate
 from ._benchmark.results import Results, load_results
-from ._benchmark.run import benchmark, evaluate
 from ._learning.datasets import dataset
 from ._learning.train import train
 from ._migrations import keep_pickles_opening as _keep_pickles_opening
 from ._paper.reproduce import reproduce
 from ._paper.sweep import sweep
-from ._scoring.seeds import trial_seed
-from ._suite.run import SuiteResults, load_suite, suite
+from ._suite.suite import SuiteResults, load_suite, suite
+from ._worlds.seeds import trial_seed
 
 __all__ = [
     "Loop",

@@ -14,13 +14,13 @@ from ma_gym._episodes.wrapped import config_of, revealer_of
 from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike, atomic_write, refuse_existing
 from ma_train._reports import style
-from ma_train._scoring.environments import (
+from ma_train._scoring.unwrapped import Scores, watch_scores
+from ma_train._worlds.environments import (
     Env,
     checked_settings,
     make_envs,
 )
-from ma_train._scoring.seeds import check_purpose, trial_seed
-from ma_train._scoring.unwrapped import Scores, watch_scores
+from ma_train._worlds.seeds import check_purpose, trial_seed
 
 
 def _episode(

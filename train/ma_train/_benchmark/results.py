@@ -10,7 +10,12 @@ import numpy as np
 from ma_gym._support.files import PathLike
 from ma_train._folders import read_json, write_csv, write_json
 from ma_train._migrations import summary_v1, trials_csv_v1
-from ma_train._reports.benchmark import benchmark_frame, benchmark_table, draw_gain_by_block, write_reports
+from ma_train._reports.benchmark_report import (
+    benchmark_frame,
+    benchmark_table,
+    draw_gain_by_block,
+    write_reports,
+)
 from ma_train._reports.tables import as_html, as_text
 from ma_train._scoring.recording import COLUMNS, Measures, columns_of
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ma_agents import ORACLES
+from ma_train._measures.statistics import beats_ula, estimate, from_sums, linear_mean_gain
 from ma_train._scoring.loops import REVEALED
 from ma_train._scoring.recording import ACHIEVED, SAMPLED, Measures, columns_of
-from ma_train._scoring.statistics import beats_ula, estimate, from_sums, linear_mean_gain
 
 REFERENCE, CEILING = "ptrso", "oracle"
 

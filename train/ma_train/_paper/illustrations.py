@@ -12,7 +12,7 @@ from ma_agents.solvers import PGD, PNM, PTRSO, Surrogate
 from ma_gym.beamforming import beampattern_db, mvdr_weights
 from ma_train._folders import write_csv
 from ma_train._reports import style
-from ma_train._scoring.seeds import trial_seed
+from ma_train._worlds.seeds import trial_seed
 
 from .sweep import ENV, SCHEMES
 

@@ -9,16 +9,16 @@ import numpy as np
 from ma_gym import Config
 from ma_gym._support.checks import whole_number
 from ma_gym._support.files import PathLike
+from ma_train._chunks.resuming import open_run
+from ma_train._chunks.runner import run_studies
+from ma_train._chunks.workers import Resources
 from ma_train._folders import write_csv
+from ma_train._measures.statistics import beats_ula, estimate
 from ma_train._reports import style
 from ma_train._reports.tables import count_of_trials
-from ma_train._scoring.chunks import run_studies
 from ma_train._scoring.recording import Measures
-from ma_train._scoring.resuming import open_run
-from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
-from ma_train._scoring.statistics import beats_ula, estimate
 from ma_train._scoring.study import Study
-from ma_train._scoring.workers import Resources
+from ma_train._worlds.seeds import MAX_TRIALS, check_purpose, check_seed
 
 from .illustrations import draw_illustrations
 from .sweep import ENV, SCHEMES

@@ -10,14 +10,14 @@ import numpy as np
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._support.checks import whole_number
 from ma_gym._support.files import PathLike
+from ma_train._chunks.resuming import open_run
+from ma_train._chunks.runner import run_studies
+from ma_train._chunks.workers import Resources
 from ma_train._folders import write_csv
-from ma_train._scoring.chunks import run_studies
-from ma_train._scoring.environments import make_envs
-from ma_train._scoring.resuming import open_run
-from ma_train._scoring.seeds import MAX_TRIALS, check_seed
-from ma_train._scoring.statistics import beats_ula, estimate, linear_mean_gain
+from ma_train._measures.statistics import beats_ula, estimate, linear_mean_gain
 from ma_train._scoring.study import Study
-from ma_train._scoring.workers import Resources
+from ma_train._worlds.environments import make_envs
+from ma_train._worlds.seeds import MAX_TRIALS, check_seed
 
 ENV = "MAAntiJam-v0"
 SCHEMES = ("ptrso", "pgd", "pnm", "historical")

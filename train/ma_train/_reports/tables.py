@@ -12,7 +12,7 @@ from rich.cells import cell_len
 
 from ma_agents import FAMILIES
 from ma_gym._support.text import printable
-from ma_train._ranking import ranking_of
+from ma_train._measures.ranking import ranking_of
 
 WIDTH = 80
 OWN_LOOP = "its own loop"  # what a `Loop` is scored through

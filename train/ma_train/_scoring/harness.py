@@ -28,10 +28,10 @@ from ma_gym import Receiver
 from ma_gym._episodes.origin import origin_of
 from ma_gym._episodes.wrapped import config_of, layers, single_spaces
 from ma_gym._support.warnings import warn
+from ma_train._worlds.environments import make_envs, make_single
+from ma_train._worlds.seeds import trial_seed
 
-from .environments import make_envs, make_single
 from .recording import EpisodeLog, Recorder, VectorRecorder
-from .seeds import trial_seed
 from .study import JAMMER_FREE, STILL, Study, Wrapped
 
 

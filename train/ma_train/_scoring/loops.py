@@ -7,10 +7,10 @@ import numpy as np
 from ma_agents._adapters.loop import Loop
 from ma_agents._learned.antenna.task import Task, scoring_on
 from ma_gym._episodes.wrapped import config_of, layers
+from ma_train._worlds.environments import make_envs, make_single
+from ma_train._worlds.seeds import trial_seed
 
-from .environments import make_envs, make_single
 from .recording import Clock, Driver, EpisodeLog, Measures, Recorder, VectorRecorder
-from .seeds import trial_seed
 from .study import Study
 
 REVEALED = "reveals_sum"  # among measures: how often a loop looked at the true channel

@@ -9,9 +9,8 @@ from typing import Any
 import ma_agents
 from ma_agents._adapters.callables import title_of
 from ma_train._folders import plain
-
-from .environments import Env, find_spec
-from .worlds import is_our_world
+from ma_train._worlds.environments import Env, find_spec
+from ma_train._worlds.probes import is_our_world
 
 # These take an agent's place.
 JAMMER_FREE, STILL = "jammer-free bound", "standing still"

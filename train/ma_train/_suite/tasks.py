@@ -10,7 +10,8 @@ from ma_agents._adapters.callables import is_policy
 from ma_gym import Config
 from ma_gym._support.checks import check_names, one_of
 from ma_gym._support.warnings import warn
-from ma_train._benchmark.lineup import (
+from ma_train._folders import digest
+from ma_train._pipeline.lineup import (
     Lineup,
     default_agents,
     members_of,
@@ -18,11 +19,10 @@ from ma_train._benchmark.lineup import (
     stored_files,
     wrapped,
 )
-from ma_train._folders import digest
-from ma_train._scoring.environments import find_spec
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.study import Study, Wrapped
 from ma_train._scoring.trials import run_trials
+from ma_train._worlds.environments import find_spec
 
 # A released set keeps its tasks, so that scores stay comparable.
 _RAIL = {

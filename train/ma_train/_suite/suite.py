@@ -11,8 +11,7 @@ import numpy as np
 from ma_gym._support.checks import one_of, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
-from ma_train._benchmark.lineup import Lineup, as_when_stored, members_of, stored_files
-from ma_train._benchmark.run import (
+from ma_train._benchmark.benchmark import (
     gather_seeds,
     open_lineup,
     read_parameters,
@@ -20,18 +19,19 @@ from ma_train._benchmark.run import (
     try_metrics,
 )
 from ma_train._benchmark.summary import CEILING, saw_jammers
+from ma_train._chunks.cache import cache_for
+from ma_train._chunks.runner import run_studies
+from ma_train._chunks.workers import Resources
 from ma_train._folders import guard_of, plain, read_json, versions
+from ma_train._measures.metrics import METRICS, Metrics
+from ma_train._measures.statistics import estimate
 from ma_train._migrations import suite_v1
-from ma_train._reports.suite import draw_profiles, suite_frame, suite_table, write_suite
+from ma_train._pipeline.lineup import Lineup, as_when_stored, members_of, stored_files
+from ma_train._reports.suite_report import draw_profiles, suite_frame, suite_table, write_suite
 from ma_train._reports.tables import as_html, as_text
-from ma_train._scoring.cache import cache_for
-from ma_train._scoring.chunks import run_studies
-from ma_train._scoring.environments import find_spec
-from ma_train._scoring.metrics import METRICS, Metrics
-from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
-from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
-from ma_train._scoring.workers import Resources
+from ma_train._worlds.environments import find_spec
+from ma_train._worlds.seeds import MAX_TRIALS, check_purpose, check_seed
 
 from .scores import THRESHOLDS, interquartile_mean, means_over_trials, profile, resample_seeds, with_interval
 from .tasks import (

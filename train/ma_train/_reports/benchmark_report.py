@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ma_gym._support.files import write_text
-from ma_train._ranking import ranking_of
+from ma_train._measures.ranking import ranking_of
 
 from .page import picture, write_page
 from .tables import (

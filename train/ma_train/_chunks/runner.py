@@ -11,17 +11,17 @@ from pathlib import Path
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._kernels.settings import bytes_per_row
 from ma_gym._support.warnings import warn
+from ma_train._measures.metrics import Metrics
 from ma_train._migrations import chunk_v1, chunk_v1_lacks_own_weights
 from ma_train._progress import progress_bar
+from ma_train._scoring.recording import HISTORY, Measures, without_history
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import join
+from ma_train._worlds.environments import make_envs
 
 from .cache import TrialCache
 from .chunk_files import load_chunk, save_chunk
-from .environments import make_envs
-from .metrics import Metrics
-from .recording import HISTORY, Measures, without_history
 from .resuming import check_chunk
-from .study import Study
-from .trials import join
 from .workers import Chunk, Resources, alike, compute
 
 _CHUNK_BYTES = 2**22  # of environment state; an agent's memory is some tens of times that

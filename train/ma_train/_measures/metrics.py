@@ -9,9 +9,9 @@ import numpy as np
 from ma_gym._support.checks import check_names, finite_array
 from ma_gym._support.user_code import cause_of, import_named
 from ma_gym._support.warnings import warn
-from ma_train._ranking import ranking_of
+from ma_train._scoring.recording import COLUMNS, HISTORY, RATES, Measures, without_history
 
-from .recording import COLUMNS, HISTORY, RATES, Measures, without_history
+from .ranking import ranking_of
 
 METRICS = "metrics"  # among measures: (trials, metrics)
 # Of trials.csv, scores.csv, an agent's row in a summary, and a frame.

@@ -27,12 +27,11 @@ from ma_gym._simd.threads import on_this_thread
 from ma_gym._support.checks import missing_extra, whole_number
 from ma_gym._support.user_code import importing_from_here
 from ma_gym._support.warnings import each_once, said_so_far, warn
-
-from .environments import make_envs
-from .recording import Measures
-from .study import JAMMER_FREE, Study
-from .trials import run_trials
-from .worlds import can_be_sent
+from ma_train._scoring.recording import Measures
+from ma_train._scoring.study import JAMMER_FREE, Study
+from ma_train._scoring.trials import run_trials
+from ma_train._worlds.environments import make_envs
+from ma_train._worlds.probes import can_be_sent
 
 _SAMPLE_TRIALS = 4
 _BATCH_ROUNDING_DB = 0.05  # far above what single precision does to one move, and small for a real change

@@ -13,14 +13,14 @@ from typing import Any
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
 from ma_train._folders import claim
+from ma_train._scoring.recording import Measures
+from ma_train._scoring.study import JAMMER_FREE, STILL, Study
+from ma_train._scoring.trials import run_trials
+from ma_train._worlds.environments import Env
+from ma_train._worlds.probes import is_our_world, probe_world
 
 from .chunk_files import load_chunk, save_chunk
-from .environments import Env
-from .recording import Measures
-from .study import JAMMER_FREE, STILL, Study
-from .trials import run_trials
 from .workers import Chunk, alike
-from .worlds import is_our_world, probe_world
 
 WORLD_FILE = "world.npz"
 THE_WORLD = "The environment, with its scenario and channels,"

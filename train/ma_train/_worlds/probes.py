@@ -14,9 +14,9 @@ from ma_gym import ENV_IDS, Config
 from ma_gym._episodes.scenarios.calls import warn_of_chance
 from ma_gym._episodes.scenarios.names import is_ours
 from ma_gym._episodes.wrapped import config_of, revealer_of
+from ma_train._scoring.recording import Measures
 
 from .environments import Env, find_spec, is_plain, make_envs
-from .recording import Measures
 from .seeds import trial_seed
 
 _REPEATED_TRIALS = 8

@@ -4,8 +4,7 @@ import contextlib
 from pathlib import Path
 
 from ma_gym._support.files import read_arrays, write_arrays
-
-from .recording import Measures
+from ma_train._scoring.recording import Measures
 
 _VERSION = 1
 

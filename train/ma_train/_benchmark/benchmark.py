@@ -17,32 +17,13 @@ from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_names, whole_number
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once, warn
+from ma_train._chunks.resuming import open_run
+from ma_train._chunks.runner import run_studies
+from ma_train._chunks.workers import Resources
 from ma_train._folders import channel_files, digest, guard_of, plain, versions
-from ma_train._reports.tables import OWN_LOOP
-from ma_train._scoring.chunks import run_studies
-from ma_train._scoring.environments import (
-    Env,
-    absolute_table,
-    checked_settings,
-    chosen_settings,
-    find_spec,
-    is_plain,
-    make_envs,
-    with_scenario,
-)
-from ma_train._scoring.harness import set_up
-from ma_train._scoring.loops import REVEALED
-from ma_train._scoring.metrics import Metrics
-from ma_train._scoring.recording import COLUMNS, RATES, Measures
-from ma_train._scoring.resuming import open_run
-from ma_train._scoring.seeds import MAX_TRIALS, check_purpose, check_seed
-from ma_train._scoring.statistics import estimate
-from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped
-from ma_train._scoring.trials import run_trials, same_trials
-from ma_train._scoring.workers import Resources
-from ma_train._scoring.worlds import trials_repeat
-
-from .lineup import (
+from ma_train._measures.metrics import Metrics
+from ma_train._measures.statistics import estimate
+from ma_train._pipeline.lineup import (
     Lineup,
     as_when_stored,
     default_agents,
@@ -53,6 +34,25 @@ from .lineup import (
     stored_files,
     wrapped,
 )
+from ma_train._reports.tables import OWN_LOOP
+from ma_train._scoring.harness import set_up
+from ma_train._scoring.loops import REVEALED
+from ma_train._scoring.recording import COLUMNS, RATES, Measures
+from ma_train._scoring.study import JAMMER_FREE, Study, Wrapped
+from ma_train._scoring.trials import run_trials, same_trials
+from ma_train._worlds.environments import (
+    Env,
+    absolute_table,
+    checked_settings,
+    chosen_settings,
+    find_spec,
+    is_plain,
+    make_envs,
+    with_scenario,
+)
+from ma_train._worlds.probes import trials_repeat
+from ma_train._worlds.seeds import MAX_TRIALS, check_purpose, check_seed
+
 from .results import SUMMARY_FORMAT, SUMMARY_VERSION, Results, collect, write_results
 from .summary import CEILING, summarise_agent
 

@@ -14,10 +14,9 @@ from ma_gym import Receiver
 from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
+from ma_train._benchmark.summary import REFERENCE
 from ma_train._folders import stored_run
 from ma_train._scoring.study import JAMMER_FREE, STILL, Wrapped
-
-from .summary import REFERENCE
 
 Lineup = dict[str, Any]  # from labels to an agent, or to a list of one method's training seeds
 

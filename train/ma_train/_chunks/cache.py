@@ -18,12 +18,12 @@ from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._support.warnings import warn
 from ma_train._folders import plain
+from ma_train._scoring.recording import Measures
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
+from ma_train._worlds.environments import make_envs
 
 from .chunk_files import load_chunk, save_chunk
-from .environments import make_envs
-from .recording import Measures
-from .study import Study
-from .trials import run_trials
 from .workers import Chunk, alike
 
 

@@ -1,0 +1,1 @@
+"""The environments that a run names, and the seeds of their trials. Start at environments.py."""
