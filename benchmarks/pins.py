@@ -71,7 +71,6 @@ SMALL = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 1, "n_paths": 3, "n_bloc
 SMALL_PLANE = SMALL | {"aperture": 1.5, "aperture_y": 1.0, "n_users": 2}
 # What a clock or a version decides, in a file of results.
 UNSTEADY = re.compile("second|time|version|date|command")
-TIME_IN_TABLE = re.compile(r"[\d.,]+ ?(µs|ms|s)\b")
 
 
 def signature_of(function: Any) -> str:
@@ -244,26 +243,34 @@ def training() -> Cases:
     )
 
 
+def stop_the_clock(summary: dict[str, Any]) -> None:
+    for key, value in summary.items():
+        if isinstance(value, dict):
+            stop_the_clock(value)
+        elif "second" in key:
+            summary[key] = 1.0
+
+
 def stored_by(command: Callable[..., Any], *arguments: Any, **keywords: Any) -> Pins:
     with tempfile.TemporaryDirectory() as folder:
         results = command(*arguments, out=folder, workers=1, **keywords)
         pins = files_in(Path(folder))
     if isinstance(results, ma_train.Results | ma_train.SuiteResults):
-        table = TIME_IN_TABLE.sub("", str(results))
-        pins["table"] = re.sub(r"([ ─-])\1+", r"\1", table)  # a time's width shifts its column
+        stop_the_clock(results.summary)
+        pins["table"] = str(results)
     return pins
 
 
 def scoring() -> Cases:
     agents = ["ula", "ptrso", "parametric", "oracle"]
     seeds = {"mine": ["random", "pgd"], "ptrso": "ptrso"}
-    metrics = {"travel": lambda info: np.abs(np.diff(info["positions"], axis=1)).sum(axis=(1, 2))}
+    metrics = {"distance": lambda info: np.abs(np.diff(info["positions"], axis=1)).sum(axis=(1, 2))}
     benchmark = functools.partial(stored_by, ma_train.benchmark, trials=8)
     yield "benchmark", functools.partial(benchmark, agents, settings=SMALL)
     yield "benchmark on a plane", functools.partial(benchmark, agents, settings=SMALL_PLANE)
-    yield "benchmark of seeds", functools.partial(benchmark, seeds, metrics=metrics, rank_by="travel")
+    yield "benchmark of seeds", functools.partial(benchmark, seeds, metrics=metrics, rank_by="distance")
     suite = functools.partial(stored_by, ma_train.suite, trials=6, cache=False)
-    tasks = ["MAAntiJamEasy-v0", "MAAntiJamMedium-v0"]
+    tasks = ["MAAntiJamEasy-v0", "MAAntiJamHard-v0"]
     yield "suite", functools.partial(suite, ["ptrso", "ppo", "random"], envs=tasks)
     yield "suite of seeds", functools.partial(suite, seeds, envs=tasks, metrics=metrics, purpose="tuning")
     yield "sweep", functools.partial(stored_by, ma_train.sweep, trials=2)
