@@ -1,123 +1,56 @@
 """Output folders. Each holds `run.json`, which says what made it, so that only the same run may go on there."""
 
 import contextlib
-import csv
 import errno
-import hashlib
 import importlib.metadata
-import json
-import os
 import platform
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import ma_gym
-from ma_gym._episodes.scenarios.names import name_of
 from ma_gym._support.checks import same_setting
-from ma_gym._support.files import (
-    PARTIAL_SUFFIX,
-    PathLike,
-    as_text_cell,
-    atomic_write,
-    check_format,
-    write_text,
-)
+from ma_gym._support.files import PARTIAL_SUFFIX, PathLike
 from ma_gym._support.warnings import warn
 
+from ._files import JsonObject, plain, read_json, write_json
 from ._migrations import run_v1, run_v1_contents
 from ._progress import console
 
-RUN_FORMAT, RUN_VERSION = "ma-antijam-gym run", 2
+# isort: split
+from ._files import channel_files, digest, guard_of, write_csv  # noqa: F401  (forwarded; import from _files)
+
+RUN_FORMAT = "ma-antijam-gym run"
+RUN_VERSION = 2
+_RUN_FILE = "run.json"
 _LOCK_FILE = ".lock"
 _LOCK_SECONDS = 0.5  # between two looks at a folder that another run holds
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)  # the errors of a file system that has none
+_LIBRARIES = ("numpy", "numba", "gymnasium", "cmaes", "torch", "stable-baselines3")
 _NOT_COMPARED = ("format_version", "versions", "earlier_steps")
 _OF_TABLES = ("metrics", "rank_by")  # no trial depends on these, so a run may go on with others
+_MOST_DIFFERENCES = 8  # that a refusal lists
 
 
 def versions() -> dict[str, str]:
     found = {"ma-antijam-gym": ma_gym.__version__, "python": platform.python_version()}
-    for package in "numpy", "numba", "gymnasium", "cmaes", "torch", "stable-baselines3":
-        try:
-            found[package] = importlib.metadata.version(package)
-        except importlib.metadata.PackageNotFoundError:
-            continue
+    for library in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            found[library] = importlib.metadata.version(library)
     return found
 
 
-def _spelled(value: Any) -> Any:
-    if isinstance(value, ma_gym.Scenario):
-        return name_of(value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else repr(value)
-
-
-def plain(value: Any) -> Any:
-    """As JSON would give it back, with NumPy's numbers and paths spelled plainly, and other objects as text."""
-    return json.loads(json.dumps(value, default=_spelled, skipkeys=True), parse_constant=str)
-
-
-def write_json(path: Path, record: dict[str, Any]) -> None:
-    write_text(path, json.dumps(record, indent=1, allow_nan=False) + "\n")
-
-
-def read_json(path: Path, name: str, version: int) -> dict[str, Any]:
-    try:
-        record = json.loads(path.read_bytes())
-    except ValueError as error:
-        raise ValueError(
-            f"{path} is cut short, or is not a {name} file. Restore it, or choose another folder."
-        ) from error
-    check_format(record, name, version, path)
-    return record
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    with atomic_write(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text_cell, header))
-        writer.writerows(
-            [as_text_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-        )
-
-
-def digest(*paths: PathLike) -> str:
-    digests = []
-    for path in paths:
-        with open(path, "rb") as file:
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest()[:16])
-    return "+".join(digests)
-
-
-def channel_files(config: ma_gym.Config) -> list[PathLike]:
-    return [] if config.channels is None else [config.channels]
-
-
-def guard_of(paths: Iterable[PathLike]) -> Callable[[], None]:
-    """Gives a function that raises once a file has changed. Training that still runs, for one, rewrites its policy."""
-    digests = {path: digest(path) for path in paths}
-
-    def guard() -> None:
-        for path, before in digests.items():
-            if digest(path) != before:
-                raise ValueError(
-                    f"{path} changed while the run was reading it. Use a copy, and a new folder."
-                )
-
-    return guard
-
-
-def stored_run(out: PathLike) -> dict[str, Any]:
-    """What run.json holds there. Empty if there is none."""
-    path = Path(out, "run.json")
+def stored_run(out: PathLike) -> JsonObject:
+    """What the folder's run.json holds. The result is empty if there is no such file."""
+    path = Path(out, _RUN_FILE)
     return read_json(path, RUN_FORMAT, RUN_VERSION) if path.exists() else {}
 
 
-def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
+def _differences(stored: object, wanted: object, name: str = "") -> Iterator[str]:
+    """A clause for each value that differs, under its dotted name, such as settings.snr_db."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
         for key in stored | wanted:
-            yield from _differences(stored.get(key), wanted.get(key), f"{name}.{key}" if name else key)
+            dotted = f"{name}.{key}" if name else key
+            yield from _differences(stored.get(key), wanted.get(key), dotted)
     elif not same_setting(stored, wanted):
         difference = f"{name} was {stored!r} and is now {wanted!r}"
         if name.startswith("contents.") and stored and wanted:
@@ -125,17 +58,23 @@ def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
         yield difference
 
 
-def _compared(record: dict[str, Any]) -> dict[str, Any]:
+def _compared(record: JsonObject) -> JsonObject:
     return {key: value for key, value in record.items() if key not in (*_NOT_COMPARED, *_OF_TABLES)}
 
 
-def _check_folder(folder: Path, record: dict[str, Any], parts: dict[str, type]) -> dict[str, Any]:
+def _is_in_use(folder: Path) -> bool:
+    """Whether the path holds anything besides a lock and half-written files."""
+    if not folder.exists():
+        return False
+    if not folder.is_dir():
+        return True
+    return any(path.suffix != PARTIAL_SUFFIX and path.name != _LOCK_FILE for path in folder.iterdir())
+
+
+def _check_folder(folder: Path, record: JsonObject, parts: dict[str, type]) -> JsonObject:
     """Refuse a folder that holds anything but this run. Returns its run.json, which is empty if it has none."""
-    # Listed first: a run that starts meanwhile writes run.json before any other file.
-    in_use = folder.exists() and (
-        not folder.is_dir()
-        or any(path.suffix != PARTIAL_SUFFIX and path.name != _LOCK_FILE for path in folder.iterdir())
-    )
+    # The folder is listed first, since a run that starts meanwhile writes run.json before any other file.
+    in_use = _is_in_use(folder)
     stored = stored_run(folder)
     if not stored:
         if in_use:
@@ -144,9 +83,10 @@ def _check_folder(folder: Path, record: dict[str, Any], parts: dict[str, type]) 
             )
         return {}
     completed = plain(run_v1(stored, record, {"settings": ma_gym.Config} | parts))
-    if differences := list(_differences(_compared(completed), _compared(record), "")):
+    differences = list(_differences(_compared(completed), _compared(record)))
+    if differences:
         raise ValueError(
-            f"{folder} holds a run with other settings: {'; '.join(differences[:8])}. "
+            f"{folder} holds a run with other settings: {'; '.join(differences[:_MOST_DIFFERENCES])}. "
             "Repeat its settings to resume it, or choose another folder."
         )
     return stored
@@ -169,7 +109,7 @@ def _locked(folder: Path, check: Callable[[], object]) -> Iterator[None]:
                 console.print(f"Another process is running in {folder}. This one waits for it to end.")
             has_waited = True
         except (OSError, NotImplementedError) as error:
-            if getattr(error, "errno", errno.ENOSYS) not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
                 raise
             warn(f"The file system of {folder} has no locks. Start no other run there while this one lasts.")
             break
@@ -179,8 +119,14 @@ def _locked(folder: Path, check: Callable[[], object]) -> Iterator[None]:
         lock.release()
 
 
+def _with_tables_of(record: JsonObject, stored: JsonObject) -> JsonObject:
+    """The stored run, with the new record's metrics and ranking."""
+    kept = {key: value for key, value in stored.items() if key not in _OF_TABLES}
+    return kept | {key: record[key] for key in _OF_TABLES if key in record}
+
+
 @contextlib.contextmanager
-def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Iterator[tuple[Path, bool]]:
+def claim(out: PathLike, run: JsonObject, **parts: type) -> Iterator[tuple[Path, bool]]:
     """Lock a folder that is new or empty, or whose run.json says the same as `run`. Gives it, and whether it is new.
 
     `parts` names the dataclass behind a part of `run`. A field that the stored run lacks has its default.
@@ -188,25 +134,23 @@ def claim(out: PathLike, run: dict[str, Any], **parts: type) -> Iterator[tuple[P
     folder = Path(out)
     record = {"format": RUN_FORMAT, "format_version": RUN_VERSION, **plain(run)}
 
-    def check() -> dict[str, Any]:
+    def check() -> JsonObject:
         return _check_folder(folder, record, parts)
 
     check()  # so that no lock is left in a folder that is not this run's
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder, check):
         stored = check()
-        if stored:
-            renewed = {key: value for key, value in stored.items() if key not in _OF_TABLES}
-            renewed |= {key: record[key] for key in _OF_TABLES if key in record}
-        else:
-            renewed = record | {"versions": versions()}
+        is_new = not stored
+        renewed = record | {"versions": versions()} if is_new else _with_tables_of(record, stored)
         if renewed != stored:
-            write_json(folder / "run.json", renewed)
-        yield folder, not stored
+            write_json(folder / _RUN_FILE, renewed)
+        yield folder, is_new
 
 
 def changed_contents(earlier: Path, later: Path) -> list[str]:
     """The policies and channel files whose digests differ between two runs' `run.json`."""
-    old, new = (read_json(path, RUN_FORMAT, RUN_VERSION).get("contents", {}) for path in (earlier, later))
+    old = read_json(earlier, RUN_FORMAT, RUN_VERSION).get("contents", {})
+    new = read_json(later, RUN_FORMAT, RUN_VERSION).get("contents", {})
     old = run_v1_contents(old, new)
     return [name for name in new if old[name] != new[name]]

@@ -5,13 +5,23 @@ Every function here leaves a complete file unchanged.
 
 import dataclasses
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
-ACHIEVED, SAMPLED = "final_achieved_sinr_db", "final_smi_sinr_db"
+from ._files import JsonObject
+
+# The first files have the SINR under the sample covariance's weights, and none under an agent's own.
+_ACHIEVED = "final_achieved_sinr_db"
+_SAMPLED = "final_smi_sinr_db"
+# A pickle names its class's private module. `Results` and `SuiteResults` have stood in these.
+_FORMER_MODULES = (
+    "ma_train._scoring.results",
+    "ma_train._scoring.suite",
+    "ma_train._scoring.suite.run",
+    "ma_train._suite.run",
+)
 
 
 def run_v1_contents(stored: Mapping[str, str], wanted: Mapping[str, str]) -> dict[str, str]:
@@ -21,13 +31,19 @@ def run_v1_contents(stored: Mapping[str, str], wanted: Mapping[str, str]) -> dic
     """
     contents = {}
     for name, digests in wanted.items():
-        pairs = zip(stored.get(name, digests).split(", "), digests.split(", "), strict=False)
+        old_digests = stored.get(name, digests).split(", ")
+        pairs = zip(old_digests, digests.split(", "), strict=False)
         # The digest of an agent that is labelled "scenario" followed the scenario's.
         contents[name] = ", ".join(new if old.endswith(new) else old for old, new in pairs)
     return contents
 
 
-def run_v1(stored: dict[str, Any], wanted: Mapping[str, Any], parts: Mapping[str, Any]) -> dict[str, Any]:
+def _defaults_of(kind: type) -> JsonObject:
+    fields = dataclasses.fields(kind)
+    return {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
+
+
+def run_v1(stored: JsonObject, wanted: JsonObject, parts: Mapping[str, type]) -> JsonObject:
     """A setting that run.json lacks has its default. `parts` names the dataclass behind each group of settings."""
     completed = dict(stored)
     if "names" in wanted:
@@ -38,50 +54,48 @@ def run_v1(stored: dict[str, Any], wanted: Mapping[str, Any], parts: Mapping[str
         completed["contents"] = run_v1_contents(stored.get("contents", {}), wanted["contents"])
     for name, kind in parts.items():
         if isinstance(stored.get(name), dict):
-            fields = (field for field in dataclasses.fields(kind) if field.default is not dataclasses.MISSING)
-            completed[name] = {field.name: field.default for field in fields} | stored[name]
+            completed[name] = _defaults_of(kind) | stored[name]
     return completed
 
 
-def chunk_v1(measures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Without a score under the agent's own weights, it has that under the sample covariance's."""
-    return {ACHIEVED: measures[SAMPLED]} | measures if SAMPLED in measures else measures
+def trials_v1(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For a chunk or trials.csv. The SINR under the sample covariance's weights stands in for the achieved one."""
+    if _ACHIEVED in columns or _SAMPLED not in columns:
+        return columns
+    return columns | {_ACHIEVED: columns[_SAMPLED].copy()}
 
 
-def chunk_v1_lacks_own_weights(measures: Mapping[str, np.ndarray], agent: Any) -> bool:
-    """Whether it must be computed again for that score. No other agent with weights stored such chunks."""
-    return ACHIEVED not in measures and agent == "parametric"
+def chunk_v1_lacks_own_weights(measures: Mapping[str, np.ndarray], agent: object) -> bool:
+    """Whether a chunk must be played again for the achieved SINR. Only `parametric` had weights of its own then."""
+    return _ACHIEVED not in measures and agent == "parametric"
 
 
 def chunk_v1_marks(*chunks: Mapping[str, np.ndarray]) -> list[np.ndarray]:
     """What identifies each trial. Where a chunk has no marks, the ULA's final SINR serves for all."""
-    if all("mark" in each for each in chunks):
-        return [each["mark"] for each in chunks]
-    return [each["final_sinr_db"] - each["final_gain_db"] for each in chunks]
+    if all("mark" in chunk for chunk in chunks):
+        return [chunk["mark"] for chunk in chunks]
+    return [chunk["final_sinr_db"] - chunk["final_gain_db"] for chunk in chunks]
 
 
-def trials_csv_v1(header: str, columns: Sequence[str]) -> list[str]:
-    """The stored column to read for each of `columns`."""
-    return [SAMPLED if column == ACHIEVED and ACHIEVED not in header else column for column in columns]
-
-
-def summary_v1(summary: dict[str, Any]) -> dict[str, Any]:
+def summary_v1(summary: JsonObject) -> JsonObject:
     """A benchmark's summary, for its tables."""
-    rows = {
-        label: {"own_weights": False, ACHIEVED: row[SAMPLED]} | row
-        for label, row in summary["agents"].items()
-    }
+    rows = {}
+    for label, row in summary["agents"].items():
+        rows[label] = {"own_weights": False, _ACHIEVED: row[_SAMPLED]} | row
     defaults = {"chosen_settings": {}, "parameters": {}, "warnings": [], "purpose": "report"}
     return defaults | summary | {"agents": rows}
 
 
-def suite_v1(summary: dict[str, Any]) -> dict[str, Any]:
+def suite_v1(summary: JsonObject) -> JsonObject:
     """A suite's summary, for its tables."""
     return {"purpose": "report"} | summary
 
 
-def keep_pickles_opening(*results: type) -> None:
-    """A pickle holds its class's private module by name."""
-    for name in "results", "suite", "suite.run":
-        module = sys.modules[f"ma_train._scoring.{name}"] = ModuleType(f"ma_train._scoring.{name}")
-        vars(module).update({kind.__name__: kind for kind in results}, __path__=[])
+def keep_pickles_opening(*classes: type) -> None:
+    """Let `pickle` find the classes in the modules where they used to stand."""
+    for name in _FORMER_MODULES:
+        module = ModuleType(name)
+        module.__path__ = []  # one of them was a package
+        for kind in classes:
+            setattr(module, kind.__name__, kind)
+        sys.modules[name] = module

@@ -14,12 +14,13 @@ console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True, em
 
 
 def progress_bar(shown: bool) -> Progress:
-    columns = (
+    return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
-    )
-    return Progress(
-        *columns, TimeRemainingColumn(), console=console, disable=not shown, redirect_stdout=False
+        TimeRemainingColumn(),
+        console=console,
+        disable=not shown,
+        redirect_stdout=False,
     )

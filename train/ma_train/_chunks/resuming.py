@@ -6,21 +6,23 @@ global, so only its results can tell whether it is the same: some stored trials 
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
+from ma_train._files import JsonObject
 from ma_train._folders import claim
-from ma_train._scoring.recording import Measures
+from ma_train._measures.arrays import MARK, Measures, alike, of_trials, ula_sinr_db
 from ma_train._scoring.study import JAMMER_FREE, STILL, Study
 from ma_train._scoring.trials import run_trials
-from ma_train._worlds.environments import Env
+from ma_train._worlds.environments import Settings
 from ma_train._worlds.probes import is_our_world, probe_world
+from ma_train._worlds.specs import Env
 
+from .chunk import Chunk
 from .chunk_files import load_chunk, save_chunk
-from .workers import Chunk, alike
 
 WORLD_FILE = "world.npz"
 THE_WORLD = "The environment, with its scenario and channels,"
@@ -36,6 +38,7 @@ def no_longer_gives(subject: str, folder: Path) -> ValueError:
 
 
 def _require_same(subject: str, stored: Measures, play: Callable[[], Measures], folder: Path) -> None:
+    """Refuse the folder if `play` now gives other results than the stored ones, unless it never repeats any."""
     fresh = play()
     if alike(fresh, stored):
         return
@@ -44,11 +47,21 @@ def _require_same(subject: str, stored: Measures, play: Callable[[], Measures], 
     warn(f"{subject} acts at random, so the trials in {folder} can't be checked. They are used as they are.")
 
 
+def _store_or_check_world(env: Env, settings: Settings, folder: Path, is_new: bool) -> None:
+    probe = functools.partial(probe_world, env, settings, 0, _WORLD_TRIALS)
+    if is_new:
+        save_chunk(folder / WORLD_FILE, probe())
+        return
+    stored = load_chunk(folder / WORLD_FILE)
+    if stored is not None:
+        _require_same(THE_WORLD, stored, probe, folder)
+
+
 @contextlib.contextmanager
 def open_run(
     out: PathLike,
-    run: dict[str, Any],
-    world: tuple[Env, Mapping[str, Any]] | None = None,
+    run: JsonObject,
+    world: tuple[Env, Settings] | None = None,
     refusal: str | None = None,
     **parts: type,
 ) -> Iterator[Path]:
@@ -65,50 +78,47 @@ def open_run(
         if refusal is not None and not is_new:
             raise ValueError(refusal)
         if world is not None and not is_our_world(*world):
-
-            def play() -> Measures:
-                return probe_world(*world, 0, _WORLD_TRIALS)
-
-            if is_new:
-                save_chunk(folder / WORLD_FILE, play())
-            elif (stored := load_chunk(folder / WORLD_FILE)) is not None:
-                _require_same(THE_WORLD, stored, play, folder)
+            _store_or_check_world(*world, folder, is_new)
         yield folder
 
 
-def _of_the_ula(measures: Measures) -> Measures:
+def _of_the_world(measures: Measures) -> Measures:
     """What any agent's trials tell of the world alone."""
-    found = {"sinr_db": measures["final_sinr_db"] - measures["final_gain_db"]}
-    if "mark" in measures:
-        found["mark"] = measures["mark"]
+    found = {"sinr_db": ula_sinr_db(measures)}
+    if MARK in measures:
+        found[MARK] = measures[MARK]
     return found
+
+
+def _check_world_by_chunk(study: Study, chunk: Chunk, stored: Measures, folder: Path) -> None:
+    still = dataclasses.replace(study, agent=STILL, parameters={}, diagnostics=False)
+
+    def play() -> Measures:
+        return _of_the_world(run_trials(still, chunk.first, chunk.stop))
+
+    _require_same(THE_WORLD, _of_the_world(stored), play, folder)
 
 
 def _warn_if_mixed(study: Study, chunk: Chunk, stored: Measures, folder: Path) -> None:
     """A built-in agent may improve from one release to the next, and the run must still go on."""
-    count = min(chunk.stop - chunk.first, _BUILT_IN_TRIALS)
-    first = {key: each[:count] for key, each in stored.items() if not key.endswith("_sum")}
-    if not alike(run_trials(study, chunk.first, chunk.first + count), first):
+    count = min(chunk.size, _BUILT_IN_TRIALS)
+    fresh = run_trials(study, chunk.first, chunk.first + count)
+    if not alike(fresh, of_trials(stored, slice(count))):
         warn(
             f"The trials of {study.agent} in {folder} came from another version or another kind of processor, and "
             "differ from those played now. The run mixes the two. For one kind alone, choose another folder."
         )
 
 
-def check_chunk(study: Study, chunk: Chunk, stored: Measures, folder: Path, unfinished: bool) -> None:
-    """Play again what is needed to trust a study's stored trials. `unfinished` says that more are to join them."""
-    unchecked_world = not (folder / WORLD_FILE).exists() and not is_our_world(study.env, study.settings)
+def check_chunk(study: Study, chunk: Chunk, stored: Measures, folder: Path, is_half_done: bool) -> None:
+    """Play again what is needed to trust a study's stored trials. `is_half_done` says that more are to join them."""
+    # A run of format version 1 has no file by which `open_run` could check a user's world.
+    world_is_unchecked = not (folder / WORLD_FILE).exists() and not is_our_world(study.env, study.settings)
     if study.has_users_agent:
-        subject = f"{study.name}, or its environment," if unchecked_world else study.name
+        subject = f"{study.name}, or its environment," if world_is_unchecked else study.name
         _require_same(subject, stored, lambda: run_trials(study, chunk.first, chunk.stop), folder)
         return
-    if unchecked_world and study.agent != JAMMER_FREE:  # as in a run of format version 1
-        still = dataclasses.replace(study, agent=STILL, parameters={}, diagnostics=False)
-        _require_same(
-            THE_WORLD,
-            _of_the_ula(stored),
-            lambda: _of_the_ula(run_trials(still, chunk.first, chunk.stop)),
-            folder,
-        )
-    if unfinished or unchecked_world:
+    if world_is_unchecked and study.agent != JAMMER_FREE:
+        _check_world_by_chunk(study, chunk, stored, folder)
+    if is_half_done or world_is_unchecked:
         _warn_if_mixed(study, chunk, stored, folder)

@@ -1,1 +1,1 @@
-"""The environments that a run names, and the seeds of their trials. Start at environments.py."""
+"""The worlds that a run names, their environments, and the seeds of their trials. Start at world_spec.py."""
