@@ -2,28 +2,41 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ma_gym._support.checks import check_names, finite_array
 from ma_gym._support.user_code import cause_of, import_named
 from ma_gym._support.warnings import warn
-from ma_train._scoring.recording import COLUMNS, HISTORY, RATES, Measures, without_history
+from ma_train._files import JsonObject
 
-from .ranking import ranking_of
+from .arrays import MARK, METRICS, Measures, history_of, is_sum, of_trials, without_history
+from .columns import is_column
+from .ranking import HIGHEST, LOWEST, ranking_of
 
-METRICS = "metrics"  # among measures: (trials, metrics)
-# Of trials.csv, scores.csv, an agent's row in a summary, and a frame.
-_TAKEN = re.compile(
-    "|".join((*COLUMNS, *RATES))
-    + "|agent|trial|training_seed|env|score|mark|metrics|oracle|seeds|family|own_weights|scored_through|beats_ula"
-    "|linear_mean_gain_db|vs_ptrso_db|oracle_gap_db|microseconds_per_decision|gain_by_block_db|iqm|low|high"
-    "|.*(_sum|_ci95|:highest|:lowest)|beats_ula_(low|high)"
+Metric = Callable[[dict[str, np.ndarray]], ArrayLike]
+GivenMetrics = Mapping[str, Metric | str] | Sequence[str]
+
+# A metric's name stands beside these and the columns' keys, so it may be none of them.
+_RESERVED_NAMES = (
+    *("agent", "trial", "training_seed", "env", "score"),  # in the CSV files
+    *(MARK, METRICS),  # among measures
+    *("oracle", "seeds", "scored_through"),  # in a row of a summary
+    *("family", "iqm", "low", "high", "beats_ula_low", "beats_ula_high"),  # in a frame
 )
+_RESERVED_ENDINGS = ("_ci95", HIGHEST, LOWEST)
+_FIRST_PART = 2  # trials, of those on which the metrics are tried
 
 
-def _function(name: str, given: Any) -> Callable[..., Any]:
+def _check_name(name: object) -> None:
+    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        raise ValueError(f"A metric's name must be one line of text, not {name!r}.")
+    if is_column(name) or is_sum(name) or name in _RESERVED_NAMES or name.endswith(_RESERVED_ENDINGS):
+        raise ValueError(f"The results use the name {name!r} already. Give the metric another.")
+
+
+def _function(name: str, given: object) -> Metric:
     if isinstance(given, str) and ":" in given:
         try:
             given = import_named(given)
@@ -39,78 +52,108 @@ def _function(name: str, given: Any) -> Callable[..., Any]:
     return given
 
 
-def _by_name(texts: Sequence[str]) -> dict[str, str]:
-    """From NAME=module:function, or module:function for the function's own name."""
-    pairs = [text.rpartition("=")[::2] for text in texts]
-    named = {(name or re.split("[:.]", source)[-1]).strip(): source.strip() for name, source in pairs}
-    if len(named) < len(pairs):
+def _from_texts(texts: Sequence[str]) -> dict[str, str]:
+    """Each text is NAME=module:function, or module:function for the function's own name."""
+    sources = {}
+    for text in texts:
+        name, _, source = text.rpartition("=")
+        if not name:
+            name = re.split("[:.]", source)[-1]
+        sources[name.strip()] = source.strip()
+    if len(sources) < len(texts):
         raise ValueError("Two metrics have the same name. Name each, as in outage=module:function.")
-    return named
+    return sources
+
+
+def _by_name(metrics: GivenMetrics | None) -> Mapping[str, Metric | str]:
+    if metrics is None:
+        return {}
+    if isinstance(metrics, list | tuple) and all(isinstance(each, str) for each in metrics):
+        return _from_texts(metrics)
+    if not isinstance(metrics, Mapping):
+        raise ValueError(f"metrics must be a dict such as {{'outage': function}}, not {metrics!r}.")
+    return metrics
 
 
 class Metrics:
-    def __init__(self, metrics: Any, rank_by: Any, columns: Sequence[str]) -> None:
-        """`columns` are the built-in ones that may rank."""
-        if isinstance(metrics, list | tuple) and all(isinstance(each, str) for each in metrics):
-            metrics = _by_name(metrics)
-        if not isinstance(metrics := {} if metrics is None else metrics, Mapping):
-            raise ValueError(f"metrics must be a dict such as {{'outage': function}}, not {metrics!r}.")
-        for name in metrics:
-            if not isinstance(name, str) or not name.strip() or not name.isprintable():
-                raise ValueError(f"A metric's name must be one line of text, not {name!r}.")
-            if _TAKEN.fullmatch(name):
-                raise ValueError(f"The results use the name {name!r} already. Give the metric another.")
-        self._functions = {name: _function(name, given) for name, given in metrics.items()}
-        self.names = list(metrics)
-        if rank_by is not None:
-            column = ranking_of(rank_by, self.names)[0] if isinstance(rank_by, str) else rank_by
-            check_names([column], [*self.names, *columns], "column in rank_by:")
-        ranking = {"rank_by": rank_by} if rank_by else {}
-        sources = [f"{name}={given}" if isinstance(given, str) else name for name, given in metrics.items()]
-        self.for_summary = {METRICS: self.names} | ranking if metrics else ranking
-        self.for_run = {METRICS: sources} | ranking if metrics else ranking
+    """A user's `metrics` and `rank_by`, checked. `rankable` has the keys of the built-in columns that may rank."""
 
-    def _values(self, name: str, history: Measures) -> np.ndarray:
-        trials = len(history["sinr_db"])
+    def __init__(
+        self, metrics: GivenMetrics | None = None, rank_by: str | None = None, rankable: Sequence[str] = ()
+    ) -> None:
+        self._given = _by_name(metrics)
+        self.names = list(self._given)
+        for name in self.names:
+            _check_name(name)
+        self._functions = {name: _function(name, given) for name, given in self._given.items()}
+        self._rank_by = rank_by
+        if rank_by is not None:
+            key = ranking_of(rank_by, self.names).key if isinstance(rank_by, str) else rank_by
+            check_names([key], [*self.names, *rankable], "column in rank_by:")
+
+    def _record(self, metrics: list[str]) -> JsonObject:
+        record: JsonObject = {}
+        if metrics:
+            record["metrics"] = metrics
+        if self._rank_by:
+            record["rank_by"] = self._rank_by
+        return record
+
+    def for_summary(self) -> JsonObject:
+        return self._record(self.names)
+
+    def for_run(self) -> JsonObject:
+        """run.json also keeps each metric's module:function, so that `--config` can repeat the run."""
+        return self._record(
+            [f"{name}={given}" if isinstance(given, str) else name for name, given in self._given.items()]
+        )
+
+    def _values_of(self, name: str, history: Measures) -> np.ndarray:
+        copies = {key: values.copy() for key, values in history.items()}
         try:
-            result = self._functions[name]({key: values.copy() for key, values in history.items()})
+            result = self._functions[name](copies)
         except Exception as error:
-            keys = f" info has {', '.join(history)}." * isinstance(error, KeyError)
-            raise ValueError(f"The metric {name} raised {cause_of(error)}{keys}") from error
-        if (values := finite_array(f"What the metric {name} returns", result)).shape != (trials,):
+            message = f"The metric {name} raised {cause_of(error)}"
+            if isinstance(error, KeyError):
+                message += f" info has {', '.join(history)}."
+            raise ValueError(message) from error
+        values = finite_array(f"What the metric {name} returns", result)
+        trials = len(history["sinr_db"])
+        if values.shape != (trials,):
             raise ValueError(
                 f"The metric {name} must return a number for each trial. Given {trials}, it returned the shape "
                 f"{values.shape}. Each array of info is (trials, blocks, ...), so reduce it over axis=1."
             )
         return values
 
-    def measured(self, measures: Measures) -> Measures:
-        """With the metrics in place of the blocks' `info`."""
-        history = {
-            key.removeprefix(HISTORY): each for key, each in measures.items() if key.startswith(HISTORY)
-        }
-        rest = without_history(measures)
-        if not (history and self.names):
-            return rest
-        return rest | {METRICS: np.stack([self._values(name, history) for name in self.names], axis=-1)}
+    def _values(self, history: Measures) -> np.ndarray:
+        """All the metrics' values, (trials, metrics)."""
+        return np.stack([self._values_of(name, history) for name in self.names], axis=-1)
+
+    def in_place_of_history(self, measures: Measures) -> Measures:
+        """The measures with the metrics' values, and without the blocks' `info`, which is far larger."""
+        history = history_of(measures)
+        reduced = without_history(measures)
+        if history and self.names:
+            reduced[METRICS] = self._values(history)
+        return reduced
+
+    def by_name(self, measures: Measures) -> Measures:
+        """Each metric's values among the measures."""
+        if METRICS not in measures:
+            return {}
+        return {name: measures[METRICS][..., index] for index, name in enumerate(self.names)}
 
     def try_on(self, measures: Measures) -> None:
-        """A few trials, before the long wait. The run hands each function its trials a chunk at a time."""
-        history = {key: each for key, each in measures.items() if key.startswith(HISTORY)}
-        together = self.measured(history)[METRICS]
-        apart = (
-            self.measured({key: each[rows] for key, each in history.items()})
-            for rows in (slice(2), slice(2, None))
-        )
-        for name, same in zip(
-            self.names, np.isclose(together, np.concatenate([each[METRICS] for each in apart])).T, strict=True
-        ):
-            if not same.all():
+        """Compute the metrics of a few trials, together and in two parts, as a run does with its chunks."""
+        history = history_of(measures)
+        together = self._values(history)
+        first_part = self._values(of_trials(history, slice(_FIRST_PART)))
+        second_part = self._values(of_trials(history, slice(_FIRST_PART, None)))
+        agreements = np.isclose(together, np.concatenate([first_part, second_part])).all(axis=0)
+        for name, agrees in zip(self.names, agreements, strict=True):
+            if not agrees:
                 warn(
                     f"The metric {name} of a trial depends on the other trials, or on chance. It gets them a chunk at "
                     "a time, so compute each trial's from its own row alone."
                 )
-
-    def named(self, measures: Measures) -> Measures:
-        """With each metric under its name."""
-        return measures | {name: measures[METRICS][..., index] for index, name in enumerate(self.names)}

@@ -1,13 +1,24 @@
 """What `rank_by` means."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
-_ORDERS = {":highest": True, ":lowest": False}
+from .columns import trial_columns
+
+HIGHEST = ":highest"
+LOWEST = ":lowest"
 
 
-def ranking_of(rank_by: str, metrics: Collection[str]) -> tuple[str, bool]:
-    """The column, and whether its highest value comes first."""
-    for ending, highest in _ORDERS.items():
-        if rank_by.endswith(ending):
-            return rank_by.removesuffix(ending), highest
-    return rank_by, rank_by not in (*metrics, "travel")
+class Ranking(NamedTuple):
+    key: str  # of a column or a metric
+    highest_first: bool
+
+
+def ranking_of(rank_by: str, metrics: Collection[str]) -> Ranking:
+    """Without an ending that says otherwise, a column's better end comes first, and a metric's lowest value."""
+    if rank_by.endswith(HIGHEST):
+        return Ranking(rank_by.removesuffix(HIGHEST), highest_first=True)
+    if rank_by.endswith(LOWEST):
+        return Ranking(rank_by.removesuffix(LOWEST), highest_first=False)
+    lowest_first = [*metrics, *(column.key for column in trial_columns() if column.better == "lower")]
+    return Ranking(rank_by, highest_first=rank_by not in lowest_first)

@@ -1,1 +1,1 @@
-"""Tables, figures and pages, from a summary."""
+"""Tables, figures and pages, from a summary. Start at benchmark_report.py."""

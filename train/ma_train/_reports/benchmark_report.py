@@ -1,228 +1,212 @@
-"""A benchmark's table, figure and page."""
+"""A benchmark's table, figure and page, from its summary. `_measures/columns.py` says which columns the table has."""
+
+from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ma_gym._support.files import write_text
-from ma_train._measures.ranking import ranking_of
+from ma_train._files import JsonObject
+from ma_train._measures.columns import Display, displays
+from ma_train._measures.formats import number, plus_minus
 
-from .page import picture, write_page
-from .tables import (
-    Column,
-    Table,
-    as_frame,
-    as_html,
-    as_latex,
-    as_markdown,
+from . import style
+from .captions import (
+    ORACLE_NOTE,
     count_of_trials,
-    family_of,
-    loop_column,
-    marks_of,
-    metrics_of,
-    number,
-    own_column,
-    plus_minus,
-    provenance,
-    ranked,
-    ranking_note,
-    standing_by,
+    dotted_parameters,
+    on_one_line,
+    provenance_lines,
+    ranking_lines,
+    warning_lines,
 )
+from .markup import as_html, write_table
+from .page import figure_section, write_page
+from .report_table import ReportTable, TableColumn, column_of_any_scale
+from .rows import RankedRows, Standing, as_frame, chosen_ranking, marks_of, metrics_of, ranked, standing_under
 
-Summary = dict[str, Any]
-_SHARES = {
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+BenchmarkSummary = JsonObject  # as _benchmark/summary.py makes it
+
+# What the SINR of several users gives each of them, under each objective.
+_USERS_SHARES = {
     "sum_rate": "an equal share of the sum rate",
     "min_rate": "the worst one's rate",
     "capacity": "an equal share of the capacity",
 }
-_ONE_PANEL = 5  # the most curves that one panel keeps apart
+_BLOCK_AXIS = "Block"
+_GAIN_AXIS = "Gain over the ULA (dB)"
+_MARKERS_A_CURVE = 10
+_LONGEST_ID = 60  # characters that fit in the figure's title
 
 
-def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
-    chosen = standing_by(summary, lambda row, column: row[column]["mean"])
-    return ranked(summary["agents"], lambda row: (chosen(row), row["final_gain_db"]["mean"]))
+def _ranked(summary: BenchmarkSummary) -> RankedRows:
+    """The rows by any `rank_by`, and then by their final gain."""
+    ranking = chosen_ranking(summary)
+
+    def standing(row: JsonObject) -> Standing:
+        chosen = () if ranking is None else standing_under(ranking, row[ranking.key])
+        return (*chosen, row["final_gain_db"]["mean"])
+
+    return ranked(summary["agents"], standing)
 
 
-def _changes(summary: Summary) -> str:
-    """What the run changed of its id's settings and its agents' defaults, in brackets."""
-    changes = summary["chosen_settings"] | {
-        f"{label}.{key}": value
-        for label, each in summary["parameters"].items()
-        for key, value in each.items()
-    }
-    listed = " ".join(", ".join(f"{key}={value}" for key, value in changes.items()).split())
-    return listed and f" ({listed})"
+def _title_of_world(summary: BenchmarkSummary) -> str:
+    """The id, with what the run changed of its settings and of the agents' defaults."""
+    changes = summary["chosen_settings"] | dotted_parameters(summary)
+    if not changes:
+        return summary["env"]
+    listed = ", ".join(f"{key}={value}" for key, value in changes.items())
+    return f"{summary['env']} ({on_one_line(listed)})"
 
 
-def _trials(summary: Summary) -> str:
-    return count_of_trials(summary["trials"], summary["purpose"])
-
-
-def _caption(summary: Summary) -> list[str]:
-    rows = summary["agents"].values()
-    lines = [
-        f"{summary['env']}{_changes(summary)}, {_trials(summary)}, seed {summary['seed']}. "
-        "Means with 95% intervals. Gains are over the uniform array (ULA)."
-        + " * An oracle, which sees the jammers."
-        * any(row["oracle"] for row in rows)
-    ]
-    if (settings := summary.get("settings", {})).get("n_users", 1) > 1:
-        share = _SHARES[settings["objective"]]
+def _world_lines(settings: JsonObject, has_oracle: bool) -> list[str]:
+    """How to read the gains of several users, and those under a scenario."""
+    lines = []
+    if settings.get("n_users", 1) > 1:
+        share = _USERS_SHARES[settings["objective"]]
         lines.append(f"A gain is in the SINR that gives each of the {settings['n_users']} users {share}.")
     if settings.get("scenario"):
-        lines.append(
-            "The ULA plays an episode of its own under the scenario."
-            + " An oracle looks one block ahead, so where the scenario reacts it is no bound."
-            * any(row["oracle"] for row in rows)
-        )
-    lines += ranking_note(summary)
-    if any(row.get("seeds", 1) > 1 for row in rows):
+        line = "The ULA plays an episode of its own under the scenario."
+        if has_oracle:
+            line += " An oracle looks one block ahead, so where the scenario reacts it is no bound."
+        lines.append(line)
+    return lines
+
+
+def _caption(summary: BenchmarkSummary) -> list[str]:
+    rows = summary["agents"]
+    has_oracle = any(row["oracle"] for row in rows.values())
+    trials = count_of_trials(summary["trials"], summary["purpose"])
+    first_line = (
+        f"{_title_of_world(summary)}, {trials}, seed {summary['seed']}. "
+        "Means with 95% intervals. Gains are over the uniform array (ULA)."
+    )
+    if has_oracle:
+        first_line += f" {ORACLE_NOTE}"
+    lines = [first_line]
+    lines += _world_lines(summary.get("settings", {}), has_oracle)
+    lines += ranking_lines(summary)
+    if any(row.get("seeds", 1) > 1 for row in rows.values()):
         lines.append(
             "The interval of a row with several training seeds covers both the seeds and the trials."
         )
-    if bound := summary["jammer_free_gain_db"]:
+    bound = summary["jammer_free_gain_db"]
+    if bound is not None:
         lines.append(f"With the jammers silent, the best layout would gain {plus_minus(bound)} dB.")
-    lines += provenance(
-        {label: row["scored_through"] for label, row in summary["agents"].items() if "scored_through" in row}
+    lines += provenance_lines(
+        {label: row["scored_through"] for label, row in rows.items() if "scored_through" in row}
     )
     lines += [f"Left out: {reason}" for reason in summary["left_out"]]
-    return lines + [f"Warning: {' '.join(caveat.split())}" for caveat in summary["warnings"]]
+    return lines + warning_lines(summary)
 
 
-def benchmark_table(summary: Summary) -> Table:
-    agents, headings = _ranked(summary)
-    rows = list(agents.values())
-    labels = [
-        label + marks_of(row) + f" ({row.get('seeds')} seeds)" * (row.get("seeds", 1) > 1)
-        for label, row in agents.items()
-    ]
-    gains = {
-        "Final gain": "final_gain_db",
-        "Mean gain": "mean_gain_db",
-        "vs ptrso": "vs_ptrso_db",
-        "Oracle gap": "oracle_gap_db",
-    }
-    own = ", ".join(label for label, row in agents.items() if row["own_weights"])
-    achieved = (
-        "Achieved: the last block's SINR under the sample covariance's weights"
-        + f", or the agent's own ({own})" * bool(own)
-    )
-    columns = [
-        Column("Agent", labels),
-        *(
-            Column(title, [plus_minus(row[key]) for row in rows], "dB")
-            for title, key in gains.items()
-            if rows[0][key]
-        ),
-        Column(
-            "Time",
-            [f"{row['microseconds_per_decision']:,.0f}" for row in rows],
-            "µs",
-            "Time: the processor's, for one decision.",
-        ),
-        Column("Beats ULA", [number(100 * row["beats_ula"]["mean"], 1) for row in rows], "%"),
-        Column(
-            "Achieved",
-            [plus_minus(row["final_achieved_sinr_db"]) for row in rows],
-            "dB",
-            f"{achieved}.",
-        ),
-        Column(
-            "Travel",
-            [plus_minus(row["travel"], 1) for row in rows],
-            "λ",
-            "Travel: of all antennas, in an episode.",
-        ),
-    ]
-    if "final_sum_rate" in rows[0]:
-        note = "Rates: the last block's, under exact MVDR weights; all users' sum, and the worst user's."
-        columns[2:2] = (
-            Column("Sum rate", [plus_minus(row["final_sum_rate"]) for row in rows], "bit/s/Hz", note),
-            Column("Worst rate", [plus_minus(row["final_min_rate"]) for row in rows], "bit/s/Hz"),
-        )
-    shown = {
-        *metrics_of(summary),
-        *gains.values(),
-        "final_achieved_sinr_db",
-        "travel",
-        "final_sum_rate",
-        "final_min_rate",
-    }
-    ranking = {ranking_of(summary.get("rank_by", "final_gain_db"), ())[0]} - shown
-    columns[2:2] = (
-        own_column(name, [row[name] for row in rows]) for name in (*ranking, *metrics_of(summary))
-    )
-    return Table(columns, _caption(summary), headings)
+def _label(label: str, row: JsonObject) -> str:
+    text = label + marks_of(row)
+    if row.get("seeds", 1) > 1:
+        text += f" ({row['seeds']} seeds)"
+    return text
 
 
-def benchmark_frame(summary: Summary) -> Any:
-    rows: dict[str, dict[str, Any]] = {
-        label: {"family": family_of(label, row)} | loop_column(row, summary)
-        for label, row in _ranked(summary)[0].items()
-    }
-    for label, row in rows.items():
-        for key, value in summary["agents"][label].items():
-            if isinstance(value, dict) and key != "gain_by_block_db":
-                row |= {
-                    key if part == "mean" else f"{key}_{part}": np.nan if each is None else each
-                    for part, each in value.items()
-                }
-            elif isinstance(value, int | float):
-                row[key] = value
-        row.setdefault("seeds", 1)
-    return as_frame(rows)
+def _displayed_column(key: str, display: Display, rows: dict[str, JsonObject]) -> TableColumn:
+    cells = [display.cell(row[key]) for row in rows.values()]
+    note = display.note if isinstance(display.note, str) else display.note(rows)
+    return TableColumn(display.heading, cells, display.unit, note)
 
 
-def draw_gain_by_block(summary: Summary) -> Any:
-    """A few agents share a panel. Of many, each has its own, over the others in grey."""
-    from . import style
+def benchmark_table(summary: BenchmarkSummary) -> ReportTable:
+    """The labels, the final gain, the columns that the user asked for, and then the other built-in ones."""
+    rows, headings = _ranked(summary)
+    metrics = metrics_of(summary)
+    built_in = {}
+    for key, display in displays().items():
+        # A row lacks a column that doesn't apply to its world, or that is newer than its summary.
+        if key not in metrics and all(row.get(key) is not None for row in rows.values()):
+            built_in[key] = _displayed_column(key, display, rows)
 
-    agents, names = _ranked(summary)[0], ("Block", "Gain over the ULA (dB)")
-    curves = {label: row["gain_by_block_db"] for label, row in agents.items()}
-    if together := len(agents) <= _ONE_PANEL:
-        figure, panels = style.new_figure(width=7.5, height=4.2)
-        panels[0].set(xlabel=names[0], ylabel=names[1])
-    else:
-        figure, panels = style.new_grid(len(agents), *names)
-    for place, (label, curve) in enumerate(curves.items()):
-        panel, mean, reach = (
-            panels[0 if together else place],
-            np.array(curve["mean"]),
-            np.array(curve["ci95"] or 0.0),
-        )
-        blocks, look = range(1, len(mean) + 1), style.look_at(place) | {"markevery": max(len(mean) // 10, 1)}
-        if not together:
-            for other in curves.values():
-                panel.plot(blocks, other["mean"], color=style.BACKGROUND, linewidth=0.8)
-            panel.set_title(
-                f"{style.label(label, 20, agents[label])}\nends at {number(mean[-1])} dB", fontsize=9
-            )
-            look = {"color": style.ACCENT, "linewidth": 2, "marker": "o" * (len(mean) == 1)}
-        style.band(
-            panel,
-            blocks,
-            mean,
-            mean - reach,
-            mean + reach,
-            label,
-            label=style.label(label, row=agents[label]),
-            **look,
-        )
-        panel.locator_params(axis="x", integer=True)
-    if together:
-        style.legend(figure)
-    figure.suptitle(f"{style.label(summary['env'], 60)}: {_trials(summary)}, 95% intervals", fontsize=11)
+    asked_for = list(metrics)
+    ranking = chosen_ranking(summary)
+    if ranking is not None and ranking.key not in (*metrics, *built_in):
+        asked_for.insert(0, ranking.key)
+    users_columns = [column_of_any_scale(key, [row[key] for row in rows.values()]) for key in asked_for]
+
+    labels = TableColumn("Agent", [_label(label, row) for label, row in rows.items()])
+    final_gain = built_in.pop("final_gain_db")
+    return ReportTable([labels, final_gain, *users_columns, *built_in.values()], _caption(summary), headings)
+
+
+def _frame_values(row: JsonObject) -> JsonObject:
+    """A row's single numbers. An estimate's mean has the column's own key, and each other part a suffix."""
+    values = {}
+    for key, value in row.items():
+        if isinstance(value, dict) and key != "gain_by_block_db":
+            for part, of_part in value.items():
+                values[key if part == "mean" else f"{key}_{part}"] = of_part
+        elif isinstance(value, int | float):
+            values[key] = value
+    values.setdefault("seeds", 1)
+    return values
+
+
+def benchmark_frame(summary: BenchmarkSummary) -> DataFrame:
+    return as_frame(_ranked(summary).rows, _frame_values)
+
+
+def _blocks_of(row: JsonObject) -> range:
+    return range(1, len(row["gain_by_block_db"]["mean"]) + 1)
+
+
+def _draw_curve(panel: Axes, label: str, row: JsonObject, look: style.Look) -> None:
+    curve = row["gain_by_block_db"]
+    mean = np.array(curve["mean"])
+    half_width = np.array(curve["ci95"] or 0.0)
+    look = look | {"label": style.label(label, row=row)}
+    style.band(panel, _blocks_of(row), mean, mean - half_width, mean + half_width, label, **look)
+    panel.locator_params(axis="x", integer=True)
+
+
+def _in_one_panel(rows: dict[str, JsonObject]) -> Figure:
+    figure, (panel,) = style.new_figure(width=7.5, height=4.2)
+    panel.set(xlabel=_BLOCK_AXIS, ylabel=_GAIN_AXIS)
+    for (label, row), look in zip(rows.items(), style.DISTINCT_LOOKS, strict=False):
+        blocks_a_marker = max(len(_blocks_of(row)) // _MARKERS_A_CURVE, 1)
+        _draw_curve(panel, label, row, look | {"markevery": blocks_a_marker})
+    style.legend(figure)
     return figure
 
 
-def write_reports(folder: Path, summary: Summary) -> None:
-    from . import style
+def _in_a_panel_each(rows: dict[str, JsonObject]) -> Figure:
+    figure, panels = style.new_grid(len(rows), _BLOCK_AXIS, _GAIN_AXIS)
+    for panel, (label, row) in zip(panels, rows.items(), strict=True):
+        for other in rows.values():
+            panel.plot(_blocks_of(other), other["gain_by_block_db"]["mean"], **style.BEHIND)
+        gains = row["gain_by_block_db"]["mean"]
+        name = style.label(label, style.PANEL_TITLE_LENGTH, row)
+        panel.set_title(f"{name}\nends at {number(gains[-1])} dB", fontsize=9)
+        marker = "o" if len(gains) == 1 else ""  # a single block makes no line
+        _draw_curve(panel, label, row, style.IN_FRONT | {"marker": marker})
+    return figure
 
-    write_text(folder / "table.md", as_markdown(table := benchmark_table(summary)))
-    write_text(folder / "table.tex", as_latex(table))
+
+def draw_gain_by_block(summary: BenchmarkSummary) -> Figure:
+    """A few agents share a panel. Of more than can be told apart, each has its own, over the others in grey."""
+    rows = _ranked(summary).rows
+    figure = _in_one_panel(rows) if len(rows) <= len(style.DISTINCT_LOOKS) else _in_a_panel_each(rows)
+    trials = count_of_trials(summary["trials"], summary["purpose"])
+    figure.suptitle(f"{style.label(summary['env'], _LONGEST_ID)}: {trials}, 95% intervals", fontsize=11)
+    return figure
+
+
+def write_reports(folder: Path, summary: BenchmarkSummary) -> None:
+    table = benchmark_table(summary)
+    write_table(folder, table)
     style.save(draw_gain_by_block(summary), folder / "gain_by_block")
-    figure = picture(
+    figure = figure_section(
         "Gain by block", "Each agent's mean gain over the ULA, block by block", folder / "gain_by_block.png"
     )
     write_page(folder / "report.html", f"Benchmark on {summary['env']}", [as_html(table), figure], summary)

@@ -1,26 +1,32 @@
-"""One look for every figure, and one colour for each agent.
+"""One look for every figure, and one colour for each agent. Sizes are in inches or points, and were set by eye.
 
 Matplotlib loads with the first figure, since workers and most commands draw none.
 """
 
 from __future__ import annotations
 
+import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ma_agents import ORACLES
 from ma_gym._support.files import atomic_write
+from ma_train._files import JsonObject
 
-from .tables import is_loop
+from .rows import is_loop
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Look = dict[str, Any]  # keywords for Matplotlib's `plot`
+
+# Each built-in agent's colour and marker.
 _LOOKS = {
     "ula": ("#7f7f7f", "x"),
     "random": ("#c2c2c2", "+"),
@@ -46,14 +52,36 @@ _LOOKS = {
     "oracle-local": ("#555555", "."),
     "oracle": ("#000000", "*"),
 }
-ACCENT, BACKGROUND = "#0b63ce", "0.85"
+# Any other agent gets one of these, by a hash of its name.
+_SPARE_COLOURS = ("#ff6d00", "#00838f", "#6a1b9a", "#558b2f", "#795548", "#ad1457", "#3949ab")
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
-_FEW = (("#0072b2", "o"), ("#d55e00", "s"), ("#009e73", "^"), ("#cc79a7", "D"), ("#000000", "v"))
-_SPARE = ("#ff6d00", "#00838f", "#6a1b9a", "#558b2f", "#795548", "#ad1457", "#3949ab")
+DISTINCT_LOOKS: tuple[Look, ...] = (
+    {"color": "#0072b2", "marker": "o"},
+    {"color": "#d55e00", "marker": "s"},
+    {"color": "#009e73", "marker": "^"},
+    {"color": "#cc79a7", "marker": "D"},
+    {"color": "#000000", "marker": "v"},
+)
+# In a grid, each panel has its own agent's curve over those of the others.
+IN_FRONT: Look = {"color": "#0b63ce", "linewidth": 2}
+BEHIND: Look = {"color": "0.85", "linewidth": 0.8}
+PANEL_TITLE_LENGTH = 20  # characters of a label that fit over one of those panels
+
+_KEPT_AT_START = 6  # characters of a label that is shortened. Its end tells more, since it is often a path
+_ZERO_WIDTH_SPACE = "\u200b"
+_MOST_GRID_COLUMNS = 5
+_PANEL_WIDTH = 2.1
+_PANEL_HEIGHT = 1.75
+_TITLES_HEIGHT = 0.8
+_LEAST_GRID_WIDTH = 6.5
+_LEAST_GRID_HEIGHT = 3.4
+_PRINT_DPI = 200
+_TRUETYPE = 42  # Matplotlib's number for it. Publishers refuse the default, Type 3
 
 
-def look(agent: str) -> dict[str, Any]:
-    colour, marker = _LOOKS.get(agent, (_SPARE[zlib.crc32(agent.encode()) % len(_SPARE)], "X"))
+def look(agent: str) -> Look:
+    spare_colour = _SPARE_COLOURS[zlib.crc32(agent.encode()) % len(_SPARE_COLOURS)]
+    colour, marker = _LOOKS.get(agent, (spare_colour, "X"))
     return {
         "color": colour,
         "marker": marker,
@@ -63,18 +91,15 @@ def look(agent: str) -> dict[str, Any]:
     }
 
 
-def look_at(place: int) -> dict[str, Any]:
-    """For one of up to five curves."""
-    return dict(zip(("color", "marker"), _FEW[place % len(_FEW)], strict=True))
-
-
-def label(agent: str, longest: int = 32, row: Mapping[str, Any] | None = None) -> str:
-    """Marks oracles and loops, and keeps Matplotlib from reading a user's name as mathematics or hiding it.
-
-    `row` is the agent's in a summary.
-    """
-    text = agent if len(agent) <= longest else f"{agent[:6]}…{agent[7 - longest :]}"
-    text = text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+def label(agent: str, longest: int = 32, row: JsonObject | None = None) -> str:
+    """An agent's name for a figure, with marks for oracles and loops. `row` is the agent's in a summary."""
+    text = agent
+    if len(text) > longest:
+        kept_at_end = longest - _KEPT_AT_START - len("…")
+        text = f"{text[:_KEPT_AT_START]}…{text[-kept_at_end:]}"
+    text = text.replace("$", r"\$")  # or Matplotlib would read it as mathematics
+    if text.startswith("_"):  # a legend would leave it out
+        text = _ZERO_WIDTH_SPACE + text
     if row is not None and is_loop(row):
         text += " (loop)"
     if agent in ORACLES or (row is not None and row.get("oracle")):
@@ -83,44 +108,53 @@ def label(agent: str, longest: int = 32, row: Mapping[str, Any] | None = None) -
 
 
 def new_figure(
-    panels: int = 1, width: float = 7.0, height: float = 4.0, rows: int = 1, **options: Any
+    panels: int = 1, width: float = 7.0, height: float = 4.0, rows: int = 1, share_axes: bool = False
 ) -> tuple[Figure, list[Axes]]:
+    """A figure with `rows` rows of so many `panels`, and all its panels, row by row."""
     from .notebook import ShownFigure
 
     figure = ShownFigure(figsize=(width, height), layout="constrained")
-    axes = list(figure.subplots(rows, panels, squeeze=False, **options).flat)
-    for panel in axes:
+    grid = figure.subplots(rows, panels, squeeze=False, sharex=share_axes, sharey=share_axes)
+    for panel in grid.flat:
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return figure, list(grid.flat)
 
 
 def new_grid(count: int, xlabel: str, ylabel: str) -> tuple[Figure, list[Axes]]:
     """Small panels on shared axes, for more curves than one panel can keep apart. There is at least one."""
     count = max(count, 1)
-    rows = -(-count // 5)
-    columns = -(-count // rows)
-    size = max(2.1 * columns, 6.5), max(1.75 * rows + 0.8, 3.4)
-    figure, panels = new_figure(columns, *size, rows, sharex=True, sharey=True)
-    for place in range(count, len(panels)):
-        panels[place].remove()
-        panels[place - columns].tick_params(labelbottom=True)
+    rows = math.ceil(count / _MOST_GRID_COLUMNS)
+    columns = math.ceil(count / rows)
+    width = max(_PANEL_WIDTH * columns, _LEAST_GRID_WIDTH)
+    height = max(_PANEL_HEIGHT * rows + _TITLES_HEIGHT, _LEAST_GRID_HEIGHT)
+    figure, panels = new_figure(columns, width, height, rows, share_axes=True)
+    for unused in range(count, len(panels)):
+        panels[unused].remove()
+        panel_above = panels[unused - columns]
+        panel_above.tick_params(labelbottom=True)
     figure.supxlabel(xlabel, fontsize=10)
     figure.supylabel(ylabel, fontsize=10)
     return figure, panels[:count]
 
 
-def band(axes: Axes, x: Sequence[float], mean: Any, low: Any, high: Any, agent: str, **changes: Any) -> None:
-    style: dict[str, Any] = look(agent) | {"label": label(agent)} | changes
-    axes.plot(x, mean, **style)
-    axes.fill_between(x, np.asarray(low), np.asarray(high), color=style["color"], alpha=0.15, linewidth=0)
+def band(
+    axes: Axes, x: ArrayLike, mean: ArrayLike, low: ArrayLike, high: ArrayLike, agent: str, **changes: object
+) -> None:
+    """Draw an agent's curve with its interval. `changes` override its look."""
+    curve_look: Look = look(agent) | {"label": label(agent)} | changes
+    axes.plot(x, mean, **curve_look)
+    axes.fill_between(
+        x, np.asarray(low), np.asarray(high), color=curve_look["color"], alpha=0.15, linewidth=0
+    )
 
 
 def legend(figure: Figure) -> None:
-    """In a box of its own, so that its samples can't be taken for data."""
-    handles = figure.axes[0].get_legend_handles_labels()
+    """Add the first panel's legend, in a box of its own, so that its samples can't be taken for data."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(
-        *handles,
+        handles,
+        labels,
         loc="outside right center",
         fontsize=8.5,
         facecolor="0.96",
@@ -135,7 +169,6 @@ def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) ->
     from matplotlib import rc_context
 
     for suffix in formats:
-        metadata = {"CreationDate": None} if suffix == "pdf" else None
-        # Publishers refuse Type 3 fonts, which are Matplotlib's default.
-        with rc_context({"pdf.fonttype": 42}), atomic_write(f"{stem}.{suffix}", binary=True) as file:
-            figure.savefig(file, format=suffix, dpi=200, metadata=metadata)
+        metadata = {"CreationDate": None} if suffix == "pdf" else None  # so that a figure's bytes repeat
+        with rc_context({"pdf.fonttype": _TRUETYPE}), atomic_write(f"{stem}.{suffix}", binary=True) as file:
+            figure.savefig(file, format=suffix, dpi=_PRINT_DPI, metadata=metadata)

@@ -1,230 +1,218 @@
-"""A suite's tables, figure and page."""
+"""A suite's tables, figure and page, from its summary."""
 
+from __future__ import annotations
+
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
+from ma_train._files import JsonObject
+from ma_train._measures.formats import number, plus_minus
 
-from ma_gym._support.files import write_text
-from ma_train._folders import write_csv, write_json
+from . import style
+from .captions import ORACLE_NOTE, count_of_trials, provenance_lines, ranking_lines, warning_lines
+from .markup import as_html, write_table
+from .page import figure_section, table_section, write_page
+from .report_table import NO_VALUE, ReportTable, TableColumn, column_of_any_scale
+from .rows import RankedRows, Standing, as_frame, chosen_ranking, marks_of, metrics_of, ranked, standing_under
 
-from .page import picture, section, write_page
-from .tables import (
-    Column,
-    Table,
-    as_frame,
-    as_html,
-    as_latex,
-    as_markdown,
-    count_of_trials,
-    family_of,
-    loop_column,
-    marks_of,
-    metrics_of,
-    number,
-    own_column,
-    plus_minus,
-    provenance,
-    ranked,
-    ranking_note,
-    standing_by,
-)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-Summary = dict[str, Any]
-_SHORT = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a terminal's 80 columns
+SuiteSummary = JsonObject  # as _suite/scoreboard.py makes it
+
+_SHORT_TITLES = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a terminal's 80 columns
+_ENOUGH_SEEDS = 10  # with fewer, the bootstrap's intervals are too narrow: see docs/scoreboard.md
 
 
-def _ranked(summary: Summary) -> tuple[dict[str, Any], dict[int, str]]:
-    """By any `rank_by`; then by overall score, and those without one by the sum of their tasks'."""
-    chosen = standing_by(summary, lambda row, name: row["metrics"][name] and row["metrics"][name]["mean"])
-
-    def overall(row: dict[str, Any]) -> tuple[bool, float]:
-        if row["score"]:
-            return True, row["score"]["iqm"]
-        return False, sum(task["score"]["mean"] for task in row["tasks"].values())
-
-    return ranked(summary["agents"], lambda row: (chosen(row), overall(row)))
+def _overall_standing(row: JsonObject) -> Standing:
+    """By the overall score. Rows without one follow, by the sum of their tasks' scores."""
+    if row["score"]:
+        return (True, row["score"]["iqm"])
+    return (False, sum(on_task["score"]["mean"] for on_task in row["tasks"].values()))
 
 
-def _between(score: dict[str, Any]) -> str:
-    return "-" if score["low"] is None else f"{number(score['low'])}..{number(score['high'])}"
+def _ranked(summary: SuiteSummary) -> RankedRows:
+    """The rows by any `rank_by`, and then by their scores."""
+    ranking = chosen_ranking(summary)
+
+    def standing(row: JsonObject) -> Standing:
+        chosen = () if ranking is None else standing_under(ranking, row["metrics"][ranking.key])
+        return (*chosen, *_overall_standing(row))
+
+    return ranked(summary["agents"], standing)
 
 
-def _label(name: str, row: dict[str, Any]) -> str:
-    counts = sorted({len(task["seed_scores"]) for task in row["tasks"].values()})
-    seeds = f" ({'/'.join(map(str, counts))} seeds)" * any(count > 1 for count in counts)
-    return name + marks_of(row) + seeds
+def _interval(score: JsonObject | None) -> str:
+    if score is None or score["low"] is None:
+        return NO_VALUE
+    return f"{number(score['low'])}..{number(score['high'])}"
 
 
-def _misses(summary: Summary) -> list[str]:
+def _seed_counts(row: JsonObject) -> list[int]:
+    """The different numbers of training seeds that a row has on its tasks."""
+    return sorted({len(on_task["seed_scores"]) for on_task in row["tasks"].values()})
+
+
+def _label(label: str, row: JsonObject) -> str:
+    text = label + marks_of(row)
+    counts = _seed_counts(row)
+    if any(count > 1 for count in counts):
+        text += f" ({'/'.join(map(str, counts))} seeds)"
+    return text
+
+
+def _miss_lines(summary: SuiteSummary) -> list[str]:
+    """Each line has the first sentence of the reason for a row's first miss. suite.json has them all."""
     lines = []
-    for name, row in summary["agents"].items():
-        if missed := row["missed"]:
-            tasks = [summary["tasks"][task]["name"] for task in missed]
-            reason = next(iter(missed.values())).partition(". ")[0].rstrip(".")  # suite.json has all of it
-            lines.append(f"{name} misses {', '.join(tasks)}. On {tasks[0]}: {reason}.")
+    for label, row in summary["agents"].items():
+        if row["missed"]:
+            titles = [summary["tasks"][task]["name"] for task in row["missed"]]
+            reason = next(iter(row["missed"].values()))
+            first_sentence = reason.partition(". ")[0].rstrip(".")
+            lines.append(f"{label} misses {', '.join(titles)}. On {titles[0]}: {first_sentence}.")
     return lines
 
 
-def _provenance(summary: Summary) -> list[str]:
-    """Files that differ only by their task's id are named once."""
-    return provenance(
-        {
-            label: [
-                [part.replace(task, "{env}") for part in chain]
-                for task, chains in row["scored_through"].items()
-                for chain in chains
-            ]
-            for label, row in summary["agents"].items()
-            if row.get("scored_through")
-        }
-    )
+def _chains_by_label(summary: SuiteSummary) -> dict[str, list[list[str]]]:
+    """What each row acted through. A task's id is put back as {env}, so that files that differ by it are named once."""
+    by_label: dict[str, list[list[str]]] = {}
+    for label, row in summary["agents"].items():
+        for task, chains in row.get("scored_through", {}).items():
+            for chain in chains:
+                by_label.setdefault(label, []).append([part.replace(task, "{env}") for part in chain])
+    return by_label
 
 
-def _by_task(
-    summary: Summary, cell: Callable[[Any], str], caption: Sequence[str] = (), unit: str = ""
-) -> Table:
-    agents, headings = _ranked(summary)
-    columns = [Column("Agent", [_label(*each) for each in agents.items()])]
-    for task, about in summary["tasks"].items():
-        cells = [cell(row["tasks"][task]) if task in row["tasks"] else "-" for row in agents.values()]
-        columns.append(Column(about["name"], cells, unit, short=_SHORT.get(about["name"], "")))
-    return Table(columns, caption, headings)
-
-
-def _metric_by_task(summary: Summary, metric: str) -> Table:
-    return _by_task(summary, lambda task: own_column(metric, [task["metrics"][metric]]).cells[0])
-
-
-def _trials(summary: Summary) -> str:
-    return count_of_trials(summary["trials"], summary["purpose"])
-
-
-def suite_table(summary: Summary) -> Table:
-    caption = [
-        f"{_trials(summary)} a task, seed {summary['seed']}. A score is the mean final gain over the "
+def _caption(summary: SuiteSummary) -> list[str]:
+    rows = summary["agents"].values()
+    trials = count_of_trials(summary["trials"], summary["purpose"])
+    lines = [
+        f"{trials} a task, seed {summary['seed']}. A score is the mean final gain over the "
         "oracle's: 0 for the ULA, 1 for the oracle. IQM: the interquartile mean of the scores, over tasks and training "
         "seeds. An agent that misses a task has none."
     ]
-    caption += ["These are only some of the suite's tasks, so this IQM can't be set beside the suite's."] * (
-        not summary["complete"]
-    )
-    caption += [f"These are the tasks of --tasks {summary.get('task_set')}, and not the default ones."] * (
-        summary["complete"] and summary.get("task_set", "rail") != "rail"
-    )
-    seeds = {len(task["seed_scores"]) for row in summary["agents"].values() for task in row["tasks"].values()}
-    caption += [
-        "Intervals cover trials, and the training seeds of a row that has several. With under ten seeds they "
-        "are too narrow."
-    ] * any(1 < count < 10 for count in seeds)
-    caption += ["* An oracle, which sees the jammers."] * any(
-        row["oracle"] for row in summary["agents"].values()
-    )
-    caption += ["On Pursuit the oracle looks one block ahead, and is no bound."] * (
-        "MAAntiJamPursuit-v0" in summary["tasks"]
-    )
-    caption += ["A metric's column is its mean over the tasks, with a 95% interval."] * ("metrics" in summary)
-    caption += (
-        ranking_note(summary)
-        + _provenance(summary)
-        + _misses(summary)
-        + [f"Warning: {' '.join(caveat.split())}" for caveat in summary["warnings"]]
-    )
-    table = _by_task(summary, lambda task: number(task["score"]["mean"]), caption)
-    rows = _ranked(summary)[0].values()
+    if not summary["complete"]:
+        lines.append("These are only some of the suite's tasks, so this IQM can't be set beside the suite's.")
+    elif summary.get("task_set", "rail") != "rail":
+        lines.append(f"These are the tasks of --tasks {summary['task_set']}, and not the default ones.")
+    if any(1 < count < _ENOUGH_SEEDS for row in rows for count in _seed_counts(row)):
+        lines.append(
+            "Intervals cover trials, and the training seeds of a row that has several. With under ten seeds they "
+            "are too narrow."
+        )
+    if any(row["oracle"] for row in rows):
+        lines.append(ORACLE_NOTE)
+    if "MAAntiJamPursuit-v0" in summary["tasks"]:
+        lines.append("On Pursuit the oracle looks one block ahead, and is no bound.")
+    if "metrics" in summary:
+        lines.append("A metric's column is its mean over the tasks, with a 95% interval.")
+    lines += ranking_lines(summary)
+    lines += provenance_lines(_chains_by_label(summary))
+    lines += _miss_lines(summary)
+    return lines + warning_lines(summary)
+
+
+def _table_by_task(
+    summary: SuiteSummary, cell: Callable[[JsonObject], str], caption: Sequence[str] = (), unit: str = ""
+) -> ReportTable:
+    """A column for each task. `cell` gets what the summary has of one agent on one task."""
+    rows, headings = _ranked(summary)
+    columns = [TableColumn("Agent", [_label(label, row) for label, row in rows.items()])]
+    for task, about in summary["tasks"].items():
+        title = about["name"]
+        cells = [cell(row["tasks"][task]) if task in row["tasks"] else NO_VALUE for row in rows.values()]
+        columns.append(TableColumn(title, cells, unit, short_title=_SHORT_TITLES.get(title, "")))
+    return ReportTable(columns, caption, headings)
+
+
+def suite_table(summary: SuiteSummary) -> ReportTable:
+    """The labels, the overall score with its interval, any metrics, and then each task's score."""
+    table = _table_by_task(summary, lambda on_task: number(on_task["score"]["mean"]), _caption(summary))
+    rows = _ranked(summary).rows.values()
     scores = [row["score"] for row in rows]
-    overall = (
-        Column("IQM", [number(score["iqm"]) if score else "-" for score in scores]),
-        Column("95% interval", [_between(score) if score else "-" for score in scores], short="95%"),
-        *(own_column(name, [row["metrics"][name] for row in rows]) for name in metrics_of(summary)),
-    )
-    return table._replace(columns=[table.columns[0], *overall, *table.columns[1:]])
+    overall = [
+        TableColumn("IQM", [number(score["iqm"]) if score else NO_VALUE for score in scores]),
+        TableColumn("95% interval", [_interval(score) for score in scores], short_title="95%"),
+    ]
+    for name in metrics_of(summary):
+        overall.append(column_of_any_scale(name, [row["metrics"][name] for row in rows]))
+    labels, *tasks = table.columns
+    return table._replace(columns=[labels, *overall, *tasks])
 
 
-def suite_frame(summary: Summary) -> Any:
-    return as_frame(
-        {
-            label: {"family": family_of(label, row)}
-            | loop_column(row, summary)
-            | {
-                key: np.nan if (value := (row["score"] or {}).get(key)) is None else value
-                for key in ("iqm", "low", "high")
-            }
-            | {
-                task: row["tasks"][task]["score"]["mean"] if task in row["tasks"] else np.nan
-                for task in summary["tasks"]
-            }
-            | {
-                name + suffix: np.nan if not each or each[part] is None else each[part]
-                for name, each in row.get("metrics", {}).items()
-                for suffix, part in (("", "mean"), ("_ci95", "ci95"))
-            }
-            for label, row in _ranked(summary)[0].items()
-        }
-    )
+def _frame_values(tasks: Sequence[str], row: JsonObject) -> JsonObject:
+    """A row's single numbers, with None for what it missed."""
+    score = row["score"] or {}
+    values = {key: score.get(key) for key in ("iqm", "low", "high")}
+    for task in tasks:
+        values[task] = row["tasks"][task]["score"]["mean"] if task in row["tasks"] else None
+    for name, estimate in row.get("metrics", {}).items():
+        values[name] = estimate["mean"] if estimate else None
+        values[f"{name}_ci95"] = estimate["ci95"] if estimate else None
+    return values
 
 
-def draw_profiles(summary: Summary) -> Any:
+def suite_frame(summary: SuiteSummary) -> DataFrame:
+    return as_frame(_ranked(summary).rows, functools.partial(_frame_values, list(summary["tasks"])))
+
+
+def draw_profiles(summary: SuiteSummary) -> Figure:
     """A panel for each agent with an overall score, over the others in grey."""
-    from . import style
-
-    scored = {name: row for name, row in _ranked(summary)[0].items() if row["score"] is not None}
+    scored = {label: row for label, row in _ranked(summary).rows.items() if row["score"] is not None}
     figure, panels = style.new_grid(
         len(scored), "Score τ (1 is the oracle's)", "Share of tasks and seeds above τ"
     )
     thresholds = summary["thresholds"]
-    for panel, (name, row) in zip(panels, scored.items(), strict=False):
+    for panel, (label, row) in zip(panels, scored.items(), strict=False):
         for other in scored.values():
-            panel.plot(thresholds, other["profile"]["share"], color=style.BACKGROUND, linewidth=0.8)
-        share, low, high = (
-            row["profile"][key] or row["profile"]["share"] for key in ("share", "low", "high")
-        )
-        style.band(panel, thresholds, share, low, high, name, marker="", linewidth=2, color=style.ACCENT)
-        panel.set_title(f"{style.label(name, 20, row)}\nIQM {number(row['score']['iqm'])}", fontsize=9.5)
-        panel.set(xlim=(0, 1), ylim=(-0.03, 1.03), xticks=np.arange(3) / 2)
+            panel.plot(thresholds, other["profile"]["share"], **style.BEHIND)
+        share = row["profile"]["share"]
+        low = row["profile"]["low"] or share  # a single trial gives no interval
+        high = row["profile"]["high"] or share
+        style.band(panel, thresholds, share, low, high, label, marker="", **style.IN_FRONT)
+        name = style.label(label, style.PANEL_TITLE_LENGTH, row)
+        panel.set_title(f"{name}\nIQM {number(row['score']['iqm'])}", fontsize=9.5)
+        panel.set(xlim=(0, 1), ylim=(-0.03, 1.03), xticks=[0, 0.5, 1])
     if not scored:
         panels[0].text(0.5, 0.5, "No agent played every task.", ha="center", transform=panels[0].transAxes)
-    figure.suptitle(
-        f"Performance profiles with 95% intervals. {_trials(summary)} a task",
-        fontsize=10.5,
-    )
+    trials = count_of_trials(summary["trials"], summary["purpose"])
+    figure.suptitle(f"Performance profiles with 95% intervals. {trials} a task", fontsize=10.5)
     return figure
 
 
-def write_suite(folder: Path, summary: Summary) -> None:
-    from . import style
+def _gains_table(summary: SuiteSummary) -> ReportTable:
+    oracles = [f"{task['name']} {plus_minus(task['oracle_gain_db'])}" for task in summary["tasks"].values()]
+    caption = [f"With 95% intervals. The oracle's: {', '.join(oracles)}."]
+    return _table_by_task(summary, lambda on_task: plus_minus(on_task["final_gain_db"]), caption, "dB")
 
-    metrics = summary.get("metrics", [])
-    rows = (
-        [name, task, seed, score, *(each["metrics"][metric]["seed_means"][seed] for metric in metrics)]
-        for name, row in summary["agents"].items()
-        for task, each in row["tasks"].items()
-        for seed, score in enumerate(each["seed_scores"])
-    )
-    write_csv(folder / "scores.csv", ("agent", "env", "training_seed", "score", *metrics), rows)
-    write_text(folder / "table.md", as_markdown(table := suite_table(summary)))
-    write_text(folder / "table.tex", as_latex(table))
+
+def _metric_table(summary: SuiteSummary, name: str) -> ReportTable:
+    def cell(on_task: JsonObject) -> str:
+        """Tasks may differ widely in a metric, so each cell has digits of its own."""
+        (text,) = column_of_any_scale(name, [on_task["metrics"][name]]).cells
+        return text
+
+    return _table_by_task(summary, cell)
+
+
+def write_suite_reports(folder: Path, summary: SuiteSummary) -> None:
+    table = suite_table(summary)
+    write_table(folder, table)
     style.save(draw_profiles(summary), folder / "profile")
-    oracle = ", ".join(
-        f"{task['name']} {plus_minus(task['oracle_gain_db'])}" for task in summary["tasks"].values()
-    )
-    gains = _by_task(
-        summary,
-        lambda task: plus_minus(task["final_gain_db"]),
-        [f"With 95% intervals. The oracle's: {oracle}."],
-        "dB",
-    )
-    parts = [
+    intervals = _table_by_task(summary, lambda on_task: _interval(on_task["score"]))
+    sections = [
         as_html(table),
-        picture(
+        figure_section(
             "Profiles",
             "For each agent, the share of tasks and seeds that score above each value",
             folder / "profile.png",
         ),
-        section("Each score's 95% interval", _by_task(summary, lambda task: _between(task["score"]))),
-        section("Final gains over the ULA", gains),
-        *(section(metric, _metric_by_task(summary, metric)) for metric in metrics),
+        table_section("Each score's 95% interval", intervals),
+        table_section("Final gains over the ULA", _gains_table(summary)),
     ]
-    write_page(folder / "report.html", "The suite", parts, summary)
-    write_json(folder / "suite.json", summary)
+    for name in summary.get("metrics", []):
+        sections.append(table_section(name, _metric_table(summary, name)))
+    write_page(folder / "report.html", "The suite", sections, summary)

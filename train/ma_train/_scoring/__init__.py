@@ -1,1 +1,1 @@
-"""One agent on a range of trials: running them, keeping them, and their statistics. Start at trials.py."""
+"""Plays one agent on a range of trials, and records what it scores. Start at trials.py."""

@@ -3,58 +3,72 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import ma_agents
 from ma_agents._adapters.callables import title_of
-from ma_train._folders import plain
-from ma_train._worlds.environments import Env, find_spec
+from ma_agents._adapters.wrapping import Wrap
+from ma_gym import Config, Scenario
+from ma_train._files import plain
+from ma_train._worlds.environments import config_for
 from ma_train._worlds.probes import is_our_world
+from ma_train._worlds.seeds import trial_seed
+from ma_train._worlds.specs import Env, find_spec, id_of
 
-# These take an agent's place.
-JAMMER_FREE, STILL = "jammer-free bound", "standing still"
+# An agent as a user gives it: a name for `ma_agents.make`, a policy, class or `Loop` in memory, or either `Wrapped`.
+GivenAgent: TypeAlias = Any
+
+# These two take an agent's place, and never move.
+JAMMER_FREE = "jammer-free bound"  # is scored by the best layout for silent jammers
+STILL = "standing still"  # shows what the trials are with no code of an agent's
+STAND_INS = (JAMMER_FREE, STILL)
+_STEM_LENGTH = 16  # hexadecimal digits
 
 
 @dataclasses.dataclass(frozen=True)
 class Wrapped:
     """An agent that acts through a user's wrappers."""
 
-    agent: Any
-    wrap: Callable[[Any], Any]
+    agent: GivenAgent
+    wrap: Wrap
+
+
+def without_wrap(agent: GivenAgent) -> GivenAgent:
+    return agent.agent if isinstance(agent, Wrapped) else agent
 
 
 @dataclasses.dataclass(frozen=True)
 class Study:
-    """One agent in one environment, for trials 0 to `trials` − 1 of a seed."""
+    """One agent in one world, for trials 0 to `trials` − 1 of a seed."""
 
     env: Env
     settings: dict[str, Any]
-    agent: Any  # a name for `ma_agents.make`, a policy in memory, or either `Wrapped`
-    parameters: dict[str, Any]
+    agent: GivenAgent
+    parameters: dict[str, Any]  # the agent's keywords
     trials: int
     seed: int = 0
     purpose: str = "report"
-    start: list[float] | None = None  # in place of the ULA
-    diagnostics: bool = False
+    start: list[float] | None = None  # the first layout, in place of the ULA
+    diagnostics: bool = False  # whether to measure the paper's diagnostics too
     history: bool = False  # whether to keep every block's `info`, for metrics
 
     @property
     def stem(self) -> str:
-        """Names its stored chunks, so it must stay as it is from release to release."""
-        fields = vars(self) | {"env": getattr(self.env, "id", self.env)}
+        """The start of its stored chunks' names: a hash of the fields, which must stay from release to release."""
+        fields = vars(self) | {"env": id_of(self.env)}
         del fields["history"]
-        return hashlib.sha256(json.dumps(plain(fields), sort_keys=True).encode()).hexdigest()[:16]
+        text = json.dumps(plain(fields), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:_STEM_LENGTH]
 
     @property
     def name(self) -> str:
-        """For messages."""
-        agent = self.agent.agent if isinstance(self.agent, Wrapped) else self.agent
+        """The agent's name in messages."""
+        agent = without_wrap(self.agent)
         return agent if isinstance(agent, str) else title_of(agent)
 
     @property
-    def scenario(self) -> Any:
-        """As it was given, in the settings or with the id."""
+    def scenario(self) -> Scenario | str | None:
+        """The scenario as it was given, in the settings or with the id."""
         return (find_spec(self.env).kwargs | self.settings).get("scenario")
 
     @property
@@ -63,7 +77,20 @@ class Study:
         return not isinstance(self.agent, str) or ":" in self.agent
 
     @property
+    def has_our_agent(self) -> bool:
+        """Whether the agent comes with this package. One that a user has trained is neither ours nor their code."""
+        return isinstance(self.agent, str) and self.agent in (*ma_agents.NAMES, *STAND_INS)
+
+    @property
     def is_built_in(self) -> bool:
-        """Whether it follows from this package alone, with no code or file of the user's."""
-        named = isinstance(self.agent, str) and self.agent in (*ma_agents.NAMES, JAMMER_FREE, STILL)
-        return named and is_our_world(self.env, self.settings)
+        """Whether the trials follow from this package alone, with no code or file of the user's."""
+        return self.has_our_agent and is_our_world(self.env, self.settings)
+
+    def config(self) -> Config:
+        """The world's config. Each call makes an environment."""
+        return config_for(self.env, self.settings)
+
+    def seeds_from(self, first: int, count: int) -> range:
+        """The environments' seeds for `count` trials from `first` on."""
+        seed = trial_seed(self.seed, first, self.purpose)
+        return range(seed, seed + count)

@@ -1,0 +1,68 @@
+"""`Measures`: the arrays that some trials of one agent leave behind, in memory and in a chunk's file.
+
+Most have a value for each trial: one array for each column of columns.py, and `MARK`. A key that ends in "_sum" holds
+a sum over the trials. A key that begins with `HISTORY` holds an array of `info`, (trials, blocks, ...).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+Measures = dict[str, np.ndarray]
+Scores = dict[str, np.ndarray]  # one block's arrays of `info`, and "reward", each (environments, ...)
+
+MARK = "mark"  # a number that follows from a trial's channel and first noise, and so tells trials apart
+GAIN_BY_BLOCK = "by_block_sum"  # (2, blocks): the sums of the gain in dB, and of its square
+SECONDS = "seconds_sum"  # the processor time that the agent took to decide
+REVEALS = "reveals_sum"  # how often a loop looked at the true channel. Other agents' measures lack it
+METRICS = "metrics"  # (trials, metrics): a user's metrics, which take the place of the history
+HISTORY = "info."
+
+# Two plays of a trial that differ by less than this count as the same, since libraries may round otherwise.
+_RELATIVE_TOLERANCE = 1e-6
+_ABSOLUTE_TOLERANCE = 1e-4
+
+
+def is_sum(key: str) -> bool:
+    return key.endswith("_sum")
+
+
+def of_trials(measures: Measures, trials: int | slice) -> Measures:
+    """The measures of some of the trials. Sums can't be split, so they are left out."""
+    return {key: values[trials] for key, values in measures.items() if not is_sum(key)}
+
+
+def history_of(measures: Measures) -> Measures:
+    """Every block's `info`, under the keys of `info`."""
+    return {key.removeprefix(HISTORY): values for key, values in measures.items() if key.startswith(HISTORY)}
+
+
+def without_history(measures: Measures) -> Measures:
+    return {key: values for key, values in measures.items() if not key.startswith(HISTORY)}
+
+
+def ula_sinr_db(measures: Measures) -> np.ndarray:
+    """The ULA's SINR in each trial's last block, whichever agent played."""
+    return measures["final_sinr_db"] - measures["final_gain_db"]
+
+
+def join(parts: Sequence[Measures]) -> Measures:
+    """The measures of consecutive ranges of trials, as those of one range. Keys that some part lacks are left out."""
+    joined = {}
+    for key in parts[0]:
+        if all(key in part for part in parts):
+            arrays = [part[key] for part in parts]
+            joined[key] = np.sum(arrays, axis=0) if is_sum(key) else np.concatenate(arrays)
+    return joined
+
+
+def alike(first: Measures, second: Measures) -> bool:
+    """Whether two plays of the same trials agree in all the measures that both have, apart from their timing."""
+    for key in first:
+        if key == SECONDS or key not in second:
+            continue
+        if np.size(first[key]) != np.size(second[key]):
+            return False
+        if not np.allclose(first[key], second[key], rtol=_RELATIVE_TOLERANCE, atol=_ABSOLUTE_TOLERANCE):
+            return False
+    return True
