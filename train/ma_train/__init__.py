@@ -10,7 +10,8 @@ from ._learning.train import train
 from ._migrations import keep_pickles_opening as _keep_pickles_opening
 from ._paper.reproduce import reproduce
 from ._paper.sweep import sweep
-from ._suite.suite import SuiteResults, load_suite, suite
+from ._suite.suite import suite
+from ._suite.suite_results import SuiteResults, load_suite
 from ._worlds.seeds import trial_seed
 
 __all__ = [

@@ -1,1 +1,1 @@
-"""`ma-gym benchmark` and `ma-gym show`: agents side by side on identical trials. Start at run.py."""
+"""`ma-gym benchmark` and `ma-gym show`: agents side by side in one world. Start at benchmark.py."""

@@ -1,8 +1,10 @@
 """`ma-gym show`: agents side by side on one channel."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -10,35 +12,100 @@ from PIL import Image
 import ma_agents
 from ma_agents._adapters.actor import Actor, actor_for
 from ma_agents._learned.policy_file import as_name
+from ma_gym import Channel, Config
 from ma_gym._episodes.wrapped import config_of, revealer_of
 from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike, atomic_write, refuse_existing
+from ma_train._pipeline.lineup import GivenParameters
 from ma_train._reports import style
-from ma_train._scoring.unwrapped import Scores, watch_scores
-from ma_train._worlds.environments import (
-    Env,
-    checked_settings,
-    make_envs,
-)
+from ma_train._scoring.unwrapped import ScoreWatch
+from ma_train._worlds.environments import Environment, Settings, make_envs
 from ma_train._worlds.seeds import check_purpose, trial_seed
+from ma_train._worlds.specs import Env
+from ma_train._worlds.world_spec import checked_settings
+
+if TYPE_CHECKING:
+    from ma_gym._rendering.picture import Picture
+
+_MOST_AGENTS = 6  # each widens the picture by a column
+_MOST_BLOCKS = 200  # all frames are held in memory
+_FRAME_MS = 400
+_LAST_FRAME_MS = 2500  # a pause on the result, before the animation starts again
+_RAIL_COLOURS = 64
+_PLANE_COLOURS = 128
 
 
-def _episode(
-    actor: Actor, envs: Any, scores: Callable[[str], Scores], seed: int, places: np.ndarray
-) -> list[tuple[Any, ...]]:
-    """For each block: the channel, the info, and the interference that the agent believes in once it has seen it."""
+class _Frame(NamedTuple):
+    """One block of one agent's episode."""
+
+    channel: Channel
+    positions: np.ndarray
+    sinr_db: float
+    ula_sinr_db: float
+    fitted_interference: np.ndarray | None  # what an expert believes once it has seen the block
+
+
+def _play(actor: Actor, envs: Environment, watch: ScoreWatch, seed: int, places: np.ndarray) -> list[_Frame]:
+    """A frame for the reset, and one for each block. An expert's fit is taken at `places`."""
     agent = actor.policy
-    observations, state, blocks = envs.reset(seed=seed)[0], None, []
-    for block in range(config_of(envs).n_blocks + 1):
+    has_fit = isinstance(agent, ma_agents.Agent) and hasattr(agent, "interference")
+    n_blocks = config_of(envs).n_blocks
+    observations, _ = envs.reset(seed=seed)
+    scores = watch.of_reset()
+    state = None
+    frames = []
+    for block in range(n_blocks + 1):
         actions, state = actor.predict(observations, state, None)
-        has_model = isinstance(agent, ma_agents.Agent) and hasattr(agent, "interference")
-        info = scores("step" if block else "reset")
-        blocks.append(
-            (revealer_of(envs)()[0], info, agent.interference(state, places)[0] if has_model else None)
+        sinr_db = scores["sinr_db"][0]
+        frames.append(
+            _Frame(
+                channel=revealer_of(envs)()[0],
+                positions=scores["positions"][0],
+                sinr_db=sinr_db,
+                ula_sinr_db=sinr_db - scores["gain_db"][0],
+                fitted_interference=agent.interference(state, places)[0] if has_fit else None,
+            )
         )
-        if block < config_of(envs).n_blocks:
-            observations = envs.step(actions)[0]
-    return blocks
+        if block < n_blocks:
+            observations, *_ = envs.step(actions)
+            scores = watch.of_step()
+    return frames
+
+
+def _with_palette(pixels: np.ndarray, config: Config) -> Image.Image:
+    image = Image.fromarray(pixels)
+    if config.aperture_y is None:
+        return image.quantize(_RAIL_COLOURS)
+    # By the usual method a plane's grey maps would take all the colours, and leave the markers none.
+    return image.quantize(_PLANE_COLOURS, Image.Quantize.MAXCOVERAGE)
+
+
+def _draw(picture: Picture, episodes: list[list[_Frame]], config: Config) -> list[Image.Image]:
+    """An image for each block, with a column for each episode, all on one scale of SINR."""
+    histories = [[(frame.sinr_db, frame.ula_sinr_db) for frame in frames] for frames in episodes]
+    limits = np.min(histories), np.max(histories)
+    images = []
+    for block in range(config.n_blocks + 1):
+        for column, frames in enumerate(episodes):
+            frame = frames[block]
+            picture.draw_fit(column, frame.channel, frame.fitted_interference)
+            picture.draw(column, frame.channel, frame.positions, histories[column][: block + 1], limits)
+        images.append(_with_palette(picture.pixels(), config))
+    return images
+
+
+def _write_gif(path: Path, images: list[Image.Image]) -> None:
+    durations = [_FRAME_MS for _ in images]
+    durations[-1] = _LAST_FRAME_MS
+    first, *others = images
+    with atomic_write(path, binary=True) as file:
+        first.save(file, format="GIF", save_all=True, append_images=others, duration=durations, loop=0)
+
+
+def _read_names(agents: Sequence[PathLike]) -> list[str]:
+    if isinstance(agents, str):
+        return agents.split(",")
+    return [as_name(agent, ma_agents.NAMES) for agent in agents]
 
 
 def show(
@@ -46,55 +113,57 @@ def show(
     agents: Sequence[str] = ("ptrso", "random-search", "parametric", "field"),
     *,
     env: Env = "MAAntiJam-v0",
-    settings: Mapping[str, Any] | None = None,
-    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    settings: Settings | Config | None = None,
+    parameters: GivenParameters | None = None,
     seed: int = 0,
     trial: int = 0,
     purpose: str = "report",
 ) -> Path:
-    """Write a GIF of one trial of the benchmark, with a column for each agent. The keywords are `benchmark`'s."""
+    """Write a GIF of one trial of the benchmark, with a column for each agent and a frame for each block.
+
+    A column has the layout, the beampattern, the SINR so far, and the true interference beside an expert's fit of it.
+
+    Args:
+        out: the file to write. It must end in .gif, and must not exist yet.
+        agents: one to six names for `ma_agents.make`.
+        env: the environment's id or `EnvSpec`.
+        settings: the environment's keywords, as a dict or a `Config`. Episodes may have up to 200 blocks.
+        parameters: keywords for agents, by name.
+        seed: the benchmark's seed.
+        trial: which of that seed's trials is drawn, from 0.
+        purpose: "report" or "tuning", as for `benchmark`.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        ValueError: if an argument breaks these limits, or an agent is unknown or doesn't fit the environment.
+
+    Examples:
+        >>> import ma_train
+        >>> ma_train.show("trial.gif", ["random"], settings={"n_blocks": 1}).name
+        'trial.gif'
+    """
+    from ma_gym._rendering.picture import Picture  # it loads Matplotlib
+
     episode_seed = trial_seed(seed, trial, check_purpose(purpose))
     path = refuse_existing(out)
-    agents = (
-        agents.split(",")
-        if isinstance(agents, str)
-        else [as_name(agent, ma_agents.NAMES) for agent in agents]
-    )
+    names = _read_names(agents)
     if path.suffix.lower() != ".gif":
         raise ValueError(f"{path} must end in .gif.")
-    if not 1 <= len(agents) <= 6:
-        raise ValueError(f"show takes 1 to 6 agents, not {len(agents)}.")
+    if not 1 <= len(names) <= _MOST_AGENTS:
+        raise ValueError(f"show takes 1 to {_MOST_AGENTS} agents, not {len(names)}.")
     envs = make_envs(env, 1, checked_settings(settings))
-    if config_of(envs).n_blocks > 200:
-        raise ValueError("show draws 200 blocks at most. Lower n_blocks.")
-    check_names(parameters or {}, agents, "agent in the parameters")
-    from ma_gym._rendering.picture import Picture
+    config = config_of(envs)
+    if config.n_blocks > _MOST_BLOCKS:
+        raise ValueError(f"show draws {_MOST_BLOCKS} blocks at most. Lower n_blocks.")
+    parameters = parameters or {}
+    check_names(parameters, names, "agent in the parameters")
 
-    picture = Picture(
-        config_of(envs), [(style.label(name), style.look(name)["color"]) for name in agents], with_fits=True
-    )
-    made = [ma_agents.make(name, envs, **(parameters or {}).get(name, {})) for name in agents]
-    actors = [actor_for(agent, name, envs) for agent, name in zip(made, agents, strict=True)]
-    scores = watch_scores(envs)
-    episodes = [_episode(actor, envs, scores, episode_seed, picture.places) for actor in actors]
-    histories = [
-        [(info["sinr_db"][0], info["sinr_db"][0] - info["gain_db"][0]) for _, info, _ in blocks]
-        for blocks in episodes
-    ]
-    levels = [level for history in histories for pair in history for level in pair]
-    # A plane's grey maps would take all of the usual palette, and leave the markers none.
-    frames, palette = [], (64,) if config_of(envs).aperture_y is None else (128, Image.Quantize.MAXCOVERAGE)
-    for block in range(config_of(envs).n_blocks + 1):
-        for column, (blocks, history) in enumerate(zip(episodes, histories, strict=True)):
-            channel, info, fitted = blocks[block]
-            picture.draw_fit(column, channel, fitted)
-            picture.draw(
-                column, channel, info["positions"][0], history[: block + 1], (min(levels), max(levels))
-            )
-        frames.append(Image.fromarray(picture.pixels()).quantize(*palette))
-    with atomic_write(path, binary=True) as file:
-        durations = [400] * (len(frames) - 1) + [2500]
-        frames[0].save(
-            file, format="GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
-        )
+    titles_and_colours = [(style.label(name), style.look(name)["color"]) for name in names]
+    picture = Picture(config, titles_and_colours, with_fits=True)
+    actors = [actor_for(ma_agents.make(name, envs, **parameters.get(name, {})), name, envs) for name in names]
+    watch = ScoreWatch(envs)
+    episodes = [_play(actor, envs, watch, episode_seed, picture.places) for actor in actors]
+    _write_gif(path, _draw(picture, episodes, config))
     return path

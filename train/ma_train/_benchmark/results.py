@@ -1,41 +1,66 @@
 """A benchmark's results, in memory and in their folder."""
 
+from __future__ import annotations
+
+import csv
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ma_gym._support.files import PathLike
-from ma_train._folders import read_json, write_csv, write_json
-from ma_train._migrations import summary_v1, trials_csv_v1
+from ma_gym._support.files import PathLike, as_text_cell
+from ma_train._files import read_json, write_csv, write_json
+from ma_train._measures.arrays import Measures
+from ma_train._measures.columns import trial_columns
+from ma_train._migrations import summary_v1, trials_v1
 from ma_train._reports.benchmark_report import (
+    BenchmarkSummary,
     benchmark_frame,
     benchmark_table,
     draw_gain_by_block,
     write_reports,
 )
-from ma_train._reports.tables import as_html, as_text
-from ma_train._scoring.recording import COLUMNS, Measures, columns_of
+from ma_train._reports.markup import as_html
+from ma_train._reports.terminal import as_text
 
-SUMMARY_FORMAT, SUMMARY_VERSION = "ma-antijam-gym summary", 1
-_TRIAL_KEYS, _SEED_KEYS = ("agent", "trial"), ("agent", "training_seed", "trial")
+from .summary import SUMMARY_FORMAT, SUMMARY_VERSION
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+ByAgent = dict[str, dict[str, np.ndarray]]  # [label][column]
+# The first columns of trials.csv and of seeds.csv, which say whose trial a line holds.
+_TRIAL_INDEX = ("agent", "trial")
+_SEED_INDEX = ("agent", "training_seed", "trial")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Results:
     """A benchmark's results. They print as a table, and show as one in a notebook.
 
+    `benchmark`, `evaluate` and `load_results` give them.
+
     Attributes:
-        summary: every estimate, as in summary.json.
-        trials: `trials[agent][column]` has a value for each trial. The columns are trials.csv's, with any metrics.
-        seeds: the same as arrays (seeds, trials), for agents with several training seeds. `trials` has their mean.
+        summary: every estimate, as in summary.json. `summary["agents"][label][column]` has the "mean" of a column,
+            and "ci95", the half width of its 95% interval, which is None for a single trial.
+        trials: `trials[label][column]` has a value for each trial, (trials,). The columns are those of trials.csv,
+            such as "final_gain_db", "mean_gain_db" and "travel" in wavelengths, and any metrics.
+        seeds: the same as arrays (seeds, trials), for the agents that were given as a list of training seeds.
+            `trials` has their mean over the seeds.
+
+    Examples:
+        >>> import ma_train
+        >>> results = ma_train.benchmark({"mine": ["random", "ula"]}, trials=4, workers=1)
+        >>> results.trials["mine"]["travel"].shape, results.seeds["mine"]["travel"].shape
+        ((4,), (2, 4))
     """
 
-    summary: dict[str, Any]
-    trials: dict[str, dict[str, np.ndarray]]
-    seeds: dict[str, dict[str, np.ndarray]] = dataclasses.field(default_factory=dict)
+    summary: BenchmarkSummary
+    trials: ByAgent
+    seeds: ByAgent = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
         return as_text(benchmark_table(summary_v1(self.summary)))
@@ -43,85 +68,136 @@ class Results:
     def _repr_html_(self) -> str:
         return as_html(benchmark_table(summary_v1(self.summary)))
 
-    def to_frame(self) -> Any:
-        """A pandas table with a row for each agent, ranked. The `_ci95` columns are intervals' half widths."""
+    def to_frame(self) -> DataFrame:
+        """The summary as a pandas table.
+
+        Returns:
+            A row for each agent, ranked, and indexed by its label. A column whose name ends in `_ci95` has the half
+            widths of the 95% intervals.
+
+        Raises:
+            ImportError: if pandas is not installed.
+        """
         return benchmark_frame(self.summary)
 
-    def plot(self) -> Any:
-        """Each agent's gain block by block, as a Matplotlib figure. A notebook shows it, and `savefig` saves it."""
+    def plot(self) -> Figure:
+        """Draw each agent's mean gain over the ULA in dB, block by block, with its 95% interval.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it, and `savefig` saves it.
+        """
         return draw_gain_by_block(summary_v1(self.summary))
 
 
-def _columns(summary: dict[str, Any]) -> tuple[str, ...]:
-    return *columns_of(next(iter(summary["agents"].values()))), *summary.get("metrics", ())
+def _column_keys(summary: BenchmarkSummary) -> list[str]:
+    """The columns that have a value for each trial, in the summary's order. An earlier release's may have fewer."""
+    known = {*(column.key for column in trial_columns()), *summary.get("metrics", ())}
+    any_row = next(iter(summary["agents"].values()))
+    return [key for key in any_row if key in known]
 
 
-def collect(summary: dict[str, Any], results: dict[str, Measures]) -> Results:
-    columns = {name: {column: each[column] for column in _columns(summary)} for name, each in results.items()}
-    seeds = {name: each for name, each in columns.items() if "seeds" in summary["agents"][name]}
-    means = {
-        name: {column: values.mean(axis=0) for column, values in each.items()} for name, each in seeds.items()
-    }
-    return Results(summary, columns | means, seeds)
-
-
-def _read_table(
-    path: Path, keys: tuple[str, ...], columns: tuple[str, ...], count: int, trials: int
-) -> np.ndarray:
-    """(count, column, trial)."""
-    try:
-        text = path.read_text("utf-8")
-        if not text.endswith("\n") or not text.startswith(",".join((*keys, *COLUMNS[:-1]))):
-            raise ValueError("its header or its last line is wrong")
-        numbers = [
-            len(keys) + columns.index(each) for each in trials_csv_v1(text.partition("\n")[0], columns)
-        ]
-        values = np.loadtxt(
-            path, delimiter=",", quotechar='"', comments=None, skiprows=1, usecols=numbers, encoding="utf-8"
-        )
-        return values.reshape(count, trials, len(columns)).swapaxes(1, 2)
-    except ValueError as error:
-        raise ValueError(
-            f"{path} is cut short or altered ({error}). Run the benchmark again there to rewrite it."
-        ) from error
-
-
-def load_results(folder: PathLike) -> Results:
-    """Read back what `benchmark` wrote."""
-    if Path(folder, "suite.json").exists():
-        raise ValueError(f"{folder} holds a suite. Read it with ma_train.load_suite.")
-    summary = read_json(Path(folder) / "summary.json", SUMMARY_FORMAT, SUMMARY_VERSION)
-    columns = _columns(summary)
-    tables = _read_table(
-        Path(folder) / "trials.csv", _TRIAL_KEYS, columns, len(summary["agents"]), summary["trials"]
-    )
-    trials = {
-        name: dict(zip(columns, table, strict=True))
-        for name, table in zip(summary["agents"], tables, strict=True)
-    }
-    counts, seeds = {name: row["seeds"] for name, row in summary["agents"].items() if "seeds" in row}, {}
-    if counts:
-        tables = _read_table(
-            Path(folder) / "seeds.csv", _SEED_KEYS, columns, sum(counts.values()), summary["trials"]
-        )
-        for name, count in counts.items():
-            seeds[name], tables = (
-                dict(zip(columns, tables[:count].swapaxes(0, 1), strict=True)),
-                tables[count:],
-            )
+def collect(summary: BenchmarkSummary, measures: dict[str, Measures]) -> Results:
+    """The results, from a summary and the measures behind its rows."""
+    keys = _column_keys(summary)
+    trials = {}
+    seeds = {}
+    for label, row in summary["agents"].items():
+        columns = {key: measures[label][key] for key in keys}
+        if "seeds" in row:
+            seeds[label] = columns
+            trials[label] = {key: values.mean(axis=0) for key, values in columns.items()}
+        else:
+            trials[label] = columns
     return Results(summary, trials, seeds)
 
 
-def _rows(agents: dict[str, dict[str, np.ndarray]]) -> Iterator[list[Any]]:
-    for name, columns in agents.items():
+def _lines(agents: ByAgent) -> Iterator[list[object]]:
+    """For each trial: the label, any training seed, the trial's number, and its values."""
+    for label, columns in agents.items():
         table = np.stack(list(columns.values()), axis=-1)
-        yield from ([name, *place, *table[place].tolist()] for place in np.ndindex(table.shape[:-1]))
+        for place in np.ndindex(table.shape[:-1]):
+            yield [label, *place, *table[place].tolist()]
 
 
 def write_results(folder: Path, results: Results) -> None:
-    summary, columns = results.summary, _columns(results.summary)
-    write_csv(folder / "trials.csv", (*_TRIAL_KEYS, *columns), _rows(results.trials))
+    keys = _column_keys(results.summary)
+    write_csv(folder / "trials.csv", (*_TRIAL_INDEX, *keys), _lines(results.trials))
     if results.seeds:
-        write_csv(folder / "seeds.csv", (*_SEED_KEYS, *columns), _rows(results.seeds))
-    write_reports(folder, summary)
-    write_json(folder / "summary.json", summary)
+        write_csv(folder / "seeds.csv", (*_SEED_INDEX, *keys), _lines(results.seeds))
+    write_reports(folder, results.summary)
+    write_json(folder / "summary.json", results.summary)
+
+
+def _read_columns(path: Path, index_keys: tuple[str, ...], summary: BenchmarkSummary, count: int) -> Measures:
+    """Each column of a CSV file that holds all the trials of `count` agents or seeds, as (count, trials)."""
+    keys = _column_keys(summary)
+    header = [as_text_cell(key) for key in (*index_keys, *keys)]
+    try:
+        text = path.read_text("utf-8")
+        stored_header = next(csv.reader([text.partition("\n")[0]]))
+        if not text.endswith("\n") or stored_header[: len(header)] != header:
+            raise ValueError("its header or its last line is wrong")
+        values = np.loadtxt(
+            path,
+            delimiter=",",
+            quotechar='"',
+            comments=None,
+            skiprows=1,
+            usecols=range(len(index_keys), len(header)),
+            encoding="utf-8",
+        )
+        table = values.reshape(count, summary["trials"], len(keys))
+    except (ValueError, csv.Error) as error:
+        raise ValueError(
+            f"{path} is cut short or altered ({error}). Run the benchmark again there to rewrite it."
+        ) from error
+    return trials_v1({key: table[..., index] for index, key in enumerate(keys)})
+
+
+def _read_trials(path: Path, summary: BenchmarkSummary) -> ByAgent:
+    columns = _read_columns(path, _TRIAL_INDEX, summary, len(summary["agents"]))
+    trials = {}
+    for index, label in enumerate(summary["agents"]):
+        trials[label] = {key: values[index] for key, values in columns.items()}
+    return trials
+
+
+def _read_seeds(path: Path, summary: BenchmarkSummary) -> ByAgent:
+    counts = {label: row["seeds"] for label, row in summary["agents"].items() if "seeds" in row}
+    if not counts:
+        return {}
+    columns = _read_columns(path, _SEED_INDEX, summary, sum(counts.values()))
+    seeds = {}
+    first = 0
+    for label, count in counts.items():
+        seeds[label] = {key: values[first : first + count] for key, values in columns.items()}
+        first += count
+    return seeds
+
+
+def load_results(folder: PathLike) -> Results:
+    """Read back what `benchmark` or `evaluate` wrote.
+
+    Args:
+        folder: the run's `out`. Only summary.json, trials.csv and any seeds.csv are read.
+
+    Returns:
+        The results, as the run gave them.
+
+    Raises:
+        FileNotFoundError: if the folder holds no finished benchmark.
+        ValueError: if it holds a suite, or a file is cut short, altered or of a later format.
+
+    Examples:
+        >>> import ma_train
+        >>> results = ma_train.benchmark(["ula"], settings={"n_blocks": 2}, trials=4, workers=1, out="run")
+        >>> ma_train.load_results("run").summary == results.summary
+        True
+    """
+    path = Path(folder)
+    if (path / "suite.json").exists():
+        raise ValueError(f"{folder} holds a suite. Read it with ma_train.load_suite.")
+    summary = read_json(path / "summary.json", SUMMARY_FORMAT, SUMMARY_VERSION)
+    return Results(
+        summary, _read_trials(path / "trials.csv", summary), _read_seeds(path / "seeds.csv", summary)
+    )

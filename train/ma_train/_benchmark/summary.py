@@ -1,42 +1,74 @@
-"""From trials to the benchmark's summary."""
+"""From the trials of one comparison to a benchmark's summary, which is what summary.json holds."""
 
-from collections.abc import Sequence
-from typing import Any
+from ma_train._files import JsonObject, plain
+from ma_train._folders import versions
+from ma_train._measures.columns import RowTrials, summary_columns, trial_columns
+from ma_train._measures.statistics import estimate
+from ma_train._pipeline.experiment import Comparison, Experiment, Outcome
+from ma_train._pipeline.gathering import saw_jammers
+from ma_train._pipeline.lineup import ORACLE, PTRSO
+from ma_train._reports.benchmark_report import BenchmarkSummary
 
-import numpy as np
-
-from ma_agents import ORACLES
-from ma_train._measures.statistics import beats_ula, estimate, from_sums, linear_mean_gain
-from ma_train._scoring.loops import REVEALED
-from ma_train._scoring.recording import ACHIEVED, SAMPLED, Measures, columns_of
-
-REFERENCE, CEILING = "ptrso", "oracle"
-
-
-def saw_jammers(name: str, measures: Measures) -> bool:
-    """Whether a row is an oracle's, or that of a loop which asked for the true channel."""
-    return name in ORACLES or bool(np.any(measures.get(REVEALED, 0)))
+SUMMARY_FORMAT = "ma-antijam-gym summary"
+SUMMARY_VERSION = 1
 
 
-def summarise_agent(
-    name: str, results: dict[str, Measures], reference: str | None, metrics: Sequence[str]
-) -> dict[str, Any]:
-    """`reference` is the label of PTRSO's row, if there is one."""
-    measures = results[name]
-    final, sums = measures["final_gain_db"], measures["by_block_sum"]
-    row: dict[str, Any] = {"oracle": saw_jammers(name, measures)} | {
-        column: estimate(measures[column]) for column in (*columns_of(measures), *metrics)
-    }
-    if final.ndim == 2:
-        row["seeds"] = len(final)
-    return row | {
-        "own_weights": bool((measures[ACHIEVED] != measures[SAMPLED]).any()),
-        "linear_mean_gain_db": linear_mean_gain(final, measures["final_sinr_db"]),
-        "vs_ptrso_db": None if reference is None else estimate(final - results[reference]["final_gain_db"]),
-        "oracle_gap_db": estimate(results[CEILING]["final_gain_db"] - final) if CEILING in results else None,
-        "beats_ula": beats_ula(final),
-        "microseconds_per_decision": float(measures["seconds_sum"].sum())
-        / (final.size * sums.shape[-1])
-        * 1e6,
-        "gain_by_block_db": from_sums(sums, final.shape[-1]),
+def describe(comparison: Comparison) -> JsonObject:
+    """The world and the agents' parameters, for run.json and the summary."""
+    world = comparison.world
+    return {"env": world.env.id, "settings": world.all_settings, "parameters": comparison.parameters}
+
+
+def _label_of_ptrso(comparison: Comparison) -> str | None:
+    """The row that "vs ptrso" compares with. Of several that are PTRSO, it is the first with the default parameters."""
+    if PTRSO in comparison.lineup:
+        return PTRSO
+    labels = [label for label, row in comparison.lineup.items() if isinstance(row, str) and row == PTRSO]
+    with_defaults = [label for label in labels if not comparison.parameters.get(label)]
+    return next(iter(with_defaults or labels), None)
+
+
+def _summarise_row(label: str, outcome: Outcome, metrics: list[str]) -> JsonObject:
+    comparison = outcome.comparison
+    measures = outcome.measures[label]
+    row: JsonObject = {"oracle": saw_jammers(label, measures)}
+    for column in trial_columns(comparison.world.config):
+        row[column.key] = estimate(measures[column.key])
+    for name in metrics:
+        row[name] = estimate(measures[name])
+    if isinstance(comparison.lineup[label], list):
+        row["seeds"] = len(comparison.lineup[label])
+
+    ptrso = _label_of_ptrso(comparison)
+    trials = RowTrials(
+        measures,
+        ptrso=None if ptrso is None else outcome.measures[ptrso],
+        oracle=outcome.measures.get(ORACLE),
+    )
+    for summary_column in summary_columns():
+        row[summary_column.key] = summary_column.of_row(trials)
+    if label in outcome.scored_through:
+        row["scored_through"] = outcome.scored_through[label]
+    return row
+
+
+def summarise(
+    experiment: Experiment, outcome: Outcome, left_out: list[str], warnings_given: list[str]
+) -> BenchmarkSummary:
+    """The summary of one of the experiment's comparisons. `left_out` and the warnings are for its caption."""
+    bound = outcome.bound
+    return {
+        "format": SUMMARY_FORMAT,
+        "format_version": SUMMARY_VERSION,
+        **plain(describe(outcome.comparison)),
+        **experiment.trials.record(),
+        **experiment.metrics.for_summary(),
+        "chosen_settings": plain(outcome.comparison.world.chosen_settings),
+        "versions": versions(),
+        "left_out": left_out,
+        "warnings": warnings_given,
+        "jammer_free_gain_db": None if bound is None else estimate(bound["final_gain_db"]),
+        "agents": {
+            label: _summarise_row(label, outcome, experiment.metrics.names) for label in outcome.measures
+        },
     }

@@ -1,149 +1,161 @@
-"""The agents of a benchmark: their labels, their training seeds, and the files behind them."""
+"""Reads the agents that a user names: their labels, their training seeds and their parameters."""
 
 import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import ma_agents
 from ma_agents._adapters import sb3
 from ma_agents._adapters.callables import is_policy
+from ma_agents._adapters.factories import is_factory
+from ma_agents._adapters.wrapping import Wrap
 from ma_agents._learned.policy_file import as_name, locate
-from ma_gym import Receiver
-from ma_gym._model.config import is_one_rail_and_user
+from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
-from ma_train._benchmark.summary import REFERENCE
-from ma_train._folders import stored_run
-from ma_train._scoring.study import JAMMER_FREE, STILL, Wrapped
+from ma_train._scoring.study import STAND_INS, GivenAgent, Wrapped, without_wrap
 
-Lineup = dict[str, Any]  # from labels to an agent, or to a list of one method's training seeds
+# What stands behind one row of a table: an agent, or a list of one method's training seeds.
+RowAgents: TypeAlias = GivenAgent | list[GivenAgent]
+Lineup = dict[str, RowAgents]  # by label
+GivenLineup = Sequence[PathLike] | Mapping[str, RowAgents]
+ParametersByLabel = dict[str, dict[str, Any]]
+GivenParameters = Mapping[str, Mapping[str, Any]]
 
-
-def default_agents(receiver: Receiver) -> tuple[list[str], list[str]]:
-    """Every agent that can act here, and why the others can't."""
-    names, unfit = list(ma_agents.NAMES), []
-    for name in ma_agents.LEARNED:
-        try:
-            ma_agents.make(name, receiver)
-        except ValueError:
-            unfit.append(name)
-    reason = f"{', '.join(unfit)}, trained for another array, number of paths or observation."
-    if not is_one_rail_and_user(receiver):
-        reason = f"{', '.join(unfit)}, trained for one user and a rail."
-    return [name for name in names if name not in unfit], [reason] * bool(unfit)
+PTRSO = "ptrso"  # the paper's method, with which every row is compared
+ORACLE = "oracle"
+_LABEL_AND_NAME = re.compile(r"([^=:/\\]+)=(.+)")
 
 
-def as_when_stored(names: list[str], out: PathLike | None) -> list[str]:
-    """The default agents. A run of built-in agents that is stored in `out` goes on with those that it began with."""
-    stored = {} if out is None else stored_run(out)
-    agents = stored.get("agents")
-    if agents and all(agent in ma_agents.NAMES for agent in agents):
-        return agents
-    return names
+def members_of(row: RowAgents) -> list[GivenAgent]:
+    return row if isinstance(row, list) else [row]
 
 
-def members_of(entry: Any) -> list[Any]:
-    return entry if isinstance(entry, list) else [entry]
+def is_named(row: RowAgents) -> bool:
+    """Whether text names all of a row's agents, so that another process can make the same ones."""
+    return all(isinstance(agent, str) for agent in members_of(row))
 
 
-def _from_names(names: Sequence[Any]) -> Lineup:
+def is_built_in_row(label: str, row: RowAgents) -> bool:
+    """Whether a row is a built-in agent under its own name. A user's label may equal such a name."""
+    return isinstance(row, str) and row == label and label in ma_agents.NAMES
+
+
+def wrapped(row: RowAgents, wrap: Wrap | None) -> RowAgents:
+    """A row's agents, acting through `wrap` if there is one."""
+    if wrap is None:
+        return row
+    if not callable(wrap):
+        raise ValueError(
+            f"wrap must be a function that wraps an environment, such as a wrapper's class; not {wrap!r}."
+        )
+    if isinstance(row, list | tuple):
+        return [Wrapped(agent, wrap) for agent in row]
+    return Wrapped(row, wrap)
+
+
+def stored_files(agent: GivenAgent, parameters: Mapping[str, Any]) -> list[Path]:
+    """The files of weights that an agent is loaded from, chunk after chunk."""
+    name = without_wrap(agent)
+    if not isinstance(name, str):
+        return []
+    if name in ma_agents.NAMES:
+        return [locate(name)] if name in ma_agents.LEARNED else []
+    if name.startswith(sb3.PREFIX):
+        return sb3.files_of(name, parameters)
+    return [locate(name)] if Path(name).exists() else []
+
+
+def _from_names(names: Sequence[PathLike]) -> Lineup:
     """`label=name` labels an agent, and a label that comes again gathers training seeds."""
     lineup: Lineup = {}
     unlabelled = set()
-    for name in (as_name(each, ma_agents.NAMES).strip() for each in names):
-        if (pair := re.fullmatch(r"([^=:/\\]+)=(.+)", name)) and not Path(name).exists():
-            label, agent = pair[1].strip(), pair[2].strip()
-            lineup[label] = [*members_of(lineup[label]), agent] if label in lineup else agent
+    for given in names:
+        text = as_name(given, ma_agents.NAMES).strip()
+        labelled = _LABEL_AND_NAME.fullmatch(text)
+        if labelled and not Path(text).exists():
+            label, name = (part.strip() for part in labelled.groups())
+            lineup[label] = [*members_of(lineup[label]), name] if label in lineup else name
         else:
-            unlabelled.add(label := name)
-            lineup.setdefault(name, name)
+            label = text
+            unlabelled.add(label)
+            lineup.setdefault(label, text)
         if label in unlabelled and label in ma_agents.NAMES and lineup[label] != label:
             raise ValueError(f"{label} is both a label and a built-in agent in this run. Change the label.")
     return lineup
 
 
-def wrapped(entry: Any, wrap: Any) -> Any:
-    """An agent, or each of its training seeds, acting through `wrap` if there is one."""
-    if wrap is None:
-        return entry
-    if not callable(wrap):
-        raise ValueError(
-            f"wrap must be a function that wraps an environment, such as a wrapper's class; not {wrap!r}."
-        )
-    return (
-        [Wrapped(each, wrap) for each in entry] if isinstance(entry, list | tuple) else Wrapped(entry, wrap)
+def _by_label(agents: GivenLineup) -> Mapping[str, RowAgents]:
+    if isinstance(agents, Mapping):
+        return agents
+    if isinstance(agents, str):
+        return _from_names(agents.split(","))
+    if isinstance(agents, Sequence) and all(isinstance(agent, str | os.PathLike) for agent in agents):
+        return _from_names(agents)
+    raise ValueError(
+        "agents must be a list of names, or a dict of labels such as {'mine': model, 'ptrso': 'ptrso'}."
     )
 
 
-def is_ours(label: str, entry: Any) -> bool:
-    """Whether a row is a built-in agent under its own name. A user's label may equal such a name."""
-    return isinstance(entry, str) and entry == label and label in ma_agents.NAMES
-
-
-def reference_of(lineup: Lineup, parameters: Mapping[str, Any]) -> str | None:
-    """The label of the row that "vs ptrso" compares with. Of several, it is the first with PTRSO's defaults."""
-    if REFERENCE in lineup:
-        return REFERENCE
-    labels = [label for label, entry in lineup.items() if isinstance(entry, str) and entry == REFERENCE]
-    return min(labels, key=lambda label: bool(parameters.get(label)), default=None)
-
-
-def _checked(label: str, agent: Any) -> Any:
+def _read_agent(label: str, agent: GivenAgent) -> GivenAgent:
     if isinstance(agent, Wrapped):
-        return Wrapped(_checked(label, agent.agent), agent.wrap)
-    agent = as_name(agent, ma_agents.NAMES) if isinstance(agent, os.PathLike) else agent
+        return Wrapped(_read_agent(label, agent.agent), agent.wrap)
+    if isinstance(agent, os.PathLike):
+        agent = as_name(agent, ma_agents.NAMES)
     if not isinstance(agent, str) and not is_policy(agent):
         raise ValueError(
             f"The agent {label!r} must be a name, an object with a predict method, a function or a torch module, a "
             "class or a Loop; or a list of those for its training seeds."
         )
-    if agent in (JAMMER_FREE, STILL):
+    if agent in STAND_INS:
         raise ValueError(f"{agent!r} is no agent. `ma-gym agents` lists them.")
     if label != agent and (label in ma_agents.ORACLES or agent in ma_agents.ORACLES):
         raise ValueError(
             f"An oracle keeps its own name, and no other agent takes it. Change the label {label!r}."
         )
-    if label == REFERENCE and not is_ours(label, agent):
+    if label == PTRSO and not is_built_in_row(label, agent):
         warn(
             f"Your agent has the label {label}, so the column 'vs {label}' compares with it. Give it another label."
         )
     return agent
 
 
-def read_lineup(agents: Any) -> Lineup:
-    if not isinstance(agents, Mapping):
-        agents = agents.split(",") if isinstance(agents, str) else agents
-        if not isinstance(agents, Sequence) or not all(
-            isinstance(agent, str | os.PathLike) for agent in agents
-        ):
-            raise ValueError(
-                "agents must be a list of names, or a dict of labels such as {'mine': model, 'ptrso': 'ptrso'}."
-            )
-        agents = _from_names(agents)
-    if not agents:
+def read_row(label: str, row: RowAgents) -> RowAgents:
+    """Check one label and its agents. Paths become text, and training seeds a list."""
+    if not isinstance(label, str) or not label.isprintable():
+        raise ValueError(f"An agent's label must be one line of text, not {label!r}.")
+    if not isinstance(row, list | tuple):
+        return _read_agent(label, row)
+    if not row:
+        raise ValueError(f"The list of {label}'s training seeds is empty. Give at least one.")
+    if label in (PTRSO, *ma_agents.ORACLES):
+        raise ValueError(f"A list holds one method's training seeds. Label it other than {label!r}.")
+    return [_read_agent(label, agent) for agent in row]
+
+
+def read_lineup(agents: GivenLineup) -> Lineup:
+    """Check a command's `agents`: a list of names, those names in one text with commas, or a dict by label."""
+    rows = _by_label(agents)
+    if not rows:
         raise ValueError("agents is empty. Name at least one, such as ptrso.")
-    lineup: Lineup = {}
-    for label, entry in agents.items():
-        if not isinstance(label, str) or not label.isprintable():
-            raise ValueError(f"An agent's label must be one line of text, not {label!r}.")
-        if not isinstance(entry, list | tuple):
-            lineup[label] = _checked(label, entry)
-        elif not entry:
-            raise ValueError(f"The list of {label}'s training seeds is empty. Give at least one.")
-        elif label in (REFERENCE, *ma_agents.ORACLES):
-            raise ValueError(f"A list holds one method's training seeds. Label it other than {label!r}.")
-        else:
-            lineup[label] = [_checked(label, agent) for agent in entry]
-    return lineup
+    return {label: read_row(label, row) for label, row in rows.items()}
 
 
-def stored_files(agent: Any, parameters: Mapping[str, Any]) -> list[Path]:
-    """The weights that an agent is loaded from, chunk after chunk."""
-    agent = agent.agent if isinstance(agent, Wrapped) else agent
-    if not isinstance(agent, str) or (agent in ma_agents.NAMES and agent not in ma_agents.LEARNED):
-        return []
-    if agent.startswith(sb3.PREFIX):
-        return sb3.files_of(agent, parameters)
-    return [locate(agent)] if agent in ma_agents.LEARNED or Path(agent).exists() else []
+def _takes_parameters(row: RowAgents) -> bool:
+    """Whether the row's agents have yet to be made. An object in memory has its parameters already."""
+    agents = [without_wrap(agent) for agent in members_of(row)]
+    return all(isinstance(agent, str) or is_factory(agent) for agent in agents)
+
+
+def read_parameters(parameters: GivenParameters | None, lineup: Lineup) -> ParametersByLabel:
+    """Check a command's `parameters`. Each agent checks its own keywords when it is made."""
+    given = parameters or {}
+    if not isinstance(given, Mapping) or not all(isinstance(each, Mapping) for each in given.values()):
+        raise ValueError(
+            "parameters must hold a dict for each agent, such as {'ptrso': {'max_iterations': 5}}."
+        )
+    labels = [label for label, row in lineup.items() if _takes_parameters(row)]
+    check_names(given, labels, "agent in the parameters")
+    return {label: dict(keywords) for label, keywords in given.items()}

@@ -1,1 +1,1 @@
-"""`ma-gym suite`: agents on every task, and one score for each. Start at run.py."""
+"""`ma-gym suite`: agents on every task, and one score for each. Start at suite.py."""

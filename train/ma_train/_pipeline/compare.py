@@ -1,0 +1,93 @@
+"""The pipeline: from an `Experiment`, which a command makes of its arguments, to an `Outcome` for each world.
+
+A command reads its agents (lineup.py), makes a `Comparison` for each of its worlds, and calls `compare`. What it then
+makes of the outcomes, a summary and files, is its own.
+
+The pipeline turns each agent in each world into a `Study`. `_chunks/runner.py` cuts the studies into chunks of trials,
+and has `_scoring/trials.py` play those that the folder lacks.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ma_gym._support.files import PathLike
+from ma_train._chunks.cache import cache_for
+from ma_train._chunks.runner import run_studies
+from ma_train._chunks.workers import Resources
+from ma_train._measures.arrays import Measures
+from ma_train._scoring.study import Study
+from ma_train._worlds.probes import trials_repeat
+
+from .experiment import Chain, Comparison, Experiment, Outcome
+from .gathering import check_pairing, stack_seeds, warn_if_trials_coincide
+from .lineup import ORACLE, members_of
+from .preflight import set_up_agents, try_metrics, without_misfits
+from .run_folder import guard_inputs, open_folder
+
+
+class _Checked(NamedTuple):
+    """A comparison, with what its checks found out."""
+
+    comparison: Comparison
+    is_paired: bool  # False under a scenario that draws numbers of its own, which has been warned of
+    scored_through: dict[str, list[Chain]]
+
+
+@contextlib.contextmanager
+def compare(
+    experiment: Experiment, out: PathLike | None, resources: Resources
+) -> Iterator[tuple[Iterator[Outcome], Path | None]]:
+    """Check the experiment, start or resume it in `out`, and play its trials.
+
+    Yields:
+        The outcome of each comparison in turn, and the folder, which is None without `out`. The folder stays locked
+        until the `with` block ends, so read the outcomes and write the command's files inside it.
+    """
+    if experiment.rehearse:
+        experiment = without_misfits(experiment)
+    checked = [_check(experiment, comparison) for comparison in experiment.comparisons]
+    with open_folder(experiment, out) as folder:
+        guard = guard_inputs(experiment)
+        cache = cache_for(ORACLE) if experiment.cache_oracle else None
+        measures = run_studies(_all_studies(experiment), folder, resources, guard, cache, experiment.metrics)
+        outcomes = (_gather(experiment, each, measures) for each in checked)
+        yield outcomes, folder
+
+
+def _check(experiment: Experiment, comparison: Comparison) -> _Checked:
+    """Try the world, each agent and each metric briefly, so that a mistake shows before the folder is made."""
+    world = comparison.world
+    is_paired = trials_repeat(world.env, world.settings, world.config)
+    scored_through = set_up_agents(experiment, comparison)
+    try_metrics(experiment, comparison)
+    return _Checked(comparison, is_paired, scored_through)
+
+
+def _all_studies(experiment: Experiment) -> list[Study]:
+    """World by world: each row's training seeds, and then any bound. `_gather` takes them in this order."""
+    studies = []
+    for comparison in experiment.comparisons:
+        for of_row in experiment.studies_in(comparison).values():
+            studies += of_row
+        if comparison.with_bound:
+            studies.append(comparison.study_of_bound(experiment.trials))
+    return studies
+
+
+def _gather(experiment: Experiment, checked: _Checked, by_study: Iterator[Measures]) -> Outcome:
+    """Take one comparison's measures from the front of `by_study`, and make rows of them."""
+    comparison = checked.comparison
+    by_seed = {label: [next(by_study) for _ in members_of(row)] for label, row in comparison.lineup.items()}
+    bound = next(by_study) if comparison.with_bound else None
+
+    warn_if_trials_coincide(by_seed)
+    if checked.is_paired:
+        check_pairing(by_seed)
+    rows = {}
+    for label, seeds in by_seed.items():
+        has_seeds = isinstance(comparison.lineup[label], list)
+        measures = stack_seeds(label, seeds) if has_seeds else seeds[0]
+        rows[label] = measures | experiment.metrics.by_name(measures)
+    return Outcome(comparison, rows, checked.scored_through, bound)

@@ -1,0 +1,111 @@
+"""What a command asks of the pipeline, and what it gets back."""
+
+import dataclasses
+from collections.abc import Collection
+
+from ma_train._files import JsonObject
+from ma_train._measures.arrays import Measures
+from ma_train._measures.metrics import Metrics
+from ma_train._scoring.study import JAMMER_FREE, Study
+from ma_train._worlds.seeds import TrialSet
+from ma_train._worlds.world_spec import WorldSpec
+
+from .lineup import Lineup, ParametersByLabel, members_of
+
+Chain = list[str]  # all that an agent acts through, from the environment outward
+
+
+@dataclasses.dataclass(frozen=True)
+class Comparison:
+    """Agents side by side in one world, on identical trials.
+
+    Attributes:
+        lineup: who plays here. A label that is not among the experiment's is a yardstick, and gets no metrics.
+        parameters: the agents' keywords in this world.
+        name: tells the comparison from the experiment's others in run.json. A lone comparison needs no name.
+        title: its name in messages.
+        missed: for each of the experiment's labels that doesn't play here, the reason.
+        with_bound: whether to find the jammer-free bound too.
+    """
+
+    world: WorldSpec
+    lineup: Lineup
+    parameters: ParametersByLabel
+    name: str = ""
+    title: str = ""
+    missed: dict[str, str] = dataclasses.field(default_factory=dict)
+    with_bound: bool = False
+
+    def without(self, label: str, reason: str) -> "Comparison":
+        """The comparison with one row moved from `lineup` to `missed`."""
+        lineup = {each: row for each, row in self.lineup.items() if each != label}
+        return dataclasses.replace(self, lineup=lineup, missed=self.missed | {label: reason})
+
+    def studies_of(self, label: str, trials: TrialSet, history: bool = False) -> list[Study]:
+        """A study for each of a row's training seeds."""
+        parameters = self.parameters.get(label, {})
+        return [self._study(agent, parameters, trials, history) for agent in members_of(self.lineup[label])]
+
+    def study_of_bound(self, trials: TrialSet) -> Study:
+        return self._study(JAMMER_FREE, {}, trials, history=False)
+
+    def _study(self, agent: object, parameters: JsonObject, trials: TrialSet, history: bool) -> Study:
+        return Study(
+            self.world.env,
+            self.world.settings,
+            agent,
+            parameters,
+            trials.count,
+            trials.seed,
+            trials.purpose,
+            history=history,
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Experiment:
+    """Agents on a list of worlds: all that a command's trials depend on.
+
+    Attributes:
+        command: the command's name, for run.json.
+        labels: the rows that the user asked for.
+        about: what run.json says of the worlds and of the agents' parameters.
+        rehearse: whether each row first plays a few trials in each world, to find out where it fits.
+        may_miss: the rows that are left out of a world where their rehearsal fails. For others that is an error.
+        cache_oracle: whether the oracle's trials are kept in the user's cache folder, and taken from there.
+    """
+
+    command: str
+    labels: list[str]
+    about: JsonObject
+    comparisons: list[Comparison]
+    trials: TrialSet
+    metrics: Metrics
+    rehearse: bool = False
+    may_miss: Collection[str] = ()
+    cache_oracle: bool = False
+
+    def studies_in(self, comparison: Comparison) -> dict[str, list[Study]]:
+        """Each row's studies, by its label. Those that get metrics keep every block's `info`."""
+        studies = {}
+        for label in comparison.lineup:
+            gets_metrics = bool(self.metrics.names) and label in self.labels
+            studies[label] = comparison.studies_of(label, self.trials, history=gets_metrics)
+        return studies
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """The trials of one comparison.
+
+    Attributes:
+        comparison: as it was played, without the rows that didn't fit.
+        measures: by label, with each metric under its name. A row of training seeds has a leading axis for them.
+        scored_through: for each row that is not a built-in agent's, what each of its training seeds acted through.
+        bound: the jammer-free bound's measures, if it was asked for.
+    """
+
+    comparison: Comparison
+    measures: dict[str, Measures]
+    scored_through: dict[str, list[Chain]]
+    bound: Measures | None

@@ -1,0 +1,104 @@
+"""Checks each agent and metric in each world, so that a mistake shows before the folder is made and the wait begins."""
+
+import dataclasses
+from typing import NamedTuple
+
+from ma_agents._adapters.loop import Loop
+from ma_train._reports.rows import OWN_LOOP
+from ma_train._scoring.harness import set_up
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
+from ma_train._worlds.seeds import TrialSet
+
+from .experiment import Chain, Comparison, Experiment
+from .lineup import is_built_in_row
+
+_REHEARSAL = TrialSet(count=2, seed=0, purpose="tuning")
+# What a policy raises, in any library, when it gets observations of another size than its own.
+_MISFIT_ERRORS = (ValueError, TypeError, LookupError, RuntimeError, AssertionError)
+_METRIC_TRIALS = 5
+
+
+class _Miss(NamedTuple):
+    title: str
+    reason: str
+    error: Exception
+
+
+def _rehearse(comparison: Comparison, label: str) -> None:
+    for study in comparison.studies_of(label, _REHEARSAL):
+        if study.is_built_in:
+            set_up(study, 0, 1)
+        else:  # a user's policy may not know what it fits until it is given an observation
+            run_trials(study, 0, study.trials)
+
+
+def _reason_of(error: Exception) -> str:
+    """The error on one line. Our own refusals are plain `ValueError`s, and need no name."""
+    text = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())
+
+
+def _refusal(label: str, misses: list[_Miss]) -> Exception:
+    """The error for a row that fits no world."""
+    first_error = misses[0].error
+    if len({miss.reason for miss in misses}) == 1:
+        return first_error
+    reasons = " ".join(f"On {miss.title}: {miss.reason}" for miss in misses)
+    refusal = ValueError(f"{label} can play no task. {reasons}")
+    refusal.__cause__ = first_error
+    return refusal
+
+
+def _where_it_fits(label: str, comparisons: list[Comparison], may_miss: bool) -> list[Comparison]:
+    """The comparisons, with the row left out of those in which its rehearsal fails."""
+    fitted = []
+    misses = []
+    for comparison in comparisons:
+        try:
+            if label not in comparison.missed:
+                _rehearse(comparison, label)
+            fitted.append(comparison)
+        except _MISFIT_ERRORS as error:
+            if not may_miss:
+                raise
+            misses.append(_Miss(comparison.title, _reason_of(error), error))
+            fitted.append(comparison.without(label, _reason_of(error)))
+    if len(misses) == len(comparisons):
+        raise _refusal(label, misses)
+    return fitted
+
+
+def without_misfits(experiment: Experiment) -> Experiment:
+    """Rehearse each row in each world. A row that may miss is left out where it fails, unless that is everywhere."""
+    comparisons = experiment.comparisons
+    for label in experiment.labels:
+        comparisons = _where_it_fits(label, comparisons, may_miss=label in experiment.may_miss)
+    return dataclasses.replace(experiment, comparisons=comparisons)
+
+
+def _chain_of(study: Study) -> Chain:
+    player = set_up(study, 0, 1)
+    return [OWN_LOOP] if isinstance(player, Loop) else player.scored_through
+
+
+def set_up_agents(experiment: Experiment, comparison: Comparison) -> dict[str, list[Chain]]:
+    """Make each agent once. For the rows that are not built in, gives what each training seed acts through."""
+    scored_through = {}
+    for label, studies in experiment.studies_in(comparison).items():
+        chains = [_chain_of(study) for study in studies]
+        if not is_built_in_row(label, comparison.lineup[label]):
+            scored_through[label] = chains
+    return scored_through
+
+
+def try_metrics(experiment: Experiment, comparison: Comparison) -> None:
+    """Compute any metrics on a few trials of the first agent that gets them."""
+    rows = experiment.studies_in(comparison).values()
+    study = next((studies[0] for studies in rows if studies[0].history), None)
+    if study is None:
+        return
+    trials = _METRIC_TRIALS
+    if trials == comparison.world.config.n_blocks:
+        trials += 1  # or a metric that reduces the wrong axis would have the right shape
+    experiment.metrics.try_on(run_trials(study, 0, trials))
