@@ -1,1 +1,1 @@
-"""The paper's figures, and the sweep that tunes its baselines."""
+"""The paper's figures, and the sweep that tunes its baselines. Start at reproduce.py or sweep.py."""
