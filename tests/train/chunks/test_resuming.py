@@ -17,7 +17,7 @@ import ma_agents
 import ma_gym
 import ma_train
 from ma_gym.pettingzoo import JammerPolicy
-from support import ROOT, python
+from support import ENV, ROOT, python
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SAMPLES = ROOT / "tests/samples"
@@ -230,3 +230,44 @@ def test_a_stopped_training_of_format_1_goes_on_under_its_scenario_and_no_other(
     drifting.DEGREES /= 2
     assert ma_agents.policy_record(go_on())["steps"] == 1280
     assert (folder / "curve.csv").read_text().startswith(curve)
+
+
+def test_a_benchmark_that_the_first_release_left_unfinished_goes_on(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/samples/unfinished-benchmark-v1", tmp_path / "run")
+    kept = {path: path.read_bytes() for path in folder.glob("chunks/*")}
+    options = {
+        "env": "MAAntiJamMotor-v0",
+        "settings": {"n_blocks": 3.0, "snr_db": 5},
+        "trials": 130,
+        "workers": 1,
+    }
+    options["parameters"] = {"ptrso": {"max_iterations": np.int64(5)}}
+    with pytest.warns(UserWarning, match="trials of parametric .* lack a newer score"):
+        resumed, fresh = (
+            ma_train.benchmark(["parametric", "ptrso", "ppo"], out=out, **options) for out in (folder, None)
+        )
+    assert kept == {path: path.read_bytes() for path in kept}
+    assert len(list(folder.glob("chunks/*"))) == 6
+    for name, columns in fresh.trials.items():
+        for column in "final_gain_db", "final_achieved_sinr_db":
+            assert np.median(np.abs(resumed.trials[name][column] - columns[column])) < 1e-6
+
+
+def test_a_row_that_mixes_two_versions_of_a_built_in_agent_is_warned_of(tmp_path, monkeypatch, recwarn):
+    def resume_halfway():
+        for path in tmp_path.glob("chunks/*-125-130.npz"):
+            path.unlink()
+        ma_train.benchmark(["ptrso"], settings={"n_blocks": 2}, trials=130, workers=1, out=tmp_path)
+        return [str(each.message) for each in recwarn if "mixes" in str(each.message)]
+
+    assert resume_halfway() == resume_halfway() == []
+    kind = type(ma_agents.make("ptrso", gym.make(ENV)))
+    predict = kind.predict
+
+    def halved(self, *arguments, **keywords):
+        actions, state = predict(self, *arguments, **keywords)
+        return actions / 2, state
+
+    monkeypatch.setattr(kind, "predict", halved)
+    (message,) = resume_halfway()
+    assert "trials of ptrso" in message

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import ma_train
+from ma_train._chunks import runner
 from ma_train._cli import main
-from ma_train._scoring import chunks
 
 EASY, MEDIUM = "MAAntiJamEasy-v0", "MAAntiJamMedium-v0"
 
@@ -16,17 +16,18 @@ EASY, MEDIUM = "MAAntiJamEasy-v0", "MAAntiJamMedium-v0"
 @pytest.fixture
 def run(monkeypatch):
     """A suite's summary, and how many of the oracle's trials it had to play."""
-    played, compute = [], chunks.compute
+    played = []
+    compute = runner.compute
 
     def counting(studies, wanted, resources):
-        played.append(sum(each.stop - each.first for each in wanted if studies[each.study].agent == "oracle"))
+        played.append(sum(each.size for each in wanted if studies[each.study].agent == "oracle"))
         return compute(studies, wanted, resources)
 
     def run(**options):
         summary = ma_train.suite(["pgd"], **{"envs": [EASY], "trials": 6, "workers": 1} | options).summary
         return summary, played[-1]
 
-    monkeypatch.setattr(chunks, "compute", counting)
+    monkeypatch.setattr(runner, "compute", counting)
     return run
 
 
@@ -88,7 +89,7 @@ def test_a_cache_that_cannot_be_written_costs_a_warning(run, cache_folder):
 
 
 def test_the_command_can_leave_the_cache_alone_and_resumes_a_run_of_the_earlier_default_agents(
-    tmp_path, cache_folder, monkeypatch
+    tmp_path, cache_folder
 ):
     command = [
         "suite",
@@ -103,7 +104,6 @@ def test_the_command_can_leave_the_cache_alone_and_resumes_a_run_of_the_earlier_
         str(tmp_path),
     ]
     assert main([*command, "--agents", "ula,oracle"]) == 0
-    monkeypatch.setattr("ma_train._suite.run.default_entries", lambda _: ["ula", "ppo-antenna", "oracle"])
     assert main(command) == 0
     assert list(json.loads((tmp_path / "suite.json").read_text())["agents"]) == ["ula", "oracle"]
     assert not cache_folder.exists()

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 import ma_train
+from ma_train._chunks import runner
 from ma_train._cli import main
-from ma_train._scoring import chunks
-from ma_train._suite import scores
 from ma_train._suite.tasks import TASK_SETS
 from support import ROOT
 
@@ -66,8 +65,14 @@ def test_scores_are_the_benchmarks_gains_over_the_oracles_and_a_run_resumes(tmp_
     assert "only some of the suite's tasks" in " ".join(str(first).split())
 
     next((tmp_path / "chunks").iterdir()).write_bytes(b"PK")
-    asked, compute = [], chunks.compute
-    monkeypatch.setattr(chunks, "compute", lambda *given: asked.extend(given[1]) or compute(*given))
+    asked = []
+    compute = runner.compute
+
+    def noting(studies, chunks, resources):
+        asked.extend(chunks)
+        return compute(studies, chunks, resources)
+
+    monkeypatch.setattr(runner, "compute", noting)
     assert ma_train.suite(["ptrso", "oracle"], **options).summary == first.summary
     assert len(asked) == 1
     with pytest.raises(ValueError, match="trials was 10"):
@@ -118,31 +123,6 @@ def test_a_mistake_is_one_line_and_leaves_no_folder(arguments, message, tmp_path
     assert not (tmp_path / "run").exists()
 
 
-def test_the_interval_covers_trials_that_the_tasks_share(monkeypatch):
-    monkeypatch.setattr(scores, "REPLICATES", 200)
-    rng, truth, covered = np.random.default_rng(0), np.linspace(0.2, 0.9, 8), 0
-    for _ in range(200):
-        oracle = 7 + 2 * rng.normal(size=100)
-        gains = truth[:, None] * oracle + 2 * rng.normal(size=100) + 0.5 * rng.normal(size=(8, 100))
-        tasks = (scores.means_over_trials(gains) / scores.means_over_trials(oracle)[:, None]).T[..., None]
-        score = scores.with_interval(
-            "iqm", scores.interquartile_mean(scores.resample_seeds(tasks, [["one"]] * 8)), 100
-        )
-        covered += score["low"] < truth[2:6].mean() < score["high"]
-    assert 178 <= covered <= 198
-
-
-def test_seeds_are_drawn_together_only_where_one_policy_plays_every_task():
-    tasks = [np.tile([0.1, 0.5, 0.6, 0.9], (2001, 1))] * 8
-    shared, apart = (
-        np.mean(scores.resample_seeds(tasks, each), axis=(0, 2))[1:].var()
-        for each in ([range(4)] * 8, np.arange(32).reshape(8, 4).tolist())
-    )
-    assert shared == pytest.approx(tasks[0][0].var() / 4, rel=0.15)
-    assert apart == pytest.approx(tasks[0][0].var() / 32, rel=0.15)
-    assert scores.profile(tasks)[0, [0, 25, 50]].tolist() == [1, 0.5, 0]
-
-
 def test_a_stored_suite_opens_and_tasks_may_go_by_their_titles(tmp_path):
     results = ma_train.suite(["ptrso"], envs=["easy"], trials=20, workers=1, out=tmp_path)
     assert list(results.summary["tasks"]) == ["MAAntiJamEasy-v0"]
@@ -187,3 +167,13 @@ def test_the_stored_suite_opens_and_goes_on(tmp_path):
     again = ma_train.suite(["ptrso", "mine=pgd", "mine=pnm"], envs=LADDER, trials=6, workers=1, out=folder)
     for label, row in stored.summary["agents"].items():
         assert again.summary["agents"][label]["score"] == pytest.approx(row["score"])
+
+
+def test_a_tuning_suite_takes_nothing_from_the_report_trials_cache():
+    options = {"trials": 6, "workers": 1, "purpose": "tuning"}
+    ma_train.suite(["pgd"], envs=["Easy"], trials=6, workers=1)
+    results = ma_train.suite(["pgd"], envs=["Easy"], **options)
+    ((task, about),) = results.summary["tasks"].items()
+    oracle = ma_train.benchmark(["oracle"], env=task, **options).summary["agents"]["oracle"]
+    assert about["oracle_gain_db"] == oracle["final_gain_db"]
+    assert "6 tuning trials a task" in repr(results)

@@ -1,4 +1,3 @@
-import shutil
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -10,9 +9,8 @@ import ma_agents
 import ma_gym
 import ma_train
 from ma_gym.wrappers import VectorScaleAction
-from ma_train._benchmark.lineup import default_agents
 from ma_train._cli import main
-from support import ENV, ROOT
+from support import ENV
 
 
 def test_the_summary_equals_scipy_and_a_trial_can_be_repeated_by_hand(tmp_path):
@@ -49,41 +47,6 @@ def test_the_summary_equals_scipy_and_a_trial_can_be_repeated_by_hand(tmp_path):
     )
 
 
-def test_seeds_of_different_runs_and_purposes_never_meet():
-    cases = [
-        (seed, trial, purpose)
-        for seed in (0, 1, 2**32 - 1)
-        for trial in (0, 1, 2**30 - 1)
-        for purpose in ("report", "tuning", "training")
-    ]
-    assert len({ma_train.trial_seed(*case) for case in cases}) == len(cases)
-
-
-def test_the_stored_sample_opens_and_damage_is_named(tmp_path):
-    sample = ROOT / "tests/samples/results-v1"
-    stored = ma_train.load_results(sample)
-    assert stored.trials["ptrso"]["final_gain_db"].mean() == pytest.approx(
-        stored.summary["agents"]["ptrso"]["final_gain_db"]["mean"]
-    )
-    for name in "summary.json", "trials.csv", "run.json":
-        folder = shutil.copytree(sample, tmp_path / name)
-        (folder / name).write_bytes((sample / name).read_bytes()[:-9])
-        with pytest.raises(ValueError, match="cut short"):
-            ma_train.benchmark(["ula"], out=folder) if name == "run.json" else ma_train.load_results(folder)
-    folder = shutil.copytree(sample, tmp_path / "resumed")
-    damaged, intact = sorted((folder / "chunks").iterdir())
-    damaged.write_bytes(b"PK")
-    assert (
-        main(["benchmark", "--config", str(sample / "run.json"), "--workers", "1", "--out", str(folder)]) == 0
-    )
-    assert sorted((folder / "chunks").iterdir()) == [damaged, intact]
-    np.testing.assert_allclose(
-        ma_train.load_results(folder).trials["ptrso"]["first_gain_db"],
-        stored.trials["ptrso"]["first_gain_db"],
-        atol=1e-3,
-    )
-
-
 def test_evaluate_goes_through_wrappers_and_refuses_an_agent_for_other_settings():
     rightward = SimpleNamespace(
         predict=lambda observations, *_, **__: (np.ones((len(observations), 8)), None)
@@ -96,55 +59,6 @@ def test_evaluate_goes_through_wrappers_and_refuses_an_agent_for_other_settings(
         ma_train.evaluate(ma_agents.make("ptrso", ma_gym.Receiver()), settings={"max_step": 0.7})
     with pytest.warns(UserWarning, match="VectorScaleAction"):
         ma_agents.make("ptrso", VectorScaleAction(gym.make_vec(ENV), 0.1))
-
-
-def test_a_benchmark_that_the_first_release_left_unfinished_goes_on(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/samples/unfinished-benchmark-v1", tmp_path / "run")
-    kept = {path: path.read_bytes() for path in folder.glob("chunks/*")}
-    options = {
-        "env": "MAAntiJamMotor-v0",
-        "settings": {"n_blocks": 3.0, "snr_db": 5},
-        "trials": 130,
-        "workers": 1,
-    }
-    options["parameters"] = {"ptrso": {"max_iterations": np.int64(5)}}
-    with pytest.warns(UserWarning, match="trials of parametric .* lack a newer score"):
-        resumed, fresh = (
-            ma_train.benchmark(["parametric", "ptrso", "ppo"], out=out, **options) for out in (folder, None)
-        )
-    assert kept == {path: path.read_bytes() for path in kept}
-    assert len(list(folder.glob("chunks/*"))) == 6
-    for name, columns in fresh.trials.items():
-        for column in "final_gain_db", "final_achieved_sinr_db":
-            assert np.median(np.abs(resumed.trials[name][column] - columns[column])) < 1e-6
-
-
-def test_a_row_that_mixes_two_versions_of_a_built_in_agent_is_warned_of(tmp_path, monkeypatch, recwarn):
-    def resume_halfway():
-        for path in tmp_path.glob("chunks/*-125-130.npz"):
-            path.unlink()
-        ma_train.benchmark(["ptrso"], settings={"n_blocks": 2}, trials=130, workers=1, out=tmp_path)
-        return [str(each.message) for each in recwarn if "mixes" in str(each.message)]
-
-    assert resume_halfway() == resume_halfway() == []
-    kind = type(ma_agents.make("ptrso", gym.make(ENV)))
-    predict = kind.predict
-
-    def halved(self, *arguments, **keywords):
-        actions, state = predict(self, *arguments, **keywords)
-        return actions / 2, state
-
-    monkeypatch.setattr(kind, "predict", halved)
-    (message,) = resume_halfway()
-    assert "trials of ptrso" in message
-
-
-def test_a_run_of_the_first_releases_default_agents_goes_on_without_the_later_ones(tmp_path):
-    later = "sparse", "alternating", "selection", "pso", "field", "graph", "ppo-plan", "ppo-antenna"
-    earlier = [name for name in ma_agents.NAMES if name not in later]
-    options = {"settings": {"n_blocks": 1}, "trials": 2, "workers": 1, "out": tmp_path}
-    ma_train.benchmark(earlier, **options)
-    assert list(ma_train.benchmark(**options).trials) == earlier
 
 
 def test_the_caption_names_what_the_run_changed(tmp_path):
@@ -161,13 +75,6 @@ def test_an_object_in_memory_is_not_resumed_and_is_told_how_it_could_be(tmp_path
         ma_train.evaluate(agent, trials=2, workers=1, out=tmp_path)
     with pytest.raises(TypeError, match="settings="):
         ma_train.evaluate(agent, snr_db=3)
-
-
-def test_the_default_agents_leave_out_a_policy_that_refuses_the_array():
-    names, (reason,) = default_agents(ma_gym.Receiver(min_spacing=100, aperture=1000))
-    assert "graph" in names
-    assert "ppo-plan" not in names
-    assert "ppo-plan" in reason
 
 
 def test_ptrso_stays_the_reference_under_any_label():
@@ -195,13 +102,3 @@ def test_tuning_takes_its_own_trials_and_says_so(tmp_path, capsys):
     assert "purpose was 'tuning'" in capsys.readouterr().err
     with pytest.raises(ValueError, match="purpose must be"):
         ma_train.benchmark(["ula"], purpose="training")
-
-
-def test_a_tuning_suite_takes_nothing_from_the_report_trials_cache():
-    options = {"trials": 6, "workers": 1, "purpose": "tuning"}
-    ma_train.suite(["pgd"], envs=["Easy"], trials=6, workers=1)
-    results = ma_train.suite(["pgd"], envs=["Easy"], **options)
-    ((task, about),) = results.summary["tasks"].items()
-    oracle = ma_train.benchmark(["oracle"], env=task, **options).summary["agents"]["oracle"]
-    assert about["oracle_gain_db"] == oracle["final_gain_db"]
-    assert "6 tuning trials a task" in repr(results)

@@ -1,0 +1,7 @@
+from ma_train._cli import main
+
+
+def test_reproduce_draws_every_figure_and_calls_itself_a_draft(tmp_path, capsys):
+    assert main(["reproduce", "--trials", "2", "--workers", "1", "--out", str(tmp_path)]) == 0
+    assert "draft" in capsys.readouterr().out
+    assert [len(list(tmp_path.glob(f"*.{suffix}"))) for suffix in ("png", "pdf", "csv")] == [8, 8, 8]
