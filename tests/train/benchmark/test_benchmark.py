@@ -19,10 +19,8 @@ def test_the_summary_equals_scipy_and_a_trial_can_be_repeated_by_hand(tmp_path):
     )
     ours, theirs = (results.trials[name]["final_gain_db"] for name in ("random", "ptrso"))
     row = results.summary["agents"]["random"]
-    paired, wilson = (
-        stats.ttest_rel(ours, theirs).confidence_interval(),
-        stats.binomtest(int((ours > 0).sum()), 30).proportion_ci(method="wilson"),
-    )
+    paired = stats.ttest_rel(ours, theirs).confidence_interval()
+    wilson = stats.binomtest(int((ours > 0).sum()), 30).proportion_ci(method="wilson")
     assert (row["vs_ptrso_db"]["mean"], row["vs_ptrso_db"]["ci95"]) == pytest.approx(
         (np.mean(paired), np.ptp(paired) / 2)
     )
@@ -32,12 +30,10 @@ def test_the_summary_equals_scipy_and_a_trial_can_be_repeated_by_hand(tmp_path):
     np.testing.assert_equal(ma_train.load_results(tmp_path).trials, results.trials)
 
     env = gym.make(ENV, n_blocks=3)
-    agent, observation, state, gains = (
-        ma_agents.make("ptrso", env),
-        env.reset(seed=ma_train.trial_seed(0, 17))[0],
-        None,
-        [],
-    )
+    agent = ma_agents.make("ptrso", env)
+    observation = env.reset(seed=ma_train.trial_seed(0, 17))[0]
+    state = None
+    gains = []
     for _ in range(3):
         action, state = agent.predict(observation, state)
         observation, gain, *_ = env.step(action)

@@ -10,7 +10,8 @@ import ma_train
 from ma_train._chunks import runner
 from ma_train._cli import main
 
-EASY, MEDIUM = "MAAntiJamEasy-v0", "MAAntiJamMedium-v0"
+EASY = "MAAntiJamEasy-v0"
+MEDIUM = "MAAntiJamMedium-v0"
 
 
 @pytest.fixture

@@ -89,7 +89,8 @@ class Turning(ma_gym.Scenario):
 @pytest.mark.parametrize(("old", "new"), [("return 1.0", "return 1.1"), ("0.5", "0.6"), ("2.0 *", "3.0 *")])
 def test_any_edit_to_what_a_notebooks_scenario_does_ends_a_run(command, old, new, tmp_path):
     def settings(code):
-        exec(code, names := {"__name__": "notebook"})
+        names = {"__name__": "notebook"}
+        exec(code, names)
         return SMALL | {"scenario": names["Turning"]()}
 
     command(tmp_path, settings=settings(NOTEBOOK))
@@ -138,7 +139,9 @@ def test_two_networks_of_one_shape_keep_their_own_trials(tmp_path):
 @pytest.mark.parametrize("other_seed", [0, 1])
 def test_a_second_run_waits_if_it_is_the_same_and_is_refused_if_not(other_seed, tmp_path, monkeypatch):
     """Both have found the folder empty before either takes the lock."""
-    both_looked, acquire, callers = threading.Barrier(2), filelock.FileLock.acquire, set()
+    both_looked = threading.Barrier(2)
+    acquire = filelock.FileLock.acquire
+    callers = set()
 
     def together(lock, *arguments, **keywords):
         if str(tmp_path) in lock.lock_file and threading.get_ident() not in callers:

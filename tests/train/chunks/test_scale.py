@@ -14,12 +14,14 @@ import pytest
 import ma_train
 from support import cluster_of
 
-AGENTS, TRIALS = ["ptrso", "pnm", "random-search"], 750
+AGENTS = ["ptrso", "pnm", "random-search"]
+TRIALS = 750
 
 
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
-    ma_train.benchmark(AGENTS, trials=TRIALS, workers=1, out=(folder := tmp_path_factory.mktemp("one")))
+    folder = tmp_path_factory.mktemp("one")
+    ma_train.benchmark(AGENTS, trials=TRIALS, workers=1, out=folder)
     return (folder / "trials.csv").read_bytes()
 
 
@@ -72,7 +74,8 @@ def test_a_stopped_run_resumes_with_other_workers_to_the_same_results(tmp_path, 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, expected):
     with cluster_of(2) as cluster:
-        victim, finished_at_kill = next(iter(cluster.workers.values())).pid, []
+        victim = next(iter(cluster.workers.values())).pid
+        finished_at_kill = []
 
         def kill():
             wait_for_chunks(tmp_path)

@@ -13,7 +13,8 @@ from ma_train._cli import main
 from support import ENV, UPLINK
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-AGENTS, OPTIONS = ["ula", "random", "ptrso"], {"settings": {"n_blocks": 4}, "trials": 130, "workers": 1}
+AGENTS = ["ula", "random", "ptrso"]
+OPTIONS = {"settings": {"n_blocks": 4}, "trials": 130, "workers": 1}
 
 
 def outage(info):
@@ -25,8 +26,11 @@ def order(results):
 
 
 def test_a_metric_equals_a_plain_loop_and_is_in_every_table_and_file(tmp_path):
-    envs, outages = gym.make_vec(ENV, 130, n_blocks=4), 0
-    agent, seen, state = ma_agents.make("ptrso", envs), envs.reset(seed=ma_train.trial_seed(0, 0))[0], None
+    envs = gym.make_vec(ENV, 130, n_blocks=4)
+    outages = 0
+    agent = ma_agents.make("ptrso", envs)
+    seen = envs.reset(seed=ma_train.trial_seed(0, 0))[0]
+    state = None
     for _ in range(4):
         actions, state = agent.predict(seen, state)
         seen, *_, info = envs.step(actions)

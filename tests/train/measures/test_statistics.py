@@ -8,14 +8,16 @@ from ma_train._measures.statistics import estimate
 @pytest.mark.parametrize("seeds", [3, 5, 10])
 @pytest.mark.parametrize("between_seeds", [0.1, 0.4, 1, 3])
 def test_the_interval_covers_the_true_mean_where_seeds_differ(seeds, between_seeds):
-    rng, covered = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    covered = []
     for _ in range(2000):
         table = (
             between_seeds * rng.normal(size=(seeds, 1))
             + 3 * rng.normal(size=100)
             + rng.normal(size=(seeds, 100))
         )
-        covered.append(abs((row := estimate(table))["mean"]) < row["ci95"])
+        interval = estimate(table)
+        covered.append(abs(interval["mean"]) < interval["ci95"])
     assert 0.925 < np.mean(covered) < 0.975
 
 

@@ -24,7 +24,8 @@ from ma_train._cli import main
 from support import ENV, PURSUIT, UPLINK
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-EASY, MEDIUM = "MAAntiJamEasy-v0", "MAAntiJamMedium-v0"
+EASY = "MAAntiJamEasy-v0"
+MEDIUM = "MAAntiJamMedium-v0"
 BOTH = pytest.mark.parametrize("batched", [True, False])
 MODULE = """
 import ma_agents
@@ -43,7 +44,8 @@ def around(receiver=None, name="ptrso", batched=True):
 ready = around()
 play = lambda envs: envs.reset()
 """
-exec(MODULE, _names := {})
+_names = {}
+exec(MODULE, _names)
 around = _names["around"]
 
 

@@ -54,7 +54,8 @@ def test_the_suite_has_a_set_of_tasks_for_the_plane(tmp_path, capsys):
 def test_the_picture_puts_the_antennas_on_a_map_of_the_users_gain(tmp_path):
     env = gym.make(UPLINK, render_mode="rgb_array", aperture_y=2)
     env.reset(seed=0)
-    first, info = env.render(), env.step(np.linspace(-1, 1, 16))[4]
+    first = env.render()
+    info = env.step(np.linspace(-1, 1, 16))[4]
     assert env.render().shape == first.shape and not np.array_equal(env.render(), first)
     panel = env.unwrapped._viewer._picture.figure.axes[0]
     np.testing.assert_array_equal(panel.lines[0].get_xydata(), info["positions"])

@@ -68,9 +68,9 @@ def test_stored_trials_are_not_reused_for_other_weights(mine):
 
 
 def test_a_table_that_changes_in_mid_run_stops_it(tmp_path):
-    (table := tmp_path / "t.csv").write_text(
-        text := "source,role,azimuth_deg,power_db,phase_deg\na,user,1,0,0"
-    )
+    text = "source,role,azimuth_deg,power_db,phase_deg\na,user,1,0,0"
+    table = tmp_path / "t.csv"
+    table.write_text(text)
 
     def meddle(*arguments, **keywords):
         table.write_text(text + "5")
@@ -146,7 +146,8 @@ def test_every_way_to_name_an_environment_gives_its_scores(register):
             self.reconfigure(snr_db=5)
             return super().reset(seed=seed, options=options)
 
-    ours, expected = {"kwargs": {"snr_db": 5, "n_blocks": 3}}, scores(snr_db=5, n_blocks=3)
+    ours = {"kwargs": {"snr_db": 5, "n_blocks": 3}}
+    expected = scores(snr_db=5, n_blocks=3)
     register("me/Named-v1", entry_point="ma_gym:AntiJamEnv", **ours)
     for env, workers in (
         ("me/Named-v1", 2),

@@ -6,7 +6,9 @@ from ma_train._suite import scores
 
 def test_the_interval_covers_trials_that_the_tasks_share(monkeypatch):
     monkeypatch.setattr(scores, "REPLICATES", 200)
-    rng, truth, covered = np.random.default_rng(0), np.linspace(0.2, 0.9, 8), 0
+    rng = np.random.default_rng(0)
+    truth = np.linspace(0.2, 0.9, 8)
+    covered = 0
     for _ in range(200):
         oracle = 7 + 2 * rng.normal(size=100)
         gains = truth[:, None] * oracle + 2 * rng.normal(size=100) + 0.5 * rng.normal(size=(8, 100))

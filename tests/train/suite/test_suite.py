@@ -158,9 +158,8 @@ def test_one_set_of_seeds_gets_one_interval_however_it_is_spelled():
 
 
 def test_the_stored_suite_opens_and_goes_on(tmp_path):
-    stored = ma_train.load_suite(
-        folder := shutil.copytree(ROOT / "tests/samples/suite-v1", tmp_path / "suite")
-    )
+    folder = shutil.copytree(ROOT / "tests/samples/suite-v1", tmp_path / "suite")
+    stored = ma_train.load_suite(folder)
     assert "mine (2 seeds)  0.52  0.21..0.77  0.66  0.38" in repr(stored)
     assert stored.to_frame()["family"].tolist() == ["Your agents", "Optimisers of the paper's surrogate"]
     (folder / "suite.json").unlink()

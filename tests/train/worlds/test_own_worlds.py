@@ -88,7 +88,7 @@ def test_a_run_resumes_and_repeats_from_the_command_line_but_never_under_an_edit
         text = (world / file).read_text()
         (world / file).write_text(text.replace(old, new))
         forget()
-        assert main(command) == 2 * ("Saved" not in message)
+        assert main(command) == (0 if "Saved" in message else 2)
         assert message in "".join(capsys.readouterr())
         (world / file).write_text(text)
 
@@ -128,11 +128,12 @@ def test_objects_that_one_name_stands_for_are_told_apart(tmp_path):
 
 class Unseeded(ma_gym.Scenario):
     def __init__(self, method, seed):
-        self.method, self.seed = method, seed
+        self.method = method
+        self.seed = seed
 
     def turned(self, channel, method):
         turns = np.random.default_rng(self.seed).normal(size=channel.jammer_gains.shape[:2])
-        return channel.with_jammers_turned(turns * (method == self.method))
+        return channel.with_jammers_turned(turns if method == self.method else np.zeros_like(turns))
 
     def draw(self, channel, random):
         return self.turned(channel, "draw")
