@@ -1,0 +1,24 @@
+"""What `rank_by` means."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from .columns import trial_columns
+
+HIGHEST = ":highest"
+LOWEST = ":lowest"
+
+
+class Ranking(NamedTuple):
+    key: str  # of a column or a metric
+    highest_first: bool
+
+
+def ranking_of(rank_by: str, metrics: Collection[str]) -> Ranking:
+    """Without an ending that says otherwise, a column's better end comes first, and a metric's lowest value."""
+    if rank_by.endswith(HIGHEST):
+        return Ranking(rank_by.removesuffix(HIGHEST), highest_first=True)
+    if rank_by.endswith(LOWEST):
+        return Ranking(rank_by.removesuffix(LOWEST), highest_first=False)
+    lowest_first = [*metrics, *(column.key for column in trial_columns() if column.better == "lower")]
+    return Ranking(rank_by, highest_first=rank_by not in lowest_first)
