@@ -1,73 +1,72 @@
 """An array, with what its file or its library says about it."""
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ma_gym._support.checks import numeric_array
 
-_LARGEST = 1e150  # whose square a double still holds
+Attributes = Mapping[str, object]  # of a variable in NetCDF, HDF5 or xarray
+
+_LARGEST_VALUE = 1e150  # a double still holds its square
 
 
-class Labelled(NamedTuple):
-    values: np.ndarray  # NaN where a reading was missed. A compound keeps its parts
-    dimensions: tuple[str, ...]  # each axis's name, or ""
+class LabelledArray(NamedTuple):
+    values: np.ndarray  # NaN where a reading was missed. A compound type keeps its parts
+    dimensions: tuple[str, ...] = ()  # each axis's name, or "" if it has none
     unit: str = ""
-    unsigned: bool = False  # they were stored without a sign, and nothing states their offset
+    unsigned: bool = False  # whether the values were stored without a sign, and nothing states their offset
     pair_labels: tuple[tuple[str, ...], ...] = ()  # for each axis of length 2, any names of its two entries
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-class Entry(NamedTuple):
-    """An array in a file, before it is unpacked."""
-
-    name: str
-    size: int  # in numbers, or in units of 16 bytes where its items are larger
-    read: Callable[[], Labelled]
-    is_text: bool
+def is_real(values: np.ndarray) -> bool:
+    """Whether an array holds floats or integers, as opposed to complex numbers, compounds or text."""
+    return values.dtype.kind in "fiu"
 
 
-class RefusalError(ValueError):
-    """One that names its own cause, unlike a library's on a damaged file."""
-
-
-def size_of(shape: tuple[int, ...] | None, dtype: np.dtype) -> int:
-    return math.prod(shape or ()) * max(math.ceil(dtype.itemsize / 16), 1)
-
-
-def as_text(value: object) -> str:
-    """Of an attribute or an array that holds one text, as bytes or not."""
-    text = next(iter(np.ravel(np.asarray(value))), "")
-    if isinstance(text, bytes):
-        text = text.decode(errors="replace")
-    return str(text).strip(" \0")
-
-
-def unit_in(attributes: Mapping[str, Any]) -> str:
-    for key in attributes:
-        if str(key).lower() in ("unit", "units"):
-            return as_text(attributes[key])
-    return ""
+def is_complex(values: np.ndarray) -> bool:
+    return values.dtype.kind == "c"
 
 
 def is_unsigned(dtype: np.dtype) -> bool:
+    """Whether a type, or any part of a compound type, is an unsigned integer."""
     if dtype.names:
         return any(dtype[part].kind == "u" for part in dtype.names)
     return dtype.kind == "u"
 
 
-def unlabelled(values: np.ndarray) -> Labelled:
-    return Labelled(values, ("",) * values.ndim, unsigned=is_unsigned(values.dtype))
+def unlabelled(values: np.ndarray) -> LabelledArray:
+    return LabelledArray(values, dimensions=("",) * values.ndim, unsigned=is_unsigned(values.dtype))
 
 
-def as_numbers(name: str, values: object, dtype: type) -> np.ndarray:
+def text_in(value: object) -> str:
+    """The text in an attribute or an array that holds one, as a string or as bytes."""
+    items = np.ravel(np.asarray(value))
+    if not items.size:
+        return ""
+    text = items[0]
+    if isinstance(text, bytes):
+        text = text.decode(errors="replace")
+    return str(text).strip(" \0")
+
+
+def unit_in(attributes: Attributes) -> str:
+    for key in attributes:
+        if str(key).lower() in ("unit", "units"):
+            return text_in(attributes[key])
+    return ""
+
+
+def finite_or_nan(name: str, values: object, dtype: type) -> np.ndarray:
+    """A copy in that type. NaN stays, since it marks a missed reading, and infinity is refused."""
     array = numeric_array(name, values, dtype)
-    bad = np.argwhere(np.abs(np.where(np.isnan(array), 0, array)) >= _LARGEST)
-    if len(bad):
+    sizes = np.abs(np.where(np.isnan(array), 0, array))
+    too_large = np.argwhere(sizes >= _LARGEST_VALUE)
+    if len(too_large):
         raise ValueError(
-            f"{name}{bad[0].tolist()} is infinite or absurdly large, and so are {len(bad) - 1:,} more. Mark a missed "
-            "reading with NaN."
+            f"{name}{too_large[0].tolist()} is infinite or absurdly large, and so are {len(too_large) - 1:,} more. "
+            "Mark a missed reading with NaN."
         )
     return array

@@ -1,4 +1,8 @@
-"""What the two parts of a complex number hold, as their names, their units or the user say."""
+"""What the two parts of a complex number hold, as their names, their units or the user say.
+
+A part's meaning is one of the keys of `_SPELLINGS`. One part of a number is a real part or a level, and the other is
+an imaginary part or a phase.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -8,7 +12,9 @@ import numpy as np
 from .dimensions import words_in
 from .statements import how_to_state
 
-# What a part's name or unit says that it holds. "phase" lacks its unit.
+Meanings = tuple[str, ...]  # of the two parts, in the order in which they are stored
+RECTANGULAR = ("real", "imag")
+
 _SPELLINGS = {
     "real": ("real", "re"),
     "imag": ("imag", "im", "imaginary"),
@@ -16,73 +22,109 @@ _SPELLINGS = {
     "db": ("db", "dbm", "dbw", "dbv", "decibel", "decibels"),
     "deg": ("deg", "degree", "degrees"),
     "rad": ("rad", "radian", "radians"),
-    "phase": ("phase", "angle", "arg"),
+    "phase": ("phase", "angle", "arg"),  # in a unit that is yet to be told
 }
-_MEANINGS = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings}
-_INITIALS = {"ri": ("real", "imag"), "ir": ("imag", "real"), "iq": ("real", "imag"), "qi": ("imag", "real")}
-_FIRST, _SECOND = ("real", "mag", "db"), ("imag", "deg", "rad", "phase")
+_MEANING_OF = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings}
+_MEANINGS_BY_INITIALS = {
+    "ri": ("real", "imag"),
+    "ir": ("imag", "real"),
+    "iq": ("real", "imag"),
+    "qi": ("imag", "real"),
+}
+_REAL_OR_LEVEL = ("real", "mag", "db")
 _POLAR_UNITS = ("db", "deg", "rad")
-RECTANGULAR = ("real", "imag")
 
 
-class Part(NamedTuple):
+class NumberPart(NamedTuple):
     values: np.ndarray
-    label: str = ""  # its name and its unit
+    label: str  # its name and its unit, or "" if it has neither
 
 
-def parts_among(names: Iterable[str], whole: str) -> list[str]:
-    """The names of an array's parts, such as user_real or user_phase_deg. A lone user_db is some other array."""
-    found = {}
-    for name in names:
-        first, *words = name.split("_")
-        if first == whole and words and all(word in _MEANINGS for word in words):
-            found[name] = _MEANINGS[words[0]]
-    rectangular = [name for name, meaning in found.items() if meaning in RECTANGULAR]
-    return rectangular or (list(found) if len(found) > 1 else [])
+def part_names(names: Iterable[str], whole: str) -> list[str]:
+    """Those names that are parts of `whole`, such as user_real or user_phase_deg. A lone user_db is none."""
+    rectangular = []
+    polar = []
+    for name in dict.fromkeys(names):
+        start, *words = name.split("_")
+        if start != whole or not words or not all(word in _MEANING_OF for word in words):
+            continue
+        if _MEANING_OF[words[0]] in RECTANGULAR:
+            rectangular.append(name)
+        else:
+            polar.append(name)
+    if rectangular:
+        return rectangular
+    return polar if len(polar) > 1 else []
 
 
 def meanings_in(text: str) -> list[str]:
+    """The meanings of those words of a text that have one."""
     words = words_in(text.replace("°", " deg "))
-    return [_MEANINGS[word] for word in words if word in _MEANINGS]
+    return [_MEANING_OF[word] for word in words if word in _MEANING_OF]
 
 
-def named_meanings(parts: list[Part]) -> tuple[str, ...]:
-    """From the parts' labels, or () unless those tell a first part from a second."""
-    meanings = []
-    for part in parts:
-        found = meanings_in(part.label)
-        units = [meaning for meaning in found if meaning in _POLAR_UNITS]
-        meanings.append(next(iter(units + found), ""))
-    if sum(each in _FIRST for each in meanings) == sum(each in _SECOND for each in meanings) == 1:
-        return tuple(meanings)
-    return _INITIALS.get("".join(part.label[:1] for part in parts).lower(), ())
+def _meaning_of(label: str) -> str | None:
+    """A unit tells more than a name does, so "magnitude dB" means db."""
+    meanings = meanings_in(label)
+    for meaning in meanings:
+        if meaning in _POLAR_UNITS:
+            return meaning
+    return meanings[0] if meanings else None
 
 
-def meanings_of(name: str, parts: list[Part], stated: tuple[str, ...]) -> tuple[str, ...]:
-    named = named_meanings(parts)
-    if stated and named and (stated[0] in _FIRST) != (named[0] in _FIRST):
-        return stated[::-1]  # the names tell which part is which
+def _are_on_one_side(first: str, second: str) -> bool:
+    """Whether both meanings are a real part or a level, or neither is."""
+    return (first in _REAL_OR_LEVEL) == (second in _REAL_OR_LEVEL)
+
+
+def meanings_of_labels(labels: Iterable[str]) -> Meanings | None:
+    """What two labels say that their parts hold, or None unless they tell one part from the other."""
+    first_label, second_label = labels
+    first = _meaning_of(first_label)
+    second = _meaning_of(second_label)
+    if first is not None and second is not None and not _are_on_one_side(first, second):
+        return first, second
+    initials = first_label[:1] + second_label[:1]
+    return _MEANINGS_BY_INITIALS.get(initials.lower())
+
+
+def _are_complete(meanings: Meanings) -> bool:
+    """Whether they tell how to make a number: as real and imaginary parts, or a level and a phase in a known unit."""
+    if "phase" in meanings:
+        return False
+    return ("real" in meanings) == ("imag" in meanings)
+
+
+def settled_meanings(name: str, parts: list[NumberPart], stated: Meanings) -> Meanings:
+    """The user's statement goes before the labels. But labels that tell which part is which set its order."""
+    labelled = meanings_of_labels(part.label for part in parts)
     if stated:
+        if labelled is not None and not _are_on_one_side(stated[0], labelled[0]):
+            return stated[::-1]
         return stated
-    if not named or "phase" in named or ("real" in named) != ("imag" in named):
+    if labelled is None or not _are_complete(labelled):
         raise ValueError(
             f"{name} has the parts {' and '.join(part.label.strip() for part in parts)}, which don't say all that they "
             f"hold. State it, as in {how_to_state('pairs', 'mag,deg')}: real,imag, or db or mag with deg or rad."
         )
-    return named
+    return labelled
 
 
-def with_units(parts: list[Part], unit: str) -> list[Part]:
-    """One array's `units` may speak of both parts, as "dB, degrees" does."""
-    meanings = meanings_in(unit)
-    named = named_meanings(parts)
-    if not parts or "real" in named or not set(meanings) & set(_POLAR_UNITS):
+def with_units(parts: list[NumberPart], unit: str) -> list[NumberPart]:
+    """Add to the parts' labels what their array's one unit says. That may speak of both, as "dB, degrees" does."""
+    in_unit = meanings_in(unit)
+    if not any(meaning in _POLAR_UNITS for meaning in in_unit):
         return parts
-    if named:
-        # Each part takes the unit that suits its name.
-        units = [" ".join(each for each in meanings if (each in _FIRST) == (own in _FIRST)) for own in named]
-    elif len(meanings) == 2:
-        units = meanings
+    labelled = meanings_of_labels(part.label for part in parts)
+    if labelled is not None:
+        if "real" in labelled:
+            return parts
+        # Each part takes the words of the unit that suit its name.
+        units = []
+        for own in labelled:
+            units.append(" ".join(meaning for meaning in in_unit if _are_on_one_side(meaning, own)))
+    elif len(in_unit) == len(parts):
+        units = in_unit
     else:
         units = [f"one in {unit}", "one in no stated unit"]
-    return [Part(part.values, f"{part.label} {own}") for part, own in zip(parts, units, strict=True)]
+    return [NumberPart(part.values, f"{part.label} {own}") for part, own in zip(parts, units, strict=True)]

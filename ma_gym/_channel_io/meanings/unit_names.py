@@ -9,6 +9,7 @@ from ma_gym._support.text import parse_number
 def _with_prefixes(
     symbol: str, names: tuple[str, ...], prefixes: dict[tuple[str, str], float]
 ) -> dict[str, float]:
+    """The size of each spelling. A prefix's letter goes with the symbol, as in mm, and its word with each name."""
     sizes = {}
     for (letter, prefix), size in prefixes.items():
         sizes[letter + symbol] = size
@@ -34,6 +35,15 @@ _FREQUENCY_PREFIXES = {
     ("g", "giga"): 1e9,
     ("t", "tera"): 1e12,
 }
+_ANGULAR_FREQUENCIES = (
+    "rad/s",
+    "rad/sec",
+    "rad s-1",
+    "rad.s-1",
+    "radian/second",
+    "radians/second",
+    "radians per second",
+)
 _METRES = {
     **_with_prefixes("m", ("metre", "metres", "meter", "meters"), _LENGTH_PREFIXES),
     **dict.fromkeys(("micron", "microns"), 1e-6),
@@ -43,21 +53,20 @@ _METRES = {
 _HERTZ = {
     **_with_prefixes("hz", ("hertz",), _FREQUENCY_PREFIXES),
     **dict.fromkeys(("1/s", "s-1", "s^-1", "s**-1"), 1.0),
-    **dict.fromkeys(
-        ("rad/s", "rad/sec", "rad s-1", "rad.s-1", "radian/second", "radians/second", "radians per second"),
-        1 / (2 * math.pi),
-    ),
+    **dict.fromkeys(_ANGULAR_FREQUENCIES, 1 / (2 * math.pi)),
 }
+# A remark may follow the word, as in "wavelengths at 2.4 GHz" or "lambda (free space)".
 _WAVELENGTHS = re.compile(r"(wave ?lengths?|lambda[s0]?|λ|wl)( (at|of) .*| \([^/]*\))?")
 _NO_UNIT = ("", "1", "-", "none", "dimensionless", "unitless")
 
 
 def _plain(unit: str) -> str:
+    """The unit in lower case, with single spaces, and without brackets round it."""
     return " ".join(unit.casefold().strip("[] ").split())
 
 
 def _size(unit: str, sizes: dict[str, float]) -> float | None:
-    """A factor may come first, as in "0.1 mm"."""
+    """A unit's size by that table, or None if it is unknown. A factor may come first, as in "0.1 mm"."""
     unit = _plain(unit)
     if unit in sizes:
         return sizes[unit]

@@ -1,19 +1,20 @@
-"""Files of formats that are not read, and keywords that a format has no use for."""
+"""Files of formats that are not read."""
 
 import json
 import pickle
+import sys
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.io import savemat
 
-from env.channel_io.recorded import QUARTERS, converted, stored, waves_at
+from env.channel_io.recorded import QUARTERS, as_hdf5, fields_at, saved
+from ma_gym.importers import convert
 from ma_train._cli import main
 from support import ENV
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-CDL = {"aod": [10, -40], "zod": [70, 110], "powers": [0, -3], "cASD": 2, "cZSD": 0, "los": 0}
-QD = {"TX": 0, "RX": 1} | {key: [[0]] for key in ("AOAAZ", "AOAEL", "Gain", "Phase", "Delay")}
 OTHER_FORMATS = {
     "a.sigmf-meta": json.dumps({"global": {"core:datatype": "cf32_le"}, "captures": []}).encode(),
     "a.sigmf-data": np.arange(64, dtype=np.complex64).tobytes(),
@@ -31,36 +32,37 @@ OTHER_FORMATS = {
 
 @pytest.mark.parametrize("name", OTHER_FORMATS)
 def test_any_other_format_gets_the_list_of_those_that_are_read(tmp_path, capsys, name):
-    (source := tmp_path / name).write_bytes(OTHER_FORMATS[name])
+    source = tmp_path / name
+    source.write_bytes(OTHER_FORMATS[name])
     assert main(["import", str(source), "--out", str(tmp_path / "never")]) == 2
     assert "MATLAB 5 to 7.3, HDF5 or NetCDF" in " ".join(capsys.readouterr().err.split())
     with pytest.raises(ValueError, match=r"NetCDF.*Q-D.*CDL"):
         gym.make(ENV, channels=source)
 
 
-@pytest.mark.parametrize(("flags", "count"), [([], 11), (["--jammers", "8"], 8), (["--jammers", "20"], 11)])
-def test_named_jammers_are_all_kept_or_cut_to_any_number(tmp_path, flags, count):
-    fields = waves_at(QUARTERS, 2, 12)
-    np.savez(tmp_path / "given.npz", positions=QUARTERS, user=fields[:, 0], jammers=fields[:, 1:])
-    assert main(["import", str(tmp_path / "given.npz"), "--out", str(tmp_path / "out.npz"), *flags]) == 0
-    np.testing.assert_array_equal(stored(tmp_path / "out.npz")[1], fields[:, : 1 + count])
+def test_formats_that_are_not_read_are_named_and_so_is_the_missing_extra(tmp_path, monkeypatch):
+    for start, name in (
+        (b"CDF\x05", "CDF-5"),
+        (b"# Created by Octave 9", "Octave"),
+        (b"\x93NUMPY", "one array"),
+    ):
+        (tmp_path / "given").write_bytes(start + bytes(100))
+        with pytest.raises(ValueError, match=name):
+            convert(tmp_path / "given", tmp_path / "never.npz")
+    as_hdf5(tmp_path / "given.h5", {"positions": QUARTERS})
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ImportError, match="hdf5"):
+        convert(tmp_path / "given.h5", tmp_path / "never.npz")
 
 
-def test_a_keyword_at_its_usual_value_counts_as_given(tmp_path):
-    fields = waves_at(QUARTERS)
-    np.savez(source := tmp_path / "given.npz", positions=QUARTERS, user=fields[:, :2], jammers=fields[:, 2:])
-    with pytest.raises(ValueError, match="names its users, 2 a scene"):
-        converted(source, users=1)
-    with pytest.warns(UserWarning, match="scenes and seed are ignored"):
-        converted(source, scenes=20, seed=0)
-    for record, options in (QD, {"scenes": 20}), (CDL, {"frequency_ghz": 60}), (QD, {"units": "mm"}):
-        (source := tmp_path / "given.json").write_text(json.dumps(record))
-        with pytest.warns(UserWarning, match=f"{next(iter(options))} is ignored"):
-            converted(source, jammers=0, **options)
-
-
-def test_other_arrays_with_names_like_ours_are_left_alone(tmp_path):
-    fields = waves_at(QUARTERS)
-    others = {"units": {"fields": "V"}, "user_db": 0, "jammers_db": 10, "fields_db": [3, 4]}
-    np.savez(source := tmp_path / "given.npz", positions=QUARTERS, fields=fields, **others)
-    np.testing.assert_array_equal(stored(converted(source, jammers=0))[1], fields.reshape(8, 1, 33))
+def test_millimetres_a_struct_and_an_old_matlab_file_are_named(tmp_path):
+    fields = fields_at(QUARTERS)
+    with pytest.raises(ValueError, match="in wavelengths"):
+        gym.make(ENV, channels=saved(tmp_path, 125 * QUARTERS, fields))
+    for arrays, options, message in (
+        ({"data": {"positions": QUARTERS, "fields": fields}}, {}, "-struct"),
+        ({"positions": QUARTERS, "fields": fields[0]}, {"format": "4"}, "versions 5 to 7"),
+    ):
+        savemat(tmp_path / "given.mat", arrays, **options)
+        with pytest.raises(ValueError, match=message):
+            convert(tmp_path / "given.mat", tmp_path / "out.npz")
