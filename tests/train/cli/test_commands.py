@@ -15,7 +15,8 @@ QUICK = ["benchmark", "--agents", "ula,ptrso", "--trials", "5", "--workers", "1"
 
 
 def test_run_json_repeats_a_run_and_other_content_is_never_overwritten(tmp_path, capsys):
-    first, second = tmp_path / "a", tmp_path / "b"
+    first = tmp_path / "a"
+    second = tmp_path / "b"
     assert main([*QUICK, "--set", "snr_db=−3", "--set", "ptrso.max_iterations=2", "--out", str(first)]) == 0
     assert (
         main(["benchmark", "--config", str(first / "run.json"), "--workers", "1", "--out", str(second)]) == 0

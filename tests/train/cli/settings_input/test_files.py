@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ma_train._cli.settings_file import read_settings
+from ma_train._cli.settings_input.files import read_settings
 from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error")

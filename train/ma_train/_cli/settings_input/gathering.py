@@ -1,0 +1,113 @@
+"""Sorts what `--config` and `--set` hold into the keywords of a command's function.
+
+A flag goes before `--set`, and `--set` before the file.
+"""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ma_gym import ENV_IDS, Config
+from ma_gym._support.checks import check_names
+from ma_train._learning.recipes import RECIPE_KEYS
+
+from .files import read_settings
+from .values import SettingValues, parse_setting
+
+CommandOptions = dict[
+    str, Any
+]  # the flags that were given, under the names of the keywords of the command's function
+
+TABLE_KEYS = ("trials", "metrics", "rank_by")  # which only a benchmark's tables need
+_BENCHMARK_KEYS = ("agents", "purpose", *TABLE_KEYS)
+# What may be set beside the environment's keywords.
+_KEYS_OF_EVERY_COMMAND = ("env", "seed")
+_KEYS_BY_COMMAND = {
+    "benchmark": _BENCHMARK_KEYS,
+    "show": _BENCHMARK_KEYS,  # so that it takes a benchmark's file
+    "train": RECIPE_KEYS,
+}
+_COMMANDS_WITH_AGENTS = ("benchmark", "show", "suite")
+
+_NUMBERS_WITH_COMMAS = re.compile(r"\W?[\d.]+(,\W?[\d.]+)+")
+
+
+def _owner_of(key: str) -> str:
+    """The label of the agent whose parameter this is, or "" for any other setting."""
+    owner, _, _ = key.rpartition(".")
+    return owner
+
+
+def _without_other_agents(values: SettingValues, agents: Sequence[str]) -> SettingValues:
+    """Drop a file's parameters for agents that --agents leaves out."""
+    owners = {"", *agents}
+    for agent in agents:
+        label, _, _ = agent.partition("=")
+        owners.add(label)
+    return {key: value for key, value in values.items() if _owner_of(key) in owners}
+
+
+def _parse_set_flag(flag: str) -> tuple[str, object]:
+    key, equals, text = flag.partition("=")
+    if not equals:
+        raise ValueError(f"--set takes key=value, such as snr_db=10, not {flag!r}.")
+    if _NUMBERS_WITH_COMMAS.fullmatch(text.strip()):
+        raise ValueError(
+            f"--set {flag}: give one number, with a decimal point and no thousands mark. "
+            "A range goes in brackets, as [0,10]."
+        )
+    return parse_setting(key, text)
+
+
+def _given_values(options: CommandOptions, known_keys: Sequence[str]) -> SettingValues:
+    values = read_settings(options["config"], known_keys) if "config" in options else {}
+    if "agents" in options:
+        values = _without_other_agents(values, options["agents"])
+    for flag in options["set"]:
+        key, value = _parse_set_flag(flag)
+        values[key] = value
+    return values
+
+
+def _refuse_misplaced(command: str, key: str, value: object, agents: Sequence[str]) -> None:
+    owner, _, parameter = key.rpartition(".")
+    if owner == "scenario" and not any(agent.startswith("scenario=") for agent in agents):
+        raise ValueError(
+            f"A scenario's arguments go in its name, as in --set 'scenario=module:Name({parameter}={value})'."
+        )
+    if command == "suite" and not owner:
+        raise ValueError(
+            "The suite's tasks are fixed, so --set takes only an agent's parameter, such as field.effort=2, "
+            f"and not {key}. For other settings, use ma-gym benchmark."
+        )
+
+
+def gather_settings(command: str, options: CommandOptions) -> CommandOptions:
+    """The options, with "config" and "set" replaced by the keywords that those two give.
+
+    An agent's parameters go under "parameters", training settings under "hyperparameters", and the environment's
+    keywords under "settings".
+    """
+    command_keys = (*_KEYS_OF_EVERY_COMMAND, *_KEYS_BY_COMMAND.get(command, ()))
+    known_keys = [*(field.name for field in dataclasses.fields(Config)), *command_keys]
+    values = _given_values(options, known_keys)
+    env = options.get("env", values.get("env", ENV_IDS[0]))
+    knows_all_keywords = env in ENV_IDS  # a user's own environment may have further ones
+
+    keywords = {name: value for name, value in options.items() if name not in ("config", "set")}
+    for key, value in values.items():
+        _refuse_misplaced(command, key, value, keywords.get("agents", ()))
+        owner, _, parameter = key.rpartition(".")
+        if knows_all_keywords and not owner:
+            check_names([key], known_keys, "setting")
+        if owner and command in _COMMANDS_WITH_AGENTS:
+            parameters = keywords.setdefault("parameters", {})
+            parameters.setdefault(owner, {})[parameter] = value
+        elif command == "train" and key in RECIPE_KEYS and key != "steps":  # steps has a keyword of its own
+            keywords.setdefault("hyperparameters", {})[key] = value
+        elif key in command_keys:
+            keywords.setdefault(key, value)
+        else:
+            keywords.setdefault("settings", {})[key] = value
+    return keywords
