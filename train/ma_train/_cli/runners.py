@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ma_agents import FAMILIES, NAMES, SUMMARIES
 from ma_agents._learned.policy_file import as_name
-from ma_gym import importers
 from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
 from ma_train._folders import changed_contents
 from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
@@ -104,6 +103,8 @@ def _axes_by_array(flags: Sequence[str]) -> dict[str, str]:
 
 
 def _run_import(options: CommandOptions) -> None:
+    from ma_gym import importers  # here, so that the other commands start without the readers of channels
+
     keywords = dict(options)
     file = keywords.pop("file")
     if "axes" in keywords:
