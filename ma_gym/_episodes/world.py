@@ -22,7 +22,7 @@ from ma_gym._model.config import (
 )
 from ma_gym._model.points import angles_of, as_coordinates, directions_at
 from ma_gym._model.signals import plane_wave
-from ma_gym._simd.sharing import new_tally, share
+from ma_gym._simd.row_queue import new_queue, run_with_helpers
 from ma_gym._simd.streams import mix, uniforms
 from ma_gym._simd.threads import count_threads
 from ma_gym._support.checks import ends_of
@@ -82,9 +82,9 @@ class _Kernel:
     def __init__(self, config: Config, *arguments: Any) -> None:
         self._config, self._scratch = config, dict[int, tuple[np.ndarray, np.ndarray]]()
         # Only `actions` and `moving` come from outside, and the environments pass fresh copies.
-        self.run: Callable[..., bool] = step.specialized(*arguments, *self.scratch(0), new_tally(), ADVANCE)
+        self.run: Callable[..., bool] = step.specialized(*arguments, *self.scratch(0), new_queue(), ADVANCE)
         # Stand-ins, for the jobs that touch none of these.
-        self.idle = *(array[:0].copy() for array in arguments[4:]), *self.scratch(0), new_tally()
+        self.idle = *(array[:0].copy() for array in arguments[4:]), *self.scratch(0), new_queue()
 
     def scratch(self, thread: int) -> tuple[np.ndarray, np.ndarray]:
         if thread not in self._scratch:
@@ -211,9 +211,9 @@ class World:
             actions = actions.view(np.complex128)
         arrays = self._settings, self.state, self._hardware, self._extras, actions, moving, *block
         if self.size <= self._rows_per_thread:
-            kernel.run(*arrays, *kernel.scratch(0), new_tally(), ADVANCE)
+            kernel.run(*arrays, *kernel.scratch(0), new_queue(), ADVANCE)
         else:
-            share(
+            run_with_helpers(
                 lambda tally, thread: kernel.run(
                     *arrays, *kernel.scratch(thread), tally, HELP if thread else ADVANCE
                 ),

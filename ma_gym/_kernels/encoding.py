@@ -10,7 +10,7 @@ from ma_gym._simd.jit import entry, inlined, kernel
 from ma_gym._simd.lanes import Real, abs2, at_least, at_most, broadcast, conj, rect, sqrt
 from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
 from ma_gym._simd.points import Point, along, dot, n_axes, point, stretched
-from ma_gym._simd.row_stores import as_stored, store_rows
+from ma_gym._simd.transfers import as_stored, store_rows
 
 from .state import Extras, Rows
 

@@ -5,7 +5,7 @@ import numpy as np
 from ma_gym._simd.jit import entry
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.points import point
-from ma_gym._simd.sharing import all_done, take
+from ma_gym._simd.row_queue import all_done, take_rows
 
 from .channels import draw_channels, move_jammers
 from .encoding import encode
@@ -54,7 +54,7 @@ def step(
     if job >= DRAW:
         draw_channels(settings, state, extras, job == DRAW_KNOWLEDGE)
         return True
-    start = take(tally, 0, _ROWS_AT_ONCE)
+    start = take_rows(tally, 0, _ROWS_AT_ONCE)
     while start < size:
         scratch = carve(arena, state, settings.n_users, observations.shape[1])
         stop = start + _ROWS_AT_ONCE if start + _ROWS_AT_ONCE < size else size
@@ -84,5 +84,5 @@ def step(
                 scratch.values,
                 observations,
             )
-        start = take(tally, stop - start, _ROWS_AT_ONCE)
+        start = take_rows(tally, stop - start, _ROWS_AT_ONCE)
     return job == HELP or all_done(tally, size)

@@ -1,1 +1,1 @@
-"""A toolkit for compiled code on eight lanes. It knows nothing of antennas."""
+"""A toolkit for compiled code on eight SIMD lanes. It knows nothing of antennas. Start at lanes.py."""

@@ -1,113 +1,127 @@
-"""How kernels are compiled. Numba's public interface is enough, and `compiling/` speeds that up where it can."""
+"""The decorators that make kernels: `entry` for one that Python calls, `kernel` and `inlined` for the others.
+
+Numba's public interface is enough to compile them, and `compiling/` speeds that up where it can.
+"""
 
 import functools
 import inspect
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import overload, type_callable, typeof_impl
 
+from .codegen import Context, Dispatcher, Kernel, NumbaType
 from .compiling.optional import give_up, optional
 from .shapes import ShapeCheck, Spec
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Kernel)
 
+# Kernels release the GIL, for threads. A division by zero gives an infinity or a NaN, and needs no test.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def _short_pipeline() -> Any:
-    """Without the hooks, nothing could step in if it failed."""
-    return optional("hooks") and optional("linking")
+def _short_pipeline() -> ModuleType | None:
+    """The module `linking`, if it can be used. It needs the hooks, which step in if it fails."""
+    if optional("hooks") is None:
+        return None
+    return optional("linking")
 
 
-class _Part:
+class _InnerKernel:
     """A kernel that only other kernels call. It gets a dispatcher when Numba first meets it."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(self, function: Kernel, **options: bool) -> None:
         @functools.cache
-        def dispatcher_for(linking: Any) -> Any:
-            compile_with = linking.part if linking else numba.njit
-            return compile_with(function, **_OPTIONS, **options)
+        def dispatcher_for(linking: ModuleType | None) -> Dispatcher:
+            njit = linking.njit_inner if linking else numba.njit
+            return njit(function, **_OPTIONS, **options)
 
         self.dispatcher_for = dispatcher_for
 
 
-@typeof_impl.register(_Part)
-def _type_of_part(part: _Part, context: Any) -> Any:
-    return numba.typeof(part.dispatcher_for(_short_pipeline()))
+@typeof_impl.register(_InnerKernel)
+def _type_of_inner_kernel(inner: _InnerKernel, context: Context) -> NumbaType:
+    return numba.typeof(inner.dispatcher_for(_short_pipeline()))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call. It is cached as part of its callers."""
-    return cast(Function, _Part(function))
+    return cast(Function, _InnerKernel(function))
 
 
 def inlined(function: Function) -> Function:
     """As `kernel`, for a function so small that the call would cost more than the work."""
-    return cast(Function, _Part(function, forceinline=True))
+    return cast(Function, _InnerKernel(function, forceinline=True))
 
 
-class Entry:
+class EntryKernel:
     """A kernel that Python calls. It is compiled on first use and kept on disk, and each call's shapes are checked."""
 
-    def __init__(self, function: Callable[..., Any], specs: dict[str, Spec]) -> None:
+    def __init__(self, function: Kernel, specs: dict[str, Spec]) -> None:
+        self._function = function
         self._check = ShapeCheck(list(inspect.signature(function).parameters), specs)
-        self._function, self._compile = function, None
+        self._compile: Callable[[tuple[NumbaType, ...]], Kernel] | None = None  # the hooks', where they work
 
     @functools.cached_property
-    def unchecked(self) -> Any:
-        """Numba's dispatcher, for a hot loop whose arrays are all its own."""
+    def unchecked(self) -> Dispatcher:
+        """Numba's dispatcher, which checks no shape: for a hot loop whose arrays are all its own."""
         if numba.config.DISABLE_JIT:
             raise ValueError(
                 "ma_gym's kernels are SIMD code that exists only compiled. Unset NUMBA_DISABLE_JIT."
             )
-        if hooks := optional("hooks"):
+        hooks = optional("hooks")
+        if hooks is not None:
             linking = _short_pipeline()
             try:
-                dispatcher = (linking.whole if linking else numba.njit)(self._function, **_OPTIONS)
-                self._compile = hooks.take_over(dispatcher, bool(linking), self._make_again)
+                njit = linking.njit_entry if linking else numba.njit
+                dispatcher = njit(self._function, **_OPTIONS)
+                self._compile = hooks.take_over(dispatcher, linking is not None, self._new_dispatcher)
                 return dispatcher
             except Exception as error:
                 give_up("hooks", error)
         return numba.njit(self._function, **_OPTIONS)
 
-    def _make_again(self) -> Any:
+    def _new_dispatcher(self) -> Dispatcher:
         vars(self).pop("unchecked", None)
         return self.unchecked
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         self._check(arguments)
         return self.unchecked(*arguments)
 
-    def specialized(self, *arguments: Any) -> Callable[..., Any]:
+    def specialized(self, *arguments: object) -> Kernel:
         """Check these arguments, and return the machine code for their types. It may check nothing, not even types."""
         self._check(arguments)
         dispatcher = self.unchecked
-        return self._compile(tuple(map(numba.typeof, arguments))) if self._compile else dispatcher
+        if self._compile is None:
+            return dispatcher
+        return self._compile(tuple(map(numba.typeof, arguments)))
 
 
-def entry(**specs: Spec) -> Callable[[Callable[..., Any]], Entry]:
-    """Make an `Entry`. `shapes.py` explains the specs."""
-    return lambda function: Entry(function, specs)
+def entry(**specs: Spec) -> Callable[[Kernel], EntryKernel]:
+    """Compile a function that Python calls. Each keyword gives an argument's shape, as shapes.py explains."""
+    return lambda function: EntryKernel(function, specs)
 
 
-def declare(function: Any, typer: Callable[..., Any]) -> None:
-    """Type an operator: `typer` takes the operands' types, and returns the result's or None."""
-    if operators := optional("operators"):
+def declare_operator(function: Kernel, typer: Callable[..., NumbaType | None]) -> None:
+    """Type an operator: `typer` takes the operands' types, and returns the result's, or None to refuse them."""
+    operators = optional("operators")
+    if operators is not None:
         operators.declare_first(function, typer)
     else:
         type_callable(function)(lambda context: typer)
 
 
-def by_type(kernels: dict[type, Any]) -> Any:
+def by_type(kernels: dict[type, Kernel]) -> Kernel:
     """A kernel that calls the one listed for its first argument's named tuple. The others are not compiled."""
 
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         return kernels[type(arguments[0])](*arguments)
 
     @overload(call, jit_options=_OPTIONS, strict=False)
-    def select(*kinds: Any) -> Any:
+    def select(*kinds: NumbaType) -> Kernel:
         chosen = kernels[kinds[0].instance_class]
         return lambda *arguments: chosen(*arguments)
 

@@ -10,107 +10,138 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from .codegen import (
+    Builder,
+    Context,
+    Definition,
+    Kernel,
+    NumbaType,
+    Signature,
+    Value,
+    Values,
+    call_llvm,
+    members,
+)
 from .jit import inlined
-from .lanes import COMPLEX, REAL, LanesType, Real, abs2, call, fabs, join, split, sqrt
-from .memory import LaneArrayType, complexes, reals
+from .lane_arrays import LaneArrayType, complexes, reals
+from .lane_types import COMPLEX, REAL, LanesType, is_complex, join, split_arguments
+from .lanes import Complex, Real, abs2, fabs, sqrt
 
-# For annotations: a plain number or a lane value, and an array of lane values.
-Point: TypeAlias = Any
-Points: TypeAlias = Any
-
-
-def _has_two_axes(kind: Any) -> bool:
-    item = kind.item if isinstance(kind, LaneArrayType) else getattr(kind, "dtype", kind)
-    return item == COMPLEX or isinstance(item, types.Complex)
+# For annotations.
+Point: TypeAlias = Any  # a plain number or a lane value
+Points: TypeAlias = Any  # `Reals` on a line, and `Complexes` on a plane
+Like: TypeAlias = Any  # a point, or any array of points
 
 
-def by_axes(on_line: Any, on_plane: Any) -> Any:
-    """`by_axes(f, g)(like)` is the kernel f or g. The other one is not compiled."""
+def _has_two_axes(kind: NumbaType) -> bool:
+    if isinstance(kind, LaneArrayType):
+        return is_complex(kind.item)
+    return is_complex(getattr(kind, "dtype", kind))
 
-    def choose(typing_context: Any, like: Any) -> Any:
+
+def _coordinate_type(kind: NumbaType) -> NumbaType:
+    return REAL if isinstance(kind, LanesType) else types.float64
+
+
+def by_axes(on_line: Kernel, on_plane: Kernel) -> Kernel:
+    """`by_axes(f, g)(like)` is the kernel f on a line, and g on a plane. The other one is not compiled."""
+
+    def lower(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+        return context.get_dummy_value()  # a kernel is known by its type alone
+
+    def choose(typing_context: Context, like: NumbaType) -> Definition:
         chosen = numba.typeof(on_plane if _has_two_axes(like) else on_line)
-        return chosen(like), lambda context, *_: context.get_dummy_value()
+        return chosen(like), lower
 
     return intrinsic(choose)
 
 
 @intrinsic
-def n_axes(typing_context: Any, like: Any) -> Any:
-    return types.intp(like), lambda context, *_: context.get_constant(types.intp, 1 + _has_two_axes(like))
+def n_axes(typing_context: Context, like: NumbaType) -> Definition:
+    """The constant 1 on a line, and 2 on a plane."""
 
+    def lower(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+        return context.get_constant(types.intp, 2 if _has_two_axes(like) else 1)
 
-def _real_type(kind: Any) -> Any:
-    return REAL if isinstance(kind, LanesType) else types.float64
-
-
-def _parts(builder: Any, kind: Any, value: Any) -> list[Any]:
-    return [builder.extract_value(value, i) for i in (0, 1)] if _has_two_axes(kind) else [value]
+    return types.intp(like), lower
 
 
 @intrinsic
-def point(typing_context: Any, like: Any, value: Any) -> Any:
+def point(typing_context: Context, like: NumbaType, value: NumbaType) -> Definition:
     """A complex value as a point: itself on a plane, and its real part on a line."""
-    if _has_two_axes(like):
-        return value(like, value), lambda context, builder, signature, values: values[1]
-    return _real_type(value)(like, value), lambda context, builder, _, values: builder.extract_value(
-        values[1], 0
-    )
+    on_plane = _has_two_axes(like)
+
+    def lower(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+        _, pair = values
+        return pair if on_plane else builder.extract_value(pair, 0)
+
+    result = value if on_plane else _coordinate_type(value)
+    return result(like, value), lower
 
 
 @intrinsic
-def along(typing_context: Any, value: Any, axis: Any) -> Any:
-    """A point's coordinate. On a line, any axis gives the one that there is."""
+def along(typing_context: Context, value: NumbaType, axis: NumbaType) -> Definition:
+    """A point's coordinate: x for axis 0, and y for axis 1. On a line, any axis gives x."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = _parts(builder, value, values[0])
-        return builder.select(builder.icmp_signed("==", values[1], values[1].type(0)), parts[0], parts[-1])
+    def lower(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+        coordinates, which = values
+        if not _has_two_axes(value):
+            return coordinates
+        x, y = members(builder, coordinates)
+        return builder.select(builder.icmp_signed("==", which, which.type(0)), x, y)
 
-    return _real_type(value)(value, types.intp), lower
-
-
-@intrinsic
-def dot(typing_context: Any, a: Any, b: Any) -> Any:
-    """The scalar product, as a lane value."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = (split(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
-        first = builder.fmul(left[0], right[0])
-        return first if len(left) == 1 else call(builder, "fmuladd", left[1], right[1], first)
-
-    return (REAL(a, b), lower) if _has_two_axes(a) == _has_two_axes(b) else None
+    return _coordinate_type(value)(value, types.intp), lower
 
 
 @intrinsic
-def stretched(typing_context: Any, a: Any, b: Any) -> Any:
-    """The product, axis by axis, as a lane value."""
+def dot(typing_context: Context, a: NumbaType, b: NumbaType) -> Definition | None:
+    """The scalar product of two points of one kind, as a lane value."""
+    if _has_two_axes(a) != _has_two_axes(b):
+        return None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = (split(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
+    def lower(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+        left, right = split_arguments(context, builder, signature, values)
+        along_x = builder.fmul(left[0], right[0])
+        if not _has_two_axes(a):
+            return along_x
+        return call_llvm(builder, "fmuladd", left[1], right[1], along_x)
+
+    return REAL(a, b), lower
+
+
+@intrinsic
+def stretched(typing_context: Context, a: NumbaType, b: NumbaType) -> Definition:
+    """The product of two points, axis by axis, as a lane value."""
+
+    def lower(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+        left, right = split_arguments(context, builder, signature, values)
         return join(builder, [builder.fmul(x, y) for x, y in zip(left, right, strict=True)])
 
-    return (COMPLEX if _has_two_axes(a) else REAL)(a, b), lower
+    result = COMPLEX if _has_two_axes(a) else REAL
+    return result(a, b), lower
 
 
 @inlined
-def _size(value: Real) -> Real:
+def _length_on_line(value: Real) -> Real:
     return fabs(value)
 
 
 @inlined
-def _modulus(value: Any) -> Real:
+def _length_on_plane(value: Complex) -> Real:
     return sqrt(abs2(value))
 
 
-_length = by_axes(_size, _modulus)
-_array = by_axes(reals, complexes)
+_length_for = by_axes(_length_on_line, _length_on_plane)
+_matrix_for = by_axes(reals, complexes)
 
 
 @inlined
 def length(value: Point) -> Real:
-    return _length(value)(value)
+    """A point's distance from the origin."""
+    return _length_for(value)(value)
 
 
 @inlined
-def points(like: Any, arena: np.ndarray, rows: int, columns: int) -> Points:
-    """`reals` or `complexes`."""
-    return _array(like)(arena, rows, columns)
+def points(like: Like, arena: np.ndarray, rows: int, columns: int) -> Points:
+    """A matrix of points from the arena, with any content."""
+    return _matrix_for(like)(arena, rows, columns)

@@ -10,12 +10,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _LONGEST_WAIT = 300  # seconds. After that, the holder is taken to be stuck
+_FAMILY_BYTES = 8  # of the hash that names a process and its workers
+_STDERR = 2  # the file descriptor
+_ERASE_LINE = "\r\x1b[K"
+
 _said: set[str] = set()
 
 
 @contextlib.contextmanager
 def _locked(path: Path | None) -> Iterator[None]:
-    """Where no lock can be had, the work is merely done twice."""
+    """Hold a lock beside that file. Where none can be had, the work is merely done twice."""
     import filelock
 
     with contextlib.ExitStack() as stack:
@@ -28,8 +32,11 @@ def _locked(path: Path | None) -> Iterator[None]:
 
 
 def _first_in_family(path: Path) -> bool:
-    """Workers inherit their parent's key, so its hash tells whether one of them has spoken."""
-    family = hashlib.sha256(bytes(multiprocessing.current_process().authkey)).digest()[:8]
+    """Whether this process is the first, of a parent and its workers, to leave its mark in that file.
+
+    Workers inherit their parent's authentication key, so its hash is the family's mark.
+    """
+    family = hashlib.sha256(bytes(multiprocessing.current_process().authkey)).digest()[:_FAMILY_BYTES]
     with contextlib.suppress(OSError), _locked(path):
         if path.exists() and path.read_bytes() == family:
             return False
@@ -38,28 +45,32 @@ def _first_in_family(path: Path) -> bool:
 
 
 def say_once(topic: str, text: str, folder: Path | None) -> None:
-    """One line on stderr: from this process, or from any of its family if they share the folder."""
+    """Print a line on stderr, unless this process has spoken on the topic, or one of its family has in that folder."""
     if topic in _said:
         return
     _said.add(topic)
-    if (folder is None or _first_in_family(folder / topic)) and sys.stderr is not None:
+    if folder is not None and not _first_in_family(folder / topic):
+        return
+    if sys.stderr is None:
+        return
+    line = f"ma_gym: {text}"
+    if multiprocessing.parent_process() and os.isatty(_STDERR):
         # A worker shares its line with the parent's progress bar, which is drawn again below.
-        erase = "\r\x1b[K" if multiprocessing.parent_process() and os.isatty(2) else ""
-        print(f"{erase}ma_gym: {text}", file=sys.stderr, flush=True)
+        line = _ERASE_LINE + line
+    print(line, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def compile_lock(path: Path | None, common_folder: Path | None) -> Iterator[None]:
-    """`path` is where the code will be kept, if anywhere."""
+    """Wrap the compiling of one kernel. `path` is where its code will be kept, if anywhere."""
     when = "once for each" if path else "in every process, as they can't be kept. Check NUMBA_CACHE_DIR"
-    say_once(
-        "told", f"compiling kernels for this machine, some seconds each. It happens {when}.", common_folder
-    )
-    collecting = gc.isenabled()
+    notice = f"compiling kernels for this machine, some seconds each. It happens {when}."
+    say_once("told", notice, common_folder)
+    was_collecting = gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and looking through them is a tenth of its time
     try:
         with _locked(path):
             yield
     finally:
-        if collecting:
+        if was_collecting:
             gc.enable()

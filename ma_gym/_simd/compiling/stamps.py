@@ -7,15 +7,18 @@ import hashlib
 import importlib.util
 import re
 import sys
+from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+# An import at the start of a line: one whose names are in brackets, or one that ends with its line.
 _IMPORT = re.compile(rb"^(?:from \S+ import \([^)]*\)|(?:from|import) [\w.]+(?: .*)?$)", re.MULTILINE)
 _LIBRARIES = sys.stdlib_module_names | {"numba", "llvmlite", "numpy", "torch"}
+_STAMP_DIGITS = 12
 
 
 class _Source(NamedTuple):
-    spec: Any  # a reloaded module has a new one
+    spec: ModuleSpec | None  # a reloaded module has a new one
     digest: bytes
     imports: list[str]
 
@@ -33,37 +36,47 @@ def _imports(text: bytes, package: str | None) -> list[str]:
                     names += [alias.name for alias in aliases]
                 case ast.ImportFrom(module, aliases, level):
                     origin = importlib.util.resolve_name("." * level + (module or ""), package)
-                    names += [origin, *(f"{origin}.{alias.name}" for alias in aliases)]
+                    names.append(origin)
+                    names += [f"{origin}.{alias.name}" for alias in aliases]  # each may be a module
     return [name for name in names if name.partition(".")[0] not in _LIBRARIES]
 
 
 def _source(name: str) -> _Source | None:
-    """Read once for each import of a module, so that it tells of the code that this process runs."""
-    module: Any = sys.modules.get(name)
-    if not str(getattr(module, "__file__", None)).endswith(".py"):
+    """The source of a module that is loaded from a Python file, or None for any other name.
+
+    The file is read once for each import of the module, so that it tells of the code that this process runs.
+    """
+    module = sys.modules.get(name)
+    path = str(getattr(module, "__file__", None))
+    if module is None or not path.endswith(".py"):
         return None
     if name not in _sources or _sources[name].spec is not module.__spec__:
-        text = Path(module.__file__).read_bytes()
-        _sources[name] = _Source(
-            module.__spec__, hashlib.sha256(text).digest(), _imports(text, module.__package__)
-        )
+        text = Path(path).read_bytes()
+        digest = hashlib.sha256(text).digest()
+        _sources[name] = _Source(module.__spec__, digest, _imports(text, module.__package__))
     return _sources[name]
 
 
 @functools.cache
 def _compiler_digest() -> bytes:
-    """Of this folder, whose modules are imported on demand."""
+    """A hash of this folder. Its modules are imported on demand, so no kernel's imports lead to them."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     return hashlib.sha256(b"".join(texts)).digest()
 
 
 def source_stamp(module: str) -> str:
     """A hash of a module and all that it imports, however indirectly: kernels, intrinsics and constants."""
-    digests, pending = {}, [module]
+    digests: dict[str, bytes] = {}
+    pending = [module]
     while pending:
-        if (name := pending.pop()) not in digests and (source := _source(name)):
+        name = pending.pop()
+        if name in digests:
+            continue
+        source = _source(name)
+        if source is not None:
             digests[name] = source.digest
             pending += source.imports
-    return hashlib.sha256(
-        b"".join([_compiler_digest(), *map(digests.__getitem__, sorted(digests))])
-    ).hexdigest()[:12]
+    stamp = hashlib.sha256(_compiler_digest())
+    for name in sorted(digests):
+        stamp.update(digests[name])
+    return stamp.hexdigest()[:_STAMP_DIGITS]

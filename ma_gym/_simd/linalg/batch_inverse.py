@@ -3,8 +3,9 @@
 import numpy as np
 
 from ma_gym._simd.jit import entry
+from ma_gym._simd.lane_arrays import complexes
 from ma_gym._simd.lanes import WIDTH
-from ma_gym._simd.memory import complexes, gather, scatter
+from ma_gym._simd.transfers import gather, scatter
 
 from .hermitian import back_substitute, cholesky, whiten_unit
 
@@ -13,9 +14,10 @@ from .hermitian import back_substitute, cholesky, whiten_unit
 def invert_rows(
     matrices: np.ndarray, loading: np.ndarray, n: int, out: np.ndarray, arena: np.ndarray
 ) -> None:
-    """(M + loading·I)⁻¹ for flattened matrices (B, N²)."""
+    """Set `out` to (M + loading·I)⁻¹ for each flattened matrix M, a column at a time. The arena needs 2N·(N + 1)."""
     arena[0] = 0
-    factor, column = complexes(arena, n, n), complexes(arena, n, 1)
+    factor = complexes(arena, n, n)
+    column = complexes(arena, n, 1)
     for first in range(0, len(matrices), WIDTH):
         rows = first, len(matrices)
         for i in range(n):

@@ -1,15 +1,21 @@
-"""Cholesky factors on lanes.
+"""Cholesky factors R = L·Lᴴ of complex n × n matrices, on lanes.
 
 A factor holds L below the diagonal, and L[k, k] + j / L[k, k] on it, which spares every solve its divisions.
 """
 
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes
 from ma_gym._simd.lanes import Real, abs2, at_least, broadcast, conj, multiply_add, rect, sqrt
-from ma_gym._simd.memory import Complexes
+
+# A lane can't stop alone where rounding makes its matrix indefinite. So a pivot is held above the rounding error of
+# its diagonal entry, and above zero even where that entry is zero.
+_RELATIVE_PIVOT_FLOOR = 1e-15
+_ABSOLUTE_PIVOT_FLOOR = 1e-100
 
 
 @kernel
 def set_identity(factor: Complexes, n: int) -> None:
+    """Make it the factor of R = I."""
     for i in range(n):
         for j in range(i):
             factor[i, j] = 0.0
@@ -20,16 +26,19 @@ def set_identity(factor: Complexes, n: int) -> None:
 def add_source(factor: Complexes, vector: Complexes, n: int) -> None:
     """Turn the factor of R into that of R + v·vᴴ, overwriting v.
 
-    Rotations never form R, so the noise floor survives beside jammers 10¹² times as strong.
+    Givens rotations never form R, so the noise floor survives beside jammers 10¹² times as strong.
     """
     for k in range(n):
-        old, head = factor[k, k].real, vector[k]
-        new = sqrt(old * old + abs2(head))
-        reciprocal = 1.0 / new
-        cosine, sine = old * reciprocal, head * reciprocal
-        factor[k, k] = rect(new, reciprocal)
+        old_diagonal = factor[k, k].real
+        head = vector[k]
+        new_diagonal = sqrt(old_diagonal * old_diagonal + abs2(head))
+        reciprocal = 1.0 / new_diagonal
+        cosine = old_diagonal * reciprocal
+        sine = head * reciprocal
+        factor[k, k] = rect(new_diagonal, reciprocal)
         for i in range(k + 1, n):
-            entry, rest = factor[i, k], vector[i]
+            entry = factor[i, k]
+            rest = vector[i]
             factor[i, k] = cosine * entry + conj(sine) * rest
             vector[i] = cosine * rest - sine * entry
 
@@ -42,7 +51,7 @@ def cholesky(matrix: Complexes, loading: Real, factor: Complexes, n: int) -> Non
         pivot = diagonal
         for k in range(j):
             pivot -= abs2(factor[j, k])
-        root = sqrt(at_least(pivot, 1e-15 * diagonal + 1e-100))
+        root = sqrt(at_least(pivot, _RELATIVE_PIVOT_FLOOR * diagonal + _ABSOLUTE_PIVOT_FLOOR))
         reciprocal = 1.0 / root
         factor[j, j] = rect(root, reciprocal)
         for i in range(j + 1, n):
@@ -85,16 +94,18 @@ def back_substitute(factor: Complexes, vector: Complexes, n: int) -> None:
 
 @kernel
 def factor_sources(sources: Complexes, n_sources: int, factor: Complexes, n: int) -> None:
-    """The factor of I + Σ s·sᴴ over the rows s of `sources`, which it overwrites.
+    """Factor I + Σ s·sᴴ over the rows s of `sources`, overwriting them.
 
-    As `add_source` for each, by Householder's reflections: they too never form the sum, and take far fewer roots.
+    The result is that of `add_source` for each row. Householder reflections also never form the sum, and take far
+    fewer square roots than rotations do.
     """
     for k in range(n):
         energy = broadcast(1.0)
         for source in range(n_sources):
             energy += abs2(sources[source, k])
         root = sqrt(energy)
-        reciprocal, share = 1.0 / root, -1.0 / (1.0 + root)
+        reciprocal = 1.0 / root
+        reflection_scale = -1.0 / (1.0 + root)
         factor[k, k] = rect(root, reciprocal)
         for i in range(k + 1, n):
             entry = broadcast(0j)
@@ -102,6 +113,6 @@ def factor_sources(sources: Complexes, n_sources: int, factor: Complexes, n: int
                 entry = multiply_add(sources[source, i], conj(sources[source, k]), entry)
             factor[i, k] = entry * reciprocal
         for i in range(k + 1, n):
-            entry = factor[i, k] * share
+            entry = factor[i, k] * reflection_scale
             for source in range(n_sources):
                 sources[source, i] = multiply_add(entry, sources[source, k], sources[source, i])

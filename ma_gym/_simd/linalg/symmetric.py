@@ -1,17 +1,22 @@
 """Small real symmetric systems, in place: one in a NumPy array, or eight in a matrix of lanes."""
 
-from typing import Any
-
 import numpy as np
 
+from ma_gym._simd.codegen import Kernel
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Reals
 from ma_gym._simd.lanes import Real, at_least, sqrt
 
+# A lane can't stop alone where rounding makes its matrix indefinite. So a pivot is held above the rounding error of
+# its diagonal entry, and above zero even where that entry is zero.
+_RELATIVE_PIVOT_FLOOR = 1e-14
+_ABSOLUTE_PIVOT_FLOOR = 1e-200
 
-def _cholesky(root_of: Any) -> Any:
-    """`root_of(pivot, diagonal)` gives the factor's diagonal entry, and whether to go on."""
 
-    def factorize(matrix: Any, n: int) -> bool:
+def _cholesky(root_of: Kernel) -> Kernel:
+    """A Cholesky kernel in which `root_of(pivot, diagonal)` gives a diagonal entry of L, and whether to go on."""
+
+    def factorize(matrix: np.ndarray | Reals, n: int) -> bool:
         """Overwrite the leading n × n lower triangle with its Cholesky factor."""
         for j in range(n):  # by columns, so that the processor can overlap the sums
             for i in range(j, n):
@@ -36,13 +41,11 @@ def _strict_root(pivot: float, diagonal: float) -> tuple[float, bool]:
 
 @kernel
 def _floored_root(pivot: Real, diagonal: Real) -> tuple[Real, bool]:
-    return sqrt(at_least(pivot, 1e-14 * diagonal + 1e-200)), True
+    return sqrt(at_least(pivot, _RELATIVE_PIVOT_FLOOR * diagonal + _ABSOLUTE_PIVOT_FLOOR)), True
 
 
-factorize = _cholesky(_strict_root)  # False if the matrix isn't definite
-factorize_lanes = _cholesky(
-    _floored_root
-)  # a lane can't stop alone, so rounding is kept from making it indefinite
+factorize = _cholesky(_strict_root)  # returns False if the matrix isn't positive definite
+factorize_lanes = _cholesky(_floored_root)  # always succeeds
 
 
 @kernel

@@ -31,7 +31,7 @@ TOY = """
 import numpy as np
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import total
-from ma_gym._simd.memory import as_lanes
+from ma_gym._simd.lane_arrays import as_lanes
 
 @kernel
 def scaled(lanes, factor):

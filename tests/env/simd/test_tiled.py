@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ma_gym._simd.jit import entry
+from ma_gym._simd.lane_arrays import aligned
 from ma_gym._simd.linalg.tiled import Factor, factorize, tiled_shape
-from ma_gym._simd.memory import aligned
 
 
 @entry()
