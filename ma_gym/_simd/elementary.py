@@ -13,6 +13,9 @@ ONE_BITS = 0x3FF0000000000000  # 1.0. With any mantissa, it is a number in [1, 2
 _MANTISSA_MASK = (1 << MANTISSA_WIDTH) - 1
 _TWO_52_BITS = 0x4330000000000000  # 2⁵². With a small integer k as its mantissa, it is 2⁵² + k
 _EXPONENT_BIAS = 1023
+_EXPONENT_OFFSET = (
+    2.0**MANTISSA_WIDTH + _EXPONENT_BIAS
+)  # in a kernel, the power would be computed at run time
 
 # Taylor coefficients, highest power first.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))  # sin x / x, in x²
@@ -43,7 +46,7 @@ def log(x: Real) -> Real:
     With x = 2ᵉ·m and m between √½ and √2, ln x = e·ln 2 + 2·artanh((m − 1) / (m + 1)).
     """
     bits = as_bits(x)
-    exponent = from_bits((bits >> MANTISSA_WIDTH) | _TWO_52_BITS) - (2.0**MANTISSA_WIDTH + _EXPONENT_BIAS)
+    exponent = from_bits((bits >> MANTISSA_WIDTH) | _TWO_52_BITS) - _EXPONENT_OFFSET
     mantissa = from_bits((bits & _MANTISSA_MASK) | ONE_BITS)
     too_large = mantissa > math.sqrt(2)
     mantissa = where(too_large, 0.5 * mantissa, mantissa)

@@ -35,7 +35,8 @@ def _imports(text: bytes, package: str | None) -> list[str]:
                 case ast.Import(aliases):
                     names += [alias.name for alias in aliases]
                 case ast.ImportFrom(module, aliases, level):
-                    origin = importlib.util.resolve_name("." * level + (module or ""), package)
+                    leading_dots = "." * level
+                    origin = importlib.util.resolve_name(leading_dots + (module or ""), package)
                     names.append(origin)
                     names += [f"{origin}.{alias.name}" for alias in aliases]  # each may be a module
     return [name for name in names if name.partition(".")[0] not in _LIBRARIES]
