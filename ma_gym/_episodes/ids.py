@@ -2,8 +2,10 @@
 
 from typing import Any
 
-_LADDER: dict[str, Any] = {"observation": "antenna", "max_step": 0.25}
+# What Easy, Medium and Hard share: the view and the short steps with which a plain network can learn.
+_LEARNABLE: dict[str, Any] = {"observation": "antenna", "max_step": 0.25}
 _PLANE: dict[str, Any] = {"aperture": 3.0, "aperture_y": 3.0}
+
 # A released id never changes its behaviour: tests/golden holds a trajectory for each.
 KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
     "MAAntiJam-v0": {},
@@ -20,14 +22,20 @@ KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
         "n_jammer_paths": 6,
         "jammer_spread_deg": 1.0,
     },
-    "MAAntiJamEasy-v0": _LADDER | {"n_antennas": 2, "aperture": 2.0, "n_paths": 2, "n_jammers": 1},
-    "MAAntiJamMedium-v0": _LADDER | {"n_antennas": 4, "aperture": 4.0, "n_paths": 2, "n_jammers": 3},
-    "MAAntiJamHard-v0": dict(_LADDER),
+    "MAAntiJamEasy-v0": _LEARNABLE | {"n_antennas": 2, "aperture": 2.0, "n_paths": 2, "n_jammers": 1},
+    "MAAntiJamMedium-v0": _LEARNABLE | {"n_antennas": 4, "aperture": 4.0, "n_paths": 2, "n_jammers": 3},
+    "MAAntiJamHard-v0": dict(_LEARNABLE),
     "MAAntiJamPlanar-v0": dict(_PLANE),
     "MAAntiJamUplink-v0": _PLANE | {"n_users": 4, "n_paths": 4, "n_jammers": 4, "snr_db": 10.0},
-    "MAUplink-v0": _PLANE
-    | {"n_antennas": 16, "n_users": 12, "n_paths": 10}
-    | {"n_jammers": 0, "snr_db": 10.0, "objective": "min_rate"},
+    "MAUplink-v0": {
+        **_PLANE,
+        "n_antennas": 16,
+        "n_users": 12,
+        "n_paths": 10,
+        "n_jammers": 0,
+        "snr_db": 10.0,
+        "objective": "min_rate",
+    },
     "MAAntiJamMobile-v0": {"scenario": "ma_gym.scenarios:MovingUser(wavelengths=0.05)"},
     "MAAntiJamPursuit-v0": {"scenario": "ma_gym.scenarios:Pursuit(degrees=0.5)"},
 }

@@ -1,88 +1,116 @@
-"""A batch's `info` as the list of dicts that Stable-Baselines3 takes."""
+"""A batch's `info` as the list of dicts that Stable-Baselines3 takes.
 
-from collections.abc import Callable
-from typing import Any
+In a batch's `info` each key holds a column with a value for each row, and "_key" masks the rows that have one.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 
+Info: TypeAlias = dict[str, Any]
+
 SCORE_KEYS = ("sinr_db", "gain_db", "smi_sinr_db", "travel")
-_USUAL = ("positions", *SCORE_KEYS)
-_OURS = [
-    {prefix + key for key in (*_USUAL, *more) for prefix in ("", "_")}
-    for more in ((), ("sum_rate", "user_sinr_db"))
-]
-Rows = list[dict[str, Any]]
+_USUAL_KEYS = ("positions", *SCORE_KEYS)
+_SEVERAL_USERS_KEYS = (*_USUAL_KEYS, "sum_rate", "user_sinr_db")
 
 
-def rows_of(info: dict[str, Any], size: int) -> Rows:
-    """A dict for each row, with the keys that the row's masks allow."""
-    keys = [key for key in info if not (key.startswith("_") and key[1:] in info)]
-    columns = [
-        rows_of(values, size)
-        if isinstance(values, dict)
-        else values.tolist()
-        if np.ndim(values) == 1
-        else values
-        for values in map(info.__getitem__, keys)
-    ]
-    if tuple(keys[:5]) == _USUAL:  # a literal builds in half the time
-        rows: Rows = [
+def _with_masks(keys: tuple[str, ...]) -> set[str]:
+    return {*keys, *(f"_{key}" for key in keys)}
+
+
+# The keys of an `info` that no wrapper has added to.
+_BARE_KEY_SETS = (_with_masks(_USUAL_KEYS), _with_masks(_SEVERAL_USERS_KEYS))
+
+
+def _is_mask(key: str, info: Info) -> bool:
+    return key.startswith("_") and key.removeprefix("_") in info
+
+
+def _column(values: Any, size: int) -> Iterable[Any]:
+    """One key's value in each row. Single numbers become Python's own."""
+    if isinstance(values, dict):
+        return rows_of(values, size)
+    if np.ndim(values) == 1:
+        return values.tolist()
+    return values
+
+
+def rows_of(info: Info, size: int) -> list[Info]:
+    """A dict for each of the `size` rows, with the keys that the row's masks allow."""
+    keys = [key for key in info if not _is_mask(key, info)]
+    rows: list[Info]
+    if tuple(keys[: len(_USUAL_KEYS)]) == _USUAL_KEYS:  # a literal builds in half the time
+        columns = [_column(info[key], size) for key in _USUAL_KEYS]
+        rows = [
             {"positions": positions, "sinr_db": sinr, "gain_db": gain, "smi_sinr_db": smi, "travel": travel}
-            for positions, sinr, gain, smi, travel in zip(*columns[:5], strict=True)
+            for positions, sinr, gain, smi, travel in zip(*columns, strict=True)
         ]
+        other_keys = keys[len(_USUAL_KEYS) :]
     else:
         rows = [{} for _ in range(size)]
-    for key, column in list(zip(keys, columns, strict=True))[len(rows[0]) :]:
-        for row, value in zip(rows, column, strict=True):
+        other_keys = keys
+    for key in other_keys:
+        for row, value in zip(rows, _column(info[key], size), strict=True):
             row[key] = value
     for key in keys:
-        if (mask := info.get(f"_{key}")) is not None and not mask.all():
-            for place in np.flatnonzero(~mask):
-                del rows[place][key]
+        mask = info.get(f"_{key}")
+        if mask is not None and not mask.all():
+            for index in np.flatnonzero(~mask):
+                del rows[index][key]
     return rows
 
 
-class _Filled(list):
-    def __new__(cls, *items: Any) -> Any:
+class _FilledList(list):
+    """What a `_LazyList` turns into. Python lets an object change its class to this one, but not to `list` itself."""
+
+    def __new__(cls, *items: Iterable[Info]) -> Any:
         return list(*items)  # for code that rebuilds a container by its type, as dataclasses.asdict does
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[type, tuple[list[Info]]]:
         return list, (list(self),)
 
 
-class _Unfilled(_Filled):
-    """Builds its dicts when it is first used. They take longer than the step that they describe."""
+class _LazyList(_FilledList):
+    """A list that builds its dicts when it is first used. They take longer than the step that they describe."""
 
-    _source: tuple[dict[str, Any], int]
+    _source: tuple[Info, int]  # the arguments of `rows_of`
 
     def _fill(self) -> None:
-        self.__class__ = _Filled  # type: ignore[assignment]
-        self.extend(rows_of(*vars(self).pop("_source")))
+        self.__class__ = _FilledList  # type: ignore[assignment]
+        info, size = vars(self).pop("_source")
+        self.extend(rows_of(info, size))
 
-    def __radd__(self, other: Any) -> Any:
+    def __radd__(self, other: list[Info]) -> list[Info]:
         self._fill()
         return other + self
 
 
-def _after_filling(name: str) -> Callable[..., Any]:
-    def method(self: _Unfilled, *arguments: Any, **keywords: Any) -> Any:
+def _filling_first(name: str) -> Callable[..., object]:
+    """That method of a list, for a `_LazyList`. It first fills the list, and any lazy one among its arguments."""
+
+    def method(self: _LazyList, *arguments: object, **keywords: object) -> object:
         for each in self, *arguments:
-            if type(each) is _Unfilled:
+            if type(each) is _LazyList:
                 each._fill()
         return getattr(self, name)(*arguments, **keywords)
 
     return method
 
 
+_READS_NO_ITEMS = ("__new__", "__init__", "__getattribute__", "__class_getitem__")
 for _name, _value in vars(list).items():
-    if callable(_value) and _name not in ("__new__", "__init__", "__getattribute__", "__class_getitem__"):
-        setattr(_Unfilled, _name, _after_filling(_name))
+    if callable(_value) and _name not in _READS_NO_ITEMS:
+        setattr(_LazyList, _name, _filling_first(_name))
 
 
-def rows_on_demand(info: dict[str, Any], more: dict[str, Any], size: int) -> Rows:
-    """`rows_of` both. Only our own arrays can wait: a wrapper might write over its."""
-    if info.keys() not in _OURS:
+def rows_on_demand(info: Info, more: Info, size: int) -> list[Info]:
+    """`rows_of(info | more, size)`, built on first use where that is safe.
+
+    Only our own arrays can wait, since they are fresh in each step. A wrapper might write over those that it adds.
+    """
+    if info.keys() not in _BARE_KEY_SETS:
         return rows_of(info | more, size)
-    rows = list.__new__(_Unfilled)
+    rows = list.__new__(_LazyList)
     rows._source = info | more, size
     return rows

@@ -1,7 +1,6 @@
 """A batch on its way to new settings. Each row keeps the old ones until its own next reset."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -9,12 +8,18 @@ from ma_gym._model.channel import Channel
 from ma_gym._model.channel_batches import stack_channels
 
 from .options import Start
-from .world import Block, World
+from .world import BlockResults, World
 
 
 @dataclasses.dataclass
 class PendingSettings:
-    """Offers what a `World` does. Both worlds have every row, and each ignores those that it doesn't run."""
+    """Stands in for a `World`. Both worlds have every row, and each ignores those that it doesn't run.
+
+    Attributes:
+        old: runs the rows that still wait for a reset. After several changes it is a `PendingSettings` itself.
+        new: runs the others.
+        renewed: the mask of the rows that `new` runs.
+    """
 
     old: "World | PendingSettings"
     new: World
@@ -36,24 +41,29 @@ class PendingSettings:
         self.new.begin_episodes(rows, keys, start)
         self.renewed = self.renewed | rows
 
-    def changing_parts(self) -> list[Any]:
+    def changing_parts(self) -> list[object]:
         return [self, *self.old.changing_parts(), *self.new.changing_parts()]
 
-    def only(self, rows: np.ndarray) -> "World | PendingSettings":
-        """The simplest thing that still runs the masked rows."""
-        if not (waiting := rows & ~self.renewed).any():
+    def simplified_for(self, rows: np.ndarray) -> "World | PendingSettings":
+        """The same episodes, without the worlds that run none of the masked rows."""
+        waiting = rows & ~self.renewed
+        if not waiting.any():
             return self.new
-        old = self.old.only(waiting)
-        return PendingSettings(old, self.new, self.renewed) if (rows & self.renewed).any() else old
+        old = self.old.simplified_for(waiting)
+        if not (rows & self.renewed).any():
+            return old
+        return PendingSettings(old, self.new, self.renewed)
 
-    def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
+    def advance(self, actions: np.ndarray, moving: np.ndarray) -> BlockResults:
         rows = self.renewed
         observations, scores, snapshots = self.old.advance(actions.copy(), moving & ~rows)
         new_observations, new_scores, new_snapshots = self.new.advance(actions, moving & rows)
-        observations[rows], snapshots[rows] = new_observations[rows], new_snapshots[rows]
+        observations[rows] = new_observations[rows]
         scores[:, rows] = new_scores[:, rows]
+        snapshots[rows] = new_snapshots[rows]
         return observations, scores, snapshots
 
     def reveal(self, next_block: bool) -> Channel:
         both = stack_channels([self.old.reveal(next_block), self.new.reveal(next_block)])
-        return both[self.renewed.astype(np.intp), np.arange(len(self.renewed))]
+        world_of_row = np.where(self.renewed, 1, 0)
+        return both[world_of_row, np.arange(len(self.renewed))]

@@ -1,16 +1,14 @@
-"""A batch of episodes under one set of settings."""
+"""A batch of episodes under one set of settings. A single environment is a batch of one."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from ma_gym._kernels.channels import move_all_jammers
-from ma_gym._kernels.scratch import step_arena
-from ma_gym._kernels.settings import band_of, bytes_per_row, extras_of, settings_record
-from ma_gym._kernels.state import LEVELS, PHASES, SCENE, SUM_RATE, USER_SINR_DB, Hardware, State
-from ma_gym._kernels.step import ADVANCE, DRAW, DRAW_KNOWLEDGE, HELP, step
-from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel, rays_of
+from ma_gym._kernels.random_channels import move_all_jammers
+from ma_gym._kernels.settings import bytes_per_row, extras_of, max_direction_of, settings_record
+from ma_gym._kernels.state import EpisodeState, Hardware, count_scores
+from ma_gym._kernels.step import DRAW_CHANNELS, DRAW_CSI
+from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
 from ma_gym._model.channel_batches import from_rays
 from ma_gym._model.config import (
     Config,
@@ -20,250 +18,225 @@ from ma_gym._model.config import (
     most_jammers,
     observation_size,
 )
-from ma_gym._model.points import angles_of, as_coordinates, directions_at
-from ma_gym._model.signals import plane_wave
-from ma_gym._simd.row_queue import new_queue, run_with_helpers
-from ma_gym._simd.streams import mix, uniforms
-from ma_gym._simd.threads import count_threads
-from ma_gym._support.checks import ends_of
+from ma_gym._model.points import as_coordinates, directions_at
 
-from .impairments import draw_hardware, errors_on_arrival
+from .compiled_step import CompiledStep
+from .impairments import draw_hardware, errors_on_arrival, scale_csi_to_samples
+from .initial_state import apply_ranges, blank_state, draw_scenes, has_ranges, write_channel
 from .options import Start
 
-MAX_BATCH_BYTES = 4 * 2**30
-_WORK_PER_THREAD = 300_000  # in units of `work_per_row`: below it, waking a thread costs more than it saves
+_GIB = 2**30
+MAX_BATCH_BYTES = 4 * _GIB  # a larger batch is more likely a mistake than a wish to run out of memory
+
+# What a block gives, in fresh arrays: the observations (B, size); the scores (V, B), whose rows `_kernels/state.py`
+# names; and the snapshots, (B, N·T) if they were asked for and otherwise (B, 0).
+BlockResults: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
+Block = BlockResults  # its former name. Delete it once nothing imports it
 
 
-# A block's fresh results: the observations; the scores (V, B), in the rows that `state.py` names; and the
-# snapshots, (B, N·T) or (B, 0) unless they were asked for.
-Block = tuple[np.ndarray, np.ndarray, np.ndarray]
+def _check_memory(size: int, config: Config) -> None:
+    needed = size * bytes_per_row(config)
+    if needed > MAX_BATCH_BYTES:
+        raise ValueError(
+            f"num_envs={size:,} at these settings needs {needed / _GIB:,.0f} GiB, and the limit is "
+            f"{MAX_BATCH_BYTES // _GIB} GiB. Lower num_envs, n_antennas, n_snapshots or the number of paths."
+        )
 
 
-def _blank_state(config: Config, size: int, user_rays: int) -> State:
-    geometry, rays = geometry_of(config), (size, most_jammers(config) * config.n_jammer_paths)
-    true, known = ((size, config.n_users * count) for count in (user_rays, config.n_paths))
-    return State(
-        keys=np.zeros(size, np.uint64),
-        blocks=np.zeros(size, np.int64),
-        positions=np.tile(geometry.start, (size, 1)),
-        ula_sinr_db=np.zeros(size),
-        user_directions=np.zeros(true, geometry.dtype),
-        user_gains=np.zeros(true, np.complex128),
-        known_directions=np.zeros(known, geometry.dtype),
-        known_gains=np.zeros(known, np.complex128),
-        jammer_angles=np.zeros(rays, geometry.dtype),
-        jammer_gains=np.zeros(rays, np.complex128),
-        jammer_on=np.ones((size, most_jammers(config))),
-        weights=np.zeros(
-            (size, config.n_users * config.n_antennas * (config.scenario is not None)), np.complex128
-        ),
-    )
-
-
-def _apply_ranges(config: Config, state: State, start: Start, absolute: np.ndarray | bool) -> None:
-    """Bring channels made at the top of each range down to the values that their episodes draw."""
-    draws = uniforms(mix(state.keys + np.uint64(LEVELS)), 3)
-    user, jammer = (
-        np.where(absolute, 1.0, 10 ** ((low - high) * draw / 20))[:, None]
-        for (low, high), draw in zip(map(ends_of, (config.snr_db, config.jsr_db)), draws.T, strict=False)
-    )
-    state.user_gains[:] *= user
-    state.known_gains[:] *= user
-    state.jammer_gains[:] *= user * jammer
-    if start.channel is None:
-        low, high = ends_of(config.n_jammers)
-        counts = low + (draws[:, 2:] * (high - low + 1)).astype(np.int64)
-        state.jammer_gains[:] *= np.arange(state.jammer_gains.shape[1]) < counts * config.n_jammer_paths
-
-
-class _Kernel:
-    """The step's machine code for one world, which it calls with no checks, and each thread's scratch."""
-
-    def __init__(self, config: Config, *arguments: Any) -> None:
-        self._config, self._scratch = config, dict[int, tuple[np.ndarray, np.ndarray]]()
-        # Only `actions` and `moving` come from outside, and the environments pass fresh copies.
-        self.run: Callable[..., bool] = step.specialized(*arguments, *self.scratch(0), new_queue(), ADVANCE)
-        # Stand-ins, for the jobs that touch none of these.
-        self.idle = *(array[:0].copy() for array in arguments[4:]), *self.scratch(0), new_queue()
-
-    def scratch(self, thread: int) -> tuple[np.ndarray, np.ndarray]:
-        if thread not in self._scratch:
-            config, n = self._config, self._config.n_antennas
-            self._scratch[thread] = (
-                step_arena(n, config.n_users, most_jammers(config), observation_size(config)),
-                np.empty((2, n), geometry_of(config).dtype),
-            )
-        return self._scratch[thread]
+def _index_of(rows: np.ndarray, length: int) -> np.ndarray | slice:
+    """The index of the masked rows in an array of a `Start`, which has a row for each environment or one for all."""
+    return rows if length == len(rows) else slice(None)
 
 
 class World:
+    """Owns the arrays of `size` episodes, and calls the kernels on them.
+
+    `scenes` are the channels of the config's file, if it names one, and `step_cap` is any `max_episode_steps`.
+    Arguments named `rows` and `moving` are boolean masks, (size,).
+
+    Attributes:
+        state: the episodes. Its arrays are written in place, and `positions` and `blocks` are two of them.
+        horizon: the steps in an episode.
+        user_rays: each user's true paths. A measured field has more than the receiver knows of.
+        max_direction: the largest direction that a ray can have.
+    """
+
     def __init__(
         self, size: int, config: Config, scenes: Channel | None, step_cap: int | None = None
     ) -> None:
-        self.size, self.config, self._scenes, n = size, config, scenes, config.n_antennas
-        if (needed := size * bytes_per_row(config)) > MAX_BATCH_BYTES:
-            raise ValueError(
-                f"num_envs={size:,} at these settings needs {needed / 2**30:,.0f} GiB, and the limit is "
-                f"{MAX_BATCH_BYTES >> 30} GiB. Lower num_envs, n_antennas, n_snapshots or the number of paths."
-            )
-        self.user_rays = config.n_paths if self._scenes is None else self._scenes.path_gains.shape[-1]
-        self.state, self.band = _blank_state(config, size, self.user_rays), band_of(self._scenes)
-        self.positions, self.blocks = self.state.positions, self.state.blocks
+        _check_memory(size, config)
+        geometry = geometry_of(config)
+        self.size = size
+        self.config = config
         self.horizon = min(config.n_blocks, step_cap or config.n_blocks)
+        self.user_rays = config.n_paths if scenes is None else scenes.path_gains.shape[-1]
+        self.max_direction = max_direction_of(scenes)
         self.all_rows = np.ones(size, np.bool_)
-        self._settings = settings_record(config, self._scenes)
-        self._hardware = (
-            draw_hardware(config, self._settings, self.state.keys, None) if has_impairments(config) else None
-        )
-        self._ranged = any(
-            isinstance(each, tuple) for each in (config.snr_db, config.jsr_db, config.n_jammers)
-        )
+        self.action_shape = size, config.ula.size
+        self.state = blank_state(config, size, self.user_rays)
+        self.positions = self.state.positions
+        self.blocks = self.state.blocks
+
+        self._scenes = scenes
+        self._settings = settings_record(config, scenes)
+        self._extras = extras_of(self._settings)
+        if config.scenario is not None:  # it is told the weights, which the paper's world doesn't keep
+            self._extras = True
+        self._hardware: Hardware | None = None
+        if has_impairments(config):
+            self._hardware = draw_hardware(config, self._settings, self.state.keys, None)
+        self._step: CompiledStep | None = None  # loaded on first use
+
+        # These are worked out once, since a single environment's step takes only microseconds.
+        self._has_ranges = has_ranges(config)
+        self._ula = geometry.start
+        self._planar = geometry.planar
         self._observation_shape = size, observation_size(config)
         self._observation_dtype = np.dtype(config.observation_dtype)
+        self._scores_shape = count_scores(config.n_users), size
         self._no_snapshots = np.empty((size, 0), np.complex128)
-        self._extras = config.scenario is not None or extras_of(self._settings)
-        self._ula = geometry_of(config).start
-        self._planar, self.action_shape = geometry_of(config).planar, (size, config.ula.size)
-        self._scores_shape = USER_SINR_DB + config.n_users if config.n_users > 1 else SUM_RATE, size
-        self._kernel: _Kernel | None = None
-        rays = config.n_users * config.n_paths + most_jammers(config) * config.n_jammer_paths
-        work_per_row = n * (8 * rays + n * (n + most_jammers(config) + 4 * (config.n_users - 1)))
-        self._rows_per_thread = max(8, _WORK_PER_THREAD // work_per_row)
 
-    def _draw_scenes(self, scenes: Channel, keys: np.ndarray) -> Channel:
-        channel = scenes[mix(keys + np.uint64(SCENE)) % np.uint64(len(scenes.path_gains))]
-        if self.config.random_phases:
-            user, jammers = channel.path_gains, channel.jammer_gains
-            turns = plane_wave(uniforms(mix(keys + np.uint64(PHASES)), user[0].size + jammers[0].size), 1.0)
-            user *= turns[:, : user[0].size].reshape(user.shape)
-            jammers *= turns[:, user[0].size :].reshape(jammers.shape)
-        return channel
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_step": None}  # machine code can't be pickled
 
     def begin_episodes(self, rows: np.ndarray, keys: np.ndarray, start: Start) -> None:
-        """Start anew in the masked rows, which have a key each."""
-        if not len(keys):
+        """Start anew in the masked rows, which have a key each. `advance` then observes their first block."""
+        if len(keys) == 0:
             return
-
-        def chosen(array: np.ndarray) -> Any:
-            return rows if len(array) == self.size else slice(None)
-
-        if len(keys) == self.size:  # what isn't set here is drawn below
-            fresh = self.state
-            fresh.keys[:], fresh.positions[:] = keys, self._ula
-            fresh.blocks.fill(0)
-            fresh.jammer_on.fill(1)
-        else:
-            fresh = _blank_state(self.config, len(keys), self.user_rays)._replace(keys=keys)
-        channel = None
-        absolute: Any = self.config.channel_scaling == "absolute"
-        if start.channel is not None and start.absolute is not None:
-            channel, absolute = (
-                start.channel[chosen(start.channel.path_gains)],
-                start.absolute[chosen(start.absolute)],
-            )
-        elif self._scenes is not None:
-            channel = self._draw_scenes(self._scenes, keys)
-        if channel is not None:
-            rays = (each.reshape(len(each), each[0].size) for each in rays_of(channel))
-            fresh.user_directions[:], fresh.user_gains[:], directions, fresh.jammer_gains[:] = rays
-            fresh.jammer_angles[:] = angles_of(directions / self.band) / (2 * np.pi)
+        fresh = self._state_to_fill(keys)
         if start.positions is not None:
-            fresh.positions[:] = start.positions[chosen(start.positions)]
-        self._draw(fresh, DRAW if channel is None else DRAW_KNOWLEDGE)
-        if self._ranged:
-            _apply_ranges(self.config, fresh, start, absolute)
+            fresh.positions[:] = start.positions[_index_of(rows, len(start.positions))]
+
+        channel, absolute = self._chosen_channel(rows, keys, start)
+        if channel is None:
+            self._draw(fresh, DRAW_CHANNELS)
+        else:
+            write_channel(fresh, channel, self.max_direction)
+            self._draw(fresh, DRAW_CSI)
+        if self._has_ranges:
+            apply_ranges(self.config, fresh, absolute, keep_jammers=start.channel is not None)
+
         if self._hardware is not None:
             hardware = draw_hardware(self.config, self._settings, keys, channel)
-            fresh.known_gains[:] *= np.sqrt(hardware.noise_power)[:, None]  # it takes its samples' unit
+            scale_csi_to_samples(fresh, hardware)
             for array, new in zip(self._hardware, hardware, strict=True):
                 array[rows] = new
         if fresh is not self.state:
             for array, new in zip(self.state, fresh, strict=True):
                 array[rows] = new
 
-    def _draw(self, state: State, job: int) -> None:
-        kernel = self._kernel or self._load_kernel()
-        kernel.run(self._settings, state, self._hardware, self._extras, *kernel.idle, job)
+    def _state_to_fill(self, keys: np.ndarray) -> EpisodeState:
+        """New episodes that lack only a channel. If every row starts anew, they are in the world's own arrays."""
+        if len(keys) < self.size:
+            return blank_state(self.config, len(keys), self.user_rays)._replace(keys=keys)
+        state = self.state
+        state.keys[:] = keys
+        state.positions[:] = self._ula
+        state.blocks.fill(0)
+        state.jammer_on.fill(1)
+        return state
 
-    def changing_parts(self) -> list[Any]:
-        """The objects and arrays that a reset or a step may change."""
-        return [self, *self.state, *(self._hardware or ())]
+    def _chosen_channel(
+        self, rows: np.ndarray, keys: np.ndarray, start: Start
+    ) -> tuple[Channel | None, np.ndarray | bool]:
+        """The new episodes' channel, from the options or the file, and whether each keeps its powers as they are.
 
-    def only(self, rows: np.ndarray) -> "World":
-        """As `PendingSettings.only`."""
-        return self
+        The channel is None where the kernel must draw it.
+        """
+        if start.channel is not None and start.absolute is not None:
+            channel = start.channel[_index_of(rows, len(start.channel.path_gains))]
+            return channel, start.absolute[_index_of(rows, len(start.absolute))]
+        absolute = self.config.channel_scaling == "absolute"
+        if self._scenes is None:
+            return None, absolute
+        return draw_scenes(self._scenes, keys, self.config.random_phases), absolute
 
-    def _load_kernel(self) -> _Kernel:
-        arrays = np.empty_like(self.positions), self.all_rows, *self._blank_block()
-        self._kernel = _Kernel(self.config, self._settings, self.state, self._hardware, self._extras, *arrays)
-        return self._kernel
+    def _draw(self, state: EpisodeState, job: int) -> None:
+        step = self._step or self._load_step()
+        step.draw((self._settings, state, self._hardware, self._extras), job)
 
-    def _blank_block(self) -> Block:
-        kept = self._no_snapshots
-        if self.config.return_snapshots:
-            kept = np.empty((self.size, self.config.n_antennas * self.config.n_snapshots), np.complex128)
-        return np.empty(self._observation_shape, self._observation_dtype), np.empty(self._scores_shape), kept
+    def advance(self, actions: np.ndarray, moving: np.ndarray) -> BlockResults:
+        """Step the masked rows, and observe every row.
 
-    def advance(self, actions: np.ndarray, moving: np.ndarray) -> Block:
-        """Step the masked rows, and observe every row. `actions` must be finite, and may be overwritten."""
-        kernel, block = self._kernel or self._load_kernel(), self._blank_block()
+        `actions` must be a contiguous float64 array of `action_shape`, and finite. It may be overwritten.
+        """
+        step = self._step or self._load_step()
+        results = self._blank_results()
         if self._planar:
             actions = actions.view(np.complex128)
-        arrays = self._settings, self.state, self._hardware, self._extras, actions, moving, *block
-        if self.size <= self._rows_per_thread:
-            kernel.run(*arrays, *kernel.scratch(0), new_queue(), ADVANCE)
-        else:
-            run_with_helpers(
-                lambda tally, thread: kernel.run(
-                    *arrays, *kernel.scratch(thread), tally, HELP if thread else ADVANCE
-                ),
-                count_threads(self.size, self._rows_per_thread),
-            )
-        return block
+        step.advance((self._settings, self.state, self._hardware, self._extras), (actions, moving, *results))
+        return results
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kernel": None}  # machine code can't be pickled
-
-    def _channel_of(self, state: State, hardware: Hardware | None) -> Channel:
-        """In fresh arrays, with every jammer on."""
-        config, size = self.config, len(state.keys)
-        users, jammers = (size, config.n_users, -1), (size, most_jammers(config), config.n_jammer_paths)
-        rays = (
-            state.user_directions.reshape(users).copy(),
-            state.user_gains.reshape(users).copy(),
-            self.band * directions_at(2 * np.pi * state.jammer_angles).reshape(jammers),
-            state.jammer_gains.reshape(jammers).copy(),
+    def _load_step(self) -> CompiledStep:
+        world = self._settings, self.state, self._hardware, self._extras
+        actions = np.empty_like(self.positions)
+        self._step = CompiledStep(
+            self.config, self.size, world, (actions, self.all_rows, *self._blank_results())
         )
-        if hardware is None:
-            sampled = isinstance(self._scenes, SampledChannel)
-            return from_rays(rays, config.objective, kind=SampledChannel if sampled else Channel)
-        parts = (
-            hardware.chain_gains,
-            as_coordinates(hardware.position_errors),
-            hardware.coupling,
-            hardware.noise_power,
-        )
-        return from_rays(rays, config.objective, *(part.copy() for part in parts), kind=ImpairedChannel)
+        return self._step
 
-    def _jammers_moved(self, state: State) -> State:
-        """After the next block's drift, switching and jumps."""
-        if not has_agile_jammers(self.config):
-            return state
-        moved = state._replace(jammer_angles=state.jammer_angles.copy(), jammer_on=state.jammer_on.copy())
-        move_all_jammers(
-            self._settings, moved._replace(blocks=state.blocks + 1), self.all_rows[: len(state.keys)]
-        )
-        return moved
-
-    def _foreseen(self) -> tuple[State, Hardware | None]:
-        """With the next block's channel."""
-        return self._jammers_moved(self.state), self._hardware
+    def _blank_results(self) -> BlockResults:
+        observations = np.empty(self._observation_shape, self._observation_dtype)
+        scores = np.empty(self._scores_shape)
+        snapshots = self._no_snapshots
+        if self.config.return_snapshots:
+            snapshots = np.empty((self.size, self.config.n_antennas * self.config.n_snapshots), np.complex128)
+        return observations, scores, snapshots
 
     def reveal(self, next_block: bool) -> Channel:
-        state, hardware = self._foreseen() if next_block else (self.state, self._hardware)
-        if next_block and hardware is not None:
-            errors = errors_on_arrival(self._settings, state.keys, state.blocks + 1, self.config)
-            hardware = hardware._replace(position_errors=errors)
+        """Every row's true channel in its present block, or in its next one. A jammer that is off has no gain."""
+        state = self.state
+        hardware = self._hardware
+        if next_block:
+            state, hardware = self._in_next_block()
+            if hardware is not None:
+                errors = errors_on_arrival(self._settings, state.keys, state.blocks + 1, self.config)
+                hardware = hardware._replace(position_errors=errors)
         channel = self._channel_of(state, hardware)
         channel.jammer_gains[:] *= state.jammer_on[..., None]
         return channel
+
+    def _in_next_block(self) -> tuple[EpisodeState, Hardware | None]:
+        """The state and the hardware with the next block's channel. The world stays as it is."""
+        return self._with_jammers_moved(self.state), self._hardware
+
+    def _with_jammers_moved(self, state: EpisodeState) -> EpisodeState:
+        """The state after the next block's drift, switching and jumps. The given one stays as it is."""
+        if not has_agile_jammers(self.config):
+            return state
+        moved = state._replace(jammer_angles=state.jammer_angles.copy(), jammer_on=state.jammer_on.copy())
+        every_row = self.all_rows[: len(state.keys)]
+        move_all_jammers(self._settings, moved._replace(blocks=state.blocks + 1), every_row)
+        return moved
+
+    def _channel_of(self, state: EpisodeState, hardware: Hardware | None) -> Channel:
+        """A state's true channel, in fresh arrays, with every jammer on."""
+        config = self.config
+        size = len(state.keys)
+        users_shape = size, config.n_users, -1
+        jammers_shape = size, most_jammers(config), config.n_jammer_paths
+        jammer_directions = self.max_direction * directions_at(2 * np.pi * state.jammer_angles)
+        rays = (
+            state.user_directions.reshape(users_shape).copy(),
+            state.user_gains.reshape(users_shape).copy(),
+            jammer_directions.reshape(jammers_shape),
+            state.jammer_gains.reshape(jammers_shape).copy(),
+        )
+        if hardware is None:
+            kind = SampledChannel if isinstance(self._scenes, SampledChannel) else Channel
+            return from_rays(rays, config.objective, kind=kind)
+        impairments = (
+            hardware.chain_gains.copy(),
+            as_coordinates(hardware.position_errors).copy(),
+            hardware.coupling.copy(),
+            hardware.noise_power.copy(),
+        )
+        return from_rays(rays, config.objective, *impairments, kind=ImpairedChannel)
+
+    def changing_parts(self) -> list[object]:
+        """The objects and arrays that a reset or a step may change, for `undone_on_error`."""
+        return [self, *self.state, *(self._hardware or ())]
+
+    def simplified_for(self, rows: np.ndarray) -> "World":
+        """As `PendingSettings.simplified_for`. A world is as simple as can be."""
+        return self

@@ -1,18 +1,49 @@
-"""Writes observations. `ma_gym.decode` reads them, and docs/environment.md gives the layout."""
+"""Writes observations. `ma_gym.decode` reads them, and docs/environment.md gives the layout.
 
-from typing import Any
+An observation is built in `values`, a lane value for each column, and then stored whole. Each value is clipped to the
+observation space's bounds, which rounding could otherwise cross.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ma_gym._model.constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, NUDGE
 from ma_gym._simd.elementary import cis, decibels
 from ma_gym._simd.jit import entry, inlined, kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals
 from ma_gym._simd.lanes import Real, abs2, at_least, at_most, broadcast, conj, rect, sqrt
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
-from ma_gym._simd.points import Point, along, dot, n_axes, point, stretched
-from ma_gym._simd.transfers import as_stored, store_rows
+from ma_gym._simd.points import Like, Point, along, dot, n_axes, point, stretched
+from ma_gym._simd.transfers import LaneRows, as_stored, gather, store_rows
 
-from .state import Extras, Rows
+from .state import Extras
+
+_LEAST_POWER = 10 ** (-LEVEL_LIMIT_DB / 10)  # a silent channel is scaled as if it had this much
+
+
+class _Columns(NamedTuple):
+    """Where each part of an observation starts. R̂ comes first."""
+
+    covariance_level: int
+    positions: int
+    directions: int
+    real_gains: int
+    imag_gains: int
+    gain_level: int
+    antenna_view: int
+
+
+@inlined
+def _columns(n: int, n_paths: int, axes: int) -> _Columns:
+    covariance_level = n * n
+    positions = covariance_level + 1
+    directions = positions + axes * n
+    real_gains = directions + axes * n_paths
+    imag_gains = real_gains + n_paths
+    gain_level = imag_gains + n_paths
+    return _Columns(
+        covariance_level, positions, directions, real_gains, imag_gains, gain_level, gain_level + 1
+    )
 
 
 @inlined
@@ -21,59 +52,72 @@ def _within(value: Real, limit: float) -> Real:
 
 
 @inlined
-def _point_at(like: Any, values: Reals, first: int, index: int) -> Point:
-    column = first + n_axes(like) * index
-    return point(like, rect(values[column], values[column + n_axes(like) - 1]))
+def _read_point(like: Like, values: Reals, start: int, index: int) -> Point:
+    """That point, of those whose coordinates fill the columns from `start` on."""
+    first = start + n_axes(like) * index
+    last = first + n_axes(like) - 1
+    return point(like, rect(values[first], values[last]))
 
 
 @kernel
-def _turn(
-    sample: Complexes,
-    turns: Complexes,
+def _write_antenna_view(
+    covariance: Complexes,
+    phases: Complexes,
     n: int,
     n_paths: int,
     n_users: int,
     corner: Point,
+    columns: _Columns,
     values: Reals,
     out: np.ndarray,
 ) -> None:
-    """Write each user's response and its slopes at each antenna, and turn them and R̂ so that the first one's is real.
+    """Write each user's response h at each antenna, and its slope (dh/dx) / 2π along each axis.
 
-    It works from the positions and paths rounded as `decode` will find them in `out`.
+    All of them, and R̂, are rotated at each antenna so that the first user's response is real. `decode` must undo that
+    rotation, so it is computed from the positions and paths rounded as `out` will hold them.
     """
-    axes, limit, each = n_axes(corner), np.sqrt(n_paths), n_paths // n_users
-    directions = n * n + 1 + axes * n
-    gains = directions + axes * n_paths
-    fields = gains + 2 * n_paths + 1
-    for column in range(n * n + 1, fields):
+    limit = np.sqrt(n_paths)  # gains of unit norm add up to no more
+    paths_per_user = n_paths // n_users
+    for column in range(columns.positions, columns.antenna_view):
         values[column] = as_stored(out, values[column])
     for i in range(n):
-        position = stretched(_point_at(corner, values, n * n + 1, i) + point(corner, 1 + 1j), 0.5 * corner)
-        column = fields + i
+        centred = _read_point(corner, values, columns.positions, i)  # from −1 to 1
+        position = stretched(centred + point(corner, 1 + 1j), 0.5 * corner)
+        column = columns.antenna_view + i
         for user in range(n_users):
-            field, slope, slope_y = broadcast(NUDGE + 0j), broadcast(0j), broadcast(0j)
-            for path in range(user * each, (user + 1) * each):
-                direction = _point_at(corner, values, directions, path)
-                wave = rect(values[gains + path], values[gains + n_paths + path]) * cis(
-                    dot(position, direction)
-                )
-                field += wave
-                slope += along(direction, 0) * wave
+            response = broadcast(NUDGE + 0j)
+            slope_x = broadcast(0j)
+            slope_y = broadcast(0j)
+            for path in range(user * paths_per_user, (user + 1) * paths_per_user):
+                direction = _read_point(corner, values, columns.directions, path)
+                gain = rect(values[columns.real_gains + path], values[columns.imag_gains + path])
+                wave = gain * cis(dot(position, direction))
+                response += wave
+                slope_x += along(direction, 0) * wave
                 slope_y += along(direction, 1) * wave
             if user == 0:
-                size = sqrt(abs2(field))
-                turns[i], values[column], column = field / size, at_most(size, limit), column + n
-            for part in range(0 if user else 1, 1 + axes):
-                value = field if part == 0 else slope if part == 1 else slope_y
-                value = _within(value * (1j * conj(turns[i]) if part else conj(turns[i])), limit)
-                values[column], values[column + n], column = value.real, value.imag, column + 2 * n
+                magnitude = sqrt(abs2(response))
+                phases[i] = response / magnitude
+                values[column] = at_most(magnitude, limit)
+                column += n
+            else:
+                rotated = _within(response * conj(phases[i]), limit)
+                values[column] = rotated.real
+                values[column + n] = rotated.imag
+                column += 2 * n
+            for axis in range(n_axes(corner)):
+                slope = slope_x if axis == 0 else slope_y
+                rotated = _within(slope * (1j * conj(phases[i])), limit)
+                values[column] = rotated.real
+                values[column + n] = rotated.imag
+                column += 2 * n
         for j in range(i):
-            sample[i, j] *= conj(turns[i]) * turns[j]
+            covariance[i, j] *= conj(phases[i]) * phases[j]
 
 
 @kernel
 def encode(
-    sample: Complexes,
+    covariance: Complexes,
     positions: np.ndarray,
     directions: np.ndarray,
     gains: np.ndarray,
@@ -81,42 +125,59 @@ def encode(
     n_users: int,
     extras: Extras,
     antenna_view: bool,
-    rows: Rows,
-    turns: Complexes,
+    rows: LaneRows,
+    phases: Complexes,
     values: Reals,
     out: np.ndarray,
 ) -> None:
-    """`turns` (N) and `values` (a row of `out`) are scratch. The antenna view overwrites `sample`."""
-    n, n_paths, axes = positions.shape[1], gains.shape[1], n_axes(corner)
-    per_db, width, start = (1 / ANTENNA_UNIT_DB, 2.0, 1.0) if antenna_view else (1.0, 1.0, 0.0)
-    paths, power = n * n + 1 + axes * n, broadcast(0.0)
+    """Write those rows of `out`, from R̂'s lower triangle, the positions (B, N) and the known paths (B, P).
+
+    `corner` is the region's far corner. `phases` (N) and `values` are scratch. The antenna view overwrites R̂.
+    """
+    n = positions.shape[1]
+    n_paths = gains.shape[1]
+    axes = n_axes(corner)
+    columns = _columns(n, n_paths, axes)
+    units_per_db = 1 / ANTENNA_UNIT_DB if antenna_view else 1.0
+    shift = 1.0 if antenna_view else 0.0  # positions run from −shift to 1
+
+    # The positions, scaled to the region, and the paths' directions.
     for axis in range(axes):
-        stretch = width / along(corner, axis)
+        stretch = (1.0 + shift) / along(corner, axis)
         for i in range(n):
             place = along(gather(positions, rows, i), axis)
-            values[n * n + 1 + axes * i + axis] = _within(place * stretch - start, 1.0)
+            values[columns.positions + axes * i + axis] = _within(place * stretch - shift, 1.0)
         for path in range(n_paths):
-            values[paths + axes * path + axis] = _within(along(gather(directions, rows, path), axis), 1.0)
-    first = paths + axes * n_paths
+            direction = along(gather(directions, rows, path), axis)
+            values[columns.directions + axes * path + axis] = _within(direction, 1.0)
+
+    # The paths' gains over their norm, and that norm.
+    power = broadcast(0.0)
     for path in range(n_paths):
         gain = gather(gains, rows, path)
         power += abs2(gain)
-        values[first + path], values[first + n_paths + path] = gain.real, gain.imag
-    scale = 1.0 / sqrt(at_least(power, 1e-30))
-    for column in range(first, first + 2 * n_paths):
+        values[columns.real_gains + path] = gain.real
+        values[columns.imag_gains + path] = gain.imag
+    scale = 1.0 / sqrt(at_least(power, _LEAST_POWER))
+    for column in range(columns.real_gains, columns.gain_level):
         values[column] = _within(values[column] * scale, 1.0)
-    values[first + 2 * n_paths] = _within(decibels(power), LEVEL_LIMIT_DB) * per_db
+    values[columns.gain_level] = _within(decibels(power), LEVEL_LIMIT_DB) * units_per_db
+
     if extras is not None and antenna_view:
-        _turn(sample, turns, n, n_paths, n_users, corner, values, out)
+        _write_antenna_view(covariance, phases, n, n_paths, n_users, corner, columns, values, out)
+
+    # R̂ over its mean diagonal, and that mean. On the diagonal, the real part overwrites the imaginary one.
     level = broadcast(0.0)
     for i in range(n):
-        level += sample[i, i].real * (1 / n)
-    scale = 1.0 / at_least(level, 1e-30)
+        level += covariance[i, i].real * (1 / n)
+    scale = 1.0 / at_least(level, _LEAST_POWER)
+    limit = float(n)  # no entry exceeds the trace
     for i in range(n):
-        for j in range(i + 1):  # on the diagonal, the real part comes last and stays
-            values[j * n + i] = _within(sample[i, j].imag * scale, n + 0.0)
-            values[i * n + j] = _within(sample[i, j].real * scale, n + 0.0)
-    values[n * n] = _within(decibels(level), LEVEL_LIMIT_DB) * per_db
+        for j in range(i + 1):
+            values[j * n + i] = _within(covariance[i, j].imag * scale, limit)
+            values[i * n + j] = _within(covariance[i, j].real * scale, limit)
+    values[columns.covariance_level] = _within(decibels(level), LEVEL_LIMIT_DB) * units_per_db
+
     store_rows(out, rows, values)
 
 
@@ -138,25 +199,28 @@ def encode_measurement(
     out: np.ndarray,
     arena: np.ndarray,
 ) -> None:
-    """Encode one covariance that was measured outside the environment. The others are batches of one."""
+    """`encode` one covariance that was measured outside the environment. The arena needs 2N·(N + 1) + O."""
     n = len(covariance)
     arena[0] = 0
-    sample, turns = complexes(arena, n, n), complexes(arena, n, 1)
+    on_lanes = complexes(arena, n, n)
+    phases = complexes(arena, n, 1)
+    values = reals(arena, out.shape[1], 1)
     for i in range(n):
         for j in range(n):
-            sample[i, j] = covariance[i, j]
-    values = reals(arena, out.shape[1], 1)
+            on_lanes[i, j] = covariance[i, j]
+    extras = True
+    rows = 0, len(out)
     encode(
-        sample,
+        on_lanes,
         positions,
         directions,
         gains,
         corner,
         n_users,
-        True,
+        extras,
         antenna_view,
-        (0, len(out)),
-        turns,
+        rows,
+        phases,
         values,
         out,
     )

@@ -1,68 +1,73 @@
-"""The step's second job: a block is received."""
-
-from typing import Any
+"""The step's second job: a block is received, which gives the sample covariance R̂."""
 
 import numpy as np
 
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import Real, broadcast
 from ma_gym._simd.linalg.hermitian import cholesky
-from ma_gym._simd.memory import gather
+from ma_gym._simd.transfers import LaneRows, gather
 
 from .channels import jammer_responses, user_responses
 from .hardware import amplify, couple, fill_coupling
 from .sampling import draw_snapshots, draw_wishart
-from .scratch import Scratch
+from .scratch import StepScratch
 from .sinr import add_users, true_sinr
-from .state import Extras, Hardware, Rows, State
+from .state import EpisodeState, Extras, Hardware, Settings
 
 
 @kernel
 def fill_responses(
-    settings: Any, state: State, hardware: Hardware | None, rows: Rows, scratch: Scratch
+    settings: Settings, state: EpisodeState, hardware: Hardware | None, rows: LaneRows, scratch: StepScratch
 ) -> None:
-    """The users' and the jammers', at `scratch.positions`."""
-    n, n_users = state.positions.shape[1], settings.n_users
-    jammer_responses(settings, state, rows, scratch.positions, scratch.sources, n)
-    user_responses(
-        state.user_directions, state.user_gains, n_users, rows, scratch.positions, scratch.users, n
-    )
+    """Write the jammers' responses at `scratch.positions` to `scratch.sources`, and the users' to `scratch.users`."""
+    n = state.positions.shape[1]
+    n_users = settings.n_users
+    positions = scratch.positions
+    jammer_responses(settings, state, rows, positions, scratch.sources, n)
+    user_responses(state.user_directions, state.user_gains, n_users, rows, positions, scratch.users, n)
     if hardware is not None:
-        fill_coupling(gather(hardware.coupling, rows, 0), scratch.positions, scratch.root, n)
-        couple(scratch.root, scratch.sources, state.jammer_on.shape[1], scratch.vector, n)
-        couple(scratch.root, scratch.users, n_users, scratch.vector, n)
+        coupling = scratch.sample_factor  # free until R̂ is drawn
+        fill_coupling(gather(hardware.coupling, rows, 0), positions, coupling, n)
+        couple(coupling, scratch.sources, state.jammer_on.shape[1], scratch.vector, n)
+        couple(coupling, scratch.users, n_users, scratch.vector, n)
 
 
 @kernel
 def receive(
-    settings: Any,
-    state: State,
+    settings: Settings,
+    state: EpisodeState,
     hardware: Hardware | None,
     extras: Extras,
-    rows: Rows,
-    scratch: Scratch,
-    kept: np.ndarray,
+    rows: LaneRows,
+    scratch: StepScratch,
+    snapshots: np.ndarray,
 ) -> Real:
-    """Draw R̂ and factor it, after `fill_responses`. Returns the true SINR."""
-    n, n_jammers, vector, sample = (
-        state.positions.shape[1],
-        state.jammer_on.shape[1],
-        scratch.vector,
-        scratch.sample,
-    )
-    key, block = gather(state.keys, rows, 0), gather(state.blocks, rows, 0)
-    if extras is not None and settings.real_snapshots:
-        for i in range(settings.n_users * n):
-            scratch.sources[n_jammers * n + i] = scratch.users[i]
-        n_sources = n_jammers + settings.n_users
-        draw_snapshots(settings, key, block, scratch.sources, n_sources, vector, sample, n, rows, kept)
+    """After `fill_responses`, draw R̂ and factor it, and return the true SINR.
+
+    The SINR falls between the two ways to draw R̂. It overwrites the responses that snapshots need, and it leaves the
+    factor that Wishart's law needs.
+    """
+    n = state.positions.shape[1]
+    n_users = settings.n_users
+    n_jammers = state.jammer_on.shape[1]
+    sources = scratch.sources
+    sample = scratch.sample_covariance
+    key = gather(state.keys, rows, 0)
+    block = gather(state.blocks, rows, 0)
+    if extras is not None and settings.sum_snapshots:
+        for i in range(n_users * n):  # the users are sources too, after the jammers
+            sources[n_jammers * n + i] = scratch.users[i]
+        n_sources = n_jammers + n_users
+        draw_snapshots(settings, key, block, sources, n_sources, scratch.vector, sample, n, rows, snapshots)
     sinr = true_sinr(settings, extras, scratch, n, n_jammers)
-    if not settings.real_snapshots:
-        if settings.n_users == 1:
+    if not settings.sum_snapshots:
+        if n_users == 1:  # with more, `true_sinr` has added them
             add_users(settings, extras, scratch, n)
-        draw_wishart(key, block, scratch.whole, settings.n_snapshots, scratch.root, sample, n)
+        factor = scratch.covariance_factor
+        draw_wishart(key, block, factor, settings.n_snapshots, scratch.sample_factor, sample, n)
     if hardware is not None:
-        amplify(hardware, rows, sample, vector, n, kept)
-    if extras is not None and (hardware is not None or settings.real_snapshots or settings.loading > 0):
-        cholesky(sample, broadcast(settings.loading), scratch.root, n)
+        amplify(hardware, rows, sample, scratch.vector, n, snapshots)
+    # `draw_wishart` has left R̂'s factor, unless R̂ has changed since, was summed, or is singular.
+    if extras is not None and (hardware is not None or settings.sum_snapshots or settings.loading > 0):
+        cholesky(sample, broadcast(settings.loading), scratch.sample_factor, n)
     return sinr

@@ -1,61 +1,79 @@
-"""One block's sample covariance R̂, drawn from its law or summed over real snapshots."""
+"""One block's sample covariance R̂, drawn from its law or summed over snapshots. Only its lower triangle is written.
 
-from typing import Any
+A complex draw takes two indices of its stream.
+"""
 
 import numpy as np
 
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes
 from ma_gym._simd.lanes import Bits, Complex, Real, broadcast, conj, multiply_add, rect, rint, sqrt
-from ma_gym._simd.memory import Complexes, scatter
 from ma_gym._simd.streams import complex_normal, gamma, open_stream, uniform
+from ma_gym._simd.transfers import LaneRows, scatter
 
-from .state import GAMMAS, SAMPLES, Rows
+from .purposes import GAMMAS, SAMPLES
+from .state import GAUSSIAN_SYMBOLS, Settings
 
 
 @kernel
 def draw_wishart(
     key: Bits, block: Real, factor: Complexes, n_snapshots: int, root: Complexes, sample: Complexes, n: int
 ) -> None:
-    """R̂ = (LB)(LB)ᴴ / T, with B from Bartlett's decomposition. Where T ≥ N, `root` gets R̂'s factor.
+    """R̂ = (LB)(LB)ᴴ / T, where L is R's `factor` and B is from Bartlett's decomposition.
 
-    B is lower triangular with min(N, T) columns, so the law is exact for T < N too, at a cost free of T.
+    B is lower triangular with min(N, T) columns, so the law is exact for T < N too, at a cost free of T. `root` gets
+    LB / √T, which is R̂'s factor where T ≥ N.
     """
-    normals, gammas = open_stream(key, block, SAMPLES), open_stream(key, block, GAMMAS)
-    rank, scale = n if n < n_snapshots else n_snapshots, 1 / np.sqrt(n_snapshots)
+    normals = open_stream(key, block, SAMPLES)
+    gammas = open_stream(key, block, GAMMAS)
+    rank = n if n < n_snapshots else n_snapshots
+    scale = 1 / np.sqrt(n_snapshots)
+
+    # root = B / √T
     for j in range(rank):
-        root[j, j] = sqrt(gamma(gammas, j, n_snapshots - j + 0.0)) * scale
+        root[j, j] = sqrt(gamma(gammas, j, float(n_snapshots - j))) * scale
         for i in range(j + 1, n):
             root[i, j] = complex_normal(normals, 2 * (i * n + j)) * scale
+
+    # root ← L·root, from the bottom up, since each row needs those above it as they were.
     for j in range(rank):
         for i in range(n - 1, j - 1, -1):
             entry = factor[i, i].real * root[i, j]
             for k in range(j, i):
                 entry = multiply_add(factor[i, k], root[k, j], entry)
             root[i, j] = entry
+
+    # R̂ = root·rootᴴ
     for i in range(n):
         for j in range(i + 1):
+            n_terms = j + 1 if j < rank else rank
             entry = broadcast(0j)
-            for k in range(j + 1 if j < rank else rank):
+            for k in range(n_terms):
                 entry = multiply_add(root[i, k], conj(root[j, k]), entry)
             sample[i, j] = entry
+
+    # A factor keeps each diagonal entry's reciprocal as its imaginary part.
     for j in range(rank):
-        root[j, j] = rect(root[j, j].real, 1.0 / root[j, j].real)
+        diagonal = root[j, j].real
+        root[j, j] = rect(diagonal, 1.0 / diagonal)
 
 
 @kernel
-def _symbol(stream: Bits, index: int, alphabet: int) -> Complex:
-    """A symbol of unit mean power: Gaussian, or square QAM with 2·alphabet levels on each axis."""
-    if alphabet == 0:
+def _symbol(stream: Bits, index: int, symbols: int) -> Complex:
+    """A symbol of unit mean power: Gaussian, or square QAM. `symbols` is an index into SYMBOLS."""
+    if symbols == GAUSSIAN_SYMBOLS:
         return complex_normal(stream, index)
-    levels = 2.0 * alphabet
-    real = rint(levels * uniform(stream, index) - 0.5) - 0.5 * (levels - 1)
-    imag = rint(levels * uniform(stream, index + 1) - 0.5) - 0.5 * (levels - 1)
-    return rect(real, imag) * np.sqrt(6 / (levels * levels - 1))
+    n_levels = 2.0 * symbols  # on each axis: 2 for QPSK, and 4 for 16-QAM
+    middle = 0.5 * (n_levels - 1)
+    real = rint(n_levels * uniform(stream, index) - 0.5) - middle
+    imag = rint(n_levels * uniform(stream, index + 1) - 0.5) - middle
+    # Levels that lie 1 apart have the mean power (M² − 1) / 12 on each of the two axes.
+    return rect(real, imag) * np.sqrt(6 / (n_levels * n_levels - 1))
 
 
 @kernel
 def draw_snapshots(
-    settings: Any,
+    settings: Settings,
     key: Bits,
     block: Real,
     sources: Complexes,
@@ -63,25 +81,30 @@ def draw_snapshots(
     snapshot: Complexes,
     sample: Complexes,
     n: int,
-    rows: Rows,
-    kept: np.ndarray,
+    rows: LaneRows,
+    snapshots: np.ndarray,
 ) -> None:
-    """R̂ = Σ r·rᴴ / T. Where `kept` has columns, it gets each row's N × T snapshots."""
+    """R̂ = Σ r·rᴴ / T, where each snapshot r is the noise plus each source's response times a symbol.
+
+    `snapshot` (N) is scratch. Where `snapshots` has columns, it gets each row's N × T samples.
+    """
     stream = open_stream(key, block, SAMPLES)
+    n_snapshots = settings.n_snapshots
     for i in range(n * n):
         sample[i] = 0.0
-    for t in range(settings.n_snapshots):
-        draw = 2 * t * (n + n_sources)
+    for t in range(n_snapshots):
+        noise_draws = 2 * t * (n + n_sources)
+        symbol_draws = noise_draws + 2 * n
         for i in range(n):
-            snapshot[i] = complex_normal(stream, draw + 2 * i)
+            snapshot[i] = complex_normal(stream, noise_draws + 2 * i)
         for source in range(n_sources):
-            symbol = _symbol(stream, draw + 2 * (n + source), settings.symbols)
+            symbol = _symbol(stream, symbol_draws + 2 * source, settings.symbols)
             for i in range(n):
                 snapshot[i] += symbol * sources[source, i]
         for i in range(n):
-            scaled = snapshot[i] * (1 / settings.n_snapshots)
+            scaled = snapshot[i] * (1 / n_snapshots)
             for j in range(i + 1):
                 sample[i, j] = multiply_add(scaled, conj(snapshot[j]), sample[i, j])
-        if kept.shape[1]:
+        if snapshots.shape[1] > 0:
             for i in range(n):
-                scatter(kept, rows, i * settings.n_snapshots + t, snapshot[i])
+                scatter(snapshots, rows, i * n_snapshots + t, snapshot[i])

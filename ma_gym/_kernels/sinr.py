@@ -1,47 +1,52 @@
-"""SINRs from the responses in the step's scratch. `_model/beamformers.py` and `rates.py` are their formulas."""
-
-from typing import Any
+"""SINRs from the responses in the step's scratch. `_model/beamformers.py` and `rates.py` have their formulas."""
 
 from ma_gym._simd.elementary import expm1, log1p
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, row_of
 from ma_gym._simd.lanes import Real, abs2, at_least, at_most, broadcast, conj, multiply_add
 from ma_gym._simd.linalg.hermitian import add_source, back_substitute, factor_sources, whiten
-from ma_gym._simd.memory import Complexes, Reals, row_of
 
-from .scratch import Scratch
-from .state import CAPACITY, MIN_RATE, Extras
+from .scratch import StepScratch
+from .state import CAPACITY, MIN_RATE, Extras, Settings
+
+LEAST_DIVISOR = 1e-300  # a silent user has zero weights, and 0 / 0 must give 0
 
 
 @kernel
 def mvdr_weights(factor: Complexes, responses: Complexes, user: int, weights: Complexes, n: int) -> Real:
-    """Set the weights to R⁻¹h for that user's h, and return hᴴR⁻¹h."""
+    """Set the weights to R⁻¹h, from R's factor and that user's response h, and return hᴴR⁻¹h."""
     energy = whiten(factor, row_of(responses, user), weights, n)
     back_substitute(factor, weights, n)
     return energy
 
 
 @kernel
-def output_sinr(scratch: Scratch, user: int, n_users: int, n: int) -> Real:
-    """Under the weights in `scratch.vector`. The other users interfere."""
-    weights, factor, wanted, unwanted = scratch.vector, scratch.unwanted, broadcast(0.0), broadcast(0.0)
+def output_sinr(scratch: StepScratch, user: int, n_users: int, n: int) -> Real:
+    """User k's SINR under the weights w in `scratch.vector`: |wᴴh_k|² / (Σ |wᴴh_j|² + wᴴR_{i+n}w), over j ≠ k."""
+    weights = scratch.vector
+    signal = broadcast(0.0)
+    interference = broadcast(0.0)
     for other in range(n_users):
-        heard = broadcast(0j)
+        output = broadcast(0j)
         for i in range(n):
-            heard = multiply_add(conj(weights[i]), scratch.users[other, i], heard)
+            output = multiply_add(conj(weights[i]), scratch.users[other, i], output)
         if other == user:
-            wanted = abs2(heard)
+            signal = abs2(output)
         else:
-            unwanted += abs2(heard)
+            interference += abs2(output)
+    # wᴴR_{i+n}w = ‖Lᴴw‖²
+    factor = scratch.interference_factor
     for k in range(n):
-        leak = factor[k, k].real * weights[k]
+        entry = factor[k, k].real * weights[k]
         for i in range(k + 1, n):
-            leak = multiply_add(conj(factor[i, k]), weights[i], leak)
-        unwanted += abs2(leak)
-    return wanted / at_least(unwanted, 1e-300)
+            entry = multiply_add(conj(factor[i, k]), weights[i], entry)
+        interference += abs2(entry)
+    return signal / at_least(interference, LEAST_DIVISOR)
 
 
 @kernel
 def sum_of_nats(sinrs: Reals, n_users: int) -> Real:
+    """The sum rate in nats, Σ ln(1 + SINR_k)."""
     nats = broadcast(0.0)
     for user in range(n_users):
         nats += log1p(sinrs[user])
@@ -50,7 +55,7 @@ def sum_of_nats(sinrs: Reals, n_users: int) -> Real:
 
 @kernel
 def equivalent_sinr(sinrs: Reals, n_users: int, objective: int) -> Real:
-    """The worst SINR, or the one that gives each user an equal share of the sum rate."""
+    """One SINR for several users: the worst for MIN_RATE, or else the one that gives each of them the mean rate."""
     if objective != MIN_RATE:
         return expm1(sum_of_nats(sinrs, n_users) * (1 / n_users))
     worst = sinrs[0]
@@ -60,36 +65,43 @@ def equivalent_sinr(sinrs: Reals, n_users: int, objective: int) -> Real:
 
 
 @kernel
-def add_users(settings: Any, extras: Extras, scratch: Scratch, n: int) -> None:
-    """R's factor, from R_{i+n}'s. For the capacity, `sinrs` gets each user's with the later ones cancelled."""
+def add_users(settings: Settings, extras: Extras, scratch: StepScratch, n: int) -> None:
+    """Make R's factor from R_{i+n}'s, by adding one user at a time.
+
+    For the capacity, `scratch.sinrs` gets each user's SINR under successive cancellation of the later ones.
+    """
+    factor = scratch.covariance_factor
+    response = scratch.vector
     for i in range(n):
         for j in range(i + 1):
-            scratch.whole[i, j] = scratch.unwanted[i, j]
+            factor[i, j] = scratch.interference_factor[i, j]
     for user in range(settings.n_users):
         for i in range(n):
-            scratch.vector[i] = scratch.users[user, i]
+            response[i] = scratch.users[user, i]
         if extras is not None and settings.objective == CAPACITY:
-            scratch.sinrs[user] = whiten(scratch.whole, scratch.vector, scratch.believed, n)
-        add_source(scratch.whole, scratch.vector, n)
+            whitened = scratch.known_users  # free until the SMI weights are computed
+            scratch.sinrs[user] = whiten(factor, response, whitened, n)
+        add_source(factor, response, n)
 
 
 @kernel
-def true_sinr(settings: Any, extras: Extras, scratch: Scratch, n: int, n_jammers: int) -> Real:
-    """The score of the responses. It turns the jammers' into R_{i+n}'s factor.
+def true_sinr(settings: Settings, extras: Extras, scratch: StepScratch, n: int, n_jammers: int) -> Real:
+    """The SINR under the exact MVDR weights: hᴴR_{i+n}⁻¹h for one user, and the equivalent SINR for several.
 
-    With several users, it also leaves R's factor, and each user's SINR.
+    It overwrites the jammers' responses, and leaves R_{i+n}'s factor in the scratch. With several users, it also leaves
+    R's factor and each user's SINR.
     """
-    factor_sources(scratch.sources, n_jammers, scratch.unwanted, n)
+    factor_sources(scratch.sources, n_jammers, scratch.interference_factor, n)
     n_users = settings.n_users
     if extras is not None and n_users > 1:
         add_users(settings, extras, scratch, n)
-        capacity = broadcast(0.0)
-        if settings.objective == CAPACITY:
-            capacity = equivalent_sinr(scratch.sinrs, n_users, CAPACITY)
+        at_capacity = broadcast(0.0)
+        if settings.objective == CAPACITY:  # before the SINRs under cancellation are overwritten
+            at_capacity = equivalent_sinr(scratch.sinrs, n_users, CAPACITY)
         for user in range(n_users):
-            mvdr_weights(scratch.whole, scratch.users, user, scratch.vector, n)
+            mvdr_weights(scratch.covariance_factor, scratch.users, user, scratch.vector, n)
             scratch.sinrs[user] = output_sinr(scratch, user, n_users, n)
         if settings.objective == CAPACITY:
-            return capacity
+            return at_capacity
         return equivalent_sinr(scratch.sinrs, n_users, settings.objective)
-    return whiten(scratch.unwanted, scratch.users, scratch.vector, n)
+    return whiten(scratch.interference_factor, scratch.users, scratch.vector, n)

@@ -1,89 +1,81 @@
-"""The data that the kernels work on. B is the batch, L the users' paths, user by user, and R the jammers' rays.
+"""The data that the kernels work on.
 
-Positions, directions and angles are points: complex on a plane, where an angle is azimuth + j·elevation.
+B is the batch, N the antennas and I the jammers. L counts the users' true paths, user by user, P the paths that the
+receiver knows of, and R the jammers' rays, jammer by jammer. Positions, directions and angles are points: complex on
+a plane, where an angle is azimuth + j·elevation. Angles are in turns.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-# One record crosses into a kernel faster than many scalars do. Angles are in turns.
-SETTINGS = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("n_snapshots", "n_users", "n_jammer_paths", "columns", "symbols", "reward", "objective")
-    ]
-    + [
-        (name, np.float64)
-        for name in (
-            "aperture",
-            "aperture_y",
-            "min_spacing",
-            "free_travel",
-            "step_limit",
-            "position_grid",
-            "travel_cost",
-            "loading",
-            "user_amplitude",
-            "jammer_amplitude",
-            "jammer_drift",
-            "jammer_switch_prob",
-            "jammer_jump_prob",
-            "path_angle_error",
-            "path_gain_error",
-            "jammer_spread",
-            "position_error",
-            "tolerance",
-            "band",
-        )
-    ]
-    + [(name, np.bool_) for name in ("agile", "uncertain", "real_snapshots", "clustered", "antenna_view")],
-    align=True,
-)
+from ma_gym._model.constants import OBJECTIVES, REWARDS, SYMBOLS
+from ma_gym._simd.transfers import LaneRows
 
-# The purposes of an episode's random streams: the kernels', which have room for no more, then NumPy's.
-USER, JAMMERS, KNOWLEDGE, MOTION, SAMPLES, GAMMAS, CLUSTERS, POSITION_ERRORS = range(8)
-SCENE, LEVELS, PHASES, IMPAIRMENTS, SCENARIO = range(6, 11)
+Rows = LaneRows  # its former name. Delete it once nothing imports it
 
-# The rows of a step's `scores`. The last two are for several users alone, who each have a row from there on.
-REWARD, SINR_DB, GAIN_DB, SMI_SINR_DB, TRAVEL, SUM_RATE, USER_SINR_DB = range(7)
-MIN_RATE, CAPACITY = 1, 2  # the settings' objective
+# A record of the dtype `settings.SETTINGS`. Kernels read its fields as attributes.
+Settings: TypeAlias = Any
 
-Rows = tuple[int, int]  # the first row in the lanes, and the end of those that are filled
-
-# True, or None where the settings use nothing beyond the paper's world. That compiles the rest away.
+# True, or None where the settings use nothing beyond the paper's world. Numba drops the branch of an argument that
+# is None as it compiles, so `if extras is not None and …` costs the paper's world nothing.
 Extras: TypeAlias = bool | None
 
+# The settings hold a choice as its index.
+MIN_RATE = OBJECTIVES.index("min_rate")
+CAPACITY = OBJECTIVES.index("capacity")
+SINR_DB_REWARD = REWARDS.index("sinr_db")
+RATE_REWARD = REWARDS.index("rate")
+MEASURED_REWARD = REWARDS.index("measured")
+GAUSSIAN_SYMBOLS = SYMBOLS.index("gaussian")
 
-class State(NamedTuple):
-    keys: np.ndarray  # (B,) uint64, one for each episode
+# The rows of a step's `scores`. All but the reward are named after their keys in `info`.
+REWARD = 0
+SINR_DB = 1
+GAIN_DB = 2
+SMI_SINR_DB = 3
+TRAVEL = 4
+SUM_RATE = 5  # only for several users
+USER_SINR_DB = 6  # only for several users, who each have a row from here on
+
+
+def count_scores(n_users: int) -> int:
+    """The number of rows in a step's `scores`."""
+    return USER_SINR_DB + n_users if n_users > 1 else TRAVEL + 1
+
+
+class EpisodeState(NamedTuple):
+    """A batch of episodes, with a row for each. Gains are amplitudes over the noise."""
+
+    keys: np.ndarray  # (B,) uint64, from which each episode's random numbers follow
     blocks: np.ndarray  # (B,) steps since the reset
-    positions: np.ndarray  # (B, N)
+    positions: np.ndarray  # (B, N) as the antennas report them
     ula_sinr_db: np.ndarray  # (B,)
     user_directions: np.ndarray  # (B, L) sin θ
     user_gains: np.ndarray  # (B, L) σ_s·α
-    known_directions: np.ndarray  # (B, K) the users' paths as the receiver believes them
-    known_gains: np.ndarray
-    jammer_angles: np.ndarray  # (B, R) φ in turns; the direction is sin φ times the settings' band
+    known_directions: np.ndarray  # (B, P) the receiver's CSI, with its errors
+    known_gains: np.ndarray  # (B, P)
+    jammer_angles: np.ndarray  # (B, R) φ; the direction is sin φ times the settings' `max_direction`
     jammer_gains: np.ndarray  # (B, R) σ_i·ζ
     jammer_on: np.ndarray  # (B, I) 1.0 or 0.0
     weights: np.ndarray  # (B, users·N) the exact MVDR weights, for a scenario; (B, 0) without one
 
 
-STATE = (
-    "word[B]",
-    "int[B]",
-    "point[B, N]",
-    "real[B]",
-    "point[B, L]",
-    "complex[B, L]",
-    "point[B, K]",
-    "complex[B, K]",
-    "point[B, R]",
-    "complex[B, R]",
-    "real[B, I]",
-    "complex[B, W]",
-)
+_STATE_SPECS = {
+    "keys": "word[B]",
+    "blocks": "int[B]",
+    "positions": "point[B, N]",
+    "ula_sinr_db": "real[B]",
+    "user_directions": "point[B, L]",
+    "user_gains": "complex[B, L]",
+    "known_directions": "point[B, P]",
+    "known_gains": "complex[B, P]",
+    "jammer_angles": "point[B, R]",
+    "jammer_gains": "complex[B, R]",
+    "jammer_on": "real[B, I]",
+    "weights": "complex[B, W]",
+}
+STATE_SPEC = tuple(_STATE_SPECS[field] for field in EpisodeState._fields)
 
 
 class Hardware(NamedTuple):
@@ -96,4 +88,11 @@ class Hardware(NamedTuple):
     ula_errors: np.ndarray  # (B, N) the first position errors, which the ULA keeps
 
 
-HARDWARE = ("complex[B, N]", "point[B, N]", "complex[B]", "real[B]", "point[B, N]")
+_HARDWARE_SPECS = {
+    "chain_gains": "complex[B, N]",
+    "position_errors": "point[B, N]",
+    "coupling": "complex[B]",
+    "noise_power": "real[B]",
+    "ula_errors": "point[B, N]",
+}
+HARDWARE_SPEC = tuple(_HARDWARE_SPECS[field] for field in Hardware._fields)

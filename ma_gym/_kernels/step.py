@@ -1,81 +1,96 @@
-"""One step of the world: move, receive a block, score the layout, observe."""
+"""One step of a batch of episodes: move the antennas, receive a block, score the layout, and observe."""
 
 import numpy as np
 
 from ma_gym._simd.jit import entry
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.points import point
-from ma_gym._simd.row_queue import all_done, take_rows
+from ma_gym._simd.row_queue import QUEUE_SPEC, all_done, take_rows
 
-from .channels import draw_channels, move_jammers
 from .encoding import encode
 from .hardware import redraw_position_errors
 from .motion.move import move_antennas
+from .random_channels import draw_channels, move_jammers
 from .scores import score_layouts
-from .scratch import carve
-from .state import HARDWARE, STATE, Extras, Hardware, State
+from .scratch import take_scratch
+from .state import HARDWARE_SPEC, STATE_SPEC, EpisodeState, Extras, Hardware
 
-ADVANCE, HELP, DRAW, DRAW_KNOWLEDGE = range(4)  # the jobs of `step`
-_ROWS_AT_ONCE = 2 * WIDTH
+# The jobs of `step`. The draws share its entry, since one of their own would cost a second of compiling.
+ADVANCE = 0
+HELP = 1  # as ADVANCE, on a further thread
+DRAW_CHANNELS = 2  # draw each row's channel, and the receiver's CSI of it
+DRAW_CSI = 3  # draw only the CSI, of the channels that the state holds
+
+_ROWS_AT_ONCE = 2 * WIDTH  # that a thread takes from the queue
 
 
 @entry(
-    state=STATE,
-    hardware=HARDWARE,
+    state=STATE_SPEC,
+    hardware=HARDWARE_SPEC,
     actions="point[B, N]",
     moving="bool[B]",
     observations="real[B, O]",
     scores="real[V, B]",
-    kept="complex[B, S]",
-    pools="point[2, N]",
-    tally="int[9]",
+    snapshots="complex[B, S]",
+    repair_scratch="point[2, N]",
+    queue=QUEUE_SPEC,
 )
 def step(
     records: np.ndarray,
-    state: State,
+    state: EpisodeState,
     hardware: Hardware | None,
     extras: Extras,
     actions: np.ndarray,
     moving: np.ndarray,
     observations: np.ndarray,
     scores: np.ndarray,
-    kept: np.ndarray,
+    snapshots: np.ndarray,
     arena: np.ndarray,
-    pools: np.ndarray,
-    tally: np.ndarray,
+    repair_scratch: np.ndarray,
+    queue: np.ndarray,
     job: int,
 ) -> bool:
-    """Advance the `moving` rows by a block, and observe every row. Other threads may `HELP`: see `sharing.py`.
+    """Advance the `moving` rows by a block, and observe every row.
 
-    A row that isn't moving sees its present block again, which is how a reset observes. Before that, a reset has
-    the channels drawn, which touches `state` alone. An entry of its own for that would cost a second of compiling.
+    A row that isn't moving sees its present block again, which is how a reset observes. Before that, a reset has the
+    channels drawn, which touches `state` alone.
+
+    The results go to `observations`, `scores` and `snapshots`, and `actions` may be overwritten. Each thread needs an
+    `arena` and a `repair_scratch` of its own, and all share the `queue`. The return value is False if other threads
+    still hold rows, so that the caller must wait for them.
     """
-    settings, size = records[0], len(state.keys)
-    if job >= DRAW:
-        draw_channels(settings, state, extras, job == DRAW_KNOWLEDGE)
+    settings = records[0]
+    n_rows = len(state.keys)
+    if job >= DRAW_CHANNELS:
+        draw_channels(settings, state, extras, job == DRAW_CSI)
         return True
-    start = take_rows(tally, 0, _ROWS_AT_ONCE)
-    while start < size:
-        scratch = carve(arena, state, settings.n_users, observations.shape[1])
-        stop = start + _ROWS_AT_ONCE if start + _ROWS_AT_ONCE < size else size
+    # Conditionals stand in for `min`, which Numba would have to compile.
+    start = take_rows(queue, 0, _ROWS_AT_ONCE)
+    while start < n_rows:
+        stop = start + _ROWS_AT_ONCE if start + _ROWS_AT_ONCE < n_rows else n_rows
+        scratch = take_scratch(arena, state, settings.n_users, observations.shape[1])
         for first in range(start, stop, WIDTH):
-            rows = first, first + WIDTH if first + WIDTH < stop else stop
-            travel = move_antennas(settings, extras, state.positions, actions, moving, rows, scratch, pools)
-            for row in range(rows[0], rows[1]):
-                state.blocks[row] += moving[row]
-            if hardware is not None:
-                redraw_position_errors(
-                    settings, state.keys, state.blocks, rows, actions, hardware.position_errors
-                )
+            end = first + WIDTH if first + WIDTH < stop else stop
+            rows = first, end
+            travel = move_antennas(
+                settings, extras, state.positions, actions, moving, rows, scratch, repair_scratch
+            )
+            for row in range(first, end):
+                if moving[row]:
+                    state.blocks[row] += 1
+            if hardware is not None:  # `actions` now holds the moves that were made
+                errors = hardware.position_errors
+                redraw_position_errors(settings, state.keys, state.blocks, rows, actions, errors)
             if extras is not None and settings.agile:
                 move_jammers(settings, state, rows, moving)
-            score_layouts(settings, state, hardware, extras, rows, travel, scratch, scores, kept)
+            score_layouts(settings, state, hardware, extras, rows, travel, scratch, scores, snapshots)
+            corner = point(state.positions, complex(settings.aperture, settings.aperture_y))
             encode(
-                scratch.sample,
+                scratch.sample_covariance,
                 state.positions,
                 state.known_directions,
                 state.known_gains,
-                point(state.positions, complex(settings.aperture, settings.aperture_y)),
+                corner,
                 settings.n_users,
                 extras,
                 settings.antenna_view,
@@ -84,5 +99,5 @@ def step(
                 scratch.values,
                 observations,
             )
-        start = take_rows(tally, stop - start, _ROWS_AT_ONCE)
-    return job == HELP or all_done(tally, size)
+        start = take_rows(queue, stop - start, _ROWS_AT_ONCE)
+    return job == HELP or all_done(queue, n_rows)

@@ -1,4 +1,4 @@
-"""What a user subclasses."""
+"""What a user subclasses, and what the subclass is told."""
 
 import inspect
 import reprlib
@@ -12,19 +12,19 @@ from ma_gym._model.points import as_points
 
 from .draws import Draws
 
-GIVEN_ARGUMENTS = (
-    "_given_arguments"  # on a scenario that was made from text, and whose attributes don't tell them
-)
+# The attribute in which a scenario that was made from text keeps its arguments, if its own attributes don't tell them.
+GIVEN_ARGUMENTS = "_given_arguments"
 
 
 class LastBlock(NamedTuple):
-    """The `last` that a scenario gets: the block before the one that it makes, for B episodes.
+    """The `last` that a scenario gets: the block before the one that it makes, for B episodes of N antennas.
 
     Attributes:
         block: (B,) that block's number. The reset's is 0.
-        positions: (B, N), or (B, N, 2) on a plane: where the antennas reported that they stood.
-        weights: (B, N), or (B, K, N) for several users: the exact MVDR weights there, with wᴴh = 1.
-        sinr_db: (B,) as in `info`.
+        positions: (B, N), or (B, N, 2) on a plane: where the antennas reported that they stood, in wavelengths.
+        weights: (B, N), or (B, K, N) for K users: the exact MVDR weights w there, with wᴴh = 1 for the user's
+            response h.
+        sinr_db: (B,) the true SINR in dB, as in `info`.
         first_channel: the channel of the reset's block, read-only: to undo a change, or to work from the start.
     """
 
@@ -35,33 +35,84 @@ class LastBlock(NamedTuple):
     first_channel: Channel
 
     def leakage(self, channel: Channel) -> np.ndarray:
-        """(B, I): the power |wᴴg_i|² of each of that channel's jammers that these weights would let through.
+        """Compute how much of each jammer these weights would let through: |wᴴg_i|², for its response g_i.
 
-        The user's own is 1. With several users it is summed over their weights.
+        Args:
+            channel: a batch of B channels with I jammers, such as the scenario's own, or one with its jammers turned.
+
+        Returns:
+            (B, I) powers, in units of the user's own at the output. With several users, each is summed over their
+                weights.
         """
-        places = as_points(self.positions, on_plane(channel))
-        weights = self.weights.reshape(len(places), -1, places.shape[1])
+        positions = as_points(self.positions, on_plane(channel))
+        size, n_antennas = positions.shape
+        weights = self.weights.reshape(size, -1, n_antennas)
         if isinstance(channel, ImpairedChannel):
-            places, _, mixing = channel._front_end(places)
+            positions, _, mixing = channel._front_end(positions)
             weights = weights @ mixing.conj()
-        heard = responses_at(places, *rays_of(channel)[2:]) @ weights.conj().mT
-        return np.sum(heard.real**2 + heard.imag**2, axis=2)
+        _, _, jammer_directions, jammer_gains = rays_of(channel)
+        outputs = responses_at(positions, jammer_directions, jammer_gains) @ weights.conj().mT  # (B, I, K)
+        return np.sum(outputs.real**2 + outputs.imag**2, axis=2)
 
 
 class Scenario:
-    """Your own rules for the channel: `gym.make(id, scenario=Mine())`. Override either method, or both.
+    """Your own rules for the channel: `gym.make(id, scenario=Mine())`. Override `draw`, `advance`, or both.
 
-    Each gets a `Channel` for a batch of B episodes, and returns one of the same shapes. It must treat each row by
-    itself, take its random numbers from `random`, and keep nothing on `self` from one call to the next: one object
-    serves any rows of any batch, and also the ULA's own episodes, which `gain_db` is measured against.
+    Each method gets a `Channel` for a batch of B episodes, and returns one of the same shapes. It may write into the
+    arrays that it gets. A single environment is a batch of one.
+
+    One object serves any rows of any batch, and also the ULA's own episodes, which `gain_db` is measured against. So
+    a method must treat each row by itself, take its random numbers from `random`, and keep nothing on `self` from one
+    call to the next.
+
+    If a method raises, or returns a channel that can't be used, then `reset` or `step` raises a `ValueError` that
+    names the cause, and the environment stays as it was.
+
+    Keep each argument of your constructor in an attribute of the same name. Stored runs then name the scenario in a
+    form that makes it again, such as `my_world:Fading(db_per_block=3.0)`.
+
+    Examples:
+        >>> import dataclasses
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> import ma_gym
+        >>> class Fading(ma_gym.Scenario):
+        ...     def __init__(self, db_per_block=3.0):
+        ...         self.db_per_block = db_per_block
+        ...
+        ...     def advance(self, channel, last, random):
+        ...         factor = 10 ** (-self.db_per_block / 20)
+        ...         return dataclasses.replace(channel, path_gains=factor * channel.path_gains)
+        >>> env = gym.make("MAAntiJam-v0", scenario=Fading())
+        >>> _, first = env.reset(seed=0)
+        >>> *_, second = env.step(np.zeros(8))
+        >>> round(second["sinr_db"] - first["sinr_db"], 6)
+        -3.0
     """
 
     def draw(self, channel: Channel, random: Draws) -> Channel:
-        """At a reset: the first block's channel, from the one that the keywords drew."""
+        """Make the first block's channel, at a reset. It isn't called if `options["channel"]` fixes the channel.
+
+        Args:
+            channel: the B channels that the environment's keywords drew.
+            random: each episode's random numbers.
+
+        Returns:
+            A channel of the same shapes. By default it is the one that was given.
+        """
         return channel
 
     def advance(self, channel: Channel, last: LastBlock, random: Draws) -> Channel:
-        """Before each later block: its channel, from the last one. The move that is being made can't be seen."""
+        """Make the next block's channel, before each step. The move that is being made can't be seen.
+
+        Args:
+            channel: the last block's B channels, after any drift and jumps that the keywords ask for.
+            last: the last block's number, layout, weights and SINR.
+            random: each episode's random numbers for the new block.
+
+        Returns:
+            A channel of the same shapes. By default it is the one that was given.
+        """
         return channel
 
     @reprlib.recursive_repr()
@@ -69,7 +120,7 @@ class Scenario:
         listed = ", ".join(f"{name}={value!r}" for name, value in arguments_of(self).items())
         return f"{type(self).__name__}({listed.replace('=Ellipsis', '=...')})"
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and have_same_attributes(self, other)
 
     def __hash__(self) -> int:
@@ -77,18 +128,23 @@ class Scenario:
 
 
 def attributes_of(scenario: Scenario) -> dict[str, Any]:
-    """With those in slots, and without our own."""
-    state: Any = object.__getstate__(scenario)
-    attributes = (state[0] or {}) | state[1] if isinstance(state, tuple) else state or {}
+    """A scenario's attributes, with those in slots and without `GIVEN_ARGUMENTS`."""
+    state: Any = object.__getstate__(scenario)  # None, a dict, or with slots a pair of those
+    if isinstance(state, tuple):
+        in_dict, in_slots = state
+        attributes = (in_dict or {}) | in_slots
+    else:
+        attributes = state or {}
     return {name: value for name, value in attributes.items() if name != GIVEN_ARGUMENTS}
 
 
 def have_same_attributes(first: Scenario, second: Scenario) -> bool:
-    ours, theirs = attributes_of(first), attributes_of(second)
+    ours = attributes_of(first)
+    theirs = attributes_of(second)
+    if ours.keys() != theirs.keys():
+        return False
     try:
-        return ours.keys() == theirs.keys() and all(
-            value is theirs[name] or np.array_equal(value, theirs[name]) for name, value in ours.items()
-        )
+        return all(ours[name] is theirs[name] or np.array_equal(ours[name], theirs[name]) for name in ours)
     except (ValueError, TypeError, RuntimeError):  # values that can't be compared
         return False
 

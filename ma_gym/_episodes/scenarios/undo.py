@@ -1,29 +1,34 @@
-"""A scenario may fail halfway through a reset or a step."""
+"""A scenario may fail halfway through a reset or a step. What had changed by then is put back."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
-from typing import Any
+import functools
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from numpy.random import Generator
+
+
+def _refill(items: dict[str, object], saved: dict[str, object]) -> None:
+    items.clear()
+    items.update(saved)
+
+
+def _restorer(part: object) -> Callable[[], None]:
+    """A function that puts the part back, in place, as it is now."""
+    if isinstance(part, np.ndarray):
+        return functools.partial(np.copyto, part, part.copy())
+    if isinstance(part, np.random.Generator):
+        return functools.partial(setattr, part.bit_generator, "state", part.bit_generator.state)
+    items = part if isinstance(part, dict) else vars(part)
+    return functools.partial(_refill, items, items.copy())
 
 
 @contextlib.contextmanager
-def undone_on_error(parts: Iterable[Any]) -> Iterator[None]:
-    """Puts back each array's values, each dict's items, each generator's state and each other object's attributes."""
-    holders = (part if isinstance(part, np.ndarray | dict | Generator) else vars(part) for part in parts)
-    saved: list[Any] = [
-        (each, each.bit_generator.state if isinstance(each, Generator) else each.copy()) for each in holders
-    ]
+def undone_on_error(parts: Iterable[object]) -> Iterator[None]:
+    """If the block raises, put back arrays' values, generators' states, dicts' items and other objects' attributes."""
+    restorers = [_restorer(part) for part in parts]
     try:
         yield
     except BaseException:
-        for holder, contents in saved:
-            if isinstance(holder, dict):
-                holder.clear()
-                holder.update(contents)
-            elif isinstance(holder, Generator):
-                holder.bit_generator.state = contents
-            else:
-                holder[...] = contents
+        for restore in restorers:
+            restore()
         raise

@@ -1,7 +1,9 @@
-"""The repair of a target on a plane, where points are complex.
+"""The repair of a target on a plane, where points are complex. Start at `place_antennas`.
 
 Antennas that barely overlap are eased apart. Then each keeps its place unless an earlier one is too close, and the
 others take their nearest free points in turn. If one finds none, that is done again with the last layout reserved.
+
+Conditionals stand in for `min` and `max`, which Numba would have to compile.
 """
 
 from typing import NamedTuple
@@ -11,64 +13,82 @@ import numpy as np
 from ma_gym._simd.jit import inlined, kernel
 
 _ROUNDING = 1e-10  # of the spacing: antennas may be this much too close
-_GRAZE = 0.05  # of the spacing: an overlap that is eased
+_MARGIN = 1e-9  # by which a comparison must hold, so that rounding decides no tie
+_NOWHERE = 1e9 + 0j  # the place of an antenna that has none yet: too far away to be in another's way
+
+# Easing. Each antenna of a pair moves by a share of their overlap. A half would make them just touch, and overshooting
+# ends the sweeps sooner, so the share grows with each sweep, up to a limit. These values are tuned.
+_GRAZE = 0.05  # of the spacing: the deepest overlap that is eased
+_FIRST_SHARE = 0.5
+_SHARE_GROWTH = 0.05
+_GROWING_SWEEPS = 8
 _MOST_SWEEPS = 300
-_NOWHERE = 1e9 + 0j
 
 
 class Limits(NamedTuple):
-    spacing: float
-    corner: complex
+    spacing: float  # the least distance between two antennas
+    corner: complex  # the region's, opposite the origin
     grid: float  # 0 for none
     reach: float  # along each axis, from the last layout
 
 
 @inlined
 def squared(offset: complex) -> float:
+    """|offset|²."""
     return offset.real * offset.real + offset.imag * offset.imag
 
 
 @inlined
 def scaled(factor: float, offset: complex) -> complex:
+    """factor·offset, without the full complex product that Numba would compute."""
     return complex(factor * offset.real, factor * offset.imag)
 
 
 @inlined
-def _between(value: float, last: float, reach: float, side: float) -> float:
-    low, high = last - reach if last > reach else 0.0, last + reach if last + reach < side else side
-    return low if value < low else high if value > high else value
+def _confined_on_axis(value: float, last: float, reach: float, side: float) -> float:
+    low = last - reach if last > reach else 0.0
+    high = last + reach if last + reach < side else side
+    capped = high if value > high else value
+    return low if value < low else capped
 
 
 @inlined
 def _confined(place: complex, last: complex, limits: Limits) -> complex:
-    return complex(
-        _between(place.real, last.real, limits.reach, limits.corner.real),
-        _between(place.imag, last.imag, limits.reach, limits.corner.imag),
-    )
+    """The nearest point that lies in the region, and within reach of the antenna's `last` place."""
+    x = _confined_on_axis(place.real, last.real, limits.reach, limits.corner.real)
+    y = _confined_on_axis(place.imag, last.imag, limits.reach, limits.corner.imag)
+    return complex(x, y)
 
 
 @kernel
 def _is_free(place: complex, others: np.ndarray, spacing: float) -> bool:
-    least, crowding = spacing * spacing * (1 - 2 * _ROUNDING), 0
+    least_squared = spacing * spacing * (1 - 2 * _ROUNDING)
+    n_too_close = 0  # a count, with no early return, lets LLVM vectorise the loop
     for j in range(len(others)):
-        crowding += squared(place - others[j]) < least
-    return crowding == 0
+        if squared(place - others[j]) < least_squared:
+            n_too_close += 1
+    return n_too_close == 0
 
 
 @kernel
 def _ease(layout: np.ndarray, last: np.ndarray, limits: Limits) -> None:
     """Push grazing pairs apart. Without it, rounding in an action would throw an antenna out of a tight spot."""
     spacing = limits.spacing
-    closest, farthest = (spacing * (1 - _GRAZE)) ** 2, spacing * spacing * (1 - _ROUNDING)
+    closest_squared = (spacing * (1 - _GRAZE)) ** 2
+    farthest_squared = spacing * spacing * (1 - _ROUNDING)
     for sweep in range(_MOST_SWEEPS):
-        share, pushed = 0.5 + 0.05 * (sweep if sweep < 8 else 8), False  # overshooting ends it sooner
+        n_growths = sweep if sweep < _GROWING_SWEEPS else _GROWING_SWEEPS
+        share = _FIRST_SHARE + _SHARE_GROWTH * n_growths
+        pushed = False
         for i in range(len(layout)):
             for j in range(i):
                 offset = layout[i] - layout[j]
-                if (squared(offset) > closest) & (squared(offset) < farthest):
-                    push, pushed = scaled(share * (spacing / np.sqrt(squared(offset)) - 1), offset), True
+                distance_squared = squared(offset)
+                if (distance_squared > closest_squared) & (distance_squared < farthest_squared):
+                    push = scaled(share * (spacing / np.sqrt(distance_squared) - 1), offset)
                     layout[i] = _confined(layout[i] + push, last[i], limits)
                     layout[j] = _confined(layout[j] - push, last[j], limits)
+                    pushed = True
         if not pushed:
             return
 
@@ -77,21 +97,44 @@ def _ease(layout: np.ndarray, last: np.ndarray, limits: Limits) -> None:
 def _better(
     best: complex, place: complex, target: complex, last: complex, others: np.ndarray, limits: Limits
 ) -> complex:
-    """`place` or a grid point round it, if that is free and nearer to the target than `best`."""
+    """`place`, if it is free and nearer to the target than `best`, or else `best`.
+
+    On a grid, the four corners of the cell round `place` are tried in its stead.
+    """
     grid = limits.grid
-    for corner in range(4 if grid > 0 else 1):
+    n_candidates = 4 if grid > 0 else 1
+    for corner in range(n_candidates):
         candidate = place
         if grid > 0:
-            column, row = (
-                np.floor(place.real / grid) + (corner & 1),
-                np.floor(place.imag / grid) + (corner >> 1),
-            )
+            column = np.floor(place.real / grid) + corner % 2
+            row = np.floor(place.imag / grid) + corner // 2
             candidate = complex(column * grid, row * grid)
         candidate = _confined(candidate, last, limits)
-        # With a margin, so that rounding decides no tie.
-        nearer = squared(candidate - target) < squared(best - target) * (1 - 1e-9)
+        nearer = squared(candidate - target) < squared(best - target) * (1 - _MARGIN)
         if nearer and _is_free(candidate, others, limits.spacing):
             best = candidate
+    return best
+
+
+@kernel
+def _best_at_edges(
+    best: complex, centre: complex, target: complex, last: complex, others: np.ndarray, limits: Limits
+) -> complex:
+    """`_better`, for each point where the circle round `centre` meets an edge of the box that is within reach."""
+    spacing = limits.spacing
+    low_corner = _confined(-limits.corner, last, limits)
+    high_corner = _confined(2 * limits.corner, last, limits)
+    for edge in range(4):  # left, right, bottom, top
+        is_horizontal = edge >= 2
+        corner = low_corner if edge % 2 == 0 else high_corner
+        offset = corner - centre
+        across = offset.imag if is_horizontal else offset.real
+        if abs(across) <= spacing:
+            half_chord = np.sqrt(spacing * spacing - across * across)
+            for side in range(-1, 2, 2):
+                along = side * half_chord
+                meeting = complex(along, across) if is_horizontal else complex(across, along)
+                best = _better(best, centre + meeting, target, last, others, limits)
     return best
 
 
@@ -99,73 +142,88 @@ def _better(
 def _nearest_free(
     best: complex, target: complex, last: complex, others: np.ndarray, limits: Limits
 ) -> complex:
-    """It lies on a circle round another antenna: straight out from it, at an edge, or where two circles meet."""
+    """The free point that is nearest to a target that isn't free, or `best` if none is nearer than that.
+
+    Each other antenna keeps a circle clear, whose radius is the spacing. The nearest free point lies on such a circle:
+    straight out from its centre, at an edge, or where two circles meet.
+    """
     spacing = limits.spacing
-    low, high = _confined(-limits.corner, last, limits), _confined(2 * limits.corner, last, limits)
-    for outer in range(2):  # first the circles that hold the target, which leave few others worth a look
+    # The circles that hold the target come first, since they leave few of the others worth a look.
+    for sweep in range(2):
+        wants_holders = sweep == 0
         for j in range(len(others)):
             centre = others[j]
             distance = np.sqrt(squared(target - centre))
             gap = distance - spacing
-            if (gap >= 0) != outer or gap * gap > squared(best - target):
+            holds_target = gap < 0
+            if holds_target != wants_holders or gap * gap > squared(best - target):
                 continue
-            if not outer:
-                outward = (
-                    scaled(spacing / distance, target - centre) if distance > 1e-9 else complex(spacing, 0)
-                )
+
+            if holds_target:
+                outward = complex(spacing, 0)  # any way will do from the very centre
+                if distance > _MARGIN:
+                    outward = scaled(spacing / distance, target - centre)
                 best = _better(best, centre + outward, target, last, others, limits)
-            for edge in range(4):
-                offset = (high if edge & 1 else low) - centre
-                across = offset.imag if edge & 2 else offset.real
-                if abs(across) <= spacing:
-                    half = np.sqrt(spacing * spacing - across * across)
-                    for side in range(-1, 2, 2):
-                        meeting = complex(side * half, across) if edge & 2 else complex(across, side * half)
-                        best = _better(best, centre + meeting, target, last, others, limits)
-            for k in range(len(others) if outer else j):
+
+            best = _best_at_edges(best, centre, target, last, others, limits)
+
+            n_partners = j if holds_target else len(others)
+            for k in range(n_partners):
                 offset = others[k] - centre
-                rise = spacing * spacing / squared(offset) - 0.25
-                if k != j and rise > -1e-9:
+                # Two circles meet at either side of their midpoint: so far out, in units of the offset, squared.
+                height_squared = spacing * spacing / squared(offset) - 0.25
+                if k != j and height_squared > -_MARGIN:
                     middle = centre + scaled(0.5, offset)
-                    aside = scaled(np.sqrt(rise) if rise > 0 else 0.0, complex(-offset.imag, offset.real))
+                    height = np.sqrt(height_squared) if height_squared > 0 else 0.0
+                    aside = scaled(height, complex(-offset.imag, offset.real))
                     for side in range(-1, 2, 2):
                         best = _better(best, middle + scaled(side, aside), target, last, others, limits)
     return best
 
 
 @kernel
-def _place(
+def _place_in_turn(
     targets: np.ndarray, last: np.ndarray, limits: Limits, placed: np.ndarray, reserving: bool
 ) -> bool:
-    """Whether every antenna found a place. It does if each one's last place is reserved until it has a new one."""
+    """Write a feasible layout to `placed`, and return whether every antenna found a place.
+
+    With `reserving`, each antenna holds its last place until it has a new one, so none can fail.
+    """
     for i in range(len(targets)):
         placed[i] = last[i] if reserving else _NOWHERE
-    for searching in range(2):
+    # In the first sweep, antennas take the targets that are free. In the second, the others search.
+    for sweep in range(2):
+        searching = sweep == 1
         for i in range(len(targets)):
-            if placed[i] != targets[i]:
-                best, placed[i] = placed[i], _NOWHERE
-                if _is_free(targets[i], placed, limits.spacing):
-                    best = targets[i]
-                elif searching:
-                    best = _nearest_free(best, targets[i], last[i], placed, limits)
-                    if best == _NOWHERE:
-                        return False
-                placed[i] = best
+            if placed[i] == targets[i]:
+                continue
+            best = placed[i]
+            placed[i] = _NOWHERE  # or it would be in its own way
+            if _is_free(targets[i], placed, limits.spacing):
+                best = targets[i]
+            elif searching:
+                best = _nearest_free(best, targets[i], last[i], placed, limits)
+                if best == _NOWHERE:
+                    return False
+            placed[i] = best
     return True
 
 
 @kernel
 def place_antennas(layout: np.ndarray, last: np.ndarray, limits: Limits, placed: np.ndarray) -> None:
     """Make a layout feasible in place, within reach of the `last`, which is feasible. `placed` (N) is scratch."""
+    grid = limits.grid
     for i in range(len(layout)):
-        if limits.grid > 0:
-            column, row = np.rint(layout[i].real / limits.grid), np.rint(layout[i].imag / limits.grid)
-            layout[i] = complex(column * limits.grid, row * limits.grid)
+        if grid > 0:
+            column = np.rint(layout[i].real / grid)
+            row = np.rint(layout[i].imag / grid)
+            layout[i] = complex(column * grid, row * grid)
         layout[i] = _confined(layout[i], last[i], limits)
-    if limits.grid == 0:
+    if grid == 0:
         _ease(layout, last, limits)
     for attempt in range(2):
-        if _place(layout, last, limits, placed, attempt > 0):
+        reserving = attempt > 0
+        if _place_in_turn(layout, last, limits, placed, reserving):
             break
     for i in range(len(layout)):
         layout[i] = placed[i]

@@ -1,52 +1,64 @@
-"""The projection onto the rail."""
+"""The projection onto the rail.
+
+Antenna i's *offset* from the ULA is y_i = x_i − i·d. In those terms a layout is feasible if
+0 ≤ y_0 ≤ … ≤ y_{N−1} ≤ the free travel, so the projection is an isotonic regression with bounds.
+"""
 
 import numpy as np
 
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Reals
 from ma_gym._simd.lanes import at_least, at_most, broadcast
-from ma_gym._simd.memory import Reals
+
+# The rows of `pools`. A pool is a run of antennas that touch, and so share one offset.
+_OFFSET = 0
+_SIZE = 1
 
 
 @kernel
 def project(layout: np.ndarray, spacing: float, free_travel: float, pools: np.ndarray) -> None:
-    """Project a layout in place by bounded PAVA, in O(N). `pools` is scratch of shape (2, N).
-
-    With y_n = x_n − n·d the constraints read 0 ≤ y_0 ≤ … ≤ y_{N−1} ≤ free travel.
-    """
+    """Project a layout in place, in O(N), by pooling adjacent violators (PAVA). `pools` (2, N) is scratch."""
     n_pools = 0
-    for n in range(layout.size):
-        level, size = layout[n] - n * spacing, 1.0
-        while n_pools > 0 and pools[0, n_pools - 1] > level:
+    for i in range(layout.size):
+        offset = layout[i] - i * spacing
+        size = 1.0
+        while (
+            n_pools > 0 and pools[_OFFSET, n_pools - 1] > offset
+        ):  # merge with the pool before, at their mean
             n_pools -= 1
-            merged = size + pools[1, n_pools]
-            level = (level * size + pools[0, n_pools] * pools[1, n_pools]) / merged
-            size = merged
-        pools[0, n_pools], pools[1, n_pools] = level, size
+            merged_size = size + pools[_SIZE, n_pools]
+            offset = (offset * size + pools[_OFFSET, n_pools] * pools[_SIZE, n_pools]) / merged_size
+            size = merged_size
+        pools[_OFFSET, n_pools] = offset
+        pools[_SIZE, n_pools] = size
         n_pools += 1
-    n = 0
+    i = 0
     for pool in range(n_pools):
-        level = min(max(pools[0, pool], 0.0), free_travel)
-        for _ in range(int(pools[1, pool])):
-            layout[n] = level + n * spacing
-            n += 1
+        offset = min(max(pools[_OFFSET, pool], 0.0), free_travel)
+        for _ in range(int(pools[_SIZE, pool])):
+            layout[i] = offset + i * spacing
+            i += 1
 
 
 @kernel
-def project_lanes(layouts: Reals, spacing: float, free_travel: float, slack: Reals, n: int) -> None:
-    """`project` for eight layouts, without its branches.
+def project_lanes(layouts: Reals, spacing: float, free_travel: float, scratch: Reals, n: int) -> None:
+    """`project` for eight layouts, in O(N²) but without branches.
 
-    y_i is the max over j ≤ i of the min over k ≥ i of mean(y_j … y_k). `slack` is scratch for 2N values.
+    The projected y_i is the max over j ≤ i of the min over k ≥ i of mean(y_j … y_k), within the bounds. `scratch` holds
+    2N values: the given offsets, and then the means for one j.
     """
     for i in range(n):
-        slack[i], layouts[i] = layouts[i] - i * spacing, 0.0
+        scratch[i] = layouts[i] - i * spacing
+        layouts[i] = 0.0  # it holds the projected offsets until the end
     for j in range(n):
-        total, least = broadcast(0.0), broadcast(free_travel)
+        total = broadcast(0.0)
         for k in range(j, n):
-            total += slack[k]
-            slack[n + k] = total * (1 / (k - j + 1))
+            total += scratch[k]
+            scratch[n + k] = total * (1 / (k - j + 1))
+        least_mean = broadcast(free_travel)
         for k in range(n - 1, j - 1, -1):
-            least = at_most(least, slack[n + k])
-            layouts[k] = at_least(layouts[k], least)
+            least_mean = at_most(least_mean, scratch[n + k])
+            layouts[k] = at_least(layouts[k], least_mean)
     for i in range(n):
         layouts[i] += i * spacing
 
@@ -54,8 +66,9 @@ def project_lanes(layouts: Reals, spacing: float, free_travel: float, slack: Rea
 @kernel
 def snap(layout: np.ndarray, spacing: float, grid: float) -> None:
     """Round a feasible layout to the grid. It stays feasible, as the spacing is a whole number of steps."""
-    level = 0.0
-    for n in range(layout.size):
+    offset = 0.0
+    for i in range(layout.size):
+        nearest = np.rint((layout[i] - i * spacing) / grid) * grid
         # Rounding errors could send two touching antennas to opposite sides of a half step.
-        level = max(level, np.rint((layout[n] - n * spacing) / grid) * grid)
-        layout[n] = level + n * spacing
+        offset = max(offset, nearest)
+        layout[i] = offset + i * spacing
