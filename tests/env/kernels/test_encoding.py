@@ -1,0 +1,25 @@
+"""A real receiver's block is encoded as the environment's is."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import ma_gym
+from env.kernels.fixed_channel import FIXED
+from support import ENV
+
+
+def test_a_real_receivers_observation_equals_the_environments():
+    env = gym.make(ENV, return_snapshots=True)
+    expected, info = env.reset(seed=0, options={"channel": FIXED, "positions": np.arange(8.0)})
+    rest = (
+        info["positions"],
+        FIXED["path_angles_deg"],
+        1e-6 * np.array(FIXED["path_gains"]),
+        ma_gym.Receiver(),
+    )
+    np.testing.assert_allclose(
+        ma_gym.observe(1e-6 * info["snapshots"], *rest, noise_power=1e-12), expected, atol=1e-5
+    )
+    with pytest.raises(ValueError, match=r"\(8, 100\).*Transpose"):
+        ma_gym.observe(info["snapshots"].T, *rest)
