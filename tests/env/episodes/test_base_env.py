@@ -19,7 +19,8 @@ RANGES = {"snr_db": (-10, 20), "jsr_db": [0, 15], "n_jammers": (2, 5)}
 @pytest.mark.parametrize("wrap", [lambda env: env, lambda env: ScaleAction(env, 0.2), Features])
 def test_reconfigure_takes_effect_whole_at_the_next_reset(wrap):
     changes = {"snr_db": 20, "n_jammers": 3, "n_blocks": 30, "max_step": 0.4, "jammer_drift_deg": 1}
-    env, action = wrap(gym.make(ENV)), np.full(8, 0.3)
+    env = wrap(gym.make(ENV))
+    action = np.full(8, 0.3)
     rollout(env, 0, 2)
     twin = copy.deepcopy(env)
     env.unwrapped.reconfigure(snr_db=5, n_jammers=3)
@@ -87,7 +88,8 @@ def test_a_setting_that_would_not_be_applied_points_to_reconfigure(make):
 
 @pytest.mark.parametrize("make", [gym.make, lambda name: gym.make_vec(name, 2)])
 def test_np_random_drives_the_episodes_and_its_seed_is_true(make):
-    first, second = make(ENV), make(ENV)
+    first = make(ENV)
+    second = make(ENV)
     unseeded = first.reset()[0]
     np.testing.assert_array_equal(second.reset(seed=first.np_random_seed)[0], unseeded)
     first.reset(seed=1)

@@ -11,8 +11,10 @@ import ma_gym
 
 @pytest.mark.parametrize("env_id", ma_gym.ENV_IDS)
 def test_a_revealed_channel_can_be_given_back_for_one_row_or_each(env_id):
-    envs, env = gym.make_vec(env_id, 3, snr_db=(0, 9)), gym.make(env_id, snr_db=-20)
-    sinr, channel = envs.reset(seed=0)[1]["sinr_db"], envs.reveal_channel()
+    envs = gym.make_vec(env_id, 3, snr_db=(0, 9))
+    env = gym.make(env_id, snr_db=-20)
+    sinr = envs.reset(seed=0)[1]["sinr_db"]
+    channel = envs.reveal_channel()
     for option, expected in (channel, sinr), (list(channel[::-1]), sinr[::-1]), (channel[1], sinr[[1, 1, 1]]):
         envs.reset(seed=5, options={"channel": option})
         np.testing.assert_allclose(envs.reveal_channel().sinr_db(envs.config.ula), expected)

@@ -18,7 +18,8 @@ def channel_of(size, **settings):
 
 
 def test_ranges_are_drawn_uniformly_and_apart_with_their_ends():
-    drawn, unit = channel_of(4000, **RANGES), channel_of(4000, jsr_db=0, n_jammers=5)
+    drawn = channel_of(4000, **RANGES)
+    unit = channel_of(4000, jsr_db=0, n_jammers=5)
     snr = 20 * np.log10(np.abs(drawn.path_gains / unit.path_gains))[:, 0]
     jsr = 20 * np.log10(np.abs(drawn.jammer_gains / unit.jammer_gains)[:, 0, 0]) - snr
     counts = np.count_nonzero(drawn.jammer_gains, axis=(1, 2))

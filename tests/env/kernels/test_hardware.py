@@ -42,7 +42,8 @@ def test_a_flawed_block_equals_numpy(impairments):
 
 
 def test_flaws_have_their_stated_deviations_and_leave_the_waves_alone():
-    impaired, plain = gym.make_vec(ENV, 2000, **IMPAIRMENTS), gym.make_vec(ENV, 2000)
+    impaired = gym.make_vec(ENV, 2000, **IMPAIRMENTS)
+    plain = gym.make_vec(ENV, 2000)
     impaired.reset(seed=0), plain.reset(seed=0)
     channel = impaired.reveal_channel()
     assert is_normal(20 * np.log10(np.abs(channel.chain_gains)), 2)
@@ -61,7 +62,8 @@ def test_chains_and_the_believed_noise_change_the_samples_but_not_the_true_sinr(
         key: IMPAIRMENTS[key] for key in ("chain_gain_error_db", "chain_phase_error_deg", "noise_error_db")
     }
     impaired, plain = (gym.make(ENV, return_snapshots=True, **each) for each in (impairments, {}))
-    (observation, info), (_, usual) = impaired.reset(seed=3), plain.reset(seed=3)
+    observation, info = impaired.reset(seed=3)
+    _, usual = plain.reset(seed=3)
     channel = impaired.unwrapped.reveal_channel()
     gains = channel.chain_gains[:, None] * np.sqrt(channel.noise_power)
     np.testing.assert_allclose(info["snapshots"], gains * usual["snapshots"])
@@ -122,7 +124,8 @@ def test_a_jammers_paths_cluster_round_one_bearing(jumps):
 
 def test_a_revealed_channel_brings_its_flaws_or_says_that_they_are_lost():
     env = gym.make(HARDWARE)
-    sinr_db, channel = env.reset(seed=0)[1]["sinr_db"], env.unwrapped.reveal_channel()
+    sinr_db = env.reset(seed=0)[1]["sinr_db"]
+    channel = env.unwrapped.reveal_channel()
     assert env.reset(seed=1, options={"channel": channel})[1]["sinr_db"] == pytest.approx(sinr_db, abs=1e-9)
     with pytest.warns(UserWarning, match="ideal"):
         rollout(gym.make(ENV, n_jammer_paths=6), 0, 1, {"channel": channel})

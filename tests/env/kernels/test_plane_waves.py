@@ -30,7 +30,8 @@ def test_azimuths_and_elevations_are_uniform_and_independent_and_each_user_has_i
 def test_drift_errors_and_clusters_have_their_deviation_in_both_angles():
     keywords = {"jammer_drift_deg": 1, "path_angle_error_deg": 2, "jammer_spread_deg": 3, "n_jammer_paths": 2}
     envs = gym.make_vec(PLANAR, 500, position_error=0.01, **keywords)
-    seen, channel = ma_gym.decode(envs.reset(seed=0)[0], envs.config), envs.reveal_channel()
+    seen = ma_gym.decode(envs.reset(seed=0)[0], envs.config)
+    channel = envs.reveal_channel()
     foreseen = envs.reveal_channel(next_block=True)
     envs.step(np.zeros(envs.action_space.shape))
     np.testing.assert_array_equal(envs.reveal_channel().jammer_directions, foreseen.jammer_directions)
@@ -50,7 +51,8 @@ def test_a_jammer_gets_its_null_at_its_own_azimuth_and_elevation():
     channel = {"path_angles_deg": [-10], "path_elevations_deg": [5], "path_gains": [1]}
     channel |= {"jammer_angles_deg": [30], "jammer_elevations_deg": [40], "jammer_gains": [10]}
     env = gym.make(PLANAR)
-    x, truth = env.reset(seed=0, options={"channel": channel})[1]["positions"], env.reveal_channel()
+    x = env.reset(seed=0, options={"channel": channel})[1]["positions"]
+    truth = env.reveal_channel()
     az, el = np.radians([-10, 5])
     user = np.exp(2j * np.pi * (x[:, 0] * np.cos(el) * np.sin(az) + x[:, 1] * np.sin(el)))
     np.testing.assert_allclose(truth.user_response(x), user)

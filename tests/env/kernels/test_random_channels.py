@@ -24,7 +24,8 @@ def test_channels_follow_the_papers_law():
 def test_agile_jammers_move_at_their_stated_rates_and_the_next_block_can_be_revealed():
     envs = gym.make_vec("MAAntiJamAgile-v0", 4000)
     envs.reset(seed=0)
-    before, foreseen = envs.reveal_channel(), envs.reveal_channel(next_block=True)
+    before = envs.reveal_channel()
+    foreseen = envs.reveal_channel(next_block=True)
     envs.step(np.zeros((4000, 8)))
     after = envs.reveal_channel()
     np.testing.assert_array_equal(after.jammer_directions, foreseen.jammer_directions)

@@ -25,7 +25,8 @@ def test_sinr_and_gain_equal_numpy(env_id, jsr_db):
     envs.action_space.seed(0)
     still.reset(seed=1)
     for _ in range(4):
-        info, channel = envs.step(envs.action_space.sample())[4], envs.reveal_channel()
+        info = envs.step(envs.action_space.sample())[4]
+        channel = envs.reveal_channel()
         still.step(np.zeros(envs.action_space.shape))
         at_rest = still.reveal_channel()  # it keeps its position errors, and a scenario reacts to it
         for row, positions in enumerate(info["positions"]):
@@ -41,7 +42,8 @@ def test_sinr_and_gain_equal_numpy(env_id, jsr_db):
 def test_the_loss_under_estimated_weights_follows_theory(n_snapshots, snr_db):
     # With the user in R̂, a Beta(T − N + 2, N − 1) loss ρ turns an SINR s into s·ρ / (1 + s·(1 − ρ)).
     info = blocks(3000, n_snapshots=n_snapshots, snr_db=snr_db)[1]
-    best, achieved = 10 ** (info["sinr_db"] / 10), 10 ** (info["smi_sinr_db"] / 10)
+    best = 10 ** (info["sinr_db"] / 10)
+    achieved = 10 ** (info["smi_sinr_db"] / 10)
     rho = achieved * (1 + best) / (best * (1 + achieved))
     assert stats.kstest(rho, stats.beta(n_snapshots - 6, 7).cdf).pvalue > 1e-3
 

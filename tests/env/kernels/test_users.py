@@ -45,13 +45,17 @@ def test_sinrs_rates_and_observations_equal_numpy_in_any_mix(keywords):
     env = gym.make(
         ENV, aperture=4, return_snapshots=True, observation_dtype="float64", reward="measured", **keywords
     )
-    config, objective = env.config, keywords["objective"]
+    config = env.config
+    objective = keywords["objective"]
     env.reset(seed=1)
     env.action_space.seed(0)
     observation, reward, _, _, info = env.step(env.action_space.sample())
-    channel, x, seen = env.reveal_channel(), info["positions"], ma_gym.decode(observation, config)
+    channel = env.reveal_channel()
+    x = info["positions"]
+    seen = ma_gym.decode(observation, config)
     assert observation in env.observation_space
-    sinr_db, sinrs = reference.sinr_db(x, channel, objective=objective), reference.user_sinrs(x, channel)
+    sinr_db = reference.sinr_db(x, channel, objective=objective)
+    sinrs = reference.user_sinrs(x, channel)
     np.testing.assert_allclose([info["sinr_db"], channel.sinr_db(x)], sinr_db, rtol=0, atol=1e-6)
     np.testing.assert_allclose(channel.user_sinr_db(x), 10 * np.log10(sinrs), rtol=0, atol=1e-6)
     assert ("sum_rate" in info) == ("user_sinr_db" in info) == (config.n_users > 1)
@@ -90,7 +94,8 @@ def test_the_sample_covariance_holds_every_user(keywords):
     envs.reset(seed=0)
     channel = envs.reveal_channel()[0]
     mean = ma_gym.decode(envs.reset(options={"channel": channel})[0], envs.config).covariance.mean(axis=0)
-    users, x = reference.user(envs.config.ula, channel), envs.config.ula
+    users = reference.user(envs.config.ula, channel)
+    x = envs.config.ula
     expected = reference.interference(x, channel) + users.T @ users.conj()
     np.testing.assert_allclose(mean, expected, atol=0.01 * np.abs(expected).max())
     np.testing.assert_allclose(channel.covariance(x), expected)
@@ -100,7 +105,8 @@ def test_the_antenna_view_holds_each_users_response_and_its_slopes():
     env = gym.make(UPLINK, observation="antenna", n_users=2)
     env.reset(seed=0)
     observation, *_, info = env.step(np.linspace(-1, 1, 16))
-    channel, x = env.reveal_channel(), info["positions"]
+    channel = env.reveal_channel()
+    x = info["positions"]
     users = reference.user(x, channel)
     slopes = [(reference.user(x + step, channel) - users) / (2e-7 * np.pi) for step in 1e-7 * np.eye(2)]
     turned = (
@@ -115,7 +121,8 @@ def test_the_antenna_view_holds_each_users_response_and_its_slopes():
 @pytest.mark.parametrize("aperture_y", [None, 3])
 def test_given_paths_reach_their_users_and_a_real_receiver_observes_the_same(aperture_y):
     rng = np.random.default_rng(0)
-    (angles, elevations), gains = rng.uniform(-90, 90, (2, 4, 3)), rng.normal(size=(4, 3, 2)) @ [1, 1j]
+    angles, elevations = rng.uniform(-90, 90, (2, 4, 3))
+    gains = rng.normal(size=(4, 3, 2)) @ [1, 1j]
     given = {"path_angles_deg": angles, "path_elevations_deg": elevations, "path_gains": gains}
     env = gym.make(
         UPLINK, aperture=4, aperture_y=aperture_y, snr_db=0, return_snapshots=True, observation="antenna"
@@ -145,7 +152,8 @@ def test_given_paths_reach_their_users_and_a_real_receiver_observes_the_same(ape
 
 
 def test_on_a_rail_users_with_shared_jammers_stay_a_batch_unless_they_get_an_objective():
-    channel, x = ma_gym.Channel([[0.1], [0.5]], [[1], [2]], [[0.3]], [[3]]), [0, 0.5, 1.2]
+    channel = ma_gym.Channel([[0.1], [0.5]], [[1], [2]], [[0.3]], [[3]])
+    x = [0, 0.5, 1.2]
     alone = [
         dataclasses.replace(channel, path_directions=[u], path_gains=[g]).sinr_db(x)
         for u, g in ((0.1, 1), (0.5, 2))
@@ -155,8 +163,10 @@ def test_on_a_rail_users_with_shared_jammers_stay_a_batch_unless_they_get_an_obj
 
 
 def test_users_and_a_batch_are_not_taken_for_each_other():
-    envs, env = gym.make_vec(PLANAR, 4), gym.make(UPLINK, n_paths=8, n_jammers=8)
-    info, batch = envs.reset(seed=0)[1], envs.reveal_channel()
+    envs = gym.make_vec(PLANAR, 4)
+    env = gym.make(UPLINK, n_paths=8, n_jammers=8)
+    info = envs.reset(seed=0)[1]
+    batch = envs.reveal_channel()
     np.testing.assert_allclose(batch.with_objective("capacity").sinr_db(info["positions"]), info["sinr_db"])
     with pytest.raises(ValueError, match="has 1 user, but n_users=4"):
         env.reset(options={"channel": batch})
@@ -167,7 +177,8 @@ def test_users_and_a_batch_are_not_taken_for_each_other():
 
 def test_a_channel_keeps_its_objective_through_copies_and_reconfigure_changes_it():
     envs = gym.make_vec(UNJAMMED, 2, **HARDWARE)
-    info, channel = envs.reset(seed=0)[1], envs.reveal_channel()
+    info = envs.reset(seed=0)[1]
+    channel = envs.reveal_channel()
     for same in (
         pickle.loads(pickle.dumps(channel)),
         copy.deepcopy(channel),
@@ -186,7 +197,8 @@ def test_a_channel_keeps_its_objective_through_copies_and_reconfigure_changes_it
 @given(st.integers(1, 6), st.integers(1, 6), st.sampled_from([1e-3, 1, 100]), st.integers(0, 999))
 def test_the_downlink_reaches_the_uplinks_sinrs_with_the_same_power(n_users, n, amplitude, seed):
     env = gym.make(PLANAR, n_users=n_users, n_antennas=n, n_jammers=0, snr_db=20 * np.log10(amplitude))
-    x, channel = env.reset(seed=seed)[1]["positions"], env.reveal_channel()
+    x = env.reset(seed=seed)[1]["positions"]
+    channel = env.reveal_channel()
     users = np.atleast_2d(reference.user(x, channel))
     precoders = beamforming.downlink_precoders(users)
     heard = np.abs(users.conj() @ precoders.T) ** 2

@@ -7,7 +7,8 @@ from support import ROOT, python
 def test_it_runs_with_nowhere_to_keep_compiled_code(tmp_path):
     # A file where a folder should be stops even root from writing there.
     shutil.copytree(ROOT / "ma_gym", tmp_path / "ma_gym", ignore=shutil.ignore_patterns("__pycache__"))
-    (blocker := tmp_path / "ma_gym/_kernels/__pycache__").touch()
+    blocker = tmp_path / "ma_gym/_kernels/__pycache__"
+    blocker.touch()
     homeless = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocker))
     code = "import ma_gym; print(ma_gym.__file__, ma_gym.project([1, 1], ma_gym.Receiver(n_antennas=2)))"
     assert (

@@ -22,10 +22,8 @@ def elsewhere(work):
 @pytest.fixture
 def two_threads():
     """Set from a thread that then ends, so that no living one holds the limit."""
-    limit, before = (
-        elsewhere(lambda: ThreadpoolController().limit(limits=2, user_api="blas")),
-        torch.get_num_threads(),
-    )
+    limit = elsewhere(lambda: ThreadpoolController().limit(limits=2, user_api="blas"))
+    before = torch.get_num_threads()
     torch.set_num_threads(2)
     if blas_threads() != {2}:
         pytest.skip("this NumPy's linear algebra has no thread pool that threadpoolctl can set")
@@ -50,7 +48,8 @@ def test_a_users_limit_in_another_thread_works_after_ours(two_threads):
     [(lambda: one_blas_thread, lambda: max(blas_threads())), (one_torch_thread, torch.get_num_threads)],
 )
 def test_callers_that_overlap_keep_the_limit_until_the_last_has_left(two_threads, limit, count):
-    inside, alone = threading.Event(), threading.Event()
+    inside = threading.Event()
+    alone = threading.Event()
 
     def second():
         with limit():
@@ -73,7 +72,7 @@ def test_a_limit_that_another_thread_holds_is_ours_or_is_warned_of(two_threads, 
             return blas_threads()
 
     with threadpool_limits(2, "blas"):
-        assert (elsewhere(ours) == {1}) != any(
-            "Another thread holds" in str(each.message) for each in recwarn
-        )
+        limited = elsewhere(ours) == {1}
+        warned = any("Another thread holds" in str(each.message) for each in recwarn)
+        assert limited != warned
         assert blas_threads() == {2}

@@ -30,7 +30,8 @@ def test_each_pursuer_turns_half_a_degree_the_way_that_leaks_most(env_id):
     positions = env.step(np.full(env.action_space.shape, 0.3) * np.arange(env.action_space.shape[0]) % 1)[4][
         "positions"
     ]
-    before, after = env.unwrapped.reveal_channel(), env.unwrapped.reveal_channel(next_block=True)
+    before = env.unwrapped.reveal_channel()
+    after = env.unwrapped.reveal_channel(next_block=True)
     weights = np.linalg.solve(reference.interference(positions, before), reference.user(positions, before))
     for old, new in zip(before.jammer_directions[:, 0], after.jammer_directions[:, 0], strict=True):
         if env_id == PURSUIT:

@@ -82,7 +82,8 @@ def test_the_ula_plays_its_own_episode_and_the_next_channel_can_be_foreseen(env_
     seen = still.reset(seed=0)[0]
     for _ in range(4):
         foreseen = moving.reveal_channel(next_block=True)
-        info, channel = moving.step(moving.action_space.sample())[4], moving.reveal_channel()
+        info = moving.step(moving.action_space.sample())[4]
+        channel = moving.reveal_channel()
         seen, rewards, *_, at_rest = still.step(ula.predict(seen)[0])
         assert not rewards.any()
         np.testing.assert_array_equal(info["gain_db"], info["sinr_db"] - at_rest["sinr_db"])

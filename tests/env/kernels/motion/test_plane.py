@@ -51,8 +51,10 @@ def test_the_start_is_the_squarest_grid_that_fits(keywords, columns):
 @settings(max_examples=120)
 @given(regions(), st.integers(0, 999))
 def test_every_layout_is_feasible_and_within_reach_however_wild_the_action(region, seed):
-    envs, rng = gym.make_vec(PLANAR, 6, **region), np.random.default_rng(seed)
-    config, before = envs.config, envs.reset(seed=0)[1]["positions"]
+    envs = gym.make_vec(PLANAR, 6, **region)
+    rng = np.random.default_rng(seed)
+    config = envs.config
+    before = envs.reset(seed=0)[1]["positions"]
     for scale in 1e9, 1, 0.2, 0.01, 1e-7, 1:
         actions = scale * rng.normal(size=envs.action_space.shape)
         actions[0] = ma_gym.action_toward(
@@ -75,7 +77,8 @@ def test_every_layout_is_feasible_and_within_reach_however_wild_the_action(regio
 @given(regions(), st.integers(0, 999))
 def test_a_feasible_target_is_reached_though_its_antennas_touch_and_the_action_is_rounded(region, seed):
     other, env = (gym.make(PLANAR, **region | {"max_step": None}) for _ in range(2))
-    rng, start = np.random.default_rng(seed), env.reset(seed=0)[1]["positions"]
+    rng = np.random.default_rng(seed)
+    start = env.reset(seed=0)[1]["positions"]
     other.reset(seed=0)
     target = rng.permutation(other.step(rng.uniform(-0.5, 0.5, start.size))[4]["positions"])
     reached = env.step(ma_gym.action_toward(target, start, env.config))[4]["positions"]

@@ -42,7 +42,8 @@ ASK = "from toy.top.rows import answer as f; print(f(10), 'cached' if f.unchecke
 @pytest.fixture
 def toy(tmp_path):
     for name, text in FILES.items():
-        (path := tmp_path / "toy" / name).parent.mkdir(parents=True, exist_ok=True)
+        path = tmp_path / "toy" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     return tmp_path / "toy"
 
@@ -75,7 +76,8 @@ def test_a_disk_that_fills_while_new_code_is_saved_never_brings_back_the_old(toy
     edit(toy / "bottom/inner.py", "x +", "x -")
     # Room for a small index, and none for the code.
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); "
-    assert (failed := run(toy, full)).stderr.count("can't keep compiled kernels") == 1
+    failed = run(toy, full)
+    assert failed.stderr.count("can't keep compiled kernels") == 1
     assert [failed.stdout.strip(), ask(toy), ask(toy)] == ["18 compiled", "18 compiled", "18 cached"]
     (stored,) = (toy.parent / "cache").rglob("*.nbc")
     assert len(stored.name) < 50  # Windows allows a path 260 characters

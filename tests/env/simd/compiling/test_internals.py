@@ -8,24 +8,27 @@ from support import ROOT, python
 FOLDER = ROOT / "ma_gym/_simd/compiling"
 # Internal, though their names don't show it.
 UNMARKED = {
-    *("cached_internal_func", "get_call_template", "overloads", "targetctx", "magic_tuple", "cache_path"),
-    *(
-        "load_overload",
-        "save_overload",
-        "define_pipelines",
-        "define_nopython_pipeline",
-        "enable_object_caching",
-    ),
-    *(
-        "create_pass_builder",
-        "no_cpython_wrapper",
-        "no_cfunc_wrapper",
-        "_nrt",
-        "_cache",
-        "_cache_file",
-        "_finalized",
-    ),
-    *("_index_key", "_optimize_functions", "_optimize_final_module"),
+    "cached_internal_func",
+    "get_call_template",
+    "overloads",
+    "targetctx",
+    "magic_tuple",
+    "cache_path",
+    "load_overload",
+    "save_overload",
+    "define_pipelines",
+    "define_nopython_pipeline",
+    "enable_object_caching",
+    "create_pass_builder",
+    "no_cpython_wrapper",
+    "no_cfunc_wrapper",
+    "_nrt",
+    "_cache",
+    "_cache_file",
+    "_finalized",
+    "_index_key",
+    "_optimize_functions",
+    "_optimize_final_module",
 }
 TOY = """
 import numpy as np
@@ -75,20 +78,18 @@ with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
 def internals():
     """What the folder imports from numba.core, and each private attribute that it reads and doesn't define."""
     nodes = [node for path in FOLDER.glob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
-    imports = [
-        node
-        for node in nodes
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("numba.core.")
-    ]
-    private = [
-        node for node in nodes if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
-    ]
-    own = {node.attr for node in private if isinstance(node.ctx, ast.Store)} - {"_final_module"}
-    return (
-        {alias.name for node in imports for alias in node.names}
-        | {node.attr for node in private} - own
-        | UNMARKED
-    )
+    imported = set()
+    private = set()
+    assigned = set()
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("numba.core."):
+            imported |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.startswith("__"):
+            private.add(node.attr)
+            if isinstance(node.ctx, ast.Store):
+                assigned.add(node.attr)
+    own = assigned - {"_final_module"}
+    return imported | (private - own) | UNMARKED
 
 
 def test_without_any_one_internal_there_is_one_warning_and_the_same_result(tmp_path):

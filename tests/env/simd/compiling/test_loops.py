@@ -1,3 +1,4 @@
+# ruff: noqa: SIM113  (a kernel's `range` serves `for` alone, and not `enumerate`)
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,11 +13,14 @@ def visit(out, start, stop, step):
     for turn in range(2):  # the inner loops must begin anew
         first = second = third = 0
         for value in range(stop):
-            out[0, first], first = value + turn, first + 1
+            out[0, first] = value + turn
+            first += 1
         for value in range(start, stop):
-            out[1, second], second = value + turn, second + 1
+            out[1, second] = value + turn
+            second += 1
         for value in range(start, stop, step):
-            out[2, third], third = value + turn, third + 1
+            out[2, third] = value + turn
+            third += 1
 
 
 @given(ENDS, ENDS, ENDS.filter(bool))

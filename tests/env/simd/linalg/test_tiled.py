@@ -15,14 +15,14 @@ def _factorize(matrix, diagonal, factor):
 @given(st.integers(1, 70), st.integers(0, 1000))
 def test_the_tiled_factor_equals_numpys(size, seed):
     rng = np.random.default_rng(seed)
-    root, extra, vectors = (
-        rng.normal(size=(size, size)),
-        rng.uniform(0.1, 1, size),
-        rng.normal(size=(11, size)),
-    )
-    tiles, (i, j) = aligned(*tiled_shape(size)), np.triu_indices(size)
+    root = rng.normal(size=(size, size))
+    extra = rng.uniform(0.1, 1, size)
+    vectors = rng.normal(size=(11, size))
+    tiles = aligned(*tiled_shape(size))
+    i, j = np.triu_indices(size)
     tiles[j // 8, i, j % 8] = (root @ root.T)[i, j]
-    factor, matrix = Factor(size), root @ root.T + np.diag(extra)
+    factor = Factor(size)
+    matrix = root @ root.T + np.diag(extra)
     extra = np.append(extra, np.ones(-size % 8))
     assert _factorize(tiles, extra, factor.tiles)
     np.testing.assert_allclose(factor.solve(vectors[0]), np.linalg.solve(matrix, vectors[0]), atol=1e-9)
