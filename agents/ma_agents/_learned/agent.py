@@ -1,73 +1,45 @@
-"""A trained network as an agent. It needs no torch."""
+"""The base of every learned policy's agent. Agents run in NumPy, and need no torch."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ma_agents._agent import Agent, State
-from ma_gym import Observation, Receiver
-from ma_gym._kernels.layouts import scale_action
+from ma_gym import Observation
 from ma_gym._simd.threads import one_blas_thread, over_rows
 
-from .layers import Weights
-from .networks import network_of
-from .views import make_view
+# What a policy file records of its policy beside the weights, as JSON: its `moves`, its `width` and the like.
+Design = dict[str, Any]
 
 _ROWS_AT_ONCE = 128  # keeps the activations in the processor's cache
 
 
-class Learned(Agent):
-    """Acts on its rows in fixed groups, which round alike for any number of workers."""
+class LearnedAgent(Agent):
+    """Acts on a batch in fixed groups of rows, which round alike for any number of workers.
+
+    A subclass defines `_act_on_group`, and `new_memory` if it has a memory.
+    """
 
     def _act(
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
         actions = np.empty((len(block), seen.positions[0].size), np.float32)
 
-        def work(start: int, stop: int) -> None:
-            for group in range(start, stop):
+        def act_on_groups(first: int, stop: int) -> None:
+            for group in range(first, stop):
                 rows = slice(group * _ROWS_AT_ONCE, (group + 1) * _ROWS_AT_ONCE)
-                some = Observation(*(array[rows] for array in vars(seen).values()))
-                actions[rows] = self._act_on(
-                    observations[rows], some, block[rows], tuple(each[rows] for each in memory)
-                )
+                group_seen = Observation(*(array[rows] for array in vars(seen).values()))
+                group_memory = tuple(array[rows] for array in memory)
+                actions[rows] = self._act_on_group(observations[rows], group_seen, block[rows], group_memory)
 
+        n_groups = math.ceil(len(block) / _ROWS_AT_ONCE)
         with one_blas_thread:
-            over_rows(work, -(-len(block) // _ROWS_AT_ONCE), 1)
+            over_rows(act_on_groups, n_groups, 1)
         return actions
 
-    def _act_on(
+    def _act_on_group(
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
+        """The environment's actions for the flat `observations`, which `seen` decodes. Updates `memory` in place."""
         raise NotImplementedError
-
-
-class OnePass(Learned):
-    """Takes its policy's most likely action. `design` has the keys moves, width, wavelengths, omit and squash."""
-
-    def __init__(self, receiver: Receiver, design: dict[str, Any], weights: Weights) -> None:
-        super().__init__(receiver)
-        self._design, self._network = design, network_of(design, weights, self.receiver)
-        self._view = None
-        if design["moves"] != "plain":
-            self._view = make_view(self.receiver, design["moves"], design["wavelengths"], design["omit"])
-
-    def new_memory(self, size: int) -> State:
-        return (self._view or self._network).new_memory(size)
-
-    def _act_on(
-        self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
-    ) -> np.ndarray:
-        inputs = (
-            observations.astype(np.float32)
-            if self._view is None
-            else self._view.features(seen, block, memory)
-        )
-        outputs = self._network(inputs, memory)
-        if self._design["moves"] == "reseat":
-            outputs = outputs.argmax(axis=1)
-        elif self._design["squash"]:
-            outputs = np.tanh(outputs)
-        if self._view is None:
-            return scale_action(outputs, self._design["wavelengths"], self.receiver)
-        return self._view.actions(outputs, memory)

@@ -1,62 +1,107 @@
-"""Layers in NumPy, on the arrays that torch's layers of the same names hold."""
+"""How a network gets its layers, so that one forward pass serves both NumPy and torch.
 
+A network's constructor asks a `Layers` for each layer by name. An agent passes `StoredLayers`, which makes NumPy layers
+from a policy file's arrays. Training passes `TorchLayers` (torch_layers.py), which makes new torch layers. The names
+are the keys of torch's state dict, and so of the policy file.
+"""
+
+import copy
+import itertools
 from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
-Layer = Callable[[np.ndarray], np.ndarray]
+from ma_gym._model.arrays import Array
+
+from .operations import relu
+
+Layer = Callable[[Array], Array]
+
+_ACTIVATIONS: dict[str, Layer] = {"tanh": np.tanh, "relu": relu}
 
 
-def relu(values: np.ndarray) -> np.ndarray:
-    """In place."""
-    return np.maximum(values, 0, out=values)
+class Linear(Protocol):
+    """x·Wᵀ + b over the last axis. The result is a new array."""
+
+    @property
+    def weight(self) -> Array:
+        """W, (outputs, inputs)."""
+
+    def __call__(self, values: Array, /) -> Array: ...
 
 
-def sigmoid(values: np.ndarray) -> np.ndarray:
-    return 0.5 + 0.5 * np.tanh(0.5 * values)
+class Layers(Protocol):
+    """Makes a network's layers. torch draws their first weights in the order in which they are asked for."""
+
+    def linear(self, name: str, n_inputs: int, n_outputs: int, bias: bool = True) -> Linear:
+        """One linear layer."""
+
+    def mlp(self, name: str, sizes: Sequence[int], activation: str) -> Layer:
+        """Linear layers from each size to the next, with "tanh" or "relu" between them and none after the last."""
+
+    def constant(self, name: str, size: int, initial: float) -> Array:
+        """A vector that is stored with the weights, and that no gradient changes."""
 
 
-ACTIVATIONS: dict[str, Layer] = {"tanh": np.tanh, "relu": relu}
+class _StoredLinear:
+    def __init__(self, weight: np.ndarray, bias: np.ndarray | None) -> None:
+        self.weight = weight
+        self._bias = bias
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        result = values @ self.weight.T
+        if self._bias is not None:
+            result += self._bias
+        return result
 
 
-class Weights:
-    """Hands out a policy's arrays, and raises `KeyError` for one that is missing, misshapen or left over.
+class StoredLayers:
+    """`Layers` in NumPy, on a policy's arrays. It raises `KeyError` for one that is missing, misshapen or left over.
 
-    Arrays of float32 are not copied, so a network follows the training that changes them.
+    Arrays of float32 are not copied, so an agent follows the training that changes them.
     """
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self._left = dict(arrays)
+        self._unused = dict(arrays)
+        self._prefix = ""
+
+    def under(self, name: str) -> "StoredLayers":
+        """The layers of the submodule with that name."""
+        part = copy.copy(self)  # which shares `_unused`
+        part._prefix = f"{self._prefix}{name}."
+        return part
 
     def take(self, name: str, *shape: int) -> np.ndarray:
-        if (array := self._left.pop(name)).shape != shape:
-            raise KeyError(name)
+        key = self._prefix + name
+        array = self._unused.pop(key)
+        if array.shape != shape:
+            raise KeyError(key)
         return array.astype(np.float32, copy=False)
 
     def check_all_taken(self) -> None:
-        if self._left:
-            raise KeyError(*self._left)
+        if self._unused:
+            raise KeyError(*self._unused)
 
-    def linear(self, name: str, inputs: int, outputs: int, bias: bool = True) -> Layer:
-        matrix = self.take(f"{name}.weight", outputs, inputs).T
-        offset = self.take(f"{name}.bias", outputs) if bias else None
+    def linear(self, name: str, n_inputs: int, n_outputs: int, bias: bool = True) -> Linear:
+        weight = self.take(f"{name}.weight", n_outputs, n_inputs)
+        offset = self.take(f"{name}.bias", n_outputs) if bias else None
+        return _StoredLinear(weight, offset)
 
-        def layer(values: np.ndarray) -> np.ndarray:
-            result = values @ matrix
-            return result if offset is None else np.add(result, offset, out=result)
+    def mlp(self, name: str, sizes: Sequence[int], activation: str) -> Layer:
+        linears = []
+        for depth, (n_inputs, n_outputs) in enumerate(itertools.pairwise(sizes)):
+            # In torch's `Sequential` the activations take the odd numbers.
+            linears.append(self.linear(f"{name}.{2 * depth}", n_inputs, n_outputs))
+        *hidden_layers, last_layer = linears
+        activate = _ACTIVATIONS[activation]
 
-        return layer
+        def forward(values: np.ndarray) -> np.ndarray:
+            for layer in hidden_layers:
+                values = activate(layer(values))
+            return last_layer(values)
 
-    def perceptron(self, name: str, sizes: Sequence[int], activation: str = "tanh") -> Layer:
-        """A `Sequential` of linear layers, with the activation between them."""
-        *hidden, last = (
-            self.linear(f"{name}.{2 * i}", sizes[i], sizes[i + 1]) for i in range(len(sizes) - 1)
-        )
-        activate = ACTIVATIONS[activation]
+        return forward
 
-        def layer(values: np.ndarray) -> np.ndarray:
-            for linear in hidden:
-                values = activate(linear(values))
-            return last(values)
-
-        return layer
+    def constant(self, name: str, size: int, initial: float) -> np.ndarray:
+        return self.take(name, size)

@@ -37,10 +37,13 @@ def changes_db(seen, row, directions, powers, ports):
 @pytest.mark.parametrize("n, aperture", [(1, 1), (3, 2.3), (11, 12)])
 def test_each_moves_predicted_gain_is_that_among_the_spectrums_peaks(n, aperture):
     bare = gym.make_vec(ENV, 11, n_antennas=n, aperture=aperture, n_jammers=n + 3)
-    envs, observations, step = VectorFeatures(bare, "reseat"), [], bare.step
+    envs = VectorFeatures(bare, "reseat")
+    observations = []
+    step = bare.step
 
     def recorded(actions):
-        observations.append((outcome := step(actions))[0])
+        outcome = step(actions)
+        observations.append(outcome[0])
         return outcome
 
     bare.step = recorded

@@ -15,8 +15,10 @@ from support import ENV, final_gain, play
 def estimates(size, blocks, env=ENV, **settings):
     """After so many blocks at random layouts."""
     envs = gym.make_vec(env, size, **settings)
-    spectrum = Spectrum(envs.config, rail := Cells(envs.config))
-    sums, observations = spectrum.blank(size), envs.reset(seed=0)[0]
+    rail = Cells(envs.config)
+    spectrum = Spectrum(envs.config, rail)
+    sums = spectrum.blank(size)
+    observations, _ = envs.reset(seed=0)
     envs.action_space.seed(0)
     for _ in range(blocks):
         estimate = spectrum.update(ma_gym.decode(observations, envs.config), sums)
@@ -43,7 +45,8 @@ def test_the_first_estimate_is_the_posterior_mean_in_plain_numpy():
     envs = gym.make_vec(ENV, 1, n_antennas=5, aperture=4, observation_dtype="float64")
     seen = ma_gym.decode(envs.reset(seed=0, options={"positions": [0, 0.7, 1.9, 2.6, 3.9]})[0], envs.config)
     spectrum = Spectrum(envs.config, Cells(envs.config))
-    spectrum.update(seen, sums := spectrum.blank(1))
+    sums = spectrum.blank(1)
+    spectrum.update(seen, sums)
     x, sample, shrinkage = seen.positions[0], seen.covariance[0], (95**2 - 1) / 100**2
     user = reference.response(x, seen.path_directions[0], seen.path_gains[0])
     steering = np.exp(2j * np.pi * np.outer(x, np.linspace(-1, 1, sums.powers.shape[1])))

@@ -107,7 +107,7 @@ def test_wrappers_that_would_undo_each_others_meaning_warn(inner, outer, batched
         if name == "Normalize":
             return (gym.wrappers.vector if batched else gym.wrappers).NormalizeObservation(env)
         module = ma_agents.wrappers if name == "Features" else ma_gym.wrappers
-        return getattr(module, "Vector" * batched + name)(env, wavelengths=0.1)
+        return getattr(module, f"Vector{name}" if batched else name)(env, wavelengths=0.1)
 
     with warnings.catch_warnings(action="error"):
         env = wrap(inner, gym.make_vec("MAAntiJam-v0", 2) if batched else gym.make("MAAntiJam-v0"))

@@ -71,7 +71,7 @@ def test_an_unfinished_run_is_scored_with_a_warning():
 
 
 def test_a_lost_policy_comes_back_from_the_checkpoint(run, tmp_path):
-    shutil.copytree(run, copy := tmp_path / "copy", ignore=shutil.ignore_patterns("policy.npz"))
+    copy = shutil.copytree(run, tmp_path / "copy", ignore=shutil.ignore_patterns("policy.npz"))
     with np.load(train(copy) / "policy.npz") as again, np.load(run / "policy.npz") as first:
         np.testing.assert_equal(dict(again), dict(first))
 
@@ -101,7 +101,8 @@ def test_a_finished_run_goes_on_to_more_steps_and_to_nothing_else(algorithm, tmp
         record = ma_agents.policy_record(go(400))
     assert first["steps"] < 400 <= record["steps"] < 400 + first["steps"]
     assert record["earlier_steps"] == [80]
-    assert (after := (tmp_path / "curve.csv").read_text()).startswith(before)
+    after = (tmp_path / "curve.csv").read_text()
+    assert after.startswith(before)
     assert after.count("\n") == before.count("\n") + 1
     with pytest.raises(ValueError, match="steps was 400 and is now 80"):
         go(80)

@@ -1,1 +1,5 @@
-"""Training, imitation and datasets. `train.py` is the way in, and loads the rest with torch."""
+"""Training, imitation and datasets.
+
+`train.train` calls `stages.run_training`. That reads the algorithm's record in algorithms.py, builds the learner that
+the record names, from learners/, and runs it stage by stage. run.py keeps the run's folder.
+"""

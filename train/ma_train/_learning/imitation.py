@@ -1,90 +1,103 @@
-"""Cloning an expert by DAgger: the learner drives, and the expert labels the states that it reaches."""
+"""Cloning an expert by DAgger: the clone drives, and the expert labels the states that it reaches."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Discrete
+from gymnasium.vector import VectorEnv
+from torch.nn.functional import cross_entropy, mse_loss
 
 import ma_agents
 import ma_gym
-from ma_agents._learned.agent import Learned
-from ma_agents._learned.views import N_CONTEXT, RelocateView, View, make_view
+from ma_agents import Policy
+from ma_agents._learned.kinds import KINDS, make_view
+from ma_agents._learned.view import View
 from ma_gym._episodes.wrapped import receiver_of
 from ma_train._scoring.seeds import trial_seed
 
-from .recipes import Recipe
+from .learner import Setup
 
-_PORT_WIDTH = 0.1  # wavelengths within which a port counts as one of the expert's
+_BATCH_SIZE = 128
+_N_TRAINING_TRIALS = 2**30  # a seed has 30 bits for the trial
 
 
-def _move_distribution(
-    view: RelocateView, features: np.ndarray, positions: np.ndarray, targets: np.ndarray
-) -> np.ndarray:
-    """Spread the label over every move that takes a misplaced antenna to a port of the expert's layout.
+class _Examples:
+    """The network's inputs in every block played so far, with the expert's labels.
 
-    Good layouts have many modes, and their mean is a poor one, so there is no single action to regress on.
+    A policy that makes a choice is labelled with a distribution over the choices, and one that shifts with the shifts.
     """
 
-    def wanted(places: np.ndarray) -> np.ndarray:
-        return np.exp(-0.5 * (np.abs(places[..., None] - targets[:, None]).min(axis=2) / _PORT_WIDTH) ** 2)
+    def __init__(self, envs: VectorEnv, expert: Policy, view: View | None, wavelengths: float) -> None:
+        self._envs = envs
+        self._receiver = receiver_of(envs)
+        self._expert = expert
+        self._view = view
+        self._longest_shift = min(wavelengths, self._receiver.step_limit) or 1
+        self.are_choices = view is not None and isinstance(view.action_space, Discrete)
+        self.inputs: list[np.ndarray] = []
+        self.labels: list[np.ndarray] = []
 
-    progress = (
-        wanted(np.broadcast_to(view.ports, (len(targets), len(view.ports))))[:, None]
-        - wanted(positions)[..., None]
-    )
-    free = features[:, N_CONTEXT:].reshape(len(targets), view.N_FEATURES, -1)[:, -1]
-    moves = np.maximum(progress, 0).reshape(free.shape) ** 2 * free
-    weights = np.concatenate([moves, np.tile([0.05, 0.0], (len(targets), 1))], axis=1)
-    return weights / weights.sum(axis=1, keepdims=True)
+    def _label(self, inputs: np.ndarray, positions: np.ndarray, expert_actions: np.ndarray) -> np.ndarray:
+        moves = self._receiver.step_limit * np.clip(expert_actions, -1, 1)
+        targets = ma_gym.project(positions + moves, self._receiver)
+        if self._view is not None and self.are_choices:
+            return self._view.label_choices(inputs, positions, targets)
+        return np.clip((targets - positions) / self._longest_shift, -1, 1)
 
-
-def _collect(
-    envs: Any, seed: int, expert: Any, driver: Any, view: View | None, recipe: Recipe
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Inputs and labels for each block of an episode that `driver` steers, or the expert if it is None."""
-    receiver = receiver_of(envs)
-    observations, _ = envs.reset(seed=seed)
-    memory = view.new_memory(envs.num_envs) if view else ()
-    expert_state = driver_state = None
-    for block in range(receiver.n_blocks):
-        seen, starts = ma_gym.decode(observations, receiver), np.full(envs.num_envs, block == 0)
-        inputs = view.features(seen, np.full(envs.num_envs, block), memory) if view else observations
-        actions, expert_state = expert.predict(observations, expert_state, starts, deterministic=True)
-        targets = ma_gym.project(seen.positions + receiver.step_limit * np.clip(actions, -1, 1), receiver)
-        if isinstance(view, RelocateView):
-            labels = _move_distribution(view, inputs, seen.positions, targets)
-        else:
-            labels = np.clip(
-                (targets - seen.positions) / (min(recipe.wavelengths, receiver.step_limit) or 1), -1, 1
+    def add_episodes(self, env_seed: int, driver: Policy | None) -> None:
+        """Play an episode in each row. `driver` moves the antennas, or the expert does if it is None."""
+        size = self._envs.num_envs
+        observations, _ = self._envs.reset(seed=env_seed)
+        memory = () if self._view is None else self._view.new_memory(size)
+        expert_state = None
+        driver_state = None
+        for block in range(self._receiver.n_blocks):
+            seen = ma_gym.decode(observations, self._receiver)
+            starts = np.full(size, block == 0)
+            inputs = observations
+            if self._view is not None:
+                inputs = self._view.features(seen, np.full(size, block), memory)
+            actions, expert_state = self._expert.predict(
+                observations, expert_state, starts, deterministic=True
             )
-        yield inputs.astype(np.float32), labels.astype(np.float32)
-        if driver is not None:
-            actions, driver_state = driver.predict(observations, driver_state, starts)
-        observations = envs.step(actions)[0]
+            self.inputs.append(inputs.astype(np.float32))
+            self.labels.append(self._label(inputs, seen.positions, actions).astype(np.float32))
+            if driver is not None:
+                actions, driver_state = driver.predict(observations, driver_state, starts)
+            observations, *_ = self._envs.step(actions)
 
 
-def clone(
-    envs: Any, expert_name: str, learner: Learned, network: torch.nn.Module, recipe: Recipe, seed: int
-) -> Iterator[int]:
-    """Fit `network`, which is the learner's. Yields the number of labels so far after each round."""
+def _fit(
+    network: torch.nn.Module, optimizer: torch.optim.Optimizer, examples: _Examples, epochs: int
+) -> None:
+    inputs = torch.from_numpy(np.concatenate(examples.inputs))
+    labels = torch.from_numpy(np.concatenate(examples.labels))
+    loss_of = cross_entropy if examples.are_choices else mse_loss
+    for _ in range(epochs):
+        for batch in torch.randperm(len(inputs)).split(_BATCH_SIZE):
+            optimizer.zero_grad()
+            loss_of(network(inputs[batch]), labels[batch]).backward()
+            optimizer.step()
+
+
+def clone(setup: Setup, expert_name: str, network: torch.nn.Module, agent: Policy) -> Iterator[None]:
+    """Fit `network` to the expert, and yield after each round. `agent` acts by that network's present weights.
+
+    The expert drives in the first round, and the agent in the later ones. Each round fits all the examples so far.
+    """
+    recipe = setup.recipe
+    envs = setup.make_envs(recipe.dagger_episodes)
     expert = ma_agents.make(expert_name, envs)
-    view = (
-        None
-        if recipe.moves == "plain"
-        else make_view(receiver_of(envs), recipe.moves, recipe.wavelengths, recipe.omit)
-    )
-    loss_of = torch.nn.functional.cross_entropy if recipe.moves == "reseat" else torch.nn.functional.mse_loss
+    view = None
+    if KINDS[recipe.moves].view is not None:
+        view = make_view(receiver_of(envs), recipe.moves, recipe.wavelengths, recipe.omit)
+    examples = _Examples(envs, expert, view, recipe.wavelengths)
     optimizer = torch.optim.Adam(network.parameters(), recipe.clone_learning_rate)
-    pairs: list[tuple[np.ndarray, np.ndarray]] = []
-    for round_ in range(recipe.dagger_rounds):
-        # Counted down from the top of the training range, which PPO fills from the bottom.
-        first = trial_seed(seed, 2**30 - (round_ + 1) * envs.num_envs, "training")
-        pairs += _collect(envs, first, expert, learner if round_ else None, view, recipe)
-        inputs, labels = (torch.from_numpy(np.concatenate(part)) for part in zip(*pairs, strict=True))
-        for _ in range(recipe.clone_epochs):
-            for batch in torch.randperm(len(inputs)).split(128):
-                optimizer.zero_grad()
-                loss_of(network(inputs[batch]), labels[batch]).backward()
-                optimizer.step()
-        yield len(inputs)
+    for rounds_done in range(recipe.dagger_rounds):
+        # Counted down from the top of the training trials, which PPO takes from the bottom.
+        first_trial = _N_TRAINING_TRIALS - (rounds_done + 1) * envs.num_envs
+        driver = agent if rounds_done > 0 else None
+        examples.add_episodes(trial_seed(setup.seed, first_trial, "training"), driver)
+        _fit(network, optimizer, examples, recipe.clone_epochs)
+        yield

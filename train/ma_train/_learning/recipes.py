@@ -1,24 +1,40 @@
-"""The training settings in settings/*.toml."""
+"""The training settings: their meanings and ranges, and how an algorithm's defaults and a user's changes combine."""
 
 import dataclasses
-import tomllib
 from dataclasses import MISSING
-from pathlib import Path
 from typing import Any
 
-from ma_agents import LEARNED
-from ma_gym import Receiver
+from ma_agents._learned.kinds import KINDS
+from ma_agents._learned.shift.view import WAVELENGTHS_RANGE
+from ma_gym import Config
 from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, keyword
 from ma_gym._support.warnings import warn
 
-_COUNT, _SHARE = (whole_number, 1, 10**7), (real_number, 0, 1)
+from .algorithms import ALGORITHMS, MOST_WIDTH, Algorithm
+
+STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")  # the scoreboard's baselines, with stock networks
+# The scoreboard's budgets in steps, for an algorithm whose defaults have no `steps`.
+USUAL_BUDGET = 1_500_000
+BUDGETS = {"MAAntiJamEasy-v0": 1_000_000}
+
+_LOCAL_EXPERTS = (
+    "ptrso",
+    "pgd",
+    "pnm",
+    "historical",
+    "oracle-local",
+)  # which take short steps with every antenna
+
+# A setting's check, with its bounds.
+_COUNT = (whole_number, 1, 10**7)
+_SHARE = (real_number, 0, 1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """How a policy is trained. Each algorithm's settings file overrides these defaults."""
+    """How a policy is trained. Each algorithm's own defaults, from its file in settings/, override these."""
 
     steps: int = keyword(
         MISSING, "Of the environment, in all. The last rollout is finished.", whole_number, 0, 10**12
@@ -28,13 +44,13 @@ class Recipe:
         MISSING,
         "What the policy sees and does. Only ppo, ppo-raw and ppo-imitation have a choice, among the first three.",
         one_of,
-        ("reseat", "shift", "plain", "plan", "graph", "antenna"),
+        KINDS.keys(),
     )
-    width: int = keyword(MISSING, "The network's units in a layer.", whole_number, 1, 4096)
+    width: int = keyword(MISSING, "The network's units in a layer.", whole_number, 1, MOST_WIDTH)
     learning_rate: float = keyword(MISSING, "It falls stage by stage to a tenth of this.", *_SHARE)
     gamma: float = keyword(MISSING, "The discount for each block.", *_SHARE)
     batch_size: int = keyword(256, "Samples in a step of the optimiser.", whole_number, 2, 10**6)
-    wavelengths: float = keyword(0.5, "The longest shift.", real_number, 1e-6, 1024)
+    wavelengths: float = keyword(0.5, "The longest shift.", real_number, *WAVELENGTHS_RANGE)
     omit: tuple[str, ...] = keyword((), "Groups of features to set to zero: capon, user, surrogate or best.")
     depth: int = keyword(2, "A standard network's hidden layers.", whole_number, 1, 16)
     activation: str = keyword("tanh", "A standard network's.", one_of, ("tanh", "relu"))
@@ -64,101 +80,46 @@ class Recipe:
             raise ValueError(f"omit must be a list of feature groups, not {omit!r}.")
         object.__setattr__(self, "omit", tuple(omit))
         check_fields(self, Recipe)
-        if self.moves == "graph":
-            whole_number("width", self.width, 2, 4096)
 
 
-STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")
-BUDGETS, USUAL_BUDGET = (
-    {"MAAntiJamEasy-v0": 1_000_000},
-    1_500_000,
-)  # the scoreboard's, where a settings file has no steps
-RANDOM_BLOCKS = 20  # with which SAC and TD3 begin their replay buffers
-ALGORITHMS = (*LEARNED, *STANDARD)
 RECIPE_KEYS = tuple(field.name for field in dataclasses.fields(Recipe))
 
 
-_PPO = ("batch_size", "n_steps", "n_epochs", "gae_lambda", "ent_coef")
-_OFF_POLICY = ("batch_size", "gradient_steps", "buffer_size", "tau")
-_SHAPE = ("depth", "activation")
-_OWN_KEYS = {
-    "ppo": (*_PPO, "log_std_init"),
-    "ppo-raw": (*_PPO, "log_std_init"),
-    "ppo-imitation": (
-        *_PPO,
-        "log_std_init",
-        "dagger_rounds",
-        "dagger_episodes",
-        "clone_epochs",
-        "clone_learning_rate",
-    ),
-    "sac": (*_OFF_POLICY, "ent_coef"),
-    "ppo-plan": (*_PPO, "edits", "variety"),
-    "ppo-antenna": (*_PPO, "variety"),
-    "graph": ("n_steps", "action_noise", "variety"),
-    "ppo-mlp": (*_PPO, *_SHAPE, "log_std_init"),
-    "ppo-lstm": (*_PPO, *_SHAPE, "log_std_init"),
-    "sac-mlp": (*_OFF_POLICY, *_SHAPE, "ent_coef"),
-    "td3-mlp": (*_OFF_POLICY, *_SHAPE, "action_noise"),
-}
-_UNUSED_BY_MOVES = {
-    "reseat": ("wavelengths", "log_std_init"),
-    "plain": ("omit",),
-    "plan": ("wavelengths", "omit"),
-    "graph": ("omit",),
-    "antenna": ("wavelengths", "omit"),
-}
+def _defaults(algorithm: Algorithm, env_id: str, config: Config, expert: str | None) -> dict[str, Any]:
+    defaults = {"steps": BUDGETS.get(env_id, USUAL_BUDGET), **algorithm.defaults}
+    for_local_moves = defaults.pop("local_moves", {})
+    has_slow_motor = config.step_limit < config.free_travel
+    if has_slow_motor or expert in _LOCAL_EXPERTS:
+        defaults |= for_local_moves
+    return defaults
 
 
-def _unused(algorithm: str, recipe: Recipe) -> set[str]:
-    others = {name for names in _OWN_KEYS.values() for name in names} - set(_OWN_KEYS[algorithm])
-    return others | set(_UNUSED_BY_MOVES.get(recipe.moves, ()))
+def _check_moves(name: str, moves: str, config: Config) -> None:
+    algorithm = ALGORITHMS[name]
+    allowed = algorithm.choice_of_moves or (algorithm.defaults["moves"],)
+    if moves not in allowed:
+        raise ValueError(f"{name} trains with moves={' or '.join(map(repr, allowed))} only, not {moves!r}.")
+    if KINDS[moves].needs_one_rail_and_user:
+        require_one_rail_and_user(name, config, f"Train ppo-antenna, {', '.join(STANDARD)} or ppo-raw.")
 
 
-def _check_sizes(algorithm: str, recipe: Recipe) -> None:
-    rollout, keys = recipe.n_envs * recipe.n_steps, _OWN_KEYS[algorithm]
-    if "n_epochs" in keys and algorithm != "ppo-plan" and rollout == 1:
-        raise ValueError("PPO needs two samples or more in a rollout. Raise n_envs or n_steps.")
-    if algorithm == "ppo-lstm" and rollout % recipe.batch_size == 1:
-        raise ValueError(
-            f"A rollout of n_envs × n_steps = {rollout} leaves a last batch of one sample, on which ppo-lstm "
-            "fails. Change batch_size."
-        )
-    if "buffer_size" in keys and 0 < recipe.steps <= (idle := RANDOM_BLOCKS * recipe.n_envs):
-        warn(f"{algorithm} acts at random for {idle:,} steps before it learns. Raise steps, or lower n_envs.")
+def _ignored_settings(algorithm: Algorithm, moves: str) -> set[str]:
+    """Those that only other algorithms read, and those that mean nothing to this kind of policy."""
+    read_by_some = {key for each in ALGORITHMS.values() for key in each.reads}
+    return (read_by_some - set(algorithm.reads)) | set(KINDS[moves].ignores)
 
 
 def load_recipe(
-    algorithm: str, env_id: str, receiver: Receiver, expert: str | None, changes: dict[str, Any]
+    name: str, env_id: str, config: Config, expert: str | None, changes: dict[str, Any]
 ) -> Recipe:
-    check_names([algorithm], ALGORITHMS, "algorithm")
+    """The named algorithm's defaults for this environment and expert, with the user's changes, and checked."""
     check_names(changes, RECIPE_KEYS, "training setting")
-    values = tomllib.loads((Path(__file__).parents[1] / "settings" / f"{algorithm}.toml").read_text("utf-8"))
-    values.setdefault("steps", BUDGETS.get(env_id, USUAL_BUDGET))
-    local = values.pop("local_moves", {})
-    if receiver.step_limit < receiver.free_travel or expert in (
-        "ptrso",
-        "pgd",
-        "pnm",
-        "historical",
-        "oracle-local",
-    ):
-        values |= local
-    recipe = Recipe(**values | changes)
-    moves = (
-        ("reseat", "shift", "plain")
-        if algorithm in ("ppo", "ppo-raw", "ppo-imitation")
-        else (values["moves"],)
-    )
-    if recipe.moves not in moves:
-        raise ValueError(
-            f"{algorithm} trains with moves={' or '.join(map(repr, moves))} only, not {recipe.moves!r}."
-        )
-    if recipe.moves not in ("plain", "antenna"):
-        require_one_rail_and_user(
-            algorithm, receiver, f"Train ppo-antenna, {', '.join(STANDARD)} or ppo-raw."
-        )
-    if ignored := [name for name in changes if name in _unused(algorithm, recipe)]:
-        warn(f"{algorithm} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
-    _check_sizes(algorithm, recipe)
+    algorithm = ALGORITHMS[name]
+    recipe = Recipe(**(_defaults(algorithm, env_id, config, expert) | changes))
+    _check_moves(name, recipe.moves, config)
+    ignored = [key for key in changes if key in _ignored_settings(algorithm, recipe.moves)]
+    if ignored:
+        warn(f"{name} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
+    for check in algorithm.checks:
+        check(name, recipe, config)
     return recipe

@@ -1,15 +1,16 @@
 """Closed forms of the present block, for each antenna and each port.
 
-None describes the jammers, and none is another layout's SINR.
+None describes the jammers, and none is another layout's SINR. docs/learning.md gives the formulas.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ma_agents._measurement import flatten_and_load
 from ma_gym import Observation, Receiver
+from ma_gym._model.arrays import Array
 from ma_gym._model.config import geometry_of
 from ma_gym._model.ports import PortGrid
 from ma_gym._simd.memory import new_arena
@@ -26,80 +27,108 @@ from .closed_forms import (
     describe_rows,
 )
 
-Sizes = tuple[int, int, int]  # of an antenna's inputs, a port's, and the context
-BLOCK_SIZES = N_ANTENNA_INPUTS, N_PORT_INPUTS, N_MEASURES + 6
-SHARPNESS = 3.0  # a factor on the logits, so that small weights make a sharp choice
-RULED_OUT = -1e4
-_MOST_PORTS = 1024
+_USUAL_PITCH = 0.25  # wavelengths between ports
+_MOST_PORTS = 1024  # about. The network's time grows with their number
+_N_SETTING_INPUTS = 6
+
+
+class Sizes(NamedTuple):
+    """The number of inputs for an antenna, for a port, and for the whole array."""
+
+    antenna: int
+    port: int
+    context: int
+
+
+BLOCK_SIZES = Sizes(antenna=N_ANTENNA_INPUTS, port=N_PORT_INPUTS, context=N_MEASURES + _N_SETTING_INPUTS)
 
 
 class Inputs(NamedTuple):
-    """NumPy arrays, or tensors."""
+    """The network's inputs for B episodes, N antennas and M ports, as NumPy arrays or tensors."""
 
-    antennas: Any  # (B, N, ·)
-    ports: Any  # (B, M, ·)
-    context: Any  # (B, ·)
-    nearest: Any  # (B, 1, M): the antenna nearest to each port
-    barred: Any  # (B, M, 2): 1 where that antenna may not move to the port, and where no other may
+    antennas: Array  # (B, N, sizes.antenna)
+    ports: Array  # (B, M, sizes.port)
+    context: Array  # (B, sizes.context)
+    nearest: Array  # (B, 1, M): the antenna nearest to each port
+    barred: Array  # (B, M, 2): 1 where that antenna may not move to the port, and where no other may
 
 
 def _usual_pitch(receiver: Receiver) -> float:
     """A quarter of a wavelength, or half of a smaller spacing; more where that would give over a thousand ports."""
     geometry = geometry_of(receiver)
-    densest = max(
-        (geometry.sides.prod() / _MOST_PORTS) ** (1 / geometry.axes), geometry.sides.max() / _MOST_PORTS
+    wanted = min(_USUAL_PITCH, receiver.min_spacing / 2)
+    least_for_area = (geometry.sides.prod() / _MOST_PORTS) ** (1 / geometry.axes)
+    least_for_length = geometry.sides.max() / _MOST_PORTS  # which counts on a narrow plane
+    return geometry.on_grid(max(wanted, float(least_for_area), float(least_for_length)))
+
+
+def _setting_inputs(receiver: Receiver, grid: PortGrid) -> np.ndarray:
+    """What the context tells of the receiver. Each is shifted and scaled to be near 0 on the paper's task."""
+    antennas = math.log(receiver.n_antennas / 8)
+    users = math.log(receiver.n_users) / 2
+    slowness = 1 / (1 + 2 * grid.reach)
+    ports_an_antenna = math.log(len(grid.ports) / (4 * receiver.n_antennas))
+    snapshots = math.log(receiver.n_snapshots / 100) / 2
+    return np.clip(
+        [antennas, users, grid.geometry.planar, slowness, ports_an_antenna, snapshots], -LIMIT, LIMIT
     )
-    return geometry.on_grid(max(min(0.25, receiver.min_spacing / 2), float(densest)))
+
+
+def _as_rows(array: np.ndarray) -> np.ndarray:
+    """With one flat row for each episode, as the kernel takes it. A contiguous array is not copied."""
+    return np.ascontiguousarray(array).reshape(len(array), -1)
 
 
 class BlockView:
+    """The inputs that need no memory, on one receiver's grid of ports.
+
+    A pickled `AntennaEncoder` holds one, so this class keeps its module, its name and its attributes.
+    """
+
     def __init__(self, receiver: Receiver, pitch: float | None = None) -> None:
-        self.receiver, self.grid = (
-            receiver,
-            PortGrid(receiver, _usual_pitch(receiver) if pitch is None else pitch),
+        if pitch is None:
+            pitch = _usual_pitch(receiver)
+        grid = PortGrid(receiver, pitch)
+        self.receiver = receiver
+        self.grid = grid
+        self._site = Site(
+            ports=grid.ports,
+            columns=grid.lattice.shape[1],
+            pitch=grid.pitch,
+            clearance=receiver.min_spacing - grid.geometry.tolerance,
+            n_users=receiver.n_users,
+            worst_counts=receiver.objective == "min_rate",
         )
-        grid, n = self.grid, receiver.n_antennas
-        clearance, worst = receiver.min_spacing - grid.geometry.tolerance, receiver.objective == "min_rate"
-        self._site = Site(grid.ports, grid.lattice.shape[1], grid.pitch, clearance, receiver.n_users, worst)
-        settings = [
-            math.log(n / 8),
-            math.log(receiver.n_users) / 2,
-            grid.geometry.planar,
-            1 / (1 + 2 * grid.reach),
-            math.log(len(grid.ports) / (4 * n)),
-            math.log(receiver.n_snapshots / 100) / 2,
-        ]
-        self._settings = np.clip(settings, -LIMIT, LIMIT)
+        self._settings = _setting_inputs(receiver, grid)
 
     def block_inputs(self, seen: Observation, layouts: np.ndarray, sizes: Sizes = BLOCK_SIZES) -> Inputs:
-        """Distances are measured from `layouts`: where the antennas stand, or where they are heading, as points.
+        """The inputs of one block. Those past `BLOCK_SIZES` are left for the caller to fill.
 
-        Inputs past `BLOCK_SIZES` are left for the caller to fill.
+        Distances are measured from `layouts`, as points: where the antennas stand, or where they are heading.
         """
-        (size, n), m, geometry, receiver = (
-            layouts.shape,
-            len(self.grid.ports),
-            self.grid.geometry,
-            self.receiver,
-        )
+        receiver = self.receiver
+        geometry = self.grid.geometry
+        size, n_antennas = layouts.shape
+        n_ports = len(self.grid.ports)
         inputs = Inputs(
-            np.empty((size, n, sizes[0]), np.float32),
-            np.empty((size, m, sizes[1]), np.float32),
-            np.empty((size, sizes[2]), np.float32),
-            np.empty((size, 1, m), np.int64),
-            np.empty((size, m, 2), np.float32),
+            antennas=np.empty((size, n_antennas, sizes.antenna), np.float32),
+            ports=np.empty((size, n_ports, sizes.port), np.float32),
+            context=np.empty((size, sizes.context), np.float32),
+            nearest=np.empty((size, 1, n_ports), np.int64),
+            barred=np.empty((size, n_ports, 2), np.float32),
         )
-        inputs.context[:, N_MEASURES : BLOCK_SIZES[2]] = self._settings
-        arrays = (
-            geometry.points(seen.positions),
-            layouts,
-            geometry.points(seen.path_directions),
-            seen.path_gains,
-        )
+        inputs.context[:, N_MEASURES : BLOCK_SIZES.context] = self._settings
+
+        covariances, loading = flatten_and_load(seen.covariance, receiver)
         given = Given(
-            *flatten_and_load(seen.covariance, receiver),
-            *(np.ascontiguousarray(each).reshape(size, -1) for each in arrays),
+            covariances=covariances,
+            loading=loading,
+            positions=_as_rows(geometry.points(seen.positions)),
+            layouts=_as_rows(layouts),
+            directions=_as_rows(geometry.points(seen.path_directions)),
+            gains=_as_rows(seen.path_gains),
         )
-        arena = new_arena(arena_size(n, receiver.n_users, receiver.n_paths, m))
-        describe_rows(given, self._site, Flat(*(each.reshape(size, -1) for each in inputs)), arena)
+        out = Flat(*map(_as_rows, inputs))
+        arena = new_arena(arena_size(n_antennas, receiver.n_users, receiver.n_paths, n_ports))
+        describe_rows(given, self._site, out, arena)
         return inputs

@@ -1,1 +1,1 @@
-"""Closed-form features for the learned policies. Nothing here iterates toward an optimum."""
+"""The closed-form features that the kinds "reseat" and "shift" share. Start at view.py."""

@@ -1,1 +1,1 @@
-"""`ppo-plan`: a network edits a draft layout, and decides where the antennas head. Start at view.py."""
+"""The kind of `ppo-plan`: a network edits a draft layout, and decides where the antennas head. Start at view.py."""

@@ -1,4 +1,4 @@
-"""The trained planner as an agent."""
+"""A trained planning network as an agent."""
 
 from collections.abc import Callable
 
@@ -6,50 +6,53 @@ import numpy as np
 
 from ma_agents._agent import State
 from ma_agents._draws import keys_from
-from ma_agents._learned.agent import Learned
-from ma_agents._learned.layers import Weights, relu
+from ma_agents._learned.agent import Design, LearnedAgent
+from ma_agents._learned.layers import Layers
 from ma_gym import Observation, Receiver
 from ma_gym._simd.streams import uniforms
 
-from .options import N_FEATURES, N_KINDS, N_OPTIONS
-from .view import N_CONTEXT, Offer, PlanView, Turn
+from .network import PlanNetwork
+from .options import N_OPTIONS
+from .view import Offer, PlanView, Turn
 
-SHARPNESS = 4.0  # lets small weights make a sharp choice
-
-
-class PlanNetwork:
-    """One small network scores every option, given the block's context."""
-
-    def __init__(self, weights: Weights, width: int) -> None:
-        self._context = weights.perceptron("context", [N_CONTEXT, width, width], "relu")
-        self._own = weights.linear("own", N_FEATURES, width, bias=False)
-        self._direct = weights.linear("direct", N_FEATURES, 1, bias=False)
-        self._score = weights.perceptron("score", [width, width, 1], "relu")
-
-    def __call__(self, offer: Offer) -> np.ndarray:
-        hidden = self._own(offer.features)
-        hidden += self._context(offer.context[:, None])
-        present = offer.features[..., :N_KINDS] @ np.ones(N_KINDS, np.float32)
-        return SHARPNESS * (self._score(relu(hidden)) + self._direct(offer.features))[..., 0] + 1e4 * (
-            present - 1
-        )
+_TINY = 1e-300  # keeps the logarithm of a draw of zero finite
 
 
-class Planner(Learned):
-    """Draws its edits as in training, by numbers hashed from the observation. It heads for its likeliest layout."""
+class Planner(LearnedAgent):
+    """Draws its edits from the softmax of their logits, as in training, and heads for its likeliest destination.
 
-    def __init__(self, receiver: Receiver, edits: int, network: Callable[[Offer], np.ndarray]) -> None:
+    Its random numbers are hashed from the observation, so that runs repeat.
+    """
+
+    def __init__(self, receiver: Receiver, edits: int, logits_of: Callable[[Offer], np.ndarray]) -> None:
         super().__init__(receiver)
-        self._view, self._network = PlanView(self.receiver, edits), network
+        self._view = PlanView(self.receiver, edits)
+        self._logits_of = logits_of
 
     def new_memory(self, size: int) -> State:
         return self._view.new_memory(size)
 
-    def _act_on(
+    def _act_on_group(
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
-        turn, edits = Turn(self._view, seen, block, memory), self._view.edits
-        draws = uniforms(keys_from(seen, block, 0), edits * N_OPTIONS).reshape(len(block), edits, N_OPTIONS)
-        for gumbel in *-np.log(-np.log(draws.swapaxes(0, 1) + 1e-300)), 0:
-            turn.choose((self._network(turn.offer()) + gumbel).argmax(axis=1))
+        n_edits = self._view.edits
+        draws = uniforms(keys_from(seen, block, 0), n_edits * N_OPTIONS).reshape(
+            len(block), n_edits, N_OPTIONS
+        )
+        # The largest of the logits plus Gumbel noise is a draw from their softmax.
+        gumbel_noise = -np.log(-np.log(draws + _TINY))
+
+        turn = Turn(self._view, seen, block, memory)
+        for edit in range(n_edits):
+            logits = self._logits_of(turn.offer())
+            turn.choose((logits + gumbel_noise[:, edit]).argmax(axis=1))
+        destination_logits = self._logits_of(turn.offer())
+        turn.choose(destination_logits.argmax(axis=1))
         return turn.actions()
+
+
+class PlanAgent(Planner):
+    """The planner whose logits are a network's. benchmarks/plan_rules.py puts hand-written rules in its place."""
+
+    def __init__(self, receiver: Receiver, design: Design, layers: Layers) -> None:
+        super().__init__(receiver, design["edits"], PlanNetwork(layers, design["width"]))

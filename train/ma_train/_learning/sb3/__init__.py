@@ -1,0 +1,1 @@
+"""What the learners that build on Stable-Baselines3 share."""
