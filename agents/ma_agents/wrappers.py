@@ -16,7 +16,8 @@ from ma_gym._episodes.wrapped import CHANGING_WRAPPERS, GuardsSettings, layers, 
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.warnings import warn
 
-from ._learned.views import View, make_view
+from ._learned.kinds import make_view
+from ._learned.view import View
 
 __all__ = ["Features", "VectorFeatures"]
 
