@@ -23,12 +23,13 @@ from ._adapters import sb3
 from ._adapters.factories import build, is_factory
 from ._adapters.loop import Loop
 from ._adapters.wrapping import active_wrappers, is_vec_env
-from ._agent import Policy
+from ._agent import Agent, Policy
 from ._baselines.black_box import CMAES, RandomSearch
 from ._baselines.on_surrogate import Alternating, ByWhatItHears, ParticleSwarm, Selection
 from ._baselines.open_loop import Random, Sparse, Uniform
 from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
+from ._learned.kinds import MODEL_FREE, ON_FEATURES, ON_OBSERVATION, Shipped, shipped_policies
 from ._learned.loading import load_agent
 from ._learned.policy_file import FILE_NAME, as_name
 from ._paper.agents import HistoricalAverage, LocalAnchor
@@ -37,71 +38,67 @@ from ._planning.oracles import GlobalOracle, LocalOracle
 from ._tuned import with_tuned_defaults
 from .wrappers import Features, VectorFeatures
 
+_ORACLE = "Oracles, which see the jammers"
+_EXPERT = "Experts, which fit a model of the jammers"
+_SEARCH = "Searches by measurement"
+_OPTIMISER = "Optimisers of the paper's surrogate"
+_BLIND = "Blind"
+# As tables and `ma-gym agents` list them.
+_FAMILY_ORDER = (_ORACLE, _EXPERT, ON_FEATURES, MODEL_FREE, ON_OBSERVATION, _SEARCH, _OPTIMISER, _BLIND)
+
 
 class _Entry(NamedTuple):
+    """An agent that is written by hand. The learned ones are listed in _learned/kinds.py."""
+
+    family: str
     summary: str
-    agent: Callable[..., Policy]
-    solver: Any = None  # a class that takes the agent's parameters in its place
+    agent: Callable[..., Agent]
+    solver: type | None = (
+        None  # takes the user's parameters in the agent's place, and is then given to the agent
+    )
 
 
-_CLASSICAL = {
-    "ula": _Entry("the uniform array, which never moves", Uniform),
-    "sparse": _Entry("a fixed array from edge to edge", Sparse),
-    "random": _Entry("a new random layout in each block", Random),
-    "ptrso": _Entry("the paper's trust-region method", LocalAnchor, PTRSO),
-    "pgd": _Entry("projected gradient ascent on the paper's surrogate", LocalAnchor, PGD),
-    "pnm": _Entry("projected Newton method on the paper's surrogate", LocalAnchor, PNM),
-    "historical": _Entry("PTRSO on the mean of all sample covariances", HistoricalAverage, PTRSO),
-    "alternating": _Entry("one antenna at a time, on the paper's surrogate", Alternating),
-    "selection": _Entry("antenna selection on a half-wavelength grid, by the paper's surrogate", Selection),
-    "pso": _Entry("particle swarm on the paper's surrogate", ParticleSwarm),
-    "random-search": _Entry("tries layouts, then returns to the best measured", RandomSearch),
-    "cma-es": _Entry("CMA-ES on the measured objective", CMAES),
-    "parametric": _Entry("fits the jammers' spectrum and searches all layouts", Parametric),
-    "field": _Entry("fits the jammers' fields and its own impairments, and searches all layouts", Field),
+_ENTRIES = {
+    "ula": _Entry(_BLIND, "the uniform array, which never moves", Uniform),
+    "sparse": _Entry(_BLIND, "a fixed array from edge to edge", Sparse),
+    "random": _Entry(_BLIND, "a new random layout in each block", Random),
+    "ptrso": _Entry(_OPTIMISER, "the paper's trust-region method", LocalAnchor, PTRSO),
+    "pgd": _Entry(_OPTIMISER, "projected gradient ascent on the paper's surrogate", LocalAnchor, PGD),
+    "pnm": _Entry(_OPTIMISER, "projected Newton method on the paper's surrogate", LocalAnchor, PNM),
+    "historical": _Entry(_OPTIMISER, "PTRSO on the mean of all sample covariances", HistoricalAverage, PTRSO),
+    "alternating": _Entry(_OPTIMISER, "one antenna at a time, on the paper's surrogate", Alternating),
+    "selection": _Entry(
+        _OPTIMISER, "antenna selection on a half-wavelength grid, by the paper's surrogate", Selection
+    ),
+    "pso": _Entry(_OPTIMISER, "particle swarm on the paper's surrogate", ParticleSwarm),
+    "random-search": _Entry(_SEARCH, "tries layouts, then returns to the best measured", RandomSearch),
+    "cma-es": _Entry(_SEARCH, "CMA-ES on the measured objective", CMAES),
+    "parametric": _Entry(_EXPERT, "fits the jammers' spectrum and searches all layouts", Parametric),
+    "field": _Entry(
+        _EXPERT, "fits the jammers' fields and its own impairments, and searches all layouts", Field
+    ),
+    "oracle-local": _Entry(_ORACLE, "local ascent on the true SINR; sees the jammers", LocalOracle),
+    "oracle": _Entry(_ORACLE, "global search on the true SINR; sees the jammers", GlobalOracle),
 }
-_ORACLES = {
-    "oracle-local": _Entry("local ascent on the true SINR; sees the jammers", LocalOracle),
-    "oracle": _Entry("global search on the true SINR; sees the jammers", GlobalOracle),
-}
-_LEARNED = {
-    "ppo-raw": "PPO with a plain MLP on the plain observation",
-    "sac": "SAC on closed-form features, shifting every antenna",
-    "ppo": "PPO on closed-form features, relocating one antenna a block",
-    "ppo-imitation": "a clone of parametric, trained further by PPO",
-    "graph": "a recurrent network shared among antennas, trained through the true SINR's gradient",
-    "ppo-plan": "PPO on closed-form features, editing a plan for every antenna",
-    "ppo-antenna": "PPO with a network shared among antennas and ports, and no model of the jammers",
-}
-LEARNED = tuple(_LEARNED)
-ORACLES = tuple(_ORACLES)
-SUMMARIES = {name: entry.summary for name, entry in (_CLASSICAL | _ORACLES).items()} | _LEARNED
-FAMILIES = {
-    name: family
-    for family, names in {
-        "Oracles, which see the jammers": ORACLES,
-        "Experts, which fit a model of the jammers": ("parametric", "field"),
-        "Learned, on hand-made features": ("sac", "ppo", "ppo-imitation", "graph", "ppo-plan"),
-        "Learned, with no model of the jammers": ("ppo-antenna",),
-        "Learned, from the observation alone": ("ppo-raw",),
-        "Searches by measurement": ("random-search", "cma-es"),
-        "Optimisers of the paper's surrogate": (
-            "ptrso",
-            "pgd",
-            "pnm",
-            "historical",
-            "alternating",
-            "selection",
-            "pso",
-        ),
-        "Blind": ("ula", "sparse", "random"),
-    }.items()
-    for name in names
-}
+_SHIPPED = {policy.name: policy for policy in shipped_policies()}
+_ALL: dict[str, _Entry | Shipped] = {**_ENTRIES, **_SHIPPED}
+
+
+def _families() -> dict[str, str]:
+    """Each agent's family, with the agents of one family together."""
+    names = sorted(_ALL, key=lambda name: _FAMILY_ORDER.index(_ALL[name].family))
+    return {name: _ALL[name].family for name in names}
+
+
+LEARNED = tuple(_SHIPPED)
+ORACLES = tuple(name for name, entry in _ENTRIES.items() if entry.family == _ORACLE)
+_CLASSICAL = tuple(name for name in _ENTRIES if name not in ORACLES)
 NAMES = (*_CLASSICAL, *LEARNED, *ORACLES)
+SUMMARIES = {name: entry.summary for name, entry in _ALL.items()}
+FAMILIES = _families()
 
 
-def _warn_of_wrappers(env: Any) -> None:
+def _warn_of_wrappers(env: object) -> None:
     for wrapper in active_wrappers(env):
         if isinstance(wrapper, (*CHANGING_WRAPPERS, Features, VectorFeatures)) or is_vec_env(wrapper):
             warn(
@@ -110,36 +107,79 @@ def _warn_of_wrappers(env: Any) -> None:
             )
 
 
-def _built_in(name: str, entry: _Entry, receiver: Receiver, env: Any, parameters: dict[str, Any]) -> Policy:
-    given: list[Any] = [receiver]
+def _make_hand_written(name: str, receiver: Receiver, env: object, parameters: dict[str, Any]) -> Policy:
+    entry = _ENTRIES[name]
+    arguments: list[object] = [receiver]
     if name in ORACLES:
-        given.append(functools.partial(revealer_of(env), next_block=True))
-    takes = list(inspect.signature(entry.solver or entry.agent).parameters)
-    known = takes if entry.solver else takes[len(given) :]
+        arguments.append(functools.partial(revealer_of(env), next_block=True))
+    if entry.solver is None:
+        known = list(inspect.signature(entry.agent).parameters)[len(arguments) :]
+    else:
+        known = list(inspect.signature(entry.solver).parameters)
     check_names(parameters, known, f"parameter of {name}")
 
-    def agent(**chosen: Any) -> Any:
-        own = with_tuned_defaults(name, receiver, parameters | chosen)
-        return entry.agent(receiver, entry.solver(**own)) if entry.solver else entry.agent(*given, **own)
+    def new_agent(**chosen: object) -> Any:
+        keywords = with_tuned_defaults(name, receiver, parameters | chosen)
+        if entry.solver is None:
+            return entry.agent(*arguments, **keywords)
+        return entry.agent(receiver, entry.solver(**keywords))
 
-    if "true_rates" in known and parameters.get("true_rates") is None and not is_one_rail_and_user(receiver):
-        return ByWhatItHears(agent(true_rates=False), agent(true_rates=True))
-    return agent()
+    # With `true_rates` left open, on a plane or with several users, each block decides it by whether jammers are heard.
+    is_left_open = "true_rates" in known and parameters.get("true_rates") is None
+    if is_left_open and not is_one_rail_and_user(receiver):
+        return ByWhatItHears(new_agent(true_rates=False), new_agent(true_rates=True))
+    return new_agent()
+
+
+def _is_stored(name: str) -> bool:
+    """Whether the name is a path. Stable-Baselines3's models are named without their .zip, so those count too."""
+    return name != "" and (Path(name).exists() or Path(f"{name}.zip").is_file())
+
+
+def _make_from_factory(name: str, receiver: Receiver, parameters: dict[str, Any]) -> Policy:
+    agent = build(name, receiver, parameters)
+    if isinstance(agent, Loop):
+        raise ValueError(
+            f"{name} is a Loop, which only evaluate, benchmark and suite can play. Name a policy."
+        )
+    return agent
 
 
 def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     """Make an agent for an environment.
 
+    Agents read and act on the bare environment, so a wrapper that changes its observations or actions gets a warning.
+
     Args:
         name: one of `NAMES`, a training run's folder, a policy file, "sb3:PATH" or "module:factory". A
             factory is called with the `Receiver` and the parameters, and returns an object with `predict`, a function
             or a torch module. "sb3:" unpickles the model that it names.
-        env: a single or vector environment, or a `Receiver`. Only an oracle keeps hold of it.
-        parameters: the agent's own; docs/agents.md lists them.
+        env: a single or vector environment, or a `Receiver`. Only an oracle keeps hold of it, and an oracle needs an
+            environment.
+        **parameters: the agent's own; docs/agents.md lists them. A learned policy has none.
+
+    Returns:
+        An agent whose `predict(observation, state)` gives the action and the next state, for one observation or a
+            batch.
+
+    Raises:
+        ValueError: if the name or a parameter is unknown, a parameter is out of range, a file is damaged, or the agent
+            can't act on this environment, as a policy that was trained for another array can't.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import ma_agents
+        >>> env = gym.make("MAAntiJam-v0")
+        >>> agent = ma_agents.make("sparse", env)
+        >>> observation, info = env.reset(seed=0)
+        >>> action, state = agent.predict(observation)
+        >>> action.shape
+        (8,)
     """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"make takes an agent's name and then the environment, not {name!r} first.")
-    name, receiver = as_name(name, NAMES), receiver_of(env)
+    name = as_name(name, NAMES)
+    receiver = receiver_of(env)
     if name in NAMES and Path(name, FILE_NAME).is_file():
         warn(
             f"{name} names the built-in agent. For the training run in the folder of that name, write ./{name}."
@@ -152,16 +192,11 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     if name.startswith(sb3.PREFIX):
         return sb3.load(name, parameters).fitted_to(env)
     _warn_of_wrappers(env)
-    if entry := (_CLASSICAL | _ORACLES).get(name):
-        return _built_in(name, entry, receiver, env, parameters)
-    if name in LEARNED or (name and (Path(name).exists() or Path(f"{name}.zip").is_file())):
+    if name in _ENTRIES:
+        return _make_hand_written(name, receiver, env, parameters)
+    if name in LEARNED or _is_stored(name):
         check_names(parameters, (), f"parameter of {name}")
         return load_agent(name, config_of(env))
     if not is_factory(name):
-        check_names([name], NAMES, "agent or run folder")
-    agent = build(name, receiver, parameters)
-    if isinstance(agent, Loop):
-        raise ValueError(
-            f"{name} is a Loop, which only evaluate, benchmark and suite can play. Name a policy."
-        )
-    return agent
+        check_names([name], NAMES, "agent or run folder")  # which raises, and suggests the nearest name
+    return _make_from_factory(name, receiver, parameters)
