@@ -4,7 +4,7 @@ from ma_agents._learned.features.planes import N_CONTEXT, N_PAIR_FEATURES, TAKEN
 from ma_agents._learned.layers import Layers
 from ma_agents._learned.operations import relu_of_sum, row_by_row
 from ma_gym import Receiver
-from ma_gym._model.arrays import Array, library_of, namespace
+from ma_gym._model.arrays import Array, namespace
 
 from .view import IS_FREE, pair_features
 
@@ -14,19 +14,32 @@ _SHARPNESS = 4  # a factor on the logits, so that small weights make a sharp cho
 _SUMMARY_WIDTH = 32
 _CRITIC_WIDTH = 64
 _N_CRITIC_OUTPUTS = 8  # of which PPO makes the value
+# A row has hundreds of pairs. For a whole minibatch, each temporary array would take megabytes of fresh memory, and
+# its page faults would take nearly a third of training's time.
+_ROWS_AT_ONCE = 64
+
+
+def _groups_of_rows(size: int) -> list[slice]:
+    return [slice(first, first + _ROWS_AT_ONCE) for first in range(0, size, _ROWS_AT_ONCE)]
 
 
 def _summarise(features: Array) -> Array:
     """The context, then each feature's largest value over the pairs, and then its mean. Taken ports count as zeros."""
     xp = namespace(features)
-    context = features[:, :N_CONTEXT]
-    pairs = pair_features(features)
-    if library_of(features) == "torch":
-        from .pair_kernels import summarise
+    summaries = []
+    for rows in _groups_of_rows(len(features)):
+        context = features[rows, :N_CONTEXT]
+        pairs = pair_features(features[rows])
+        at_free_ports = pairs[:, :IS_FREE] * pairs[:, IS_FREE:]
+        parts = [context, xp.max(at_free_ports, axis=2), xp.mean(at_free_ports, axis=2)]
+        summaries.append(xp.concat(parts, axis=1))
+    return xp.concat(summaries)
 
-        return xp.concat([context, summarise(pairs)], axis=1)
-    at_free_ports = pairs[:, :IS_FREE] * pairs[:, IS_FREE:]
-    return xp.concat([context, xp.max(at_free_ports, axis=2), xp.mean(at_free_ports, axis=2)], axis=1)
+
+def _apply_to_columns(weight: Array, columns: Array) -> Array:
+    """W·x for each column x of a batch of matrices. Unless W is broadcast first, torch copies them transposed."""
+    xp = namespace(columns)
+    return xp.broadcast_to(weight, (len(columns), *weight.shape)) @ columns
 
 
 class ReseatNetwork:
@@ -47,20 +60,16 @@ class ReseatNetwork:
         whole = row_by_row(self.whole, _summarise(features))
         other_scores = whole[:, :_N_OTHER_CHOICES]
         biases = whole[:, _N_OTHER_CHOICES:]
-        pair_logits = self._pair_logits(pair_features(features), biases)
+        pairs = pair_features(features)
+        groups = _groups_of_rows(len(features))
+        pair_scores = xp.concat([self._score_pairs(pairs[rows], biases[rows]) for rows in groups])
+        pair_logits = xp.where(pairs[:, IS_FREE] > 0, _SHARPNESS * pair_scores, TAKEN)
         return xp.concat([pair_logits, _SHARPNESS * other_scores], axis=1)
 
-    def _pair_logits(self, pairs: Array, biases: Array) -> Array:
-        """v·relu(W·x + bias) for each pair's features x, as (B, N·M). Training has a kernel for it."""
-        xp = namespace(pairs)
-        if library_of(pairs) == "torch":
-            from .pair_kernels import PairScores
-
-            weights = xp.concat([self.pair.weight.T, _SHARPNESS * self.out.weight])
-            return PairScores.apply(pairs, weights, biases)
-        hidden = relu_of_sum(self.pair.weight @ pairs, biases[..., None])
-        scores = (self.out.weight @ hidden)[:, 0]
-        return xp.where(pairs[:, IS_FREE] > 0, _SHARPNESS * scores, TAKEN)
+    def _score_pairs(self, pairs: Array, biases: Array) -> Array:
+        """v·relu(W·x + bias) for each pair's features x, as (B, N·M)."""
+        hidden = relu_of_sum(_apply_to_columns(self.pair.weight, pairs), biases[..., None])
+        return _apply_to_columns(self.out.weight, hidden)[:, 0]
 
 
 class ReseatCritic:
