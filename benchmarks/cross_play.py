@@ -17,8 +17,8 @@ import ma_train
 from ma_gym._episodes.scenarios.game import Game
 from ma_gym.pettingzoo import JammerPolicy
 from ma_gym.scenarios import Pursuit
-from ma_train._learning.any_array.worlds import TrainingBatch
-from ma_train._scoring.statistics import estimate
+from ma_train._learning.sb3.envs import TrainingBatch
+from ma_train._measures.statistics import estimate
 
 RECEIVERS = "ula", "ptrso", "ppo-antenna", "field"
 EPISODES = 256  # side by side

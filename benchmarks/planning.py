@@ -11,7 +11,7 @@ import numpy as np
 from common import gain, header, row, run_sections
 
 import ma_train
-from ma_train._scoring.statistics import estimate
+from ma_train._measures.statistics import estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
 

@@ -14,7 +14,7 @@ import numpy as np
 from common import gain, header, row, run_sections
 
 import ma_train
-from ma_train._folders import write_csv
+from ma_train._files import write_csv
 from ma_train._learning.recipes import STANDARD
 from ma_train._reports import style
 from ma_train._scoring.study import Study

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from ._episodes.base_env import BaseEnv
-from ._episodes.world import Block
+from ._episodes.world import BlockResults
 from ._episodes.wrapped import guard_wrappers_settings
 from ._model.channel import Channel
 from ._model.config import KEYWORDS, Config
@@ -144,7 +144,7 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         truncated = world.blocks.item() >= world.horizon
         return observation, reward, False, truncated, info
 
-    def _report(self, block: Block) -> tuple[np.ndarray, float, dict[str, Any]]:
+    def _report(self, block: BlockResults) -> tuple[np.ndarray, float, dict[str, Any]]:
         """A block's observation, reward and info. Under a `render_mode`, the block also goes into the picture."""
         observations, scores, snapshots = block
         reward, sinr_db, gain_db, smi_sinr_db, travel, *users_scores = scores.ravel().tolist()

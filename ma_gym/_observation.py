@@ -11,7 +11,7 @@ from ._model.constants import LEVEL_LIMIT_DB
 from ._model.observation import Observation, unpack
 from ._model.paths import read_user_paths
 from ._model.signals import response, sample_covariance
-from ._simd.memory import new_arena
+from ._simd.lane_arrays import new_arena
 from ._support.checks import finite_array, real_number
 from ._support.warnings import warn
 

@@ -12,7 +12,7 @@ from ._episodes.base_env import BaseEnv
 from ._episodes.infos import SCORE_KEYS
 from ._episodes.keys import whole_seed
 from ._episodes.options import Start
-from ._episodes.world import Block
+from ._episodes.world import BlockResults
 from ._kernels.state import REWARD, SUM_RATE, USER_SINR_DB
 from ._model.channel import Channel
 from ._model.config import Config, read_time_limit
@@ -182,7 +182,7 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
         final = {"final_obs": final_observations, "final_info": step_info}
         return observations, _with_masks(final, ended) | info
 
-    def _report(self, block: Block, rows: np.ndarray) -> tuple[np.ndarray, Info]:
+    def _report(self, block: BlockResults, rows: np.ndarray) -> tuple[np.ndarray, Info]:
         """A block's observations, and its info with `rows` as the mask of each key."""
         observations, scores, snapshots = block
         info = {"positions": as_coordinates(self._world.positions.copy())}

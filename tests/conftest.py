@@ -23,7 +23,7 @@ FIRST = (
     "tests/env/simd/",
     "tests/agents/test_plane_agents.py",
     "tests/env/test_env.py",
-    "tests/train/scoring/test_scale.py",
+    "tests/train/chunks/test_scale.py",
     "tests/test_docs.py",
     "tests/train/",
 )

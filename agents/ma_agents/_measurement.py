@@ -9,8 +9,8 @@ from ma_gym._model.beamformers import quadratic_form
 from ma_gym._model.config import geometry_of
 from ma_gym._model.observation import user_paths
 from ma_gym._model.signals import covariance, response
+from ma_gym._simd.lane_arrays import new_arena
 from ma_gym._simd.linalg.batch_inverse import invert_rows
-from ma_gym._simd.memory import new_arena
 
 # Even in double precision, the arithmetic that makes and decodes R̂ leaves relative errors of about this size.
 _LEAST_ROUNDING = 1e-14

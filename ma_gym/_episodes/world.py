@@ -31,7 +31,6 @@ MAX_BATCH_BYTES = 4 * _GIB  # a larger batch is more likely a mistake than a wis
 # What a block gives, in fresh arrays: the observations (B, size); the scores (V, B), whose rows `_kernels/state.py`
 # names; and the snapshots, (B, N·T) if they were asked for and otherwise (B, 0).
 BlockResults: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
-Block = BlockResults  # its former name. Delete it once nothing imports it
 
 
 def _check_memory(size: int, config: Config) -> None:

@@ -10,9 +10,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ma_gym._model.constants import OBJECTIVES, REWARDS, SYMBOLS
-from ma_gym._simd.transfers import LaneRows
-
-Rows = LaneRows  # its former name. Delete it once nothing imports it
 
 # A record of the dtype `settings.SETTINGS`. Kernels read its fields as attributes.
 Settings: TypeAlias = Any

@@ -24,7 +24,8 @@ _WORD_MASK = 2**_WORD_WIDTH - 1
 _PRECISION = MANTISSA_WIDTH + 1  # the bits that a float64 holds
 _SPARE_BITS = _WORD_WIDTH - MANTISSA_WIDTH
 # Taken from a number in [1, 2), it leaves one that is neither 0 nor 1.
-_JUST_BELOW_ONE = 1.0 - 2.0**-_PRECISION
+_RESOLUTION = 2.0**-_PRECISION
+_JUST_BELOW_ONE = 1.0 - _RESOLUTION
 
 N_PURPOSES = 8  # the streams that one key has in one block. A ninth would be the next block's first
 
@@ -115,7 +116,7 @@ def gamma(stream: Bits, index: int, shape: float) -> Real:
 def uniforms(keys: np.ndarray, count: int) -> np.ndarray:
     """(B, count) draws from [0, 1) for B keys, in NumPy."""
     words = mix(keys[:, None] + np.arange(1, count + 1, dtype=np.uint64) * GOLDEN)
-    return (words >> np.uint64(_WORD_WIDTH - _PRECISION)) * 2.0**-_PRECISION
+    return (words >> np.uint64(_WORD_WIDTH - _PRECISION)) * _RESOLUTION
 
 
 def complex_normals(keys: np.ndarray, count: int) -> np.ndarray:

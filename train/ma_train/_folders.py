@@ -16,9 +16,6 @@ from ._files import JsonObject, plain, read_json, write_json
 from ._migrations import run_v1, run_v1_contents
 from ._progress import console
 
-# isort: split
-from ._files import channel_files, digest, guard_of, write_csv  # noqa: F401  (forwarded; import from _files)
-
 RUN_FORMAT = "ma-antijam-gym run"
 RUN_VERSION = 2
 _RUN_FILE = "run.json"

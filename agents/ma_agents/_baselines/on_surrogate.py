@@ -16,7 +16,7 @@ from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._model.constants import OBJECTIVES
 from ma_gym._model.observation import user_paths
 from ma_gym._model.points import as_coordinates
-from ma_gym._simd.memory import new_arena
+from ma_gym._simd.lane_arrays import new_arena
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.checks import one_of, real_number, whole_number
 

@@ -10,8 +10,8 @@ from ma_gym import Channel, Receiver
 from ma_gym._model.channel import ImpairedChannel, SampledChannel, rays_of
 from ma_gym._model.config import geometry_of
 from ma_gym._model.constants import OBJECTIVES
+from ma_gym._simd.lane_arrays import new_arena
 from ma_gym._simd.lanes import WIDTH
-from ma_gym._simd.memory import new_arena
 from ma_gym._simd.threads import over_rows
 
 from .multistart import global_search_rows, local_ascent_rows

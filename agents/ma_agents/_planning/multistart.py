@@ -9,9 +9,9 @@ import numpy as np
 
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH, Bits, counting, lane
-from ma_gym._simd.memory import gather
 from ma_gym._simd.points import n_axes
 from ma_gym._simd.streams import open_stream
+from ma_gym._simd.transfers import gather
 
 from .region import Region
 from .scenes import CHANNEL_SHAPES, ChannelRow, Scenes, channel_row

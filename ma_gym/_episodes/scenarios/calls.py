@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_gym._model.channel import Channel, on_plane, refuse_overrides
+from ma_gym._model.channel import Channel, arrays_of, on_plane, refuse_overrides, with_arrays
 from ma_gym._model.channel_batches import check_levels
 from ma_gym._model.points import as_points
 from ma_gym._support.checks import finite_array
@@ -50,7 +50,7 @@ def changes_by(
     """Call `scenario.method(channel, *arguments)`, and return the fields that it changes, as checked, fresh arrays."""
     name = f"The scenario {type(scenario).__qualname__}'s {method}"
     attributes_before = attributes_of(scenario)
-    given = type(channel)(*(array.copy() for array in vars(channel).values()))  # it may write to them
+    given = with_arrays(channel, [array.copy() for array in arrays_of(channel)])  # it may write to them
     try:
         result = getattr(scenario, method)(given, *arguments)
     except Exception as error:

@@ -10,7 +10,7 @@ from ma_gym._episodes.initial_state import as_jammer_angles
 from ma_gym._episodes.world import BlockResults, World
 from ma_gym._kernels.state import SINR_DB, EpisodeState, Hardware
 from ma_gym._kernels.step import DRAW_CSI
-from ma_gym._model.channel import Channel, ImpairedChannel, arrays_of
+from ma_gym._model.channel import Channel, ImpairedChannel, arrays_of, with_arrays
 from ma_gym._model.config import Config
 from ma_gym._model.points import as_coordinates, as_points
 
@@ -91,7 +91,7 @@ class RewritableWorld(World):
 
     def _read_only_first_channel(self, rows: np.ndarray) -> Channel:
         index = ... if rows.all() else rows  # views are quicker than copies
-        channel = type(self.first_channel)(*(array[index] for array in arrays_of(self.first_channel)))
+        channel = with_arrays(self.first_channel, [array[index] for array in arrays_of(self.first_channel)])
         if self._hardware is not None and isinstance(channel, ImpairedChannel):
             # It gets the present errors, so that a scenario may return it as it is.
             errors = as_coordinates(self._hardware.position_errors[rows])

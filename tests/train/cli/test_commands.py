@@ -113,7 +113,7 @@ def test_flags_override_a_stored_run_and_a_changed_table_is_noted(tmp_path, monk
 
 def test_a_command_or_a_worker_starts_without_the_slow_libraries():
     loaded = python("-c", "import sys, ma_train._cli; print(*sys.modules)").stdout.split()
-    assert "ma_train._scoring.workers" in loaded
+    assert "ma_train._chunks.workers" in loaded
     assert not {"matplotlib", "scipy.stats", "torch"} & set(loaded)
 
 

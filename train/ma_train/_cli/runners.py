@@ -13,9 +13,10 @@ from ma_agents._learned.policy_file import as_name
 from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
 from ma_train._folders import changed_contents
 from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
-from ma_train._reports.benchmark import benchmark_table
-from ma_train._reports.suite import suite_table
-from ma_train._reports.tables import as_text, heading_of
+from ma_train._reports.benchmark_report import benchmark_table
+from ma_train._reports.rows import heading_of
+from ma_train._reports.suite_report import suite_table
+from ma_train._reports.terminal import as_text
 
 from .settings_input.gathering import TABLE_KEYS, CommandOptions, gather_settings
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import ma_gym
 from ma_gym._support.keywords import explain
-from ma_train._scoring.seeds import SCORED_PURPOSES
+from ma_train._worlds.seeds import SCORED_PURPOSES
 
 _INTEGER = re.compile(r"[+-]?\d+(_\d+)*")
 _WITH_EXPONENT = re.compile(r"\d+(\.\d+)?[eE]\d\d?")

@@ -25,18 +25,13 @@ from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import missing_extra, whole_number
 from ma_gym._support.files import PathLike, refuse_existing
 from ma_gym._support.warnings import warn
-from ma_train._folders import plain, write_json
+from ma_train._files import plain, write_json
 from ma_train._progress import progress_bar
-from ma_train._scoring.environments import (
-    Env,
-    absolute_table,
-    checked_settings,
-    find_spec,
-    make_envs,
-    make_single,
-)
-from ma_train._scoring.seeds import MAX_TRIALS, trial_seed
-from ma_train._scoring.worlds import trials_repeat
+from ma_train._worlds.environments import make_envs, make_single
+from ma_train._worlds.probes import trials_repeat
+from ma_train._worlds.seeds import MAX_TRIALS, trial_seed
+from ma_train._worlds.specs import Env, find_spec
+from ma_train._worlds.world_spec import absolute_table, checked_settings
 
 if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer

@@ -14,7 +14,7 @@ from ma_agents import Policy
 from ma_agents._learned.kinds import KINDS, make_view
 from ma_agents._learned.view import View
 from ma_gym._episodes.wrapped import receiver_of
-from ma_train._scoring.seeds import trial_seed
+from ma_train._worlds.seeds import trial_seed
 
 from .learner import Setup
 

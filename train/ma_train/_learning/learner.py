@@ -10,7 +10,8 @@ from gymnasium.vector import VectorEnv
 from stable_baselines3.common.logger import Logger
 
 from ma_agents._learned.agent import Design
-from ma_train._scoring.environments import Env, make_envs
+from ma_train._worlds.environments import make_envs
+from ma_train._worlds.specs import Env
 
 from .algorithms import ALGORITHMS
 from .recipes import Recipe

@@ -14,13 +14,14 @@ from ma_agents._learned.policy_file import FILE_NAME, PolicyRecord, write_policy
 from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym._support.files import atomic_write, check_format
 from ma_gym._support.warnings import warn
-from ma_train._folders import channel_files, guard_of, plain, stored_run, write_csv, write_json
+from ma_train._chunks.resuming import THE_WORLD, WORLD_FILE, no_longer_gives
+from ma_train._files import channel_files, guard_of, plain, write_csv, write_json
+from ma_train._folders import stored_run
+from ma_train._measures.statistics import estimate
 from ma_train._reports import style
-from ma_train._scoring.resuming import THE_WORLD, WORLD_FILE, no_longer_gives
-from ma_train._scoring.statistics import estimate
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
-from ma_train._scoring.worlds import is_our_world
+from ma_train._worlds.probes import is_our_world
 
 from .learner import Learner, Setup
 

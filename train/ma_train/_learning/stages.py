@@ -28,11 +28,13 @@ from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike
-from ma_train._folders import channel_files, digest, plain, stored_run, versions
+from ma_train._chunks.resuming import open_run
+from ma_train._files import channel_files, digest, plain
+from ma_train._folders import stored_run, versions
 from ma_train._progress import progress_bar
-from ma_train._scoring.environments import Env, find_spec, make_envs
-from ma_train._scoring.resuming import open_run
-from ma_train._scoring.seeds import check_seed, trial_seed
+from ma_train._worlds.environments import make_envs
+from ma_train._worlds.seeds import check_seed, trial_seed
+from ma_train._worlds.specs import Env, find_spec
 
 from .algorithms import ALGORITHMS
 from .imitation import clone

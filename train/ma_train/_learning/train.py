@@ -6,7 +6,8 @@ from typing import Any
 
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
-from ma_train._scoring.environments import Env, checked_settings
+from ma_train._worlds.specs import Env
+from ma_train._worlds.world_spec import checked_settings
 
 
 def train(

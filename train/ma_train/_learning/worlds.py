@@ -14,7 +14,7 @@ from gymnasium.vector import VectorEnv
 import ma_gym
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.constants import OBJECTIVES
-from ma_train._scoring.environments import make_envs
+from ma_train._worlds.environments import make_envs
 
 from .learner import Setup
 

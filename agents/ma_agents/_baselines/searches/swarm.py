@@ -14,8 +14,8 @@ from ma_agents._paper.compiled.quadratic_model import (
 from ma_gym._kernels.motion.repair import repair
 from ma_gym._simd.jit import entry
 from ma_gym._simd.lanes import WIDTH, broadcast, counting, lane
-from ma_gym._simd.memory import gather
 from ma_gym._simd.streams import open_stream, uniform
+from ma_gym._simd.transfers import gather
 
 from .scores import NO_ANTENNA, TrueRates, score
 

@@ -14,7 +14,7 @@ from ma_gym._model.channel_batches import from_rays
 from ma_gym._model.config import geometry_of
 from ma_gym._model.geometry import Geometry
 from ma_gym._model.signals import covariance, response
-from ma_gym._simd.memory import new_arena
+from ma_gym._simd.lane_arrays import new_arena
 from ma_gym._simd.threads import over_rows
 
 from .fit import RecentBlocks, fit_rows, new_fit_scratch

@@ -13,10 +13,11 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis, log
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals, row_of
 from ma_gym._simd.lanes import WIDTH, Complex, Real, abs2, broadcast, conj, counting, rect, sqrt, total, where
 from ma_gym._simd.linalg.hermitian import add_source, cholesky, set_identity, whiten
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, row_of
 from ma_gym._simd.points import Points, along, dot, n_axes, point, points
+from ma_gym._simd.transfers import gather
 
 from .table import POWER, source_direction
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._kernels.state import Rows
 from ma_gym._simd.elementary import cis, log
 from ma_gym._simd.jit import entry, inlined, kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals, row_of
 from ma_gym._simd.lanes import WIDTH, Mask, Real, abs2, at_least, at_most, broadcast, conj, fabs, sqrt, where
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, row_of, scatter
 from ma_gym._simd.points import Points, along, dot, length, points
+from ma_gym._simd.transfers import LaneRows, gather, scatter
 
 # An antenna's inputs.
 FIELD = 0  # the users' field there, less what the array already hears of the other users
@@ -151,7 +151,7 @@ def _new_scratch(arena: np.ndarray, given: Given, site: Site) -> _InputScratch:
 
 
 @kernel
-def _put(out: np.ndarray, rows: Rows, column: int, value: Real) -> None:
+def _put(out: np.ndarray, rows: LaneRows, column: int, value: Real) -> None:
     """Write an input, clipped."""
     scatter(out, rows, column, at_most(at_least(value, -LIMIT), LIMIT))
 
@@ -168,7 +168,7 @@ def _distance_input(distance: Real) -> Real:
 
 
 @kernel
-def _describe_users(given: Given, site: Site, rows: Rows, scratch: _InputScratch) -> None:
+def _describe_users(given: Given, site: Site, rows: LaneRows, scratch: _InputScratch) -> None:
     """Fill in h, E and each user's need. Unlike 1 − ĝ, E has no sampling noise, so it tells which are the weakest."""
     n = scratch.n
     n_users = scratch.n_users
@@ -205,7 +205,7 @@ def _describe_users(given: Given, site: Site, rows: Rows, scratch: _InputScratch
 
 
 @kernel
-def _beamform(given: Given, rows: Rows, scratch: _InputScratch, context: np.ndarray) -> None:
+def _beamform(given: Given, rows: LaneRows, scratch: _InputScratch, context: np.ndarray) -> None:
     """Fill in R̂'s factor, w and ĝ, and write the context's three SINRs, as means of logarithms."""
     n = scratch.n
     for i in range(n):
@@ -300,7 +300,7 @@ def _is(antenna: Real, i: int) -> Mask:
 
 @kernel
 def _relate(
-    scratch: _InputScratch, antenna: Real, distance: Real, out: np.ndarray, rows: Rows, column: int
+    scratch: _InputScratch, antenna: Real, distance: Real, out: np.ndarray, rows: LaneRows, column: int
 ) -> None:
     """Write the inputs that relate a port to one antenna. The users' fields h(p) are in `scratch.vector`."""
     with_field = broadcast(0.0)  # Re{hₙ*·h(p)}
@@ -322,7 +322,7 @@ def _relate(
 
 
 @kernel
-def _describe_port(site: Site, port: int, scratch: _InputScratch, out: Flat, rows: Rows) -> None:
+def _describe_port(site: Site, port: int, scratch: _InputScratch, out: Flat, rows: LaneRows) -> None:
     """Write a port's inputs but FIELD and the copied ones, and move `scratch.waves` on to the next port."""
     column = port * (out.ports.shape[1] // len(site.ports))
 
@@ -368,7 +368,7 @@ def _describe_port(site: Site, port: int, scratch: _InputScratch, out: Flat, row
 
 
 @kernel
-def _finish(site: Site, scratch: _InputScratch, out: Flat, rows: Rows) -> None:
+def _finish(site: Site, scratch: _InputScratch, out: Flat, rows: LaneRows) -> None:
     """Scale the fields by their mean over the ports, and write all that waited for that."""
     n = scratch.n
     n_ports = len(site.ports)

@@ -13,7 +13,7 @@ from ma_gym import Observation, Receiver
 from ma_gym._model.arrays import Array
 from ma_gym._model.config import geometry_of
 from ma_gym._model.ports import PortGrid
-from ma_gym._simd.memory import new_arena
+from ma_gym._simd.lane_arrays import new_arena
 
 from .closed_forms import (
     LIMIT,

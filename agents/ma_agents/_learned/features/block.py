@@ -6,9 +6,10 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis, decibels
 from ma_gym._simd.jit import entry
+from ma_gym._simd.lane_arrays import complexes
 from ma_gym._simd.lanes import WIDTH, abs2, at_least, broadcast, conj
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
-from ma_gym._simd.memory import complexes, gather, scatter
+from ma_gym._simd.transfers import gather, scatter
 
 USER_POWER, WORTH, SLOPE = range(3)  # the rows of `antennas`
 EPISODE_MEAN, RECENT = range(2)  # the two spectra of each episode

@@ -10,6 +10,7 @@ import numpy as np
 
 from ma_gym._simd.elementary import cis, decibels
 from ma_gym._simd.jit import inlined, kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals
 from ma_gym._simd.lanes import (
     WIDTH,
     Complex,
@@ -23,7 +24,7 @@ from ma_gym._simd.lanes import (
     multiply_add,
 )
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
+from ma_gym._simd.transfers import gather
 
 from .block import LEAST_POWER, Paths
 

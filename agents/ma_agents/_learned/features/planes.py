@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._simd.jit import entry, inlined, kernel
+from ma_gym._simd.lane_arrays import as_lanes
 from ma_gym._simd.lanes import WIDTH, abs2
-from ma_gym._simd.memory import as_lanes
 
 from .block import EPISODE_MEAN, PATHS, RECENT, SLOPE, USER_POWER, WORTH, Paths
 from .moves import N_PEAKS, fit_model, new_model, new_scratch, predict_moves, user_at_antennas, user_at_ports

@@ -12,8 +12,8 @@ from ma_agents._learned.view import View
 from ma_agents._measurement import flatten_and_load, keep_best
 from ma_agents._planning.rays import fewer_rays
 from ma_gym import Observation, Receiver
+from ma_gym._simd.lane_arrays import aligned, new_arena
 from ma_gym._simd.lanes import WIDTH
-from ma_gym._simd.memory import aligned, new_arena
 from ma_gym._support.checks import check_names
 
 from .block import Paths, measure_rows

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._kernels.channels import user_responses
-from ma_gym._kernels.state import Rows
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import entry, kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals
 from ma_gym._simd.lanes import (
     WIDTH,
     Real,
@@ -30,7 +30,7 @@ from ma_gym._simd.lanes import (
 )
 from ma_gym._simd.linalg.hermitian import cholesky, whiten, whiten_unit
 from ma_gym._simd.linalg.symmetric import factorize_lanes
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals, scatter
+from ma_gym._simd.transfers import LaneRows, gather, scatter
 
 N_TOTALS = 3
 _CONSTANT, _N_BLOCKS, _POWER = range(N_TOTALS)  # c, the number of blocks, and the sum of their mean powers
@@ -174,7 +174,7 @@ def _squared_norm(residual: Complexes, n: int) -> Real:
 
 
 @kernel
-def _whiten_block(block: Measurement, tables: Tables, rows: Rows, scratch: _FitScratch) -> Real:
+def _whiten_block(block: Measurement, tables: Tables, rows: LaneRows, scratch: _FitScratch) -> Real:
     """Fill the scratch's `positions`, `factor` and `residual`. Returns ĝ."""
     n = block.positions.shape[1]
     factor = scratch.factor
@@ -197,7 +197,9 @@ def _whiten_block(block: Measurement, tables: Tables, rows: Rows, scratch: _FitS
 
 
 @kernel
-def _add_block(tables: Tables, sums: Sums, rows: Rows, weight: Real, scratch: _FitScratch, n: int) -> None:
+def _add_block(
+    tables: Tables, sums: Sums, rows: LaneRows, weight: Real, scratch: _FitScratch, n: int
+) -> None:
     """Fill the scratch's F, b and reciprocal with the stored sums plus this block's, after `_whiten_block`."""
     residual = scratch.residual
     beam = scratch.vector
@@ -230,7 +232,7 @@ def _add_block(tables: Tables, sums: Sums, rows: Rows, weight: Real, scratch: _F
 
 
 @kernel
-def _set_prior(tables: Tables, sums: Sums, rows: Rows, level: Real, scratch: _FitScratch) -> None:
+def _set_prior(tables: Tables, sums: Sums, rows: LaneRows, level: Real, scratch: _FitScratch) -> None:
     """Set p to the last estimate plus a share of Capon's spectrum. In the first block it is Capon's alone."""
     n_directions = len(tables.spreading)
     capon = scratch.at_directions
@@ -313,7 +315,7 @@ def _in_range(misfit: Real) -> Real:
 
 
 @kernel
-def _tabulate(tables: Tables, rows: Rows, scratch: _FitScratch, out: np.ndarray) -> None:
+def _tabulate(tables: Tables, rows: LaneRows, scratch: _FitScratch, out: np.ndarray) -> None:
     """Write R_{i+n} under the spectrum p for each lag, with lag 0 in the middle of `out`."""
     _resample(tables.fine_resampling, scratch.powers, scratch.at_nodes)
     middle = out.shape[1] // 2

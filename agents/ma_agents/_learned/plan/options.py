@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ma_gym._simd.jit import entry, kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals
 from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, broadcast, conj, counting, fabs, lane, where
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
-from ma_gym._simd.memory import Complexes, Reals, complexes, gather, reals
+from ma_gym._simd.transfers import gather
 
 # The kinds of option. The first four edit the draft, and the last five are destinations.
 NUDGE = 0  # shift one antenna by up to half of `min_spacing`

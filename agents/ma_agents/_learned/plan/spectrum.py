@@ -5,7 +5,7 @@ import numpy as np
 from ma_agents._measurement import flatten_and_load
 from ma_gym import Observation, Receiver
 from ma_gym._model.signals import steering_vectors
-from ma_gym._simd.memory import new_arena
+from ma_gym._simd.lane_arrays import new_arena
 from ma_gym._simd.threads import one_blas_thread
 
 from .cells import Cells

@@ -12,7 +12,7 @@ from ma_agents._agent import State
 from ma_gym import Observation, Receiver, action_toward
 from ma_gym._kernels.responses import responses_at
 from ma_gym._model.arrays import Array, decibels
-from ma_gym._simd.memory import new_arena
+from ma_gym._simd.lane_arrays import new_arena
 
 from .cells import Cells
 from .estimate import Estimate, Sums

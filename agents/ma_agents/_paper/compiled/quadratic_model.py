@@ -13,9 +13,10 @@ import numpy as np
 
 from ma_gym._simd.elementary import TWO_PI, cis
 from ma_gym._simd.jit import inlined, kernel
+from ma_gym._simd.lane_arrays import Complexes, complexes, new_arena
 from ma_gym._simd.lanes import WIDTH, Complex, Real, broadcast, rect
-from ma_gym._simd.memory import Complexes, complexes, gather, new_arena, scatter
 from ma_gym._simd.points import along, dot, n_axes, point
+from ma_gym._simd.transfers import gather, scatter
 
 _MAX_AXES = 2
 # The rows of `user_vectors`: h₀, the MVDR weights R̂⁻¹·h₀ without their scale, and from SLOPE on, b for each axis.

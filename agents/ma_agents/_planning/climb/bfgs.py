@@ -14,8 +14,8 @@ from ma_agents._planning.score.prices import MovePrices
 from ma_agents._planning.score.utility import utility
 from ma_agents._planning.trips import Trip
 from ma_gym._simd.jit import by_type, kernel
+from ma_gym._simd.lane_arrays import Reals, reals
 from ma_gym._simd.lanes import Mask, Real, any_lane, at_most, broadcast, sqrt, where
-from ma_gym._simd.memory import Reals, reals
 from ma_gym._simd.points import Points, by_axes, points
 
 from .constraints import (

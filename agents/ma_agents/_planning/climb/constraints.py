@@ -11,8 +11,8 @@ from ma_agents._planning.region import Region
 from ma_agents._planning.trips import Trip, box_of
 from ma_gym._kernels.motion.rail import project_lanes
 from ma_gym._simd.jit import inlined, kernel
+from ma_gym._simd.lane_arrays import Reals, reals
 from ma_gym._simd.lanes import Real, any_lane, at_least, at_most, broadcast, rect, sqrt, where
-from ma_gym._simd.memory import Reals, reals
 from ma_gym._simd.points import Point, Points, along, by_axes, dot, n_axes, point, points
 
 # The share of an overlap by which each of the two antennas gives way. It is over a half, so that a crowd comes apart

@@ -8,8 +8,8 @@ Every z is feasible, so where all of the rail is within reach a climb has no con
 from typing import NamedTuple
 
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Reals
 from ma_gym._simd.lanes import Real, at_least, broadcast, sqrt
-from ma_gym._simd.memory import Reals
 
 from .vectors import inner_product
 

@@ -9,8 +9,8 @@ Hildreth's method finds it, by setting one multiplier at a time.
 """
 
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Reals, row_of
 from ma_gym._simd.lanes import any_lane, at_least, at_most, broadcast, fabs, where
-from ma_gym._simd.memory import Reals, row_of
 from ma_gym._simd.points import along, dot, n_axes
 
 from .constraints import Accuracy, Constraints, point_in

@@ -1,8 +1,8 @@
 """Arithmetic on real vectors of lane values. Such a vector doesn't know its size, so that is an argument."""
 
 from ma_gym._simd.jit import inlined, kernel
+from ma_gym._simd.lane_arrays import Reals
 from ma_gym._simd.lanes import Real, broadcast
-from ma_gym._simd.memory import Reals
 
 
 @kernel

@@ -6,9 +6,9 @@ import numpy as np
 
 from ma_agents._planning.scenes import ChannelRow
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes, complexes, row_of
 from ma_gym._simd.lanes import Real, abs2, at_least, broadcast, conj
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten
-from ma_gym._simd.memory import Complexes, complexes, row_of
 from ma_gym._simd.points import Points, n_axes
 
 from .multiuser import Multiuser, merit_of_antenna, multiuser_score, multiuser_size, new_multiuser

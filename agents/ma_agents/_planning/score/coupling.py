@@ -4,8 +4,8 @@ from ma_gym._kernels.hardware import fill_coupling
 from ma_gym._model.constants import COUPLING_FLOOR
 from ma_gym._simd.elementary import TWO_PI
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import row_of
 from ma_gym._simd.lanes import Real, at_least, broadcast, conj, rect, where
-from ma_gym._simd.memory import row_of
 from ma_gym._simd.points import Points, length
 
 from .beamformer import Beamformer

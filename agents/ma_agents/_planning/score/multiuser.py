@@ -13,9 +13,9 @@ import numpy as np
 from ma_gym._kernels.sinr import equivalent_sinr
 from ma_gym._kernels.state import CAPACITY, MIN_RATE
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals, row_of
 from ma_gym._simd.lanes import Real, abs2, at_least, broadcast, conj, multiply_add, sqrt
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten_unit
-from ma_gym._simd.memory import Complexes, Reals, complexes, reals, row_of
 
 # Sharpnesses. A search begins with the softest, and sharpens at the end.
 EXACT = 0  # stands for the minimum itself

@@ -8,8 +8,8 @@ import numpy as np
 from ma_agents._planning.scenes import ChannelRow
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import inlined, kernel
+from ma_gym._simd.lane_arrays import Complexes
 from ma_gym._simd.lanes import broadcast, multiply_add
-from ma_gym._simd.memory import Complexes
 from ma_gym._simd.points import Point, along, dot, n_axes
 
 

@@ -5,8 +5,8 @@ import math
 from ma_agents._planning.scenes import ChannelRow
 from ma_gym._simd.elementary import TWO_PI, decibels
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import row_of
 from ma_gym._simd.lanes import Real, at_least, broadcast, conj, multiply_add, rect
-from ma_gym._simd.memory import row_of
 from ma_gym._simd.points import Points, n_axes, point
 
 from .beamformer import Beamformer, beamform, fill_responses

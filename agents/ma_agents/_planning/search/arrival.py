@@ -11,8 +11,8 @@ from ma_agents._planning.trips import Trip
 from ma_gym._kernels.motion.repair import repair
 from ma_gym._simd.jit import inlined, kernel
 from ma_gym._simd.lanes import WIDTH, Real, at_least, at_most, broadcast, rint, where
-from ma_gym._simd.memory import gather, scatter
 from ma_gym._simd.points import Point, Points, by_axes, dot, length, n_axes
+from ma_gym._simd.transfers import gather, scatter
 
 from .workspace import ALL_LANES, LAST_LAYOUT, NEXT_LAYOUT, REPAIR_SCRATCH
 

@@ -10,9 +10,9 @@ from ma_agents._planning.score.prices import MovePrices
 from ma_gym._kernels.state import MIN_RATE
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import Bits, Real, any_lane, broadcast
-from ma_gym._simd.memory import gather, scatter
 from ma_gym._simd.points import along, n_axes, point
 from ma_gym._simd.streams import uniform_pair
+from ma_gym._simd.transfers import gather, scatter
 
 from .arrival import may_miss
 from .judging import judge

@@ -6,10 +6,11 @@ from ma_agents._planning.scenes import ChannelRow
 from ma_agents._planning.score.prices import MovePrices
 from ma_agents._planning.score.responses import receive
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import row_of
 from ma_gym._simd.lanes import WIDTH, Bits, broadcast, counting, rint, where
-from ma_gym._simd.memory import gather, row_of, scatter
 from ma_gym._simd.points import dot, point, stretched
 from ma_gym._simd.streams import uniform, uniform_pair
+from ma_gym._simd.transfers import gather, scatter
 
 from .arrival import assign
 from .judging import judge

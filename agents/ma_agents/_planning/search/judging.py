@@ -8,7 +8,7 @@ from ma_agents._planning.score.prices import MovePrices
 from ma_agents._planning.score.utility import utility
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import Real, lane
-from ma_gym._simd.memory import gather
+from ma_gym._simd.transfers import gather
 
 from .arrival import arrive, settle
 from .workspace import ALL_LANES, Search, best_lane

@@ -10,8 +10,8 @@ from ma_agents._planning.score.prices import MovePrices
 from ma_gym._kernels.motion.repair import repair
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import WIDTH, lane
-from ma_gym._simd.memory import gather, scatter
 from ma_gym._simd.points import length
+from ma_gym._simd.transfers import gather, scatter
 
 from .arrival import assign
 from .workspace import ALL_LANES, REPAIR_SCRATCH, Search, best_lane

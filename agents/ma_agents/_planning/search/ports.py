@@ -7,8 +7,8 @@ from ma_agents._planning.score.beamformer import beamform, port_merit
 from ma_agents._planning.score.multiuser import EXACT, SOFT
 from ma_agents._planning.score.responses import receive
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import row_of
 from ma_gym._simd.lanes import any_lane, at_least, at_most, broadcast, where
-from ma_gym._simd.memory import row_of
 from ma_gym._simd.points import Point, dot, point, stretched
 
 from .workspace import Search

@@ -9,8 +9,8 @@ from ma_agents._planning.region import Region
 from ma_agents._planning.score.beamformer import Beamformer, beamformer_size, new_beamformer
 from ma_agents._planning.trips import Trip
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes, complexes
 from ma_gym._simd.lanes import WIDTH, Real, at_least, lane, where
-from ma_gym._simd.memory import Complexes, complexes
 from ma_gym._simd.points import Points, points
 
 # The environment's repair takes plain arrays, and not lanes. `spare` has a row for each lane's layout, and then these.

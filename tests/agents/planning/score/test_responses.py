@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from ma_agents._planning.scenes import Scenes, channel_row
 from ma_agents._planning.score.responses import receive
 from ma_gym._simd.jit import entry
+from ma_gym._simd.lane_arrays import complexes, new_arena
 from ma_gym._simd.lanes import broadcast, lane
-from ma_gym._simd.memory import complexes, new_arena
 
 MAX_JAMMERS = 8
 MAX_SOURCES = MAX_JAMMERS + 1

@@ -56,7 +56,7 @@ def test_the_command_describes_the_fields_and_offers_settings_that_run(
     assert f"{len(positions)} positions span {np.ravel(positions.max(axis=0))[0]:.5g}" in printed
     assert re.search("no wave explains (is 0.0%|can't be told)", printed)
     command = shlex.split(re.search("Run it with: ma-gym (.*)", printed)[1])
-    monkeypatch.setattr("ma_train._benchmark.run.write_results", lambda *_: None)
+    monkeypatch.setattr("ma_train._benchmark.benchmark.write_results", lambda *_: None)
     assert main([*command, "--agents", "random", "--trials", "2", "--workers", "1"]) == 0
     config = ma_gym.Config(**describe_fields("channels.npz")[1])
     assert config.n_antennas >= 5

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from ma_gym._support.files import PathLike, check_format
-from ma_train._benchmark.lineup import members_of
 from ma_train._folders import RUN_FORMAT, RUN_VERSION
-from ma_train._scoring.environments import chosen_settings
+from ma_train._pipeline.lineup import members_of
+from ma_train._worlds.world_spec import chosen_settings
 
 from .values import SettingValues, parse_setting
 

@@ -23,7 +23,7 @@ from ma_train._learning.recipes import Recipe
 from ma_train._learning.sb3.envs import for_training
 from ma_train._learning.sb3.learner import OnPolicyLearner
 from ma_train._learning.sb3.policy import ActorCritic, PPOPolicy
-from ma_train._scoring.seeds import trial_seed
+from ma_train._worlds.seeds import trial_seed
 
 # The sample by which a network on the bare observation standardises its inputs: so many blocks of random actions.
 _SAMPLE_BLOCKS = 20

@@ -22,6 +22,7 @@ from ma_agents._experts.field.models.kernel_inputs import (
 from ma_gym._kernels.hardware import fill_coupling
 from ma_gym._simd.elementary import log
 from ma_gym._simd.jit import kernel
+from ma_gym._simd.lane_arrays import Complexes, complexes, scratch
 from ma_gym._simd.lanes import (
     WIDTH,
     Real,
@@ -36,8 +37,8 @@ from ma_gym._simd.lanes import (
     where,
 )
 from ma_gym._simd.linalg.hermitian import cholesky, whiten
-from ma_gym._simd.memory import Complexes, complexes, gather, scratch
 from ma_gym._simd.points import Points, points
+from ma_gym._simd.transfers import gather
 
 Rows = tuple[int, int]  # a pack's first block, and the number of all blocks, as `gather` takes them
 
