@@ -25,7 +25,7 @@ from ._adapters.loop import Loop
 from ._adapters.wrapping import active_wrappers, is_vec_env
 from ._agent import Agent, Policy
 from ._baselines.black_box import CMAES, RandomSearch
-from ._baselines.on_surrogate import Alternating, ByWhatItHears, ParticleSwarm, Selection
+from ._baselines.on_surrogate import Alternating, JammerDetectingSearch, ParticleSwarm, Selection
 from ._baselines.open_loop import Random, Sparse, Uniform
 from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
@@ -127,7 +127,7 @@ def _make_hand_written(name: str, receiver: Receiver, env: object, parameters: d
     # With `true_rates` left open, on a plane or with several users, each block decides it by whether jammers are heard.
     is_left_open = "true_rates" in known and parameters.get("true_rates") is None
     if is_left_open and not is_one_rail_and_user(receiver):
-        return ByWhatItHears(new_agent(true_rates=False), new_agent(true_rates=True))
+        return JammerDetectingSearch(new_agent(true_rates=False), new_agent(true_rates=True))
     return new_agent()
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_gym._model.constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, NUDGE
+from ma_gym._model.constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, PHASE_NUDGE
 from ma_gym._simd.elementary import cis, decibels
 from ma_gym._simd.jit import entry, inlined, kernel
 from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals
@@ -85,7 +85,7 @@ def _write_antenna_view(
         position = stretched(centred + point(corner, 1 + 1j), 0.5 * corner)
         column = columns.antenna_view + i
         for user in range(n_users):
-            response = broadcast(NUDGE + 0j)
+            response = broadcast(PHASE_NUDGE + 0j)
             slope_x = broadcast(0j)
             slope_y = broadcast(0j)
             for path in range(user * paths_per_user, (user + 1) * paths_per_user):

@@ -205,14 +205,14 @@ def _padded_array(array: np.ndarray, sizes: Shape) -> np.ndarray:
     return np.pad(array, [(0, full - size) for size, full in zip(array.shape, full_shape, strict=True)])
 
 
-def padded(channel: Channel, n_paths: int, n_jammers: int, n_rays: int) -> Channel:
-    """The channel with silent paths and jammers added, up to L = `n_paths`, I = `n_jammers` and P = `n_rays`."""
+def padded(channel: Channel, n_paths: int, n_jammers: int, n_jammer_paths: int) -> Channel:
+    """The channel with silent paths and jammers added, up to those sizes: L, I and P."""
     rays = rays_of(channel)
     padded_rays = Rays(
         _padded_array(rays.path_directions, (n_paths,)),
         _padded_array(rays.path_gains, (n_paths,)),
-        _padded_array(rays.jammer_directions, (n_jammers, n_rays)),
-        _padded_array(rays.jammer_gains, (n_jammers, n_rays)),
+        _padded_array(rays.jammer_directions, (n_jammers, n_jammer_paths)),
+        _padded_array(rays.jammer_gains, (n_jammers, n_jammer_paths)),
     )
     return from_rays(padded_rays, objective_of(channel), *_impairments_of(channel), kind=type(channel))
 

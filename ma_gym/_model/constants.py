@@ -8,7 +8,7 @@ LEVEL_LIMIT_DB = 300.0
 # The unit of the antenna view's two levels, which brings usual ones near 1 as a network's inputs should be.
 ANTENNA_UNIT_DB = 16.0
 # Added to h₀ in the antenna view, so that where h₀ vanishes the encoder and the decoder still agree on its phase.
-NUDGE = 1e-9
+PHASE_NUDGE = 1e-9
 
 # The choices of `Config`'s keywords. Kernels take a choice by its place here, so add new ones at the end.
 SYMBOLS = ("gaussian", "qpsk", "16qam")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Array, as_like, namespace, to_complex
 from .config import ObservationParts, Receiver, geometry_of, observation_parts, observation_size
-from .constants import ANTENNA_UNIT_DB, NUDGE
+from .constants import ANTENNA_UNIT_DB, PHASE_NUDGE
 from .points import as_points
 from .signals import response
 
@@ -140,6 +140,6 @@ def _hermitian(packed: Array, n: int) -> Array:
 def _undo_alignment(covariance: Array, first_user: Array) -> Array:
     """The antenna view turns each antenna's signal so that the first user's response (..., N) is real. Turn R̂ back."""
     xp = namespace(covariance)
-    nudged = first_user + NUDGE
+    nudged = first_user + PHASE_NUDGE
     phases = xp.atan2(xp.imag(nudged), xp.real(nudged))
     return covariance * xp.exp(1j * (phases[..., :, None] - phases[..., None, :]))

@@ -97,7 +97,7 @@ class PortGrid:
         choices = np.where((n_moved == 1) & is_on_port, antennas * len(self.ports) + ports, _NO_CHOICE)
         return np.where(n_moved == 0, self.stay, choices)
 
-    def shared_out(self, targets: np.ndarray, layouts: np.ndarray) -> np.ndarray:
+    def assigned(self, targets: np.ndarray, layouts: np.ndarray) -> np.ndarray:
         """The targets, which slow antennas trade, so that none has far to go or stands in another's way."""
         if self.reach == np.inf:
             return targets

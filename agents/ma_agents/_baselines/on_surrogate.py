@@ -222,7 +222,7 @@ def _select_rows(seen: Observation, rows: np.ndarray) -> Observation:
     )
 
 
-class ByWhatItHears(Agent):
+class JammerDetectingSearch(Agent):
     """The agent `alternating`, `selection` or `pso` with `true_rates=None`, on a plane or for several users.
 
     It searches the surrogate in a block whose R̂ shows jammers, and the true rates in any other block.

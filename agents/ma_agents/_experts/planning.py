@@ -5,9 +5,9 @@ The constants were tuned.
 
 import numpy as np
 
-from ma_agents._planning.layouts import region_of, search_scratch
-from ma_agents._planning.multistart import Plan, replan_rows
-from ma_agents._planning.scenes import Scenes
+from ma_agents._planning.channel_rows import ChannelRows
+from ma_agents._planning.layout_search import region_of, search_scratch
+from ma_agents._planning.multistart import ReplanRows, replan_rows
 from ma_agents._planning.trips import new_trips
 from ma_gym import Receiver
 from ma_gym._kernels.layouts import rounded
@@ -38,7 +38,7 @@ def _travel_and_delay_prices(
 
 
 def plan_moves(
-    scenes: Scenes,
+    channels: ChannelRows,
     n_jammers: np.ndarray,
     memory: ExpertMemory,
     block: np.ndarray,
@@ -48,8 +48,8 @@ def plan_moves(
     effort: float,
     margin_db: float,
     search_grid: bool,
-) -> Plan:
-    """Search for each row's best layout, on the first `n_jammers` (B,) jammers of its scene.
+) -> ReplanRows:
+    """Search for each row's best layout, on the first `n_jammers` (B,) jammers of its channel.
 
     The search goes on from `memory.incumbents`, and updates them. A row's target stays at the present layout unless
     a move is predicted to gain `margin_db`.
@@ -57,7 +57,7 @@ def plan_moves(
     size, n_incumbents, _ = memory.incumbents.shape
     travel_prices, delay_prices = _travel_and_delay_prices(memory, block, receiver)
     rounds = effort * np.where(block == 0, _FIRST_ROUNDS, _LATER_ROUNDS)
-    plan = Plan(
+    plan = ReplanRows(
         keys=keys,
         rounds=np.ceil(rounds).astype(np.int64),
         travel_prices=travel_prices,
@@ -73,8 +73,8 @@ def plan_moves(
     region = region_of(receiver, search_grid)
 
     def search(start: int, stop: int) -> None:
-        arena, spare = search_scratch(scenes, receiver, region)
-        replan_rows(scenes, n_jammers, trips, plan, region, margin_db, arena, spare, start, stop)
+        arena, spare = search_scratch(channels, receiver, region)
+        replan_rows(channels, n_jammers, trips, plan, region, margin_db, arena, spare, start, stop)
 
     over_rows(search, size, rows_per_thread=2)
     return plan

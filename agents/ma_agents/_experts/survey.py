@@ -8,7 +8,7 @@ The constants were tuned.
 
 import numpy as np
 
-from ma_agents._planning.layouts import best_layouts
+from ma_agents._planning.layout_search import best_layouts
 from ma_agents._planning.trips import new_trips
 from ma_gym import Channel, Receiver
 from ma_gym._model.channel import rays_of

@@ -13,8 +13,8 @@ from ma_gym._simd.points import n_axes
 from ma_gym._simd.streams import open_stream
 from ma_gym._simd.transfers import gather
 
+from .channel_rows import CHANNEL_SHAPES, ChannelRow, ChannelRows, channel_row
 from .region import Region
-from .scenes import CHANNEL_SHAPES, ChannelRow, Scenes, channel_row
 from .score.prices import MovePrices
 from .search.climbing import search_by_climbs
 from .search.grid import search_on_grid
@@ -31,7 +31,7 @@ _CANDIDATES_SHAPE = f"point[{WIDTH}, N]"
 _SPARE_SHAPE = f"point[{N_SPARE_ROWS}, N]"
 
 
-class Plan(NamedTuple):
+class ReplanRows(NamedTuple):
     """What `replan_rows` takes and updates, for each row of a batch."""
 
     keys: np.ndarray  # (B,) of the random draws
@@ -87,7 +87,7 @@ def _improve(
     spare=_SPARE_SHAPE,
 )
 def global_search_rows(
-    channels: Scenes,
+    channels: ChannelRows,
     region: Region,
     keys: np.ndarray,
     trips: Trips,
@@ -129,7 +129,7 @@ def global_search_rows(
     spare=_SPARE_SHAPE,
 )
 def local_ascent_rows(
-    channels: Scenes,
+    channels: ChannelRows,
     region: Region,
     trips: Trips,
     max_iterations: int,
@@ -160,10 +160,10 @@ def local_ascent_rows(
     spare=_SPARE_SHAPE,
 )
 def replan_rows(
-    channels: Scenes,
+    channels: ChannelRows,
     counts: np.ndarray,
     trips: Trips,
-    plan: Plan,
+    plan: ReplanRows,
     region: Region,
     margin_db: float,
     arena: np.ndarray,

@@ -19,7 +19,7 @@ from ma_gym._model.points import as_coordinates, longest_step
 from ma_gym._simd.streams import GOLDEN, mix
 from ma_gym._support.checks import whole_number
 
-from .layouts import best_layouts, local_maxima
+from .layout_search import best_layouts, local_maxima
 from .trips import Trips, new_trips, select_trips
 
 # In wavelengths. A repair that moves an antenna less only takes out an observation's rounding.

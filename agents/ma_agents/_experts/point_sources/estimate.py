@@ -7,8 +7,8 @@ import numpy as np
 from ma_agents._experts.expert_memory import ExpertMemory
 from ma_agents._experts.user_forecast import forecast_paths
 from ma_agents._measurement import rounding_loading
+from ma_agents._planning.channel_rows import ChannelRows
 from ma_agents._planning.rays import fewer_rays
-from ma_agents._planning.scenes import Scenes
 from ma_gym import Channel, Receiver
 from ma_gym._model.channel_batches import from_rays
 from ma_gym._model.config import geometry_of
@@ -32,7 +32,7 @@ class PointEstimate(NamedTuple):
 
     channel: Channel  # the best estimate
     hedged_scenes: (
-        Scenes  # the same with uncertain jammers spread in angle, which is what the search plans on
+        ChannelRows  # the same with uncertain jammers spread in angle, which is what the search plans on
     )
     n_hedged_jammers: np.ndarray  # (B,) in use in `hedged_scenes`; later places are not read
     misfits: np.ndarray  # (B,)
@@ -70,8 +70,8 @@ def fit_point_sources(
     channel = from_rays((*user_rays, *jammer_rays), receiver.objective)
 
     extra_errors = np.where(memory.jammers_change | (block == 0), _EXTRA_DIRECTION_ERROR, 0.0)
-    scenes, n_jammers = _hedged_scenes(sources, extra_errors, user_rays, geometry_of(receiver))
-    return PointEstimate(channel, scenes, n_jammers, misfits)
+    channels, n_jammers = _hedged_channels(sources, extra_errors, user_rays, geometry_of(receiver))
+    return PointEstimate(channel, channels, n_jammers, misfits)
 
 
 def _fit_on_threads(
@@ -93,13 +93,13 @@ def _fit_on_threads(
     return misfits
 
 
-def _hedged_scenes(
+def _hedged_channels(
     sources: PointSources,
     extra_errors: np.ndarray,
     user_rays: tuple[np.ndarray, np.ndarray],
     geometry: Geometry,
-) -> tuple[Scenes, np.ndarray]:
-    """The scenes to plan on, and the number of jammers (B,) in each."""
+) -> tuple[ChannelRows, np.ndarray]:
+    """The channels to plan on, and the number of jammers (B,) in each."""
     size, _, max_sources = sources.tables.shape
     most_jammers = (1 + geometry.axes) * max_sources  # if every source is spread
     directions = np.empty((size, most_jammers, 1), geometry.dtype)
@@ -107,7 +107,7 @@ def _hedged_scenes(
     n_jammers = np.empty(size, np.int64)
     hedge_rows(sources, extra_errors, geometry.corner, directions, gains, n_jammers)
     no_coupling = np.zeros(size, np.complex128)
-    return Scenes(*user_rays, directions, gains, no_coupling), n_jammers
+    return ChannelRows(*user_rays, directions, gains, no_coupling), n_jammers
 
 
 def spectrum_of(sources: PointSources) -> tuple[np.ndarray, np.ndarray]:

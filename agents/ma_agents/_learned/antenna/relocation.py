@@ -45,7 +45,7 @@ class Relocation(Distribution):
     def actions_of(self, choices: Tensor) -> Tensor:
         """The moves that carry out those choices, in units of the step limit."""
         layouts = self._grid.after(self._positions, choices.cpu().numpy())
-        targets = self._grid.shared_out(layouts, self._positions)
+        targets = self._grid.assigned(layouts, self._positions)
         moves = (targets - self._positions).view(np.float64)  # a point on a plane becomes its x and y
         unit = self._step_limit or np.inf  # antennas that fill their region can't move at all
         actions = (moves / unit).astype(np.float32)

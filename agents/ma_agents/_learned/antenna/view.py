@@ -171,5 +171,5 @@ class AntennaView(BlockView):
         """Applies the choices to the goals in `memory`, and heads for those."""
         goals, _, _ = memory
         positions = self.grid.geometry.points(seen.positions)
-        goals[:] = self.grid.shared_out(self.grid.after(goals, choices), positions)
+        goals[:] = self.grid.assigned(self.grid.after(goals, choices), positions)
         return action_toward(as_coordinates(goals), seen.positions, self.receiver)

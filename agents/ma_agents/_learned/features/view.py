@@ -18,15 +18,12 @@ from ma_gym._support.checks import check_names
 
 from .block import Paths, measure_rows
 from .moves import N_PEAKS, arena_size
-from .planes import LIMIT, N_CONTEXT, Layout, Workspace, fill_rows
+from .rows import BELOW_BEST, LIMIT, MEASURED, N_CONTEXT, PROGRESS, RowFormat, RowScratch, fill_rows
 
 GROUPS = ("capon", "user", "surrogate", "best")  # of features, which `omit` can set to zero
 
 _PORTS_A_WAVELENGTH = 8
 _MOST_PORT_GAPS = 512  # bounds the size of a row on a long rail
-
-# The columns of the context, which starts each row. The kernel fills in the user's level.
-_PROGRESS, _MEASURED, _USER_LEVEL, _BELOW_BEST = range(N_CONTEXT)
 
 
 class FeatureMemory(NamedTuple):
@@ -61,17 +58,17 @@ class FeatureView(View):
             positions=np.zeros((size, self.receiver.n_antennas)),
         )
 
-    def _row_layout(self) -> Layout:
+    def _row_format(self) -> RowFormat:
         """Tells the kernel what a row holds. Each group of features gets a factor: 1, or 0 if it is omitted."""
         receiver = self.receiver
         factors = [0.0 if group in self.omit else 1.0 for group in GROUPS]
         rail = receiver.aperture, receiver.min_spacing, receiver.free_travel
-        return Layout(self.relocates, len(self.ports), *rail, *factors)
+        return RowFormat(self.relocates, len(self.ports), *rail, *factors)
 
-    def _new_workspace(self) -> Workspace:
+    def _new_scratch(self) -> RowScratch:
         n_antennas = self.receiver.n_antennas
         n_lane_groups = math.ceil(len(self.ports) / WIDTH)
-        return Workspace(
+        return RowScratch(
             predictions=aligned(2, n_antennas, n_lane_groups),
             user_powers=aligned(1, n_lane_groups),
             ports=np.tile(self.ports.astype(np.float32), (2, 1)),
@@ -92,7 +89,7 @@ class FeatureView(View):
         if out is None:
             out = np.empty((size, self.size), np.float32)
         paths = Paths(*fewer_rays(seen.path_directions, seen.path_gains, receiver.aperture))
-        work = self._new_workspace()
+        work = self._new_scratch()
 
         # Take the block in: ĝ, three measures of each antenna, and the Capon spectra.
         measured_db = np.empty(size)
@@ -113,11 +110,11 @@ class FeatureView(View):
         memory.positions[:] = seen.positions
 
         # Write the row. The context's numbers only shift and scale each input to about ±1.
-        layout = self._row_layout()
+        form = self._row_format()
         fill_rows(
-            layout, memory.spectra, seen.positions, memory.best_layout, paths, antenna_measures, work, out
+            form, memory.spectra, seen.positions, memory.best_layout, paths, antenna_measures, work, out
         )
-        out[:, _PROGRESS] = 2 * np.minimum(block / receiver.n_blocks, 1) - 1
-        out[:, _MEASURED] = np.clip(measured_db / 3 + 1, -LIMIT, LIMIT)
-        out[:, _BELOW_BEST] = np.minimum(layout.best * 2 * (memory.best_db - measured_db), LIMIT)
+        out[:, PROGRESS] = 2 * np.minimum(block / receiver.n_blocks, 1) - 1
+        out[:, MEASURED] = np.clip(measured_db / 3 + 1, -LIMIT, LIMIT)
+        out[:, BELOW_BEST] = np.minimum(form.best * 2 * (memory.best_db - measured_db), LIMIT)
         return out

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from ma_agents._agent import State
-from ma_agents._learned.features.planes import N_CONTEXT, N_PAIR_FEATURES
+from ma_agents._learned.features.rows import N_CONTEXT, N_PAIR_FEATURES
 from ma_agents._learned.features.view import FeatureMemory, FeatureView
 from ma_gym import Receiver, action_toward
 from ma_gym._model.arrays import Array

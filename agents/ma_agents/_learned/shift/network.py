@@ -1,6 +1,6 @@
 """The shifting network, for NumPy and torch."""
 
-from ma_agents._learned.features.planes import N_CONTEXT, N_SHIFT_FEATURES
+from ma_agents._learned.features.rows import N_CONTEXT, N_SHIFT_FEATURES
 from ma_agents._learned.layers import Layers
 from ma_agents._learned.operations import relu_of_sum, row_by_row
 from ma_gym import Receiver

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ma_agents._agent import State
-from ma_agents._learned.features.planes import N_SHIFT_FEATURES
+from ma_agents._learned.features.rows import N_SHIFT_FEATURES
 from ma_agents._learned.features.view import FeatureView
 from ma_gym import Receiver
 from ma_gym._kernels.layouts import scale_action

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.region import Region
-from ma_agents._planning.scenes import ChannelRow
 from ma_agents._planning.score.beamformer import Beamformer
 from ma_agents._planning.score.prices import MovePrices
 from ma_agents._planning.score.utility import utility

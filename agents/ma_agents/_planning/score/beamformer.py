@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lane_arrays import Complexes, complexes, row_of
 from ma_gym._simd.lanes import Real, abs2, at_least, broadcast, conj

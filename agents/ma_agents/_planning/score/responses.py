@@ -5,7 +5,7 @@ A slope is the response's derivative along an axis, divided by j·2π.
 
 import numpy as np
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import inlined, kernel
 from ma_gym._simd.lane_arrays import Complexes

@@ -2,7 +2,7 @@
 
 import math
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_gym._simd.elementary import TWO_PI, decibels
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lane_arrays import row_of

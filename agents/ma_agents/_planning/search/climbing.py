@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.climb.bfgs import ClimbEffort, climb
 from ma_agents._planning.climb.constraints import Accuracy, confine
-from ma_agents._planning.scenes import ChannelRow
 from ma_agents._planning.score.multiuser import SHARP, SHARPEST, SOFT
 from ma_agents._planning.score.prices import MovePrices
 from ma_gym._kernels.state import MIN_RATE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.score.prices import MovePrices
 from ma_agents._planning.score.responses import receive
 from ma_gym._simd.jit import kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.score.multiuser import EXACT
 from ma_agents._planning.score.prices import MovePrices
 from ma_agents._planning.score.utility import utility

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.climb.bfgs import utility_after_move
 from ma_agents._planning.climb.constraints import clip_to_box
-from ma_agents._planning.scenes import ChannelRow
 from ma_agents._planning.score.multiuser import SHARP
 from ma_agents._planning.score.prices import MovePrices
 from ma_gym._kernels.motion.repair import repair

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.score.beamformer import beamform, port_merit
 from ma_agents._planning.score.multiuser import EXACT, SOFT
 from ma_agents._planning.score.responses import receive

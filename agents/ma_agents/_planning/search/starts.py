@@ -1,6 +1,6 @@
 """New starts for a climb, made from the incumbents."""
 
-from ma_agents._planning.scenes import ChannelRow
+from ma_agents._planning.channel_rows import ChannelRow
 from ma_agents._planning.score.beamformer import fill_responses
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lanes import WIDTH, Bits, Real, at_least, at_most, counting, fabs, rint, where

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ma_agents._planning.scenes import Scenes, channel_row
+from ma_agents._planning.channel_rows import ChannelRows, channel_row
 from ma_agents._planning.score.responses import receive
 from ma_gym._simd.jit import entry
 from ma_gym._simd.lane_arrays import complexes, new_arena
@@ -33,7 +33,7 @@ def test_common_rays_sum_to_the_plain_formula_whether_mirrored_or_not(n_jammers,
         directions = directions - directions[::-1]
     position = rng.uniform(0, 8)
     gains = rng.normal(size=(n_jammers, 2 * n_rays)).view(complex)
-    channels = Scenes(
+    channels = ChannelRows(
         path_directions=np.zeros((1, 1, 1)),
         path_gains=np.ones((1, 1, 1), complex),
         jammer_directions=np.tile(directions, (1, n_jammers, 1)),

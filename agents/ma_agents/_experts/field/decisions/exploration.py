@@ -16,7 +16,7 @@ from ma_agents._experts.field.models.basis import Basis
 from ma_agents._experts.field.models.general_fields import GeneralFields, coverage, is_crowd
 from ma_agents._experts.field.models.parameters import ModelParameters
 from ma_agents._experts.planning import plan_moves
-from ma_agents._planning.scenes import Scenes
+from ma_agents._planning.channel_rows import ChannelRows
 from ma_gym import Receiver
 from ma_gym._model.arrays import decibels
 from ma_gym._model.beamformers import mvdr_sinr
@@ -61,10 +61,18 @@ def choose_layout(
     if not is_inside:
         margin_db = -np.inf  # the model can't judge the present layout, so any move is better
 
-    scenes = _as_scenes(fit, parameters)
+    channels = _as_channel_rows(fit, parameters)
     n_jammers = np.array([len(parameters.jammers)])
     plan = plan_moves(
-        scenes, n_jammers, memory, block, key, receiver, effort=effort, margin_db=margin_db, search_grid=True
+        channels,
+        n_jammers,
+        memory,
+        block,
+        key,
+        receiver,
+        effort=effort,
+        margin_db=margin_db,
+        search_grid=True,
     )
     if settling:
         return plan.targets[0]
@@ -155,13 +163,13 @@ def _confined_to(basis: Basis, receiver: Receiver, is_inside: bool) -> Receiver:
     return dataclasses.replace(receiver, aperture=basis.corner.real, aperture_y=aperture_y, max_step=max_step)
 
 
-def _as_scenes(fit: ModelFit, parameters: ModelParameters) -> Scenes:
+def _as_channel_rows(fit: ModelFit, parameters: ModelParameters) -> ChannelRows:
     """The model as a batch of one for the layout search, which takes rays, and powers over the true noise."""
     front_end = parameters.front_end
     scale = 1 / np.sqrt(front_end.noise)
     user_directions, user_gains = fit.model.user_rays(parameters)
     jammer_directions, jammer_gains = fit.model.jammer_rays(parameters.jammers)
-    return Scenes(
+    return ChannelRows(
         path_directions=user_directions[None],
         path_gains=scale * user_gains[None],
         jammer_directions=jammer_directions[None],

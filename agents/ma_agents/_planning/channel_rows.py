@@ -9,7 +9,7 @@ from ma_gym._simd.jit import kernel
 _MIRROR_TOLERANCE = 1e-14  # two directions whose sum is smaller are opposite but for rounding
 
 
-class Scenes(NamedTuple):
+class ChannelRows(NamedTuple):
     """A channel for each row of a batch, with K users of L paths, and I jammers of P paths."""
 
     path_directions: np.ndarray  # (B, K, L)
@@ -23,7 +23,7 @@ CHANNEL_SHAPES = ("point[B, K, L]", "complex[B, K, L]", "point[B, I, P]", "compl
 
 
 class ChannelRow(NamedTuple):
-    """One row of `Scenes`, and two facts about its jammers that let their rays be summed faster."""
+    """One row of `ChannelRows`, and two facts about its jammers that let their rays be summed faster."""
 
     path_directions: np.ndarray
     path_gains: np.ndarray
@@ -37,7 +37,7 @@ class ChannelRow(NamedTuple):
 
 
 @kernel
-def channel_row(channels: Scenes, row: int, n_jammers: int) -> ChannelRow:
+def channel_row(channels: ChannelRows, row: int, n_jammers: int) -> ChannelRow:
     """That row, with its first `n_jammers` jammers."""
     directions = channels.jammer_directions[row, :n_jammers]
     n_rays = directions.shape[1]

@@ -14,10 +14,10 @@ from ma_gym._simd.lane_arrays import new_arena
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.threads import over_rows
 
+from .channel_rows import ChannelRows
 from .multistart import global_search_rows, local_ascent_rows
 from .rays import fewer_rays
 from .region import Region
-from .scenes import Scenes
 from .search.climbing import EDGE_PORTS
 from .search.workspace import N_SPARE_ROWS, search_size
 from .trips import Trips
@@ -63,7 +63,7 @@ def region_of(receiver: Receiver, search_grid: bool = True) -> Region:
     )
 
 
-def _channel_rows(channel: Channel, receiver: Receiver) -> Scenes:
+def _channel_rows(channel: Channel, receiver: Receiver) -> ChannelRows:
     """A batch of channels as the kernels take it, with no more rays than the rail needs."""
     path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)
     # A sampled field may have directions beyond ±1, which `fewer_rays` can't interpolate.
@@ -75,10 +75,12 @@ def _channel_rows(channel: Channel, receiver: Receiver) -> Scenes:
     if isinstance(channel, ImpairedChannel):
         coupling += channel.coupling
     arrays = (path_directions, path_gains, jammer_directions, jammer_gains, coupling)
-    return Scenes(*map(np.ascontiguousarray, arrays))
+    return ChannelRows(*map(np.ascontiguousarray, arrays))
 
 
-def search_scratch(channels: Scenes, receiver: Receiver, region: Region) -> tuple[np.ndarray, np.ndarray]:
+def search_scratch(
+    channels: ChannelRows, receiver: Receiver, region: Region
+) -> tuple[np.ndarray, np.ndarray]:
     """The arena and the spare rows for one thread's search."""
     n = receiver.n_antennas
     n_users = channels.path_gains.shape[1]

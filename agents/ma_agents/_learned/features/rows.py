@@ -19,7 +19,7 @@ TAKEN = -1e4  # the logit of a move to a port that is not free
 
 # A row of features begins with the context.
 N_CONTEXT = 4
-PROGRESS, MEASURED, USER_LEVEL, SHORTFALL = range(N_CONTEXT)
+PROGRESS, MEASURED, USER_LEVEL, BELOW_BEST = range(N_CONTEXT)
 
 # To relocate an antenna, there follows a table (antennas, ports) for each of these.
 N_PAIR_FEATURES = 7
@@ -33,14 +33,16 @@ OFFSETS = (-0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75)
 _LONGEST_OFFSET = max(OFFSETS)
 N_SHIFT_FEATURES = 2 * len(OFFSETS) + 7
 
-_PLACE, _CROWD = range(2)  # the rows of `Workspace.ports`
+_PLACE, _CROWD = range(2)  # the rows of `RowScratch.ports`
 _TOUCHING = 0.999  # of `min_spacing`, so that single precision doesn't rule out a port at just that distance
 _BEFORE_THE_LAST_PORT = 1.001  # in ports from the end, so that interpolation always has a port above
 _WORTH_SCALE = 5  # an antenna's worth is near 1 / N
 _SILENCE = 1e-100  # keeps the logarithm of the user's mean power finite
 
 
-class Layout(NamedTuple):
+class RowFormat(NamedTuple):
+    """What a row of features holds, and the rail that it describes."""
+
     relocate: bool  # or else shift
     n_ports: int
     aperture: float
@@ -53,7 +55,7 @@ class Layout(NamedTuple):
     best: float
 
 
-class Workspace(NamedTuple):
+class RowScratch(NamedTuple):
     predictions: np.ndarray  # (2, N, groups, 8): each move's change in SINR, by each of the two spectra
     user_powers: np.ndarray  # (1, groups, 8): at each port
     ports: np.ndarray  # (2, M) float32: each port's place, and how many antennas crowd it
@@ -78,14 +80,19 @@ def _start(feature: int, antenna: int, n: int, n_ports: int) -> int:
 
 @kernel
 def _fill_pairs(
-    layout: Layout, positions: np.ndarray, own: np.ndarray, per_power: float, work: Workspace, out: np.ndarray
+    form: RowFormat,
+    positions: np.ndarray,
+    own: np.ndarray,
+    per_power: float,
+    work: RowScratch,
+    out: np.ndarray,
 ) -> None:
     """One episode's features for each pair of an antenna and a port. `per_power` is 1 / the user's mean power."""
     n = positions.size
-    n_ports = layout.n_ports
+    n_ports = form.n_ports
     places = work.ports[_PLACE]
     crowds = work.ports[_CROWD]
-    touching = np.float32(_TOUCHING * layout.min_spacing)
+    touching = np.float32(_TOUCHING * form.min_spacing)
     for port in range(n_ports):
         crowds[port] = 0
     for i in range(n):
@@ -98,12 +105,12 @@ def _fill_pairs(
             line = out[_start(feature, i, n, n_ports) :]
             predictions = work.predictions[spectrum, i].flat
             for port in range(n_ports):
-                line[port] = _clipped(layout.capon * predictions[port])
+                line[port] = _clipped(form.capon * predictions[port])
 
         line = out[_start(PORT_POWER, i, n, n_ports) :]
         powers = work.user_powers[0].flat
         for port in range(n_ports):
-            line[port] = _clipped(layout.user * per_power * powers[port] - layout.user)
+            line[port] = _clipped(form.user * per_power * powers[port] - form.user)
 
         for feature, measure in (OWN_POWER, USER_POWER), (OWN_WORTH, WORTH):
             line = out[_start(feature, i, n, n_ports) :]
@@ -122,18 +129,18 @@ def _fill_pairs(
 
 @kernel
 def _fill_shifts(
-    layout: Layout,
+    form: RowFormat,
     positions: np.ndarray,
     best: np.ndarray,
     own: np.ndarray,
     per_power: float,
-    work: Workspace,
+    work: RowScratch,
     out: np.ndarray,
 ) -> None:
     """One episode's features for each antenna. `best` is the best layout that it has measured."""
     n = positions.size
     n_offsets = len(OFFSETS)
-    pitch = layout.aperture / (layout.n_ports - 1)
+    pitch = form.aperture / (form.n_ports - 1)
     powers = work.user_powers[0].flat
     for i in range(n):
         line = out[i * N_SHIFT_FEATURES :]
@@ -141,31 +148,31 @@ def _fill_shifts(
         for k in range(n_offsets):
             # Both are interpolated between the two nearest ports.
             place = max((positions[i] + OFFSETS[k]) / pitch, 0.0)
-            place = min(place, layout.n_ports - _BEFORE_THE_LAST_PORT)
+            place = min(place, form.n_ports - _BEFORE_THE_LAST_PORT)
             below = np.intp(place)
             fraction = place - below
             low = np.float32(predictions[below])
             high = np.float32(predictions[below + 1])
-            line[k] = _clipped(layout.capon * (low + fraction * (high - low)))
+            line[k] = _clipped(form.capon * (low + fraction * (high - low)))
             power = powers[below] + fraction * (powers[below + 1] - powers[below])
-            line[n_offsets + k] = _clipped(layout.user * (power * per_power - 1))
+            line[n_offsets + k] = _clipped(form.user * (power * per_power - 1))
 
         # An antenna's slack is how far it stands from its place in the ULA.
-        slack = positions[i] - i * layout.min_spacing
+        slack = positions[i] - i * form.min_spacing
         slack_before = 0.0
         if i > 0:
-            slack_before = positions[i - 1] - (i - 1) * layout.min_spacing
-        slack_after = layout.free_travel
+            slack_before = positions[i - 1] - (i - 1) * form.min_spacing
+        slack_after = form.free_travel
         if i < n - 1:
-            slack_after = positions[i + 1] - (i + 1) * layout.min_spacing
+            slack_after = positions[i + 1] - (i + 1) * form.min_spacing
         own_features = (
             own[USER_POWER, i],
             own[WORTH, i],
             own[SLOPE, i],
             min(slack - slack_before, 1.0),  # its room to the left
             min(slack_after - slack, 1.0),  # and to the right
-            2 * positions[i] / layout.aperture - 1,
-            layout.best * (best[i] - positions[i]),
+            2 * positions[i] / form.aperture - 1,
+            form.best * (best[i] - positions[i]),
         )
         for k in range(len(own_features)):
             line[2 * n_offsets + k] = _clipped(own_features[k])
@@ -181,13 +188,13 @@ def _fill_shifts(
     out="real[B, F]",
 )
 def fill_rows(
-    layout: Layout,
+    form: RowFormat,
     spectra: np.ndarray,
     layouts: np.ndarray,
     best_layouts: np.ndarray,
     paths: Paths,
     antennas: np.ndarray,
-    work: Workspace,
+    work: RowScratch,
     out: np.ndarray,
 ) -> None:
     """Fill each episode's row of `out` after `measure_rows`, whose `antennas` it scales in place.
@@ -196,8 +203,8 @@ def fill_rows(
     """
     n = layouts.shape[1]
     n_groups = work.user_powers.shape[1]
-    pitch = layout.aperture / (layout.n_ports - 1)
-    if layout.relocate:
+    pitch = form.aperture / (form.n_ports - 1)
+    if form.relocate:
         reach = np.inf
         first_spectrum = EPISODE_MEAN
     else:
@@ -224,17 +231,17 @@ def fill_rows(
             as_lanes(work.user_powers)[group] = abs2(scratch.signals[group])
         powers = work.user_powers[0].flat
         mean_power = _SILENCE
-        for port in range(layout.n_ports):
-            mean_power += powers[port] / layout.n_ports
+        for port in range(form.n_ports):
+            mean_power += powers[port] / form.n_ports
         out[row, USER_LEVEL] = _clipped(np.log10(mean_power * n) / 2)
 
         own = antennas[:, row]
         for i in range(n):
-            own[USER_POWER, i] = layout.user * (own[USER_POWER, i] / mean_power - 1)
-            own[WORTH, i] *= _WORTH_SCALE * layout.surrogate
-            own[SLOPE, i] *= layout.surrogate
+            own[USER_POWER, i] = form.user * (own[USER_POWER, i] / mean_power - 1)
+            own[WORTH, i] *= _WORTH_SCALE * form.surrogate
+            own[SLOPE, i] *= form.surrogate
         features = out[row, N_CONTEXT:]
-        if layout.relocate:
-            _fill_pairs(layout, layouts[row], own, 1 / mean_power, work, features)
+        if form.relocate:
+            _fill_pairs(form, layouts[row], own, 1 / mean_power, work, features)
         else:
-            _fill_shifts(layout, layouts[row], best_layouts[row], own, 1 / mean_power, work, features)
+            _fill_shifts(form, layouts[row], best_layouts[row], own, 1 / mean_power, work, features)
