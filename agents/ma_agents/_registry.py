@@ -53,9 +53,8 @@ class _Entry(NamedTuple):
     family: str
     summary: str
     agent: Callable[..., Agent]
-    solver: type | None = (
-        None  # takes the user's parameters in the agent's place, and is then given to the agent
-    )
+    # Takes the user's parameters in the agent's place, and is then given to the agent.
+    solver: type | None = None
 
 
 _ENTRIES = {

@@ -12,9 +12,8 @@ from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.row_queue import new_queue, run_with_helpers
 from ma_gym._simd.threads import count_threads
 
-_WORK_PER_THREAD = (
-    300_000  # in the units of `_work_per_row`: below it, waking a thread costs more than it saves
-)
+# In the units of `_work_per_row`: below it, waking a thread costs more than it saves.
+_WORK_PER_THREAD = 300_000
 _WORK_PER_RAY = 8  # at each antenna, where an entry of a matrix product counts 1
 _WORK_PER_FURTHER_USER = 4  # for each entry of the covariance
 

@@ -9,9 +9,8 @@ import numpy as np
 from ma_gym._simd.streams import GOLDEN, mix, mix_one
 from ma_gym._support.checks import as_whole
 
-Seeds: TypeAlias = Sequence[
-    int | None
-]  # one for each row. A `range` stays one, so that a large batch needs no loop
+# One for each row. A `range` stays one, so that a large batch needs no loop.
+Seeds: TypeAlias = Sequence[int | None]
 
 _WORD_BYTES = 8
 _WORD_LIMIT = 2**64

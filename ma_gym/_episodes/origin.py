@@ -24,10 +24,8 @@ SpaceType = TypeVar("SpaceType", bound=Space)
 _ATTRIBUTE = "ma_gym_origin"
 _FORMAT_VERSION = 1
 _ID_BYTES = 8
-_IRRELEVANT_SETTINGS = (
-    "reward",
-    "return_snapshots",
-)  # they change nothing that a trained policy sees or does
+# These change nothing that a trained policy sees or does.
+_IRRELEVANT_SETTINGS = ("reward", "return_snapshots")
 
 
 def note_settings(space: Space, settings: dict[str, Any], subclass: dict[str, Any]) -> None:

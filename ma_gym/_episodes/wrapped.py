@@ -31,13 +31,8 @@ CHANGING_WRAPPERS = (
     gymnasium.wrappers.FrameStackObservation,
 )
 
-_INNER_ATTRIBUTES = (
-    "venv",
-    "vector_env",
-    "env",
-    "aec_env",
-    "_env",
-)  # under which a wrapper holds what it wraps
+# The names under which a wrapper holds what it wraps.
+_INNER_ATTRIBUTES = ("venv", "vector_env", "env", "aec_env", "_env")
 _TIME_LIMIT_ATTRIBUTES = ("_max_episode_steps", "_step_cap")  # `TimeLimit`'s, and our batch's
 _LIBRARY_MODULES = ("gymnasium.", "stable_baselines3.")
 _KEYWORDS = frozenset(KEYWORDS)

@@ -274,9 +274,8 @@ class Plane(Geometry):
 
     def ports(self, pitch: float) -> np.ndarray:
         _, counts = self._start_grid()
-        widest_pitch = min(
-            self.sides / np.maximum(counts - 1, _TINY_DIVISOR)
-        )  # at which that grid still fits
+        # The pitch at which that grid still fits.
+        widest_pitch = min(self.sides / np.maximum(counts - 1, _TINY_DIVISOR))
         finest_pitch = max(self.min_spacing, math.sqrt(self.sides.prod() / _MOST_PORTS))
         pitch = min(max(pitch, finest_pitch), widest_pitch)
         return self.lattice(self.on_grid(pitch)).ravel()

@@ -13,9 +13,8 @@ ONE_BITS = 0x3FF0000000000000  # 1.0. With any mantissa, it is a number in [1, 2
 _MANTISSA_MASK = (1 << MANTISSA_WIDTH) - 1
 _TWO_52_BITS = 0x4330000000000000  # 2⁵². With a small integer k as its mantissa, it is 2⁵² + k
 _EXPONENT_BIAS = 1023
-_EXPONENT_OFFSET = (
-    2.0**MANTISSA_WIDTH + _EXPONENT_BIAS
-)  # in a kernel, the power would be computed at run time
+# In a kernel, the power would be computed at run time.
+_EXPONENT_OFFSET = 2.0**MANTISSA_WIDTH + _EXPONENT_BIAS
 
 # Taylor coefficients, highest power first.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))  # sin x / x, in x²

@@ -30,9 +30,8 @@ _JUST_BELOW_ONE = 1.0 - _RESOLUTION
 N_PURPOSES = 8  # the streams that one key has in one block. A ninth would be the next block's first
 
 _NOT_DRAWN = 1e-300  # `gamma` holds 0 in a lane until it has accepted a draw
-_GAMMA_INDEX_SHIFT = (
-    32  # sets the indices so far apart that no run of rejections reaches the next one's draws
-)
+# Sets the indices so far apart that no run of rejections reaches the next one's draws.
+_GAMMA_INDEX_SHIFT = 32
 _UNIFORMS_PER_ATTEMPT = 3  # two for a normal deviate, and one to accept it
 
 

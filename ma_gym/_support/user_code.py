@@ -15,9 +15,8 @@ OUR_PACKAGES = ("ma_gym", "ma_agents", "ma_train")
 @contextlib.contextmanager
 def importing_from_here() -> Iterator[None]:
     """Within this block, modules in the current folder can be imported."""
-    folder = os.path.join(
-        os.getcwd(), ""
-    )  # the final slash sets it apart from any entry that is there already
+    # The final slash sets it apart from any entry that is there already.
+    folder = os.path.join(os.getcwd(), "")
     sys.path.append(folder)  # last, so that a user's files never hide an installed package
     importlib.invalidate_caches()
     try:

@@ -161,7 +161,7 @@ class Expert(Agent):
         recent = recent_blocks(memory, block, receiver, self.forgetting)
         estimate = fit_point_sources(sources, recent, memory, block, receiver)
         targets = plan_moves(
-            estimate.hedged_scenes,
+            estimate.hedged_channels,
             estimate.n_hedged_jammers,
             memory,
             block,

@@ -30,9 +30,8 @@ class ChannelRow(NamedTuple):
     jammer_directions: np.ndarray
     jammer_gains: np.ndarray
     coupling: complex
-    common_directions: (
-        bool  # whether there are several jammers, all with the same directions, as in a fitted field
-    )
+    # Whether there are several jammers, all with the same directions, as in a fitted field.
+    common_directions: bool
     mirrored: bool  # whether those directions, read backward, are the same with the other sign
 
 

@@ -40,9 +40,8 @@ class ReplanRows(NamedTuple):
     delay_prices: np.ndarray  # (B,) likewise
     incumbents: np.ndarray  # (B, 8, N) the candidates, which are improved in place
     targets: np.ndarray  # (B, N) the present layout on entry, and the chosen one on return
-    regrets: (
-        np.ndarray
-    )  # (B, 8) on return, how far each incumbent's utility falls short of the target's, in dB
+    # (B, 8) on return, how far each incumbent's utility falls short of the target's, in dB.
+    regrets: np.ndarray
 
 
 _PLAN_SHAPES = (
@@ -113,9 +112,8 @@ def global_search_rows(
             for candidate in range(WIDTH):
                 for i in range(trip.origin.size):
                     candidates[candidate, i] = trip.origin[i]
-            stream = open_stream(
-                key, counting(float(rounds_done * WIDTH)), 0
-            )  # its own for each run and lane
+            # Each run and each lane has a stream of its own.
+            stream = open_stream(key, counting(float(rounds_done * WIDTH)), 0)
             run_rounds = min(rounds - rounds_done, rounds_per_run)
             _improve(channel, free_moves, search, candidates, stream, run_rounds, region.coarse_grid)
             choose_target(channel, free_moves, search, candidates, 0.0, targets[row])

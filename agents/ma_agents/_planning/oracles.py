@@ -115,9 +115,8 @@ def _position_errors(channel: Channel, receiver: Receiver) -> np.ndarray:
 def _channel_hashes(channel: Channel) -> np.ndarray:
     """For each row, a hash of all that the best layout depends on."""
     path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)
-    active_directions = np.where(
-        jammer_gains == 0, 0, jammer_directions
-    )  # a silent jammer's moves don't matter
+    # A silent jammer's moves don't matter.
+    active_directions = np.where(jammer_gains == 0, 0, jammer_directions)
     parts = [path_directions, path_gains, active_directions, jammer_gains]
     if isinstance(channel, ImpairedChannel):
         parts.append(channel.coupling)

@@ -24,9 +24,8 @@ from .netcdf_files import open_netcdf
 from .npz_files import open_npz
 
 MAX_SAMPLES = 4_000_000  # as complex doubles they take 64 MB
-_MOST_VALUES = (
-    3 * MAX_SAMPLES
-)  # with room for real and imaginary parts that are stored apart, and for positions
+# This leaves room for real and imaginary parts that are stored apart, and for positions.
+_MOST_VALUES = 3 * MAX_SAMPLES
 
 
 class _ArrayFormat(NamedTuple):

@@ -23,9 +23,8 @@ from .field_rays import MARGIN
 ReceiverKeywords = dict[str, Any]
 
 _SHARES_OF_SPAN = np.arange(20, 3, -1) / 20  # that are tried for the region's sides: from all down to a fifth
-_MOST_CROWDING = (
-    0.7  # the share of the region's places that antennas may take, so that they have room to move
-)
+# The share of the region's places that antennas may take, so that they have room to move.
+_MOST_CROWDING = 0.7
 # These three are in wavelengths.
 _FINEST_GRID = 0.2  # denser samples leave no reason to keep the antennas on them
 _MOST_GRID_ERROR = 1e-3  # of samples that count as lying at even steps

@@ -10,9 +10,8 @@ from .repairs import Repairs
 
 FLATNESS = 0.05  # how far a sample may lie off its line or plane
 _FRAME_DECIMALS = 12  # so that a scan along the coordinate axes keeps its numbers exactly
-_SAME_ROW = (
-    10 * SAME_PLACE
-)  # the step to which y is rounded, so that rounding errors don't split a grid's row
+# The step to which y is rounded, so that rounding errors don't split a grid's row.
+_SAME_ROW = 10 * SAME_PLACE
 _SAME_READING = 2e-6  # of the mean amplitude. Repeats that differ by less are copies, and get no warning
 _MOST_MISSED_SHARE = 0.25
 

@@ -13,9 +13,8 @@ from .wave_fit import KNOWN_ERROR, expected_errors
 
 # Wavelengths by which a plane may pass its outermost samples, since scattered ones seldom reach the edge.
 _OVERHANG = 0.1
-_PROBE_STEP = (
-    0.25  # wavelengths. A plane with a finer `position_grid`, or none, is probed at this step or less
-)
+# Wavelengths. A plane with a finer `position_grid`, or none, is probed at this step or less.
+_PROBE_STEP = 0.25
 _SAME_PLACE_DECIMALS = 4  # to which a probe must agree with a sample to lie on it
 
 

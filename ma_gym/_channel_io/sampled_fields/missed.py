@@ -35,9 +35,8 @@ class _FieldCovariance:
         waves = waves_for(positions)
         self._modes, strengths, _ = np.linalg.svd(steering_vectors(positions, waves), full_matrices=False)
         self._wave_powers = strengths**2 / len(waves)
-        self._n_outside = len(positions) - len(
-            strengths
-        )  # dimensions outside the modes, which hold only noise
+        # Dimensions outside the modes, which hold only noise.
+        self._n_outside = len(positions) - len(strengths)
 
     def expected_errors(self, holes: np.ndarray) -> np.ndarray:
         """The posterior deviation of the waves at each hole, as `wave_fit.expected_errors` gives it."""

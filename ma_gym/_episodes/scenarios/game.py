@@ -21,9 +21,8 @@ class Game:
     def __init__(self, make: Callable[..., Any], jammer_speed_deg: float, **keywords: Any) -> None:
         self.speed_deg = checked_speed(jammer_speed_deg)
         if keywords.get("scenario") is None:
-            keywords["scenario"] = (
-                Scenario()
-            )  # it changes nothing, but only a `ScenarioWorld` takes an opponent
+            # This scenario changes nothing, but only a `ScenarioWorld` takes an opponent.
+            keywords["scenario"] = Scenario()
         self.env = make(**keywords)
         if most_jammers(self.env.config) == 0:
             raise ValueError("The game needs a jammer. Set n_jammers to 1 or more.")

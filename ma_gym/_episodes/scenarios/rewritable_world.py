@@ -18,11 +18,8 @@ from .calls import changes_by
 from .draws import Draws
 from .scenario import LastBlock, Scenario
 
-_CSI_FIELDS = (
-    "path_directions",
-    "path_gains",
-    "noise_power",
-)  # a channel's, from which the receiver's CSI follows
+# The fields of a channel from which the receiver's CSI follows.
+_CSI_FIELDS = ("path_directions", "path_gains", "noise_power")
 
 
 class EpisodeArrays(NamedTuple):

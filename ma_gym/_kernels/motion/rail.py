@@ -22,9 +22,8 @@ def project(layout: np.ndarray, spacing: float, free_travel: float, pools: np.nd
     for i in range(layout.size):
         offset = layout[i] - i * spacing
         size = 1.0
-        while (
-            n_pools > 0 and pools[_OFFSET, n_pools - 1] > offset
-        ):  # merge with the pool before, at their mean
+        # Merge with the pool before, at their mean.
+        while n_pools > 0 and pools[_OFFSET, n_pools - 1] > offset:
             n_pools -= 1
             merged_size = size + pools[_SIZE, n_pools]
             offset = (offset * size + pools[_OFFSET, n_pools] * pools[_SIZE, n_pools]) / merged_size

@@ -85,13 +85,14 @@ def _add_sweep_arguments(parser: ArgumentParser) -> None:
 
 
 def _add_train_arguments(parser: ArgumentParser) -> None:
+    on_budget = [name for name, algorithm in ALGORITHMS.items() if "steps" not in algorithm.defaults]
     parser.add_argument("algorithm", choices=ALGORITHMS, metavar="ALGORITHM", help=", ".join(ALGORITHMS))
     parser.add_argument(
         "--steps",
         type=count,
         metavar="N",
-        help=f"default: the algorithm's own. The last five take {USUAL_BUDGET}, or on Easy {min(BUDGETS.values())}. "
-        "With more than the run in --out had, it goes on from there",
+        help=f"default: the algorithm's own. {', '.join(on_budget)} take {USUAL_BUDGET}, or on Easy "
+        f"{min(BUDGETS.values())}. With more than the run in --out had, it goes on from there",
     )
     parser.add_argument(
         "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"

@@ -12,9 +12,8 @@ from ma_gym._support.warnings import warn
 if TYPE_CHECKING:
     from .recipes import Recipe
 
-Check = Callable[
-    [str, "Recipe", Config], None
-]  # from the algorithm's name, its recipe and the environment's settings
+# A check gets the algorithm's name, its recipe and the environment's settings.
+Check = Callable[[str, "Recipe", Config], None]
 
 RANDOM_BLOCKS = 20  # with which SAC and TD3 begin their replay buffers
 MOST_WIDTH = 4096
@@ -122,7 +121,6 @@ ALGORITHMS = {
         defaults=_settings_file("ppo-plan.toml"),
         reads=(*PPO_SETTINGS, "edits", "variety"),
     ),
-    # From here on the settings files have no `steps`, so these train for the scoreboard's budget.
     "ppo-antenna": Algorithm(
         learner="antenna:AntennaLearner",
         defaults=_settings_file("ppo-antenna.toml"),

@@ -19,13 +19,8 @@ STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")  # the scoreboard's bas
 USUAL_BUDGET = 1_500_000
 BUDGETS = {"MAAntiJamEasy-v0": 1_000_000}
 
-_LOCAL_EXPERTS = (
-    "ptrso",
-    "pgd",
-    "pnm",
-    "historical",
-    "oracle-local",
-)  # which take short steps with every antenna
+# The experts that take short steps with every antenna.
+_LOCAL_EXPERTS = ("ptrso", "pgd", "pnm", "historical", "oracle-local")
 
 # A setting's check, with its bounds.
 _COUNT = (whole_number, 1, 10**7)

@@ -40,12 +40,8 @@ if TYPE_CHECKING:
     from ma_agents._adapters.sb3_agent import SB3Agent
 
 Policy: TypeAlias = Any  # any object with `predict`, of any library
-_WRAPPERS_REFUSALS = (
-    AssertionError,
-    AttributeError,
-    TypeError,
-    ValueError,
-)  # of an environment of another kind
+# What a wrapper raises when it is given an environment of another kind.
+_WRAPPERS_REFUSALS = (AssertionError, AttributeError, TypeError, ValueError)
 
 
 def _described(wrapper: Environment) -> str:

@@ -21,9 +21,8 @@ from .loops import Clock, play_loop
 from .recording import A_WRAPPER, THE_LOOP, Driver
 from .study import JAMMER_FREE, STILL, Study
 
-_MOST_STEPS_A_BLOCK = (
-    1000  # a wrapper may take several of the agent's steps for one block, but not without end
-)
+# A wrapper may take several of the agent's steps for one block, but not without end.
+_MOST_STEPS_A_BLOCK = 1000
 _SAME_MARK = 1e-5  # marks that differ by less are one trial's, rounded otherwise
 
 

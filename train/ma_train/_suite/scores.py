@@ -14,9 +14,8 @@ from ma_train._files import JsonObject
 
 REPLICATES = 2000
 THRESHOLDS = np.arange(51) / 50  # the scores at which a profile is taken: 0 to 1, in steps of 0.02
-_THRESHOLD_MARGIN = (
-    1e-9  # a score that equals a threshold but for rounding, as the ULA's may, is not above it
-)
+# A score that equals a threshold but for rounding, as the ULA's may, is not above it.
+_THRESHOLD_MARGIN = 1e-9
 _TRIMMED_SHARE = 0.25  # at each end, which leaves the middle half
 _INTERVAL_PERCENTILES = (2.5, 97.5)
 _COUNTS_AT_ONCE = 2**22  # bounds the memory of a draw of (replicates, trials)

@@ -33,7 +33,9 @@ _NAME_IT = (
 
 # The upper bounds of our observation come in runs of equal values: R̂, its level, the positions and paths, their
 # level, and the antenna view's fields. `CovarianceOnly` leaves the first two, and the default view has four.
-_COVARIANCE_RUN, _LEVEL_RUN, _ANTENNA_VIEW_RUN = 0, 1, 4
+_COVARIANCE_RUN = 0
+_LEVEL_RUN = 1
+_ANTENNA_VIEW_RUN = 4
 _NUMBERS_OF_RUNS = (2, 4, 5)
 _N_LEVELS = 2
 

@@ -76,9 +76,8 @@ def _holds_statistics(path: Path) -> bool:
 
 def _find_statistics(model: Path, zoo_settings: Path | None) -> Path | None:
     """Under the first of the usual names that has any."""
-    checkpoint_name = re.sub(
-        r"(_\d+_steps)?$", r"_vecnormalize\1", model.stem, count=1
-    )  # CheckpointCallback's
+    # The name that CheckpointCallback gives them.
+    checkpoint_name = re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", model.stem, count=1)
     names = checkpoint_name, model.stem, "vecnormalize", "vec_normalize"
     candidates = [model.parent / f"{name}.pkl" for name in names]
     if zoo_settings:

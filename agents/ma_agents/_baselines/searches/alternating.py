@@ -95,9 +95,8 @@ def _best_position(
         return best
 
     is_planar = n_axes(x) == 2
-    n_columns = (
-        int((right - left) / resolution) + 2
-    )  # with both ends, and no farther apart than the resolution
+    # The columns include both ends, and lie no farther apart than the resolution.
+    n_columns = int((right - left) / resolution) + 2
     n_rows = int((top - bottom) / resolution) + 2 if is_planar else 1
     column_pitch = (right - left) / (n_columns - 1)
     least_squared_distance = bounds.spacing**2 * (1 - _SPACING_TOLERANCE)

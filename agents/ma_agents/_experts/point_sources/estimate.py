@@ -31,10 +31,9 @@ class PointEstimate(NamedTuple):
     """What a fit of point sources says of each row's next block."""
 
     channel: Channel  # the best estimate
-    hedged_scenes: (
-        ChannelRows  # the same with uncertain jammers spread in angle, which is what the search plans on
-    )
-    n_hedged_jammers: np.ndarray  # (B,) in use in `hedged_scenes`; later places are not read
+    # The same with uncertain jammers spread in angle, which is what the search plans on.
+    hedged_channels: ChannelRows
+    n_hedged_jammers: np.ndarray  # (B,) in use in `hedged_channels`; later places are not read
     misfits: np.ndarray  # (B,)
 
 

@@ -25,11 +25,8 @@ HERE = 7  # where the antennas stand
 MEASURED = 8  # the layout with the best measured ĝ
 N_KINDS = 9
 
-_QUOTAS = (
-    3,
-    4,
-    4,
-)  # options of the kinds NUDGE, JUMP and FRESH_JUMP. Within a kind, each moves another antenna
+# How many options there are of NUDGE, JUMP and FRESH_JUMP. Within a kind, each moves another antenna.
+_QUOTAS = (3, 4, 4)
 _N_MOVE_KINDS = len(_QUOTAS)
 N_OPTIONS = 1 + sum(_QUOTAS)  # RESTART comes first
 

@@ -30,9 +30,8 @@ _MAX_STEPS_PER_ANTENNA = 100
 class Polytope(NamedTuple):
     """The anchor's offsets, and a list of constraints: the active ones, and then the one that is being added."""
 
-    unit_offsets: (
-        np.ndarray
-    )  # (N, N): at [i, j], for j < i, the unit vector from antenna j to i in the anchor
+    # (N, N): at [i, j], for j < i, the unit vector from antenna j to i in the anchor.
+    unit_offsets: np.ndarray
     first_antennas: np.ndarray
     second_antennas: np.ndarray
     normals: np.ndarray

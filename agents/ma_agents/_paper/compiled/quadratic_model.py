@@ -56,9 +56,8 @@ class QuadraticModel(NamedTuple):
     rays: Complexes  # [group, user and path] the terms of h₀ at the layout that was last given to `value`
     user_vectors: np.ndarray  # (K, 4, N) complex, with the rows named above
     gradient: np.ndarray  # (N,) points
-    diagonal: (
-        np.ndarray
-    )  # (2, N) points: the Hessian's second term. A plane's has a 2 × 2 block for each antenna
+    # (2, N) points: the Hessian's second term. A plane's has a 2 × 2 block for each antenna.
+    diagonal: np.ndarray
 
 
 def new_model_scratch(surrogates: SurrogateRows) -> ModelScratch:

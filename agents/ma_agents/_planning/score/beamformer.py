@@ -24,9 +24,8 @@ class Beamformer(NamedTuple):
     slopes: Complexes  # [antenna and axis, source] as in responses.py
     factor: Complexes  # R's Cholesky factor
     weights: Complexes  # [user, antenna] w_k = R⁻¹·h_k
-    mixed_weights: (
-        Complexes  # [user, antenna] the weights times the score's sensitivity. For one user, `weights`
-    )
+    # [user, antenna] the weights times the score's sensitivity. For one user, `weights`.
+    mixed_weights: Complexes
     leaks: Complexes  # [user, jammer] g_iᴴ·w_k, what the weights let through of each jammer
     coupling: Complexes  # [antenna, antenna] the mutual coupling C
     uncoupled: Complexes  # [antenna, source] the responses before C

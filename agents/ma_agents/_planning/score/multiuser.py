@@ -37,9 +37,8 @@ class Multiuser(NamedTuple):
     inverse: Complexes  # S, transposed
     sinrs: Reals
     importances: Reals  # how much each user counts in the score
-    innovations: (
-        Complexes  # the part of each user's response at one more antenna that the array doesn't predict
-    )
+    # The part of each user's response at one more antenna that the array doesn't predict.
+    innovations: Complexes
 
 
 def multiuser_size(n_users: int) -> int:

@@ -13,9 +13,8 @@ from .workspace import Search
 
 # How far a start departs from its incumbent. These three were tuned.
 _RELOCATIONS = 2  # how many antennas of each start move to their best ports
-_MAX_SCATTER_CHANCE = (
-    0.5  # an antenna's chance of a random position rises toward this, as the square of the lane
-)
+# An antenna's chance of a random position rises toward this, as the square of the lane.
+_MAX_SCATTER_CHANCE = 0.5
 _CLEARANCE = 0.6  # a port's least distance from the antennas, in spacings. The start's repair makes the rest
 
 _ANY_MERIT = -1.0  # below every port's, so that some port is always taken

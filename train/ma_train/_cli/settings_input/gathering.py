@@ -15,9 +15,8 @@ from ma_train._learning.recipes import RECIPE_KEYS
 from .files import read_settings
 from .values import SettingValues, parse_setting
 
-CommandOptions = dict[
-    str, Any
-]  # the flags that were given, under the names of the keywords of the command's function
+# The flags that were given, under the names of the keywords of the command's function.
+CommandOptions = dict[str, Any]
 
 TABLE_KEYS = ("trials", "metrics", "rank_by")  # which only a benchmark's tables need
 _BENCHMARK_KEYS = ("agents", "purpose", *TABLE_KEYS)
