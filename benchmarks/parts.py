@@ -96,7 +96,7 @@ def training() -> None:
         "the network's updates": within("ppo.py", "train"),
         "its choices in rollouts": rollouts - stepping,
         "the environment and its features": stepping,
-        "scoring each stage": within("stages.py", "score"),
+        "scoring each stage": within("run.py", "score"),
     }
     shares(parts, statistics.total_tt, "the rest")
 

@@ -15,16 +15,17 @@ from ma_gym._model.arrays import Array, decibels
 from ma_gym._simd.lane_arrays import new_arena
 
 from .cells import Cells
-from .estimate import Estimate, Sums
+from .estimate import SpectrumFit, Sums
 from .options import (
-    BEST,
-    DRAFT,
+    BEST_PLACE,
+    DRAFT_PLACE,
+    EDITS_SINCE_BEST,
     FALLBACK,
-    GOAL,
-    HERE,
-    MEASURED,
+    GOAL_PLACE,
+    HERE_PLACE,
+    MEASURED_PLACE,
+    N_DESTINATIONS,
     N_FEATURES,
-    N_KINDS,
     N_OPTIONS,
     Book,
     CellModel,
@@ -37,14 +38,6 @@ from .spectrum import Spectrum
 N_CONTEXT = 20
 # The context's columns that change from choice to choice. Those from BLOCK on hold for a whole block.
 STAGE, HEADING, STALENESS, SHORTFALL, PROMISE, SMALL_PROMISE, PREDICTION_ERROR, BLOCK = range(8)
-
-# The book keeps one layout for each kind of destination, and the last choice of a block offers them in this order.
-_N_DESTINATIONS = N_KINDS - GOAL
-_GOAL = 0  # where the antennas are heading
-_BEST_DRAFT = BEST - GOAL  # the draft with the highest predicted SINR so far
-_DRAFT = DRAFT - GOAL
-_HERE = HERE - GOAL  # where the antennas stand
-_BEST_MEASURED = MEASURED - GOAL  # the layout with the highest ĝ so far
 
 _NO_MEASUREMENT_DB = -300.0  # the floor of `decibels`
 _UNLIMITED_REACH = 1e9  # cells a block, without a slow motor
@@ -89,7 +82,7 @@ class PlanView:
 
     def new_memory(self, size: int) -> State:
         book = Book(
-            layouts=np.tile(self.rail.ula, (size, _N_DESTINATIONS, 1)),
+            layouts=np.tile(self.rail.ula, (size, N_DESTINATIONS, 1)),
             traces=np.zeros((size, 2, len(self.rail.places))),
             edits=np.zeros((size, 2), np.int64),
         )
@@ -119,40 +112,40 @@ class Turn:
         # `offer` fills these: each option's layout, and each destination's predicted SINR less its price, in dB.
         n_antennas = view.receiver.n_antennas
         self._options = np.empty((len(block), N_OPTIONS, n_antennas), np.int64)
-        self._values_db = np.zeros((len(block), _N_DESTINATIONS))
+        self._values_db = np.zeros((len(block), N_DESTINATIONS))
         self._scratch = np.empty((2, n_antennas))
         self._arena = new_arena(arena_size(n_antennas))
 
     def _note_present_layout(self, block: np.ndarray, best: _BestMeasurement) -> None:
         layouts = self._book.layouts
         here = self._view.rail.nearest(self._positions)
-        layouts[:, _HERE] = here
+        layouts[:, HERE_PLACE] = here
         starting = block == 0
         layouts[starting] = here[starting, None]
         better = self._measured_db > best.db
         best.db[better] = self._measured_db[better]
         best.block[better] = block[better]
-        layouts[better, _BEST_MEASURED] = here[better]
+        layouts[better, MEASURED_PLACE] = here[better]
 
-    def _cell_model(self, seen: Observation, block: np.ndarray, estimate: Estimate) -> CellModel:
+    def _cell_model(self, seen: Observation, block: np.ndarray, estimate: SpectrumFit) -> CellModel:
         rail = self._view.rail
         places = np.tile(rail.places, (len(block), 1))
         user = responses_at(places, seen.path_directions[:, None], seen.path_gains[:, None])[:, 0]
         blocks_left = np.maximum(self._view.receiver.n_blocks - block, 1.0)
         return CellModel(estimate.correlations, user, seen.positions / rail.cell, blocks_left)
 
-    def _need_of_best_measured(self, estimate: Estimate) -> np.ndarray:
+    def _need_of_best_measured(self, estimate: SpectrumFit) -> np.ndarray:
         """Above zero where no spectrum fits even this one block, and there is just time to go back to that layout.
 
         A measurement is then worth more than a prediction.
         """
-        distances = np.abs(self._book.layouts[:, _BEST_MEASURED] - self._model.positions)
+        distances = np.abs(self._book.layouts[:, MEASURED_PLACE] - self._model.positions)
         blocks_back = distances.max(axis=1) / self._view.motor.reach
         is_last_chance = self._model.blocks_left <= blocks_back + 1
         excess_misfit = np.maximum(estimate.block_misfit - _HIGHEST_USUAL_MISFIT, 0)
         return np.where(is_last_chance, _squash(excess_misfit, 1.5), 0.0)
 
-    def _block_context(self, block: np.ndarray, estimate: Estimate, best: _BestMeasurement) -> np.ndarray:
+    def _block_context(self, block: np.ndarray, estimate: SpectrumFit, best: _BestMeasurement) -> np.ndarray:
         """The context, with its columns from BLOCK on filled in."""
         receiver = self._view.receiver
         rail = self._view.rail
@@ -205,16 +198,16 @@ class Turn:
             self._arena,
         )
         if self.heading:
-            features[:, _BEST_MEASURED, FALLBACK] = self._fallback
+            features[:, MEASURED_PLACE, FALLBACK] = self._fallback
         return Offer(self._choice_context(), features)
 
     def _choice_context(self) -> np.ndarray:
-        best_db = self._values_db[:, _BEST_DRAFT]
-        draft_db = self._values_db[:, _DRAFT]
-        here_db = self._values_db[:, _HERE]
+        best_db = self._values_db[:, BEST_PLACE]
+        draft_db = self._values_db[:, DRAFT_PLACE]
+        here_db = self._values_db[:, HERE_PLACE]
         promise_db = best_db - here_db
         expected_measure_db = -10 * np.log10(1 + 10 ** (-here_db / 10))  # g = SINR / (1 + SINR)
-        _, edits_since_best = self._book.edits.T
+        edits_since_best = self._book.edits[:, EDITS_SINCE_BEST]
 
         context = self._context.copy()
         context[:, STAGE] = self._n_choices_made / self._view.edits
@@ -228,11 +221,11 @@ class Turn:
 
     def choose(self, choices: np.ndarray) -> None:
         """Take one of the last offer's options in each row."""
-        changed = _GOAL if self.heading else _DRAFT
+        changed = GOAL_PLACE if self.heading else DRAFT_PLACE
         self._book.layouts[:, changed] = self._options[np.arange(len(choices)), choices]
         self._n_choices_made += 1
 
     def actions(self) -> np.ndarray:
         """The environment's actions, toward the chosen destinations."""
-        goals = self._view.rail.places[self._book.layouts[:, _GOAL]]
+        goals = self._view.rail.places[self._book.layouts[:, GOAL_PLACE]]
         return action_toward(goals, self._positions, self._view.receiver)

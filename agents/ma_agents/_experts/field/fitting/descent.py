@@ -21,7 +21,7 @@ from ma_agents._experts.field.models.kernel_inputs import (
     Design,
     FrontEnd,
 )
-from ma_gym._simd import memory
+from ma_gym._simd import lane_arrays
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.linalg.tiled import SQUARE, factorize, solve, tiled_shape
@@ -93,8 +93,8 @@ def new_descent_scratch(design: Design, n_jammers: int, n_unknowns: int, n_free:
         slope=np.zeros(n_padded),
         step=np.zeros(n_padded),
         loading=np.zeros(n_padded),
-        column=memory.scratch("column", 1, n_padded),
-        information=memory.scratch("information", n_tiles, n_padded),
+        column=lane_arrays.scratch("column", 1, n_padded),
+        information=lane_arrays.scratch("information", n_tiles, n_padded),
         arena=equations_arena(n, n_atoms + n_sources + n_hardware_vectors, n_blocks),
     )
 
