@@ -13,7 +13,7 @@ from ma_gym._model.signals import covariance
 
 from .expert_memory import ExpertMemory
 
-POOR_MISFIT = 1.5  # half as much again as sampling noise leaves
+GROSS_MISFIT = 1.5  # half as much again as sampling noise leaves
 _CHANGE_DEVIATIONS = 4.5  # a change is never unseen again, so sampling noise must seldom pass for one
 _FIRST_TEST_BLOCK = 2  # until then a poor fit may only mean that too few layouts have been seen
 _BLOCKS_BETWEEN_TESTS = 6  # since each test spends a block on a layout that is known already
@@ -24,7 +24,7 @@ def stay_to_test_for_change(
     targets: np.ndarray, misfits: np.ndarray, memory: ExpertMemory, block: np.ndarray
 ) -> None:
     """Where the fit is poor, set the target to the present layout now and then, for `notice_change` to judge."""
-    unexplained = (misfits > POOR_MISFIT) & ~memory.jammers_change
+    unexplained = (misfits > GROSS_MISFIT) & ~memory.jammers_change
     due = (block >= _FIRST_TEST_BLOCK) & (block - memory.last_repeat > _BLOCKS_BETWEEN_TESTS)
     staying = unexplained & due
     targets[staying] = memory.present_layouts[staying]
@@ -65,7 +65,7 @@ def end_on_best_measured(
     targets: np.ndarray, misfits: np.ndarray, memory: ExpertMemory, block: np.ndarray, receiver: Receiver
 ) -> None:
     """Where the fit is poor and nothing changes, the model is wrong. Head for the best measured layout in time."""
-    model_is_wrong = (misfits > POOR_MISFIT) & ~(memory.jammers_change | memory.users_move)
+    model_is_wrong = (misfits > GROSS_MISFIT) & ~(memory.jammers_change | memory.users_move)
     distance = longest_step(memory.best_layout - memory.present_layouts)
     reach = (receiver.n_blocks - block - _SPARE_BLOCKS) * receiver.step_limit
     leaving = model_is_wrong & (reach < distance)

@@ -10,7 +10,7 @@ from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import finite_array, real_number, whole_number
 
-from .change_detection import POOR_MISFIT, end_on_best_measured, notice_change, stay_to_test_for_change
+from .change_detection import GROSS_MISFIT, end_on_best_measured, notice_change, stay_to_test_for_change
 from .expert_memory import MOST_BLOCKS, ExpertMemory, blank_memory, remember
 from .planning import plan_moves
 from .point_sources.estimate import fit_point_sources, recent_blocks
@@ -173,7 +173,7 @@ class Expert(Agent):
         ).targets
 
         # Each of these may replace some rows' targets, and the last has the final say.
-        trusted = (estimate.misfits < POOR_MISFIT) & ~memory.jammers_change
+        trusted = (estimate.misfits < GROSS_MISFIT) & ~memory.jammers_change
         may_survey = trusted & survey_is_due(block, self.surveys, receiver)
         divert_to_survey(targets, may_survey, estimate.channel, keys, receiver)
         stay_to_test_for_change(targets, estimate.misfits, memory, block)

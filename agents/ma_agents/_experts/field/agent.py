@@ -21,7 +21,7 @@ from .archive import age_archive, archive_newest_block, episode_data
 from .decisions.exploration import choose_layout
 from .decisions.model_selection import select_model
 from .decisions.moving_jammers import point_sources_have_moved
-from .decisions.screening import needs_richer_models, richer_models_are_ruled_out
+from .decisions.screening import exceed_sampling_noise, needs_richer_models, richer_models_are_ruled_out
 from .models.basis import Basis, basis_for
 from .models.clusters import Clusters
 from .models.general_fields import GeneralFields
@@ -58,8 +58,8 @@ class Field(Expert):
     - `"fields"`: any sum of basis functions, as from any multipath. The same impairments are fitted if they are needed.
 
     The model with the greatest evidence (marginal likelihood) wins. Clusters are fitted when point sources leave more
-    than sampling noise, and once in 64 blocks to look for small impairments. General fields are fitted when clusters
-    leave much unexplained too. Under either, the agent explores early in the episode and plays safe at its end.
+    than sampling noise, and otherwise once in 64 blocks to look for small impairments. General fields are fitted when
+    clusters leave much unexplained too. Under either, the agent explores until its last two moves.
 
     Make it with `ma_agents.make("field", env, ...)`, which on a plane with one user sets `effort=2` and `surveys=3`.
     docs/agents.md has the method in full, and its limits.
@@ -160,7 +160,10 @@ class Field(Expert):
 
         # 4. The richer models compete where point sources fit poorly or have lost already. Now and then they also
         #    compete where point sources fit well, which is an audit.
-        needed = needs_richer_models(misfits, selection, memory, block, self.receiver)
+        poor_fit = exceed_sampling_noise(misfits, block, self.receiver)
+        starting = block == 0
+        selection.points_fitted_first_block[starting] = ~poor_fit[starting]
+        needed = needs_richer_models(poor_fit, selection, memory, block)
         contested = (needed | constants.AUDIT.is_due(block)) & ~points_only
 
         # 5. Select a model for each such row. If a richer one wins, its plan replaces that of the point sources.

@@ -2,11 +2,15 @@
 
 Most values were tuned, not derived. So a comment says what a constant does and why it is needed, and seldom why it has
 exactly that value. Only guards against a division by zero stay in the code. Kernels import this file, so it must
-import no other file of the project.
+import no other file of the project. The test for jammers that change is shared with `parametric`, and its thresholds
+are in ../change_detection.py.
 
-Three measures recur:
+These terms recur:
 
-- The *misfit* of a fit is 1 where only sampling noise is left over.
+- A *row* is one episode of the batch.
+- The *misfit* of a fit is the blocks' mean of T·‖R^(−1/2)·R̂·R^(−1/2) − I‖² / N², with R the model's covariance. It is
+  near 1 where only sampling noise is left over.
+- A fit's *cost* is −ln of its likelihood, in nats.
 - A model's *evidence* is its marginal likelihood. One model trails another by the log of their ratio, in nats.
 - The *coverage* of general fields is how many real numbers have been received for each of their real unknowns.
 

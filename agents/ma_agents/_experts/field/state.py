@@ -72,8 +72,8 @@ class Selection(NamedTuple):
     points_fitted_first_block: np.ndarray  # (B,) whether point sources explained block 0
     single_block_excess: np.ndarray  # (B,) what they have left in single blocks since; see moving_jammers.py
 
-    def return_to_point_sources(self, rows: np.ndarray) -> None:
-        """Make point sources the winner of the masked rows, with no model retired."""
+    def return_to_point_sources(self, rows: np.ndarray | int) -> None:
+        """Make point sources the winner of one row, or of the masked rows, with no model retired."""
         self.winner[rows] = Model.POINTS
         self.retired[rows] = False
 

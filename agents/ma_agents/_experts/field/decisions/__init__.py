@@ -2,8 +2,9 @@
 
 In each block `Field._decide` asks, in this order:
 
+    screening.py          whether the richer models are ruled out
     moving_jammers.py     whether point sources fit poorly only because the jammers have moved
-    screening.py          whether the richer models need to be fitted at all
+    screening.py again    whether the richer models need to be fitted at all
     model_selection.py    which model has the most evidence
     exploration.py        where to go, if that is a richer one
 """

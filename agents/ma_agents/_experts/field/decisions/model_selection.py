@@ -1,15 +1,21 @@
 """Which model explains an episode's blocks best.
 
 The model with the greatest evidence wins. The code holds −ln of the evidence, in nats, so there the least value wins.
-That value is the model's cost, plus what Laplace's approximation charges for its unknowns. It is found anew in each
-selection, for all models on the same archived blocks. To save time, not every model takes part:
+It is found anew in each selection, for all models on the same archived blocks. With the *cost* −ln of the likelihood:
+
+    point sources     cost + `POINT_SOURCE_NATS` for each source
+    general fields    cost + the prior's penalty + ½·ln det(posterior precision / prior precision), after Laplace
+    clusters          as for general fields, − ln J! for the orders of J clusters
+
+screening.py says in which blocks there is a selection at all. To save time, not every model takes part in one:
 
     point sources     do unless they have been retired
     clusters          do unless they have been retired
     general fields    do if they won last time, or if the clusters leave much unexplained, but never in an audit
 
 An *audit* is a selection in which point sources lead and fit well, and only a small impairment is looked for. A model
-is *retired* when it falls hopelessly behind. It stays so until `Selection.return_to_point_sources`, or a new episode.
+is *retired* when it falls hopelessly behind. Retired models return only if the richer models are ruled out (see
+screening.py), or if every fit that is left breaks down.
 """
 
 import numpy as np
@@ -56,6 +62,10 @@ def select_model(
         contest.fit_clusters()
         if not fields_won_last and not is_audit and _clusters_fall_short(contest.fits[Model.CLUSTERS]):
             contest.fit_general_fields()
+
+    if not np.isfinite(contest.neg_log_evidences).any():
+        state.selection.return_to_point_sources(row)
+        return None
 
     winner = Model(int(np.nanargmin(contest.neg_log_evidences)))
     state.selection.winner[row] = winner

@@ -9,27 +9,28 @@ from ma_gym import Receiver
 
 
 def richer_models_are_ruled_out(state: FieldState, memory: ExpertMemory) -> np.ndarray:
-    """The rows (B,) that must act on point sources, however those fit."""
-    # Point sources that once fitted, and then changed, are still point sources.
+    """The rows (B,) that must act on point sources, however those fit, and even if they had been retired.
+
+    Point sources that fitted block 0, and have changed since, are still point sources. `jammers_change` is never
+    cleared, so that holds for the rest of the episode.
+    """
     moving_points = memory.jammers_change & state.selection.points_fitted_first_block
     return moving_points | state.archive.is_empty
 
 
-def needs_richer_models(
-    misfits: np.ndarray, selection: Selection, memory: ExpertMemory, block: np.ndarray, receiver: Receiver
-) -> np.ndarray:
-    """The rows (B,) whose point sources leave more than sampling noise, or have lost to a richer model already.
-
-    In block 0 this also sets `selection.points_fitted_first_block`.
-    """
+def exceed_sampling_noise(misfits: np.ndarray, block: np.ndarray, receiver: Receiver) -> np.ndarray:
+    """The rows (B,) in which the point sources' misfit is too far above 1 to be chance."""
     n_blocks = np.minimum(block + 1, MOST_BLOCKS)
     deviation = np.sqrt(2 / n_blocks) / receiver.n_antennas  # of the mean misfit of that many blocks
-    poor_fit = misfits > 1 + constants.POOR_FIT_DEVIATIONS * deviation
+    return misfits > 1 + constants.POOR_FIT_DEVIATIONS * deviation
 
-    starting = block == 0
-    selection.points_fitted_first_block[starting] = ~poor_fit[starting]
 
-    # A fit that was good and has turned poor points to jammers that change, so the test for that comes first.
+def needs_richer_models(
+    poor_fit: np.ndarray, selection: Selection, memory: ExpertMemory, block: np.ndarray
+) -> np.ndarray:
+    """The rows (B,) whose point sources fit poorly or have lost already, but for any that wait in the first blocks."""
+    # A fit that was good and has turned poor points to jammers that change. A repeated layout would show that, and
+    # ../../change_detection.py asks for one if the misfit is gross.
     awaits_test_for_change = (
         selection.points_fitted_first_block
         & (memory.last_repeat == NEVER)

@@ -43,7 +43,7 @@ def refine(
     """Maximise the posterior from `start`, until a step gains under `tolerance` nats.
 
     `sparse_precisions` (J, A, A) gives each jammer a further prior. With no iterations, or a cost that ends at
-    `ceiling` or above, only the cost and the misfit are found, and the evidence is 0.
+    `ceiling` or above, only the cost and the misfit are found, and `neg_log_evidence` is infinite.
     """
     data = model.data
     scales, groups = model.prior(start)

@@ -6,8 +6,11 @@ import pytest
 
 import ma_agents
 import ma_train
+from ma_agents._experts.expert import split_state
+from ma_agents._experts.field.decisions import model_selection
 from ma_agents._experts.field.decisions.model_selection import _clusters_fall_short, _retire_hopeless_models
-from ma_agents._experts.field.state import Model
+from ma_agents._experts.field.fitting.general_fit import fit_general_fields
+from ma_agents._experts.field.state import FieldState, Model
 from support import ENV
 
 
@@ -58,3 +61,30 @@ def test_hopeless_models_retire_from_the_simplest_up(neg_log_evidences, expected
         min(neg_log_evidences, key=neg_log_evidences.get),
     )
     assert {model for model in Model if retired[model]} == expected
+
+
+def test_retired_models_return_if_the_last_fit_breaks_down(monkeypatch):
+    envs = gym.make_vec(ENV, 8, n_jammer_paths=3)
+    observations, _ = envs.reset(seed=0)
+    agent = ma_agents.make("field", envs)
+    state = None
+    for _ in range(8):
+        actions, state = agent.predict(observations, state)
+        observations, *_ = envs.step(actions)
+    retired = FieldState.from_arrays(split_state(state)[1]).selection.retired
+    only_fields_are_left = retired[:, Model.POINTS] & retired[:, Model.CLUSTERS]
+    assert only_fields_are_left.any()
+
+    def break_down(*arguments):
+        fit, next_start = fit_general_fields(*arguments)
+        return fit._replace(neg_log_evidence=np.inf), next_start
+
+    with monkeypatch.context() as patch:
+        patch.setattr(model_selection, "fit_general_fields", break_down)
+        actions, state = agent.predict(observations, state)
+    assert set(agent.models(state)[only_fields_are_left]) == {"points"}
+    assert np.isfinite(agent.weights(state)).all()
+
+    observations, *_ = envs.step(actions)
+    _, state = agent.predict(observations, state)
+    assert "fields" in agent.models(state)[only_fields_are_left]
