@@ -17,7 +17,7 @@ from ma_gym._episodes.wrapped import CHANGING_WRAPPERS, GuardsSettings, layers, 
 from ma_gym._simd.threads import over_rows
 from ma_gym._support.warnings import warn
 
-from ._learned.kinds import make_view
+from ._learned.kinds import KINDS, make_view
 from ._learned.view import View
 
 __all__ = ["Features", "VectorFeatures"]
@@ -85,7 +85,7 @@ def _view_over(env: gymnasium.Env | VectorEnv, moves: str, wavelengths: float, o
 def _noted(view: View, inner: gymnasium.Space, moves: str, wavelengths: float) -> gymnasium.Space:
     """The view's action space, with a note from which scoring can put this wrapper on again."""
     keywords: dict[str, Any] = {"moves": moves, "omit": sorted(view.omit)}
-    if moves == "shift":
+    if "wavelengths" not in KINDS[moves].ignores:
         keywords["wavelengths"] = float(wavelengths)
     return with_wrapper(view.action_space, inner, "Features", **keywords)
 

@@ -58,7 +58,7 @@ class Kind(NamedTuple):
     """
 
     agent: Callable[[Receiver, Design, StoredLayers], LearnedAgent]
-    fixed_settings: tuple[str, ...] = ()
+    fixed_settings: tuple[str, ...]
     needs_one_rail_and_user: bool = True
     ignores: tuple[str, ...] = ()
     shipped: tuple[Shipped, ...] = ()
@@ -106,6 +106,7 @@ KINDS = {
     ),
     "plan": Kind(
         agent=PlanAgent,
+        fixed_settings=(),
         ignores=("wavelengths", "omit"),
         shipped=(
             Shipped(
@@ -115,6 +116,7 @@ KINDS = {
     ),
     "graph": Kind(
         agent=GraphAgent,
+        fixed_settings=(),
         ignores=("omit",),
         shipped=(
             Shipped(
@@ -127,6 +129,7 @@ KINDS = {
     ),
     "antenna": Kind(
         agent=AntennaAgent,
+        fixed_settings=(),
         needs_one_rail_and_user=False,
         ignores=("wavelengths", "omit"),
         shipped=(
@@ -156,7 +159,8 @@ def shipped_policies() -> list[Shipped]:
 
 def make_view(receiver: Receiver, moves: str, wavelengths: float, omit: Iterable[str]) -> View:
     """The view of one of the kinds that `ma_agents.wrappers.Features` offers."""
-    require_one_rail_and_user("Features", receiver, "Use the bare observation, or observation='antenna'.")
     views = {name: kind.view for name, kind in KINDS.items() if kind.view is not None}
-    new_view = views[one_of("moves", moves, tuple(views))]
-    return new_view(receiver, wavelengths, omit)
+    name = one_of("moves", moves, tuple(views))
+    if KINDS[name].needs_one_rail_and_user:
+        require_one_rail_and_user("Features", receiver, "Use the bare observation, or observation='antenna'.")
+    return views[name](receiver, wavelengths, omit)

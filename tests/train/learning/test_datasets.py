@@ -67,7 +67,8 @@ sys.exit(main(["dataset", "--agent", "ula", "--episodes", "300", "--out", sys.ar
 
 @pytest.mark.parametrize("settings", [SMALL, {"n_antennas": 13, "n_blocks": 130}])
 def test_the_room_that_is_checked_covers_what_hdf5_then_writes(tmp_path, monkeypatch, settings):
-    grown_to, truncate = [], datasets.os.truncate
+    grown_to = []
+    truncate = datasets.os.truncate
 
     def note_size(file, size):
         grown_to.append(file.stat().st_size)

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 from ma_gym import Config
+from ma_train._learning.recipes import load_recipe
 from ma_train._learning.worlds import draw_wider_world
 
 
@@ -9,3 +11,11 @@ def test_every_world_that_ppo_antenna_may_train_in_is_valid():
     worlds = [Config(**draw_wider_world(generator)) for _ in range(500)]
     kinds = {(world.aperture_y is None, world.n_users == 1, world.max_step is None) for world in worlds}
     assert len(kinds) == 8
+
+
+@pytest.mark.parametrize("algorithm", ["ppo-plan", "ppo-antenna"])
+def test_a_reward_that_the_random_worlds_lack_gets_a_warning(algorithm):
+    with pytest.warns(
+        UserWarning, match="50% of its episodes in random worlds, whose reward is gain_db and not rate"
+    ):
+        load_recipe(algorithm, "MAAntiJam-v0", Config(reward="rate"), None, {"variety": 0.5})

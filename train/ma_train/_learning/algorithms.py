@@ -25,8 +25,9 @@ class Algorithm(NamedTuple):
     Attributes:
         learner: "module:name" in learners/, of what makes its `Learner` from a `Setup`. It is imported, with torch,
             when training starts.
-        defaults: its values of `Recipe`'s fields, with at least those that have no default there. `moves` is the kind
-            that it trains. A table "local_moves" replaces some where max_step is short, or the expert moves locally.
+        defaults: its values of `Recipe`'s fields, with at least those that have no default there. Without `steps` it
+            trains for the scoreboard's budget. `moves` is the kind that it trains. A table "local_moves" replaces some
+            values where max_step is short, or the expert moves locally.
         reads: which of the settings that only some algorithms have are its own. Any other gets a warning.
         choice_of_moves: the kinds among which a user may choose, if there are several.
         checks: each raises or warns where a recipe would teach it nothing.
@@ -66,6 +67,14 @@ def _check_random_start(name: str, recipe: "Recipe", config: Config) -> None:
     if 0 < recipe.steps <= random_steps:
         warn(
             f"{name} acts at random for {random_steps:,} steps before it learns. Raise steps, or lower n_envs."
+        )
+
+
+def _check_reward_of_random_worlds(name: str, recipe: "Recipe", config: Config) -> None:
+    if recipe.variety > 0 and config.reward not in ("gain_db", "sinr_db"):
+        warn(
+            f"{name} plays {recipe.variety:.0%} of its episodes in random worlds, whose reward is gain_db and not "
+            f"{config.reward}. To train on that reward alone, set variety=0."
         )
 
 
@@ -120,12 +129,13 @@ ALGORITHMS = {
         learner="plan:plan_learner",
         defaults=_settings_file("ppo-plan.toml"),
         reads=(*PPO_SETTINGS, "edits", "variety"),
+        checks=(_check_reward_of_random_worlds,),
     ),
     "ppo-antenna": Algorithm(
         learner="antenna:AntennaLearner",
         defaults=_settings_file("ppo-antenna.toml"),
         reads=(*PPO_SETTINGS, "variety"),
-        checks=(_check_rollout,),
+        checks=(_check_rollout, _check_reward_of_random_worlds),
     ),
     "ppo-mlp": Algorithm(
         learner="standard:ppo_mlp_learner",

@@ -37,7 +37,7 @@ class Recipe:
     n_envs: int = keyword(MISSING, "Episodes side by side.", *_COUNT)
     moves: str = keyword(
         MISSING,
-        "What the policy sees and does. Only ppo, ppo-raw and ppo-imitation have a choice, among the first three.",
+        "The kind of policy. Only ppo, ppo-raw and ppo-imitation have a choice: reseat, shift or plain.",
         one_of,
         KINDS.keys(),
     )

@@ -1,4 +1,6 @@
-"""The range of worlds that `ppo-plan`, `ppo-antenna` and `graph` train on. A world is an environment's keywords.
+"""The random worlds in which `ppo-plan`, `ppo-antenna` and `graph` play the share `variety` of their episodes.
+
+A world is an environment's keywords. A random one takes only `n_blocks` from the run's own.
 
 The values and shares below define that range, and follow from no formula. A value that stands several times among a
 draw's choices is that many times as likely. A pair such as snr_db=(5, 25) is a range, from which the environment draws

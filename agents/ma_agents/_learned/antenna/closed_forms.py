@@ -1,4 +1,4 @@
-"""The kernel behind `block_inputs`, for eight episodes at once. docs/learning.md gives the formulas.
+"""The kernel behind `block_inputs`, for eight episodes at once. docs/learning.md has an overview.
 
 With h a user's response at the antennas, w = R̂⁻¹h and ĝ = hᴴw. With several users, each input is a weighted mean
 over them.
@@ -22,8 +22,8 @@ from ma_gym._simd.transfers import LaneRows, gather, scatter
 # An antenna's inputs.
 FIELD = 0  # the users' field there, less what the array already hears of the other users
 SHARE = 1  # its share of ĝ, |wₙ|² / (ĝ·[R̂⁻¹]ₙₙ)
-RESIDUAL = 2  # [R̂⁻¹]ₙₙ: one over the power that the other antennas can't cancel there
-_RELATIVE_RESIDUAL = 3  # that, over the antennas' mean
+PRECISION = 2  # [R̂⁻¹]ₙₙ: one over the power that the other antennas can't cancel there
+_RELATIVE_PRECISION = 3  # that, over the antennas' mean
 _PART = 4  # Re{wₙ*·hₙ} / ĝ
 _PART_IN_QUADRATURE = 5  # |Im{wₙ*·hₙ}| / ĝ
 _LOG_SHARE = 6
@@ -280,8 +280,8 @@ def _describe_antennas(scratch: _InputScratch) -> None:
 
         inputs[i, FIELD] = _unmixed_power(scratch)
         inputs[i, SHARE] = 2.0 * sqrt(share) - 1.5
-        inputs[i, RESIDUAL] = 0.5 * log(precision) + 1.0
-        inputs[i, _RELATIVE_RESIDUAL] = precision
+        inputs[i, PRECISION] = 0.5 * log(precision) + 1.0
+        inputs[i, _RELATIVE_PRECISION] = precision
         inputs[i, _PART] = part.real - 1.0
         inputs[i, _PART_IN_QUADRATURE] = fabs(part.imag)
         inputs[i, _LOG_SHARE] = 0.5 * log(share + 0.02)
@@ -289,7 +289,7 @@ def _describe_antennas(scratch: _InputScratch) -> None:
         inputs[i, _AMPLITUDE] = _amplitude_input(field_power)
         inputs[i, _GAP] = _distance_input(gap)
     for i in range(n):
-        inputs[i, _RELATIVE_RESIDUAL] = log(inputs[i, _RELATIVE_RESIDUAL] / mean_precision)
+        inputs[i, _RELATIVE_PRECISION] = log(inputs[i, _RELATIVE_PRECISION] / mean_precision)
 
 
 @inlined

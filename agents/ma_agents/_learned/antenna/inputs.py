@@ -1,6 +1,7 @@
 """Closed forms of the present block, for each antenna and each port.
 
-None describes the jammers, and none is another layout's SINR. docs/learning.md gives the formulas.
+None describes the jammers, and none is another layout's SINR. docs/learning.md has an overview, and
+closed_forms.py lists every one. In shapes, B is the size of the batch.
 """
 
 import math

@@ -13,7 +13,7 @@ from ma_agents._agent import State
 from ma_gym import Observation, action_toward
 from ma_gym._model.points import as_coordinates
 
-from .closed_forms import FIELD, LIMIT, MEASURE, NOISE_GAIN, RESIDUAL, SHARE
+from .closed_forms import FIELD, LIMIT, MEASURE, NOISE_GAIN, PRECISION, SHARE
 from .inputs import BLOCK_SIZES, BlockView, Inputs, Sizes
 
 # With the inputs that the memory adds.
@@ -28,14 +28,17 @@ _Index = tuple[np.ndarray, np.ndarray]  # picks, from an array (B, M), one port 
 
 
 class _Traces(NamedTuple):
-    """For each port, (B, M). The last four are as they were when an antenna last stood there."""
+    """For each port, (B, M). The last four are inputs as they were when an antenna last stood there.
+
+    So they are shifted and scaled as in closed_forms.py. The last three are logarithms, whose differences are ratios.
+    """
 
     visited: np.ndarray
     recency: np.ndarray  # 1 under an antenna, and then fading
     dwell: np.ndarray  # rises toward 1 with each block spent there
     in_best: np.ndarray  # whether it was part of the layout with the best merit
     share: np.ndarray  # the antenna's share of ĝ, averaged over its stay
-    residual: np.ndarray  # the antenna's entry on R̂⁻¹'s diagonal
+    precision: np.ndarray  # the antenna's entry on R̂⁻¹'s diagonal
     measure: np.ndarray  # the array's ĝ
     noise_gain: np.ndarray  # the array's white-noise gain: its SINR in noise alone
 
@@ -88,7 +91,7 @@ def _update_traces(
 
     share = antenna_inputs[..., SHARE]
     traces.share[here] = np.where(arrived, share, (share + traces.share[here]) / 2)
-    traces.residual[here] = antenna_inputs[..., RESIDUAL]
+    traces.precision[here] = antenna_inputs[..., PRECISION]
     traces.measure[here] = reading.measure[:, None]
     traces.noise_gain[here] = reading.noise_gain[:, None]
     return arrived
@@ -148,7 +151,7 @@ class AntennaView(BlockView):
             "dwell": traces.dwell,
             "in the best layout": traces.in_best,
             "share": traces.share,
-            "residual": traces.residual,
+            "precision": traces.precision,
             "measure then, over now": 3 * traces.visited * measure_lead,
             "noise gain then, over now": 6 * traces.visited * noise_gain_lead,
             "its nearest antenna just arrived": arrived[nearest_antennas],

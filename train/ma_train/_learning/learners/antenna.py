@@ -1,7 +1,8 @@
 """Trains `ppo-antenna` with Stable-Baselines3's PPO, from the reward alone.
 
 The policy is in ma_agents/_learned/antenna: in each block it moves one antenna to a port, or stays. One pass of the
-loop in `AntennaLearner.learn` goes as follows, with the defaults of settings/ppo-antenna.toml in brackets.
+loop in `AntennaLearner.learn` goes as follows. In brackets are the defaults: those of
+ma_train/settings/ppo-antenna.toml, and for the rest `Recipe`'s.
 
 1. Once the present batch has played a whole episode, `Worlds` starts a new batch of `n_envs` episodes [256], all in
    one world. With probability `variety` [0] that world is drawn at random, and otherwise it is the run's own.

@@ -1,6 +1,10 @@
 """The general PPO learner. It trains any kind of policy whose record has an actor and a critic.
 
-`ppo`, `ppo-raw` and `ppo-imitation` are this learner with different defaults.
+`ppo`, `ppo-raw` and `ppo-imitation` are this learner with different defaults. A kind without a view is taken to be like
+"plain": it reads the bare observation, and both of its networks have the constants "mean" and "scale".
+
+An episode's end is a truncation here, so PPO adds the critic's value of what would follow. With γ = 1 this learner
+therefore does not train for the final gain, as learners/antenna.py does.
 """
 
 import numpy as np
