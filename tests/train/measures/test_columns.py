@@ -71,3 +71,9 @@ def test_the_first_releases_results_open_beside_a_new_entry(add):
     stored = ma_train.load_results(ROOT / "tests/samples/results-v1")
     assert "outage" not in stored.trials["ptrso"]
     assert "Outage" not in stored._repr_html_()
+
+
+@pytest.mark.parametrize(("key", "over_blocks"), [("outage", "average"), ("outage_sum", "sum")])
+def test_an_entry_that_would_give_wrong_numbers_is_refused(key, over_blocks):
+    with pytest.raises(ValueError, match=r"over_blocks|_sum"):
+        TrialColumn(key, lambda scores: scores["gain_db"] < 0, over_blocks)

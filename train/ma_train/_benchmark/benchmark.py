@@ -1,8 +1,9 @@
 """`ma-gym benchmark`: the pipeline on a list of one world.
 
 From arguments to table: `benchmark` makes an `Experiment` of its arguments, and `_pipeline/compare.py` plays it.
-summary.py computes each column of `_measures/columns.py` from the outcome. results.py keeps that summary with the
-trials, and `_reports/benchmark_report.py` lays the summary out as a table.
+In each block `_scoring/unwrapped.py` copies the environment's `info`, and `_scoring/episode_log.py` folds that into a
+number for each trial and each column of `_measures/columns.py`. summary.py takes those numbers' means. results.py keeps
+that summary with the trials, and `_reports/benchmark_report.py` lays the summary out as a table.
 """
 
 from collections.abc import Sequence
@@ -103,6 +104,7 @@ def benchmark(
         if agents is None:
             agents, left_out = default_agents([world.config], out)
         lineup = read_lineup(agents)
+        # With the oracle comes one more study, the bound: the best SINR that the same channels allow without jammers.
         comparison = Comparison(
             world, lineup, read_parameters(parameters, lineup), with_bound=ORACLE in lineup
         )

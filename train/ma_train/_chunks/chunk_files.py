@@ -12,7 +12,7 @@ _VERSION = 1
 
 
 def load_chunk(path: Path) -> Measures | None:
-    """The stored measures, or None for a chunk that is missing or damaged, which is then computed again."""
+    """The stored measures. None for a chunk that is missing, damaged or of another version, which is played again."""
     try:
         measures = read_arrays(path)
         is_readable = bool(measures.pop("format_version", None) == _VERSION)

@@ -1,4 +1,7 @@
-"""What a worker is sent, and what it does with that. It plays a study only if it gets the sender's first trials."""
+"""What a worker is sent, and what it does with that.
+
+A study that runs anything of a user's is played only once the worker has reproduced the sender's first trials.
+"""
 
 import contextlib
 import pickle

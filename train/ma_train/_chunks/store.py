@@ -49,7 +49,7 @@ class ChunkStore:
         return any(key not in completed for key in columns_measured(study, self._configs[chunk.study]))
 
     def find_missing(self, index: int) -> list[Chunk]:
-        """The chunks of one study that must still be played. Refuses stored ones that today's code doesn't give."""
+        """The chunks of one study that must still be played. `check_chunk` judges the first that is stored."""
         study = self._studies[index]
         chunks = self._chunks[index]
         if self._folder is None:
@@ -77,7 +77,7 @@ class ChunkStore:
         """An outdated chunk with the columns that it lacked. A trial's scores must all come from one episode."""
         stored = self._outdated.pop(chunk)
         if alike(fresh, stored):
-            return fresh | stored
+            return fresh | without_history(stored)  # the metrics have been taken from the fresh history
         warn(
             f"The trials of {self._studies[chunk.study].agent} in {self._folder} lack a newer score, and it plays them "
             "otherwise now. Its row has the new trials, and the stored ones stay on disk."

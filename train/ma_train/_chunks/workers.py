@@ -53,9 +53,9 @@ def _send(studies: Sequence[Study], chunks: list[Chunk], resources: Resources) -
 def _play_here(studies: Sequence[Study], chunks: list[Chunk]) -> Iterator[tuple[Chunk, Measures]]:
     for study in _studies_of(chunks, studies).values():
         if study.has_our_agent:
-            sample(study)
+            sample(study)  # only to load its compiled code
         else:
-            repeatable_sample(study)
+            repeatable_sample(study)  # only for its warnings
     for chunk in chunks:
         yield chunk, run_trials(studies[chunk.study], chunk.first, chunk.stop)
 

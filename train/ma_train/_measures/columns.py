@@ -1,18 +1,19 @@
 """The one table of a benchmark's columns. Recording, files, ranking and reports all follow from `COLUMNS`.
 
 A new column is one more entry. Results that were stored without it still open, and their tables leave it out. A
-stored run that is resumed plays its chunks again to fill the column in.
+stored run plays its chunks again for the column each time that it is resumed, and leaves their files as they are.
 """
 
 import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ma_gym import Config
+from ma_gym._support.checks import one_of
 from ma_train._files import JsonObject
 
 from .arrays import GAIN_BY_BLOCK, SECONDS, Measures, Scores
@@ -46,8 +47,8 @@ class TrialColumn:
 
     Attributes:
         key: the name in files, in `Results.trials` and in `rank_by`. It may not end in "_sum".
-        of_block: gives a number for each environment from one block's scores. Those are "reward" and the arrays of
-            `info` that _scoring/unwrapped.py keeps, each (environments, ...).
+        of_block: gives a finite number for each environment from one block's scores. Those are "reward" and the
+            arrays of `info` that _scoring/unwrapped.py keeps, each (environments, ...).
         over_blocks: how the numbers of an episode's blocks, without the reset's, become the trial's.
         display: None keeps the column out of the table, unless the table is ranked by it.
         better: which end comes first in a table that is ranked by this column.
@@ -60,6 +61,13 @@ class TrialColumn:
     display: Display | None = None
     better: Literal["higher", "lower"] = "higher"
     applies: Callable[[Config], bool] = lambda config: True
+
+    def __post_init__(self) -> None:
+        one_of("over_blocks", self.over_blocks, get_args(OverBlocks))
+        if self.key.endswith("_sum"):
+            raise ValueError(
+                f"A measure that ends in _sum is summed over trials, so {self.key} can't be a column."
+            )
 
 
 class RowTrials(NamedTuple):

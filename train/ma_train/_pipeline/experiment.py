@@ -70,7 +70,7 @@ class Experiment:
         command: the command's name, for run.json.
         labels: the rows that the user asked for.
         about: what run.json says of the worlds and of the agents' parameters.
-        rehearse: whether each row first plays a few trials in each world, to find out where it fits.
+        rehearse: whether each row is first tried in each world, to find out where it fits.
         may_miss: the rows that are left out of a world where their rehearsal fails. For others that is an error.
         cache_oracle: whether the oracle's trials are kept in the user's cache folder, and taken from there.
     """

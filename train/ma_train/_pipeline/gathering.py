@@ -14,7 +14,7 @@ BySeed = dict[str, list[Measures]]  # for each row's label, the measures of each
 
 def warn_if_trials_coincide(rows: BySeed) -> None:
     first_row = next(iter(rows.values()))
-    marks = first_row[0].get(MARK, ())  # a chunk of format version 1 may have none
+    marks = first_row[0].get(MARK, ())  # the oldest stored chunks have none
     if len(set(marks)) < len(marks):
         warn(
             "Some trials are the same episode, so the intervals are too narrow. The environment and its wrappers "

@@ -56,7 +56,7 @@ class EpisodeLog:
         self._marks[rows] = scores["smi_sinr_db"]
 
     def mark(self, rows: slice, channel: Channel) -> None:
-        """Fold the channel into each trial's mark, which holds its first block's noise already."""
+        """Fold the channel into each trial's mark, which holds the noise of the reset's block already."""
         path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)
         self._marks[rows] += _fingerprint(path_directions, path_gains)
         self._marks[rows] += _fingerprint(jammer_directions, jammer_gains)
