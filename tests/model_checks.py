@@ -56,7 +56,8 @@ def downlink_sinrs_db(users, precoders):
 def check_against_the_kernels(env_id, convert):
     """`convert` takes a NumPy array to the library's."""
     channel, observations, info, config = stepped(env_id, return_snapshots=True, observation_dtype="float64")
-    positions, kind = convert(info["positions"]), type(convert(np.zeros(1)))
+    positions = convert(info["positions"])
+    kind = type(convert(np.zeros(1)))
     converted = dataclasses.replace(channel, **{name: convert(each) for name, each in vars(channel).items()})
     for each, layouts in (channel, positions), (converted, positions), (converted, info["positions"]):
         sinr_db = each.sinr_db(layouts)
@@ -90,9 +91,11 @@ def check_against_the_kernels(env_id, convert):
 
 
 def check_the_other_formulas(convert):
-    rng, kind = np.random.default_rng(0), type(convert(np.zeros(1)))
+    rng = np.random.default_rng(0)
+    kind = type(convert(np.zeros(1)))
     snapshots, (user, weights) = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((4, 9), (2, 4)))
-    x, angles = np.array([0, 0.6, 1.5, 2.2]), np.array([-40.0, 30])
+    x = np.array([0, 0.6, 1.5, 2.2])
+    angles = np.array([-40.0, 30])
     pattern = [
         abs(np.vdot(weights, reference.response(x, [u], [1]))) ** 2 for u in np.sin(np.radians(angles))
     ]
@@ -114,11 +117,13 @@ def check_the_other_formulas(convert):
 def check_gradients(env_id, gradient_of):
     """`gradient_of(function, point)` is the library's. The differences are of plain NumPy formulas."""
     channels, _, info, config = stepped(env_id)
-    channel, layout = channels[2], info["positions"][2]
+    channel = channels[2]
+    layout = info["positions"][2]
     expected = slopes(lambda x: reference.sinr_db(x, channel, objective=config.objective), layout)
 
     def through_the_weights(x):
-        user, interference = channel.user_response(x), channel.interference_covariance(x)
+        user = channel.user_response(x)
+        interference = channel.interference_covariance(x)
         return beamforming.output_sinr_db(beamforming.mvdr_weights(interference, user), user, interference)
 
     functions = [channel.sinr_db]
@@ -143,7 +148,8 @@ def check_a_projected_move(transformed, gradient_of, convert):
     from ma_gym import differentiable
 
     channels, _, info, config = stepped("MAAntiJamHardware-v0")
-    targets, channel = info["positions"] + np.random.default_rng(0).normal(0, 0.5, (5, 8)), channels[0]
+    targets = info["positions"] + np.random.default_rng(0).normal(0, 0.5, (5, 8))
+    channel = channels[0]
 
     def score(target):
         return differentiable.sinr_db(channel, differentiable.project(target, config))

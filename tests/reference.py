@@ -9,7 +9,8 @@ from scipy.spatial.distance import pdist
 
 def response(positions, directions, gains):
     """(N,) for one source's paths (L,), and (K, N) for (K, L). On a plane, positions and directions are pairs."""
-    x, gains = np.reshape(positions, (len(positions), -1)), np.asarray(gains)
+    x = np.reshape(positions, (len(positions), -1))
+    gains = np.asarray(gains)
     phases = np.reshape(directions, (*gains.shape, x.shape[1])) @ x.T
     return np.einsum("...l,...ln->...n", gains, np.exp(2j * np.pi * phases))
 
@@ -19,7 +20,8 @@ def through_hardware(positions, channel):
     n = len(positions)
     if not hasattr(channel, "coupling"):
         return positions, np.eye(n), np.eye(n)
-    true, coupling = positions + channel.position_errors, np.eye(n, dtype=complex)
+    true = positions + channel.position_errors
+    coupling = np.eye(n, dtype=complex)
     for i, j in itertools.permutations(range(n), 2):
         distance = np.linalg.norm(true[i] - true[j])
         coupling[i, j] = channel.coupling * 0.5 / distance * np.exp(-2j * np.pi * distance)
@@ -42,7 +44,8 @@ def interference(positions, channel):
 
 
 def user_sinrs(positions, channel, weights=None):
-    users, sinrs = np.atleast_2d(user(positions, channel)), []
+    users = np.atleast_2d(user(positions, channel))
+    sinrs = []
     for k, wanted in enumerate(users):
         others = np.delete(users, k, axis=0)
         unwanted = interference(positions, channel) + others.T @ others.conj()

@@ -14,8 +14,11 @@ import reference
 
 ROOT = Path(__file__).parents[1]
 ENV = ma_gym.ENV_IDS[0]
-PLANAR, UPLINK, UNJAMMED = "MAAntiJamPlanar-v0", "MAAntiJamUplink-v0", "MAUplink-v0"
-MOBILE, PURSUIT = "MAAntiJamMobile-v0", "MAAntiJamPursuit-v0"
+PLANAR = "MAAntiJamPlanar-v0"
+UPLINK = "MAAntiJamUplink-v0"
+UNJAMMED = "MAUplink-v0"
+MOBILE = "MAAntiJamMobile-v0"
+PURSUIT = "MAAntiJamPursuit-v0"
 ANY_ARRAY = ["graph", "ppo-plan", "ppo-antenna"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 
@@ -46,10 +49,13 @@ def play(name, size, env=ENV, seed=0, parameters=None, **settings):
     """Each block's (observations before, actions, info after), and the last state."""
     envs = gym.make_vec(env, size, **settings)
     agent = ma_agents.make(name, envs, **parameters or {})
-    observations, state, blocks = envs.reset(seed=seed)[0], None, []
+    observations = envs.reset(seed=seed)[0]
+    state = None
+    blocks = []
     for _ in range(envs.config.n_blocks):
         actions, state = agent.predict(observations, state)
-        before, (observations, *_, info) = observations, envs.step(actions)
+        before = observations
+        (observations, *_, info) = envs.step(actions)
         blocks.append((before, actions, info))
     return blocks, state
 
@@ -60,7 +66,8 @@ def final_gain(*arguments, **keywords):
 
 def assert_sound(name, env, options=None):
     agent = ma_agents.make(name, env, **{"starts": 16} if name == "oracle" else {})
-    observation, state = env.reset(seed=0, options=options)[0], None
+    observation = env.reset(seed=0, options=options)[0]
+    state = None
     for _ in range(env.config.n_blocks):
         action, state = agent.predict(observation, state)
         assert action in env.action_space
@@ -75,9 +82,11 @@ def by_hand(model, make_vec_env, trials):
     """Each trial's final gain, from a plain loop over Stable-Baselines3's own wrappers."""
     from ma_train import trial_seed
 
-    envs, state = make_vec_env(trials), None
+    envs = make_vec_env(trials)
+    state = None
     envs.seed(trial_seed(0, 0))
-    observations, dones = envs.reset(), np.ones(trials, bool)
+    observations = envs.reset()
+    dones = np.ones(trials, bool)
     while True:
         actions, state = model.predict(observations, state, dones, deterministic=True)
         observations, _, dones, infos = envs.step(actions)

@@ -48,7 +48,8 @@ def test_help_the_command_line_and_the_docs_explain_each_keyword_alike(capsys):
 @pytest.mark.usefixtures("short_training")
 def test_a_pages_code_runs_its_commands_parse_and_its_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text("utf-8"), {"__name__": "page"}
+    text = page.read_text("utf-8")
+    names = {"__name__": "page"}
     for elsewhere, language, code in re.findall(
         r"^(<!-- needs \w+ -->\n+)?```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
     ):

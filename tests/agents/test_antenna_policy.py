@@ -121,7 +121,8 @@ def test_it_names_a_keyword_that_it_lacks_and_a_setting_that_changed():
 
 
 def test_it_never_acts_on_the_settings_of_another_environment(tmp_path):
-    motor, model = "MAAntiJamMotor-v0", PPO(AntennaPolicy, gym.make(ENV), n_steps=64, seed=0)
+    motor = "MAAntiJamMotor-v0"
+    model = PPO(AntennaPolicy, gym.make(ENV), n_steps=64, seed=0)
     model.save(path := tmp_path / "model.zip")
     with pytest.raises(ValueError, match=r"has max_step=0\.25.*set_parameters"):
         PPO.load(path, gym.make(motor)).learn(64)
@@ -216,10 +217,12 @@ def test_the_encoder_refuses_to_be_traced():
 
 
 def test_the_encoder_treats_all_antennas_alike():
-    env, order = gym.make(UPLINK, return_snapshots=True), np.array([3, 0, 7, 1, 6, 2, 5, 4])
+    env = gym.make(UPLINK, return_snapshots=True)
+    order = np.array([3, 0, 7, 1, 6, 2, 5, 4])
     env.reset(seed=0)
     observation, *_, info = env.step(np.random.default_rng(0).uniform(0, 0.5, 16))
-    seen, encoder = ma_gym.decode(observation, env), AntennaEncoder(env, 8).double()
+    seen = ma_gym.decode(observation, env)
+    encoder = AntennaEncoder(env, 8).double()
     elevations = np.arcsin(seen.path_directions[..., 1])
     angles = np.degrees(np.arcsin(seen.path_directions[..., 0] / np.cos(elevations)))
     both = [

@@ -77,8 +77,11 @@ OTHER = [
 def calls():
     """Each name's function, and good arrays for it."""
     envs, observations, info = batch()
-    seen, channel, positions = ma_gym.decode(observations, RECEIVER), envs.reveal_channel(), info["positions"]
-    seen_parts, channel_parts = dataclasses.astuple(seen), dataclasses.astuple(channel)
+    seen = ma_gym.decode(observations, RECEIVER)
+    channel = envs.reveal_channel()
+    positions = info["positions"]
+    seen_parts = dataclasses.astuple(seen)
+    channel_parts = dataclasses.astuple(channel)
     radio = info["snapshots"][0], positions[0], np.array([5.0, 40]), np.array([0.5, 0.1j])
 
     def surrogate(*parts):

@@ -11,9 +11,11 @@ def test_a_clone_of_our_dataset_scores_as_in_the_environment_that_d3rlpy_recover
     d3rlpy.seed(0)
     exec(*recipe("d3rlpy"), names := {})
     assert names["data"].size() == 20
-    env, expected = names["env"], []
+    env = names["env"]
+    expected = []
     for trial in range(20):
-        observation, truncated = env.reset(seed=ma_train.trial_seed(0, trial))[0], False
+        observation = env.reset(seed=ma_train.trial_seed(0, trial))[0]
+        truncated = False
         while not truncated:
             observation, gain, _, truncated, _ = env.step(names["clone"].predict(observation[None])[0])
         expected.append(gain)

@@ -52,7 +52,8 @@ def strongly_jammed(jsr_db, **settings):
     channels, _, info, _ = model_checks.stepped(
         "MAAntiJam-v0", 1, jsr_db=jsr_db, n_antennas=4, n_jammers=2, observation_dtype="float64", **settings
     )
-    channel, layout = channels[0], info["positions"][0]
+    channel = channels[0]
+    layout = info["positions"][0]
     return (
         channel,
         layout,
@@ -88,7 +89,8 @@ def test_single_precision_gives_the_downlinks_precoders_at_70_db(n_users):
 @pytest.mark.parametrize("transformed", [jax.jit, lambda function: function], ids=["jit", "eager"])
 def test_single_precision_is_right_or_warned_of(jsr_db, transformed):
     channel, layout, weights = strongly_jammed(jsr_db)
-    user, interference = channel.user_response(layout), channel.interference_covariance(layout)
+    user = channel.user_response(layout)
+    interference = channel.interference_covariance(layout)
     (expected,), _ = model_checks.exact_sinrs_db(layout, channel)
 
     def through_the_weights(matrix):
@@ -117,7 +119,8 @@ def test_the_example_steps_the_batch_inside_a_scan_and_learns(monkeypatch, capsy
     monkeypatch.setattr(sys, "argv", ["scan_in_jax.py", "300000"])
     with jax.enable_x64(False):
         example = runpy.run_path(str(ROOT / "examples/scan_in_jax.py"))
-        envs, layers = example["envs"], example["new_layers"](jax.random.key(1))
+        envs = example["envs"]
+        layers = example["new_layers"](jax.random.key(1))
         envs.reset(seed=3)
         observations, actions, rewards = jax.block_until_ready(
             jax.jit(example["play"])(layers, jax.random.key(2))

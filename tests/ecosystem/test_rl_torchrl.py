@@ -13,7 +13,8 @@ from support import ENV, recipe
 def test_the_recipe_scores_as_torchrls_own_rollouts():
     torch.manual_seed(0)
     exec(*recipe("torchrl"), names := {})
-    actor, single = TensorDictModule(names["network"], ["observation"], ["action"]), GymEnv(ENV)
+    actor = TensorDictModule(names["network"], ["observation"], ["action"])
+    single = GymEnv(ENV)
     check_env_specs(single)
     expected = []
     for trial in range(20):

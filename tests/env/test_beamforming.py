@@ -23,6 +23,7 @@ def test_a_radios_small_types_do_not_overflow(dtype):
     assert beamforming.output_sinr_db(samples[:, 0], samples[:, 0], samples[:, :2]) == pytest.approx(
         10 * np.log10(300)
     )
-    angles, positions = np.array([61], dtype), np.array([0, 255], dtype)
+    angles = np.array([61], dtype)
+    positions = np.array([0, 255], dtype)
     expected = 20 * np.log10(300 * abs(1 + np.exp(2j * np.pi * 255 * np.sin(np.radians(61)))))
     assert beamforming.beampattern_db(samples[:, 0], positions, angles) == pytest.approx(expected)

@@ -40,7 +40,8 @@ def test_layouts_broadcast_against_channels_and_keep_their_type():
 def test_numpy_arguments_join_the_channels_device(env_id):
     channel, _, info, _ = stepped(env_id)
     elsewhere = type(channel)(*(torch.tensor(each, device="meta") for each in vars(channel).values()))
-    layouts, weights = info["positions"], channel.user_response(info["positions"])
+    layouts = info["positions"]
+    weights = channel.user_response(info["positions"])
     sinr_db = differentiable.sinr_db(elsewhere, layouts)
     assert (sinr_db.device.type, sinr_db.shape) == ("meta", (5,))
     for result in (
@@ -54,7 +55,8 @@ def test_numpy_arguments_join_the_channels_device(env_id):
 
 def test_the_other_formulas_answer_on_their_arguments_device():
     _, observations, info, config = stepped(ENV)
-    matrix, vector = torch.eye(8, device="meta"), np.ones(8)
+    matrix = torch.eye(8, device="meta")
+    vector = np.ones(8)
     for result in (
         differentiable.project(torch.tensor(info["positions"], device="meta"), config),
         differentiable.decode(torch.tensor(observations, device="meta"), config).covariance,
@@ -115,7 +117,8 @@ def test_the_gradient_at_a_tie_equals_differences_from_both_sides_where_they_agr
 
 
 def test_bad_input_is_named():
-    channel, impaired = stepped(ENV)[0], stepped("MAAntiJamHardware-v0")[0]
+    channel = stepped(ENV)[0]
+    impaired = stepped("MAAntiJamHardware-v0")[0]
     for call, message in (
         (lambda: differentiable.sinr_db(channel, torch.zeros(3, 8)), "a layout for each"),
         (lambda: differentiable.sinr_db(impaired, torch.zeros(5, 7)), r"\(\.\.\., 8\)"),

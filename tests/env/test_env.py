@@ -38,7 +38,8 @@ def test_golden_trajectory(env_id):
 @pytest.mark.parametrize("seed", [0, 2**64 - 1, 2**100])
 def test_a_seed_repeats_later_episodes_whatever_their_lengths(seed):
     global_state = np.random.get_state()[1].copy()  # noqa: NPY002
-    first, second = gym.make(ENV), gym.make(ENV)
+    first = gym.make(ENV)
+    second = gym.make(ENV)
     opening = rollout(first, seed, 3)
     rollout(second, seed, 9)
     later = rollout(first, None, 3)
@@ -75,7 +76,8 @@ def test_bad_input_leaves_the_state_as_it_was(vector):
         env.step(good)
     env.reset(seed=0)
     env.step(good)
-    twin, one_nan = copy.deepcopy(env), good.copy()
+    twin = copy.deepcopy(env)
+    one_nan = good.copy()
     one_nan.flat[-1] = np.nan
     for action in one_nan, good * np.inf, good[..., :7], good[None], good * 1j, "left", None:
         with pytest.raises(ValueError, match="action"):

@@ -53,12 +53,15 @@ def test_it_passes_pettingzoos_tests(env_id):
 
 @ids
 def test_against_a_jammer_that_rests_it_is_the_environment(env_id):
-    game, env = parallel_env(env_id, n_blocks=3), gym.make(env_id, n_blocks=3)
+    game = parallel_env(env_id, n_blocks=3)
+    env = gym.make(env_id, n_blocks=3)
     assert (game.observation_space("receiver"), game.action_space("receiver")) == (
         env.observation_space,
         env.action_space,
     )
-    agent, seen, state = ma_agents.make("random", env), env.reset(seed=0)[0], None
+    agent = ma_agents.make("random", env)
+    seen = env.reset(seed=0)[0]
+    state = None
     for observations, rewards, infos in play(
         game, "random", lambda _: np.zeros(game.action_space("jammer").shape)
     ):
@@ -107,7 +110,8 @@ def test_turning_silent_jammers_is_not_taken_for_chance():
 def test_bad_input_is_named_and_changes_nothing():
     with pytest.raises(ValueError, match="needs a jammer"):
         parallel_env(n_jammers=0)
-    game, twin = parallel_env(n_blocks=1), parallel_env(n_blocks=1)
+    game = parallel_env(n_blocks=1)
+    twin = parallel_env(n_blocks=1)
     good = {"receiver": np.full(8, 0.1), "jammer": np.ones(16)}
     with pytest.raises(gym.error.ResetNeeded):
         game.step(good)
@@ -140,7 +144,8 @@ def rest(observation):
     ],
 )
 def test_a_time_limit_ends_the_game_when_it_ends_gym_makes_environment(keywords, steps):
-    game, env = parallel_env(**keywords), gym.make(ENV, **keywords)
+    game = parallel_env(**keywords)
+    env = gym.make(ENV, **keywords)
     env.reset(seed=0)
     assert [env.step(np.zeros(8))[3] for _ in range(steps)] == [False] * (steps - 1) + [True]
     assert len(play(game, "ula", rest)) == steps

@@ -25,7 +25,8 @@ def test_the_adapter_gives_each_row_its_episode_and_passes_on_options_and_curric
     np.testing.assert_allclose([info["episode"]["r"] for info in second[3]], first[1] + second[1], atol=1e-5)
     assert [config.snr_db for config in envs.get_attr("config")] == [7] * 3
     if mode is None:
-        channels, before = envs.env_method("reveal_channel"), [info["sinr_db"] for info in envs.reset_infos]
+        channels = envs.env_method("reveal_channel")
+        before = [info["sinr_db"] for info in envs.reset_infos]
         envs.set_options([{"channel": channel} for channel in channels[::-1]])
         envs.reset()
         np.testing.assert_allclose([info["sinr_db"] for info in envs.reset_infos], before[::-1])

@@ -63,7 +63,8 @@ def test_the_adapter_equals_dummy_vec_env(env_id, kind):
 
 
 def test_a_trial_is_the_same_in_a_threaded_batch_as_alone():
-    envs, env = gym.make_vec("MAAntiJamAgile-v0", 3001), gym.make("MAAntiJamAgile-v0")
+    envs = gym.make_vec("MAAntiJamAgile-v0", 3001)
+    env = gym.make("MAAntiJamAgile-v0")
     envs.reset(seed=0)
     actions = envs.action_space.sample()
     observations = envs.step(actions)[0]

@@ -174,7 +174,8 @@ class Predictor:
 
 
 def exported_chooser(by_keyword=True):
-    seen, masks = torch.zeros(4, Chooser().scores.in_features), torch.ones(4, 69, dtype=torch.bool)
+    seen = torch.zeros(4, Chooser().scores.in_features)
+    masks = torch.ones(4, 69, dtype=torch.bool)
     if by_keyword:
         return torch.export.export(Chooser(), (seen,), {"action_masks": masks}).module()
     return torch.export.export(Chooser(), (seen, masks))

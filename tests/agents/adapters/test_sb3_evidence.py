@@ -22,7 +22,8 @@ from ma_gym.wrappers import VectorScaleAction
 from support import ENV, ROOT, by_hand
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-SETTINGS, TRIALS = {"n_antennas": 3, "aperture": 3.0, "n_blocks": 5}, 4
+SETTINGS = {"n_antennas": 3, "aperture": 3.0, "n_blocks": 5}
+TRIALS = 4
 KINDS = pytest.mark.parametrize("kind", [PPO, SAC, TD3, DQN])
 
 
@@ -64,14 +65,16 @@ def assert_scores(kind, path, statistics=None, warning=None):
         results = scored(f"sb3:{path}")
     gains = results.trials["policy"]["final_gain_db"]
     np.testing.assert_allclose(gains, expected(kind, path, statistics), atol=1e-3)
-    (chain,), said = results.summary["agents"]["policy"]["scored_through"], results.summary["warnings"]
+    (chain,) = results.summary["agents"]["policy"]["scored_through"]
+    said = results.summary["warnings"]
     assert chain[1:] == [f"VecNormalize({statistics})"] * bool(statistics)
     assert any(warning in each for each in said) if warning else not said
 
 
 @KINDS
 def test_one_script_with_and_then_without_a_normaliser_into_one_folder(kind, tmp_path):
-    checkpoint, beside = tmp_path / "rl_model_20_steps.zip", tmp_path / "rl_model_vecnormalize_20_steps.pkl"
+    checkpoint = tmp_path / "rl_model_20_steps.zip"
+    beside = tmp_path / "rl_model_vecnormalize_20_steps.pkl"
     for envs in VecNormalize(bare(kind)), bare(kind):
         model = new(kind, envs).learn(24, CheckpointCallback(10, tmp_path, save_vecnormalize=True))
         save(model, tmp_path)
@@ -115,7 +118,8 @@ def test_a_fine_tuned_model_is_scored_as_it_was_trained_last(kind, restart, tmp_
     def fine_tune(envs):
         return kind.load(tmp_path / "first", envs).learn(24, reset_num_timesteps=restart)
 
-    path, statistics = tmp_path / "model.zip", tmp_path / "vecnormalize.pkl"
+    path = tmp_path / "model.zip"
+    statistics = tmp_path / "vecnormalize.pkl"
     save(new(kind, VecNormalize(bare(kind))).learn(40), tmp_path, "first")
     fine_tune(bare(kind)).save(path)
     assert_scores(kind, path, None, "several calls of learn")

@@ -27,7 +27,8 @@ from ma_train._cli import main
 from support import ENV, by_hand
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-SETTINGS, TRIALS = {"n_blocks": 4, "max_step": 1.0}, 6
+SETTINGS = {"n_blocks": 4, "max_step": 1.0}
+TRIALS = 6
 
 
 def native(size):
@@ -47,7 +48,8 @@ class Echo(VecEnvWrapper):
 
     def step_wait(self):
         observations, *rest = self.venv.step_wait()
-        mixed, self.last = observations + self.last[:, None], observations[:, 1]
+        mixed = observations + self.last[:, None]
+        self.last = observations[:, 1]
         return mixed, *rest
 
 
@@ -112,7 +114,8 @@ def gains(policy, trials=TRIALS, **options):
 def models(tmp_path_factory):
     found = {}
     for name, (kind, build, _) in WAYS.items():
-        model, folder = trained(kind, build(4, VecNormalize)), tmp_path_factory.mktemp("model")
+        model = trained(kind, build(4, VecNormalize))
+        folder = tmp_path_factory.mktemp("model")
         model.save(folder / "model")
         if statistics := model.get_vec_normalize_env():
             statistics.save(folder / "vecnormalize.pkl")
@@ -127,7 +130,8 @@ def models(tmp_path_factory):
 @pytest.mark.parametrize("way", WAYS)
 def test_a_model_is_scored_as_it_was_trained(models, way):
     model, folder, envs = models[way]
-    expected, before = by_hand(model, envs, TRIALS), model._last_obs.copy()
+    expected = by_hand(model, envs, TRIALS)
+    before = model._last_obs.copy()
     assert np.abs(expected).mean() > 0.1
     for workers in 1, 2:
         np.testing.assert_allclose(gains(model, workers=workers), expected, atol=1e-3)
@@ -152,7 +156,8 @@ def test_saved_models_are_scored_as_they_were_trained_on_one_worker_and_two(mode
 def test_a_saved_model_acts_on_one_bare_environment(models):
     model, folder, envs = models["normalized, stacked"]
     env = gym.make(ENV, **SETTINGS)
-    agent, state = ma_agents.make(f"sb3:{folder}", env), None
+    agent = ma_agents.make(f"sb3:{folder}", env)
+    state = None
     for trial in range(2):
         observation = env.reset(seed=ma_train.trial_seed(0, trial))[0]
         for block in range(4):
@@ -163,7 +168,8 @@ def test_a_saved_model_acts_on_one_bare_environment(models):
 
 def test_wrap_may_give_a_vec_env_a_part_of_one_or_a_single_environment(models):
     model, folder, envs = models["normalized, stacked"]
-    expected, loaded = by_hand(model, envs, TRIALS), PPO.load(folder / "model")
+    expected = by_hand(model, envs, TRIALS)
+    loaded = PPO.load(folder / "model")
 
     def normalized(batch):
         return VecNormalize.load(folder / "vecnormalize.pkl", SB3VecEnv(batch))

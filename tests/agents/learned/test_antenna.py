@@ -11,14 +11,18 @@ from support import ENV, PLANAR, UNJAMMED, UPLINK, final_gain
 
 def by_the_book(seen, ports, receiver):
     """One observation's inputs, from the formulas in docs/learning.md."""
-    n, k = receiver.n_antennas, receiver.n_users
+    n = receiver.n_antennas
+    k = receiver.n_users
     h, f = (
         np.atleast_2d(reference.response(each, seen.path_directions, seen.path_gains))
         for each in (seen.positions, ports)
     )
     levels = (np.abs(seen.path_gains.reshape(k, -1)) ** 2).sum(axis=1, keepdims=True)
-    precision, errors = np.linalg.inv(seen.covariance), np.linalg.inv(np.eye(k) + h @ h.conj().T)
-    w, e, diagonal = h @ precision.T, errors.diagonal().real[:, None], precision.diagonal().real
+    precision = np.linalg.inv(seen.covariance)
+    errors = np.linalg.inv(np.eye(k) + h @ h.conj().T)
+    w = h @ precision.T
+    e = errors.diagonal().real[:, None]
+    diagonal = precision.diagonal().real
     g = (w.conj() * h).real.sum(axis=1, keepdims=True)
 
     def mean(values):
@@ -29,12 +33,11 @@ def by_the_book(seen, ports, receiver):
     # An antenna's share of ĝ is what the others would lack without it.
     rests = [(np.delete(h, i, 1), np.delete(np.delete(seen.covariance, i, 0), i, 1)) for i in range(n)]
     without = np.array([(rest.conj() * np.linalg.solve(r, rest.T).T).real.sum(axis=1) for rest, r in rests]).T
-    share, part = n * mean(1 - without / g), n * mean(w.conj() * h / g)
+    share = n * mean(1 - without / g)
+    part = n * mean(w.conj() * h / g)
     x, p = (np.reshape(each, (len(each), -1)) for each in (seen.positions, ports))
-    gaps, apart = (
-        np.linalg.norm(x[:, None] - x, axis=2) + 9 * np.eye(n),
-        np.linalg.norm(p[:, None] - x, axis=2),
-    )
+    gaps = np.linalg.norm(x[:, None] - x, axis=2) + 9 * np.eye(n)
+    apart = np.linalg.norm(p[:, None] - x, axis=2)
     antennas = [
         *(own, 2 * np.sqrt(share) - 1.5, np.log(diagonal) / 2 + 1, np.log(diagonal / diagonal.mean())),
         *(part.real - 1, np.abs(part.imag), np.log(share + 0.02) / 2),
@@ -44,10 +47,8 @@ def by_the_book(seen, ports, receiver):
         ),
         2 * np.minimum(gaps.min(axis=1), 1.5) - 1.5,
     ]
-    columns, order = (
-        [field, 2 * np.sqrt(mean(np.abs(f) ** 2 / levels)) - 2],
-        np.argsort(apart**2 * (1 + 1e-4 * np.arange(n))),
-    )
+    columns = [field, 2 * np.sqrt(mean(np.abs(f) ** 2 / levels)) - 2]
+    order = np.argsort(apart**2 * (1 + 1e-4 * np.arange(n)))
     for near in order.T[:2]:
         distance = apart[np.arange(len(p)), near]
         columns += [
@@ -69,7 +70,8 @@ def by_the_book(seen, ports, receiver):
 )
 def test_the_inputs_equal_their_formulas_and_the_bars_equal_port_selections_masks(env_id, keywords):
     bare = gym.make_vec(env_id, 9, observation_dtype="float64", **keywords)
-    envs, view = VectorPortSelection(bare), BlockView(bare.config.receiver)
+    envs = VectorPortSelection(bare)
+    view = BlockView(bare.config.receiver)
     bare.reset(seed=0)
     observations = bare.step(np.random.default_rng(0).uniform(-0.5, 0.5, bare.action_space.shape))[0]
     seen = ma_gym.decode(observations, bare)

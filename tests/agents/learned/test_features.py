@@ -51,7 +51,8 @@ def test_each_moves_predicted_gain_is_that_among_the_spectrums_peaks(n, aperture
     envs.reset(seed=0)
     for _ in range(4):
         features = envs.step(envs.action_space.sample())[0]
-    seen, planes = ma_gym.decode(observations[-1], bare.config), features[:, 4:].reshape(11, 7, n, -1)
+    seen = ma_gym.decode(observations[-1], bare.config)
+    planes = features[:, 4:].reshape(11, 7, n, -1)
     ports = np.linspace(0, aperture, planes.shape[-1])
     for row in range(11) if n < 8 else (0, 9):
         for which, spectrum in enumerate(envs._tracker.memory.spectra[row]):

@@ -47,10 +47,13 @@ def test_the_first_estimate_is_the_posterior_mean_in_plain_numpy():
     spectrum = Spectrum(envs.config, Cells(envs.config))
     sums = spectrum.blank(1)
     spectrum.update(seen, sums)
-    x, sample, shrinkage = seen.positions[0], seen.covariance[0], (95**2 - 1) / 100**2
+    x = seen.positions[0]
+    sample = seen.covariance[0]
+    shrinkage = (95**2 - 1) / 100**2
     user = reference.response(x, seen.path_directions[0], seen.path_gains[0])
     steering = np.exp(2j * np.pi * np.outer(x, np.linspace(-1, 1, sums.powers.shape[1])))
-    beams, level = np.linalg.solve(sample, steering), np.trace(sample).real / 5
+    beams = np.linalg.solve(sample, steering)
+    level = np.trace(sample).real / 5
     capon = 1 / np.vecdot(steering.T, beams.T).real
     prior = level * capon / capon.sum()
     left = sample / shrinkage - np.eye(5) - np.outer(user, user.conj())
@@ -67,8 +70,10 @@ def test_the_misfit_shows_jammers_that_are_no_plane_waves():
 @pytest.mark.parametrize("settings", [{}, {"n_antennas": 3, "position_grid": 0.25}, {"n_antennas": 1}])
 def test_each_option_is_feasible_and_its_features_are_the_models_own_prediction(settings):
     envs = gym.make_vec(ENV, 3, **settings)
-    view, seen = PlanView(envs.config.receiver, 4), ma_gym.decode(envs.reset(seed=1)[0], envs.config)
-    turn, checked = Turn(view, seen, np.zeros(3, int), view.new_memory(3)), 0
+    view = PlanView(envs.config.receiver, 4)
+    seen = ma_gym.decode(envs.reset(seed=1)[0], envs.config)
+    turn = Turn(view, seen, np.zeros(3, int), view.new_memory(3))
+    checked = 0
 
     def predicted_db(row, cells):
         user = reference.response(view.rail.places[cells], seen.path_directions[row], seen.path_gains[row])
@@ -79,7 +84,8 @@ def test_each_option_is_feasible_and_its_features_are_the_models_own_prediction(
         features = turn.offer().features
         present = features[..., : options.N_KINDS].any(axis=2)
         for row, slot in np.argwhere(present):
-            layout, draft = turn._options[row, slot], turn._book.layouts[row, options.DRAFT - options.GOAL]
+            layout = turn._options[row, slot]
+            draft = turn._book.layouts[row, options.DRAFT - options.GOAL]
             assert reference.is_feasible(view.rail.places[layout], envs.config)
             change = predicted_db(row, layout) - predicted_db(row, draft)
             assert features[row, slot, options.OVER_DRAFT + 1] == pytest.approx(
@@ -100,7 +106,8 @@ def test_one_policy_moves_many_antennas_at_once_and_gains_on_other_arrays_and_mo
 
 def test_a_start_beyond_the_modelled_rail_is_left_behind():
     env = gym.make(ENV, aperture=200, n_blocks=5)
-    agent, state = ma_agents.make("ppo-plan", env), None
+    agent = ma_agents.make("ppo-plan", env)
+    state = None
     observation = env.reset(seed=0, options={"positions": np.arange(8) * 25.0})[0]
     for _ in range(5):
         action, state = agent.predict(observation, state)

@@ -83,7 +83,8 @@ def test_reseat_features_describe_the_move_that_their_action_makes():
     }
     env = Features(gym.make(ENV, n_snapshots=10**6), "reseat")
     features, info = env.reset(seed=0, options={"channel": channel})
-    planes, truth = features[4:].reshape(7, 8, 65), env.unwrapped.reveal_channel()
+    planes = features[4:].reshape(7, 8, 65)
+    truth = env.unwrapped.reveal_channel()
     moves = np.argwhere(planes[6])
     layouts = [np.sort(np.append(np.delete(info["positions"], antenna), port / 8)) for antenna, port in moves]
     assert all(reference.is_feasible(layout, env.unwrapped.config) for layout in layouts)

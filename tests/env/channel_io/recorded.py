@@ -21,7 +21,8 @@ def waves_at(positions, scenes=2, sources=4):
     azimuth, elevation = rng.uniform(-1.5, 1.5, (2, scenes, sources, 3, 1))
     gains = rng.normal(size=(scenes, sources, 3, 1)) * np.exp(6j * azimuth)
     if np.shape(positions)[-1] == 2:
-        x, y = positions[..., 0], positions[..., 1]
+        x = positions[..., 0]
+        y = positions[..., 1]
         turns = x * np.cos(elevation) * np.sin(azimuth) + y * np.sin(elevation)
     else:
         turns = np.asarray(positions)[..., None, None, :] * np.sin(azimuth)

@@ -75,7 +75,8 @@ def test_impaired_hardware_is_exact_beside_the_strongest_jammers():
 def test_mvdr_weights_null_strong_jammers_beside_a_strong_user():
     channel, layout = first_of(n_jammers=4, snr_db=100)
     weights = beamforming.mvdr_weights(channel.covariance(layout), channel.user_response(layout))
-    found, best = exact_sinrs_db(layout, channel, weights)[0], exact_sinrs_db(layout, channel)[0]
+    found = exact_sinrs_db(layout, channel, weights)[0]
+    best = exact_sinrs_db(layout, channel)[0]
     np.testing.assert_allclose(found, best, atol=0.01)
 
 

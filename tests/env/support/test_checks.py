@@ -30,7 +30,8 @@ def test_an_unknown_keyword_is_both_kinds_of_error():
 
 def test_a_pair_where_its_first_part_belongs_is_told_to_unpack():
     env = gym.make(ENV)
-    agent, pair = ma_agents.make("ptrso", env), env.reset(seed=0)
+    agent = ma_agents.make("ptrso", env)
+    pair = env.reset(seed=0)
     with pytest.raises(ValueError, match=r"\(observation, info\).*Unpack"):
         agent.predict(pair)
     for result in agent.predict(pair[0]), (np.zeros(8), None):

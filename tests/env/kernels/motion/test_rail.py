@@ -17,7 +17,8 @@ eight = arrays(float, 8, elements=st.floats(-1, 1))
 
 @given(eight)
 def test_projection_equals_a_quadratic_program_and_is_idempotent(point):
-    receiver, point = ma_gym.Receiver(), 4 + 6 * point
+    receiver = ma_gym.Receiver()
+    point = 4 + 6 * point
     spacing = optimize.LinearConstraint(np.diff(np.eye(8), axis=0), 0.5)
     solved = optimize.minimize(
         lambda x: (((x - point) ** 2).sum(), 2 * (x - point)),
