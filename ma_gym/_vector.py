@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ._episodes.base_env import BaseEnv
-from ._episodes.infos import SCORE_KEYS
+from ._episodes.infos import SCORE_KEYS, Info
 from ._episodes.keys import whole_seed
 from ._episodes.options import Start
 from ._episodes.world import BlockResults
@@ -19,7 +19,6 @@ from ._model.config import Config, read_time_limit
 from ._model.config_keywords import ConfigKeywords
 from ._model.points import as_coordinates
 
-Info = dict[str, Any]
 StepResult = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 
 

@@ -20,7 +20,7 @@ from ma_gym._model.config import KEYWORDS, Receiver
 from ma_gym._support.warnings import warn
 
 # An environment, a wrapper or a batch of any of those libraries. They share no base class.
-Layer: TypeAlias = Any
+EnvLayer: TypeAlias = Any
 
 # The wrappers that change what an observation or an action means.
 CHANGING_WRAPPERS = (
@@ -38,11 +38,11 @@ _LIBRARY_MODULES = ("gymnasium.", "stable_baselines3.")
 _KEYWORDS = frozenset(KEYWORDS)
 
 
-def _own_attributes(layer: Layer) -> dict[str, Any]:
+def _own_attributes(layer: EnvLayer) -> dict[str, Any]:
     return getattr(layer, "__dict__", {})  # wrappers forward `getattr` to what they wrap
 
 
-def _members(layer: Layer) -> list[Layer]:
+def _members(layer: EnvLayer) -> list[EnvLayer]:
     """The separate environments that a batch holds in this process. SuperSuit also makes a batch of one game."""
     own = _own_attributes(layer)
     if "par_env" in own:
@@ -50,7 +50,7 @@ def _members(layer: Layer) -> list[Layer]:
     return own.get("envs") or own.get("vec_envs") or []
 
 
-def _inner(layer: Layer) -> Layer | None:
+def _inner(layer: EnvLayer) -> EnvLayer | None:
     """What a wrapper wraps, or None for a core."""
     if _members(layer):
         return None
@@ -63,24 +63,24 @@ def _inner(layer: Layer) -> Layer | None:
     return None
 
 
-def _chain(env: Layer) -> Iterator[Layer]:
+def _chain(env: EnvLayer) -> Iterator[EnvLayer]:
     """From the outermost wrapper to the core."""
     while env is not None:
         yield env
         env = _inner(env)
 
 
-def _core(env: Layer) -> Layer:
+def _core(env: EnvLayer) -> EnvLayer:
     *_, core = _chain(env)
     return getattr(core, "unwrapped", core)
 
 
-def _call_in_workers(layer: Layer) -> Callable[..., Any] | None:
+def _call_in_workers(layer: EnvLayer) -> Callable[..., Any] | None:
     """The method by which a batch of Gymnasium's or of Stable-Baselines3's calls a method of each environment."""
     return getattr(layer, "call", None) or getattr(layer, "env_method", None)
 
 
-def layers(env: Layer) -> list[Layer]:
+def layers(env: EnvLayer) -> list[EnvLayer]:
     """From the outermost wrapper inward, and on through the first member of a batch of single environments."""
     chain = list(_chain(env))
     members = _members(chain[-1])
@@ -89,21 +89,21 @@ def layers(env: Layer) -> list[Layer]:
     return chain
 
 
-def single_spaces(env: Layer) -> tuple[Any, Any]:
+def single_spaces(env: EnvLayer) -> tuple[Any, Any]:
     """The observation and action spaces of one environment. A `VecEnv`'s are those already."""
     if isinstance(env, gymnasium.vector.VectorEnv):
         return env.single_observation_space, env.single_action_space
     return env.observation_space, env.action_space
 
 
-def _core_configs(core: Layer) -> list[Any]:
+def _core_configs(core: EnvLayer) -> list[Any]:
     """What a core without members gives as its settings. They are not checked yet."""
     if hasattr(core, "get_attr"):  # a batch whose environments are in other processes
         return list(core.get_attr("config"))
     return [getattr(core, "config", core)]  # a bare `Receiver` stands for itself
 
 
-def configs_of(env: Layer) -> list[Receiver]:
+def configs_of(env: EnvLayer) -> list[Receiver]:
     """The settings of each member; or of the whole, where it has no separate members."""
     core = _core(env)
     members = _members(core)
@@ -123,12 +123,12 @@ def configs_of(env: Layer) -> list[Receiver]:
     return configs
 
 
-def config_of(env: Layer) -> Any:
+def config_of(env: EnvLayer) -> Any:
     """The first member's settings: a `Config`, unless `env` is itself a bare `Receiver`."""
     return configs_of(env)[0]
 
 
-def receiver_of(env: Layer) -> Receiver:
+def receiver_of(env: EnvLayer) -> Receiver:
     """The receiver's settings, from any kind of environment made of ours, or from a `Config`."""
     if isinstance(env, Receiver):
         return getattr(env, "receiver", env)
@@ -140,26 +140,26 @@ def receiver_of(env: Layer) -> Receiver:
     return first
 
 
-def _present_receiver(core: Layer) -> Receiver:
+def _present_receiver(core: EnvLayer) -> Receiver:
     config = core.get_attr("config")[0] if hasattr(core, "get_attr") else core.config
     return receiver_of(config)
 
 
-def live_receiver(env: Layer) -> Callable[[], Receiver]:
+def live_receiver(env: EnvLayer) -> Callable[[], Receiver]:
     """For a wrapper: a function that gives `receiver_of` as it is at each call, since `reconfigure` can change it."""
     receiver_of(env)  # refuses now what has no single receiver
     innermost = layers(env)[-1]
     return functools.partial(_present_receiver, _core(innermost))
 
 
-def awaits_another_receiver(env: Layer) -> bool:
+def awaits_another_receiver(env: EnvLayer) -> bool:
     """Whether `reconfigure` has asked for another receiver, and no reset has applied that yet."""
     innermost = layers(env)[-1]
     pending = _own_attributes(innermost).get("_pending")
     return pending is not None and pending.world.config.receiver != receiver_of(env)
 
 
-def horizon_of(env: Layer) -> int:
+def horizon_of(env: EnvLayer) -> int:
     """The steps in an episode: `n_blocks`, or fewer if a time limit ends it first."""
     horizon = config_of(env).n_blocks
     for layer in layers(env):
@@ -170,7 +170,7 @@ def horizon_of(env: Layer) -> int:
     return horizon
 
 
-def positions_of(env: Layer) -> np.ndarray:
+def positions_of(env: EnvLayer) -> np.ndarray:
     """Where the antennas report that they stand, as points with a row for each environment."""
     core = _core(env)
     members = _members(core)
@@ -181,7 +181,7 @@ def positions_of(env: Layer) -> np.ndarray:
     return core._positions
 
 
-def action_masks_of(env: Layer) -> np.ndarray:
+def action_masks_of(env: EnvLayer) -> np.ndarray:
     """The masks of the outermost layer that has any, as MaskablePPO takes them. Raises `AttributeError` if none has."""
     chain = list(_chain(env))
     for layer in chain:
@@ -197,7 +197,7 @@ def action_masks_of(env: Layer) -> np.ndarray:
     raise AttributeError("No wrapper of this environment has action_masks.")
 
 
-def _singles(core: Layer) -> list[Layer]:
+def _singles(core: EnvLayer) -> list[EnvLayer]:
     """The environments in a batch, through any batches inside it."""
     members = _members(core)
     if not members:
@@ -205,7 +205,7 @@ def _singles(core: Layer) -> list[Layer]:
     return [single for member in members for single in _singles(_core(member))]
 
 
-def _reveal(core: Layer, *, next_block: bool = False) -> Channel:
+def _reveal(core: EnvLayer, *, next_block: bool = False) -> Channel:
     if _members(core):
         return stack_channels([_reveal(single, next_block=next_block) for single in _singles(core)])
     call = _call_in_workers(core)
@@ -214,7 +214,7 @@ def _reveal(core: Layer, *, next_block: bool = False) -> Channel:
     return core.reveal_channel(next_block=next_block)
 
 
-def revealer_of(env: Layer) -> Callable[..., Channel]:
+def revealer_of(env: EnvLayer) -> Callable[..., Channel]:
     """`reveal_channel`, for any kind of environment made of ours."""
     core = _core(env)
     if isinstance(core, Receiver):
@@ -224,7 +224,7 @@ def revealer_of(env: Layer) -> Callable[..., Channel]:
     return functools.partial(_reveal, core)
 
 
-def _warn_unless_setting_is(env: Layer, name: str, value: Any) -> None:
+def _warn_unless_setting_is(env: EnvLayer, name: str, value: Any) -> None:
     if not np.array_equal(value, getattr(config_of(env), name)):
         warn(f"Setting the attribute {name} changes nothing. Call env.unwrapped.reconfigure({name}=...).")
 
@@ -240,7 +240,7 @@ class GuardsSettings:
         super().__setattr__(name, value)
 
 
-def guard_wrappers_settings(env: Layer) -> None:
+def guard_wrappers_settings(env: EnvLayer) -> None:
     """Warn as `GuardsSettings` does, for the libraries' wrappers, on which Stable-Baselines3's `set_attr` lands.
 
     The environment's own `reset` must call this. It has no reference to its wrappers, but their calls of `reset` are

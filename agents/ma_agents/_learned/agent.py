@@ -10,7 +10,7 @@ from ma_gym import Observation
 from ma_gym._simd.threads import one_blas_thread, over_rows
 
 # What a policy file records of its policy beside the weights, as JSON: its `moves`, its `width` and the like.
-Design = dict[str, Any]
+PolicyDesign = dict[str, Any]
 
 _ROWS_AT_ONCE = 128  # keeps the activations in the processor's cache
 

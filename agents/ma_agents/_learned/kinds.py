@@ -7,7 +7,7 @@ from ma_gym import Receiver
 from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.checks import one_of
 
-from .agent import Design, LearnedAgent
+from .agent import LearnedAgent, PolicyDesign
 from .antenna.agent import AntennaAgent
 from .graph.agent import GraphAgent
 from .layers import Layer, Layers, StoredLayers
@@ -57,7 +57,7 @@ class Kind(NamedTuple):
         one_torch_thread: whether it trains faster with torch on one thread.
     """
 
-    agent: Callable[[Receiver, Design, StoredLayers], LearnedAgent]
+    agent: Callable[[Receiver, PolicyDesign, StoredLayers], LearnedAgent]
     fixed_settings: tuple[str, ...]
     needs_one_rail_and_user: bool = True
     ignores: tuple[str, ...] = ()
@@ -147,7 +147,7 @@ KINDS = {
 _STANDARD = Kind(agent=StandardAgent, fixed_settings=_ARRAY_AND_OBSERVATION, needs_one_rail_and_user=False)
 
 
-def kind_of(design: Design) -> Kind:
+def kind_of(design: PolicyDesign) -> Kind:
     """The kind of a stored policy. Only a standard network's design has the key "network"."""
     return _STANDARD if "network" in design else KINDS[design["moves"]]
 

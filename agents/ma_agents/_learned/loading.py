@@ -11,13 +11,13 @@ from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.warnings import warn
 
-from .agent import Design, LearnedAgent
+from .agent import LearnedAgent, PolicyDesign
 from .kinds import kind_of
 from .layers import StoredLayers
 from .policy_file import CLONE_FILE_NAME, SHIPPED, PolicyRecord, locate, read_policy
 
 
-def new_agent(receiver: Receiver, design: Design, weights: Mapping[str, np.ndarray]) -> LearnedAgent:
+def new_agent(receiver: Receiver, design: PolicyDesign, weights: Mapping[str, np.ndarray]) -> LearnedAgent:
     """The agent of the design's kind. Raises `KeyError` where the weights don't match the design."""
     layers = StoredLayers(weights)
     agent = kind_of(design).agent(receiver, design, layers)

@@ -19,7 +19,7 @@ from ma_gym._support.files import PathLike, atomic_write, refuse_existing
 from ma_train._pipeline.lineup import GivenParameters
 from ma_train._reports import style
 from ma_train._scoring.unwrapped import ScoreWatch
-from ma_train._worlds.environments import Environment, Settings, make_envs
+from ma_train._worlds.environments import Environment, EnvSettings, make_envs
 from ma_train._worlds.seeds import check_purpose, trial_seed
 from ma_train._worlds.specs import Env
 from ma_train._worlds.world_spec import checked_settings
@@ -113,7 +113,7 @@ def show(
     agents: Sequence[str] = ("ptrso", "random-search", "parametric", "field"),
     *,
     env: Env = "MAAntiJam-v0",
-    settings: Settings | Config | None = None,
+    settings: EnvSettings | Config | None = None,
     parameters: GivenParameters | None = None,
     seed: int = 0,
     trial: int = 0,

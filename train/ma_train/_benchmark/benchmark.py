@@ -29,7 +29,7 @@ from ma_train._pipeline.lineup import (
     read_parameters,
     wrapped,
 )
-from ma_train._worlds.environments import Settings
+from ma_train._worlds.environments import EnvSettings
 from ma_train._worlds.seeds import read_trial_set
 from ma_train._worlds.specs import Env
 from ma_train._worlds.world_spec import read_world
@@ -42,7 +42,7 @@ def benchmark(
     agents: GivenLineup | None = None,
     *,
     env: Env = "MAAntiJam-v0",
-    settings: Settings | Config | None = None,
+    settings: EnvSettings | Config | None = None,
     parameters: GivenParameters | None = None,
     trials: int = 1000,
     seed: int = 0,

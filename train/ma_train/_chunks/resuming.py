@@ -17,7 +17,7 @@ from ma_train._folders import claim
 from ma_train._measures.arrays import MARK, Measures, alike, of_trials, ula_sinr_db
 from ma_train._scoring.study import JAMMER_FREE, STILL, Study
 from ma_train._scoring.trials import run_trials
-from ma_train._worlds.environments import Settings
+from ma_train._worlds.environments import EnvSettings
 from ma_train._worlds.probes import is_our_world, probe_world
 from ma_train._worlds.specs import Env
 
@@ -47,7 +47,7 @@ def _require_same(subject: str, stored: Measures, play: Callable[[], Measures], 
     warn(f"{subject} acts at random, so the trials in {folder} can't be checked. They are used as they are.")
 
 
-def _store_or_check_world(env: Env, settings: Settings, folder: Path, is_new: bool) -> None:
+def _store_or_check_world(env: Env, settings: EnvSettings, folder: Path, is_new: bool) -> None:
     probe = functools.partial(probe_world, env, settings, 0, _WORLD_TRIALS)
     if is_new:
         save_chunk(folder / WORLD_FILE, probe())
@@ -61,7 +61,7 @@ def _store_or_check_world(env: Env, settings: Settings, folder: Path, is_new: bo
 def open_run(
     out: PathLike,
     run: JsonObject,
-    world: tuple[Env, Settings] | None = None,
+    world: tuple[Env, EnvSettings] | None = None,
     refusal: str | None = None,
     **parts: type,
 ) -> Iterator[Path]:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .recipes import Recipe
 
 # A check gets the algorithm's name, its recipe and the environment's settings.
-Check = Callable[[str, "Recipe", Config], None]
+RecipeCheck = Callable[[str, "Recipe", Config], None]
 
 RANDOM_BLOCKS = 20  # with which SAC and TD3 begin their replay buffers
 MOST_WIDTH = 4096
@@ -38,7 +38,7 @@ class Algorithm(NamedTuple):
     defaults: Mapping[str, Any]
     reads: tuple[str, ...]
     choice_of_moves: tuple[str, ...] = ()
-    checks: tuple[Check, ...] = ()
+    checks: tuple[RecipeCheck, ...] = ()
     default_expert: str | None = None
 
 

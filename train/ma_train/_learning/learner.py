@@ -9,7 +9,7 @@ import torch
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.logger import Logger
 
-from ma_agents._learned.agent import Design
+from ma_agents._learned.agent import PolicyDesign
 from ma_train._worlds.environments import make_envs
 from ma_train._worlds.specs import Env
 
@@ -35,7 +35,7 @@ class Setup(NamedTuple):
 class Learner:
     """An algorithm with its networks. A run calls `begin` once, and then `learn` for each stage."""
 
-    design: Design  # what `ma_agents` needs, beside the weights, to rebuild the policy
+    design: PolicyDesign  # what `ma_agents` needs, beside the weights, to rebuild the policy
     network: torch.nn.Module  # the policy's, without any critic. A policy file holds its weights
     steps: int  # of the environment so far, over all rows of the batch
 

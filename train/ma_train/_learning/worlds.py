@@ -21,7 +21,7 @@ from ma_train._worlds.environments import make_envs
 from .learner import Setup
 
 Keywords = dict[str, Any]
-Value = TypeVar("Value")
+Choice = TypeVar("Choice")
 
 _APERTURE_AN_ANTENNA = (0.65, 1.5)  # wavelengths of rail
 _LONGEST_RAIL = 12.0
@@ -45,7 +45,7 @@ _SEVERAL_USERS_SHARE_ON_PLANE = 0.6
 _SEVERAL_USERS_SHARE_ON_RAIL = 0.15
 
 
-def _pick(generator: np.random.Generator, choices: Sequence[Value]) -> Value:
+def _pick(generator: np.random.Generator, choices: Sequence[Choice]) -> Choice:
     return choices[int(generator.integers(len(choices)))]
 
 

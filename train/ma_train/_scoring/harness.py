@@ -39,7 +39,7 @@ from .study import STAND_INS, Study, Wrapped, without_wrap
 if TYPE_CHECKING:
     from ma_agents._adapters.sb3_agent import SB3Agent
 
-Policy: TypeAlias = Any  # any object with `predict`, of any library
+AnyPolicy: TypeAlias = Any  # any object with `predict`, of any library
 # What a wrapper raises when it is given an environment of another kind.
 _WRAPPERS_REFUSALS = (AssertionError, AttributeError, TypeError, ValueError)
 
@@ -89,7 +89,7 @@ class _Still:
         return self._actions, None
 
 
-def _check_receiver(policy: Policy, receiver: Receiver) -> None:
+def _check_receiver(policy: AnyPolicy, receiver: Receiver) -> None:
     made_for = getattr(policy, "receiver", None)
     if not isinstance(made_for, Receiver):
         return
@@ -100,7 +100,7 @@ def _check_receiver(policy: Policy, receiver: Receiver) -> None:
         )
 
 
-def _make_agent(study: Study, envs: Environment) -> tuple[Policy | Loop, SB3Agent | None]:
+def _make_agent(study: Study, envs: Environment) -> tuple[AnyPolicy | Loop, SB3Agent | None]:
     """The study's agent, and an adapter if that is a model of Stable-Baselines3, which brings its own wrappers."""
     given = without_wrap(study.agent)
     receiver = config_of(envs).receiver

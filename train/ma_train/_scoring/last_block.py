@@ -16,7 +16,7 @@ from ma_gym._support.warnings import warn
 from ma_train._measures.arrays import Measures, Scores, ula_sinr_db
 from ma_train._worlds.environments import Environment
 
-from .harness import Harness, Policy
+from .harness import AnyPolicy, Harness
 
 
 def jammer_free_gain_db(envs: Environment, measures: Measures) -> np.ndarray:
@@ -45,7 +45,7 @@ def diagnose(
     }
 
 
-def _has_beamformer(policy: Policy) -> bool:
+def _has_beamformer(policy: AnyPolicy) -> bool:
     """Whether the policy has a method `weights(state)`. Networks have `weights` of another kind."""
     try:
         inspect.signature(policy.weights).bind(None)

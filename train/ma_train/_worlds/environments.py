@@ -18,12 +18,12 @@ from ma_gym._support.warnings import warn
 
 from .specs import Env, find_spec, has_batch_form, is_plain, unknown_environment
 
-Settings = Mapping[str, Any]  # an environment's keywords
+EnvSettings = Mapping[str, Any]  # an environment's keywords
 # One of ours, single or batched, inside any library's wrappers. Those have no base class in common.
 Environment: TypeAlias = Any
 
 
-def _make_plain(spec: EnvSpec, size: int | None, settings: Settings) -> Environment:
+def _make_plain(spec: EnvSpec, size: int | None, settings: EnvSettings) -> Environment:
     check_keywords(settings, KEYWORDS)
     keywords = spec.kwargs | dict(settings)
     env = ma_gym.AntiJamEnv(**keywords) if size is None else ma_gym.AntiJamVectorEnv(size, **keywords)
@@ -31,7 +31,7 @@ def _make_plain(spec: EnvSpec, size: int | None, settings: Settings) -> Environm
     return env
 
 
-def _make_by_gymnasium(spec: EnvSpec, size: int | None, settings: Settings) -> Environment:
+def _make_by_gymnasium(spec: EnvSpec, size: int | None, settings: EnvSettings) -> Environment:
     try:
         with importing_from_here():
             if size is None:
@@ -41,7 +41,7 @@ def _make_by_gymnasium(spec: EnvSpec, size: int | None, settings: Settings) -> E
         raise ValueError(f"Can't make {spec.id}: {error}") from error
 
 
-def _make(spec: EnvSpec, size: int | None, settings: Settings) -> Environment:
+def _make(spec: EnvSpec, size: int | None, settings: EnvSettings) -> Environment:
     """A batch, or for no size a single environment. A time limit becomes `n_blocks`, so that agents know of it."""
     make = _make_plain if is_plain(spec) else _make_by_gymnasium
     env = make(dataclasses.replace(spec, max_episode_steps=None), size, settings)
@@ -61,11 +61,11 @@ def _make(spec: EnvSpec, size: int | None, settings: Settings) -> Environment:
     return env
 
 
-def make_single(env: Env, settings: Settings) -> Environment:
+def make_single(env: Env, settings: EnvSettings) -> Environment:
     return _make(find_spec(env), None, settings)
 
 
-def make_envs(env: Env, size: int, settings: Settings) -> Environment:
+def make_envs(env: Env, size: int, settings: EnvSettings) -> Environment:
     """A Gymnasium vector environment of `size` rows."""
     spec = find_spec(env)
     if has_batch_form(spec):
@@ -74,6 +74,6 @@ def make_envs(env: Env, size: int, settings: Settings) -> Environment:
     return SyncVectorEnv([make_member for _ in range(size)])
 
 
-def config_for(env: Env, settings: Settings) -> ma_gym.Config:
+def config_for(env: Env, settings: EnvSettings) -> ma_gym.Config:
     """The config that the environment has under these settings. A user's class may set any, so one is made."""
     return config_of(make_envs(env, 1, settings))

@@ -12,7 +12,7 @@ from ma_gym._episodes.scenarios.calls import warn_of_chance
 from ma_gym._episodes.scenarios.names import is_ours
 from ma_gym._episodes.wrapped import config_of, revealer_of
 
-from .environments import Settings, make_envs
+from .environments import EnvSettings, make_envs
 from .seeds import trial_seed
 from .specs import Env, find_spec, is_plain
 
@@ -34,7 +34,7 @@ _IN_THE_SAME_BATCH = _Tolerance(relative=1e-9, absolute=1e-12)
 _IN_ANOTHER_BATCH = _Tolerance(relative=1e-3, absolute=1e-4)
 
 
-def is_our_world(env: Env, settings: Settings) -> bool:
+def is_our_world(env: Env, settings: EnvSettings) -> bool:
     """Whether a world's trials follow from this package alone, with no registration, code or file of the user's."""
     spec = find_spec(env)
     keywords = spec.kwargs | dict(settings)
@@ -70,7 +70,7 @@ def _probe_block(envs: VectorEnv, observations: np.ndarray, rewards: np.ndarray)
     }
 
 
-def probe_world(env: Env, settings: Settings, first: int, stop: int) -> Probe:
+def probe_world(env: Env, settings: EnvSettings, first: int, stop: int) -> Probe:
     """Play tuning trials with fixed moves. Gives each one's channel, observation and reward, as means over its blocks.
 
     Runs store the result, so it must stay as it is from release to release.
@@ -86,7 +86,7 @@ def probe_world(env: Env, settings: Settings, first: int, stop: int) -> Probe:
     return means
 
 
-def trials_repeat(env: Env, settings: Settings, config: Config) -> bool:
+def trials_repeat(env: Env, settings: EnvSettings, config: Config) -> bool:
     """Whether a user's scenario gives a trial the same channels each time, and in another batch. Warns if not."""
     if is_ours(config.scenario):
         return True

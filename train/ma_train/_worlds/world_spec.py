@@ -11,7 +11,7 @@ from ma_gym import Config, Receiver
 from ma_gym._episodes.scenarios.names import is_ours, settings_of
 from ma_gym._model.config import KEYWORDS
 
-from .environments import Settings, config_for
+from .environments import EnvSettings, config_for
 from .specs import Env, find_spec, is_plain
 
 _SET_BY_A_CHANNEL_FILE = ("n_paths", "n_jammers", "n_jammer_paths")
@@ -35,7 +35,7 @@ class WorldSpec:
     chosen_settings: dict[str, Any]
 
 
-def checked_settings(settings: Settings | Receiver | None) -> dict[str, Any]:
+def checked_settings(settings: EnvSettings | Receiver | None) -> dict[str, Any]:
     """A user's `settings`, or a `Config`, as a dict."""
     if isinstance(settings, Receiver):
         return {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
@@ -46,7 +46,7 @@ def checked_settings(settings: Settings | Receiver | None) -> dict[str, Any]:
     return dict(settings)
 
 
-def chosen_settings(env: Env, all_settings: Settings) -> dict[str, Any]:
+def chosen_settings(env: Env, all_settings: EnvSettings) -> dict[str, Any]:
     """Of every keyword's value, those that neither the id nor a channel file supplies."""
     usual = settings_of(config_for(env, {}))
     from_file = _SET_BY_A_CHANNEL_FILE if all_settings.get("channels") else ()
@@ -73,7 +73,7 @@ def _with_scenario(spec: EnvSpec, settings: dict[str, Any], config: Config) -> d
     return settings
 
 
-def read_world(env: Env, settings: Settings | Receiver | None = None) -> WorldSpec:
+def read_world(env: Env, settings: EnvSettings | Receiver | None = None) -> WorldSpec:
     """Check a command's `env` and `settings`, by making the environment once."""
     spec = find_spec(env)
     given = checked_settings(settings)

@@ -19,7 +19,7 @@ from ma_gym.wrappers import VectorCovarianceOnly, VectorPortSelection, VectorSca
 from .agent import SB3Agent
 from .stages import Normalize, Stack, Stage
 
-Attributes = Mapping[str, Any]
+ModelAttributes = Mapping[str, Any]
 
 _OUR_WRAPPERS = {
     "CovarianceOnly": VectorCovarianceOnly,
@@ -107,7 +107,7 @@ def _are_raw_observations(seen: np.ndarray, space: Box, n_frames: int) -> bool:
     return is_covariance_only or any(_has_unit_gains(newest, n_antennas, axes) for axes in (1, 2))
 
 
-def _saw_raw(saved: Attributes) -> bool | None:
+def _saw_raw(saved: ModelAttributes) -> bool | None:
     """Whether its last observations reached it unscaled. None where it kept none, or their form doesn't tell."""
     seen = saved.get("_last_obs")
     if not isinstance(seen, np.ndarray):
@@ -121,12 +121,12 @@ def _saw_raw(saved: Attributes) -> bool | None:
     return _are_raw_observations(seen, saved["observation_space"], n_frames)
 
 
-def may_be_normalised(saved: Attributes) -> bool:
+def may_be_normalised(saved: ModelAttributes) -> bool:
     """`VecNormalize` leaves `_last_original_obs` for good, and so does every off-policy algorithm."""
     return saved.get("_last_original_obs") is not None and not _saw_raw(saved)
 
 
-def steps_in_all(saved: Attributes) -> int:
+def steps_in_all(saved: ModelAttributes) -> int:
     """At least so many, over all calls of `learn`. A call may reset the count of steps, but not that of updates."""
     # A round is some steps of the environment, and then some updates.
     steps_a_round = saved.get("n_steps", 1)
@@ -152,7 +152,7 @@ def steps_in_all(saved: Attributes) -> int:
     return max(counted_steps, (rounds + idle_steps // steps_a_round) * steps_a_round)
 
 
-def was_trained_again(saved: Attributes) -> bool:
+def was_trained_again(saved: ModelAttributes) -> bool:
     """Whether `learn` was called more than once, and so perhaps on another environment."""
     return bool(saved.get("_num_timesteps_at_start")) or steps_in_all(saved) > saved.get("num_timesteps", 0)
 
@@ -170,7 +170,7 @@ def _stages_of(observation_space: Space, normalize: Normalize | None) -> tuple[S
 
 
 def from_attributes(
-    name: str, policy: Any, saved: Attributes, normalize: Normalize | None = None, remedy: str = _NAME_IT
+    name: str, policy: Any, saved: ModelAttributes, normalize: Normalize | None = None, remedy: str = _NAME_IT
 ) -> SB3Agent:
     """The agent as its spaces, with our note on them, and its last observations describe it.
 

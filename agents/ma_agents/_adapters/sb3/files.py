@@ -27,7 +27,7 @@ except ImportError as error:
 
 from . import zoo
 from .agent import SB3Agent
-from .evidence import Attributes, from_attributes, may_be_normalised, steps_in_all, was_trained_again
+from .evidence import ModelAttributes, from_attributes, may_be_normalised, steps_in_all, was_trained_again
 from .stages import Normalize
 
 # These are pickled functions, which another version of Python may not load. Scoring needs none of them.
@@ -108,7 +108,7 @@ def _reading(path: Path, what: str) -> Iterator[None]:
         ) from error
 
 
-def _build_policy(saved: Attributes) -> BasePolicy:
+def _build_policy(saved: ModelAttributes) -> BasePolicy:
     """The network alone, which is built alike for every algorithm."""
     policy_class = saved["policy_class"]
     arguments = [saved["observation_space"], saved["action_space"]]
@@ -121,7 +121,7 @@ def _build_policy(saved: Attributes) -> BasePolicy:
     return policy_class(*arguments, **keywords)
 
 
-def _read_policy(path: Path) -> tuple[BasePolicy, Attributes]:
+def _read_policy(path: Path) -> tuple[BasePolicy, ModelAttributes]:
     with _reading(path, "a model of Stable-Baselines3"):
         if "policy.pth" in ZipFile(path).namelist():
             saved: Any
@@ -143,7 +143,7 @@ def _read_statistics(path: Path) -> VecNormalize:
         return statistics
 
 
-def _end_on_one_observation(statistics: VecNormalize, saved: Attributes) -> bool:
+def _end_on_one_observation(statistics: VecNormalize, saved: ModelAttributes) -> bool:
     """Each file keeps the last observation: the model after normalising and stacking, the statistics before."""
     seen = saved.get("_last_obs")
     if not isinstance(seen, np.ndarray) or not isinstance(statistics.old_obs, np.ndarray):
@@ -157,7 +157,7 @@ def _environment_id(action_space: Any) -> str | None:
     return (origin_of(action_space) or {}).get("id")
 
 
-def _kinship(statistics: VecNormalize, path: Path, saved: Attributes, model: Path) -> _Kinship:
+def _kinship(statistics: VecNormalize, path: Path, saved: ModelAttributes, model: Path) -> _Kinship:
     if _end_on_one_observation(statistics, saved):
         return _Kinship(same_run=True, same_step=True)
     if saved["num_timesteps"] and not may_be_normalised(saved):

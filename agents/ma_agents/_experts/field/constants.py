@@ -1,9 +1,8 @@
 """Every threshold, weight and schedule of `field`, grouped by job.
 
 Most values were tuned, not derived. So a comment says what a constant does and why it is needed, and seldom why it has
-exactly that value. Only guards against a division by zero stay in the code. Kernels import this file, so it must
-import no other file of the project. The test for jammers that change is shared with `parametric`, and its thresholds
-are in ../change_detection.py.
+exactly that value. Kernels import this file, so it must import no other file of the project. The test for jammers that
+change is shared with `parametric`, and its thresholds are in ../change_detection.py.
 
 These terms recur:
 
@@ -352,3 +351,12 @@ REMIX_LEAST_CURVATURE = 0.3  # of the cost of swapping a pair, as the true curva
 UNTANGLE_MIXES = 24  # tried for each pair: one for each of its strongest rays, and the pair as it is
 UNTANGLE_FLOOR = 3  # of the errors' variance: a ray with less power counts as absent
 UNTANGLE_LEAST_SAVING_NATS = 1  # a smaller saving is left to the small steps
+
+
+# ── Guards against a division by zero. Each is far below any value that matters. Powers are over the noise ──
+
+TINY_USER_POWER = 1e-6
+TINY_CLUSTER_POWER = 1e-300
+TINY_FIELD_POWER = 1e-30
+TINY_PAIR_POWER = 1e-12  # of two fields together
+TINY_EIGENVALUE_SPREAD = 1e-9  # of an R̂ that is white

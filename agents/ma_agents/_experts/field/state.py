@@ -64,7 +64,7 @@ class StoredParameters(NamedTuple):
         self.shapes[row, slot] = (n_jammers, width, n_user_modes)
 
 
-class Selection(NamedTuple):
+class ModelSelection(NamedTuple):
     """Where the choice among the models stands."""
 
     winner: np.ndarray  # (B,) the `Model` that the agent acts on
@@ -84,7 +84,7 @@ class FieldState(NamedTuple):
     sources: PointSources
     archive: Archive
     stored: StoredParameters
-    selection: Selection
+    selection: ModelSelection
 
     @classmethod
     def from_arrays(cls, arrays: State) -> "FieldState":
@@ -93,7 +93,7 @@ class FieldState(NamedTuple):
             PointSources._make(next(remaining) for _ in PointSources._fields),
             Archive._make(next(remaining) for _ in Archive._fields),
             StoredParameters._make(next(remaining) for _ in StoredParameters._fields),
-            Selection._make(next(remaining) for _ in Selection._fields),
+            ModelSelection._make(next(remaining) for _ in ModelSelection._fields),
         )
 
     def to_arrays(self) -> State:
@@ -111,7 +111,7 @@ def blank_field_state(receiver: Receiver, n_modes: int, size: int) -> FieldState
         levels=np.tile(FIRST_LEVELS, (*slots, 1)),
         shapes=np.zeros((*slots, 3), np.int64),
     )
-    selection = Selection(
+    selection = ModelSelection(
         winner=np.full(size, Model.POINTS, np.int64),
         retired=np.zeros((size, len(Model)), np.bool_),
         points_fitted_first_block=np.zeros(size, np.bool_),

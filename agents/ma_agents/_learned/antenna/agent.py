@@ -3,7 +3,7 @@
 import numpy as np
 
 from ma_agents._agent import State
-from ma_agents._learned.agent import Design, LearnedAgent
+from ma_agents._learned.agent import LearnedAgent, PolicyDesign
 from ma_agents._learned.layers import StoredLayers
 from ma_gym import Observation, Receiver
 
@@ -14,7 +14,7 @@ from .view import SIZES, AntennaView
 class AntennaAgent(LearnedAgent):
     """Takes its policy's most likely choice."""
 
-    def __init__(self, receiver: Receiver, design: Design, layers: StoredLayers) -> None:
+    def __init__(self, receiver: Receiver, design: PolicyDesign, layers: StoredLayers) -> None:
         super().__init__(receiver)
         self._view = AntennaView(self.receiver)
         self._encoder = Encoder(layers.under("encoder"), SIZES, design["width"])

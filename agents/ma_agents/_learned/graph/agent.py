@@ -3,7 +3,7 @@
 import numpy as np
 
 from ma_agents._agent import State
-from ma_agents._learned.agent import Design, LearnedAgent
+from ma_agents._learned.agent import LearnedAgent, PolicyDesign
 from ma_agents._learned.layers import Layers
 from ma_gym import Observation, Receiver, action_toward
 
@@ -14,7 +14,7 @@ from .view import GraphView
 class GraphAgent(LearnedAgent):
     """Adds its network's shifts to the opening's move."""
 
-    def __init__(self, receiver: Receiver, design: Design, layers: Layers) -> None:
+    def __init__(self, receiver: Receiver, design: PolicyDesign, layers: Layers) -> None:
         super().__init__(receiver)
         self._width = design["width"]
         self._view = GraphView(self.receiver, design["wavelengths"])

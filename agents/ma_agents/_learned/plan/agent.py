@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_agents._agent import State
 from ma_agents._draws import keys_from
-from ma_agents._learned.agent import Design, LearnedAgent
+from ma_agents._learned.agent import LearnedAgent, PolicyDesign
 from ma_agents._learned.layers import Layers
 from ma_gym import Observation, Receiver
 from ma_gym._simd.streams import uniforms
@@ -54,5 +54,5 @@ class Planner(LearnedAgent):
 class PlanAgent(Planner):
     """The planner whose logits are a network's. benchmarks/plan_rules.py puts hand-written rules in its place."""
 
-    def __init__(self, receiver: Receiver, design: Design, layers: Layers) -> None:
+    def __init__(self, receiver: Receiver, design: PolicyDesign, layers: Layers) -> None:
         super().__init__(receiver, design["edits"], PlanNetwork(layers, design["width"]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ma_agents._agent import State
-from ma_agents._learned.agent import Design, LearnedAgent
+from ma_agents._learned.agent import LearnedAgent, PolicyDesign
 from ma_agents._learned.layers import Layers
 from ma_gym import Observation, Receiver
 
@@ -14,7 +14,7 @@ from .view import ShiftView
 class ShiftAgent(LearnedAgent):
     """Takes the means of its policy's Gaussians. SAC's policy squashes them by tanh, and PPO's does not."""
 
-    def __init__(self, receiver: Receiver, design: Design, layers: Layers) -> None:
+    def __init__(self, receiver: Receiver, design: PolicyDesign, layers: Layers) -> None:
         super().__init__(receiver)
         self._network = ShiftNetwork(layers, self.receiver, design["width"])
         self._view = ShiftView(self.receiver, design["wavelengths"], design["omit"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ma_agents._agent import State
-from ma_agents._learned.agent import Design, LearnedAgent
+from ma_agents._learned.agent import LearnedAgent, PolicyDesign
 from ma_agents._learned.layers import StoredLayers
 from ma_gym import Observation, Receiver
 from ma_gym._kernels.layouts import scale_action
@@ -14,7 +14,7 @@ from .network import LSTM
 class StandardAgent(LearnedAgent):
     """Acts as the library's own deterministic `predict` does. SAC's and TD3's actors end in a tanh."""
 
-    def __init__(self, receiver: Receiver, design: Design, layers: StoredLayers) -> None:
+    def __init__(self, receiver: Receiver, design: PolicyDesign, layers: StoredLayers) -> None:
         super().__init__(receiver)
         (n_inputs,) = self.receiver.observation_space.shape
         (n_outputs,) = self.receiver.action_space.shape

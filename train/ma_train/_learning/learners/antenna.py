@@ -40,7 +40,7 @@ from ma_agents._learned.antenna.view import SIZES, AntennaView
 from ma_gym._episodes.wrapped import receiver_of
 from ma_train._learning.learner import Learner, Setup, Stateful
 from ma_train._learning.sb3.envs import RiseInReward, TrainingBatch
-from ma_train._learning.sb3.learner import Model
+from ma_train._learning.sb3.learner import SB3Model
 from ma_train._learning.sb3.policy import ADAM_EPSILON, Choices
 from ma_train._learning.worlds import Worlds, draw_wider_world
 
@@ -113,7 +113,7 @@ class _AntennaBatch(TrainingBatch):
         return inputs, rewards, np.full(self.num_envs, is_over), self._infos
 
 
-class _Policy(BasePolicy):
+class _AntennaPPOPolicy(BasePolicy):
     """What PPO asks of a policy. The networks and the optimiser are the learner's, and outlive each PPO model."""
 
     def __init__(
@@ -161,7 +161,7 @@ class AntennaLearner(Learner):
         recipe = setup.recipe
         self._recipe = recipe
         self._worlds = Worlds(setup, draw_wider_world)
-        self._model: Model = None  # for the present batch
+        self._model: SB3Model = None  # for the present batch
         self.design = {"moves": recipe.moves, "width": recipe.width}
         self.steps = 0
 
@@ -192,7 +192,7 @@ class AntennaLearner(Learner):
         recipe = self._recipe
         envs, observations = self._worlds.start(recipe.n_envs)
         model = PPO(
-            _Policy,  # type: ignore[arg-type]
+            _AntennaPPOPolicy,  # type: ignore[arg-type]
             RiseInReward(_AntennaBatch(envs, observations)),
             n_steps=recipe.n_steps,
             batch_size=min(recipe.batch_size, recipe.n_envs * recipe.n_steps),

@@ -15,7 +15,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from torch import Tensor, nn
 
-from ma_agents._learned.agent import Design
+from ma_agents._learned.agent import PolicyDesign
 from ma_agents._learned.kinds import KINDS, Kind
 from ma_agents._learned.torch_layers import Trainable
 from ma_agents.wrappers import VectorFeatures
@@ -50,7 +50,7 @@ class _Rollouts(RolloutBuffer):
         return torch.from_numpy(array)  # each is a fresh selection
 
 
-def design_of(recipe: Recipe, squash: bool) -> Design:
+def design_of(recipe: Recipe, squash: bool) -> PolicyDesign:
     """For a kind with a `View`, or none. `squash` says whether a tanh follows the network."""
     return {
         "moves": recipe.moves,

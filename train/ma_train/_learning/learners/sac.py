@@ -40,7 +40,7 @@ class _SharedQ(nn.Module):
         return self.terms(features, _SHIFT_SCALE * shifts).sum(dim=1, keepdim=True)
 
 
-class _Policy(SACPolicy):
+class _ShiftSACPolicy(SACPolicy):
     """Lets Stable-Baselines3 build an actor and a critic with no hidden layers, and replaces their last layers."""
 
     def __init__(self, *args: Any, receiver: Receiver, width: int, **kwargs: Any) -> None:
@@ -69,7 +69,7 @@ def sac_learner(setup: Setup) -> Learner:
     envs = VectorFeatures(bare_envs, recipe.moves, recipe.wavelengths, recipe.omit)
     torch.manual_seed(setup.seed)
     model = SAC(
-        _Policy,
+        _ShiftSACPolicy,
         for_training(envs),
         learning_rate=recipe.learning_rate,
         buffer_size=recipe.buffer_size,

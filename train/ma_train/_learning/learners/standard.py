@@ -10,14 +10,14 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import VectorizedActionNoise
 from torch import nn
 
-from ma_agents._learned.agent import Design
+from ma_agents._learned.agent import PolicyDesign
 from ma_gym._support.checks import missing_extra
 from ma_gym.wrappers import VectorScaleAction
 from ma_train._learning.algorithms import RANDOM_BLOCKS
 from ma_train._learning.learner import Setup
 from ma_train._learning.recipes import Recipe
 from ma_train._learning.sb3.envs import for_training
-from ma_train._learning.sb3.learner import Model, OffPolicyLearner, OnPolicyLearner, SB3Learner
+from ma_train._learning.sb3.learner import OffPolicyLearner, OnPolicyLearner, SB3Learner, SB3Model
 from ma_train._learning.sb3.policy import ADAM_EPSILON
 
 _ACTIVATIONS = {"tanh": nn.Tanh, "relu": nn.ReLU}
@@ -38,7 +38,7 @@ class _BatchNoise(VectorizedActionNoise):
         pass
 
 
-def _design(recipe: Recipe, network: str, squash: bool) -> Design:
+def _design(recipe: Recipe, network: str, squash: bool) -> PolicyDesign:
     return {
         "moves": recipe.moves,
         "width": recipe.width,
@@ -87,7 +87,7 @@ def _off_policy_keywords(setup: Setup) -> dict[str, Any]:
     }
 
 
-def _ppo_layers(model: Model) -> nn.Sequential:
+def _ppo_layers(model: SB3Model) -> nn.Sequential:
     return nn.Sequential(*model.policy.mlp_extractor.policy_net, model.policy.action_net)
 
 
@@ -102,7 +102,9 @@ def ppo_lstm_learner(setup: Setup) -> SB3Learner:
         from sb3_contrib import RecurrentPPO
     except ImportError as error:
         raise missing_extra("ppo-lstm", "train") from error
-    model: Model = RecurrentPPO("MlpLstmPolicy", **_ppo_keywords(setup, lstm_hidden_size=setup.recipe.width))
+    model: SB3Model = RecurrentPPO(
+        "MlpLstmPolicy", **_ppo_keywords(setup, lstm_hidden_size=setup.recipe.width)
+    )
     network = nn.ModuleDict({"lstm": model.policy.lstm_actor, "layers": _ppo_layers(model)})
     return OnPolicyLearner(model, _design(setup.recipe, "lstm", squash=False), network)
 

@@ -8,11 +8,11 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from ma_agents._learned.agent import Design
+from ma_agents._learned.agent import PolicyDesign
 from ma_train._learning.learner import Learner, Stateful
 
 # A model of Stable-Baselines3 or sb3-contrib. Their base classes declare few of the attributes that are used here.
-Model = Any
+SB3Model = Any
 
 _EPISODES_BETWEEN_LOGS = 4  # of each row of the batch, for SAC and TD3
 
@@ -39,7 +39,7 @@ class _BatchedBootstrap(BaseCallback):
         truncated = [row for row in ended if infos[row].get("TimeLimit.truncated")]
         if truncated:
             last_observations = np.stack([infos[row]["terminal_observation"] for row in truncated])
-            model: Model = self.model
+            model: SB3Model = self.model
             self.locals["rewards"][truncated] += model.gamma * self._values(last_observations, truncated)
             for row in truncated:
                 infos[row]["TimeLimit.truncated"] = False
@@ -47,7 +47,7 @@ class _BatchedBootstrap(BaseCallback):
 
     @torch.no_grad()
     def _values(self, observations: np.ndarray, rows: list[int]) -> np.ndarray:
-        model: Model = self.model
+        model: SB3Model = self.model
         lstm_states = self.locals.get("lstm_states")
         if lstm_states is None:
             values = model.policy.predict_values(torch.from_numpy(observations))
@@ -64,7 +64,7 @@ class SB3Learner(Learner):
     """A model that makes `choices_a_block` steps of its own in each step of the environment."""
 
     def __init__(
-        self, model: Model, design: Design, network: torch.nn.Module, choices_a_block: int = 1
+        self, model: SB3Model, design: PolicyDesign, network: torch.nn.Module, choices_a_block: int = 1
     ) -> None:
         self.model = model
         self.design = design

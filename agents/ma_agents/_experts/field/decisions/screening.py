@@ -4,7 +4,7 @@ import numpy as np
 
 from ma_agents._experts.expert_memory import MOST_BLOCKS, NEVER, ExpertMemory
 from ma_agents._experts.field import constants
-from ma_agents._experts.field.state import FieldState, Model, Selection
+from ma_agents._experts.field.state import FieldState, Model, ModelSelection
 from ma_gym import Receiver
 
 
@@ -26,7 +26,7 @@ def exceed_sampling_noise(misfits: np.ndarray, block: np.ndarray, receiver: Rece
 
 
 def needs_richer_models(
-    poor_fit: np.ndarray, selection: Selection, memory: ExpertMemory, block: np.ndarray
+    poor_fit: np.ndarray, selection: ModelSelection, memory: ExpertMemory, block: np.ndarray
 ) -> np.ndarray:
     """The rows (B,) whose point sources fit poorly or have lost already, but for any that wait in the first blocks."""
     # A fit that was good and has turned poor points to jammers that change. A repeated layout would show that, and

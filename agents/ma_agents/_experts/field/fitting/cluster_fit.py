@@ -190,7 +190,7 @@ def _without_least_sure(fit: ModelFit) -> ModelParameters | None:
     if distances.min(initial=np.inf) < constants.HEIR_BEAMWIDTHS:
         heir = others[distances.argmin()]  # a view, so these steps change `others`
         dropped_power = abs(dropped[axes]) ** 2
-        dropped_share = dropped_power / (dropped_power + abs(heir[axes]) ** 2 + 1e-300)
+        dropped_share = dropped_power / (dropped_power + abs(heir[axes]) ** 2 + constants.TINY_CLUSTER_POWER)
         heir[:axes] += dropped_share * (dropped[:axes] - heir[:axes])
         heir[axes:] /= np.sqrt(max(1 - dropped_share, constants.LEAST_HEIR_SHARE))
     return fit.parameters._replace(jammers=others)

@@ -76,7 +76,8 @@ def count_jammers_by_spread(data: EpisodeData) -> float:
     sampling_noise = np.sum(squared_traces / blocks.weights)
     trace_of_square = np.sum(np.abs(jamming) ** 2) - sampling_noise
     square_of_trace = squared_traces.sum()
-    count = (n * square_of_trace - trace_of_square) / max(n * trace_of_square - square_of_trace, 1e-9)
+    spread = max(n * trace_of_square - square_of_trace, constants.TINY_EIGENVALUE_SPREAD)
+    count = (n * square_of_trace - trace_of_square) / spread
 
     outnumbered = count > constants.EIGENVALUE_COUNT_ONSET * n
     if not outnumbered:

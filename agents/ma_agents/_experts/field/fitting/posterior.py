@@ -26,12 +26,16 @@ def field_errors(fit: ModelFit, draws: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
     # A unitary mix of the jammers changes nothing, so that part of a draw is no error. A small one is skew-Hermitian.
     overlaps = errors @ jammers.conj().T
-    small_mixes = (overlaps - overlaps.conj().mT) / (np.abs(powers[:, None] + powers) + 1e-12)
+    small_mixes = (overlaps - overlaps.conj().mT) / (
+        np.abs(powers[:, None] + powers) + constants.TINY_PAIR_POWER
+    )
     errors -= small_mixes @ jammers
 
     # The approximation fails for a faint field, so each field's errors are scaled down to a share of its own power.
     error_powers = np.sum(np.abs(errors) ** 2, axis=2).mean(axis=0)
-    allowed_ratios = constants.MOST_FIELD_ERROR_SHARE * np.abs(powers) / (error_powers + 1e-30)
+    allowed_ratios = (
+        constants.MOST_FIELD_ERROR_SHARE * np.abs(powers) / (error_powers + constants.TINY_FIELD_POWER)
+    )
     return jammers, errors * np.sqrt(np.minimum(allowed_ratios, 1))[:, None]
 
 

@@ -73,7 +73,9 @@ def _remix(jammers: np.ndarray, precisions: np.ndarray) -> np.ndarray:
 
     overlaps = jammers @ jammers.conj().T
     powers = overlaps[own, own].real
-    slopes = forms[own, :, own] - constants.EVENNESS_NATS * overlaps / (powers[:, None] + 1e-30)
+    slopes = forms[own, :, own] - constants.EVENNESS_NATS * overlaps / (
+        powers[:, None] + constants.TINY_FIELD_POWER
+    )
     curvatures = swapped_costs - own_costs - own_costs[:, None]
     curvatures = np.maximum(curvatures, constants.REMIX_LEAST_CURVATURE * swapped_costs)
     curvatures += 2 * constants.EVENNESS_NATS
@@ -116,7 +118,7 @@ def _candidate_mixes(
     floor = constants.UNTANGLE_FLOOR * noise.trace().real / len(noise)
     _, filters, expected = _matched_filters(joint_spectra, noise, waves)
     gains = pairs @ filters.conj() / expected  # Capon's estimates, (pairs, 2, directions)
-    powers = np.sum(np.abs(gains) ** 2, axis=1, keepdims=True) + 1e-30
+    powers = np.sum(np.abs(gains) ** 2, axis=1, keepdims=True) + constants.TINY_FIELD_POWER
     ray_shares = joint_spectra * expected  # they sum to 1 over the directions that make up one ray
 
     strongest = np.argsort(-ray_shares * np.log1p(powers / floor))[..., : constants.UNTANGLE_MIXES]

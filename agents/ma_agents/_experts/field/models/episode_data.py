@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ma_agents._experts.field import constants
 from ma_gym._model.signals import response
 
 from .basis import Basis
@@ -48,7 +49,7 @@ class EpisodeData:
 
         diagonals = blocks.covariances[:, :: n + 1].real
         self.mean_power = max(float(diagonals.sum()) / max(diagonals.size, 1), 1.0)
-        self.user_power = float(np.sum(np.abs(user_gains) ** 2)) / self.n_users + 1e-6
+        self.user_power = float(np.sum(np.abs(user_gains) ** 2)) / self.n_users + constants.TINY_USER_POWER
         self._known_modes = np.empty((n_blocks, 0, n), np.complex128)
 
     def user_responses_at(self, layouts: np.ndarray) -> np.ndarray:
