@@ -249,3 +249,11 @@ def test_weights_for_later_inputs_are_refused():
     weights._metadata[""]["version"] += 1
     with pytest.raises(ValueError, match="Upgrade"):
         encoder.load_state_dict(weights)
+
+
+def test_a_whole_module_that_an_earlier_release_pickled_gives_the_same_logits():
+    """`torch.save(module)` names the private classes inside it, so those must keep their places."""
+    stored = torch.load(ROOT / "tests/samples/encoder-module-v1.pt", weights_only=False)
+    torch.testing.assert_close(
+        stored["module"](stored["observations"]), stored["logits"], rtol=1e-4, atol=1e-4
+    )
