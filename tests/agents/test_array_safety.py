@@ -186,9 +186,8 @@ def test_a_state_of_another_agent_is_named():
     for call in lambda: agent.predict(blocks[0][0], state), lambda: agent.spectrum(state):
         with pytest.raises(ValueError, match="state"):
             call()
-    with pytest.raises(
-        ValueError, match="state"
-    ):  # its shapes are right, so the kernels' own check must catch it
+    # Its shapes are right, so the kernels' own check must catch it.
+    with pytest.raises(ValueError, match="state"):
         ma_agents.make("parametric", RECEIVER, max_sources=2).predict(
             blocks[0][0], (*state[:-1], state[-1] + 64)
         )

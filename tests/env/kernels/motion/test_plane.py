@@ -57,9 +57,8 @@ def test_every_layout_is_feasible_and_within_reach_however_wild_the_action(regio
     before = envs.reset(seed=0)[1]["positions"]
     for scale in 1e9, 1, 0.2, 0.01, 1e-7, 1:
         actions = scale * rng.normal(size=envs.action_space.shape)
-        actions[0] = ma_gym.action_toward(
-            np.full_like(before[0], rng.random()), before[0], config
-        )  # all to one spot
+        # All to one spot.
+        actions[0] = ma_gym.action_toward(np.full_like(before[0], rng.random()), before[0], config)
         info = envs.step(actions)[4]
         after = info["positions"]
         assert all(reference.is_feasible(each, config) for each in after)
