@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 import ma_agents
 import ma_gym
 import reference
+from ma_agents._experts.expert import split_state
+from ma_agents._experts.point_sources.table import PointSources
 from ma_agents.solvers import PGD, PNM, PTRSO, Surrogate
 from ma_agents.wrappers import VectorFeatures
 from support import ENV, play
@@ -186,11 +188,11 @@ def test_a_state_of_another_agent_is_named():
     for call in lambda: agent.predict(blocks[0][0], state), lambda: agent.spectrum(state):
         with pytest.raises(ValueError, match="state"):
             call()
-    # Its shapes are right, so the kernels' own check must catch it.
+    # This state's shapes are right, so the kernels' own check must catch it.
+    _, model = split_state(state)
+    PointSources(*model).counts[:] += 64
     with pytest.raises(ValueError, match="state"):
-        ma_agents.make("parametric", RECEIVER, max_sources=2).predict(
-            blocks[0][0], (*state[:-1], state[-1] + 64)
-        )
+        ma_agents.make("parametric", RECEIVER, max_sources=2).predict(blocks[0][0], state)
 
 
 def test_a_channels_batch_broadcasts():
