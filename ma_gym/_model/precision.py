@@ -89,8 +89,9 @@ def _may_have_lost_the_noise(covariance: Array, epsilon: float) -> bool:
     """Whether, in any of the matrices, the rounding of the largest eigenvalue matters beside the least one."""
     xp = namespace(covariance)
     powers = xp.abs(xp.linalg.eigvalsh(without_gradient(covariance)))
-    rounding = epsilon * xp.max(powers, axis=-1)
-    is_lost = rounding > _POWER_SHARE * xp.min(powers, axis=-1)
+    # The axis is kept, since NumPy 2.0's `astype` refuses the scalar that a single matrix would give.
+    rounding = epsilon * xp.max(powers, axis=-1, keepdims=True)
+    is_lost = rounding > _POWER_SHARE * xp.min(powers, axis=-1, keepdims=True)
     return _largest(xp.astype(is_lost, powers.dtype)) > 0  # unlike `any`, this answers under jit too
 
 
