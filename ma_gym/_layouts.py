@@ -1,5 +1,7 @@
 """The public functions on layouts. Each takes a `Receiver`, or any environment of ours."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Between flat observations and the physical quantities in them."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -6,6 +6,8 @@ Each function takes NumPy, torch or JAX arrays, and answers in kind, in double p
 without `jax_enable_x64` computes in single precision. Where rounding may pass for noise, they warn.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -8,6 +8,8 @@ In the other tools' coordinates broadside is +x. The rail, or a plane's x axis, 
 y axis along their z axis.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any

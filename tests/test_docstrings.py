@@ -78,3 +78,10 @@ def test_a_docstrings_example_runs_as_it_stands(name, tmp_path, monkeypatch):
     )
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert outcome.failed == 0
+
+
+def test_help_names_array_like_and_does_not_spell_it_out():
+    """Spelt out, it fills four lines for each argument. `from __future__ import annotations` keeps the name."""
+    functions = [value.__init__ if inspect.isclass(value) else value for value in PUBLIC.values()]
+    spelt_out = [each for each in functions if "numpy._typing" in str(inspect.signature(each))]
+    assert not spelt_out

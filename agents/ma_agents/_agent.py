@@ -1,5 +1,7 @@
 """What every agent shares: the `predict` protocol, and the keeping of its memory."""
 
+from __future__ import annotations
+
 from typing import Any, Protocol
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Agents on a real receiver's snapshots."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

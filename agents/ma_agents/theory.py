@@ -4,6 +4,8 @@ Gains carry their source's amplitude, so `path_gains` is σ_s·α, and the bound
 wavelengths, so the wavenumber k is 2π. The norm of a matrix is its spectral norm.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

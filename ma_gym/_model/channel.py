@@ -1,5 +1,7 @@
 """The truth about a channel, which only oracles, plots and analyses may see."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -81,7 +83,7 @@ class Channel(ObjectiveHolder):
             return NotImplemented
         return self._objective == other._objective and arrays_of(self) == arrays_of(other)
 
-    def __getitem__(self, rows: Any) -> "Channel":
+    def __getitem__(self, rows: Any) -> Channel:
         """Some channels of a batch. `rows` is any index that the arrays take."""
         first_axis_is_users = objective_of(self) and self.path_gains.ndim == 2
         if first_axis_is_users and rows is not None:
@@ -91,11 +93,11 @@ class Channel(ObjectiveHolder):
         return with_arrays(self, [array[rows] for array in arrays_of(self)])
 
     @property
-    def ideal(self) -> "Channel":
+    def ideal(self) -> Channel:
         """The same waves, as a receiver without impairments would get them."""
         return self
 
-    def with_objective(self, objective: str) -> "Channel":
+    def with_objective(self, objective: str) -> Channel:
         """The same arrays, read as K users whom `sinr_db` scores by an objective.
 
         Args:
@@ -121,7 +123,7 @@ class Channel(ObjectiveHolder):
             return self
         return new_channel(type(self), objective, *arrays_of(self))
 
-    def with_jammers_turned(self, degrees: ArrayLike) -> "Channel":
+    def with_jammers_turned(self, degrees: ArrayLike) -> Channel:
         """The same channel, with each jammer's bearing turned, all its paths alike. It takes NumPy's arrays only.
 
         Args:

@@ -1,5 +1,7 @@
 """The protocol of what the solvers maximise."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Protocol
 

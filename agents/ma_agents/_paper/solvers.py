@@ -1,5 +1,7 @@
 """The public solvers. Each holds its parameters, and hands an objective to compiled/ or to plain/."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import ClassVar
 

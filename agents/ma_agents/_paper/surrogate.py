@@ -1,5 +1,7 @@
 """The public `Surrogate`, which checks its arguments and calls the kernels of compiled/quadratic_model.py."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

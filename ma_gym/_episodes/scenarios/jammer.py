@@ -1,5 +1,7 @@
 """What the game's jammer sees and does. docs/scenarios.md gives both layouts. I is the number of jammers."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable
 

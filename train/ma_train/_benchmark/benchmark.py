@@ -6,6 +6,8 @@ number for each trial and each column of `_measures/columns.py`. summary.py take
 that summary with the trials, and `_reports/benchmark_report.py` lays the summary out as a table.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

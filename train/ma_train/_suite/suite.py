@@ -1,5 +1,7 @@
 """`ma-gym suite`: the pipeline on the list of tasks, with the oracle on each as the yardstick."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 from ma_gym._support.checks import one_of
