@@ -9,6 +9,7 @@ from ma_agents._paper.compiled.quadratic_model import (
     SurrogateRows,
     model_of,
 )
+from ma_agents._planning.relocation import relocate_in_order
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.points import by_axes
 
@@ -64,22 +65,9 @@ def select_rows(
 
 
 @kernel
-def _swap_on_rail(x: np.ndarray, antenna: int, position: float) -> None:
-    """The antennas keep their order, so those in between each shift by one place."""
-    i = antenna
-    while i > 0 and x[i - 1] > position:
-        x[i] = x[i - 1]
-        i -= 1
-    while i < x.size - 1 and x[i + 1] < position:
-        x[i] = x[i + 1]
-        i += 1
-    x[i] = position
-
-
-@kernel
 def _swap_on_plane(x: np.ndarray, antenna: int, position: complex) -> None:
     x[antenna] = position
 
 
 # _swap(x)(x, antenna, position) replaces that antenna's position in x by the new one.
-_swap = by_axes(_swap_on_rail, _swap_on_plane)
+_swap = by_axes(relocate_in_order, _swap_on_plane)

@@ -21,7 +21,8 @@ TAKEN = -1e4  # the logit of a move to a port that is not free
 N_CONTEXT = 4
 PROGRESS, MEASURED, USER_LEVEL, BELOW_BEST = range(N_CONTEXT)
 
-# To relocate an antenna, there follows a table (antennas, ports) for each of these.
+# To relocate an antenna, there follows a table (antennas, ports) for each of these. The last is 1 where no other
+# antenna crowds the port, and else 0.
 N_PAIR_FEATURES = 7
 MEAN_PREDICTION, RECENT_PREDICTION, PORT_POWER, OWN_POWER, OWN_WORTH, DISTANCE, IS_FREE = range(
     N_PAIR_FEATURES

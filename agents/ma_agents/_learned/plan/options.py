@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ma_agents._planning.relocation import relocate_in_order
 from ma_gym._simd.jit import entry, kernel
 from ma_gym._simd.lane_arrays import Complexes, Reals, complexes, reals
 from ma_gym._simd.lanes import WIDTH, abs2, at_least, at_most, broadcast, conj, counting, fabs, lane, where
@@ -222,20 +223,6 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _relocate(draft: np.ndarray, antenna: int, port: int, out: np.ndarray) -> None:
-    """Write the draft with that antenna at that port, still in rising order."""
-    _copy(draft, out)
-    place = antenna
-    while place > 0 and out[place - 1] > port:
-        out[place] = out[place - 1]
-        place -= 1
-    while place < out.size - 1 and out[place + 1] < port:
-        out[place] = out[place + 1]
-        place += 1
-    out[place] = port
-
-
-@kernel
 def _squash(value: float, scale: float) -> float:
     """Takes `scale` to 1, and any value to within ±2."""
     return 2 * value / (abs(value) + scale)
@@ -305,7 +292,8 @@ def _offer_moves(
             if sinrs[antenna] > 0:
                 port = int(ports[antenna])
                 out = features[slot]
-                _relocate(draft, antenna, port, options[slot])
+                _copy(draft, options[slot])
+                relocate_in_order(options[slot], antenna, port)
                 journey = _journey(model, row, options[slot], motor)
                 _describe(out, kind, _decibels(sinrs[antenna]), journey, values_db, motor)
                 for trace in range(len(_FADING)):

@@ -1,12 +1,12 @@
 """The relocating network and its critic, for NumPy and torch."""
 
-from ma_agents._learned.features.rows import N_CONTEXT, N_PAIR_FEATURES, TAKEN
+from ma_agents._learned.features.rows import IS_FREE, N_CONTEXT, N_PAIR_FEATURES, TAKEN
 from ma_agents._learned.layers import Layers
 from ma_agents._learned.operations import relu_of_sum, row_by_row
 from ma_gym import Receiver
 from ma_gym._model.arrays import Array, namespace
 
-from .view import IS_FREE, pair_features
+from .view import pair_features
 
 _N_SUMMARY = N_CONTEXT + 2 * (N_PAIR_FEATURES - 1)
 _N_OTHER_CHOICES = 2  # staying, and going back to the best layout

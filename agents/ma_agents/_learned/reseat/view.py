@@ -6,13 +6,11 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from ma_agents._agent import State
-from ma_agents._learned.features.rows import N_CONTEXT, N_PAIR_FEATURES
+from ma_agents._learned.features.rows import IS_FREE, N_CONTEXT, N_PAIR_FEATURES
 from ma_agents._learned.features.view import FeatureMemory, FeatureView
 from ma_gym import Receiver, action_toward
 from ma_gym._model.arrays import Array
 from ma_gym._model.config import geometry_of
-
-IS_FREE = N_PAIR_FEATURES - 1  # the feature that is 1 where no other antenna crowds the port, and else 0
 
 _PORT_WIDTH = 0.1  # wavelengths within which a port counts as one of an expert's
 _STAY_WEIGHT = 0.05  # in a label. A move weighs up to 1, so staying wins once no move makes progress
