@@ -36,11 +36,6 @@ def covariance(responses: Array, noise: Array) -> Array:
     return responses.mT @ conj(responses) + noise
 
 
-def add_user(interference: Array, user: Array) -> Array:
-    """R = R_{i+n} + h₀·h₀ᴴ."""
-    return interference + user[..., :, None] * conj(user)[..., None, :]
-
-
 def with_noise(responses: Array, amplitudes: Array | float = 1.0) -> Array:
     """The sources (..., I, N), and then each antenna's noise as a source that it alone hears: (..., I + N, N).
 
