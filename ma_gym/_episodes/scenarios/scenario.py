@@ -115,6 +115,18 @@ class Scenario:
         """
         return channel
 
+    def score(self, channel: Channel, positions: np.ndarray) -> np.ndarray:
+        """Score layouts by your own objective, in the SINR's place.
+
+        Args:
+            channel: the B true channels of a block.
+            positions: layouts in wavelengths, (..., B, N), or (..., B, N, 2) on a plane.
+
+        Returns:
+            A level in dB for each layout, (..., B). Higher is better. By default it is `channel.sinr_db`.
+        """
+        return channel.sinr_db(positions)
+
     @reprlib.recursive_repr()
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={value!r}" for name, value in arguments_of(self).items())
