@@ -10,11 +10,14 @@ from types import ModuleType
 
 import numpy as np
 
+from ma_gym import Config
+
 from ._files import JsonObject
 
 # The first files have the SINR under the sample covariance's weights, and none under an agent's own.
 _ACHIEVED = "final_achieved_sinr_db"
 _SAMPLED = "final_smi_sinr_db"
+_RATE = "final_sum_rate"
 # A pickle names its class's private module. `Results` and `SuiteResults` have stood in these.
 _FORMER_MODULES = (
     "ma_train._scoring.results",
@@ -63,6 +66,13 @@ def trials_v1(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if _ACHIEVED in columns or _SAMPLED not in columns:
         return columns
     return columns | {_ACHIEVED: columns[_SAMPLED].copy()}
+
+
+def chunk_v1_with_rate(measures: dict[str, np.ndarray], config: Config) -> dict[str, np.ndarray]:
+    """One user's chunk may lack the rate. That follows from the SINR, so the trials need not be played again."""
+    if config.n_users > 1 or "final_sinr_db" not in measures:
+        return measures
+    return {_RATE: np.log2(1 + 10 ** (measures["final_sinr_db"] / 10))} | measures
 
 
 def chunk_v1_lacks_own_weights(measures: Mapping[str, np.ndarray], agent: object) -> bool:

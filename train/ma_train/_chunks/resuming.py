@@ -14,7 +14,7 @@ from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
 from ma_train._files import JsonObject
 from ma_train._folders import claim
-from ma_train._measures.arrays import MARK, Measures, alike, of_trials, ula_sinr_db
+from ma_train._measures.arrays import MARK, Measures, alike, of_trials, ula_level_db
 from ma_train._scoring.study import JAMMER_FREE, STILL, Study
 from ma_train._scoring.trials import run_trials
 from ma_train._worlds.environments import EnvSettings
@@ -84,7 +84,7 @@ def open_run(
 
 def _of_the_world(measures: Measures) -> Measures:
     """What any agent's trials tell of the world alone."""
-    found = {"sinr_db": ula_sinr_db(measures)}
+    found = {"sinr_db": ula_level_db(measures)}
     if MARK in measures:
         found[MARK] = measures[MARK]
     return found

@@ -6,7 +6,7 @@ from pathlib import Path
 from ma_gym._support.warnings import warn
 from ma_train._measures.arrays import Measures, alike, history_of, join, without_history
 from ma_train._measures.metrics import Metrics
-from ma_train._migrations import chunk_v1_lacks_own_weights, trials_v1
+from ma_train._migrations import chunk_v1_lacks_own_weights, chunk_v1_with_rate, trials_v1
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import columns_measured
 
@@ -39,7 +39,10 @@ class ChunkStore:
         return folder / "chunks" / f"{self._stems[chunk.study]}-{chunk.first}-{chunk.stop}.npz"
 
     def _load(self, chunk: Chunk) -> Measures | None:
-        return None if self._folder is None else load_chunk(self._path(self._folder, chunk))
+        stored = None if self._folder is None else load_chunk(self._path(self._folder, chunk))
+        if stored is None:
+            return None
+        return chunk_v1_with_rate(stored, self._configs[chunk.study])
 
     def _is_outdated(self, chunk: Chunk, stored: Measures) -> bool:
         study = self._studies[chunk.study]

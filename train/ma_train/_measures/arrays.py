@@ -17,6 +17,7 @@ SECONDS = "seconds_sum"  # the processor time that the agent took to decide
 REVEALS = "reveals_sum"  # how often a loop looked at the true channel. Other agents' measures lack it
 METRICS = "metrics"  # (trials, metrics): a user's metrics, which take the place of the history
 HISTORY = "info."
+SCORE = "final_score_db"  # the column that only a scenario with a score has
 
 # Two plays of a trial that differ by less than this count as the same, since libraries may round otherwise.
 _RELATIVE_TOLERANCE = 1e-6
@@ -41,9 +42,14 @@ def without_history(measures: Measures) -> Measures:
     return {key: values for key, values in measures.items() if not key.startswith(HISTORY)}
 
 
-def ula_sinr_db(measures: Measures) -> np.ndarray:
-    """The ULA's SINR in each trial's last block, whichever agent played."""
-    return measures["final_sinr_db"] - measures["final_gain_db"]
+def final_level_db(measures: Measures) -> np.ndarray:
+    """What the gains are of, in each trial's last block: a scenario's score, or else the SINR."""
+    return measures[SCORE] if SCORE in measures else measures["final_sinr_db"]
+
+
+def ula_level_db(measures: Measures) -> np.ndarray:
+    """The ULA's `final_level_db`, whichever agent played."""
+    return final_level_db(measures) - measures["final_gain_db"]
 
 
 def join(parts: Sequence[Measures]) -> Measures:

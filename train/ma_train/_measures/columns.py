@@ -13,15 +13,17 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from ma_gym import Config
+from ma_gym._episodes.scenarios.scores import has_score
 from ma_gym._support.checks import one_of
 from ma_train._files import JsonObject
 
-from .arrays import GAIN_BY_BLOCK, SECONDS, Measures, Scores
+from .arrays import GAIN_BY_BLOCK, SCORE, SECONDS, Measures, Scores, final_level_db
 from .formats import percent, plus_minus, whole
 from .statistics import MeanInterval, beats_ula, estimate, estimate_by_block, linear_mean_gain
 
 ACHIEVED = "final_achieved_sinr_db"
 OverBlocks = Literal["first", "last", "sum", "mean", "min", "max"]
+OfRows = Callable[[Mapping[str, JsonObject]], str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,14 +33,16 @@ class Display:
     Attributes:
         place: orders the columns from the left, and may be a fraction. A narrow terminal drops them from the right.
         cell: turns the column's value in an agent's row of the summary into text.
-        note: a sentence for the caption, or a function that makes one from the summary's rows by label.
+        note: a sentence for the caption.
+
+    The heading and the note may be functions, which make the text from the summary's rows by label.
     """
 
-    heading: str
+    heading: str | OfRows
     unit: str = ""
     place: float = math.inf
     cell: Callable[[Any], str] = plus_minus
-    note: str | Callable[[Mapping[str, JsonObject]], str] = ""
+    note: str | OfRows = ""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +57,7 @@ class TrialColumn:
         display: None keeps the column out of the table, unless the table is ranked by it.
         better: which end comes first in a table that is ranked by this column.
         applies: whether a world has this column at all.
+        axis: the label of a figure's axis, with the unit. By default it is the key.
     """
 
     key: str
@@ -61,6 +66,7 @@ class TrialColumn:
     display: Display | None = None
     better: Literal["higher", "lower"] = "higher"
     applies: Callable[[Config], bool] = lambda config: True
+    axis: str = ""
 
     def __post_init__(self) -> None:
         one_of("over_blocks", self.over_blocks, get_args(OverBlocks))
@@ -86,24 +92,53 @@ class SummaryColumn:
         key: the name in the summary's rows.
         of_row: gives the value, as JSON can hold it. None leaves the column out of the table.
         display: None keeps the column out of the table.
+        axis: the label of a figure's axis, with the unit. A column without one can't be drawn as a curve.
     """
 
     key: str
     of_row: Callable[[RowTrials], object]
     display: Display | None = None
+    axis: str = ""
 
 
 def _score(name: str) -> Callable[[Scores], np.ndarray]:
     return lambda scores: scores[name]
 
 
+def _rate(sinr_db: np.ndarray) -> np.ndarray:
+    return np.log2(1 + 10 ** (sinr_db / 10))
+
+
+def _sum_rate(scores: Scores) -> np.ndarray:
+    if "sum_rate" in scores:
+        return scores["sum_rate"]
+    return _rate(scores["sinr_db"])
+
+
 def _worst_rate(scores: Scores) -> np.ndarray:
-    worst_sinr = 10 ** (scores["user_sinr_db"].min(axis=1) / 10)
-    return np.log2(1 + worst_sinr)
+    return _rate(scores["user_sinr_db"].min(axis=1))
 
 
 def _has_several_users(config: Config) -> bool:
     return config.n_users > 1
+
+
+def _has_score(config: Config) -> bool:
+    return has_score(config.scenario)
+
+
+def _are_of_several_users(rows: Mapping[str, JsonObject]) -> bool:
+    return any("final_min_rate" in row for row in rows.values())
+
+
+def _rate_heading(rows: Mapping[str, JsonObject]) -> str:
+    return "Sum rate" if _are_of_several_users(rows) else "Rate"
+
+
+def _rate_note(rows: Mapping[str, JsonObject]) -> str:
+    if _are_of_several_users(rows):
+        return "Rates: the last block's, under exact MVDR weights; all users' sum, and the worst user's."
+    return "Rate: log2(1 + SINR) in the last block, under exact MVDR weights."
 
 
 def _has_own_weights(row: RowTrials) -> bool:
@@ -119,7 +154,7 @@ def _achieved_note(rows: Mapping[str, JsonObject]) -> str:
 
 
 def _linear_mean_gain(row: RowTrials) -> MeanInterval:
-    return linear_mean_gain(row.measures["final_gain_db"], row.measures["final_sinr_db"])
+    return linear_mean_gain(row.measures["final_gain_db"], final_level_db(row.measures))
 
 
 def _lead(leader: Measures | None, other: Measures | None) -> MeanInterval | None:
@@ -142,11 +177,23 @@ def _gain_by_block(row: RowTrials) -> JsonObject:
 
 # Files have the columns in this order, so add a new one after the others of its kind.
 COLUMNS: tuple[TrialColumn | SummaryColumn, ...] = (
-    TrialColumn("final_gain_db", _score("gain_db"), "last", Display("Final gain", "dB", place=1)),
-    TrialColumn("mean_gain_db", _score("gain_db"), "mean", Display("Mean gain", "dB", place=4)),
-    TrialColumn("first_gain_db", _score("gain_db"), "first"),
-    TrialColumn("final_sinr_db", _score("sinr_db"), "last"),
-    TrialColumn("final_smi_sinr_db", _score("smi_sinr_db"), "last"),
+    TrialColumn(
+        "final_gain_db",
+        _score("gain_db"),
+        "last",
+        Display("Final gain", "dB", place=1),
+        axis="Gain over the ULA (dB)",
+    ),
+    TrialColumn(
+        "mean_gain_db",
+        _score("gain_db"),
+        "mean",
+        Display("Mean gain", "dB", place=4),
+        axis="Mean gain over the ULA (dB)",
+    ),
+    TrialColumn("first_gain_db", _score("gain_db"), "first", axis="Gain of the first move (dB)"),
+    TrialColumn("final_sinr_db", _score("sinr_db"), "last", axis="SINR (dB)"),
+    TrialColumn("final_smi_sinr_db", _score("smi_sinr_db"), "last", axis="SINR, estimated weights (dB)"),
     TrialColumn(
         "travel",
         _score("travel"),
@@ -159,23 +206,23 @@ COLUMNS: tuple[TrialColumn | SummaryColumn, ...] = (
             note="Travel: of all antennas, in an episode.",
         ),
         better="lower",
+        axis="Travel (wavelengths)",
     ),
-    TrialColumn("mean_reward", _score("reward"), "mean"),
+    TrialColumn("mean_reward", _score("reward"), "mean", axis="Mean reward"),
     # For an agent that has weights of its own, _scoring/trials.py puts the SINR under those in its place.
     TrialColumn(
-        ACHIEVED, _score("smi_sinr_db"), "last", Display("Achieved", "dB", place=9, note=_achieved_note)
+        ACHIEVED,
+        _score("smi_sinr_db"),
+        "last",
+        Display("Achieved", "dB", place=9, note=_achieved_note),
+        axis="Achieved SINR (dB)",
     ),
     TrialColumn(
         "final_sum_rate",
-        _score("sum_rate"),
+        _sum_rate,
         "last",
-        Display(
-            "Sum rate",
-            "bit/s/Hz",
-            place=2,
-            note="Rates: the last block's, under exact MVDR weights; all users' sum, and the worst user's.",
-        ),
-        applies=_has_several_users,
+        Display(_rate_heading, "bit/s/Hz", place=2, note=_rate_note),
+        axis="Rate (bit/s/Hz)",
     ),
     TrialColumn(
         "final_min_rate",
@@ -183,24 +230,41 @@ COLUMNS: tuple[TrialColumn | SummaryColumn, ...] = (
         "last",
         Display("Worst rate", "bit/s/Hz", place=3),
         applies=_has_several_users,
+        axis="Worst user's rate (bit/s/Hz)",
+    ),
+    TrialColumn(
+        SCORE,
+        _score("score_db"),
+        "last",
+        Display("Score", "dB", place=1.5, note="Score: the scenario's, in the last block."),
+        applies=_has_score,
+        axis="Score (dB)",
     ),
     SummaryColumn("own_weights", _has_own_weights),
-    SummaryColumn("linear_mean_gain_db", _linear_mean_gain),
+    SummaryColumn("linear_mean_gain_db", _linear_mean_gain, axis="Gain of the linear mean (dB)"),
     SummaryColumn(
-        "vs_ptrso_db", lambda row: _lead(row.measures, row.ptrso), Display("vs ptrso", "dB", place=5)
+        "vs_ptrso_db",
+        lambda row: _lead(row.measures, row.ptrso),
+        Display("vs ptrso", "dB", place=5),
+        axis="Lead over PTRSO (dB)",
     ),
     SummaryColumn(
-        "oracle_gap_db", lambda row: _lead(row.oracle, row.measures), Display("Oracle gap", "dB", place=6)
+        "oracle_gap_db",
+        lambda row: _lead(row.oracle, row.measures),
+        Display("Oracle gap", "dB", place=6),
+        axis="Gap to the oracle (dB)",
     ),
     SummaryColumn(
         "beats_ula",
         lambda row: beats_ula(row.measures["final_gain_db"]),
         Display("Beats ULA", "%", place=8, cell=percent),
+        axis="Trials that beat the ULA (%)",
     ),
     SummaryColumn(
         "microseconds_per_decision",
         _microseconds_per_decision,
         Display("Time", "µs", place=7, cell=whole, note="Time: the processor's, for one decision."),
+        axis="Time for a decision (µs)",
     ),
     SummaryColumn("gain_by_block_db", _gain_by_block),
 )
@@ -220,6 +284,12 @@ def trial_columns(config: Config | None = None) -> list[TrialColumn]:
 
 def summary_columns() -> list[SummaryColumn]:
     return [column for column in COLUMNS if isinstance(column, SummaryColumn)]
+
+
+def axis_labels() -> dict[str, str]:
+    """For each column that can be drawn, by its key: the label of a figure's axis."""
+    labels = {column.key: column.axis or column.key for column in trial_columns()}
+    return labels | {column.key: column.axis for column in summary_columns() if column.axis}
 
 
 def displays() -> dict[str, Display]:

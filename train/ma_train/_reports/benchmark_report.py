@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ma_train._files import JsonObject
+from ma_train._measures.arrays import SCORE
 from ma_train._measures.columns import Display, displays
 from ma_train._measures.formats import number, plus_minus
 
@@ -65,10 +66,12 @@ def _title_of_world(summary: BenchmarkSummary) -> str:
     return f"{summary['env']} ({on_one_line(listed)})"
 
 
-def _world_lines(settings: JsonObject, has_oracle: bool) -> list[str]:
+def _world_lines(settings: JsonObject, has_oracle: bool, has_score: bool) -> list[str]:
     """How to read the gains of several users, and those under a scenario."""
     lines = []
-    if settings.get("n_users", 1) > 1:
+    if has_score:
+        lines.append("A gain is in the scenario's own score, and not in the SINR.")
+    elif settings.get("n_users", 1) > 1:
         share = _USERS_SHARES[settings["objective"]]
         lines.append(f"A gain is in the SINR that gives each of the {settings['n_users']} users {share}.")
     if settings.get("scenario"):
@@ -90,7 +93,8 @@ def _caption(summary: BenchmarkSummary) -> list[str]:
     if has_oracle:
         first_line += f" {ORACLE_NOTE}"
     lines = [first_line]
-    lines += _world_lines(summary.get("settings", {}), has_oracle)
+    has_score = any(SCORE in row for row in rows.values())
+    lines += _world_lines(summary.get("settings", {}), has_oracle, has_score)
     lines += ranking_lines(summary)
     if any(row.get("seeds", 1) > 1 for row in rows.values()):
         lines.append(
@@ -115,8 +119,9 @@ def _label(label: str, row: JsonObject) -> str:
 
 def _displayed_column(key: str, display: Display, rows: dict[str, JsonObject]) -> TableColumn:
     cells = [display.cell(row[key]) for row in rows.values()]
+    heading = display.heading if isinstance(display.heading, str) else display.heading(rows)
     note = display.note if isinstance(display.note, str) else display.note(rows)
-    return TableColumn(display.heading, cells, display.unit, note)
+    return TableColumn(heading, cells, display.unit, note)
 
 
 def benchmark_table(summary: BenchmarkSummary) -> ReportTable:

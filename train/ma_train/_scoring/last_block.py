@@ -13,7 +13,7 @@ from ma_gym._model.beamformers import mvdr_sinr
 from ma_gym._model.rates import equivalent_sinr
 from ma_gym._support.checks import finite_array
 from ma_gym._support.warnings import warn
-from ma_train._measures.arrays import Measures, Scores, ula_sinr_db
+from ma_train._measures.arrays import Measures, Scores, ula_level_db
 from ma_train._worlds.environments import Environment
 
 from .harness import AnyPolicy, Harness
@@ -21,7 +21,7 @@ from .harness import AnyPolicy, Harness
 
 def jammer_free_gain_db(envs: Environment, measures: Measures) -> np.ndarray:
     """What the best layout would gain over the jammed ULA, if the jammers were silent."""
-    return ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config) - ula_sinr_db(measures)
+    return ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config) - ula_level_db(measures)
 
 
 def diagnose(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ma_gym import Config
+from ma_gym._episodes.scenarios.scores import has_score
 from ma_train._measures.arrays import Scores
 from ma_train._worlds.environments import Environment
 
@@ -15,6 +16,8 @@ def _keys_of_info(config: Config) -> list[str]:
     keys = ["positions", "sinr_db", "gain_db", "smi_sinr_db", "travel"]
     if config.n_users > 1:
         keys += ["sum_rate", "user_sinr_db"]
+    if has_score(config.scenario):
+        keys.append("score_db")
     if config.return_snapshots:
         keys.append("snapshots")
     return keys
