@@ -2,8 +2,9 @@
 
 from . import solvers, theory, wrappers
 from ._agent import Agent, Policy
+from ._informed.agent import InformedAgent
 from ._learned.policy_file import policy_record
-from ._planning.oracles import jammer_free_sinr_db
+from ._planning.jammer_free import jammer_free_sinr_db
 from ._radio import next_layout
 from ._registry import FAMILIES, LEARNED, NAMES, ORACLES, SUMMARIES, make
 
@@ -14,6 +15,7 @@ __all__ = [
     "ORACLES",
     "SUMMARIES",
     "Agent",
+    "InformedAgent",
     "Policy",
     "jammer_free_sinr_db",
     "make",

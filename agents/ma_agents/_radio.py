@@ -15,6 +15,7 @@ from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import check_policy, finite_array
 
 from ._agent import Policy
+from ._informed.agent import InformedAgent
 
 
 def next_layout(
@@ -48,8 +49,8 @@ def next_layout(
         A feasible layout in wavelengths, with the shape of `positions`, and the state to pass to the next call.
 
     Raises:
-        ValueError: if no receiver is known, if `agent` has no fitting `predict` or returns a bad action, if an array
-            is not finite or doesn't fit the receiver, or if `positions` is not feasible.
+        ValueError: if no receiver is known, if `agent` is informed, has no fitting `predict` or returns a bad
+            action, if an array is not finite or doesn't fit the receiver, or if `positions` is not feasible.
 
     Examples:
         >>> import numpy as np
@@ -62,6 +63,11 @@ def next_layout(
         >>> layout.round(3).tolist()
         [0.0, 2.0, 4.0]
     """
+    if isinstance(agent, InformedAgent):
+        raise ValueError(
+            f"{type(agent).__name__} must be told the true channel, which a real receiver's samples don't give. "
+            "Pass an agent that works from the samples, such as field."
+        )
     receiver = receiver or getattr(agent, "receiver", None)
     if receiver is None:
         raise ValueError(

@@ -1,6 +1,5 @@
 """Agents by name."""
 
-import functools
 import inspect
 import os
 from collections.abc import Callable
@@ -13,7 +12,6 @@ from ma_gym._episodes.wrapped import (
     awaits_another_receiver,
     config_of,
     receiver_of,
-    revealer_of,
 )
 from ma_gym._model.config import is_one_rail_and_user
 from ma_gym._support.checks import check_names
@@ -29,12 +27,13 @@ from ._baselines.on_surrogate import Alternating, JammerDetectingSearch, Particl
 from ._baselines.open_loop import Random, Sparse, Uniform
 from ._experts.field.agent import Field
 from ._experts.parametric import Parametric
+from ._informed.agent import connected
+from ._informed.oracles import GlobalOracle, LocalOracle
 from ._learned.kinds import MODEL_FREE, ON_FEATURES, ON_OBSERVATION, Shipped, shipped_policies
 from ._learned.loading import load_agent
 from ._learned.policy_file import FILE_NAME, as_name
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
-from ._planning.oracles import GlobalOracle, LocalOracle
 from ._tuned import with_tuned_defaults
 from .wrappers import Features, VectorFeatures
 
@@ -106,13 +105,10 @@ def _warn_of_wrappers(env: object) -> None:
             )
 
 
-def _make_hand_written(name: str, receiver: Receiver, env: object, parameters: dict[str, Any]) -> Policy:
+def _make_hand_written(name: str, receiver: Receiver, parameters: dict[str, Any]) -> Policy:
     entry = _ENTRIES[name]
-    arguments: list[object] = [receiver]
-    if name in ORACLES:
-        arguments.append(functools.partial(revealer_of(env), next_block=True))
     if entry.solver is None:
-        known = list(inspect.signature(entry.agent).parameters)[len(arguments) :]
+        known = list(inspect.signature(entry.agent).parameters)[1:]  # after the receiver
     else:
         known = list(inspect.signature(entry.solver).parameters)
     check_names(parameters, known, f"parameter of {name}")
@@ -120,7 +116,7 @@ def _make_hand_written(name: str, receiver: Receiver, env: object, parameters: d
     def new_agent(**chosen: object) -> Any:
         keywords = with_tuned_defaults(name, receiver, parameters | chosen)
         if entry.solver is None:
-            return entry.agent(*arguments, **keywords)
+            return entry.agent(receiver, **keywords)
         return entry.agent(receiver, entry.solver(**keywords))
 
     # With `true_rates` left open, on a plane or with several users, each block decides it by whether jammers are heard.
@@ -153,8 +149,8 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
         name: one of `NAMES`, a training run's folder, a policy file, "sb3:PATH" or "module:factory". A
             factory is called with the `Receiver` and the parameters, and returns an object with `predict`, a function
             or a torch module. "sb3:" unpickles the model that it names.
-        env: a single or vector environment, or a `Receiver`. Only an oracle keeps hold of it, and an oracle needs an
-            environment.
+        env: a single or vector environment, or a `Receiver`. Only an `InformedAgent` keeps hold of it, and the two
+            oracles need an environment.
         **parameters: the agent's own; docs/agents.md lists them. A learned policy has none.
 
     Returns:
@@ -192,10 +188,14 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
         return sb3.load(name, parameters).fitted_to(env)
     _warn_of_wrappers(env)
     if name in _ENTRIES:
-        return _make_hand_written(name, receiver, env, parameters)
-    if name in LEARNED or _is_stored(name):
+        agent = _make_hand_written(name, receiver, parameters)
+    elif name in LEARNED or _is_stored(name):
         check_names(parameters, (), f"parameter of {name}")
-        return load_agent(name, config_of(env))
-    if not is_factory(name):
-        check_names([name], NAMES, "agent or run folder")  # which raises, and suggests the nearest name
-    return _make_from_factory(name, receiver, parameters)
+        agent = load_agent(name, config_of(env))
+    else:
+        if not is_factory(name):
+            check_names([name], NAMES, "agent or run folder")  # which raises, and suggests the nearest name
+        agent = _make_from_factory(name, receiver, parameters)
+    if isinstance(env, Receiver) and name not in ORACLES:
+        return agent  # if it is informed, whatever plays it connects it
+    return connected(agent, env)

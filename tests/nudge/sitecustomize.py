@@ -40,7 +40,7 @@ def nudge_oracles(module):
     module.revealer_of = lambda env: with_nudged(revealer_of(env), "path_gains", "jammer_gains")
 
 
-PATCHES = {"ma_gym._observation": nudge_observations, "ma_agents._registry": nudge_oracles}
+PATCHES = {"ma_gym._observation": nudge_observations, "ma_agents._informed.connection": nudge_oracles}
 
 
 class Loader(importlib.machinery.SourceFileLoader):

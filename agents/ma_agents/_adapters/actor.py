@@ -1,9 +1,10 @@
-"""A policy at work in one environment, with what it needs from there: masks, and the task for any encoder in it."""
+"""A policy at work in one environment, with what it needs from there: masks, an encoder's task, or the true channel."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ma_agents._informed.agent import connected
 from ma_agents._learned.antenna.task import Task, scoring_on
 from ma_gym._episodes.wrapped import layers, receiver_of
 from ma_gym.wrappers import PortSelection, VectorPortSelection
@@ -17,7 +18,7 @@ from .wrapping import AnyEnv
 class Actor(NamedTuple):
     """Every command plays a policy through one of these."""
 
-    policy: Any
+    policy: Any  # for an informed agent, the copy that is connected to the environment
     masks: Masks | None  # if it asks for them
     task: Task
 
@@ -44,4 +45,4 @@ def actor_for(policy: Any, name: str, env: AnyEnv) -> Actor:
         # It has learnt to act through its wrappers' ports, whatever the pitch of an encoder in it.
         return Actor(policy, policy.masks, Task(receiver))
     masks = masks_for(name, asks_for(policy), env)
-    return Actor(policy, masks, Task(receiver, _pitch_of(env)))
+    return Actor(connected(policy, env), masks, Task(receiver, _pitch_of(env)))

@@ -1,4 +1,4 @@
-"""The search for a layout on any channel, and the oracles that run it on the true one.
+"""The search for a layout on any channel, as kernels that maximise the SINR.
 
 `layout_search.py` is Python's way in, and `multistart.py` holds the kernels that it calls. They take a channel
 (`channel_rows.py`), a region (`region.py`) and the moves that are left (`trips.py`). Beneath them stand three layers:

@@ -63,6 +63,14 @@ def region_of(receiver: Receiver, search_grid: bool = True) -> Region:
     )
 
 
+def position_errors(channel: Channel, receiver: Receiver) -> np.ndarray:
+    """Each antenna's position error, as points (B, N)."""
+    geometry = geometry_of(receiver)
+    if isinstance(channel, ImpairedChannel):
+        return geometry.points(channel.position_errors)
+    return np.zeros((len(channel.path_gains), receiver.n_antennas), geometry.dtype)
+
+
 def _channel_rows(channel: Channel, receiver: Receiver) -> ChannelRows:
     """A batch of channels as the kernels take it, with no more rays than the rail needs."""
     path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)

@@ -1,31 +1,25 @@
-"""Agents that are shown the jammers. They measure the others, and are no rivals to them."""
+"""The oracles: the best that our searches find on the true channel. They measure the others, and are no rivals."""
 
-import dataclasses
 import enum
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ma_agents._agent import Agent, State
+from ma_agents._agent import State
 from ma_agents._draws import keys_from
+from ma_agents._planning.layout_search import best_layouts, local_maxima, position_errors
+from ma_agents._planning.trips import Trips, new_trips, select_trips
 from ma_gym import Channel, Observation, Receiver
-from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._kernels.layouts import repaired
 from ma_gym._model.channel import ImpairedChannel, rays_of
-from ma_gym._model.channel_batches import flat_channel
-from ma_gym._model.config import geometry_of
 from ma_gym._model.points import as_coordinates, longest_step
 from ma_gym._simd.streams import GOLDEN, mix
 from ma_gym._support.checks import whole_number
 
-from .layout_search import best_layouts, local_maxima
-from .trips import Trips, new_trips, select_trips
+from .agent import InformedAgent
 
 # In wavelengths. A repair that moves an antenna less only takes out an observation's rounding.
 _NOTICEABLE_REPAIR = 1e-4
-# Without jammers the SINR has no narrow nulls, so it takes fewer starts than the oracle's.
-_JAMMER_FREE_STARTS = 128
 
 
 class _Need(enum.IntEnum):
@@ -54,64 +48,6 @@ class _OracleMemory(NamedTuple):
     has_changed: np.ndarray  # (B,) whether the channel has changed in this episode
 
 
-def jammer_free_sinr_db(channel: Channel, receiver: Receiver) -> np.ndarray:
-    """The SINR of the best layout that the search finds with the jammers silent.
-
-    Jammers can only lower the SINR, so this is a ceiling for every agent, as far as the search finds the optimum.
-    It ignores `max_step`. Several users are scored by the receiver's objective.
-
-    Args:
-        channel: one `ma_gym.Channel` or a batch, as `reveal_channel()` returns.
-        receiver: the receiver's settings, or an environment or `Config` that has them.
-
-    Returns:
-        The SINR in dB, with the shape of the channel's batch.
-
-    Raises:
-        ValueError: if `channel` is no `Channel`, or if its arrays are not finite or don't fit each other and the
-            receiver.
-
-    Examples:
-        With one path of gain 1, any layout of eight antennas gives 10·log₁₀ 8.
-
-        >>> import numpy as np
-        >>> import ma_agents
-        >>> import ma_gym
-        >>> channel = ma_gym.Channel(
-        ...     path_directions=np.array([0.3]),
-        ...     path_gains=np.array([1.0]),
-        ...     jammer_directions=np.array([[0.4]]),
-        ...     jammer_gains=np.array([[10.0]]),
-        ... )
-        >>> round(float(ma_agents.jammer_free_sinr_db(channel, ma_gym.Receiver(n_antennas=8))), 2)
-        9.03
-    """
-    receiver = receiver_of(receiver)
-    channels, batch_shape = flat_channel("channel", channel, receiver)
-    jammer_free = dataclasses.replace(
-        channels,
-        jammer_directions=channels.jammer_directions[:, :0].copy(),
-        jammer_gains=channels.jammer_gains[:, :0].copy(),
-    )
-    size = len(jammer_free.path_gains)
-    origins = np.tile(geometry_of(receiver).start, (size, 1))
-    errors = _position_errors(jammer_free, receiver)
-    trips = new_trips(origins)
-    trips.errors[:] = errors
-    trips.present_errors[:] = errors
-    keys = np.zeros(size, np.uint64)
-    layouts = best_layouts(jammer_free, receiver, keys, trips, origins, _JAMMER_FREE_STARTS)
-    return jammer_free.sinr_db(as_coordinates(layouts)).reshape(batch_shape)
-
-
-def _position_errors(channel: Channel, receiver: Receiver) -> np.ndarray:
-    """Each antenna's position error, as points (B, N)."""
-    geometry = geometry_of(receiver)
-    if isinstance(channel, ImpairedChannel):
-        return geometry.points(channel.position_errors)
-    return np.zeros((len(channel.path_gains), receiver.n_antennas), geometry.dtype)
-
-
 def _channel_hashes(channel: Channel) -> np.ndarray:
     """For each row, a hash of all that the best layout depends on."""
     path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)
@@ -127,12 +63,8 @@ def _channel_hashes(channel: Channel) -> np.ndarray:
     return mix(words + place_keys).sum(axis=1)
 
 
-class _Oracle(Agent):
+class _Oracle(InformedAgent):
     """Plans once, and again whenever the channel changes or the plan is upset."""
-
-    def __init__(self, receiver: Receiver, reveal: Callable[..., Channel]) -> None:
-        super().__init__(receiver)
-        self._reveal = reveal
 
     def new_memory(self, size: int) -> State:
         return _OracleMemory(
@@ -141,9 +73,10 @@ class _Oracle(Agent):
             has_changed=np.zeros(size, np.bool_),
         )
 
-    def choose(self, seen: Observation, block: np.ndarray, memory: State) -> np.ndarray:
+    def choose(  # type: ignore[override]
+        self, seen: Observation, block: np.ndarray, memory: State, channel: Channel
+    ) -> np.ndarray:
         targets, planned_for, has_changed = _OracleMemory(*memory)
-        channel = self._channel(len(block), next_block=True)
         is_first = block == 0
         is_last = block == self.receiver.n_blocks - 1
 
@@ -153,7 +86,7 @@ class _Oracle(Agent):
         has_changed |= is_new & ~is_first
 
         # Position errors are drawn again in each move. The last move's are planned for, and the others subtracted.
-        errors = _position_errors(channel, self.receiver)
+        errors = position_errors(channel, self.receiver)
         plans_for_errors = is_last & errors.any(axis=1)
 
         is_outdated = is_new | (has_changed & is_last) | plans_for_errors
@@ -178,14 +111,6 @@ class _Oracle(Agent):
         """New targets as points (B, N), each no worse than its row of `targets`."""
         raise NotImplementedError
 
-    def _channel(self, size: int, next_block: bool) -> Channel:
-        channel, _ = flat_channel("The revealed channel", self._reveal(next_block=next_block), self.receiver)
-        if len(channel.path_gains) != size:
-            raise ValueError(
-                "An oracle takes the observations of the environment that it was made for, all at once."
-            )
-        return channel
-
     def _positions(self, seen: Observation) -> np.ndarray:
         """The present layouts as points, without the observation's rounding."""
         return repaired(self._geometry.points(seen.positions), self.receiver, on_grid=True)
@@ -208,8 +133,8 @@ class _Oracle(Agent):
         blocks_left = np.maximum(self.receiver.n_blocks - block, 1)
         trips = new_trips(self._positions(seen), blocks_left, self.receiver.step_limit)
         if with_errors.any():
-            present_channel = self._channel(len(block), next_block=False)
-            present_errors = _position_errors(present_channel, self.receiver)
+            present_channel = self._present_connection().channel(self.receiver, next_block=False)
+            present_errors = position_errors(present_channel, self.receiver)
             trips.errors[with_errors] = errors[with_errors]
             trips.present_errors[with_errors] = present_errors[with_errors]
         return trips
@@ -222,13 +147,12 @@ class GlobalOracle(_Oracle):
 
     Args:
         receiver: the receiver's settings.
-        reveal: the environment's `reveal_channel`, which `ma_agents.make` passes.
         starts: how many starts the search has. After a change of the channel it searches on from its present
             layout with an eighth of them, and with all of them for the last block.
     """
 
-    def __init__(self, receiver: Receiver, reveal: Callable[..., Channel], starts: int = 2048) -> None:
-        super().__init__(receiver, reveal)
+    def __init__(self, receiver: Receiver, starts: int = 2048) -> None:
+        super().__init__(receiver)
         self.starts = whole_number("starts", starts, 1, 10**7)
 
     def _plan(
@@ -246,14 +170,11 @@ class LocalOracle(_Oracle):
 
     Args:
         receiver: the receiver's settings.
-        reveal: the environment's `reveal_channel`, which `ma_agents.make` passes.
         max_iterations: the most gradient steps for one plan.
     """
 
-    def __init__(
-        self, receiver: Receiver, reveal: Callable[..., Channel], max_iterations: int = 1000
-    ) -> None:
-        super().__init__(receiver, reveal)
+    def __init__(self, receiver: Receiver, max_iterations: int = 1000) -> None:
+        super().__init__(receiver)
         self.max_iterations = whole_number("max_iterations", max_iterations, 1, 10**7)
 
     def _plan(

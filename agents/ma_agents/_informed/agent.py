@@ -1,0 +1,180 @@
+"""The base of agents that are told the true channel."""
+
+from __future__ import annotations
+
+import contextvars
+import copy
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ma_agents._agent import Agent, State
+from ma_gym import Channel, Observation, Receiver, action_toward
+from ma_gym._episodes.scenarios.scores import score_of
+from ma_gym._episodes.wrapped import EnvLayer
+from ma_gym._kernels.layouts import layout_points
+from ma_gym._model.arrays import conj
+from ma_gym._model.beamformers import covariance_root, distortionless, whiten
+from ma_gym._model.channel import objective_of
+from ma_gym._model.points import as_coordinates
+
+from .connection import HOW_TO_CONNECT, Connection
+
+AnyPolicy = TypeVar("AnyPolicy")
+
+# The connection of the informed agent that is choosing. Those that it calls, and any that its closures hold, share it.
+_CHOOSING: contextvars.ContextVar[Connection | None] = contextvars.ContextVar("choosing", default=None)
+
+
+class InformedAgent(Agent):
+    """A base for agents that are told the true channel, jammers included. Override `choose`.
+
+    Tables and figures mark such an agent as they mark the oracles. It must be connected to the environment that it
+    plays: `ma_agents.make` does that, and so does passing the environment here. `evaluate`, `benchmark` and `suite`
+    connect a copy of it to their trials.
+
+    Args:
+        receiver: the receiver's settings; or an environment, to which the agent is then connected.
+
+    Attributes:
+        receiver: the `ma_gym.Receiver`.
+
+    Examples:
+        The best of 200 random layouts:
+
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> import ma_agents
+        >>> import ma_gym
+        >>> class BestOfMany(ma_agents.InformedAgent):
+        ...     def choose(self, seen, block, memory, channel):
+        ...         draws = np.random.default_rng(0).uniform(0, 8, (200, 1, 8))
+        ...         layouts = ma_gym.project(np.sort(draws), self.receiver)
+        ...         scores = self.score(channel, layouts)  # (200, B)
+        ...         return layouts[scores.argmax(axis=0), 0]
+        >>> env = gym.make("MAAntiJam-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> action, state = BestOfMany(env).predict(observation)
+        >>> observation, reward, terminated, truncated, info = env.step(action)
+        >>> bool(info["gain_db"] > 0)
+        True
+    """
+
+    _connection: Connection | None = None
+
+    def __init__(self, receiver: Receiver | Any) -> None:
+        super().__init__(receiver)
+        if not isinstance(receiver, Receiver):
+            self._connection = Connection(receiver)
+
+    def choose(  # type: ignore[override]  # the channel is what this class adds
+        self, seen: Observation, block: np.ndarray, memory: State, channel: Channel
+    ) -> np.ndarray:
+        """Choose the layout to head for in each episode of a batch.
+
+        Args:
+            seen: the decoded observations, with a leading axis of B episodes, even for one.
+            block: (B,) each episode's block, counted from 0.
+            memory: the arrays of `new_memory`, to be updated in place.
+            channel: the true `ma_gym.Channel` that the move will meet, as a batch of B, even for one. Its position
+                errors, if any, are those of antennas that move.
+
+        Returns:
+            Layouts (B, N), or (B, N, 2) on a plane, in wavelengths. The move is clipped to `max_step`, and the
+            environment repairs a layout that isn't feasible.
+
+        Raises:
+            NotImplementedError: unless a subclass overrides it.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define choose(seen, block, memory, channel).")
+
+    def score(self, channel: Channel, positions: ArrayLike) -> np.ndarray:
+        """Score layouts as the environment does: by its scenario's `score`, or else by the true SINR.
+
+        Args:
+            channel: a batch of B channels, such as `choose` gets.
+            positions: layouts in wavelengths, (..., B, N), or (..., B, N, 2) on a plane. An axis of 1 in B's place,
+                or a single layout, serves every channel. They need not be feasible.
+
+        Returns:
+            A level in dB for each layout, (..., B). Higher is better.
+
+        Raises:
+            ValueError: if the agent is not connected, if the positions don't fit the receiver and the batch, or if
+                the scenario's score returns a wrong shape or a NaN.
+        """
+        scenario = self._present_connection().scoring_scenario()
+        layouts = layout_points("positions", positions, self.receiver)
+        if not isinstance(channel, Channel) or channel.jammer_gains.ndim != 3:
+            raise ValueError(
+                "channel must be a batch of channels, as choose gets. For one row of it, pass channel[[row]]."
+            )
+        size = len(channel.path_gains)
+        if layouts.ndim > 1 and layouts.shape[-2] not in (1, size):
+            raise ValueError(
+                f"positions of the shape {np.shape(positions)} don't fit a batch of {size} channels. The batch's "
+                "axis comes last before the antennas', after any axis of candidates."
+            )
+        layouts = np.broadcast_to(layouts, (*layouts.shape[:-2], size, self.receiver.n_antennas))
+        return score_of(scenario, channel, as_coordinates(layouts))
+
+    def weights(self, state: State) -> np.ndarray:
+        """Give the exact MVDR weights for the present block's true channel, at the present layout.
+
+        Override this to be scored under "Achieved" with weights of your own.
+
+        Args:
+            state: the second result of `predict`. These weights don't depend on it.
+
+        Returns:
+            Complex weights w, (B, N), or (B, K, N) for several users. Apply them to the block's samples r as wᴴr.
+            A single environment is a batch of one.
+
+        Raises:
+            ValueError: if the agent is not connected.
+        """
+        connection = self._present_connection()
+        return _exact_weights(connection.channel(self.receiver, next_block=False), connection.positions())
+
+    def _present_connection(self) -> Connection:
+        connection = _CHOOSING.get() or self._connection
+        if connection is None:
+            raise ValueError(
+                f"{type(self).__name__} is told the true channel, but is connected to no environment. {HOW_TO_CONNECT}"
+            )
+        return connection
+
+    def _act(
+        self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
+    ) -> np.ndarray:
+        connection = self._connection or self._present_connection()
+        channel = connection.channel(self.receiver, next_block=True)
+        if not connection.gave(observations, seen.positions):
+            raise ValueError(
+                f"{type(self).__name__} takes the present observations of the environment that it was made for, "
+                f"unchanged and all at once. These are others, so it would act on a wrong channel. {HOW_TO_CONNECT}"
+            )
+        token = _CHOOSING.set(connection)
+        try:
+            layouts = self.choose(seen, block, memory, channel)
+        finally:
+            _CHOOSING.reset(token)
+        return action_toward(layouts, seen.positions, self.receiver)
+
+
+def _exact_weights(channel: Channel, layouts: np.ndarray) -> np.ndarray:
+    """w_k ∝ R⁻¹h_k, with R = F·Fᴴ the covariance of a snapshot. R is never formed, so strong jammers lose no digits."""
+    users = channel._users(layouts)
+    root = covariance_root(np.concatenate([users, channel._sources(layouts)], axis=-2))
+    weights = distortionless(whiten(whiten(users, root), conj(root).mT), users)
+    return weights if objective_of(channel) else weights[:, 0]
+
+
+def connected(policy: AnyPolicy, env: EnvLayer) -> AnyPolicy:
+    """For an informed agent, a shallow copy that plays that environment. Any other policy comes back as it is."""
+    if not isinstance(policy, InformedAgent):
+        return policy
+    twin = copy.copy(policy)
+    vars(twin)["_connection"] = Connection(env)  # a frozen dataclass would refuse an assignment
+    return twin
