@@ -243,10 +243,12 @@ class Config(Receiver):
         n_jammers: The jammers: angles uniform on ±90°, gains ζ ~ CN(0, 1). Default: 8. Takes 0 to 1,024, or
             a range.
         snr_db: Each user's power over the noise. Default: 0.0. Takes -120 to 120, or a range.
-        jsr_db: Each jammer's power over a user's. With snr_db it may add up to 120 at most. Default: 10.0.
-            Takes -240 to 240, or a range.
+        jsr_db: Each jammer's power over a user's. At 0 a jammer arrives 3 dB above a user, whose paths'
+            powers sum to 1/2, so use jsr_db=-3.01 for equal powers. With snr_db it may add up to 120 at most.
+            Default: 10.0. Takes -240 to 240, or a range.
         reward: The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's measure
-            σ_s²·h₀ᴴR̂⁻¹h₀ in dB. Default: "gain_db". Takes "gain_db", "sinr_db", "rate", "measured".
+            σ_s²·h₀ᴴR̂⁻¹h₀ in dB. A scenario's score replaces the SINR in the first alone. Default: "gain_db".
+            Takes "gain_db", "sinr_db", "rate", "measured".
         symbols: What the user and the jammers send. Any but the default allows a million snapshots at most.
             Default: "gaussian". Takes "gaussian", "qpsk", "16qam".
         return_snapshots: Adds the block's N × T snapshots to info. It too allows a million at most.
@@ -281,7 +283,7 @@ class Config(Receiver):
             moves. Default: 0.0. Takes 0 to 1.
         coupling_db: The mutual coupling between antennas half a wavelength apart. Default: None. Takes -200
             to -3.
-        scenario: Your own rules for the channel: a ma_gym.Scenario, or its name as module:Name or
+        scenario: Your own rules for the channel, or score: a ma_gym.Scenario, or its name as module:Name or
             module:Name(0.5). Default: None.
 
     Raises:
@@ -310,7 +312,8 @@ class Config(Receiver):
     )
     jsr_db: float | tuple[float, float] = keyword(
         10.0,
-        "Each jammer's power over a user's. With snr_db it may add up to 120 at most.",
+        "Each jammer's power over a user's. At 0 a jammer arrives 3 dB above a user, whose paths' powers sum to 1/2, "
+        "so use jsr_db=-3.01 for equal powers. With snr_db it may add up to 120 at most.",
         number_or_range,
         real_number,
         -2 * MAX_POWER_DB,
@@ -318,7 +321,8 @@ class Config(Receiver):
     )
     reward: str = keyword(
         "gain_db",
-        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's measure σ_s²·h₀ᴴR̂⁻¹h₀ in dB.",
+        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's measure σ_s²·h₀ᴴR̂⁻¹h₀ in dB. "
+        "A scenario's score replaces the SINR in the first alone.",
         one_of,
         REWARDS,
     )
@@ -404,7 +408,7 @@ class Config(Receiver):
     )
     scenario: Any = keyword(  # noqa: RUF009
         None,
-        "Your own rules for the channel: a ma_gym.Scenario, or its name as module:Name or module:Name(0.5).",
+        "Your own rules for the channel, or score: a ma_gym.Scenario, or its name as module:Name or module:Name(0.5).",
     )
 
     def __post_init__(self) -> None:
