@@ -49,7 +49,7 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     By default `gain_db`, the true output SINR over that of the uniform linear array (ULA) in the same block, less
     `travel_cost` for each wavelength moved. With several users, the SINR is the one that would give each of them the
     rate that `objective` names. Under a `scenario` the ULA has an episode of its own, in which the scenario reacts
-    to it.
+    to it. A scenario's `score` takes the SINR's place in `gain_db`.
 
     ## Info
     On reset and on every step:
@@ -58,11 +58,12 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     |-----|---------|
     | `positions`   | the layout: (N,), or (N, 2) on a plane |
     | `sinr_db`     | the true SINR under the exact MVDR weights |
-    | `gain_db`     | `sinr_db` less the ULA's |
+    | `gain_db`     | `sinr_db` less the ULA's; or `score_db` less the ULA's, where there is one |
     | `smi_sinr_db` | the true SINR under the weights that the receiver computes from R̂ |
     | `travel`      | the distance that all antennas moved in this step |
 
-    K users add `user_sinr_db`, (K,), and `sum_rate` in bit/s/Hz. `return_snapshots` adds `snapshots`, (N, T).
+    K users add `user_sinr_db`, (K,), and `sum_rate` in bit/s/Hz. `return_snapshots` adds `snapshots`, (N, T). A
+    scenario with a `score` adds `score_db`.
 
     ## Start
     A new channel, and one block received at the ULA. `options={"channel": …, "positions": …}` fixes them.
@@ -96,7 +97,7 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         self.render_mode = one_of("render_mode", render_mode, (None, *self.metadata["render_modes"]))
         self.action_space = self._open(1, dict(settings))
         self.observation_space = self.config.observation_space
-        self._sinr_trace: list[tuple[float, float]] = []  # ours and the ULA's, kept only for rendering
+        self._trace: list[tuple[float, float]] = []  # our SINR or score, and the ULA's, for rendering
         self._viewer: Viewer | None = None
 
     def reset(
@@ -119,7 +120,7 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         seeds = None if seed is None else [seed]
         block = self._reset(self._newest.all_rows, seeds, options)
         guard_wrappers_settings(self)
-        self._sinr_trace.clear()
+        self._trace.clear()
         if self._viewer is not None and self._viewer.receiver is not self.config:
             self.close()  # its axes are those of the settings before
         observation, _, info = self._report(block)
@@ -135,7 +136,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             The observation, the reward, False for `terminated`, whether the episode is truncated, and the info.
 
         Raises:
-            ValueError: if the action has another shape, or is not finite. The environment then stays as it was.
+            ValueError: if the action has another shape, or is not finite; or if a scenario fails. The environment
+                then stays as it was.
             gymnasium.error.ResetNeeded: before the first reset.
         """
         world = self._world
@@ -161,8 +163,11 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             info["user_sinr_db"] = np.array(user_sinrs_db)
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.config.n_antennas, -1)
+        if self._world.score_db is not None:
+            info["score_db"] = self._world.score_db.item()
         if self.render_mode is not None:
-            self._sinr_trace.append((sinr_db, sinr_db - gain_db))
+            level_db = info.get("score_db", sinr_db)
+            self._trace.append((level_db, level_db - gain_db))
             if self.render_mode == "human":
                 self.render()
         return observations[0], reward, info
@@ -194,7 +199,7 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         return super().set_wrapper_attr(name, value, force=force or name in KEYWORDS)
 
     def render(self) -> Any:
-        """Draw the antennas on the user's gain, the beampattern, and the SINR of each block so far.
+        """Draw the antennas on the user's gain, the beampattern, and the SINR or score of each block so far.
 
         Returns:
             RGB bytes, (height, width, 3), under the mode "rgb_array". Otherwise None.
@@ -205,9 +210,10 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         if self._viewer is None:
             from ._rendering.viewer import Viewer  # it loads Matplotlib
 
-            self._viewer = Viewer(self.config, self.render_mode, self.metadata["render_fps"])
+            scored = self._world.score_db is not None
+            self._viewer = Viewer(self.config, self.render_mode, self.metadata["render_fps"], scored)
         positions = as_coordinates(self._world.positions[0])
-        return self._viewer.draw(self.reveal_channel(), positions, self._sinr_trace)
+        return self._viewer.draw(self.reveal_channel(), positions, self._trace)
 
     def close(self) -> None:
         """Close the window, if there is one. The environment can still be used."""

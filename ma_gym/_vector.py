@@ -137,7 +137,8 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
             The observations, the rewards, `terminated`, which is never set, `truncated`, and the info.
 
         Raises:
-            ValueError: if the actions have another shape, or are not finite. The batch then stays as it was.
+            ValueError: if the actions have another shape, or are not finite; or if a scenario fails. The batch
+                then stays as it was.
             gymnasium.error.ResetNeeded: before the first reset; or after a truncation, if autoreset is disabled.
         """
         moves = self._read_actions(actions, self._newest.action_shape)
@@ -192,7 +193,13 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
             info["user_sinr_db"] = scores[USER_SINR_DB:].T.copy()
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.num_envs, self.config.n_antennas, -1)
-        return observations, _with_masks(info, rows)
+        info = _with_masks(info, rows)
+        score_db = self._world.score_db
+        if score_db is not None:
+            is_scored = ~np.isnan(score_db)  # after `reconfigure`, only some rows may be
+            info["score_db"] = np.where(is_scored, score_db, 0.0)
+            info["_score_db"] = rows & is_scored
+        return observations, info
 
     def reveal_channel(self, *, next_block: bool = False) -> Channel:
         """The true channels, jammers included. An agent that acts on them is an oracle, and must say so.

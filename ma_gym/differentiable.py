@@ -28,6 +28,9 @@ __all__ = ["decode", "project", "sinr_db"]
 def sinr_db(channel: Channel, positions: Array) -> Array:
     """The true SINR of layouts, σ_s²·h₀ᴴ·R_{i+n}⁻¹·h₀, with its gradient in them. It calls `channel.sinr_db`.
 
+    It stays the SINR under a scenario with a score. For that score's gradient, write the score in torch or JAX on
+    `Channel`'s methods, which take their arrays, and call it yourself.
+
     Args:
         channel: what `reveal_channel()` returns. It holds the jammers, so it may enter a loss but no policy's input.
         positions: layouts (..., N) in wavelengths, or (..., N, 2) on a plane. Their leading axes broadcast against a

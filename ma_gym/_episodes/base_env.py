@@ -24,6 +24,8 @@ from .origin import note_settings
 from .pending_settings import PendingSettings
 from .scenarios.names import settings_of
 from .scenarios.scenario_world import ScenarioWorld
+from .scenarios.scored_world import ScoredWorld
+from .scenarios.scores import has_score
 from .scenarios.undo import undone_on_error
 from .world import BlockResults, World
 from .wrapped import GuardsSettings
@@ -111,6 +113,8 @@ class BaseEnv(GuardsSettings):
         if config.scenario is None:
             return World(size, config, scenes, self._step_cap)
         self._has_had_scenario = True
+        if has_score(config.scenario):
+            return ScoredWorld(size, config, scenes, self._step_cap)
         return ScenarioWorld(size, config, scenes, self._step_cap)
 
     @property
@@ -131,7 +135,7 @@ class BaseEnv(GuardsSettings):
         """Change settings from the next reset on, as a curriculum does.
 
         The episode under way, and `config`, stay as they are until then. In a batch, each row waits for its own reset.
-        Several calls before a reset add up.
+        Several calls before a reset add up. `info` has `score_db` for the episodes whose scenario has a score.
 
         Args:
             **keywords: fields of `ma_gym.Config`, with their new values. The other settings stay as they are.
@@ -202,8 +206,9 @@ class BaseEnv(GuardsSettings):
             if seeds is not None or self._generator_given or not self._started:
                 self._seed(rows, checked_seeds(seeds, world.size))
             self._begin(rows, start)
+            block = self._observe()
         self._started = True
-        return self._observe()
+        return block
 
     def _seed(self, rows: np.ndarray, seeds: Seeds) -> None:
         """Give the masked rows their seeds, and keep `np_random` and `np_random_seed` true to them."""
@@ -260,6 +265,8 @@ class BaseEnv(GuardsSettings):
         if not self._has_had_scenario:
             return contextlib.nullcontext()
         parts = [self, self._noted_settings, *self._keys.changing_parts(), *self._world.changing_parts()]
+        if self._pending is not None:
+            parts += self._pending.world.changing_parts()
         if self._generator_given:
             parts.append(self._np_random)
         return undone_on_error(parts)

@@ -10,7 +10,7 @@ from ma_gym._support.checks import check_keywords
 from ma_gym._support.warnings import warn
 
 from .ids import KEYWORDS_BY_ID
-from .scenarios.calls import warn_if_idle
+from .scenarios.calls import warn_if_idle, warn_of_unused_score
 from .scenarios.names import is_ours, load_scenario
 
 # What the spec of an environment in use holds besides its settings.
@@ -34,6 +34,7 @@ def configure(keywords: Mapping[str, Any]) -> tuple[Config, Channel | None]:
     if config.scenario is not None:
         config = dataclasses.replace(config, scenario=load_scenario(config.scenario))
         warn_if_idle(config.scenario)
+        warn_of_unused_score(config.scenario)
     if config.channels is not None:
         return _with_channel_file(config, keywords)
     if config.jammer_spread_deg is not None and config.n_jammer_paths == 1:

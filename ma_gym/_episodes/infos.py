@@ -20,7 +20,12 @@ def _with_masks(keys: tuple[str, ...]) -> set[str]:
 
 
 # The keys of an `info` that no wrapper has added to.
-_BARE_KEY_SETS = (_with_masks(_USUAL_KEYS), _with_masks(_SEVERAL_USERS_KEYS))
+_BARE_KEY_SETS = (
+    _with_masks(_USUAL_KEYS),
+    _with_masks(_SEVERAL_USERS_KEYS),
+    _with_masks((*_USUAL_KEYS, "score_db")),
+    _with_masks((*_SEVERAL_USERS_KEYS, "score_db")),
+)
 
 
 def _is_mask(key: str, info: Info) -> bool:

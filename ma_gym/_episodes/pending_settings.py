@@ -37,6 +37,15 @@ class PendingSettings:
     def positions(self) -> np.ndarray:
         return np.where(self.renewed[:, None], self.new.positions, self.old.positions)
 
+    @property
+    def score_db(self) -> np.ndarray | None:
+        """As a world's, with NaN in the rows whose settings have no score."""
+        old = self.old.score_db
+        new = self.new.score_db
+        if old is None and new is None:
+            return None
+        return np.where(self.renewed, np.nan if new is None else new, np.nan if old is None else old)
+
     def begin_episodes(self, rows: np.ndarray, keys: np.ndarray, start: Start) -> None:
         self.new.begin_episodes(rows, keys, start)
         self.renewed = self.renewed | rows

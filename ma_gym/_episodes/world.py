@@ -58,7 +58,10 @@ class World:
         horizon: the steps in an episode.
         user_rays: each user's true paths. A measured field has more than the receiver knows of.
         max_direction: the largest direction that a ray can have.
+        score_db: (B,) a scenario's own score of each row's present block, or None where there is no such score.
     """
+
+    score_db: np.ndarray | None = None
 
     def __init__(
         self, size: int, config: Config, scenes: Channel | None, step_cap: int | None = None

@@ -16,7 +16,8 @@ from ma_gym._model.signals import response
 
 from .panels import SMALL_FONT, Panels, PlanePanels, RailPanels, line_through_region
 
-SinrTrace = Sequence[tuple[float, float]]  # for each block so far: the SINR, and the ULA's, in dB
+# For each block so far: the SINR and the ULA's, in dB. A scenario's own score takes the SINR's place.
+SinrTrace = Sequence[tuple[float, float]]
 
 
 class _PageStyle(NamedTuple):
@@ -107,9 +108,9 @@ class _Column:
             places = line_through_region(receiver)
             self._jamming = _JammingPanel(jamming_axes[0], places, style.panels.line_label, colour)
 
-    def label_vertical_axes(self) -> None:
+    def label_vertical_axes(self, scored: bool) -> None:
         self._panels.label_vertical_axes()
-        self._sinr.axes.set_ylabel("SINR (dB)")
+        self._sinr.axes.set_ylabel("Score (dB)" if scored else "SINR (dB)")
         if self._jamming is not None:
             self._jamming.axes.set_ylabel("Jamming (dB)")
 
@@ -129,7 +130,8 @@ class _Column:
 class Picture:
     """A column for each (title, colour): the array, the beampattern, the SINR by block, and `with_fits` the jamming.
 
-    It draws on the given `figure`, or on one of its own that needs no window.
+    It draws on the given `figure`, or on one of its own that needs no window. With `scored`, the traces are of a
+    scenario's own score, and are labelled so.
 
     Attributes:
         figure: Matplotlib's.
@@ -142,6 +144,7 @@ class Picture:
         columns: Sequence[tuple[str, str]],
         figure: Figure | None = None,
         with_fits: bool = False,
+        scored: bool = False,
     ) -> None:
         self._geometry = geometry_of(receiver)
         self.places = as_coordinates(line_through_region(receiver))
@@ -152,7 +155,7 @@ class Picture:
             _Column(receiver, style, axes, title, colour)
             for axes, (title, colour) in zip(axes_by_column, columns, strict=True)
         ]
-        self._columns[0].label_vertical_axes()
+        self._columns[0].label_vertical_axes(scored)
 
     def _lay_out(self, style: _PageStyle, n_columns: int, with_fits: bool) -> np.ndarray:
         """Size the figure, and return its empty axes as (columns, rows)."""

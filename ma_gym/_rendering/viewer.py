@@ -17,7 +17,7 @@ _COLOUR = "#009e73"
 class Viewer:
     """An environment's picture: in a window under the mode "human", and otherwise as an array."""
 
-    def __init__(self, receiver: Receiver, mode: str, fps: float) -> None:
+    def __init__(self, receiver: Receiver, mode: str, fps: float, scored: bool = False) -> None:
         self.receiver = receiver
         self._seconds_per_frame = 1 / fps
         self._window = None
@@ -31,7 +31,7 @@ class Viewer:
                 warnings.warn(
                     "Matplotlib can't open a window here. Use render_mode='rgb_array'.", stacklevel=2
                 )
-        self._picture = Picture(receiver, [(_TITLE, _COLOUR)], self._window)
+        self._picture = Picture(receiver, [(_TITLE, _COLOUR)], self._window, scored=scored)
 
     def draw(self, channel: Channel, positions: np.ndarray, trace: SinrTrace) -> np.ndarray | None:
         """Return the picture's pixels; or show it in the window for one frame's time, and return None."""

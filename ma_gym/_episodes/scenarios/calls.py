@@ -13,15 +13,16 @@ from ma_gym._support.user_code import cause_of
 from ma_gym._support.warnings import warn
 
 from .scenario import Scenario, attributes_of
+from .scores import has_score, own_score_method
 
-_CALLED_METHODS = frozenset({"draw", "advance"})
+_CALLED_METHODS = frozenset({"draw", "advance", "score"})
 _DIRECTION_ROUNDING = 1e-6  # a direction that has been float32 may exceed its bound by this share
 _MOST_DECADES = 6  # that a chain's gain or the noise power may lie from 1
 _LOG_FLOOR = 1e-30  # keeps the logarithm of 0 finite
 
 
 def warn_if_idle(scenario: Scenario) -> None:
-    """Warn of a scenario that has methods of its own, but neither of the two that are called: one may be misnamed."""
+    """Warn of a scenario that has methods of its own, but none of the three that are called: one may be misnamed."""
     own_methods = []
     for name, function in inspect.getmembers_static(type(scenario), inspect.isfunction):
         is_inherited = function is vars(Scenario).get(name)
@@ -29,8 +30,18 @@ def warn_if_idle(scenario: Scenario) -> None:
             own_methods.append(name)
     if own_methods and _CALLED_METHODS.isdisjoint([*own_methods, *vars(scenario)]):
         warn(
-            f"The scenario {type(scenario).__qualname__} changes nothing. Only draw and advance are called, and "
-            f"not {own_methods[0]}."
+            f"The scenario {type(scenario).__qualname__} changes nothing. Only draw, advance and score are called, "
+            f"and not {own_methods[0]}."
+        )
+
+
+def warn_of_unused_score(scenario: Scenario) -> None:
+    """Warn of a method that is named `score`, but is not taken for one."""
+    if own_score_method(scenario) is not None and not has_score(scenario):
+        warn(
+            f"The scenario {type(scenario).__qualname__}'s score is not used, so gains stay in the SINR. To score "
+            "layouts by it, define it as score(self, channel, positions), with those names. If it is a helper, "
+            "rename it."
         )
 
 

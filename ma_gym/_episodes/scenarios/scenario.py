@@ -56,16 +56,16 @@ class LastBlock(NamedTuple):
 
 
 class Scenario:
-    """Your own rules for the channel: `gym.make(id, scenario=Mine())`. Override `draw`, `advance`, or both.
+    """Your own channel or objective: `gym.make(id, scenario=Mine())`. Override any of `draw`, `advance` and `score`.
 
-    Each method gets a `Channel` for a batch of B episodes, and returns one of the same shapes. It may write into the
-    arrays that it gets. A single environment is a batch of one.
+    Each method gets a `Channel` for a batch of B episodes, and may write into the arrays that it gets. `draw` and
+    `advance` return a channel of the same shapes, and `score` a level in dB. A single environment is a batch of one.
 
     One object serves any rows of any batch, and also the ULA's own episodes, which `gain_db` is measured against. So
     a method must treat each row by itself, take its random numbers from `random`, and keep nothing on `self` from one
     call to the next.
 
-    If a method raises, or returns a channel that can't be used, then `reset` or `step` raises a `ValueError` that
+    If a method raises, or returns what can't be used, then `reset` or `step` raises a `ValueError` that
     names the cause, and the environment stays as it was.
 
     Keep each argument of your constructor in an attribute of the same name. Stored runs then name the scenario in a
@@ -116,14 +116,38 @@ class Scenario:
         return channel
 
     def score(self, channel: Channel, positions: np.ndarray) -> np.ndarray:
-        """Score layouts by your own objective, in the SINR's place.
+        """Score layouts by your own objective, in the SINR's place. Keep the names of the two parameters.
+
+        `gain_db`, and so the default reward, is then the score less the ULA's. `info` adds `score_db`, and its
+        `sinr_db` stays the SINR. The oracles and the informed agents maximise the score by calling it.
+
+        A search passes thousands of layouts at once, on further axes before the batch's. `Channel`'s methods
+        broadcast over those, so count your own axes from the end. A layout's level must not depend on the other
+        layouts, nor on random numbers. That is checked on the first calls.
 
         Args:
-            channel: the B true channels of a block.
-            positions: layouts in wavelengths, (..., B, N), or (..., B, N, 2) on a plane.
+            channel: the B true channels of a block, as `reveal_channel` gives them. A jammer that is off has no gain.
+            positions: layouts in wavelengths as the antennas report them, (..., B, N), or (..., B, N, 2) on a plane.
+                Under impairments, the channel's methods add the position errors.
 
         Returns:
-            A level in dB for each layout, (..., B). Higher is better. By default it is `channel.sinr_db`.
+            A finite level in dB for each layout, (..., B). Higher is better. By default it is `channel.sinr_db`.
+
+        Examples:
+            The SNR of maximum-ratio combining, ‖h‖², takes no notice of the jammers.
+
+            >>> import gymnasium as gym
+            >>> import numpy as np
+            >>> import ma_gym
+            >>> class ReceivedPower(ma_gym.Scenario):
+            ...     def score(self, channel, positions):
+            ...         response = channel.user_response(positions)  # (..., B, N)
+            ...         return 10 * np.log10(np.sum(abs(response) ** 2, axis=-1))
+            >>> env = gym.make("MAAntiJam-v0", scenario=ReceivedPower())
+            >>> _, first = env.reset(seed=0)
+            >>> _, reward, _, _, second = env.step(np.linspace(0, 1, 8))
+            >>> reward == second["score_db"] - first["score_db"]
+            True
         """
         return channel.sinr_db(positions)
 

@@ -117,9 +117,7 @@ class ScenarioWorld(RewritableWorld):
         alike = self.sinr_db == self._ula_world.sinr_db
         if self._has_warned or not alike.any():
             return
-        for field in "positions", *_PATH_FIELDS:
-            equal = getattr(self.state, field) == getattr(self._ula_world.state, field)
-            alike &= equal.all(axis=1)
+        alike &= self._equals_ula_episode()
         compared = alike[rows]
         for field in _PATH_FIELDS:
             first = getattr(ours, field)[compared]
@@ -130,6 +128,18 @@ class ScenarioWorld(RewritableWorld):
                 self._has_warned = True
                 warn_of_chance(self.config.scenario)
                 return
+
+    def _equals_ula_episode(self) -> np.ndarray:
+        """The mask of the rows whose layout and channel are those of the ULA's own episode, bit for bit."""
+        ours = self.arrays
+        ulas = self._ula_world.arrays
+        fields = "positions", "jammer_on", *_PATH_FIELDS
+        pairs = [(getattr(ours.state, field), getattr(ulas.state, field)) for field in fields]
+        pairs += zip(ours.hardware or (), ulas.hardware or (), strict=True)
+        equal = np.ones(self.size, np.bool_)
+        for first, second in pairs:
+            equal &= (first == second).reshape(self.size, -1).all(axis=1)
+        return equal
 
     def changing_parts(self) -> list[object]:
         return super().changing_parts() + self._ula_world.changing_parts()

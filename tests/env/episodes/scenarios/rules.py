@@ -11,9 +11,10 @@ AGILE = "MAAntiJamAgile-v0"
 class Rule(Scenario):
     """A scenario whose methods are the given functions."""
 
-    def __init__(self, advance=None, draw=None):
+    def __init__(self, advance=None, draw=None, score=None):
         self.advance = advance or super().advance
         self.draw = draw or super().draw
+        self.score = score or super().score
 
 
 def scaled(field, factor):
