@@ -1,1 +1,1 @@
-"""Pictures of an episode. These modules load Matplotlib, so they are imported only to draw."""
+"""Pictures of an episode. All modules but beam.py load Matplotlib, so they are imported only to draw."""

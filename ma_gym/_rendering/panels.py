@@ -1,18 +1,19 @@
 """The upper two panels of a picture's column: the antennas on the users' gain, and the beampattern."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from ma_gym._model.arrays import decibels
-from ma_gym._model.beamformers import beampattern, mvdr_weights
-from ma_gym._model.channel import Channel, SampledChannel, rays_of
+from ma_gym._model.channel import Channel, rays_of
 from ma_gym._model.config import Receiver, geometry_of
 from ma_gym._model.points import angles_of, as_coordinates
 from ma_gym._model.signals import response
+
+from .beam import worst_users_beam
 
 # The numbers and styles in this folder were chosen by eye.
 SMALL_FONT = 8
@@ -27,17 +28,7 @@ _LEGEND: dict[str, Any] = {
 }
 _BEAM_LABEL = "MVDR response (dB)"
 _GAIN_RANGE_DB = 25  # shown below the peak of the users' gain
-_MOST_MARKED_PATHS = 32  # of the user, and of all jammers
 _LINE_POINTS = 321
-_LARGEST_TRUE_DIRECTION = 1 + 1e-9  # a longer one is no sine of an angle, even with rounding
-
-
-class _Beam(NamedTuple):
-    """The worst user's beampattern, and the directions to mark on it."""
-
-    pattern_db: np.ndarray  # from 0 dB down
-    path_directions: np.ndarray
-    jammer_directions: np.ndarray
 
 
 def line_through_region(receiver: Receiver) -> np.ndarray:
@@ -53,35 +44,6 @@ def _mean_gain_db(channel: Channel, places: np.ndarray) -> np.ndarray:
         for directions, gains in zip(rays.path_directions, rays.path_gains, strict=True)
     ]
     return decibels(np.mean(powers, axis=0))
-
-
-def _strongest_directions(directions: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    strongest_first = np.argsort(-np.abs(gains), axis=None)
-    count = min(np.count_nonzero(gains), _MOST_MARKED_PATHS)
-    return directions.ravel()[strongest_first[:count]]
-
-
-def _worst_users_beam(channel: Channel, layout: np.ndarray, directions: np.ndarray) -> _Beam:
-    """The pattern of that user's exact MVDR weights in these directions, without any impairments."""
-    positions = as_coordinates(layout)
-    rays = rays_of(channel)
-    worst = channel.ideal.user_sinr_db(positions).argmin()
-    path_directions = rays.path_directions[worst]
-    path_gains = rays.path_gains[worst]
-    user = response(layout, path_directions, path_gains)
-    weights = mvdr_weights(channel.ideal.covariance(positions), user, least_norm=True)
-    pattern_db = decibels(beampattern(weights, layout, directions))
-    pattern_db -= pattern_db.max()
-
-    # The rays of measured fields are a basis, and no source's bearings.
-    if isinstance(channel, SampledChannel) or np.abs(rays.path_directions).max() > _LARGEST_TRUE_DIRECTION:
-        no_directions = np.empty(0, directions.dtype)
-        return _Beam(pattern_db, no_directions, no_directions)
-    return _Beam(
-        pattern_db,
-        _strongest_directions(path_directions, path_gains),
-        _strongest_directions(rays.jammer_directions, rays.jammer_gains),
-    )
 
 
 def _gain_label(receiver: Receiver) -> str:
@@ -151,8 +113,8 @@ class RailPanels(Panels):
         self._antennas.set_data(layout, np.maximum(_mean_gain_db(channel, layout), floor_db))
         self._array_axes.set_ylim(floor_db, gain_db.max() + self._GAIN_HEADROOM_DB)
 
-        beam = _worst_users_beam(channel, layout, np.sin(np.radians(self._ANGLES_DEG)))
-        self._pattern.set_data(self._ANGLES_DEG, beam.pattern_db)
+        beam = worst_users_beam(channel, as_coordinates(layout))
+        self._pattern.set_data(self._ANGLES_DEG, beam.pattern_db(np.sin(np.radians(self._ANGLES_DEG))))
         for marks, directions, level_db in (
             (self._paths, beam.path_directions, self._PATH_MARKS_DB),
             (self._jammers, beam.jammer_directions, self._JAMMER_MARKS_DB),
@@ -223,8 +185,8 @@ class PlanePanels(Panels):
         self._gain.set(data=gain_db, clim=(floor_db, peak_db))
         self._antennas.set_data(layout.real, layout.imag)
 
-        beam = _worst_users_beam(channel, layout, self._directions.ravel())
-        pattern_db = beam.pattern_db.reshape(self._directions.shape)
+        beam = worst_users_beam(channel, as_coordinates(layout))
+        pattern_db = beam.pattern_db(self._directions.ravel()).reshape(self._directions.shape)
         self._pattern.set_data(np.where(np.abs(self._directions) <= 1, pattern_db, np.nan))
         self._paths.set_data(beam.path_directions.real, beam.path_directions.imag)
         self._jammers.set_data(beam.jammer_directions.real, beam.jammer_directions.imag)

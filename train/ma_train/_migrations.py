@@ -92,7 +92,13 @@ def summary_v1(summary: JsonObject) -> JsonObject:
     rows = {}
     for label, row in summary["agents"].items():
         rows[label] = {"own_weights": False, _ACHIEVED: row[_SAMPLED]} | row
-    defaults = {"chosen_settings": {}, "parameters": {}, "warnings": [], "purpose": "report"}
+    defaults = {
+        "chosen_settings": {},
+        "parameters": {},
+        "warnings": [],
+        "purpose": "report",
+        "first_beams": {},
+    }
     return defaults | summary | {"agents": rows}
 
 

@@ -36,7 +36,7 @@ from ma_train._worlds.seeds import read_trial_set
 from ma_train._worlds.specs import Env
 from ma_train._worlds.world_spec import read_world
 
-from .results import Results, collect, write_results
+from .results import Results, collect, figures_of, write_results
 from .summary import describe, summarise
 
 
@@ -76,7 +76,8 @@ def benchmark(
         scheduler: the address of a Dask scheduler, to run on its cluster instead.
         progress: whether to show a bar on standard error.
         metrics: columns of your own, as {"outage": function}. Each function gets a dict of `info`'s arrays, each
-            (trials, blocks, ...), and returns a number for each trial. It may be named as "module:function".
+            (trials, blocks, ...), and returns a number for each trial. One with a second parameter also gets the
+            true `Channel`, with the same two leading axes. A function may be named as "module:function".
         rank_by: the column that orders the tables, in place of "final_gain_db". A metric's lowest value comes first,
             and so does that of "travel". End the name in ":highest" or ":lowest" to say otherwise.
         purpose: "report", or "tuning" for other trials, on which to choose settings and checkpoints.
@@ -125,6 +126,7 @@ def benchmark(
             results = collect(summary, outcome.measures)
             if folder is not None:
                 write_results(folder, results)
+                figures_of(results).write_page(folder)
     return results
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,14 +15,9 @@ from ma_train._files import read_json, write_csv, write_json
 from ma_train._measures.arrays import Measures
 from ma_train._measures.columns import trial_columns
 from ma_train._migrations import summary_v1, trials_v1
-from ma_train._reports.benchmark_report import (
-    BenchmarkSummary,
-    benchmark_frame,
-    benchmark_table,
-    draw_gain_by_block,
-    write_reports,
-)
-from ma_train._reports.markup import as_html
+from ma_train._reports.benchmark_figures import BenchmarkFigures, ByAgent
+from ma_train._reports.benchmark_report import BenchmarkSummary, benchmark_frame, benchmark_table
+from ma_train._reports.markup import as_html, write_table
 from ma_train._reports.terminal import as_text
 
 from .summary import SUMMARY_FORMAT, SUMMARY_VERSION
@@ -31,7 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-ByAgent = dict[str, dict[str, np.ndarray]]  # [label][column]
 # The first columns of trials.csv and of seeds.csv, which say whose trial a line holds.
 _TRIAL_INDEX = ("agent", "trial")
 _SEED_INDEX = ("agent", "training_seed", "trial")
@@ -80,13 +74,54 @@ class Results:
         """
         return benchmark_frame(self.summary)
 
-    def plot(self) -> Figure:
+    def plot(self, *, agents: Sequence[str] | None = None) -> Figure:
         """Draw each agent's mean gain over the ULA in dB, block by block, with its 95% interval.
 
+        Args:
+            agents: the labels to draw, in the legend's order. By default, all.
+
         Returns:
-            A Matplotlib figure. A notebook shows it, and `savefig` saves it.
+            A Matplotlib figure, 3.5 inches wide. A notebook shows it, and `savefig` saves it with TrueType fonts.
+
+        Raises:
+            ValueError: if a label is unknown.
         """
-        return draw_gain_by_block(summary_v1(self.summary))
+        return figures_of(self).gain_by_block(agents).figure
+
+    def plot_cdf(self, column: str | None = None, *, agents: Sequence[str] | None = None) -> Figure:
+        """Draw each agent's empirical distribution of a column over the trials, with 95% intervals.
+
+        Args:
+            column: a key of `trials[label]`. By default the last block's SINR, or a scenario's score if it has one.
+            agents: the labels to draw, in the legend's order. By default, all.
+
+        Returns:
+            A figure, as `plot` gives it.
+
+        Raises:
+            ValueError: if the column or a label is unknown.
+        """
+        return figures_of(self).cdf(column, agents).figure
+
+    def plot_beampatterns(self, *, agents: Sequence[str] | None = None) -> Figure:
+        """Draw the layout on which each agent ends trial 0, and the beampattern of its exact MVDR weights.
+
+        With several users the pattern is the worst user's. For another channel, run another `seed` with one trial.
+
+        Args:
+            agents: the labels to draw, from the top. By default as many as fit a page: your own, and then the best.
+
+        Returns:
+            A figure, as `plot` gives it.
+
+        Raises:
+            ValueError: if a label is unknown, or its trials were stored by a release that kept no layout.
+        """
+        return figures_of(self).beampatterns(agents).figure
+
+
+def figures_of(results: Results, lineup: Sequence[str] = ()) -> BenchmarkFigures:
+    return BenchmarkFigures(results.summary, results.trials | results.seeds, lineup)
 
 
 def _column_keys(summary: BenchmarkSummary) -> list[str]:
@@ -120,11 +155,12 @@ def _lines(agents: ByAgent) -> Iterator[list[object]]:
 
 
 def write_results(folder: Path, results: Results) -> None:
+    """Write the table, and the files that `load_results` reads."""
     keys = _column_keys(results.summary)
     write_csv(folder / "trials.csv", (*_TRIAL_INDEX, *keys), _lines(results.trials))
     if results.seeds:
         write_csv(folder / "seeds.csv", (*_SEED_INDEX, *keys), _lines(results.seeds))
-    write_reports(folder, results.summary)
+    write_table(folder, benchmark_table(results.summary))
     write_json(folder / "summary.json", results.summary)
 
 

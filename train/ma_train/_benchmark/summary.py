@@ -1,13 +1,16 @@
 """From the trials of one comparison to a benchmark's summary, which is what summary.json holds."""
 
+from ma_gym._rendering.beam import Beam
 from ma_train._files import JsonObject, plain
 from ma_train._folders import versions
+from ma_train._measures.arrays import FIRST_BEAM, group_of
 from ma_train._measures.columns import RowTrials, summary_columns, trial_columns
 from ma_train._measures.statistics import estimate
 from ma_train._pipeline.experiment import Comparison, Experiment, Outcome
 from ma_train._pipeline.gathering import saw_jammers
 from ma_train._pipeline.lineup import ORACLE, PTRSO
 from ma_train._reports.benchmark_report import BenchmarkSummary
+from ma_train._reports.figures.beampatterns import beam_record
 
 SUMMARY_FORMAT = "ma-antijam-gym summary"
 SUMMARY_VERSION = 1
@@ -52,6 +55,16 @@ def _summarise_row(label: str, outcome: Outcome, metrics: list[str]) -> JsonObje
     return row
 
 
+def _first_beams(outcome: Outcome) -> JsonObject:
+    """By label, what the beampatterns are drawn from. The stored trials of an earlier release have no beam."""
+    records = {}
+    for label, measures in outcome.measures.items():
+        fields = group_of(FIRST_BEAM, measures)
+        if fields:
+            records[label] = beam_record(Beam(**fields), float(measures["final_sinr_db"].flat[0]))
+    return records
+
+
 def summarise(
     experiment: Experiment, outcome: Outcome, left_out: list[str], warnings_given: list[str]
 ) -> BenchmarkSummary:
@@ -71,4 +84,5 @@ def summarise(
         "agents": {
             label: _summarise_row(label, outcome, experiment.metrics.names) for label in outcome.measures
         },
+        "first_beams": _first_beams(outcome),
     }

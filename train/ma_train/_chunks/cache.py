@@ -17,8 +17,8 @@ import ma_gym
 from ma_gym._episodes.scenarios.names import settings_of
 from ma_gym._support.warnings import warn
 from ma_train._files import plain
-from ma_train._measures.arrays import Measures, alike, is_sum, of_trials
-from ma_train._scoring.study import Study
+from ma_train._measures.arrays import FIRST_BEAM, Measures, alike, is_sum, of_trials
+from ma_train._scoring.study import NO_EXTRAS, Study
 from ma_train._scoring.trials import run_trials
 
 from .chunk import Chunk
@@ -51,9 +51,10 @@ def _is_right(stored: Measures, study: Study, chunk: Chunk) -> bool:
     """Whether a cached chunk agrees with one of its trials, played again. Another is picked each time."""
     row = secrets.randbelow(chunk.size)
     fresh = run_trials(study, chunk.first + row, chunk.first + row + 1)
-    if stored.keys() != fresh.keys():
+    scores = {key: values for key, values in stored.items() if not key.startswith(FIRST_BEAM)}
+    if scores.keys() != {key for key in fresh if not key.startswith(FIRST_BEAM)}:
         return False
-    for key, values in stored.items():
+    for key, values in scores.items():
         shape = fresh[key].shape if is_sum(key) else (chunk.size,)
         if values.shape != shape or values.dtype.kind != "f" or not np.isfinite(values).all():
             return False
@@ -69,7 +70,7 @@ class TrialCache:
         self._is_writable = True
 
     def _covers(self, study: Study) -> bool:
-        return study.is_built_in and study.agent == self._agent and not study.history
+        return study.is_built_in and study.agent == self._agent and study.extras == NO_EXTRAS
 
     def _path(self, study: Study, chunk: Chunk) -> Path:
         # The full settings stand for the id. A longer run begins with the same trials, so their number is left out.

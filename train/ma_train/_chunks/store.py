@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ma_gym._support.warnings import warn
-from ma_train._measures.arrays import Measures, alike, history_of, join, without_history
+from ma_train._measures.arrays import Measures, alike, join, without_history
 from ma_train._measures.metrics import Metrics
 from ma_train._migrations import chunk_v1_lacks_own_weights, chunk_v1_with_rate, trials_v1
 from ma_train._scoring.study import Study
@@ -66,7 +66,7 @@ class ChunkStore:
                 continue
             if first_stored is None:
                 first_stored = chunk, without_history(stored)
-            if study.history and not history_of(stored):
+            if not study.extras.are_in(stored):
                 missing.append(chunk)
             elif self._is_outdated(chunk, stored):
                 missing.append(chunk)
@@ -87,11 +87,17 @@ class ChunkStore:
         )
         return fresh
 
+    def _with_metrics(self, chunk: Chunk, measures: Measures) -> Measures:
+        """A stored chunk may have a history that this run has no use for."""
+        if not self._studies[chunk.study].extras.history:
+            return without_history(measures)
+        return self._metrics.in_place_of_history(measures, self._configs[chunk.study])
+
     def put(self, chunk: Chunk, measures: Measures) -> None:
         if self._folder is None:
-            self._in_memory[chunk] = self._metrics.in_place_of_history(measures)
+            self._in_memory[chunk] = self._with_metrics(chunk, measures)
         elif chunk in self._outdated:
-            self._in_memory[chunk] = self._renewed(chunk, self._metrics.in_place_of_history(measures))
+            self._in_memory[chunk] = self._renewed(chunk, self._with_metrics(chunk, measures))
         else:
             save_chunk(self._path(self._folder, chunk), measures)
 
@@ -104,5 +110,5 @@ class ChunkStore:
                 raise ValueError(
                     f"A file in {self._folder}/chunks was removed or damaged during the run. Run it again there."
                 )
-            parts.append(self._metrics.in_place_of_history(trials_v1(measures)))
+            parts.append(self._with_metrics(chunk, trials_v1(measures)))
         return join(parts)

@@ -1,21 +1,34 @@
-"""Columns of a user's own, computed from the `info` of every block."""
+"""Columns of a user's own, computed from the `info` of every block, and on request from its true channel."""
 
+import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ma_gym import Config
 from ma_gym._support.checks import check_names, finite_array
 from ma_gym._support.user_code import cause_of, import_named
 from ma_gym._support.warnings import warn
 from ma_train._files import JsonObject
 
-from .arrays import MARK, METRICS, Measures, history_of, is_sum, of_trials, without_history
+from .arrays import (
+    CHANNEL_HISTORY,
+    HISTORY,
+    MARK,
+    METRICS,
+    Measures,
+    channel_from,
+    group_of,
+    is_sum,
+    of_trials,
+    without_history,
+)
 from .columns import is_column
 from .ranking import HIGHEST, LOWEST, ranking_of
 
-Metric = Callable[[dict[str, np.ndarray]], ArrayLike]
+Metric = Callable[..., ArrayLike]  # of `info`, or of `info` and the channel
 GivenMetrics = Mapping[str, Metric | str] | Sequence[str]
 
 # A metric's name stands beside these and the columns' keys, so it may be none of them.
@@ -52,6 +65,20 @@ def _function(name: str, given: object) -> Metric:
     return given
 
 
+def _takes_channel(metric: Metric) -> bool:
+    """Whether it needs a second argument. One that has a default is the metric's own setting."""
+    try:
+        signature = inspect.signature(metric)
+    except (TypeError, ValueError):  # some built-in functions have none
+        return False
+    parameters = list(signature.parameters.values())
+    if len(parameters) < 2:
+        return False
+    second = parameters[1]
+    is_positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
+    return is_positional and second.default is second.empty
+
+
 def _from_texts(texts: Sequence[str]) -> dict[str, str]:
     """Each text is NAME=module:function, or module:function for the function's own name."""
     sources = {}
@@ -86,6 +113,7 @@ class Metrics:
         for name in self.names:
             _check_name(name)
         self._functions = {name: _function(name, given) for name, given in self._given.items()}
+        self.take_channel = any(map(_takes_channel, self._functions.values()))
         self._rank_by = rank_by
         if rank_by is not None:
             key = ranking_of(rank_by, self.names).key if isinstance(rank_by, str) else rank_by
@@ -108,10 +136,14 @@ class Metrics:
             [f"{name}={given}" if isinstance(given, str) else name for name, given in self._given.items()]
         )
 
-    def _values_of(self, name: str, history: Measures) -> np.ndarray:
-        copies = {key: values.copy() for key, values in history.items()}
+    def _values_of(self, name: str, measures: Measures, config: Config) -> np.ndarray:
+        metric = self._functions[name]
+        history = group_of(HISTORY, measures)
+        arguments: list[object] = [{key: values.copy() for key, values in history.items()}]
+        if _takes_channel(metric):
+            arguments.append(channel_from(group_of(CHANNEL_HISTORY, measures), config))
         try:
-            result = self._functions[name](copies)
+            result = metric(*arguments)
         except Exception as error:
             message = f"The metric {name} raised {cause_of(error)}"
             if isinstance(error, KeyError):
@@ -126,16 +158,15 @@ class Metrics:
             )
         return values
 
-    def _values(self, history: Measures) -> np.ndarray:
+    def _values(self, measures: Measures, config: Config) -> np.ndarray:
         """All the metrics' values, (trials, metrics)."""
-        return np.stack([self._values_of(name, history) for name in self.names], axis=-1)
+        return np.stack([self._values_of(name, measures, config) for name in self.names], axis=-1)
 
-    def in_place_of_history(self, measures: Measures) -> Measures:
+    def in_place_of_history(self, measures: Measures, config: Config) -> Measures:
         """The measures with the metrics' values, and without the blocks' `info`, which is far larger."""
-        history = history_of(measures)
         reduced = without_history(measures)
-        if history and self.names:
-            reduced[METRICS] = self._values(history)
+        if group_of(HISTORY, measures):
+            reduced[METRICS] = self._values(measures, config)
         return reduced
 
     def by_name(self, measures: Measures) -> Measures:
@@ -144,12 +175,11 @@ class Metrics:
             return {}
         return {name: measures[METRICS][..., index] for index, name in enumerate(self.names)}
 
-    def try_on(self, measures: Measures) -> None:
+    def try_on(self, measures: Measures, config: Config) -> None:
         """Compute the metrics of a few trials, together and in two parts, as a run does with its chunks."""
-        history = history_of(measures)
-        together = self._values(history)
-        first_part = self._values(of_trials(history, slice(_FIRST_PART)))
-        second_part = self._values(of_trials(history, slice(_FIRST_PART, None)))
+        together = self._values(measures, config)
+        first_part = self._values(of_trials(measures, slice(_FIRST_PART)), config)
+        second_part = self._values(of_trials(measures, slice(_FIRST_PART, None)), config)
         agreements = np.isclose(together, np.concatenate([first_part, second_part])).all(axis=0)
         for name, agrees in zip(self.names, agreements, strict=True):
             if not agrees:

@@ -76,22 +76,26 @@ def estimate(values: np.ndarray) -> MeanInterval:
     return {"mean": mean, "ci95": _two_way_half_width(table)}
 
 
-def _share(successes: np.ndarray) -> ShareInterval:
-    """The share of true values in ([seeds,] trials), with Wilson's interval, which stays honest near 0 and 1."""
-    trials = successes.shape[-1]
-    mean = float(successes.mean())
+def wilson_interval(share: Floats, trials: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of Wilson's interval for a share of the trials, which stays honest near 0 and 1."""
     z = _NORMAL_UPPER_END
     shrinkage = 1 + z * z / trials
-    centre = (mean + z * z / (2 * trials)) / shrinkage
-    half_width = z * np.sqrt(mean * (1 - mean) / trials + (z / (2 * trials)) ** 2) / shrinkage
-    low = centre - half_width
-    high = centre + half_width
+    centre = (share + z * z / (2 * trials)) / shrinkage
+    half_width = z * np.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2) / shrinkage
+    return np.clip(centre - half_width, 0, 1), np.clip(centre + half_width, 0, 1)
+
+
+def _share(successes: np.ndarray) -> ShareInterval:
+    """The share of true values in ([seeds,] trials), with Wilson's interval."""
+    trials = successes.shape[-1]
+    mean = float(successes.mean())
+    low, high = map(float, wilson_interval(mean, trials))
     has_seeds = successes.size > trials
     if has_seeds and trials > 1:
         with_seeds = _two_way_half_width(successes.astype(float))
         low = min(low, mean - with_seeds)
         high = max(high, mean + with_seeds)
-    return {"mean": mean, "low": float(max(low, 0)), "high": float(min(high, 1))}
+    return {"mean": mean, "low": max(low, 0.0), "high": min(high, 1.0)}
 
 
 def beats_ula(gain_db: np.ndarray) -> ShareInterval:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ma_train._files import JsonObject
 from ma_train._measures.arrays import Measures
 from ma_train._measures.metrics import Metrics
-from ma_train._scoring.study import JAMMER_FREE, Study
+from ma_train._scoring.study import JAMMER_FREE, NO_EXTRAS, Extras, Study
 from ma_train._worlds.seeds import TrialSet
 from ma_train._worlds.world_spec import WorldSpec
 
@@ -41,15 +41,15 @@ class Comparison:
         lineup = {each: row for each, row in self.lineup.items() if each != label}
         return dataclasses.replace(self, lineup=lineup, missed=self.missed | {label: reason})
 
-    def studies_of(self, label: str, trials: TrialSet, history: bool = False) -> list[Study]:
+    def studies_of(self, label: str, trials: TrialSet, extras: Extras = NO_EXTRAS) -> list[Study]:
         """A study for each of a row's training seeds."""
         parameters = self.parameters.get(label, {})
-        return [self._study(agent, parameters, trials, history) for agent in members_of(self.lineup[label])]
+        return [self._study(agent, parameters, trials, extras) for agent in members_of(self.lineup[label])]
 
     def study_of_bound(self, trials: TrialSet) -> Study:
-        return self._study(JAMMER_FREE, {}, trials, history=False)
+        return self._study(JAMMER_FREE, {}, trials, NO_EXTRAS)
 
-    def _study(self, agent: object, parameters: JsonObject, trials: TrialSet, history: bool) -> Study:
+    def _study(self, agent: object, parameters: JsonObject, trials: TrialSet, extras: Extras) -> Study:
         return Study(
             self.world.env,
             self.world.settings,
@@ -58,7 +58,7 @@ class Comparison:
             trials.count,
             trials.seed,
             trials.purpose,
-            history=history,
+            extras=extras,
         )
 
 
@@ -73,6 +73,7 @@ class Experiment:
         rehearse: whether each row is first tried in each world, to find out where it fits.
         may_miss: the rows that are left out of a world where their rehearsal fails. For others that is an error.
         cache_oracle: whether the oracle's trials are kept in the user's cache folder, and taken from there.
+        export: whether each trial's channel and layouts are kept.
     """
 
     command: str
@@ -84,13 +85,15 @@ class Experiment:
     rehearse: bool = False
     may_miss: Collection[str] = ()
     cache_oracle: bool = False
+    export: bool = False
 
     def studies_in(self, comparison: Comparison) -> dict[str, list[Study]]:
-        """Each row's studies, by its label. Those that get metrics keep every block's `info`."""
+        """Each row's studies, by its label."""
+        asked_for = Extras(bool(self.metrics.names), self.metrics.take_channel, self.export)
         studies = {}
         for label in comparison.lineup:
-            gets_metrics = bool(self.metrics.names) and label in self.labels
-            studies[label] = comparison.studies_of(label, self.trials, history=gets_metrics)
+            extras = asked_for if label in self.labels else NO_EXTRAS
+            studies[label] = comparison.studies_of(label, self.trials, extras)
         return studies
 
 

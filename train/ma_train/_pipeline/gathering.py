@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_agents import ORACLES
 from ma_gym._support.warnings import warn
-from ma_train._measures.arrays import MARK, REVEALS, Measures
+from ma_train._measures.arrays import FIRST_BEAM, MARK, REVEALS, Measures
 from ma_train._scoring.trials import same_trials
 
 BySeed = dict[str, list[Measures]]  # for each row's label, the measures of each of its training seeds
@@ -43,7 +43,13 @@ def stack_seeds(label: str, seeds: list[Measures]) -> Measures:
         )
     # Only a loop's measures count its reveals, and a row may mix loops with other agents.
     seeds = [{REVEALS: np.array(0)} | measures for measures in seeds]
-    return {key: np.stack([measures[key] for measures in seeds]) for key in seeds[0] if key != MARK}
+    stacked = {}
+    for key in seeds[0]:
+        if key.startswith(FIRST_BEAM):  # the figure shows the first seed's
+            stacked[key] = seeds[0][key]
+        elif key != MARK and all(key in measures for measures in seeds):
+            stacked[key] = np.stack([measures[key] for measures in seeds])
+    return stacked
 
 
 def saw_jammers(label: str, measures: Measures) -> bool:

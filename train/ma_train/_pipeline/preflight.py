@@ -95,10 +95,10 @@ def set_up_agents(experiment: Experiment, comparison: Comparison) -> dict[str, l
 def try_metrics(experiment: Experiment, comparison: Comparison) -> None:
     """Compute any metrics on a few trials of the first agent that gets them."""
     rows = experiment.studies_in(comparison).values()
-    study = next((studies[0] for studies in rows if studies[0].history), None)
+    study = next((studies[0] for studies in rows if studies[0].extras.history), None)
     if study is None:
         return
     trials = _METRIC_TRIALS
     if trials == comparison.world.config.n_blocks:
         trials += 1  # or a metric that reduces the wrong axis would have the right shape
-    experiment.metrics.try_on(run_trials(study, 0, trials))
+    experiment.metrics.try_on(run_trials(study, 0, trials), comparison.world.config)

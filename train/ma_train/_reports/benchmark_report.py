@@ -1,18 +1,14 @@
-"""A benchmark's table, figure and page, from its summary. `_measures/columns.py` says which columns the table has."""
+"""A benchmark's table, from its summary. `_measures/columns.py` says which columns the table has."""
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ma_train._files import JsonObject
 from ma_train._measures.arrays import SCORE
 from ma_train._measures.columns import Display, displays
-from ma_train._measures.formats import number, plus_minus
+from ma_train._measures.formats import plus_minus
 
-from . import style
 from .captions import (
     ORACLE_NOTE,
     count_of_trials,
@@ -22,14 +18,10 @@ from .captions import (
     ranking_lines,
     warning_lines,
 )
-from .markup import as_html, write_table
-from .page import figure_section, write_page
 from .report_table import ReportTable, TableColumn, column_of_any_scale
 from .rows import RankedRows, Standing, as_frame, chosen_ranking, marks_of, metrics_of, ranked, standing_under
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 BenchmarkSummary = JsonObject  # as _benchmark/summary.py makes it
@@ -40,13 +32,9 @@ _USERS_SHARES = {
     "min_rate": "the worst one's rate",
     "capacity": "an equal share of the capacity",
 }
-_BLOCK_AXIS = "Block"
-_GAIN_AXIS = "Gain over the ULA (dB)"
-_MARKERS_A_CURVE = 10
-_LONGEST_ID = 60  # characters that fit in the figure's title
 
 
-def _ranked(summary: BenchmarkSummary) -> RankedRows:
+def ranked_rows(summary: BenchmarkSummary) -> RankedRows:
     """The rows by any `rank_by`, and then by their final gain."""
     ranking = chosen_ranking(summary)
 
@@ -57,7 +45,7 @@ def _ranked(summary: BenchmarkSummary) -> RankedRows:
     return ranked(summary["agents"], standing)
 
 
-def _title_of_world(summary: BenchmarkSummary) -> str:
+def title_of_world(summary: BenchmarkSummary) -> str:
     """The id, with what the run changed of its settings and of the agents' defaults."""
     changes = summary["chosen_settings"] | dotted_parameters(summary)
     if not changes:
@@ -87,7 +75,7 @@ def _caption(summary: BenchmarkSummary) -> list[str]:
     has_oracle = any(row["oracle"] for row in rows.values())
     trials = count_of_trials(summary["trials"], summary["purpose"])
     first_line = (
-        f"{_title_of_world(summary)}, {trials}, seed {summary['seed']}. "
+        f"{title_of_world(summary)}, {trials}, seed {summary['seed']}. "
         "Means with 95% intervals. Gains are over the uniform array (ULA)."
     )
     if has_oracle:
@@ -126,7 +114,7 @@ def _displayed_column(key: str, display: Display, rows: dict[str, JsonObject]) -
 
 def benchmark_table(summary: BenchmarkSummary) -> ReportTable:
     """The labels, the final gain, the columns that the user asked for, and then the other built-in ones."""
-    rows, headings = _ranked(summary)
+    rows, headings = ranked_rows(summary)
     metrics = metrics_of(summary)
     built_in = {}
     for key, display in displays().items():
@@ -159,59 +147,4 @@ def _frame_values(row: JsonObject) -> JsonObject:
 
 
 def benchmark_frame(summary: BenchmarkSummary) -> DataFrame:
-    return as_frame(_ranked(summary).rows, _frame_values)
-
-
-def _blocks_of(row: JsonObject) -> range:
-    return range(1, len(row["gain_by_block_db"]["mean"]) + 1)
-
-
-def _draw_curve(panel: Axes, label: str, row: JsonObject, look: style.Look) -> None:
-    curve = row["gain_by_block_db"]
-    mean = np.array(curve["mean"])
-    half_width = np.array(curve["ci95"] or 0.0)
-    look = look | {"label": style.label(label, row=row)}
-    style.band(panel, _blocks_of(row), mean, mean - half_width, mean + half_width, label, **look)
-    panel.locator_params(axis="x", integer=True)
-
-
-def _in_one_panel(rows: dict[str, JsonObject]) -> Figure:
-    figure, (panel,) = style.new_figure(width=7.5, height=4.2)
-    panel.set(xlabel=_BLOCK_AXIS, ylabel=_GAIN_AXIS)
-    for (label, row), look in zip(rows.items(), style.DISTINCT_LOOKS, strict=False):
-        blocks_a_marker = max(len(_blocks_of(row)) // _MARKERS_A_CURVE, 1)
-        _draw_curve(panel, label, row, look | {"markevery": blocks_a_marker})
-    style.legend(figure)
-    return figure
-
-
-def _in_a_panel_each(rows: dict[str, JsonObject]) -> Figure:
-    figure, panels = style.new_grid(len(rows), _BLOCK_AXIS, _GAIN_AXIS)
-    for panel, (label, row) in zip(panels, rows.items(), strict=True):
-        for other in rows.values():
-            panel.plot(_blocks_of(other), other["gain_by_block_db"]["mean"], **style.BEHIND)
-        gains = row["gain_by_block_db"]["mean"]
-        name = style.label(label, style.PANEL_TITLE_LENGTH, row)
-        panel.set_title(f"{name}\nends at {number(gains[-1])} dB", fontsize=9)
-        marker = "o" if len(gains) == 1 else ""  # a single block makes no line
-        _draw_curve(panel, label, row, style.IN_FRONT | {"marker": marker})
-    return figure
-
-
-def draw_gain_by_block(summary: BenchmarkSummary) -> Figure:
-    """A few agents share a panel. Of more than can be told apart, each has its own, over the others in grey."""
-    rows = _ranked(summary).rows
-    figure = _in_one_panel(rows) if len(rows) <= len(style.DISTINCT_LOOKS) else _in_a_panel_each(rows)
-    trials = count_of_trials(summary["trials"], summary["purpose"])
-    figure.suptitle(f"{style.label(summary['env'], _LONGEST_ID)}: {trials}, 95% intervals", fontsize=11)
-    return figure
-
-
-def write_reports(folder: Path, summary: BenchmarkSummary) -> None:
-    table = benchmark_table(summary)
-    write_table(folder, table)
-    style.save(draw_gain_by_block(summary), folder / "gain_by_block")
-    figure = figure_section(
-        "Gain by block", "Each agent's mean gain over the ULA, block by block", folder / "gain_by_block.png"
-    )
-    write_page(folder / "report.html", f"Benchmark on {summary['env']}", [as_html(table), figure], summary)
+    return as_frame(ranked_rows(summary).rows, _frame_values)

@@ -21,6 +21,13 @@ def count_of_trials(trials: int, purpose: str) -> str:
     return f"{trials:,} trials"
 
 
+def notice_of(summary: JsonObject) -> str:
+    """What a figure for a paper must say on its face. That is nothing, unless its trials are for tuning."""
+    if summary["purpose"] == "tuning":
+        return count_of_trials(summary["trials"], summary["purpose"])
+    return ""
+
+
 def dotted_parameters(summary: JsonObject) -> JsonObject:
     """The agents' parameters as the command line spells them, such as ptrso.max_iterations."""
     dotted = {}

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import urllib.parse
 from pathlib import Path
 
 from ma_gym._support.files import write_text
@@ -14,6 +15,8 @@ from .report_table import ReportTable, TableColumn
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 img { max-width: 100% } p { color: #57606a; margin: .2rem 0 }
+figure { display: inline-block; vertical-align: top; width: 22rem; max-width: 100%; margin: 1rem 1.5rem 1rem 0 }
+figcaption { color: #57606a; font-size: 13px }
 summary { cursor: pointer; margin: 1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin-bottom: .8rem }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #d8dee4 } thead th { border-bottom: 2px solid #57606a }
@@ -22,12 +25,28 @@ tbody th { background: #f3f5f7; font-weight: 600 } tbody tr:hover { background: 
 
 
 def table_section(title: str, table: ReportTable) -> str:
-    return f"<h2>{html.escape(title)}</h2>{as_html(table)}"
+    return heading(title) + as_html(table)
+
+
+def heading(title: str) -> str:
+    return f"<h2>{html.escape(title)}</h2>"
+
+
+def _image(png: Path, description: str) -> str:
+    data = base64.b64encode(png.read_bytes()).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{data}">'
 
 
 def figure_section(title: str, description: str, png: Path) -> str:
-    data = base64.b64encode(png.read_bytes()).decode()
-    return f'<h2>{html.escape(title)}</h2><img alt="{html.escape(description)}" src="data:image/png;base64,{data}">'
+    return heading(title) + _image(png, description)
+
+
+def figure_card(folder: Path, name: str, caption: str) -> str:
+    """The folder's PNG file of that name, with its caption and links to its PDF and CSV files."""
+    address = urllib.parse.quote(name)
+    links = f'<a href="{address}.pdf">PDF</a>, <a href="{address}.csv">CSV</a>'
+    image = _image(folder / f"{name}.png", name)
+    return f"<figure>{image}<figcaption>{html.escape(caption)} {links}</figcaption></figure>"
 
 
 def _folded_section(title: str, values: JsonObject) -> str:

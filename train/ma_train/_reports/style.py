@@ -54,14 +54,6 @@ _LOOKS = {
 }
 # Any other agent gets one of these, by a hash of its name.
 _SPARE_COLOURS = ("#ff6d00", "#00838f", "#6a1b9a", "#558b2f", "#795548", "#ad1457", "#3949ab")
-# Okabe and Ito's colours, which readers with any colour vision can tell apart.
-DISTINCT_LOOKS: tuple[Look, ...] = (
-    {"color": "#0072b2", "marker": "o"},
-    {"color": "#d55e00", "marker": "s"},
-    {"color": "#009e73", "marker": "^"},
-    {"color": "#cc79a7", "marker": "D"},
-    {"color": "#000000", "marker": "v"},
-)
 # In a grid, each panel has its own agent's curve over those of the others.
 IN_FRONT: Look = {"color": "#0b63ce", "linewidth": 2}
 BEHIND: Look = {"color": "0.85", "linewidth": 0.8}
@@ -76,7 +68,6 @@ _TITLES_HEIGHT = 0.8
 _LEAST_GRID_WIDTH = 6.5
 _LEAST_GRID_HEIGHT = 3.4
 _PRINT_DPI = 200
-_TRUETYPE = 42  # Matplotlib's number for it. Publishers refuse the default, Type 3
 
 
 def look(agent: str) -> Look:
@@ -91,13 +82,18 @@ def look(agent: str) -> Look:
     }
 
 
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
+    return text.replace("$", r"\$")
+
+
 def label(agent: str, longest: int = 32, row: JsonObject | None = None) -> str:
     """An agent's name for a figure, with marks for oracles and loops. `row` is the agent's in a summary."""
     text = agent
     if len(text) > longest:
         kept_at_end = longest - _KEPT_AT_START - len("…")
         text = f"{text[:_KEPT_AT_START]}…{text[-kept_at_end:]}"
-    text = text.replace("$", r"\$")  # or Matplotlib would read it as mathematics
+    text = literal(text)
     if text.startswith("_"):  # a legend would leave it out
         text = _ZERO_WIDTH_SPACE + text
     if row is not None and is_loop(row):
@@ -111,7 +107,7 @@ def new_figure(
     panels: int = 1, width: float = 7.0, height: float = 4.0, rows: int = 1, share_axes: bool = False
 ) -> tuple[Figure, list[Axes]]:
     """A figure with `rows` rows of so many `panels`, and all its panels, row by row."""
-    from .notebook import ShownFigure
+    from .shown_figure import ShownFigure
 
     figure = ShownFigure(figsize=(width, height), layout="constrained")
     grid = figure.subplots(rows, panels, squeeze=False, sharex=share_axes, sharey=share_axes)
@@ -144,9 +140,11 @@ def band(
     """Draw an agent's curve with its interval. `changes` override its look."""
     curve_look: Look = look(agent) | {"label": label(agent)} | changes
     axes.plot(x, mean, **curve_look)
-    axes.fill_between(
-        x, np.asarray(low), np.asarray(high), color=curve_look["color"], alpha=0.15, linewidth=0
-    )
+    shade(axes, x, low, high, curve_look["color"])
+
+
+def shade(axes: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> None:
+    axes.fill_between(x, np.asarray(low), np.asarray(high), color=colour, alpha=0.15, linewidth=0)
 
 
 def legend(figure: Figure) -> None:
@@ -165,10 +163,8 @@ def legend(figure: Figure) -> None:
     )
 
 
-def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf")) -> None:
-    from matplotlib import rc_context
-
+def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf"), dpi: int = _PRINT_DPI) -> None:
     for suffix in formats:
         metadata = {"CreationDate": None} if suffix == "pdf" else None  # so that a figure's bytes repeat
-        with rc_context({"pdf.fonttype": _TRUETYPE}), atomic_write(f"{stem}.{suffix}", binary=True) as file:
-            figure.savefig(file, format=suffix, dpi=_PRINT_DPI, metadata=metadata)
+        with atomic_write(f"{stem}.{suffix}", binary=True) as file:
+            figure.savefig(file, format=suffix, dpi=dpi, metadata=metadata)

@@ -1,17 +1,29 @@
 """Turns the scores of each block into the measures of a batch of trials, as the table of columns says."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ma_gym import Channel, Config
 from ma_gym._model.channel import rays_of
-from ma_train._measures.arrays import GAIN_BY_BLOCK, HISTORY, MARK, Measures, Scores
+from ma_gym._rendering.beam import worst_users_beam
+from ma_train._measures.arrays import (
+    CHANNEL_HISTORY,
+    EXPORT,
+    FIRST_BEAM,
+    GAIN_BY_BLOCK,
+    HISTORY,
+    MARK,
+    Measures,
+    Scores,
+    as_group,
+)
 from ma_train._measures.columns import TrialColumn, trial_columns
 
 from .study import Study
 
 _NOT_RESET = -1
+_EXPORTED_SCORES = ("positions", "sinr_db", "gain_db", "score_db")
 
 
 def _fingerprint(directions: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -43,7 +55,8 @@ class EpisodeLog:
         self._marks = np.zeros(len(seeds))
         self._best_gain_db = np.zeros(len(seeds))
         self._gain_by_block = np.zeros((2, self.n_blocks))
-        self._history: Measures = {}
+        self._extras: Measures = {}
+        self._first_beam: Measures = {}
 
     @property
     def finished(self) -> bool:
@@ -61,8 +74,10 @@ class EpisodeLog:
         self._marks[rows] += _fingerprint(path_directions, path_gains)
         self._marks[rows] += _fingerprint(jammer_directions, jammer_gains)
 
-    def add(self, rows: slice, ended: np.ndarray | bool, scores: Scores) -> None:
-        """Take the scores of a step."""
+    def add(
+        self, rows: slice, ended: np.ndarray | bool, scores: Scores, reveal: Callable[[], Channel]
+    ) -> None:
+        """Take the scores of a step. `reveal` gives the rows' true channel, as a batch."""
         block = int(self.blocks[rows.start])
         if np.any(ended != (block + 1 == self.n_blocks)):
             raise ValueError(
@@ -77,8 +92,9 @@ class EpisodeLog:
         self._gain_by_block[:, block] += counted_gain_db.sum(), np.square(counted_gain_db).sum()
         if self._study.diagnostics:
             self._best_gain_db[rows] = np.maximum(self._best_gain_db[rows], gain_db)
-        if self._study.history:
-            self._add_to_history(rows, block, scores)
+        self._keep_extras(rows, block, scores, reveal)
+        if block == self.n_blocks - 1 and self.seeds[rows.start] in self._study.seeds_from(0, 1):
+            self._first_beam = worst_users_beam(reveal()[0], scores["positions"][0])._asdict()
 
     def _add_to_column(self, column: TrialColumn, rows: slice, block: int, scores: Scores) -> None:
         values = self._values[column.key]
@@ -94,15 +110,31 @@ class EpisodeLog:
             case "last" if block == self.n_blocks - 1:
                 values[rows] = column.of_block(scores)
 
-    def _add_to_history(self, rows: slice, block: int, scores: Scores) -> None:
-        for name, values in scores.items():
-            if name == "reward":  # it is no part of `info`
-                continue
-            key = HISTORY + name
-            if key not in self._history:
+    def _keep_extras(self, rows: slice, block: int, scores: Scores, reveal: Callable[[], Channel]) -> None:
+        extras = self._study.extras
+        if extras.history:
+            info = {name: values for name, values in scores.items() if name != "reward"}
+            self._keep_of_block(as_group(HISTORY, info), rows, block)
+        if extras.channel_history:
+            self._keep_of_block(as_group(CHANNEL_HISTORY, vars(reveal())), rows, block)
+        if extras.export:
+            exported = {f"{name}_by_block": scores[name] for name in _EXPORTED_SCORES if name in scores}
+            self._keep_of_block(as_group(EXPORT, exported), rows, block)
+            if block == self.n_blocks - 1:
+                self._keep_of_trial(as_group(EXPORT, vars(reveal())), rows)
+
+    def _keep_of_block(self, arrays: Measures, rows: slice, block: int) -> None:
+        for key, values in arrays.items():
+            if key not in self._extras:
                 shape = (len(self.seeds), self.n_blocks, *values.shape[1:])
-                self._history[key] = np.zeros(shape, values.dtype)
-            self._history[key][rows, block] = values
+                self._extras[key] = np.zeros(shape, values.dtype)
+            self._extras[key][rows, block] = values
+
+    def _keep_of_trial(self, arrays: Measures, rows: slice) -> None:
+        for key, values in arrays.items():
+            if key not in self._extras:
+                self._extras[key] = np.zeros((len(self.seeds), *values.shape[1:]), values.dtype)
+            self._extras[key][rows] = values
 
     def measures(self) -> Measures:
         by_row = {}
@@ -112,6 +144,6 @@ class EpisodeLog:
         by_row[MARK] = self._marks
         if self._study.diagnostics:
             by_row["best_gain_db"] = self._best_gain_db
-        by_row |= self._history
+        by_row |= self._extras
         measures = {key: values[: self.counted] for key, values in by_row.items()}
-        return measures | {GAIN_BY_BLOCK: self._gain_by_block}
+        return measures | {GAIN_BY_BLOCK: self._gain_by_block} | as_group(FIRST_BEAM, self._first_beam)

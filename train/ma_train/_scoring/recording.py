@@ -47,6 +47,10 @@ class _Recording:
     def reveal_channel(self, *, next_block: bool = False) -> Channel:
         return revealer_of(self.env)(next_block=next_block)
 
+    def _channel_as_batch(self) -> Channel:
+        channel = self.reveal_channel()
+        return channel if isinstance(self, VectorRecorder) else channel[None]
+
     def _check_reset(self, blocks_played: int, options: dict[str, Any]) -> None:
         driver, way_out = self._driver
         if blocks_played > 0:
@@ -81,7 +85,7 @@ class _Recording:
             log.configs.append(self.config)
         observations, rewards, terminated, truncated, info = self._step(actions)
         if 0 <= blocks_played < log.n_blocks:
-            log.add(self._rows, terminated | truncated, self.scores.of_step())
+            log.add(self._rows, terminated | truncated, self.scores.of_step(), self._channel_as_batch)
         return observations, rewards, terminated, truncated, info
 
 

@@ -3,13 +3,14 @@
 import dataclasses
 import hashlib
 import json
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import ma_agents
 from ma_agents._adapters.callables import title_of
 from ma_agents._adapters.wrapping import Wrap
 from ma_gym import Config, Scenario
 from ma_train._files import plain
+from ma_train._measures.arrays import CHANNEL_HISTORY, EXPORT, HISTORY, Measures, group_of
 from ma_train._worlds.environments import config_for
 from ma_train._worlds.probes import is_our_world
 from ma_train._worlds.seeds import trial_seed
@@ -37,6 +38,21 @@ def without_wrap(agent: GivenAgent) -> GivenAgent:
     return agent.agent if isinstance(agent, Wrapped) else agent
 
 
+class Extras(NamedTuple):
+    """The groups of `_measures/arrays.py` that a study keeps on request. None of them changes a trial."""
+
+    history: bool = False
+    channel_history: bool = False
+    export: bool = False
+
+    def are_in(self, measures: Measures) -> bool:
+        prefixes = {HISTORY: self.history, CHANNEL_HISTORY: self.channel_history, EXPORT: self.export}
+        return all(group_of(prefix, measures) for prefix, is_wanted in prefixes.items() if is_wanted)
+
+
+NO_EXTRAS = Extras()
+
+
 @dataclasses.dataclass(frozen=True)
 class Study:
     """One agent in one world, for trials 0 to `trials` − 1 of a seed."""
@@ -50,13 +66,13 @@ class Study:
     purpose: str = "report"
     start: list[float] | None = None  # the first layout, in place of the ULA
     diagnostics: bool = False  # whether to measure the paper's diagnostics too
-    history: bool = False  # whether to keep every block's `info`, for metrics
+    extras: Extras = NO_EXTRAS
 
     @property
     def stem(self) -> str:
         """The start of its stored chunks' names: a hash of the fields, which must stay from release to release."""
         fields = vars(self) | {"env": id_of(self.env)}
-        del fields["history"]
+        del fields["extras"]
         text = json.dumps(plain(fields), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:_STEM_LENGTH]
 

@@ -19,7 +19,7 @@ from .harness import Harness, set_up
 from .last_block import diagnose, jammer_free_gain_db, own_sinr_db
 from .loops import Clock, play_loop
 from .recording import A_WRAPPER, THE_LOOP, Driver
-from .study import JAMMER_FREE, STILL, Study
+from .study import JAMMER_FREE, NO_EXTRAS, STILL, Study
 
 # A wrapper may take several of the agent's steps for one block, but not without end.
 _MOST_STEPS_A_BLOCK = 1000
@@ -101,7 +101,7 @@ def _check_trials_met(
     study: Study, first: int, stop: int, measures: Measures, configs: list[Config], driver: Driver
 ) -> None:
     """A user's wrappers or loop can reach past the recorder, so the trials are played again without them."""
-    still = dataclasses.replace(study, agent=STILL)
+    still = dataclasses.replace(study, agent=STILL, extras=NO_EXTRAS)
     harness = cast(Harness, set_up(still, first, stop))
     expected = _play(harness, still, time.process_time)
     expected_config = harness.log.configs[0]

@@ -1,0 +1,99 @@
+"""A benchmark's three figures, and its page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ma_gym._support.checks import check_names
+from ma_train._measures.arrays import SCORE
+from ma_train._measures.columns import axis_labels
+from ma_train._migrations import summary_v1
+
+from . import style
+from .benchmark_report import BenchmarkSummary, benchmark_table, ranked_rows
+from .captions import notice_of
+from .figures.beampatterns import beampatterns_chart, most_agents
+from .figures.chart import Chart, save_chart
+from .figures.column import entries_of
+from .figures.over_trials import cdf_chart, gain_by_block_chart
+from .markup import as_html
+from .page import heading, write_page
+
+ByAgent = dict[str, dict[str, np.ndarray]]  # [label][column]
+
+
+def level_column(summary: BenchmarkSummary) -> str:
+    """The column that a figure shows unless it is told another: the scenario's score, or else the SINR."""
+    has_score = all(SCORE in row for row in summary["agents"].values())
+    return SCORE if has_score else "final_sinr_db"
+
+
+def axis_label(column: str, metrics: Sequence[str]) -> str:
+    if column in metrics:
+        return style.literal(column)
+    return axis_labels()[column]
+
+
+class BenchmarkFigures:
+    """Draws one benchmark. `agents` chooses among its labels, and orders them.
+
+    Args:
+        trials: each row's columns, as ([seeds,] trials).
+        lineup: the labels of a whole run of curves, so that an agent looks alike in all its figures.
+    """
+
+    def __init__(self, summary: BenchmarkSummary, trials: ByAgent, lineup: Sequence[str] = ()) -> None:
+        self._summary = summary_v1(summary)
+        self._rows = self._summary["agents"]
+        self._trials = trials
+        self._lineup = lineup
+        self._notice = notice_of(self._summary)
+
+    def gain_by_block(self, agents: Sequence[str] | None = None) -> Chart:
+        return gain_by_block_chart(self._rows, entries_of(self._rows, agents, self._lineup), self._notice)
+
+    def cdf(self, column: str | None = None, agents: Sequence[str] | None = None) -> Chart:
+        entries = entries_of(self._rows, agents, self._lineup)
+        if column is None:
+            column = level_column(self._summary)
+        check_names([column], list(self._trials[entries[0].label]), "column")
+        values = [self._trials[entry.label][column] for entry in entries]
+        xlabel = axis_label(column, self._summary.get("metrics", ()))
+        return cdf_chart(values, entries, column, xlabel, self._notice)
+
+    def _agents_with_beams(self) -> list[str]:
+        """Of more than fit on a page: the user's own, and then the best."""
+        beams = self._summary["first_beams"]
+        best_first = [label for label in ranked_rows(self._summary).rows if label in beams]
+        preferred = sorted(best_first, key=lambda label: "scored_through" not in self._rows[label])
+        fitting = preferred[: most_agents(self._summary["settings"])]
+        return [label for label in self._rows if label in fitting]
+
+    def beampatterns(self, agents: Sequence[str] | None = None) -> Chart:
+        beams = self._summary["first_beams"]
+        if agents is None:
+            agents = self._agents_with_beams() or None
+        entries = entries_of(self._rows, agents, self._lineup)
+        for entry in entries:
+            if entry.label not in beams:
+                raise ValueError(
+                    f"The trials of {entry.label} were stored without a layout. Run the benchmark in a new folder, "
+                    "for which one trial is enough."
+                )
+        return beampatterns_chart(beams, entries, self._summary["settings"], self._notice)
+
+    def save_all(self, folder: Path) -> list[str]:
+        """Write each figure with its numbers, and return their parts of a page."""
+        cards = [
+            save_chart(self.gain_by_block(), folder, "gain_by_block"),
+            save_chart(self.cdf(), folder, "cdf"),
+        ]
+        if self._summary["first_beams"]:
+            cards.append(save_chart(self.beampatterns(), folder, "beampatterns"))
+        return cards
+
+    def write_page(self, folder: Path) -> None:
+        """Write the figures, and report.html with the table and the figures."""
+        sections = [as_html(benchmark_table(self._summary)), heading("Figures"), *self.save_all(folder)]
+        write_page(folder / "report.html", f"Benchmark on {self._summary['env']}", sections, self._summary)
