@@ -11,6 +11,7 @@ from types import ModuleType
 import numpy as np
 
 from ma_gym import Config
+from ma_gym._model.arrays import decibels
 
 from ._files import JsonObject
 
@@ -18,6 +19,7 @@ from ._files import JsonObject
 _ACHIEVED = "final_achieved_sinr_db"
 _SAMPLED = "final_smi_sinr_db"
 _RATE = "final_sum_rate"
+_REVEALS = "reveals_sum"
 # A pickle names its class's private module. `Results` and `SuiteResults` have stood in these.
 _FORMER_MODULES = (
     "ma_train._scoring.results",
@@ -73,6 +75,16 @@ def chunk_v1_with_rate(measures: dict[str, np.ndarray], config: Config) -> dict[
     if config.n_users > 1 or "final_sinr_db" not in measures:
         return measures
     return {_RATE: np.log2(1 + 10 ** (measures["final_sinr_db"] / 10))} | measures
+
+
+def chunk_v1_with_exact_weights(measures: dict[str, np.ndarray], config: Config) -> dict[str, np.ndarray]:
+    """For an oracle's chunk. One without a count of reveals was scored under the sample covariance's weights."""
+    if _REVEALS in measures:
+        return measures
+    achieved_db = measures["final_sinr_db"].copy()
+    if config.n_users > 1 and config.objective == "capacity":  # linear weights reach only the sum rate
+        achieved_db = decibels(2 ** (measures[_RATE] / config.n_users) - 1)
+    return measures | {_ACHIEVED: achieved_db, _REVEALS: np.array(1.0)}
 
 
 def chunk_v1_lacks_own_weights(measures: Mapping[str, np.ndarray], agent: object) -> bool:

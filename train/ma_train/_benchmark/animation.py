@@ -13,6 +13,7 @@ import ma_agents
 from ma_agents._adapters.actor import Actor, actor_for
 from ma_agents._learned.policy_file import as_name
 from ma_gym import Channel, Config
+from ma_gym._episodes.scenarios.scores import has_score
 from ma_gym._episodes.wrapped import config_of, revealer_of
 from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike, atomic_write, refuse_existing
@@ -40,8 +41,8 @@ class _Frame(NamedTuple):
 
     channel: Channel
     positions: np.ndarray
-    sinr_db: float
-    ula_sinr_db: float
+    level_db: float  # the SINR, or a scenario's score
+    ula_level_db: float
     fitted_interference: np.ndarray | None  # what an expert believes once it has seen the block
 
 
@@ -56,13 +57,13 @@ def _play(actor: Actor, envs: Environment, watch: ScoreWatch, seed: int, places:
     frames = []
     for block in range(n_blocks + 1):
         actions, state = actor.predict(observations, state, None)
-        sinr_db = scores["sinr_db"][0]
+        level_db = scores.get("score_db", scores["sinr_db"])[0]
         frames.append(
             _Frame(
                 channel=revealer_of(envs)()[0],
                 positions=scores["positions"][0],
-                sinr_db=sinr_db,
-                ula_sinr_db=sinr_db - scores["gain_db"][0],
+                level_db=level_db,
+                ula_level_db=level_db - scores["gain_db"][0],
                 fitted_interference=agent.interference(state, places)[0] if has_fit else None,
             )
         )
@@ -82,7 +83,7 @@ def _with_palette(pixels: np.ndarray, config: Config) -> Image.Image:
 
 def _draw(picture: Picture, episodes: list[list[_Frame]], config: Config) -> list[Image.Image]:
     """An image for each block, with a column for each episode, all on one scale of SINR."""
-    histories = [[(frame.sinr_db, frame.ula_sinr_db) for frame in frames] for frames in episodes]
+    histories = [[(frame.level_db, frame.ula_level_db) for frame in frames] for frames in episodes]
     limits = np.min(histories), np.max(histories)
     images = []
     for block in range(config.n_blocks + 1):
@@ -160,9 +161,12 @@ def show(
     parameters = parameters or {}
     check_names(parameters, names, "agent in the parameters")
 
-    titles_and_colours = [(style.label(name), style.look(name)["color"]) for name in names]
-    picture = Picture(config, titles_and_colours, with_fits=True)
     actors = [actor_for(ma_agents.make(name, envs, **parameters.get(name, {})), name, envs) for name in names]
+    titles_and_colours = []
+    for name, actor in zip(names, actors, strict=True):
+        is_informed = isinstance(actor.policy, ma_agents.InformedAgent)
+        titles_and_colours.append((style.label(name, row={"oracle": is_informed}), style.look(name)["color"]))
+    picture = Picture(config, titles_and_colours, with_fits=True, scored=has_score(config.scenario))
     watch = ScoreWatch(envs)
     episodes = [_play(actor, envs, watch, episode_seed, picture.places) for actor in actors]
     _write_gif(path, _draw(picture, episodes, config))

@@ -23,7 +23,6 @@ from ma_train._pipeline.compare import compare
 from ma_train._pipeline.default_agents import default_agents
 from ma_train._pipeline.experiment import Comparison, Experiment
 from ma_train._pipeline.lineup import (
-    ORACLE,
     GivenLineup,
     GivenParameters,
     RowAgents,
@@ -107,10 +106,7 @@ def benchmark(
         if agents is None:
             agents, left_out = default_agents([world.config], out)
         lineup = read_lineup(agents)
-        # With the oracle comes one more study, the bound: the best SINR that the same channels allow without jammers.
-        comparison = Comparison(
-            world, lineup, read_parameters(parameters, lineup), with_bound=ORACLE in lineup
-        )
+        comparison = Comparison(world, lineup, read_parameters(parameters, lineup), with_bound=True)
         rankable = [column.key for column in trial_columns(world.config)]
         experiment = Experiment(
             command="benchmark",

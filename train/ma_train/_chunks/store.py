@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ma_agents import ORACLES
 from ma_gym._support.warnings import warn
 from ma_train._measures.arrays import Measures, alike, join, without_history
 from ma_train._measures.metrics import Metrics
-from ma_train._migrations import chunk_v1_lacks_own_weights, chunk_v1_with_rate, trials_v1
+from ma_train._migrations import (
+    chunk_v1_lacks_own_weights,
+    chunk_v1_with_exact_weights,
+    chunk_v1_with_rate,
+    trials_v1,
+)
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import columns_measured
 
@@ -42,7 +48,11 @@ class ChunkStore:
         stored = None if self._folder is None else load_chunk(self._path(self._folder, chunk))
         if stored is None:
             return None
-        return chunk_v1_with_rate(stored, self._configs[chunk.study])
+        study = self._studies[chunk.study]
+        config = self._configs[chunk.study]
+        if study.has_our_agent and study.agent in ORACLES:
+            stored = chunk_v1_with_exact_weights(stored, config)
+        return chunk_v1_with_rate(stored, config)
 
     def _is_outdated(self, chunk: Chunk, stored: Measures) -> bool:
         study = self._studies[chunk.study]

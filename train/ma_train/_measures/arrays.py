@@ -18,7 +18,7 @@ Scores = dict[str, np.ndarray]  # one block's arrays of `info`, and "reward", ea
 MARK = "mark"  # a number that follows from a trial's channel and first noise, and so tells trials apart
 GAIN_BY_BLOCK = "by_block_sum"  # (2, blocks): the sums of the gain in dB, and of its square
 SECONDS = "seconds_sum"  # the processor time that the agent took to decide
-REVEALS = "reveals_sum"  # how often a loop looked at the true channel. Other agents' measures lack it
+REVEALS = "reveals_sum"  # above 0 if the agent saw the true channel. Only loops and informed agents have it
 METRICS = "metrics"  # (trials, metrics): a user's metrics, which take the place of the history
 SCORE = "final_score_db"  # the column that only a scenario with a score has
 

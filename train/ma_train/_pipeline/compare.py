@@ -71,7 +71,7 @@ def _all_studies(experiment: Experiment) -> list[Study]:
     for comparison in experiment.comparisons:
         for of_row in experiment.studies_in(comparison).values():
             studies += of_row
-        if comparison.with_bound:
+        if comparison.has_bound:
             studies.append(comparison.study_of_bound(experiment.trials))
     return studies
 
@@ -80,7 +80,7 @@ def _gather(experiment: Experiment, checked: _Checked, by_study: Iterator[Measur
     """Take one comparison's measures from the front of `by_study`, and make rows of them."""
     comparison = checked.comparison
     by_seed = {label: [next(by_study) for _ in members_of(row)] for label, row in comparison.lineup.items()}
-    bound = next(by_study) if comparison.with_bound else None
+    bound = next(by_study) if comparison.has_bound else None
 
     warn_if_trials_coincide(by_seed)
     if checked.is_paired:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Collection
 
+from ma_gym._episodes.scenarios.scores import has_score
 from ma_train._files import JsonObject
 from ma_train._measures.arrays import Measures
 from ma_train._measures.metrics import Metrics
@@ -10,7 +11,7 @@ from ma_train._scoring.study import JAMMER_FREE, NO_EXTRAS, Extras, Study
 from ma_train._worlds.seeds import TrialSet
 from ma_train._worlds.world_spec import WorldSpec
 
-from .lineup import Lineup, ParametersByLabel, members_of
+from .lineup import ORACLE, Lineup, ParametersByLabel, members_of
 
 Chain = list[str]  # all that an agent acts through, from the environment outward
 
@@ -25,7 +26,7 @@ class Comparison:
         name: tells the comparison from the experiment's others in run.json. A lone comparison needs no name.
         title: its name in messages.
         missed: for each of the experiment's labels that doesn't play here, the reason.
-        with_bound: whether to find the jammer-free bound too.
+        with_bound: whether to find the jammer-free bound too, where that applies.
     """
 
     world: WorldSpec
@@ -35,6 +36,11 @@ class Comparison:
     title: str = ""
     missed: dict[str, str] = dataclasses.field(default_factory=dict)
     with_bound: bool = False
+
+    @property
+    def has_bound(self) -> bool:
+        """The bound goes with the oracle. It is one on the SINR, and none on a scenario's score."""
+        return self.with_bound and ORACLE in self.lineup and not has_score(self.world.config.scenario)
 
     def without(self, label: str, reason: str) -> "Comparison":
         """The comparison with one row moved from `lineup` to `missed`."""

@@ -41,7 +41,7 @@ def stack_seeds(label: str, seeds: list[Measures]) -> Measures:
         warn(
             f"Two of {label}'s training seeds score exactly alike. If they are one, its interval is too narrow."
         )
-    # Only a loop's measures count its reveals, and a row may mix loops with other agents.
+    # Only some agents' measures count their reveals, and a row may mix those with others.
     seeds = [{REVEALS: np.array(0)} | measures for measures in seeds]
     stacked = {}
     for key in seeds[0]:
@@ -53,5 +53,5 @@ def stack_seeds(label: str, seeds: list[Measures]) -> Measures:
 
 
 def saw_jammers(label: str, measures: Measures) -> bool:
-    """Whether a row is an oracle's, or that of a loop which asked for the true channel."""
+    """Whether a row is an oracle's, an informed agent's, or that of a loop which asked for the true channel."""
     return label in ORACLES or bool(np.any(measures.get(REVEALS, 0)))

@@ -6,7 +6,7 @@ from ma_train._files import JsonObject
 
 from .rows import OWN_LOOP, chosen_ranking
 
-ORACLE_NOTE = "* An oracle, which sees the jammers."
+ORACLE_NOTE = "* An oracle or an informed agent, which sees the jammers."
 _NO_WRAPPER = "no wrapper"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from ma_agents import FAMILIES
+from ma_agents import FAMILIES, ORACLES
 from ma_train._files import JsonObject
 from ma_train._measures.ranking import Ranking, ranking_of
 
@@ -41,7 +41,11 @@ def marks_of(row: JsonObject) -> str:
 
 def _family_of(label: str, row: JsonObject) -> str:
     is_built_in = label in FAMILIES and "scored_through" not in row
-    return FAMILIES[label] if is_built_in else "Your agents"
+    if not is_built_in:
+        return "Your agents"
+    if row["oracle"] and label not in ORACLES:
+        return "Informed optimisers, which see the jammers"
+    return FAMILIES[label]
 
 
 def heading_of(family: str) -> str:

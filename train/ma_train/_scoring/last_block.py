@@ -54,11 +54,17 @@ def _has_beamformer(policy: AnyPolicy) -> bool:
     return True
 
 
+def _has_exact_weights(policy: AnyPolicy) -> bool:
+    return getattr(policy.weights, "__func__", None) is ma_agents.InformedAgent.weights
+
+
 def _final_weights(harness: Harness, observations: np.ndarray, state: object) -> np.ndarray:
     """The agent's weights after it has seen the last block too."""
-    episode_starts = np.zeros(len(observations), np.bool_)
-    _, state = harness.actor.predict(observations, state, episode_starts)
-    return finite_array("what they return", harness.actor.policy.weights(state), np.complex128)
+    policy = harness.actor.policy
+    if not _has_exact_weights(policy):  # those need no state, and the move would cost a search
+        episode_starts = np.zeros(len(observations), np.bool_)
+        _, state = harness.actor.predict(observations, state, episode_starts)
+    return finite_array("what they return", policy.weights(state), np.complex128)
 
 
 def own_sinr_db(harness: Harness, observations: np.ndarray, state: object) -> np.ndarray | None:

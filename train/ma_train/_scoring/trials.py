@@ -7,11 +7,12 @@ from typing import cast
 
 import numpy as np
 
+from ma_agents import InformedAgent
 from ma_agents._adapters.callables import Stateless
 from ma_agents._adapters.loop import Loop
 from ma_agents._adapters.wrapping import is_vec_env
 from ma_gym import Config
-from ma_train._measures.arrays import SECONDS, Measures, Scores, join
+from ma_train._measures.arrays import REVEALS, SECONDS, Measures, Scores, join
 from ma_train._measures.columns import ACHIEVED, trial_columns
 from ma_train._migrations import chunk_v1_marks
 
@@ -76,6 +77,8 @@ def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
     if study.agent == JAMMER_FREE:
         return {"final_gain_db": jammer_free_gain_db(envs, measures)}
     measures[SECONDS] = np.array(seconds * log.counted / envs.num_envs)
+    if isinstance(harness.actor.policy, InformedAgent):
+        measures[REVEALS] = np.array(1.0)
     achieved_sinr_db = own_sinr_db(harness, observations, state)
     if achieved_sinr_db is not None:
         measures[ACHIEVED] = achieved_sinr_db

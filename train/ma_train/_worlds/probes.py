@@ -10,13 +10,17 @@ from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 from ma_gym import ENV_IDS, Config
 from ma_gym._episodes.scenarios.calls import warn_of_chance
 from ma_gym._episodes.scenarios.names import is_ours
-from ma_gym._episodes.wrapped import config_of, revealer_of
+from ma_gym._episodes.scenarios.scores import has_score, score_of
+from ma_gym._episodes.wrapped import config_of, positions_of, revealer_of
+from ma_gym._model.points import as_coordinates
 
 from .environments import EnvSettings, make_envs
 from .seeds import trial_seed
 from .specs import Env, find_spec, is_plain
 
-Probe = dict[str, np.ndarray]  # "channel", "observation" and "reward", each with a row for each trial
+Probe = dict[
+    str, np.ndarray
+]  # "channel", "observation", "reward" and any "score", each with a row for each trial
 _REPEATED_TRIALS = 8
 _SWAY = 0.3  # of the largest action: enough to provoke a scenario that reacts, and to keep off the edges
 
@@ -63,11 +67,15 @@ def _probe_block(envs: VectorEnv, observations: np.ndarray, rewards: np.ndarray)
     observation_rows = [
         flatten(envs.single_observation_space, row) for row in iterate(envs.observation_space, observations)
     ]
-    return {
+    probe = {
         "channel": np.concatenate(channel_rows, axis=1),
         "observation": np.array(observation_rows, np.float64),
         "reward": np.array(rewards, np.float64),
     }
+    scenario = config_of(envs).scenario
+    if has_score(scenario):  # the reward may be of another kind, and a gain hides an offset
+        probe["score"] = score_of(scenario, channel, as_coordinates(positions_of(envs)))
+    return probe
 
 
 def probe_world(env: Env, settings: EnvSettings, first: int, stop: int) -> Probe:
