@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ from ma_gym._support.files import PathLike, as_text_cell, atomic_write, check_fo
 
 JsonObject = dict[str, Any]
 _DIGEST_LENGTH = 16  # hexadecimal digits. Stored runs hold digests of this length
+_UNSAFE_IN_A_NAME = re.compile(r"[^A-Za-z0-9_.=+-]+")
+_LONGEST_NAME = 80  # characters, which leaves room in the 260 of a path on Windows
+_RESERVED_BY_WINDOWS = ("con", "prn", "aux", "nul")
 
 
 def _spelled(value: object) -> object:
@@ -54,6 +58,22 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
         writer.writerow(map(as_text_cell, header))
         for row in rows:
             writer.writerow([as_text_cell(cell) if isinstance(cell, str) else cell for cell in row])
+
+
+def file_names(texts: Sequence[str]) -> list[str]:
+    """A name for each of a user's texts that any file system takes, and no two alike even where case is ignored."""
+    names: list[str] = []
+    taken = set(_RESERVED_BY_WINDOWS)
+    for text in texts:
+        stem = _UNSAFE_IN_A_NAME.sub("_", text)[:_LONGEST_NAME].strip(".-") or "_"
+        name = stem
+        copy = 1
+        while name.lower() in taken:
+            copy += 1
+            name = f"{stem}_{copy}"
+        taken.add(name.lower())
+        names.append(name)
+    return names
 
 
 def digest(*paths: PathLike) -> str:

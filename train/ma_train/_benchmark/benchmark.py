@@ -35,6 +35,7 @@ from ma_train._worlds.seeds import read_trial_set
 from ma_train._worlds.specs import Env
 from ma_train._worlds.world_spec import read_world
 
+from .export import check_export, write_export
 from .results import Results, collect, figures_of, write_results
 from .summary import describe, summarise
 
@@ -54,6 +55,7 @@ def benchmark(
     metrics: GivenMetrics | None = None,
     rank_by: str | None = None,
     purpose: str = "report",
+    export: bool = False,
 ) -> Results:
     """Score agents on the same channels and the same noise.
 
@@ -80,6 +82,7 @@ def benchmark(
         rank_by: the column that orders the tables, in place of "final_gain_db". A metric's lowest value comes first,
             and so does that of "travel". End the name in ":highest" or ":lowest" to say otherwise.
         purpose: "report", or "tuning" for other trials, on which to choose settings and checkpoints.
+        export: whether to write each trial's channel and layouts into `out`, as .mat and .npz files.
 
     Returns:
         The results, which print as a table. They hold each trial's scores, and their means with 95% intervals.
@@ -115,6 +118,7 @@ def benchmark(
             comparisons=[comparison],
             trials=trial_set,
             metrics=Metrics(metrics, rank_by, rankable),
+            export=check_export(export, out, world.config, trial_set.count),
         )
         with compare(experiment, out, resources) as (outcomes, folder):
             (outcome,) = outcomes
@@ -123,6 +127,8 @@ def benchmark(
             if folder is not None:
                 write_results(folder, results)
                 figures_of(results).write_page(folder)
+                if experiment.export:
+                    write_export(folder, outcome)
     return results
 
 

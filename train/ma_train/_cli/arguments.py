@@ -14,7 +14,9 @@ from ma_train._suite.tasks import TASK_SETS
 
 from .shared_flags import (
     add_environment,
+    add_export,
     add_metrics,
+    add_no_cache,
     add_purpose,
     add_seed,
     add_trials_and_workers,
@@ -38,6 +40,7 @@ def _add_benchmark_arguments(parser: ArgumentParser) -> None:
     add_metrics(parser, rankable="a metric, or by a column of trials.csv")
     add_trials_and_workers(parser, trials_help="default: 1000")
     add_purpose(parser)
+    add_export(parser)
 
 
 def _add_suite_arguments(parser: ArgumentParser) -> None:
@@ -59,12 +62,7 @@ def _add_suite_arguments(parser: ArgumentParser) -> None:
         help="an agent's parameter; may be repeated",
     )
     add_seed(parser)
-    parser.add_argument(
-        "--no-cache",
-        dest="cache",
-        action="store_false",
-        help="neither read nor keep the oracle's cached trials",
-    )
+    add_no_cache(parser)
     add_metrics(parser, rankable="a metric")
     add_trials_and_workers(parser, trials_help="on each task (default: 500)")
     add_purpose(parser)

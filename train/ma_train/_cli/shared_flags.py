@@ -69,6 +69,23 @@ def add_purpose(parser: ArgumentParser) -> None:
     )
 
 
+def add_export(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--export",
+        action="store_true",
+        help="also write each trial's channel and layouts as .mat and .npz files, with the formula for MATLAB",
+    )
+
+
+def add_no_cache(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-cache",
+        dest="cache",
+        action="store_false",
+        help="neither read nor keep the oracle's cached trials",
+    )
+
+
 def add_metrics(parser: ArgumentParser, rankable: str) -> None:
     """Add --metrics and --rank-by. `rankable` says what the tables can be ordered by."""
     parser.add_argument(
