@@ -14,8 +14,8 @@ from .scenario import Scenario
 _PARAMETERS = ["channel", "positions"]
 # A layout's score may differ by this much from batch to batch, as where an iteration stops for all layouts at once.
 _BATCH_TOLERANCE_DB = 0.01
-# The scenarios that have passed `_check_against_single_layouts`, by their id and the shape of the positions.
-_checked: weakref.WeakValueDictionary[tuple[int, tuple[int, ...]], Scenario] = weakref.WeakValueDictionary()
+# The scenarios that have passed `_check_against_single_layouts`, by their id and the axes that were longer than 1.
+_checked: weakref.WeakValueDictionary[tuple[int, tuple[bool, ...]], Scenario] = weakref.WeakValueDictionary()
 
 
 def own_score_method(scenario: Scenario | None) -> Callable[..., object] | None:
@@ -59,7 +59,7 @@ def score_of(scenario: Scenario | None, channel: Channel, positions: np.ndarray)
     if scenario is None or not has_score(scenario):
         return channel.sinr_db(positions)
     levels = _call(scenario, channel, positions)
-    key = id(scenario), positions.shape
+    key = id(scenario), tuple(length > 1 for length in levels.shape)
     if levels.size > 1 and key not in _checked:
         _check_against_single_layouts(scenario, channel, positions, levels)
         layouts = positions.reshape(levels.size, -1)
