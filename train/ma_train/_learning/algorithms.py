@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ma_gym import Config
+from ma_gym._episodes.scenarios.scores import has_score
 from ma_gym._support.checks import whole_number
 from ma_gym._support.warnings import warn
 
@@ -70,6 +71,27 @@ def _check_random_start(name: str, recipe: "Recipe", config: Config) -> None:
         )
 
 
+def rewards_a_score(config: Config) -> bool:
+    """Whether the reward follows a scenario's own score. Every other reward follows the SINR."""
+    return has_score(config.scenario) and config.reward == "gain_db"
+
+
+def _check_score_of_random_worlds(name: str, recipe: "Recipe", config: Config) -> None:
+    if recipe.variety > 0 and rewards_a_score(config):
+        warn(
+            f"{name} plays {recipe.variety:.0%} of its episodes in random worlds, which reward the SINR and not the "
+            "scenario's score. To train on the score alone, set variety=0."
+        )
+
+
+def _check_plan(name: str, recipe: "Recipe", config: Config) -> None:
+    if rewards_a_score(config):
+        warn(
+            f"{name} is rewarded by the scenario's score, but chooses only among moves that it predicts to raise the "
+            "SINR. Train ppo-antenna, which may choose any move."
+        )
+
+
 def _check_reward_of_random_worlds(name: str, recipe: "Recipe", config: Config) -> None:
     if recipe.variety > 0 and config.reward not in ("gain_db", "sinr_db"):
         warn(
@@ -123,19 +145,19 @@ ALGORITHMS = {
         learner="graph:GraphLearner",
         defaults=_settings_file("graph.toml"),
         reads=("n_steps", "action_noise", "variety"),
-        checks=(_check_graph,),
+        checks=(_check_graph, _check_score_of_random_worlds),
     ),
     "ppo-plan": Algorithm(
         learner="plan:plan_learner",
         defaults=_settings_file("ppo-plan.toml"),
         reads=(*PPO_SETTINGS, "edits", "variety"),
-        checks=(_check_reward_of_random_worlds,),
+        checks=(_check_plan, _check_reward_of_random_worlds, _check_score_of_random_worlds),
     ),
     "ppo-antenna": Algorithm(
         learner="antenna:AntennaLearner",
         defaults=_settings_file("ppo-antenna.toml"),
         reads=(*PPO_SETTINGS, "variety"),
-        checks=(_check_rollout, _check_reward_of_random_worlds),
+        checks=(_check_rollout, _check_reward_of_random_worlds, _check_score_of_random_worlds),
     ),
     "ppo-mlp": Algorithm(
         learner="standard:ppo_mlp_learner",

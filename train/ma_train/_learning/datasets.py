@@ -42,7 +42,8 @@ _BATCH = 100  # episodes that are played, and written, at once
 _REFERENCE_EPISODES = 500
 _REFERENCE_STARTS = 64
 _EPISODES_FILE = "main_data.hdf5"  # as Minari's dataset standard names it
-_INDEX_BYTES = 24_000  # HDF5's own for an episode's six arrays, which measure about 18,000
+_INDEX_BYTES = 24_000  # HDF5's own for an episode's six or seven arrays, which measure about 3,000 each
+_INFO_KEYS = ("gain_db", "score_db")  # that are recorded, where the environment gives them
 _PADDING = 1.25  # for arrays that end within a chunk
 _PROBE_BYTES = 2**20  # written at a time
 
@@ -55,7 +56,9 @@ def _episodes(agent_name: str, envs: VectorEnv, first_seed: int, **parameters: A
     observations, info = envs.reset(seed=first_seed)
     by_block: dict[str, list[np.ndarray]] = defaultdict(list)
     by_block["observations"].append(observations)
-    by_block["gain_db"].append(info["gain_db"])
+    info_keys = [key for key in _INFO_KEYS if key in info]
+    for key in info_keys:
+        by_block[key].append(info[key])
     state = None
     for block in range(config_of(envs).n_blocks):
         starts = np.full(envs.num_envs, block == 0)
@@ -63,7 +66,8 @@ def _episodes(agent_name: str, envs: VectorEnv, first_seed: int, **parameters: A
         actions = np.clip(actions, -1, 1).astype(np.float32)
         observations, rewards, terminations, truncations, info = envs.step(actions)
         by_block["observations"].append(observations)
-        by_block["gain_db"].append(info["gain_db"])
+        for key in info_keys:
+            by_block[key].append(info[key])
         by_block["actions"].append(actions)
         by_block["rewards"].append(rewards)
         by_block["terminations"].append(terminations)
@@ -78,7 +82,7 @@ def _episodes(agent_name: str, envs: VectorEnv, first_seed: int, **parameters: A
             rewards=by_episode["rewards"][row],
             terminations=by_episode["terminations"][row],
             truncations=by_episode["truncations"][row],
-            infos={"gain_db": by_episode["gain_db"][row]},
+            infos={key: by_episode[key][row] for key in info_keys},
         )
         for row in range(envs.num_envs)
     ]
@@ -143,7 +147,7 @@ def _check_room(file: Path, episodes: Sequence["EpisodeBuffer"]) -> None:
     HDF5 can't recover from a write that fails: it floods the terminal, and then crashes the process.
     """
     first = episodes[0]
-    arrays = first.observations, first.actions, first.rewards, first.infos["gain_db"]
+    arrays = first.observations, first.actions, first.rewards, *first.infos.values()
     array_bytes = sum(np.asarray(array).nbytes for array in arrays)
     needed = len(episodes) * (_INDEX_BYTES + round(_PADDING * array_bytes))
     size = file.stat().st_size
@@ -222,7 +226,8 @@ def dataset(
     """Record an agent's episodes as a Minari dataset, for imitation or offline RL.
 
     The episodes are training trials, so none is among those that `benchmark` reports. Each keeps its seed, and has
-    `gain_db` in its `infos`. If the disk fills up, or anything else fails, nothing is left in the store.
+    `gain_db` in its `infos`, with `score_db` under a scenario that has a score. The record of an informed agent says
+    that it sees the jammers. If the disk fills up, or anything else fails, nothing is left in the store.
 
     Args:
         agent: a name, as for `ma_agents.make`.
@@ -262,7 +267,7 @@ def dataset(
 
     # Whatever can be refused is refused before anything is written.
     probe = make_envs(spec, 1, keywords)
-    ma_agents.make(agent, probe)
+    is_informed = isinstance(ma_agents.make(agent, probe), ma_agents.InformedAgent)
     config = config_of(probe)
     keywords = absolute_table(keywords, config)
     trials_repeat(spec, keywords, config)
@@ -272,7 +277,7 @@ def dataset(
     _check_id(dataset_id, root)
 
     algorithm_name = agent
-    if agent in ma_agents.ORACLES:
+    if is_informed:
         algorithm_name += " (an oracle, which sees the jammers)"
     single = make_single(spec, keywords)
     with _whole_or_not_at_all(root, dataset_id) as folder:

@@ -7,12 +7,13 @@ from typing import Any
 from ma_agents._learned.kinds import KINDS
 from ma_agents._learned.shift.view import WAVELENGTHS_RANGE
 from ma_gym import Config
+from ma_gym._episodes.scenarios.scores import has_score
 from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, keyword
 from ma_gym._support.warnings import warn
 
-from .algorithms import ALGORITHMS, MOST_WIDTH, Algorithm
+from .algorithms import ALGORITHMS, MOST_WIDTH, Algorithm, rewards_a_score
 
 STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")  # the scoreboard's baselines, with stock networks
 # The scoreboard's budgets in steps, for an algorithm whose defaults have no `steps`.
@@ -86,6 +87,8 @@ def _defaults(algorithm: Algorithm, env_id: str, config: Config, expert: str | N
     has_slow_motor = config.step_limit < config.free_travel
     if has_slow_motor or expert in _LOCAL_EXPERTS:
         defaults |= for_local_moves
+    if rewards_a_score(config):
+        defaults["variety"] = 0.0  # a random world has no scenario, so it would reward the SINR
     return defaults
 
 
@@ -115,6 +118,11 @@ def load_recipe(
     ignored = [key for key in changes if key in _ignored_settings(algorithm, recipe.moves)]
     if ignored:
         warn(f"{name} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
+    if has_score(config.scenario) and not rewards_a_score(config):
+        warn(
+            f"With reward={config.reward!r}, {name} learns nothing of the scenario's score, though its learning curve "
+            "shows the gain in that score. To train on the score, leave reward out."
+        )
     for check in algorithm.checks:
         check(name, recipe, config)
     return recipe

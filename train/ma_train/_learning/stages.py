@@ -16,6 +16,7 @@ import ma_gym.sb3
 
 # isort: split
 import torch
+from gymnasium.vector import VectorEnv
 from rich.progress import Progress
 from stable_baselines3.common.logger import configure
 
@@ -28,6 +29,7 @@ from ma_gym._episodes.wrapped import config_of, receiver_of
 from ma_gym._simd.threads import one_torch_thread
 from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike
+from ma_gym._support.warnings import warn
 from ma_train._chunks.resuming import open_run
 from ma_train._files import channel_files, digest, plain
 from ma_train._folders import stored_run, versions
@@ -36,7 +38,7 @@ from ma_train._worlds.environments import make_envs
 from ma_train._worlds.seeds import check_seed, trial_seed
 from ma_train._worlds.specs import Env, find_spec
 
-from .algorithms import ALGORITHMS
+from .algorithms import ALGORITHMS, rewards_a_score
 from .imitation import clone
 from .learner import Setup, new_learner
 from .recipes import Recipe, load_recipe
@@ -112,6 +114,17 @@ def _expert_of(algorithm: str, expert: str | None) -> str | None:
     return None
 
 
+def _check_expert(expert: str, probe: VectorEnv) -> None:
+    """Refuse an expert that doesn't fit the environment, and warn of one that can't know what is rewarded."""
+    is_informed = isinstance(ma_agents.make(expert, probe), ma_agents.InformedAgent)
+    is_ours = expert in ma_agents.NAMES
+    if rewards_a_score(config_of(probe)) and is_ours and not is_informed:
+        warn(
+            f"The expert {expert} knows nothing of the scenario's score, so only the PPO after the cloning learns "
+            "from that score. To clone an expert that maximises it, choose oracle or oracle-local."
+        )
+
+
 def _identity(
     algorithm: str, env_id: str, expert: str | None, setup: Setup, config: Config
 ) -> dict[str, Any]:
@@ -173,7 +186,7 @@ def run_training(
         )
     recipe = load_recipe(algorithm, spec.id, config, expert, changes)
     if expert is not None:
-        ma_agents.make(expert, probe)
+        _check_expert(expert, probe)
 
     setup = Setup(recipe, spec, settings, seed)
     identity = _identity(algorithm, spec.id, expert, setup, config)

@@ -1,4 +1,7 @@
-"""Trains `graph` through the gradient of the true SINR. The channel enters the loss, and never the network."""
+"""Trains `graph` through the gradient of the true SINR, or of a scenario's score.
+
+The channel enters the loss, and never the network.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,13 +17,17 @@ from ma_agents._learned.graph.network import GraphNetwork
 from ma_agents._learned.graph.view import Graph, GraphView
 from ma_agents._learned.torch_layers import Trainable
 from ma_gym import differentiable
-from ma_gym._episodes.wrapped import receiver_of
+from ma_gym._episodes.scenarios.scores import score_of
+from ma_gym._episodes.wrapped import config_of, receiver_of
+from ma_train._learning.algorithms import rewards_a_score
 from ma_train._learning.learner import Learner, Setup, Stateful
 from ma_train._learning.recipes import Recipe
 from ma_train._learning.worlds import Worlds, draw_world
 
 _OUTPUT_SHRINKAGE = 0.1  # a factor on the last layer's first weights, so that the first shifts are small
 _MOST_GRADIENT_NORM = 1.0
+# In wavelengths, for a score's central differences: short beside a null, and long beside a float32 score's rounding.
+_NUDGE = 1e-4
 
 
 class _Outcome(NamedTuple):
@@ -88,12 +95,25 @@ def _stack_channels(channels: list[ma_gym.Channel]) -> ma_gym.Channel:
     return type(first)(*fields)
 
 
-def _loss(outcomes: list[_Outcome], travel_cost: float) -> Tensor:
-    """The price of travel less the true SINR, in dB, as a mean over the blocks and the episodes."""
-    channels = _stack_channels([outcome.channel for outcome in outcomes])
-    sinr_db = differentiable.sinr_db(channels, torch.stack([outcome.layouts for outcome in outcomes]))
+def _score_db(scenario: ma_gym.Scenario, outcome: _Outcome) -> Tensor:
+    """(B,): the scenario's score. It is written for NumPy, so its gradient is attached from central differences."""
+    layouts = outcome.layouts.detach().numpy()
+    nudges = _NUDGE * np.eye(layouts.shape[1])[:, None]  # (N, 1, N): one for each antenna
+    ahead, behind = score_of(scenario, outcome.channel, np.stack([layouts + nudges, layouts - nudges]))
+    slopes = torch.from_numpy((ahead - behind).T / (2 * _NUDGE))
+    score_db = torch.from_numpy(score_of(scenario, outcome.channel, layouts))
+    return score_db + (slopes * (outcome.layouts - outcome.layouts.detach())).sum(dim=1)
+
+
+def _loss(outcomes: list[_Outcome], config: ma_gym.Config) -> Tensor:
+    """The price of travel less the true SINR or the score, in dB, as a mean over the blocks and the episodes."""
+    if rewards_a_score(config):
+        levels_db = torch.stack([_score_db(config.scenario, outcome) for outcome in outcomes])
+    else:
+        channels = _stack_channels([outcome.channel for outcome in outcomes])
+        levels_db = differentiable.sinr_db(channels, torch.stack([outcome.layouts for outcome in outcomes]))
     travels = torch.stack([outcome.travels for outcome in outcomes])
-    return (travel_cost * travels - sinr_db).mean()
+    return (config.travel_cost * travels - levels_db).mean()
 
 
 class GraphLearner(Learner):
@@ -137,7 +157,7 @@ class GraphLearner(Learner):
         for first in range(0, n_blocks, recipe.n_steps):
             blocks = range(first, min(first + recipe.n_steps, n_blocks))
             outcomes = [episodes.play_block(block) for block in blocks]
-            self._descend(_loss(outcomes, episodes.receiver.travel_cost))
+            self._descend(_loss(outcomes, config_of(envs)))
             episodes.cut_gradients()
         self.steps += recipe.n_envs * n_blocks
 
