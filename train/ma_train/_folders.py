@@ -4,7 +4,7 @@ import contextlib
 import errno
 import importlib.metadata
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import ma_gym
@@ -25,6 +25,8 @@ _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)  # the errors of a file 
 _LIBRARIES = ("numpy", "numba", "gymnasium", "cmaes", "torch", "stable-baselines3")
 _NOT_COMPARED = ("format_version", "versions", "earlier_steps")
 _OF_TABLES = ("metrics", "rank_by")  # no trial depends on these, so a run may go on with others
+# A growing run's chunks are named by all that these say of them.
+_OF_A_GROWING_RUN = ("agents", "names", "parameters", "vary")
 _MOST_DIFFERENCES = 8  # that a refusal lists
 
 
@@ -55,8 +57,8 @@ def _differences(stored: object, wanted: object, name: str = "") -> Iterator[str
         yield difference
 
 
-def _compared(record: JsonObject) -> JsonObject:
-    return {key: value for key, value in record.items() if key not in (*_NOT_COMPARED, *_OF_TABLES)}
+def _compared(record: JsonObject, free: Collection[str]) -> JsonObject:
+    return {key: value for key, value in record.items() if key not in (*_NOT_COMPARED, *free)}
 
 
 def _is_in_use(folder: Path) -> bool:
@@ -68,7 +70,9 @@ def _is_in_use(folder: Path) -> bool:
     return any(path.suffix != PARTIAL_SUFFIX and path.name != _LOCK_FILE for path in folder.iterdir())
 
 
-def _check_folder(folder: Path, record: JsonObject, parts: dict[str, type]) -> JsonObject:
+def _check_folder(
+    folder: Path, record: JsonObject, free: Collection[str], parts: dict[str, type]
+) -> JsonObject:
     """Refuse a folder that holds anything but this run. Returns its run.json, which is empty if it has none."""
     # The folder is listed first, since a run that starts meanwhile writes run.json before any other file.
     in_use = _is_in_use(folder)
@@ -80,7 +84,7 @@ def _check_folder(folder: Path, record: JsonObject, parts: dict[str, type]) -> J
             )
         return {}
     completed = plain(run_v1(stored, record, {"settings": ma_gym.Config} | parts))
-    differences = list(_differences(_compared(completed), _compared(record)))
+    differences = list(_differences(_compared(completed, free), _compared(record, free)))
     if differences:
         raise ValueError(
             f"{folder} holds a run with other settings: {'; '.join(differences[:_MOST_DIFFERENCES])}. "
@@ -116,30 +120,34 @@ def _locked(folder: Path, check: Callable[[], object]) -> Iterator[None]:
         lock.release()
 
 
-def _with_tables_of(record: JsonObject, stored: JsonObject) -> JsonObject:
-    """The stored run, with the new record's metrics and ranking."""
-    kept = {key: value for key, value in stored.items() if key not in _OF_TABLES}
-    return kept | {key: record[key] for key in _OF_TABLES if key in record}
+def _renewed(stored: JsonObject, record: JsonObject, free: Collection[str]) -> JsonObject:
+    """The stored run, with the new record's values of the keys that are free to change."""
+    kept = {key: value for key, value in stored.items() if key not in free}
+    return kept | {key: record[key] for key in free if key in record}
 
 
 @contextlib.contextmanager
-def claim(out: PathLike, run: JsonObject, **parts: type) -> Iterator[tuple[Path, bool]]:
+def claim(
+    out: PathLike, run: JsonObject, may_grow: bool = False, **parts: type
+) -> Iterator[tuple[Path, bool]]:
     """Lock a folder that is new or empty, or whose run.json says the same as `run`. Gives it, and whether it is new.
 
-    `parts` names the dataclass behind a part of `run`. A field that the stored run lacks has its default.
+    A run that `may_grow` goes on with other agents, parameters and points too. `parts` names the dataclass behind a
+    part of `run`. A field that the stored run lacks has its default.
     """
+    free = (*_OF_TABLES, *_OF_A_GROWING_RUN) if may_grow else _OF_TABLES
     folder = Path(out)
     record = {"format": RUN_FORMAT, "format_version": RUN_VERSION, **plain(run)}
 
     def check() -> JsonObject:
-        return _check_folder(folder, record, parts)
+        return _check_folder(folder, record, free, parts)
 
     check()  # so that no lock is left in a folder that is not this run's
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder, check):
         stored = check()
         is_new = not stored
-        renewed = record | {"versions": versions()} if is_new else _with_tables_of(record, stored)
+        renewed = record | {"versions": versions()} if is_new else _renewed(stored, record, free)
         if renewed != stored:
             write_json(folder / _RUN_FILE, renewed)
         yield folder, is_new

@@ -99,6 +99,11 @@ def chunk_v1_marks(*chunks: Mapping[str, np.ndarray]) -> list[np.ndarray]:
     return [chunk["final_sinr_db"] - chunk["final_gain_db"] for chunk in chunks]
 
 
+def reproduce_v1_settings(settings: JsonObject) -> JsonObject:
+    """A point's settings as the names of `reproduce`'s chunks spell them, which is with a whole `snr_db`."""
+    return {key: int(value) for key, value in settings.items()}
+
+
 def summary_v1(summary: JsonObject) -> JsonObject:
     """A benchmark's summary, for its tables."""
     rows = {}

@@ -118,7 +118,7 @@ def benchmark(
             comparisons=[comparison],
             trials=trial_set,
             metrics=Metrics(metrics, rank_by, rankable),
-            export=check_export(export, out, world.config, trial_set.count),
+            export=check_export(export, out, [world.config], trial_set.count),
         )
         with compare(experiment, out, resources) as (outcomes, folder):
             (outcome,) = outcomes

@@ -21,15 +21,19 @@ _MOST_BYTES = 2**31  # of one array in a MAT-file of version 5, which every MATL
 _BYTES_A_PAIR = 16  # a complex gain, or a direction on a plane
 
 
-def check_export(export: object, out: PathLike | None, config: Config, trials: int) -> bool:
+def _bytes_a_trial(config: Config) -> int:
+    """In the largest of the arrays."""
+    paths = max(config.n_users * config.n_paths, most_jammers(config) * config.n_jammer_paths)
+    return max(config.n_blocks * config.ula.nbytes, paths * _BYTES_A_PAIR)
+
+
+def check_export(export: object, out: PathLike | None, configs: list[Config], trials: int) -> bool:
     """A command's `export`, refused now if its files could not be written later."""
     if not one_of("export", export, (False, True)):
         return False
     if out is None:
         raise ValueError("export writes files into the run's folder. Name one, as in out='results/mine'.")
-    paths = max(config.n_users * config.n_paths, most_jammers(config) * config.n_jammer_paths)
-    bytes_a_trial = max(config.n_blocks * config.ula.nbytes, paths * _BYTES_A_PAIR)
-    most_trials = (_MOST_BYTES - 1) // bytes_a_trial
+    most_trials = (_MOST_BYTES - 1) // max(map(_bytes_a_trial, configs))
     if trials > most_trials:
         raise ValueError(f"A MAT-file holds {most_trials:,} of these trials at most. Export fewer.")
     return True

@@ -222,7 +222,7 @@ def load_results(folder: PathLike) -> Results:
 
     Raises:
         FileNotFoundError: if the folder holds no finished benchmark.
-        ValueError: if it holds a suite, or a file is cut short, altered or of a later format.
+        ValueError: if it holds a suite or curves, or a file is cut short, altered or of a later format.
 
     Examples:
         >>> import ma_train
@@ -233,6 +233,8 @@ def load_results(folder: PathLike) -> Results:
     path = Path(folder)
     if (path / "suite.json").exists():
         raise ValueError(f"{folder} holds a suite. Read it with ma_train.load_suite.")
+    if (path / "curves.json").exists():
+        raise ValueError(f"{folder} holds curves. Read them with ma_train.load_curves.")
     summary = read_json(path / "summary.json", SUMMARY_FORMAT, SUMMARY_VERSION)
     return Results(
         summary, _read_trials(path / "trials.csv", summary), _read_seeds(path / "seeds.csv", summary)

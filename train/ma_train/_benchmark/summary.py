@@ -14,6 +14,7 @@ from ma_train._reports.figures.beampatterns import beam_record
 
 SUMMARY_FORMAT = "ma-antijam-gym summary"
 SUMMARY_VERSION = 1
+_DIAGNOSTICS = ("true_objective_db", "surrogate_objective_db")  # those that the paper's figures show
 
 
 def describe(comparison: Comparison) -> JsonObject:
@@ -31,14 +32,15 @@ def _label_of_ptrso(comparison: Comparison) -> str | None:
     return next(iter(with_defaults or labels), None)
 
 
-def _summarise_row(label: str, outcome: Outcome, metrics: list[str]) -> JsonObject:
+def _summarise_row(label: str, outcome: Outcome, further_keys: list[str]) -> JsonObject:
     comparison = outcome.comparison
     measures = outcome.measures[label]
     row: JsonObject = {"oracle": saw_jammers(label, measures)}
     for column in trial_columns(comparison.world.config):
         row[column.key] = estimate(measures[column.key])
-    for name in metrics:
-        row[name] = estimate(measures[name])
+    for key in further_keys:
+        if key in measures:
+            row[key] = estimate(measures[key])
     if isinstance(comparison.lineup[label], list):
         row["seeds"] = len(comparison.lineup[label])
 
@@ -70,6 +72,9 @@ def summarise(
 ) -> BenchmarkSummary:
     """The summary of one of the experiment's comparisons. `left_out` and the warnings are for its caption."""
     bound = outcome.bound
+    further_keys = list(experiment.metrics.names)
+    if experiment.diagnostics:
+        further_keys += _DIAGNOSTICS
     return {
         "format": SUMMARY_FORMAT,
         "format_version": SUMMARY_VERSION,
@@ -81,8 +86,6 @@ def summarise(
         "left_out": left_out,
         "warnings": warnings_given,
         "jammer_free_gain_db": None if bound is None else estimate(bound["final_gain_db"]),
-        "agents": {
-            label: _summarise_row(label, outcome, experiment.metrics.names) for label in outcome.measures
-        },
+        "agents": {label: _summarise_row(label, outcome, further_keys) for label in outcome.measures},
         "first_beams": _first_beams(outcome),
     }

@@ -83,7 +83,8 @@ class ChunkStore:
                 self._outdated[chunk] = stored
         if first_stored is not None:
             is_half_done = 0 < len(missing) < len(chunks)
-            check_chunk(study, *first_stored, self._folder, is_half_done)
+            points = sum(other.tag == study.tag for other in self._studies)
+            check_chunk(study, *first_stored, self._folder, is_half_done, points)
         return missing
 
     def _renewed(self, chunk: Chunk, fresh: Measures) -> Measures:

@@ -17,6 +17,7 @@ from .shared_flags import (
     add_export,
     add_metrics,
     add_no_cache,
+    add_parameters,
     add_purpose,
     add_seed,
     add_trials_and_workers,
@@ -43,6 +44,18 @@ def _add_benchmark_arguments(parser: ArgumentParser) -> None:
     add_export(parser)
 
 
+def _add_curves_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--vary",
+        action="append",
+        metavar="KEY=A,B",
+        help="one axis, as in snr_db=-10,0,10. KEY is an environment keyword, an agent's parameter such as "
+        "ptrso.max_iterations, or the scenario's as scenario.NAME; may be repeated",
+    )
+    _add_benchmark_arguments(parser)
+    add_no_cache(parser)
+
+
 def _add_suite_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--agents",
@@ -54,13 +67,7 @@ def _add_suite_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--envs", type=list_of_names, metavar="ID,ID", help="only these tasks, in place of a set"
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="AGENT.KEY=VALUE",
-        help="an agent's parameter; may be repeated",
-    )
+    add_parameters(parser)
     add_seed(parser)
     add_no_cache(parser)
     add_metrics(parser, rankable="a metric")
@@ -69,6 +76,13 @@ def _add_suite_arguments(parser: ArgumentParser) -> None:
 
 
 def _add_reproduce_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--agents",
+        type=list_of_names,
+        metavar="A,B",
+        help=f"{_AGENTS_HELP} (default: ula,ptrso,pgd,pnm,historical,parametric,oracle)",
+    )
+    add_parameters(parser)
     add_seed(parser)
     add_trials_and_workers(
         parser, trials_help=f"for each point; the paper has 15000 (default: {DRAFT_TRIALS}, a draft)"
@@ -191,6 +205,7 @@ def build_parser() -> ArgumentParser:
         )
 
     _add_benchmark_arguments(command("benchmark", "compare agents on identical trials"))
+    _add_curves_arguments(command("curves", "draw agents' scores against the SNR or any other setting"))
     _add_suite_arguments(
         command("suite", "score agents on every task, from 0 for the ULA to 1 for the oracle")
     )

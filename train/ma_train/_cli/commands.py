@@ -21,6 +21,7 @@ from .settings_input.gathering import CommandOptions
 # The commands that can resume, each with the folder that its runs go under by default.
 _PARENT_FOLDERS = {
     "benchmark": "results",
+    "curves": "results",
     "suite": "results",
     "reproduce": "results",
     "sweep": "results",

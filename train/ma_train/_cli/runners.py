@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ma_agents import FAMILIES, NAMES, SUMMARIES
 from ma_agents._learned.policy_file import as_name
-from ma_train import benchmark, dataset, reproduce, show, suite, sweep, train
+from ma_train import benchmark, curves, dataset, reproduce, show, suite, sweep, train
+from ma_train._curves.curves_results import reports_of
 from ma_train._folders import changed_contents
 from ma_train._paper.reproduce import DRAFT_TRIALS, PAPER_TRIALS
 from ma_train._reports.benchmark_report import benchmark_table
@@ -48,18 +49,27 @@ def _run_benchmark(options: CommandOptions) -> None:
             print(f"Note: the file behind {name} is not the one that {config} was run with.")
 
 
+def _run_curves(options: CommandOptions) -> None:
+    keywords = gather_settings("curves", options)
+    if "vary" not in keywords:
+        raise ValueError("curves needs an axis. Add one, as in --vary snr_db=-10,0,10.")
+    for report in reports_of(curves(**keywords, progress=True)):
+        print(as_text(report.table(), _output_width()), end="\n\n")
+
+
 def _run_suite(options: CommandOptions) -> None:
     results = suite(**gather_settings("suite", options), progress=True)
     print(as_text(suite_table(results.summary), _output_width()))
 
 
 def _run_reproduce(options: CommandOptions) -> None:
-    trials = options.get("trials", DRAFT_TRIALS)
+    keywords = gather_settings("reproduce", options)
+    trials = keywords.get("trials", DRAFT_TRIALS)
     if trials < PAPER_TRIALS:
         print(
             f"This is a draft, with {trials:,} trials a point. For the paper's number, add --trials {PAPER_TRIALS}."
         )
-    reproduce(**options, progress=True)
+    reproduce(**keywords, progress=True)
 
 
 def _run_sweep(options: CommandOptions) -> None:
@@ -131,6 +141,7 @@ def _run_agents(options: CommandOptions) -> None:
 
 RUNNERS: dict[str, Callable[[CommandOptions], None]] = {
     "benchmark": _run_benchmark,
+    "curves": _run_curves,
     "suite": _run_suite,
     "reproduce": _run_reproduce,
     "sweep": _run_sweep,

@@ -51,6 +51,17 @@ def add_environment(parser: ArgumentParser, also_settable: str | None = None) ->
     add_seed(parser)
 
 
+def add_parameters(parser: ArgumentParser) -> None:
+    """Add the --set of a command whose worlds are fixed."""
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="AGENT.KEY=VALUE",
+        help="an agent's parameter; may be repeated",
+    )
+
+
 def add_trials_and_workers(parser: ArgumentParser, trials_help: str) -> None:
     """Add --trials, --workers, --scheduler, and the --out that keeps finished trials."""
     parser.add_argument("--trials", type=count, metavar="N", help=trials_help)

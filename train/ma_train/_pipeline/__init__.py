@@ -1,1 +1,1 @@
-"""Agents side by side on a list of worlds: all that `benchmark` and `suite` share. Start at compare.py."""
+"""Agents side by side on a list of worlds: all that `benchmark`, `curves` and `suite` share. Start at compare.py."""

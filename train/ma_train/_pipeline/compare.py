@@ -7,6 +7,7 @@ The pipeline turns each agent in each world into a `Study`. `_chunks/runner.py` 
 and has `_scoring/trials.py` play those that the folder lacks.
 """
 
+import collections
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,14 +18,22 @@ from ma_train._chunks.cache import cache_for
 from ma_train._chunks.runner import run_studies
 from ma_train._chunks.workers import Resources
 from ma_train._measures.arrays import Measures
-from ma_train._scoring.study import Study
+from ma_train._scoring.study import JAMMER_FREE, Study
 from ma_train._worlds.probes import trials_repeat
 
 from .experiment import Chain, Comparison, Experiment, Outcome
 from .gathering import check_pairing, stack_seeds, warn_if_trials_coincide
 from .lineup import ORACLE, members_of
 from .preflight import set_up_agents, try_metrics, without_misfits
-from .run_folder import guard_inputs, open_folder
+from .run_folder import guard_inputs, open_folder, with_tags
+
+
+class _StudyKey(NamedTuple):
+    """Equal for a study that several comparisons have, as where the axes of curves cross. It is played once."""
+
+    label: str
+    training_seed: int
+    stem: str
 
 
 class _Checked(NamedTuple):
@@ -47,11 +56,17 @@ def compare(
     """
     if experiment.rehearse:
         experiment = without_misfits(experiment)
+    if experiment.may_grow:
+        experiment = with_tags(experiment)
     checked = [_check(experiment, comparison) for comparison in experiment.comparisons]
     with open_folder(experiment, out) as folder:
         guard = guard_inputs(experiment)
         cache = cache_for(ORACLE) if experiment.cache_oracle else None
-        measures = run_studies(_all_studies(experiment), folder, resources, guard, cache, experiment.metrics)
+        studies = _all_studies(experiment)
+        distinct = run_studies(
+            list(dict(studies).values()), folder, resources, guard, cache, experiment.metrics
+        )
+        measures = _with_repeats([key for key, _ in studies], distinct)
         outcomes = (_gather(experiment, each, measures) for each in checked)
         yield outcomes, folder
 
@@ -65,15 +80,27 @@ def _check(experiment: Experiment, comparison: Comparison) -> _Checked:
     return _Checked(comparison, is_paired, scored_through)
 
 
-def _all_studies(experiment: Experiment) -> list[Study]:
+def _all_studies(experiment: Experiment) -> list[tuple[_StudyKey, Study]]:
     """World by world: each row's training seeds, and then any bound. `_gather` takes them in this order."""
     studies = []
     for comparison in experiment.comparisons:
-        for of_row in experiment.studies_in(comparison).values():
-            studies += of_row
+        for label, of_row in experiment.studies_in(comparison).items():
+            studies += [(_StudyKey(label, seed, study.stem), study) for seed, study in enumerate(of_row)]
         if comparison.has_bound:
-            studies.append(comparison.study_of_bound(experiment.trials))
+            bound = comparison.study_of_bound(experiment.trials)
+            studies.append((_StudyKey(JAMMER_FREE, 0, bound.stem), bound))
     return studies
+
+
+def _with_repeats(keys: list[_StudyKey], distinct: Iterator[Measures]) -> Iterator[Measures]:
+    """The measures for each key, from those of the distinct keys. Only those that come again stay in memory."""
+    uses_left = collections.Counter(keys)
+    kept: dict[_StudyKey, Measures] = {}
+    for key in keys:
+        if key not in kept:
+            kept[key] = next(distinct)
+        uses_left[key] -= 1
+        yield kept[key] if uses_left[key] else kept.pop(key)
 
 
 def _gather(experiment: Experiment, checked: _Checked, by_study: Iterator[Measures]) -> Outcome:
@@ -82,8 +109,9 @@ def _gather(experiment: Experiment, checked: _Checked, by_study: Iterator[Measur
     by_seed = {label: [next(by_study) for _ in members_of(row)] for label, row in comparison.lineup.items()}
     bound = next(by_study) if comparison.has_bound else None
 
-    warn_if_trials_coincide(by_seed)
-    if checked.is_paired:
+    if by_seed:  # at a point of a curve, no agent may fit
+        warn_if_trials_coincide(by_seed)
+    if by_seed and checked.is_paired:
         check_pairing(by_seed)
     rows = {}
     for label, seeds in by_seed.items():

@@ -26,6 +26,8 @@ class Comparison:
         name: tells the comparison from the experiment's others in run.json. A lone comparison needs no name.
         title: its name in messages.
         missed: for each of the experiment's labels that doesn't play here, the reason.
+        must_fit: the rows that may not miss this comparison, though they may miss others.
+        tags: by label, what `Study.tag` begins with. `run_folder.with_tags` gives them to a run that may grow.
         with_bound: whether to find the jammer-free bound too, where that applies.
     """
 
@@ -35,6 +37,8 @@ class Comparison:
     name: str = ""
     title: str = ""
     missed: dict[str, str] = dataclasses.field(default_factory=dict)
+    must_fit: Collection[str] = ()
+    tags: dict[str, str] = dataclasses.field(default_factory=dict)
     with_bound: bool = False
 
     @property
@@ -47,25 +51,26 @@ class Comparison:
         lineup = {each: row for each, row in self.lineup.items() if each != label}
         return dataclasses.replace(self, lineup=lineup, missed=self.missed | {label: reason})
 
-    def studies_of(self, label: str, trials: TrialSet, extras: Extras = NO_EXTRAS) -> list[Study]:
+    def studies_of(
+        self, label: str, trials: TrialSet, extras: Extras = NO_EXTRAS, diagnostics: bool = False
+    ) -> list[Study]:
         """A study for each of a row's training seeds."""
-        parameters = self.parameters.get(label, {})
-        return [self._study(agent, parameters, trials, extras) for agent in members_of(self.lineup[label])]
+        studies = []
+        for seed, agent in enumerate(members_of(self.lineup[label])):
+            study = self._study(agent, trials, label, seed)
+            parameters = self.parameters.get(label, {})
+            studies.append(
+                dataclasses.replace(study, parameters=parameters, extras=extras, diagnostics=diagnostics)
+            )
+        return studies
 
     def study_of_bound(self, trials: TrialSet) -> Study:
-        return self._study(JAMMER_FREE, {}, trials, NO_EXTRAS)
+        return self._study(JAMMER_FREE, trials, ORACLE, seed=0)  # it depends on the oracle's files alone
 
-    def _study(self, agent: object, parameters: JsonObject, trials: TrialSet, extras: Extras) -> Study:
-        return Study(
-            self.world.env,
-            self.world.settings,
-            agent,
-            parameters,
-            trials.count,
-            trials.seed,
-            trials.purpose,
-            extras=extras,
-        )
+    def _study(self, agent: object, trials: TrialSet, label: str, seed: int) -> Study:
+        tag = f"{self.tags[label]}, seed {seed}" if label in self.tags else ""
+        world = self.world
+        return Study(world.env, world.settings, agent, {}, trials.count, trials.seed, trials.purpose, tag=tag)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,6 +85,9 @@ class Experiment:
         may_miss: the rows that are left out of a world where their rehearsal fails. For others that is an error.
         cache_oracle: whether the oracle's trials are kept in the user's cache folder, and taken from there.
         export: whether each trial's channel and layouts are kept.
+        diagnostics: whether the paper's diagnostics are measured too.
+        may_grow: whether the folder may be resumed with other agents, parameters and comparisons.
+        unit: what messages call one comparison.
     """
 
     command: str
@@ -92,6 +100,9 @@ class Experiment:
     may_miss: Collection[str] = ()
     cache_oracle: bool = False
     export: bool = False
+    diagnostics: bool = False
+    may_grow: bool = False
+    unit: str = "task"
 
     def studies_in(self, comparison: Comparison) -> dict[str, list[Study]]:
         """Each row's studies, by its label."""
@@ -99,7 +110,7 @@ class Experiment:
         studies = {}
         for label in comparison.lineup:
             extras = asked_for if label in self.labels else NO_EXTRAS
-            studies[label] = comparison.studies_of(label, self.trials, extras)
+            studies[label] = comparison.studies_of(label, self.trials, extras, self.diagnostics)
         return studies
 
 

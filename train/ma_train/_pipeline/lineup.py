@@ -38,6 +38,11 @@ def is_named(row: RowAgents) -> bool:
     return all(isinstance(agent, str) for agent in members_of(row))
 
 
+def is_ours(row: RowAgents) -> bool:
+    """Whether all of a row's agents come with this package, under whatever label."""
+    return all(isinstance(agent, str) and agent in ma_agents.NAMES for agent in members_of(row))
+
+
 def is_built_in_row(label: str, row: RowAgents) -> bool:
     """Whether a row is a built-in agent under its own name. A user's label may equal such a name."""
     return isinstance(row, str) and row == label and label in ma_agents.NAMES
@@ -149,6 +154,10 @@ def _takes_parameters(row: RowAgents) -> bool:
     return all(isinstance(agent, str) or is_factory(agent) for agent in agents)
 
 
+def labels_with_parameters(lineup: Lineup) -> list[str]:
+    return [label for label, row in lineup.items() if _takes_parameters(row)]
+
+
 def read_parameters(parameters: GivenParameters | None, lineup: Lineup) -> ParametersByLabel:
     """Check a command's `parameters`. Each agent checks its own keywords when it is made."""
     given = parameters or {}
@@ -156,6 +165,5 @@ def read_parameters(parameters: GivenParameters | None, lineup: Lineup) -> Param
         raise ValueError(
             "parameters must hold a dict for each agent, such as {'ptrso': {'max_iterations': 5}}."
         )
-    labels = [label for label, row in lineup.items() if _takes_parameters(row)]
-    check_names(given, labels, "agent in the parameters")
+    check_names(given, labels_with_parameters(lineup), "agent in the parameters")
     return {label: dict(keywords) for label, keywords in given.items()}

@@ -39,18 +39,27 @@ def _reason_of(error: Exception) -> str:
     return " ".join(text.split())
 
 
-def _refusal(label: str, misses: list[_Miss]) -> Exception:
+def why_it_misses(comparison: Comparison, label: str) -> str | None:
+    """The reason that a row doesn't fit the comparison's world, or None if it fits."""
+    try:
+        _rehearse(comparison, label)
+    except _MISFIT_ERRORS as error:
+        return _reason_of(error)
+    return None
+
+
+def _refusal(label: str, misses: list[_Miss], unit: str) -> Exception:
     """The error for a row that fits no world."""
     first_error = misses[0].error
     if len({miss.reason for miss in misses}) == 1:
         return first_error
     reasons = " ".join(f"On {miss.title}: {miss.reason}" for miss in misses)
-    refusal = ValueError(f"{label} can play no task. {reasons}")
+    refusal = ValueError(f"{label} can play no {unit}. {reasons}")
     refusal.__cause__ = first_error
     return refusal
 
 
-def _where_it_fits(label: str, comparisons: list[Comparison], may_miss: bool) -> list[Comparison]:
+def _where_it_fits(label: str, comparisons: list[Comparison], experiment: Experiment) -> list[Comparison]:
     """The comparisons, with the row left out of those in which its rehearsal fails."""
     fitted = []
     misses = []
@@ -60,12 +69,14 @@ def _where_it_fits(label: str, comparisons: list[Comparison], may_miss: bool) ->
                 _rehearse(comparison, label)
             fitted.append(comparison)
         except _MISFIT_ERRORS as error:
-            if not may_miss:
+            if label not in experiment.may_miss:
                 raise
+            if label in comparison.must_fit:
+                raise ValueError(f"At {comparison.title}: {_reason_of(error)}") from error
             misses.append(_Miss(comparison.title, _reason_of(error), error))
             fitted.append(comparison.without(label, _reason_of(error)))
     if len(misses) == len(comparisons):
-        raise _refusal(label, misses)
+        raise _refusal(label, misses, experiment.unit)
     return fitted
 
 
@@ -73,7 +84,7 @@ def without_misfits(experiment: Experiment) -> Experiment:
     """Rehearse each row in each world. A row that may miss is left out where it fails, unless that is everywhere."""
     comparisons = experiment.comparisons
     for label in experiment.labels:
-        comparisons = _where_it_fits(label, comparisons, may_miss=label in experiment.may_miss)
+        comparisons = _where_it_fits(label, comparisons, experiment)
     return dataclasses.replace(experiment, comparisons=comparisons)
 
 

@@ -1,15 +1,16 @@
 """An experiment's folder, and what its run.json holds so that only the same experiment resumes there."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 
 from ma_gym._support.files import PathLike
-from ma_train._chunks.resuming import open_run
+from ma_train._chunks.resuming import open_growing_run, open_run
 from ma_train._files import JsonObject, channel_files, digest, guard_of
 
 from .experiment import Comparison, Experiment
-from .lineup import RowAgents, is_named, members_of, stored_files
+from .lineup import RowAgents, is_named, is_ours, members_of, stored_files
 
 
 def _key(label: str, comparison: Comparison) -> str:
@@ -44,15 +45,31 @@ def _contents(experiment: Experiment) -> dict[str, str]:
     return contents
 
 
-def _run_json(experiment: Experiment) -> JsonObject:
+def _tagged(comparison: Comparison) -> Comparison:
+    channels = digest(*channel_files(comparison.world.config))
+    tags = {}
+    for label, row in comparison.lineup.items():
+        if not is_ours(row):
+            weights = ", ".join(digest(*files) for files in _weights_of(comparison, label))
+            tags[label] = f"{label}, weights {weights}, channels {channels}"
+        elif channels:
+            tags[label] = f"channels {channels}"
+    return dataclasses.replace(comparison, tags=tags)
+
+
+def with_tags(experiment: Experiment) -> Experiment:
+    """For a run that may grow. A user's agent is then stored under its label, and any row under its files' digests."""
+    return dataclasses.replace(experiment, comparisons=[_tagged(each) for each in experiment.comparisons])
+
+
+def _run_json(experiment: Experiment, rows: dict[str, RowAgents]) -> JsonObject:
     return {
         "command": experiment.command,
         "agents": experiment.labels,
-        "names": {key: row for key, row in _all_rows(experiment).items() if is_named(row) and row != key},
-        **experiment.about,
+        "names": {key: row for key, row in rows.items() if is_named(row) and row != key},
         **experiment.trials.record(),
+        **experiment.about,
         **experiment.metrics.for_run(),
-        "contents": _contents(experiment),
     }
 
 
@@ -67,17 +84,30 @@ def _why_not_to_resume(experiment: Experiment, out: PathLike) -> str | None:
     return None
 
 
-@contextlib.contextmanager
-def open_folder(experiment: Experiment, out: PathLike | None) -> Iterator[Path | None]:
-    """Start the experiment in `out`, or resume it there, and keep the folder locked. Without `out`, gives None."""
-    if out is None:
-        yield None
-        return
+def _open_fixed(experiment: Experiment, out: PathLike) -> contextlib.AbstractContextManager[Path]:
+    run = _run_json(experiment, _all_rows(experiment)) | {"contents": _contents(experiment)}
     # An experiment's worlds share whatever code they have of a user's, so the first is probed for all.
     world = experiment.comparisons[0].world
-    refusal = _why_not_to_resume(experiment, out)
-    with open_run(out, _run_json(experiment), (world.env, world.settings), refusal) as folder:
-        yield folder
+    return open_run(out, run, (world.env, world.settings), _why_not_to_resume(experiment, out))
+
+
+def _open_growing(experiment: Experiment, out: PathLike) -> contextlib.AbstractContextManager[Path]:
+    rows: dict[str, RowAgents] = {}
+    for comparison in experiment.comparisons:
+        rows |= comparison.lineup
+    worlds = [(each.world.env, each.world.settings) for each in experiment.comparisons]
+    return open_growing_run(out, _run_json(experiment, rows), worlds)
+
+
+def open_folder(
+    experiment: Experiment, out: PathLike | None
+) -> contextlib.AbstractContextManager[Path | None]:
+    """Start the experiment in `out`, or resume it there, and keep the folder locked. Without `out`, gives None."""
+    if out is None:
+        return contextlib.nullcontext()
+    if experiment.may_grow:
+        return _open_growing(experiment, out)
+    return _open_fixed(experiment, out)
 
 
 def guard_inputs(experiment: Experiment) -> Callable[[], None]:

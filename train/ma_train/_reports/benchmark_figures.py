@@ -18,7 +18,7 @@ from .figures.chart import Chart, save_chart
 from .figures.column import entries_of
 from .figures.over_trials import cdf_chart, gain_by_block_chart
 from .markup import as_html
-from .page import heading, write_page
+from .page import write_page
 
 ByAgent = dict[str, dict[str, np.ndarray]]  # [label][column]
 
@@ -44,11 +44,11 @@ class BenchmarkFigures:
     """
 
     def __init__(self, summary: BenchmarkSummary, trials: ByAgent, lineup: Sequence[str] = ()) -> None:
-        self._summary = summary_v1(summary)
-        self._rows = self._summary["agents"]
+        self.summary = summary_v1(summary)
+        self._rows = self.summary["agents"]
         self._trials = trials
         self._lineup = lineup
-        self._notice = notice_of(self._summary)
+        self._notice = notice_of(self.summary)
 
     def gain_by_block(self, agents: Sequence[str] | None = None) -> Chart:
         return gain_by_block_chart(self._rows, entries_of(self._rows, agents, self._lineup), self._notice)
@@ -56,22 +56,22 @@ class BenchmarkFigures:
     def cdf(self, column: str | None = None, agents: Sequence[str] | None = None) -> Chart:
         entries = entries_of(self._rows, agents, self._lineup)
         if column is None:
-            column = level_column(self._summary)
+            column = level_column(self.summary)
         check_names([column], list(self._trials[entries[0].label]), "column")
         values = [self._trials[entry.label][column] for entry in entries]
-        xlabel = axis_label(column, self._summary.get("metrics", ()))
+        xlabel = axis_label(column, self.summary.get("metrics", ()))
         return cdf_chart(values, entries, column, xlabel, self._notice)
 
     def _agents_with_beams(self) -> list[str]:
         """Of more than fit on a page: the user's own, and then the best."""
-        beams = self._summary["first_beams"]
-        best_first = [label for label in ranked_rows(self._summary).rows if label in beams]
+        beams = self.summary["first_beams"]
+        best_first = [label for label in ranked_rows(self.summary).rows if label in beams]
         preferred = sorted(best_first, key=lambda label: "scored_through" not in self._rows[label])
-        fitting = preferred[: most_agents(self._summary["settings"])]
+        fitting = preferred[: most_agents(self.summary["settings"])]
         return [label for label in self._rows if label in fitting]
 
     def beampatterns(self, agents: Sequence[str] | None = None) -> Chart:
-        beams = self._summary["first_beams"]
+        beams = self.summary["first_beams"]
         if agents is None:
             agents = self._agents_with_beams() or None
         entries = entries_of(self._rows, agents, self._lineup)
@@ -81,19 +81,16 @@ class BenchmarkFigures:
                     f"The trials of {entry.label} were stored without a layout. Run the benchmark in a new folder, "
                     "for which one trial is enough."
                 )
-        return beampatterns_chart(beams, entries, self._summary["settings"], self._notice)
+        return beampatterns_chart(beams, entries, self.summary["settings"], self._notice)
 
-    def save_all(self, folder: Path) -> list[str]:
-        """Write each figure with its numbers, and return their parts of a page."""
-        cards = [
-            save_chart(self.gain_by_block(), folder, "gain_by_block"),
-            save_chart(self.cdf(), folder, "cdf"),
-        ]
-        if self._summary["first_beams"]:
-            cards.append(save_chart(self.beampatterns(), folder, "beampatterns"))
-        return cards
+    def sections(self, folder: Path) -> list[str]:
+        """Write each figure with its numbers. Returns the table and the figures, as parts of a page."""
+        charts = {"gain_by_block": self.gain_by_block(), "cdf": self.cdf()}
+        if self.summary["first_beams"]:
+            charts["beampatterns"] = self.beampatterns()
+        cards = [save_chart(chart, folder, name) for name, chart in charts.items()]
+        return [as_html(benchmark_table(self.summary)), *cards]
 
     def write_page(self, folder: Path) -> None:
-        """Write the figures, and report.html with the table and the figures."""
-        sections = [as_html(benchmark_table(self._summary)), heading("Figures"), *self.save_all(folder)]
-        write_page(folder / "report.html", f"Benchmark on {self._summary['env']}", sections, self._summary)
+        title = f"Benchmark on {self.summary['env']}"
+        write_page(folder / "report.html", title, self.sections(folder), self.summary)

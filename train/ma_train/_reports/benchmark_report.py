@@ -98,7 +98,7 @@ def _caption(summary: BenchmarkSummary) -> list[str]:
     return lines + warning_lines(summary)
 
 
-def _label(label: str, row: JsonObject) -> str:
+def row_label(label: str, row: JsonObject) -> str:
     text = label + marks_of(row)
     if row.get("seeds", 1) > 1:
         text += f" ({row['seeds']} seeds)"
@@ -128,7 +128,7 @@ def benchmark_table(summary: BenchmarkSummary) -> ReportTable:
         asked_for.insert(0, ranking.key)
     users_columns = [column_of_any_scale(key, [row[key] for row in rows.values()]) for key in asked_for]
 
-    labels = TableColumn("Agent", [_label(label, row) for label, row in rows.items()])
+    labels = TableColumn("Agent", [row_label(label, row) for label, row in rows.items()])
     final_gain = built_in.pop("final_gain_db")
     return ReportTable([labels, final_gain, *users_columns, *built_in.values()], _caption(summary), headings)
 

@@ -3,6 +3,7 @@
 import base64
 import html
 import urllib.parse
+from collections.abc import Mapping
 from pathlib import Path
 
 from ma_gym._support.files import write_text
@@ -41,12 +42,12 @@ def figure_section(title: str, description: str, png: Path) -> str:
     return heading(title) + _image(png, description)
 
 
-def figure_card(folder: Path, name: str, caption: str) -> str:
-    """The folder's PNG file of that name, with its caption and links to its PDF and CSV files."""
-    address = urllib.parse.quote(name)
-    links = f'<a href="{address}.pdf">PDF</a>, <a href="{address}.csv">CSV</a>'
-    image = _image(folder / f"{name}.png", name)
-    return f"<figure>{image}<figcaption>{html.escape(caption)} {links}</figcaption></figure>"
+def figure_card(png: Path, caption: str, links: Mapping[str, str]) -> str:
+    """A figure over its caption. `links` has the names of files beside the page, by the text that leads to each."""
+    anchors = ", ".join(f'<a href="{urllib.parse.quote(name)}">{text}</a>' for text, name in links.items())
+    return (
+        f"<figure>{_image(png, png.stem)}<figcaption>{html.escape(caption)} {anchors}</figcaption></figure>"
+    )
 
 
 def _folded_section(title: str, values: JsonObject) -> str:

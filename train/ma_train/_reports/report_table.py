@@ -71,7 +71,18 @@ def _scaled_cell(value: MeanInterval, power: int, digits: int) -> str:
     return f"({scaled})e{power}"
 
 
+def columns_on_one_scale(estimates: Mapping[str, Sequence[MeanInterval | None]]) -> list[TableColumn]:
+    """Columns, by their titles, whose unit is not known. All their numbers together decide how many digits they get."""
+    power, digits = _power_and_digits([each for column in estimates.values() for each in column if each])
+    columns = []
+    for title, column in estimates.items():
+        columns.append(
+            TableColumn(title, [_scaled_cell(each, power, digits) if each else NO_VALUE for each in column])
+        )
+    return columns
+
+
 def column_of_any_scale(title: str, estimates: Sequence[MeanInterval | None]) -> TableColumn:
-    """A column whose unit is not known, such as a metric's. Its numbers decide how many digits it gets."""
-    power, digits = _power_and_digits([each for each in estimates if each])
-    return TableColumn(title, [_scaled_cell(each, power, digits) if each else NO_VALUE for each in estimates])
+    """One such column, as a metric's."""
+    (column,) = columns_on_one_scale({title: estimates})
+    return column

@@ -87,13 +87,17 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def label(agent: str, longest: int = 32, row: JsonObject | None = None) -> str:
-    """An agent's name for a figure, with marks for oracles and loops. `row` is the agent's in a summary."""
-    text = agent
+def shortened(text: str, longest: int) -> str:
+    """A user's text for a figure, in so many characters at most."""
     if len(text) > longest:
         kept_at_end = longest - _KEPT_AT_START - len("…")
         text = f"{text[:_KEPT_AT_START]}…{text[-kept_at_end:]}"
-    text = literal(text)
+    return literal(text)
+
+
+def label(agent: str, longest: int = 32, row: JsonObject | None = None) -> str:
+    """An agent's name for a figure, with marks for oracles and loops. `row` is the agent's in a summary."""
+    text = shortened(agent, longest)
     if text.startswith("_"):  # a legend would leave it out
         text = _ZERO_WIDTH_SPACE + text
     if row is not None and is_loop(row):

@@ -24,22 +24,26 @@ def jammer_free_gain_db(envs: Environment, measures: Measures) -> np.ndarray:
     return ma_agents.jammer_free_sinr_db(envs.reveal_channel(), envs.config) - ula_level_db(measures)
 
 
+def true_objective_db(measures: Measures) -> np.ndarray:
+    """The paper's objective in the last block, SINR / (1 + SINR)."""
+    sinr = 10 ** (measures["final_sinr_db"] / 10)
+    return decibels(sinr / (1 + sinr))
+
+
 def diagnose(
     envs: Environment, anchor_observations: np.ndarray, anchor_info: Scores, info: Scores
 ) -> Measures:
-    """The paper's diagnostics: how the last move looked from its anchor, the layout before it, and how it ended.
+    """How the last move looked from its anchor, the layout before it. This takes the bare environment's observations.
 
     The frozen gain scores the last layout as if the move had left the jammers' responses as they were at the anchor.
     """
     channel = envs.reveal_channel()
     positions = info["positions"]
-    sinr = 10 ** (info["sinr_db"] / 10)
     surrogate = Surrogate(ma_gym.decode(anchor_observations, envs.config), envs.config)
     frozen_covariance = channel.interference_covariance(anchor_info["positions"])
     frozen_sinr = mvdr_sinr(channel.user_response(positions), frozen_covariance)
     ula_db = info["sinr_db"] - info["gain_db"]
     return {
-        "true_objective_db": decibels(sinr / (1 + sinr)),
         "surrogate_objective_db": decibels(surrogate.value(positions)),
         "frozen_gain_db": decibels(frozen_sinr) - ula_db,
     }

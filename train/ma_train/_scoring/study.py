@@ -67,12 +67,18 @@ class Study:
     start: list[float] | None = None  # the first layout, in place of the ULA
     diagnostics: bool = False  # whether to measure the paper's diagnostics too
     extras: Extras = NO_EXTRAS
+    # In a run that may grow, run.json does not vouch for a user's agent and files. So this names them in the stem.
+    tag: str = ""
 
     @property
     def stem(self) -> str:
         """The start of its stored chunks' names: a hash of the fields, which must stay from release to release."""
         fields = vars(self) | {"env": id_of(self.env)}
         del fields["extras"]
+        if self.tag:
+            fields["agent"] = self.name  # an object's `repr` may hold its address
+        else:
+            del fields["tag"]
         text = json.dumps(plain(fields), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:_STEM_LENGTH]
 

@@ -17,7 +17,7 @@ from ma_train._measures.columns import ACHIEVED, trial_columns
 from ma_train._migrations import chunk_v1_marks
 
 from .harness import Harness, set_up
-from .last_block import diagnose, jammer_free_gain_db, own_sinr_db
+from .last_block import diagnose, jammer_free_gain_db, own_sinr_db, true_objective_db
 from .loops import Clock, play_loop
 from .recording import A_WRAPPER, THE_LOOP, Driver
 from .study import JAMMER_FREE, NO_EXTRAS, STILL, Study
@@ -82,7 +82,7 @@ def _play(harness: Harness, study: Study, clock: Clock) -> Measures:
     achieved_sinr_db = own_sinr_db(harness, observations, state)
     if achieved_sinr_db is not None:
         measures[ACHIEVED] = achieved_sinr_db
-    if study.diagnostics:
+    if study.diagnostics and not harness.is_wrapped:
         measures |= diagnose(envs, anchor_observations, anchor_info, info)
     return measures
 
@@ -130,6 +130,8 @@ def run_trials(study: Study, first: int, stop: int, clock: Clock = time.process_
         configs += log.configs
         done += len(log.seeds)
     measures = join(parts)
+    if study.diagnostics:
+        measures["true_objective_db"] = true_objective_db(measures)
     if isinstance(player, Loop):
         _check_trials_met(study, first, stop, measures, configs, THE_LOOP)
     elif player.is_wrapped:

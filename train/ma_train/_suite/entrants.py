@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import ma_agents
 from ma_agents._adapters import sb3
 from ma_agents._adapters.callables import is_policy
 from ma_agents._adapters.wrapping import Wrap
@@ -18,6 +17,7 @@ from ma_train._pipeline.lineup import (
     Lineup,
     ParametersByLabel,
     RowAgents,
+    is_ours,
     members_of,
     read_lineup,
     read_parameters,
@@ -81,15 +81,11 @@ def read_suite_parameters(parameters: GivenParameters | None, rows: dict[str, Su
     return by_label
 
 
-def _is_built_in(row: SuiteRow) -> bool:
-    return all(isinstance(agent, str) and agent in ma_agents.NAMES for agent in _all_agents(row))
-
-
 def _read_wraps(wrap: GivenWraps, rows: dict[str, SuiteRow]) -> Mapping[str, Wrap]:
     """Each label's `wrap`. One function serves every agent but the built-in ones, which read the bare environment."""
     if wrap is None:
         return {}
-    users_labels = [label for label, row in rows.items() if not _is_built_in(row)]
+    users_labels = [label for label, row in rows.items() if not is_ours(_all_agents(row))]
     if isinstance(wrap, Mapping):
         check_names(wrap, rows, "label in wrap")
         wraps = wrap

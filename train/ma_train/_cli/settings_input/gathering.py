@@ -12,6 +12,7 @@ from ma_gym import ENV_IDS, Config
 from ma_gym._support.checks import check_names
 from ma_train._learning.recipes import RECIPE_KEYS
 
+from .axes import parse_axes
 from .files import read_settings
 from .values import SettingValues, parse_setting
 
@@ -24,10 +25,11 @@ _BENCHMARK_KEYS = ("agents", "purpose", *TABLE_KEYS)
 _KEYS_OF_EVERY_COMMAND = ("env", "seed")
 _KEYS_BY_COMMAND = {
     "benchmark": _BENCHMARK_KEYS,
+    "curves": (*_BENCHMARK_KEYS, "vary"),
     "show": _BENCHMARK_KEYS,  # so that it takes a benchmark's file
     "train": RECIPE_KEYS,
 }
-_COMMANDS_WITH_AGENTS = ("benchmark", "show", "suite")
+_COMMANDS_WITH_AGENTS = ("benchmark", "curves", "show", "suite", "reproduce")
 
 _NUMBERS_WITH_COMMAS = re.compile(r"\W?[\d.]+(,\W?[\d.]+)+")
 
@@ -80,6 +82,11 @@ def _refuse_misplaced(command: str, key: str, value: object, agents: Sequence[st
             "The suite's tasks are fixed, so --set takes only an agent's parameter, such as field.effort=2, "
             f"and not {key}. For other settings, use ma-gym benchmark."
         )
+    if command == "reproduce" and not owner:
+        raise ValueError(
+            "The paper's settings are fixed, so --set takes only an agent's parameter, such as "
+            f"ptrso.max_iterations=5, and not {key}. For other settings, use ma-gym curves."
+        )
 
 
 def gather_settings(command: str, options: CommandOptions) -> CommandOptions:
@@ -95,6 +102,8 @@ def gather_settings(command: str, options: CommandOptions) -> CommandOptions:
     knows_all_keywords = env in ENV_IDS  # a user's own environment may have further ones
 
     keywords = {name: value for name, value in options.items() if name not in ("config", "set")}
+    if "vary" in options:
+        keywords["vary"] = parse_axes(options["vary"])
     for key, value in values.items():
         _refuse_misplaced(command, key, value, keywords.get("agents", ()))
         owner, _, parameter = key.rpartition(".")

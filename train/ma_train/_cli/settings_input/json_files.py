@@ -1,4 +1,4 @@
-"""Settings in JSON: a user's own object, or the run.json of a benchmark that is to be repeated."""
+"""Settings in JSON: a user's own object, or the run.json of a benchmark or curves that are to be repeated."""
 
 import json
 from collections.abc import Iterable
@@ -43,12 +43,16 @@ def _agents_of_run(run: _JsonObject) -> list[str]:
 def _settings_of_run(run: _JsonObject, path: PathLike) -> _JsonObject:
     """The object that a user would write to repeat this run."""
     check_format(run, RUN_FORMAT, RUN_VERSION, path)
-    if run.get("command") != "benchmark":
-        raise ValueError(f"{path} is not a benchmark's run.json. Give one that is, or a settings file.")
+    if run.get("command") not in ("benchmark", "curves"):
+        raise ValueError(
+            f"{path} is not a benchmark's run.json, nor one of curves. Give one that is, or a settings file."
+        )
     taken = {key: run.get(key, {}) for key in _KEYS_OF_EVERY_RUN}
     taken |= {key: run[key] for key in _KEYS_OF_SOME_RUNS if key in run}
     taken["agents"] = _agents_of_run(run)
-    # A run stores every keyword. Only those that were chosen are kept, so that another --env brings its own.
+    if run["command"] == "curves":
+        return taken | {"settings": run.get("given_settings", {}), "vary": run.get("vary")}
+    # A benchmark stores every keyword. Only those that were chosen are kept, so that another --env brings its own.
     taken["settings"] = chosen_settings(taken["env"], taken["settings"])
     return taken
 

@@ -14,7 +14,7 @@ from ma_train._files import JsonObject
 from ma_train._measures.formats import number
 from ma_train._reports import style
 
-from .chart import Chart
+from .chart import Chart, Numbers
 from .column import FONT, SMALL_FONT, THIN_LINE, Entry, add_legend, dress, new_sheet
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ _RESPONSE_LABEL = "Response (dB from its peak)"
 _PATH_MARK: style.Look = {"marker": "v", "color": "black", "markerfacecolor": "white"}
 _JAMMER_MARK: style.Look = {"marker": "X", "color": "white", "markerfacecolor": "#b2182b", "markersize": 5.5}
 _ANY_MARK: style.Look = {"linestyle": "", "markersize": 4, "markeredgewidth": THIN_LINE, "clip_on": False}
+_MARKERS_ONLY: style.Look = {"linestyle": ""}
 _DIGITS = 3  # of the CSV file's decibels
 
 _ANGLES_DEG = np.linspace(-90, 90, 721)
@@ -75,11 +76,12 @@ def _title(entry: Entry, record: JsonObject) -> str:
     return f"{entry.name}: {number(record['sinr_db'], 1)} dB"
 
 
-def _layout_rows(entry: Entry, record: JsonObject) -> list[list[object]]:
-    """The CSV file's lines for the antennas. They leave the direction and the response empty."""
-    layout = np.reshape(record["layout"], (len(record["layout"]), -1))
-    no_response = [""] * (layout.shape[1] + 1)
-    return [[entry.label, round(record["sinr_db"], _DIGITS), *no_response, *each] for each in layout.tolist()]
+def _layouts(records: Mapping[str, JsonObject], entries: list[Entry], axes: tuple[str, ...]) -> Numbers:
+    rows = []
+    for entry in entries:
+        for antenna, point in enumerate(np.reshape(records[entry.label]["layout"], (-1, len(axes))).tolist()):
+            rows.append([entry.label, antenna, *point])
+    return Numbers(("agent", "antenna", *axes), rows)
 
 
 def _limits(side: float) -> tuple[float, float]:
@@ -112,7 +114,7 @@ def _draw_rail_pattern(panel: Axes, entry: Entry, beam: Beam, response_db: np.nd
 def _draw_rail_layouts(panel: Axes, entries: list[Entry], beams: list[Beam], aperture: float) -> None:
     dress(panel, "Antenna position (wavelengths)")
     for line, (entry, beam) in enumerate(zip(entries, beams, strict=True)):
-        panel.plot(beam.layout, np.full_like(beam.layout, line), **entry.look | {"linestyle": ""})
+        panel.plot(beam.layout, np.full_like(beam.layout, line), **entry.look | _MARKERS_ONLY)
     panel.set(xlim=_limits(aperture), ylim=(len(entries) - 0.4, -0.6))
     panel.set_yticks(range(len(entries)), [_letter(line) for line in range(len(entries))])
 
@@ -134,8 +136,7 @@ def _on_a_rail(
         panel.set_ylabel("Response (dB)", fontsize=SMALL_FONT)
         panel.tick_params(labelbottom=panel is panels[-1])
         for angle, response in zip(_ANGLES_DEG.tolist(), response_db.round(_DIGITS).tolist(), strict=True):
-            rows.append([entry.label, round(record["sinr_db"], _DIGITS), angle, response, ""])
-        rows += _layout_rows(entry, record)
+            rows.append([entry.label, round(record["sinr_db"], _DIGITS), angle, response])
     panels[-1].set_xlabel("Angle from broadside (degrees)", fontsize=FONT)
     _draw_rail_layouts(layouts_panel, entries, beams, settings["aperture"])
     _add_key(figure, beams, marks, settings.get("n_users", 1))
@@ -144,7 +145,7 @@ def _on_a_rail(
 
 def _draw_plane_layout(panel: Axes, entry: Entry, beam: Beam, settings: JsonObject) -> None:
     dress(panel, ylabel="y (wavelengths)")
-    panel.plot(beam.layout.real, beam.layout.imag, **entry.look | {"linestyle": ""})
+    panel.plot(beam.layout.real, beam.layout.imag, **entry.look | _MARKERS_ONLY)
     panel.set(xlim=_limits(settings["aperture"]), ylim=_limits(settings["aperture_y"]), aspect="equal")
 
 
@@ -174,10 +175,7 @@ def _on_a_plane(
         _draw_plane_layout(layout_panel, entry, beam, settings)
         visible = directions[is_visible]
         points = np.column_stack([visible.real, visible.imag, response_db[is_visible]]).round(_DIGITS)
-        rows += [
-            [entry.label, round(record["sinr_db"], _DIGITS), *point, "", ""] for point in points.tolist()
-        ]
-        rows += _layout_rows(entry, record)
+        rows += [[entry.label, round(record["sinr_db"], _DIGITS), *point] for point in points.tolist()]
     panel.set_xlabel("u", fontsize=FONT)
     layout_panel.set_xlabel("x (wavelengths)", fontsize=FONT)
     bar = figure.colorbar(contours, ax=panels, orientation="horizontal", aspect=35, fraction=0.1, pad=0.01)
@@ -196,8 +194,9 @@ def beampatterns_chart(
     )
     if settings.get("aperture_y") is None:
         figure, rows = _on_a_rail(records, entries, settings, notice)
-        return Chart(figure, caption, ("agent", "sinr_db", "angle_deg", "response_db", "antenna_x"), rows)
+        patterns = Numbers(("agent", "sinr_db", "angle_deg", "response_db"), rows)
+        return Chart(figure, caption, patterns, layouts=_layouts(records, entries, ("x",)))
     figure, rows = _on_a_plane(records, entries, settings, notice)
     caption += " A direction is u = cos(elevation)·sin(azimuth) and v = sin(elevation)."
-    header = ("agent", "sinr_db", "u", "v", "response_db", "antenna_x", "antenna_y")
-    return Chart(figure, caption, header, rows)
+    patterns = Numbers(("agent", "sinr_db", "u", "v", "response_db"), rows)
+    return Chart(figure, caption, patterns, layouts=_layouts(records, entries, ("x", "y")))

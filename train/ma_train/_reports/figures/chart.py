@@ -16,17 +16,28 @@ if TYPE_CHECKING:
 _DPI = 300  # of the PNG. Publishers ask for no less
 
 
-class Chart(NamedTuple):
-    """The figure has no title, since a paper gives it a caption. `header` and `rows` hold all that it draws."""
+class Numbers(NamedTuple):
+    """The content of a CSV file."""
 
-    figure: Figure
-    caption: str
     header: Sequence[str]
     rows: list[list[object]]
 
 
+class Chart(NamedTuple):
+    """The figure has no title, since a paper gives it a caption."""
+
+    figure: Figure
+    caption: str
+    numbers: Numbers
+    layouts: Numbers | None = None  # for a figure that shows antennas too
+
+
 def save_chart(chart: Chart, folder: Path, name: str) -> str:
-    """Write the PDF, the PNG and the CSV file of that name. Returns the chart's part of a report page."""
+    """Write the PDF, PNG and CSV files of that name. Returns the chart's part of a report page."""
     style.save(chart.figure, folder / name, dpi=_DPI)
-    write_csv(folder / f"{name}.csv", chart.header, chart.rows)
-    return figure_card(folder, name, chart.caption)
+    write_csv(folder / f"{name}.csv", *chart.numbers)
+    links = {"PDF": f"{name}.pdf", "CSV": f"{name}.csv"}
+    if chart.layouts is not None:
+        links["layouts"] = f"{name}_layouts.csv"
+        write_csv(folder / links["layouts"], *chart.layouts)
+    return figure_card(folder / f"{name}.png", chart.caption, links)

@@ -39,7 +39,8 @@ class Entry(NamedTuple):
     look: style.Look
 
 
-def _look(place: int) -> style.Look:
+def look_at(place: int) -> style.Look:
+    """The look of the curve at that place in a legend."""
     is_filled = place // len(_MARKERS) % 2 == 1  # the first round is hollow, so that equal curves both show
     colour = _COLOURS[place % len(_COLOURS)]
     return {
@@ -65,7 +66,9 @@ def entries_of(
         raise ValueError(f"agents is empty. Name at least one of {', '.join(rows)}.")
     check_names(chosen, list(rows), "agent")
     places = list(lineup or rows)
-    return [Entry(label, style.label(label, row=rows[label]), _look(places.index(label))) for label in chosen]
+    return [
+        Entry(label, style.label(label, row=rows[label]), look_at(places.index(label))) for label in chosen
+    ]
 
 
 def new_sheet(height: float, notice: str) -> Figure:
@@ -109,8 +112,8 @@ def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) 
             labelspacing=0.3,
             borderpad=0,
         )
-        width, height = legend.get_window_extent().size / figure.dpi
-        if width <= _LEGEND_WIDTH or columns == 1:
-            figure.set_figheight(figure.get_figheight() + height)
+        box = legend.get_window_extent()  # in pixels
+        if box.width / figure.dpi <= _LEGEND_WIDTH or columns == 1:
+            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
             return
         legend.remove()

@@ -10,7 +10,7 @@ import numpy as np
 from ma_train._measures.statistics import wilson_interval
 from ma_train._reports import style
 
-from .chart import Chart
+from .chart import Chart, Numbers
 from .column import PANEL_HEIGHT, Entry, add_legend, dress, new_sheet
 
 if TYPE_CHECKING:
@@ -73,7 +73,8 @@ def gain_by_block_chart(rows: Mapping[str, JsonObject], entries: list[Entry], no
     figure = _draw(entries, bands, "Block", "Gain over the ULA (dB)", notice, in_steps=False)
     figure.axes[0].locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     caption = "The mean gain over the uniform array (ULA), block by block, with 95% intervals."
-    return Chart(figure, caption, ("agent", "block", "mean", "ci95_low", "ci95_high"), _rows(entries, bands))
+    header = ("agent", "block", "mean", "ci95_low", "ci95_high")
+    return Chart(figure, caption, Numbers(header, _rows(entries, bands)))
 
 
 def _distribution(values: np.ndarray) -> _Band:
@@ -95,4 +96,5 @@ def cdf_chart(
     caption = f"The share of trials in which {column} is at most each value, with Wilson's 95% intervals."
     if any(each.ndim > 1 for each in values):
         caption += " A method's training seeds are pooled, and its intervals cover the trials alone."
-    return Chart(figure, caption, ("agent", column, "cdf", "ci95_low", "ci95_high"), _rows(entries, bands))
+    header = ("agent", column, "cdf", "ci95_low", "ci95_high")
+    return Chart(figure, caption, Numbers(header, _rows(entries, bands)))

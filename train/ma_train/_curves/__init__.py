@@ -1,0 +1,1 @@
+"""`ma-gym curves`: the pipeline on every point of some axes. Start at curves.py."""
