@@ -41,6 +41,7 @@ nav:
   - Scoreboard: scoreboard.md
   - Learned policies: learning.md
   - Benchmark: benchmark.md
+  - Curves and figures: curves.md
   - Results: results.md
   - Your own channels: channels.md
   - Your own world: scenarios.md

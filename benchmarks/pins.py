@@ -56,7 +56,18 @@ PUBLIC_MODULES = (
     "ma_agents.wrappers",
     "ma_train",
 )
-COMMANDS = ("benchmark", "suite", "reproduce", "sweep", "train", "dataset", "show", "import", "agents")
+COMMANDS = (
+    "benchmark",
+    "curves",
+    "suite",
+    "reproduce",
+    "sweep",
+    "train",
+    "dataset",
+    "show",
+    "import",
+    "agents",
+)
 # Beside the ids, a world for each branch that they leave out.
 WORLDS: dict[str, tuple[str, dict[str, Any]]] = {env_id: (env_id, {}) for env_id in ma_gym.ENV_IDS} | {
     "few antennas": (PAPER, {"n_antennas": 4, "n_jammer_paths": 3, "n_blocks": 40}),

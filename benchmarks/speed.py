@@ -1,6 +1,7 @@
 """Speed, as ratios to a baseline in the same run. Run it on an idle machine."""
 
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -16,7 +17,11 @@ from scipy.optimize import minimize
 
 import ma_agents
 import ma_gym
+import ma_train
 from ma_agents.wrappers import VectorFeatures
+from ma_train._chunks.chunk import chunks_of
+from ma_train._scoring.study import Study
+from ma_train._scoring.trials import run_trials
 
 ENV = "MAAntiJam-v0"
 FIRST_STEP = f"import gymnasium as g, ma_gym; e = g.make({ENV!r}); e.reset(); e.step(e.action_space.sample())"
@@ -232,6 +237,40 @@ def suite() -> None:
     compare("`ma-gym suite --agents ptrso`, with the oracle cached", later, "its first run", first)
 
 
+def curves() -> None:
+    """On one worker. The baseline plays each point's trials, and does nothing else."""
+    agents = ["ula", "ptrso", "alternating", "ppo-antenna"]
+    vary = {"snr_db": [-10, 5, 10], "n_antennas": [4, 6, 12]}
+    trials = 1000
+
+    def bare_trials(names: list[str]) -> None:
+        for key, values in vary.items():
+            for value, name in itertools.product(values, names):
+                study = Study(ENV, {key: value}, name, {}, trials)
+                for chunk in chunks_of(0, study, study.config()):
+                    run_trials(study, chunk.first, chunk.stop)
+
+    def run(names: list[str], out: str | None = None) -> None:
+        ma_train.curves(names, vary=vary, trials=trials, workers=1, out=out)
+
+    ours, theirs = seconds_each(lambda: run(agents), lambda: bare_trials(agents), repeats=3)
+    compare("`curves` of four agents at six points", ours, "their trials alone", theirs)
+
+    with tempfile.TemporaryDirectory() as folder:
+
+        def timed(names: list[str]) -> float:
+            began = time.perf_counter()
+            run(names, folder)
+            return time.perf_counter() - began
+
+        compare("the same, with its files and nine figures", timed(agents), "their trials alone", theirs)
+        again = timed(agents)
+        compare("the same again, with no new trial", again, "their trials alone", theirs)
+        grown = timed([*agents, "pnm"])
+    (alone,) = seconds_each(lambda: bare_trials(["pnm"]), repeats=1)
+    compare("the same with `pnm` added, less that", grown - again, "`pnm`'s trials alone", alone)
+
+
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, planes, scenarios, training, start, suite])
+    run_sections([steps, adapter, decisions, experts, planes, scenarios, training, start, suite, curves])

@@ -37,6 +37,14 @@ def cache_folder(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def unsaved_figures(request, monkeypatch):
+    """Rendering a run's figures takes longer than most tests' trials. A test that reads them is marked `figures`."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("ma_train._reports.benchmark_figures.BenchmarkFigures._charts", lambda _: {})
+        monkeypatch.setattr("ma_train._reports.curves_report.AxisReport.drawn_columns", lambda _: [])
+
+
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: [not item.nodeid.startswith(path) for path in FIRST])
     gc.freeze()  # or each full collection would look through all of torch

@@ -113,7 +113,7 @@ def test_a_metric_gets_all_of_info_beneath_a_policys_wrappers():
         ({"metrics": {"a": lambda info: info["sinr_db"].mean(axis=0)}}, "a number for each"),
         ({"metrics": {"a": lambda info: info["sinr_db"][:, 0] * np.nan}}, "metric a returns holds NaN"),
         ({"metrics": {"outage": outage}, "rank_by": "outag"}, "Did you mean 'outage'"),
-        ({"rank_by": "final_sum_rate"}, "rank_by"),
+        ({"rank_by": "final_min_rate"}, "rank_by"),
     ],
 )
 def test_a_mistake_is_named_before_anything_is_written(tmp_path, options, message):

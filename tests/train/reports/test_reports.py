@@ -9,6 +9,7 @@ import ma_train
 from support import ROOT
 
 
+@pytest.mark.figures
 def test_users_text_stays_text(tmp_path):
     label = "=cmd|<script>$a_b$&"
     ma_train.benchmark({label: "ula"}, trials=1, out=tmp_path)
@@ -50,9 +51,11 @@ def test_a_long_table_is_ranked_by_family_and_fits_80_columns(many):
     assert gains.max().is_monotonic_decreasing
 
 
-def test_a_notebook_gets_a_table_and_a_panel_for_each_of_many_agents(many):
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_a_notebook_gets_a_table_and_a_figure_with_all_agents_on_one_axis(many):
     assert "我的&lt;b&gt;" in many._repr_html_()
     assert "Final gain (dB)" in many._repr_html_()
-    assert len(many.plot().axes) == len(many.summary["agents"])
+    (panel,) = many.plot().axes
+    assert len(panel.lines) == len(many.summary["agents"])
     few = ma_train.load_results(ROOT / "tests/samples/results-v1")
     assert few.plot()._repr_png_().startswith(b"\x89PNG")

@@ -36,7 +36,7 @@ def test_tables_and_files_have_the_rates_where_there_are_several_users(tmp_path)
             part in text for part in ("Sum rate", "Worst rate", "bit/s/Hz", f"{rates.sum(1).mean():.2f} ±")
         )
     alone = ma_train.benchmark(["ula"], env=PLANAR, **options)
-    assert "rate" not in str(alone) and "final_sum_rate" not in alone.trials["ula"]
+    assert "Sum rate" not in str(alone) and "final_min_rate" not in alone.trials["ula"]
 
 
 def test_the_suite_has_a_set_of_tasks_for_the_plane(tmp_path, capsys):

@@ -83,12 +83,16 @@ class BenchmarkFigures:
                 )
         return beampatterns_chart(beams, entries, self.summary["settings"], self._notice)
 
-    def sections(self, folder: Path) -> list[str]:
-        """Write each figure with its numbers. Returns the table and the figures, as parts of a page."""
+    def _charts(self) -> dict[str, Chart]:
+        """By the names of their files."""
         charts = {"gain_by_block": self.gain_by_block(), "cdf": self.cdf()}
         if self.summary["first_beams"]:
             charts["beampatterns"] = self.beampatterns()
-        cards = [save_chart(chart, folder, name) for name, chart in charts.items()]
+        return charts
+
+    def sections(self, folder: Path) -> list[str]:
+        """Write each figure with its numbers. Returns the table and the figures, as parts of a page."""
+        cards = [save_chart(chart, folder, name) for name, chart in self._charts().items()]
         return [as_html(benchmark_table(self.summary)), *cards]
 
     def write_page(self, folder: Path) -> None:
