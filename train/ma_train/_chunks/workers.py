@@ -7,6 +7,7 @@ import joblib
 
 from ma_gym._support.checks import whole_number
 from ma_gym._support.warnings import warn
+from ma_train._files import plain
 from ma_train._measures.arrays import Measures
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
@@ -50,12 +51,18 @@ def _send(studies: Sequence[Study], chunks: list[Chunk], resources: Resources) -
     return play_on_cores(_studies_of(chunks, studies), chunks, run_id, workers)
 
 
+def _are_one_agent(first: Study, second: Study) -> bool:
+    return first.agent is second.agent and plain(first.parameters) == plain(second.parameters)
+
+
 def _play_here(studies: Sequence[Study], chunks: list[Chunk]) -> Iterator[tuple[Chunk, Measures]]:
+    sampled: list[Study] = []
     for study in _studies_of(chunks, studies).values():
         if study.has_our_agent:
             sample(study)  # only to load its compiled code
-        else:
-            repeatable_sample(study)  # only for its warnings
+        elif not any(_are_one_agent(study, other) for other in sampled):
+            repeatable_sample(study)  # only for its warnings, which would be the same in the next world
+            sampled.append(study)
     for chunk in chunks:
         yield chunk, run_trials(studies[chunk.study], chunk.first, chunk.stop)
 

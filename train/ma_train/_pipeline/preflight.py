@@ -97,9 +97,10 @@ def set_up_agents(experiment: Experiment, comparison: Comparison) -> dict[str, l
     """Make each agent once. For the rows that are not built in, gives what each training seed acts through."""
     scored_through = {}
     for label, studies in experiment.studies_in(comparison).items():
-        chains = [_chain_of(study) for study in studies]
         if not is_built_in_row(label, comparison.lineup[label]):
-            scored_through[label] = chains
+            scored_through[label] = [_chain_of(study) for study in studies]
+        elif not experiment.rehearse:  # a rehearsal has made it already
+            set_up(studies[0], 0, 1)
     return scored_through
 
 

@@ -32,8 +32,17 @@ class Chart(NamedTuple):
     layouts: Numbers | None = None  # for a figure that shows antennas too
 
 
+def _settle_layout(figure: Figure) -> None:
+    """Lay the figure out once. Otherwise each format would do so again, and draw it twice."""
+    engine = figure.get_layout_engine()
+    if engine is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def save_chart(chart: Chart, folder: Path, name: str) -> str:
     """Write the PDF, PNG and CSV files of that name. Returns the chart's part of a report page."""
+    _settle_layout(chart.figure)
     style.save(chart.figure, folder / name, dpi=_DPI)
     write_csv(folder / f"{name}.csv", *chart.numbers)
     links = {"PDF": f"{name}.pdf", "CSV": f"{name}.csv"}
