@@ -30,10 +30,14 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("kind", ["curve", "names", "plot", "plot_cdf", "plot_beampatterns", "plane"])
+@pytest.mark.parametrize(
+    "kind", ["curve", "names", "plot", "plot_cdf", "plot_beampatterns", "plane", "unjammed"]
+)
 def test_a_figure_is_one_column_of_vectors_and_truetype_and_its_legend_covers_nothing(kind, curves):
     if kind == "plane":
         figure = ma_train.benchmark(["ula"], env=UPLINK, **OPTIONS).plot_beampatterns()
+    elif kind == "unjammed":
+        figure = ma_train.benchmark(["ula"], settings={"n_jammers": 0}, trials=1).plot_beampatterns()
     elif kind.startswith("plot"):
         figure = getattr(curves.at("symbols", "qpsk"), kind)()
     else:

@@ -18,7 +18,7 @@ from ma_train._pipeline.experiment import Comparison
 from ma_train._pipeline.lineup import Lineup, ParametersByLabel
 from ma_train._pipeline.preflight import why_it_misses
 from ma_train._reports.figures.chart import Chart, Numbers
-from ma_train._reports.figures.column import FONT, add_legend, dress, look_at, new_sheet
+from ma_train._reports.figures.column import FONT, add_legend, dress, fix_tick_count, look_at, new_sheet
 from ma_train._worlds.environments import make_single
 from ma_train._worlds.seeds import trial_seed
 from ma_train._worlds.world_spec import read_world
@@ -103,6 +103,7 @@ def _along_a_line(seed: int) -> Chart:
         true = _true_objective(channel, layouts)
         modelled = np.array([float(surrogate.value(layout)) for layout in layouts])
         dress(panel, ylabel=f"Objective, trial {trial}")
+        fix_tick_count(panel)
         lines = panel.plot(_LINE_DISTANCES, true, **look_at(0) | {"marker": ""})
         lines += panel.plot(_LINE_DISTANCES, modelled, **look_at(1) | {"marker": ""})
         points = np.column_stack([_LINE_DISTANCES, true, modelled]).round(5)

@@ -1,5 +1,6 @@
 """The tables, figures and page of curves, from the summary of each point."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from .report_table import ReportTable, TableColumn, columns_on_one_scale
 from .rows import chosen_ranking
 
 _ALWAYS_DRAWN = ("final_gain_db", "final_sum_rate")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 class PointSummary(NamedTuple):
@@ -83,15 +85,19 @@ class AxisReport:
         return [column for column in columns if any(row.get(column) is not None for row in rows)]
 
     def gap_lines(self) -> list[str]:
-        """For each agent and each of its reasons, the points that it misses."""
-        values_by_cause: dict[tuple[str, str], list[str]] = {}
+        """The points that each agent misses, and why. Of reasons that differ only in their numbers, one is given."""
+        misses: dict[tuple[str, str], list[PointSummary]] = {}
         for label in self._labels:
             for point in self._points:
                 if label in point.missed:
-                    values_by_cause.setdefault((label, point.missed[label]), []).append(spelled(point.value))
+                    kind = _NUMBER.sub("", point.missed[label])
+                    misses.setdefault((label, kind), []).append(point)
         lines = []
-        for (label, reason), values in values_by_cause.items():
-            lines.append(f"{label} has a gap at {self.key}={', '.join(values)}. {reason}")
+        for (label, _), points in misses.items():
+            values = [spelled(point.value) for point in points]
+            which = f"At {values[0]}: " if len(values) > 1 else ""
+            reason = points[0].missed[label].rstrip(".")
+            lines.append(f"{label} has a gap at {self.key}={', '.join(values)}. {which}{reason}.")
         return lines
 
     def _title_of_world(self) -> str:

@@ -68,6 +68,8 @@ _TITLES_HEIGHT = 0.8
 _LEAST_GRID_WIDTH = 6.5
 _LEAST_GRID_HEIGHT = 3.4
 _PRINT_DPI = 200
+_BAND_OPACITY = 0.15
+_OPACITY_OF_ALL_BANDS = 0.6
 
 
 def look(agent: str) -> Look:
@@ -147,8 +149,10 @@ def band(
     shade(axes, x, low, high, curve_look["color"])
 
 
-def shade(axes: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> None:
-    axes.fill_between(x, np.asarray(low), np.asarray(high), color=colour, alpha=0.15, linewidth=0)
+def shade(axes: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, bands: int = 1) -> None:
+    """Draw an interval. The more `bands` share the panel, the fainter each is."""
+    alpha = min(_BAND_OPACITY, _OPACITY_OF_ALL_BANDS / bands)
+    axes.fill_between(x, np.asarray(low), np.asarray(high), color=colour, alpha=alpha, linewidth=0)
 
 
 def legend(figure: Figure) -> None:

@@ -29,7 +29,13 @@ _MARGIN = 0.04  # round the region, as a share of its side
 _RESPONSE_LABEL = "Response (dB from its peak)"
 _PATH_MARK: style.Look = {"marker": "v", "color": "black", "markerfacecolor": "white"}
 _JAMMER_MARK: style.Look = {"marker": "X", "color": "white", "markerfacecolor": "#b2182b", "markersize": 5.5}
-_ANY_MARK: style.Look = {"linestyle": "", "markersize": 4, "markeredgewidth": THIN_LINE, "clip_on": False}
+_ANY_MARK: style.Look = {
+    "linestyle": "",
+    "markersize": 4,
+    "markeredgewidth": THIN_LINE,
+    "clip_on": False,
+    "in_layout": False,  # an empty set of marks would claim room as far as the figure's corner
+}
 _MARKERS_ONLY: style.Look = {"linestyle": ""}
 _DIGITS = 3  # of the CSV file's decibels
 
@@ -94,8 +100,13 @@ def _letter(place: int) -> str:
 
 
 def _add_key(figure: Figure, beams: list[Beam], marks: list[Artist], n_users: int) -> None:
+    """Name the `marks` of the user's paths and of the jammers, as far as there are any."""
+    names = []
     if any(beam.path_directions.size for beam in beams):
-        add_legend(figure, marks, ["Worst user's paths" if n_users > 1 else "User's paths", "Jammers"])
+        names.append("Worst user's paths" if n_users > 1 else "User's paths")
+        if any(beam.jammer_directions.size for beam in beams):
+            names.append("Jammers")
+        add_legend(figure, marks[: len(names)], names)
 
 
 def _draw_rail_pattern(panel: Axes, entry: Entry, beam: Beam, response_db: np.ndarray) -> list[Artist]:

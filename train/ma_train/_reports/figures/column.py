@@ -16,13 +16,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH = 3.5  # a column of IEEE's journals
-PANEL_HEIGHT = 2.3
+_PANEL_HEIGHT = 2.3
+_CROWDED_HEIGHT = 3.4  # of a panel with more curves than there are colours
 FONT = 8  # as their captions
 SMALL_FONT = 7
 THIN_LINE = 0.6
 _MOST_LEGEND_COLUMNS = 4
 _LEGEND_WIDTH = WIDTH - 0.08
 _NOTICE_HEIGHT = 0.2
+_MOST_TICK_GAPS = 8
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart. In grey, markers and dashes do that.
 # The three lists have lengths with no common factor, so no two of 385 curves look alike.
@@ -71,6 +73,10 @@ def entries_of(
     ]
 
 
+def panel_height(entries: Sequence[Entry]) -> float:
+    return _PANEL_HEIGHT if len(entries) <= len(_COLOURS) else _CROWDED_HEIGHT
+
+
 def new_sheet(height: float, notice: str) -> Figure:
     """An empty figure. A `notice` stands on one that must not pass for a result, as that of tuning trials."""
     from ma_train._reports.shown_figure import ShownFigure
@@ -92,6 +98,11 @@ def dress(panel: Axes, xlabel: str = "", ylabel: str = "") -> None:
     panel.spines[:].set_linewidth(THIN_LINE)
     panel.grid(color="0.88", linewidth=0.4)
     panel.set_axisbelow(True)
+
+
+def fix_tick_count(panel: Axes) -> None:
+    """By default the count follows the panel's size. The layout could then bring wider labels than it left room for."""
+    panel.locator_params(nbins=_MOST_TICK_GAPS, steps=[1, 2, 5, 10])
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ from ma_train._files import JsonObject
 from ma_train._reports import style
 
 from .chart import Chart, Numbers
-from .column import PANEL_HEIGHT, THIN_LINE, Entry, add_legend, dress, new_sheet
+from .column import THIN_LINE, Entry, add_legend, dress, fix_tick_count, new_sheet, panel_height
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -40,7 +40,7 @@ _SIGNIFICANT_DIGITS = 10  # of a spelled number: enough to tell points apart, an
 _LOG_SPAN = 30  # the least ratio of the largest value to the smallest, on a logarithmic axis
 _MOST_TICKS = 9  # of an axis that has one at each value
 _LEAST_TICK_GAP = 0.07  # between such ticks, as a share of the axis
-_CHARACTERS_ACROSS = 44  # of all the ticks' labels, if they are to stand level
+_CHARACTERS_ACROSS = 51  # of all the ticks' labels, if they are to stand level
 _LONGEST_TICK = 26  # characters
 _SLANT_DEG = 30
 _SLANTED_HEIGHT = 0.026  # for each character of the longest slanted label
@@ -112,8 +112,12 @@ def _name_the_places(panel: Axes, values: list[Any]) -> None:
     short_texts = [text.rpartition("/")[2].split(":", 1)[-1] for text in texts]
     if len(set(short_texts)) == len(texts):
         texts = short_texts
-    texts = [style.shortened(text, _LONGEST_TICK) for text in texts]
-    longest = max(map(len, texts))
+    lines = [
+        text.replace("(", "\n(", 1).splitlines() for text in texts
+    ]  # a scenario's arguments go beneath it
+    lines = [[style.shortened(line, _LONGEST_TICK) for line in of_text] for of_text in lines]
+    longest = max(len(line) for of_text in lines for line in of_text or [""])
+    texts = ["\n".join(of_text) for of_text in lines]
     panel.set_xlim(-0.5, len(texts) - 0.5)
     if longest * len(texts) <= _CHARACTERS_ACROSS:
         panel.set_xticks(range(len(texts)), texts)
@@ -166,18 +170,20 @@ def curves_chart(
     unseen: Sequence[str] = (),
 ) -> Chart:
     """`panels` has the label of each column that is drawn, from the top. `unseen` ones go in the CSV file alone."""
-    figure = new_sheet(PANEL_HEIGHT + _STACKED_HEIGHT * (len(panels) - 1), notice)
+    figure = new_sheet(panel_height(entries) + _STACKED_HEIGHT * (len(panels) - 1), notice)
     stacked = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     is_numeric = all(map(is_number, axis.values))
     x = np.array(axis.values if is_numeric else range(len(axis.values)), np.float64)
     for panel, (column, ylabel) in zip(stacked, panels.items(), strict=True):
         xlabel = _KEY_LABELS.get(axis.key, style.literal(axis.key)) if panel is stacked[-1] else ""
         dress(panel, xlabel, ylabel)
+        fix_tick_count(panel)
         lines = [_draw_curve(panel, x, entry, axis.rows[entry.label], column) for entry in entries]
     if is_numeric:
         _number_the_axis(stacked[-1], axis.values)
     else:
         _name_the_places(stacked[-1], axis.values)
+    figure.align_ylabels()
     add_legend(figure, lines, [entry.name for entry in entries])
     header = ("agent", axis.key, "measure", "trials", "mean", "ci95_low", "ci95_high")
     return Chart(figure, caption, Numbers(header, _csv_rows(axis, entries, [*panels, *unseen])))

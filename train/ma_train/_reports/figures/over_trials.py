@@ -11,7 +11,7 @@ from ma_train._measures.statistics import wilson_interval
 from ma_train._reports import style
 
 from .chart import Chart, Numbers
-from .column import PANEL_HEIGHT, Entry, add_legend, dress, new_sheet
+from .column import Entry, add_legend, dress, fix_tick_count, new_sheet, panel_height
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,16 +34,17 @@ class _Band(NamedTuple):
 def _draw(
     entries: list[Entry], bands: list[_Band], xlabel: str, ylabel: str, notice: str, in_steps: bool
 ) -> Figure:
-    figure = new_sheet(PANEL_HEIGHT, notice)
+    figure = new_sheet(panel_height(entries), notice)
     panel = figure.subplots()
     dress(panel, xlabel, ylabel)
+    fix_tick_count(panel)
     lines = []
     for place, (entry, band) in enumerate(zip(entries, bands, strict=True)):
         x, y, low, high = _as_steps(band) if in_steps else band
         # Each curve's markers start elsewhere, so that those of close curves don't hide each other.
         marked = (_MARKER_GAP * place / len(entries), _MARKER_GAP) if len(x) > 1 else None
         lines += panel.plot(x, y, markevery=marked, **entry.look)
-        style.shade(panel, x, low, high, entry.look["color"])
+        style.shade(panel, x, low, high, entry.look["color"], len(entries))
     add_legend(figure, lines, [entry.name for entry in entries])
     return figure
 
@@ -71,7 +72,7 @@ def _gain_band(row: JsonObject) -> _Band:
 def gain_by_block_chart(rows: Mapping[str, JsonObject], entries: list[Entry], notice: str) -> Chart:
     bands = [_gain_band(rows[entry.label]) for entry in entries]
     figure = _draw(entries, bands, "Block", "Gain over the ULA (dB)", notice, in_steps=False)
-    figure.axes[0].locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    figure.axes[0].locator_params(axis="x", integer=True, min_n_ticks=1)
     caption = "The mean gain over the uniform array (ULA), block by block, with 95% intervals."
     header = ("agent", "block", "mean", "ci95_low", "ci95_high")
     return Chart(figure, caption, Numbers(header, _rows(entries, bands)))
