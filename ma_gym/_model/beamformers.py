@@ -2,7 +2,7 @@
 
 import math
 
-from .arrays import Array, conj, identity, inner, namespace
+from .arrays import Array, conj, identity, inner, library_of, namespace
 from .signals import steering_vectors
 
 _REFINEMENTS = 2  # each gains a factor of eps·cond(R), which is 0.01 at the 120 dB that the settings allow
@@ -43,7 +43,11 @@ def covariance_root(sources: Array) -> Array:
 
     F comes from their QR factorisation. Forming the sum first would lose twice as many digits.
     """
-    _, upper = namespace(sources).linalg.qr(sources)
+    xp = namespace(sources)
+    if library_of(sources) is None:
+        # NumPy can leave Q out, and save half the time. The other libraries need it for gradients.
+        return xp.linalg.qr(sources, mode="r").mT
+    _, upper = xp.linalg.qr(sources)
     return upper.mT
 
 
