@@ -10,18 +10,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ma_agents._agent import Agent, State
+from ma_agents._draws import keys_from
+from ma_agents._planning.layout_search import position_errors
+from ma_agents._planning.trips import Trips, new_trips
 from ma_gym import Channel, Observation, Receiver, action_toward
 from ma_gym._episodes.scenarios.scores import score_of
 from ma_gym._episodes.wrapped import EnvLayer
-from ma_gym._kernels.layouts import layout_points
+from ma_gym._kernels.layouts import layout_points, repaired
 from ma_gym._model.arrays import conj
 from ma_gym._model.beamformers import covariance_root, distortionless, whiten
 from ma_gym._model.channel import objective_of
+from ma_gym._model.channel_batches import flat_channel
 from ma_gym._model.points import as_coordinates
+from ma_gym._support.checks import finite_array, real_number
 
 from .connection import HOW_TO_CONNECT, Connection
+from .search.landscape import landscapes
+from .search.plans import global_plan
 
 AnyPolicy = TypeVar("AnyPolicy")
+
+_EFFORT_LIMITS = (1e-4, 1e4)
 
 # The connection of the informed agent that is choosing. Those that it calls, and any that its closures hold, share it.
 _CHOOSING: contextvars.ContextVar[Connection | None] = contextvars.ContextVar("choosing", default=None)
@@ -119,6 +128,78 @@ class InformedAgent(Agent):
         layouts = np.broadcast_to(layouts, (*layouts.shape[:-2], size, self.receiver.n_antennas))
         return score_of(scenario, channel, as_coordinates(layouts))
 
+    def search(
+        self,
+        channel: Channel,
+        positions: ArrayLike,
+        block: ArrayLike,
+        *,
+        effort: float = 1.0,
+        targets: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """Search for the layouts that maximise `self.score`, as the oracle does under a scenario's score.
+
+        The search only calls `self.score`, so override that to maximise something else. It keeps to `min_spacing`,
+        any `position_grid`, and what `max_step` lets the antennas reach in the blocks that are left. A row's result
+        doesn't depend on the other rows, so you may pass only those that need a new plan.
+
+        Args:
+            channel: a batch of B channels, such as `choose` gets.
+            positions: the present layouts in wavelengths, (B, N), or (B, N, 2) on a plane.
+            block: (B,) each episode's block, counted from 0.
+            effort: scales the search. At 1 it scores about 2,200·max(N, 8) layouts a row, or twice that on a plane.
+            targets: layouts that were planned before, in the shape of `positions`. By default, the present ones.
+
+        Returns:
+            Feasible layouts to head for, in the shape of `positions`. A row keeps its target unless the trip to a new
+            one ends with a higher score.
+
+        Raises:
+            ValueError: if the agent is not connected, or an argument doesn't fit the receiver and the batch.
+
+        Examples:
+            >>> import gymnasium as gym
+            >>> import ma_agents
+            >>> class Searcher(ma_agents.InformedAgent):
+            ...     def choose(self, seen, block, memory, channel):
+            ...         return self.search(channel, seen.positions, block, effort=0.1)
+            >>> env = gym.make("MAAntiJam-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> action, state = Searcher(env).predict(observation)
+            >>> observation, reward, terminated, truncated, info = env.step(action)
+            >>> bool(info["gain_db"] > 3)
+            True
+        """
+        effort = real_number("effort", effort, *_EFFORT_LIMITS)
+        channel, batch_shape = flat_channel("channel", channel, self.receiver)
+        blocks = finite_array("block", block).astype(np.int64)
+        if len(batch_shape) != 1 or blocks.shape != batch_shape:
+            raise ValueError(
+                f"channel must be a batch, with a number in block for each row. Its batch has the shape {batch_shape}, "
+                f"and block {blocks.shape}. Index both by the same rows."
+            )
+        origins = self._checked_layouts("positions", positions, len(blocks))
+        plans = origins.copy() if targets is None else self._checked_layouts("targets", targets, len(blocks))
+
+        trips = self._trips_from(origins, blocks)
+        trips.errors[:] = position_errors(channel, self.receiver)
+        trips.present_errors[:] = (
+            trips.errors
+        )  # so that each layout has the score that the given channel gives it
+        keys = keys_from(channel, blocks, seed=0)
+        for rows, landscape in landscapes(self.score, channel, self.receiver, trips):
+            plans[rows] = global_plan(landscape, keys[rows], landscape.feasible(plans[rows]), effort)
+        return as_coordinates(plans)
+
+    def _checked_layouts(self, name: str, positions: ArrayLike, size: int) -> np.ndarray:
+        coordinates = finite_array(name, positions)
+        shape = size, *self._geometry.shape
+        if coordinates.shape != shape:
+            raise ValueError(
+                f"{name} must have a layout for each channel, {shape}, not the shape {coordinates.shape}."
+            )
+        return self._layouts(coordinates)
+
     def weights(self, state: State) -> np.ndarray:
         """Give the exact MVDR weights for the present block's true channel, at the present layout.
 
@@ -136,6 +217,26 @@ class InformedAgent(Agent):
         """
         connection = self._present_connection()
         return _exact_weights(connection.channel(self.receiver, next_block=False), connection.positions())
+
+    def _layouts(self, positions: np.ndarray) -> np.ndarray:
+        """Layouts as points, without the observation's rounding."""
+        return repaired(self._geometry.points(positions), self.receiver, on_grid=True)
+
+    def _trips_from(self, origins: np.ndarray, block: np.ndarray) -> Trips:
+        blocks_left = np.maximum(self.receiver.n_blocks - block, 1)
+        return new_trips(origins, blocks_left, self.receiver.step_limit)
+
+    def _trips(
+        self, seen: Observation, block: np.ndarray, errors: np.ndarray, with_errors: np.ndarray
+    ) -> Trips:
+        """The trips that are left. The rows in the mask `with_errors` allow for the next block's position `errors`."""
+        trips = self._trips_from(self._layouts(seen.positions), block)
+        if with_errors.any():
+            present_channel = self._present_connection().channel(self.receiver, next_block=False)
+            present_errors = position_errors(present_channel, self.receiver)
+            trips.errors[with_errors] = errors[with_errors]
+            trips.present_errors[with_errors] = present_errors[with_errors]
+        return trips
 
     def _present_connection(self) -> Connection:
         connection = _CHOOSING.get() or self._connection

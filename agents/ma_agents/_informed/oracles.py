@@ -8,18 +8,20 @@ import numpy as np
 from ma_agents._agent import State
 from ma_agents._draws import keys_from
 from ma_agents._planning.layout_search import best_layouts, local_maxima, position_errors
-from ma_agents._planning.trips import Trips, new_trips, select_trips
+from ma_agents._planning.trips import Trips, select_trips
 from ma_gym import Channel, Observation, Receiver
 from ma_gym._kernels.layouts import repaired
-from ma_gym._model.channel import ImpairedChannel, rays_of
 from ma_gym._model.points import as_coordinates, longest_step
-from ma_gym._simd.streams import GOLDEN, mix
 from ma_gym._support.checks import whole_number
 
 from .agent import InformedAgent
+from .channel_changes import wave_hashes
+from .search.landscape import landscapes
+from .search.plans import global_plan, local_plan
 
 # In wavelengths. A repair that moves an antenna less only takes out an observation's rounding.
 _NOTICEABLE_REPAIR = 1e-4
+_DEFAULT_STARTS = 2048  # under a score, these stand for an effort of 1
 
 
 class _Need(enum.IntEnum):
@@ -48,21 +50,6 @@ class _OracleMemory(NamedTuple):
     has_changed: np.ndarray  # (B,) whether the channel has changed in this episode
 
 
-def _channel_hashes(channel: Channel) -> np.ndarray:
-    """For each row, a hash of all that the best layout depends on."""
-    path_directions, path_gains, jammer_directions, jammer_gains = rays_of(channel)
-    # A silent jammer's moves don't matter.
-    active_directions = np.where(jammer_gains == 0, 0, jammer_directions)
-    parts = [path_directions, path_gains, active_directions, jammer_gains]
-    if isinstance(channel, ImpairedChannel):
-        parts.append(channel.coupling)
-    # Adding 0j makes each part complex, and turns −0 into 0, which has other bits.
-    columns = [part.reshape(len(part), part[0].size) + 0j for part in parts]
-    words = np.concatenate(columns, axis=1).view(np.uint64)
-    place_keys = np.arange(1, words.shape[1] + 1, dtype=np.uint64) * GOLDEN
-    return mix(words + place_keys).sum(axis=1)
-
-
 class _Oracle(InformedAgent):
     """Plans once, and again whenever the channel changes or the plan is upset."""
 
@@ -80,7 +67,7 @@ class _Oracle(InformedAgent):
         is_first = block == 0
         is_last = block == self.receiver.n_blocks - 1
 
-        hashes = _channel_hashes(channel)
+        hashes = wave_hashes(channel, with_silent_jammers=self._has_score())
         is_new = hashes != planned_for
         planned_for[:] = hashes
         has_changed |= is_new & ~is_first
@@ -111,47 +98,36 @@ class _Oracle(InformedAgent):
         """New targets as points (B, N), each no worse than its row of `targets`."""
         raise NotImplementedError
 
-    def _positions(self, seen: Observation) -> np.ndarray:
-        """The present layouts as points, without the observation's rounding."""
-        return repaired(self._geometry.points(seen.positions), self.receiver, on_grid=True)
+    def _has_score(self) -> bool:
+        """Whether the scenario has a score of its own, which the kernels' search can't call."""
+        return self._present_connection().scoring_scenario() is not None
 
     def _is_obstructed(self, seen: Observation, targets: np.ndarray) -> np.ndarray:
         """For each row, whether antennas would get in each other's way in the next step toward its target."""
         step_limit = self.receiver.step_limit
         if not self._geometry.planar or step_limit >= self.receiver.free_travel:
             return np.zeros(len(targets), np.bool_)
-        positions = self._positions(seen)
+        positions = self._layouts(seen.positions)
         moves = np.clip(as_coordinates(targets - positions), -step_limit, step_limit)
         intended = positions + self._geometry.points(moves)
         reached = repaired(intended, self.receiver, on_grid=True, last=positions)
         return longest_step(reached - intended) > _NOTICEABLE_REPAIR
-
-    def _trips(
-        self, seen: Observation, block: np.ndarray, errors: np.ndarray, with_errors: np.ndarray
-    ) -> Trips:
-        """The trips that are left. The rows in the mask `with_errors` allow for the next block's position `errors`."""
-        blocks_left = np.maximum(self.receiver.n_blocks - block, 1)
-        trips = new_trips(self._positions(seen), blocks_left, self.receiver.step_limit)
-        if with_errors.any():
-            present_channel = self._present_connection().channel(self.receiver, next_block=False)
-            present_errors = position_errors(present_channel, self.receiver)
-            trips.errors[with_errors] = errors[with_errors]
-            trips.present_errors[with_errors] = present_errors[with_errors]
-        return trips
 
 
 class GlobalOracle(_Oracle):
     """The agent `oracle`: a multistart search on the true channel. It is a strong reference, but no proven optimum.
 
     It takes a target only if the trip there ends better, so on a still channel it never ends below its start.
+    Under a scenario's score it runs the search of `InformedAgent.search` on that score.
 
     Args:
         receiver: the receiver's settings.
         starts: how many starts the search has. After a change of the channel it searches on from its present
-            layout with an eighth of them, and with all of them for the last block.
+            layout with an eighth of them, and with all of them for the last block. Under a score, the effort is
+            `starts` / 2048.
     """
 
-    def __init__(self, receiver: Receiver, starts: int = 2048) -> None:
+    def __init__(self, receiver: Receiver, starts: int = _DEFAULT_STARTS) -> None:
         super().__init__(receiver)
         self.starts = whole_number("starts", starts, 1, 10**7)
 
@@ -162,11 +138,16 @@ class GlobalOracle(_Oracle):
         if need in _REDUCTIONS:
             reduction = _REDUCTIONS[need]
             starts = max(starts // reduction.divisor, min(starts, reduction.fewest))
-        return best_layouts(channel, self.receiver, keys, trips, targets, starts)
+        if not self._has_score():
+            return best_layouts(channel, self.receiver, keys, trips, targets, starts)
+        plans = targets.copy()
+        for rows, landscape in landscapes(self.score, channel, self.receiver, trips):
+            plans[rows] = global_plan(landscape, keys[rows], targets[rows], effort=starts / _DEFAULT_STARTS)
+        return plans
 
 
 class LocalOracle(_Oracle):
-    """The agent `oracle-local`: gradient ascent on the true SINR, to the nearest local maximum within its reach.
+    """The agent `oracle-local`: ascent on the true SINR, or a scenario's score, to the nearest maximum within reach.
 
     Args:
         receiver: the receiver's settings.
@@ -180,4 +161,9 @@ class LocalOracle(_Oracle):
     def _plan(
         self, channel: Channel, keys: np.ndarray, trips: Trips, targets: np.ndarray, need: _Need
     ) -> np.ndarray:
-        return local_maxima(channel, self.receiver, trips, targets, self.max_iterations)
+        if not self._has_score():
+            return local_maxima(channel, self.receiver, trips, targets, self.max_iterations)
+        plans = targets.copy()
+        for rows, landscape in landscapes(self.score, channel, self.receiver, trips):
+            plans[rows] = local_plan(landscape, targets[rows], self.max_iterations)
+        return plans

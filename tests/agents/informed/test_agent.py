@@ -5,7 +5,7 @@ import pytest
 import ma_agents
 import ma_gym
 from ma_agents._adapters.actor import actor_for
-from support import ENV, UPLINK
+from support import ENV
 
 
 class Spy(ma_agents.InformedAgent):
@@ -99,11 +99,11 @@ def test_the_score_follows_reconfigure_and_checks_its_arguments():
 
 
 @pytest.mark.parametrize(
-    ("env_id", "settings"),
-    [(ENV, {"jsr_db": 80, "jammer_drift_deg": 3}), (UPLINK, {"coupling_db": -10, "position_error": 0.02})],
+    "settings",
+    [{"jsr_db": 80, "jammer_drift_deg": 3}, {"n_users": 3, "coupling_db": -10, "position_error": 0.02}],
 )
-def test_the_default_weights_achieve_the_true_sinr(env_id, settings):
-    envs = gym.make_vec(env_id, 3, observation_dtype="float64", **settings)
+def test_the_default_weights_achieve_the_true_sinr(settings):
+    envs = gym.make_vec(ENV, 3, **settings)
     agent = Spy(envs)
     observations, _ = envs.reset(seed=0)
     actions, state = agent.predict(observations)
