@@ -14,7 +14,7 @@ from ma_gym._episodes.wrapped import (
     receiver_of,
 )
 from ma_gym._model.config import is_one_rail_and_user
-from ma_gym._support.checks import check_names
+from ma_gym._support.checks import check_names, one_of
 from ma_gym._support.warnings import warn
 
 from ._adapters import sb3
@@ -23,6 +23,7 @@ from ._adapters.loop import Loop
 from ._adapters.wrapping import active_wrappers, is_vec_env
 from ._agent import Agent, Policy
 from ._baselines.black_box import CMAES, RandomSearch
+from ._baselines.informed import InformedBaseline
 from ._baselines.on_surrogate import Alternating, JammerDetectingSearch, ParticleSwarm, Selection
 from ._baselines.open_loop import Random, Sparse, Uniform
 from ._experts.field.agent import Field
@@ -75,9 +76,10 @@ _ENTRIES = {
     "field": _Entry(
         _EXPERT, "fits the jammers' fields and its own impairments, and searches all layouts", Field
     ),
-    "oracle-local": _Entry(_ORACLE, "local ascent on the true SINR; sees the jammers", LocalOracle),
-    "oracle": _Entry(_ORACLE, "global search on the true SINR; sees the jammers", GlobalOracle),
+    "oracle-local": _Entry(_ORACLE, "local ascent on the true SINR or score; sees the jammers", LocalOracle),
+    "oracle": _Entry(_ORACLE, "global search on the true SINR or score; sees the jammers", GlobalOracle),
 }
+_CAN_BE_INFORMED = (Alternating, Selection, ParticleSwarm)
 _SHIPPED = {policy.name: policy for policy in shipped_policies()}
 _ALL: dict[str, _Entry | Shipped] = {**_ENTRIES, **_SHIPPED}
 
@@ -111,14 +113,20 @@ def _make_hand_written(name: str, receiver: Receiver, parameters: dict[str, Any]
         known = list(inspect.signature(entry.agent).parameters)[1:]  # after the receiver
     else:
         known = list(inspect.signature(entry.solver).parameters)
+    if entry.agent in _CAN_BE_INFORMED:
+        known.append("informed")
     check_names(parameters, known, f"parameter of {name}")
+    parameters = dict(parameters)
+    is_informed = one_of("informed", parameters.pop("informed", False), (False, True))
 
     def new_agent(**chosen: object) -> Any:
-        keywords = with_tuned_defaults(name, receiver, parameters | chosen)
+        keywords = with_tuned_defaults(name, receiver, parameters | chosen, is_informed)
         if entry.solver is None:
             return entry.agent(receiver, **keywords)
         return entry.agent(receiver, entry.solver(**keywords))
 
+    if is_informed:
+        return InformedBaseline(new_agent())
     # With `true_rates` left open, on a plane or with several users, each block decides it by whether jammers are heard.
     is_left_open = "true_rates" in known and parameters.get("true_rates") is None
     if is_left_open and not is_one_rail_and_user(receiver):

@@ -1,4 +1,4 @@
-"""Agents' defaults on a plane and for the true rates, where they differ from those in the agents' signatures.
+"""Agents' defaults on a plane, for the true rates and when informed, where they differ from the signatures'.
 
 Every value was tuned. `ma-gym sweep --env ID` chose the baselines', on the id that is named above each table.
 """
@@ -61,10 +61,22 @@ _TRUE_RATES: Defaults = {
     "selection": {"swaps": 4, "margin_db": 0.0},
     "pso": {"radius": 4.5},
 }
+# With informed=True. benchmarks/quality.py chose these, on MAAntiJam-v0 and on MAAntiJamPlanar-v0.
+_INFORMED_ON_RAIL: Defaults = {
+    "alternating": {"resolution": 0.005},
+    "selection": {"swaps": 8, "margin_db": 0.0},
+    "pso": {"particles": 100, "radius": 8.0},
+}
+_INFORMED_ON_PLANE: Defaults = _INFORMED_ON_RAIL | {
+    "alternating": {"resolution": 0.05},
+    "pso": {"particles": 100, "radius": 8.0, "inertia": 0.5},
+}
 
 
-def _table_for(receiver: Receiver, true_rates: bool) -> Defaults:
+def _table_for(receiver: Receiver, true_rates: bool, informed: bool) -> Defaults:
     """The table of the id that the receiver is most like."""
+    if informed:
+        return _INFORMED_ON_RAIL if receiver.aperture_y is None else _INFORMED_ON_PLANE
     if true_rates:
         return _TRUE_RATES
     if receiver.aperture_y is None:
@@ -76,10 +88,13 @@ def _table_for(receiver: Receiver, true_rates: bool) -> Defaults:
     return _UPLINK
 
 
-def with_tuned_defaults(name: str, receiver: Receiver, given: dict[str, Any]) -> dict[str, Any]:
+def with_tuned_defaults(
+    name: str, receiver: Receiver, given: dict[str, Any], informed: bool
+) -> dict[str, Any]:
     """The parameters that were given for that agent, and the tuned defaults for any others."""
-    table = _table_for(receiver, bool(given.get("true_rates")))
+    table = _table_for(receiver, bool(given.get("true_rates")), informed)
     defaults = dict(table.get(name, {}))
-    if "radius" in given:  # the fine resolution that suits a short radius would take hours over a long one
+    # The fine resolution that suits a short radius would take hours over a long one. The informed radii are long.
+    if "radius" in given and not informed:
         defaults.pop("resolution", None)
     return defaults | given

@@ -66,7 +66,7 @@ class _SurrogateSearch(Agent):
 class Alternating(_SurrogateSearch):
     """The agent `alternating`: it moves one antenna at a time to the free position where the surrogate is highest.
 
-    The defaults are a rail's. `ma_agents.make` has others for a plane.
+    The defaults are a rail's. `ma_agents.make` has others for a plane, and for its `informed=True`.
 
     Args:
         receiver: the receiver's settings.
@@ -114,7 +114,7 @@ class Alternating(_SurrogateSearch):
 class Selection(_SurrogateSearch):
     """The agent `selection`: it uses N of the ports on a half-wavelength grid, and swaps them by the surrogate.
 
-    The defaults are a rail's. `ma_agents.make` has others for a plane.
+    The defaults are a rail's. `ma_agents.make` has others for a plane, and for its `informed=True`.
 
     Args:
         receiver: the receiver's settings.
@@ -131,9 +131,14 @@ class Selection(_SurrogateSearch):
         self.swaps = whole_number("swaps", swaps, 1, 10**4)
         self.margin_db = real_number("margin_db", margin_db, 0, 100)
 
+    @property
+    def ports(self) -> np.ndarray:
+        """The candidate positions, as points."""
+        return self._geometry.ports(_PORT_PITCH)
+
     def choose(self, seen: Observation, block: np.ndarray, memory: State) -> np.ndarray:
         geometry = self._geometry
-        ports = geometry.ports(_PORT_PITCH)
+        ports = self.ports
         layouts = geometry.on_ports(geometry.points(seen.positions), ports)
         least_ratio = 10 ** (self.margin_db / 10) + _LEAST_RISE
 
@@ -151,7 +156,7 @@ class ParticleSwarm(_SurrogateSearch):
     """The agent `pso`: Kennedy and Eberhart's particle swarm, with inertia, on the surrogate.
 
     Each particle is a layout, and is repaired as the environment repairs a step. The defaults are a rail's.
-    `ma_agents.make` has others for a plane.
+    `ma_agents.make` has others for a plane, and for its `informed=True`.
 
     Args:
         receiver: the receiver's settings.
@@ -185,13 +190,17 @@ class ParticleSwarm(_SurrogateSearch):
         self.pull = real_number("pull", pull, 0, 10)
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
 
+    @property
+    def widened_radius(self) -> float:
+        """The radius, or one step of a coarser grid, since a shorter move would be rounded away."""
+        if self.radius == 0:
+            return 0.0
+        return max(self.radius, self._geometry.bounds.grid)
+
     def choose(self, seen: Observation, block: np.ndarray, memory: State) -> np.ndarray:
         keys = keys_from(seen, block, self.seed)
         layouts = self._feasible_layouts(seen)
         bounds = self._geometry.bounds
-        radius = self.radius
-        if radius > 0:
-            radius = max(radius, bounds.grid)  # a shorter move would be rounded away
 
         def search(rows: slice, surrogates: SurrogateRows) -> None:
             swarm_rows(
@@ -204,7 +213,7 @@ class ParticleSwarm(_SurrogateSearch):
                 self._new_true_rates(),
                 bounds,
                 self.iterations,
-                radius,
+                self.widened_radius,
                 self.inertia,
                 self.pull,
             )
