@@ -5,10 +5,12 @@ CHECKOUT names another copy of this repository, for `against_checkout`.
 """
 
 import functools
+import itertools
 import multiprocessing
 import os
 import re
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -294,6 +296,90 @@ def against_checkout() -> None:
             row(env, *cells)
 
 
+class SinrAsScore(ma_gym.Scenario):
+    """Changes no number, but makes the oracles search by calling it."""
+
+    def score(self, channel: ma_gym.Channel, positions: np.ndarray) -> np.ndarray:
+        return channel.sinr_db(positions)
+
+
+def played(
+    agent: str, env: str, trials: int, parameters: dict[str, Any], purpose: str = "report", **settings: Any
+) -> tuple[np.ndarray, float]:
+    """The final gains, and the processor's seconds that the agent takes for a trial."""
+    envs = gym.make_vec(env, trials, **settings)
+    policy = ma_agents.make(agent, envs, **parameters)
+    observations, info = envs.reset(seed=ma_train.trial_seed(0, 0, purpose))
+    state = None
+    seconds = 0.0
+    for _ in range(envs.config.n_blocks):
+        began = time.process_time()
+        actions, state = policy.predict(observations, state)
+        seconds += time.process_time() - began
+        observations, *_, info = envs.step(actions)
+    return info["gain_db"], seconds / trials
+
+
+def oracle_under_a_score() -> None:
+    header(
+        "Id",
+        "The kernels' gain",
+        "The search on the model falls short by",
+        "Its seconds a trial",
+        "Times the kernels'",
+    )
+    for env in ENV, PLANAR:
+        for scenario in None, SinrAsScore():
+            played("oracle", env, 1, {"starts": 8}, scenario=scenario)  # compiles
+        gains, seconds = played("oracle", env, 200, {})
+        their_gains, their_seconds = played("oracle", env, 200, {}, scenario=SinrAsScore())
+        row(
+            env,
+            paired(gains),
+            paired(gains - their_gains),
+            f"{their_seconds:.2f}",
+            f"{their_seconds / seconds:.0f}",
+        )
+
+
+def combinations(**choices: tuple[float, ...]) -> list[dict[str, float]]:
+    return [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+
+
+def informed_candidates(env: str) -> dict[str, list[dict[str, float]]]:
+    """24 settings for each agent, as in the sweep. A swarm scores about 4,000 layouts in a block at most."""
+    if env == PLANAR:
+        lattices = combinations(radius=(0.25, 1.0, 8.0), sweeps=(1, 4), resolution=(0.05, 0.075, 0.1, 0.2))
+    else:
+        lattices = combinations(
+            radius=(0.1, 0.25, 0.5, 1.0, 2.0, 8.0), sweeps=(1, 4), resolution=(0.005, 0.02)
+        )
+    swarms = []
+    for particles, iterations in (40, 40), (100, 40), (40, 100):
+        swarms += combinations(
+            particles=(particles,), iterations=(iterations,), inertia=(0.5, 0.7), radius=(0.5, 1.0, 2.0, 8.0)
+        )
+    swaps = combinations(swaps=(1, 2, 4, 8), margin_db=(0.0, 0.1, 0.25, 0.5, 1.0, 2.0))
+    return {"alternating": lattices, "selection": swaps, "pso": swarms}
+
+
+def tune_informed() -> None:
+    header("Id", "Agent", "Parameters", "Final gain on tuning trials")
+    for env, trials in (ENV, 64), (PLANAR, 32):
+        for agent, candidates in informed_candidates(env).items():
+            for parameters in candidates:
+                gains, _ = played(agent, env, trials, parameters | {"informed": True}, purpose="tuning")
+                row(env, agent, parameters, paired(gains))
+
+
+def informed() -> None:
+    header("Id", "Agent", "Final gain", "With informed=True", "Its seconds a trial")
+    for env, agent in itertools.product((ENV, PLANAR), ("alternating", "selection", "pso")):
+        gains, _ = played(agent, env, 200, {})
+        informed_gains, seconds = played(agent, env, 200, {"informed": True})
+        row(env, agent, paired(gains), paired(informed_gains), f"{seconds:.2f}")
+
+
 def precision() -> None:
     header("Each jammer over the noise, dB", "`ptrso`", "`parametric`")
     for level in 60, 70, 80, 90, 100:
@@ -310,4 +396,5 @@ def precision() -> None:
 
 if __name__ == "__main__":
     searches = [oracle, oracle_on_planes, oracle_under_limits, against_checkout]
-    run_sections([experts, harder, conditions, worlds, planes, *searches, precision, channels])
+    on_the_model = [oracle_under_a_score, tune_informed, informed]
+    run_sections([experts, harder, conditions, worlds, planes, *searches, *on_the_model, precision, channels])
