@@ -87,7 +87,7 @@ def dtype_name(value: object) -> str:
     return str(getattr(value, "dtype", "")).removeprefix("torch.")
 
 
-def _unboxed(value: Any) -> Any:
+def unboxed(value: Any) -> Any:
     """The Python value in a NumPy scalar, or in an array or tensor without dimensions. Other values stay.
 
     A short float stands for the decimal that it prints as: float32's 0.05 is 0.05, and not 0.05000000074505806.
@@ -122,7 +122,7 @@ def _shown(value: object) -> str:
 
 def as_whole(value: object) -> int | None:
     """The integer that a value spells, such as 100.0 or `np.int64(100)`; else None."""
-    value = _unboxed(value)
+    value = unboxed(value)
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
     if isinstance(value, float) and value.is_integer() and abs(value) <= _LARGEST_EXACT_INTEGER:
@@ -140,7 +140,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
 
 def real_number(name: str, value: object, low: float, high: float) -> float:
     """The value as a float from `low` to `high`, ends included."""
-    number = _unboxed(value)
+    number = unboxed(value)
     is_real = isinstance(number, numbers.Real) and not isinstance(number, bool)
     if not (is_real and low <= number <= high):
         raise ValueError(f"{name} must be a finite number from {low:g} to {high:g}, not {_shown(number)}.")
@@ -155,7 +155,7 @@ def number_or_range(
     high: Number,
 ) -> Number | tuple[Number, Number]:
     """One number, or a rising pair of them. Each must pass `check`, which is `whole_number` or `real_number`."""
-    given = _unboxed(value)
+    given = unboxed(value)
     may_be_pair = hasattr(given, "__len__") and not isinstance(given, str | bytes | dict | set | range)
     if not may_be_pair:
         return check(name, given, low, high)
@@ -172,7 +172,7 @@ def ends_of(value: Any) -> tuple[Any, Any]:
 
 def one_of(name: str, value: object, choices: Collection[Choice]) -> Choice:
     """The choice that the value equals. The value must be of that choice's type, but 0 and 1 pass for booleans."""
-    value = _unboxed(value)
+    value = unboxed(value)
     for choice in choices:
         wanted_type = int if isinstance(choice, bool) else type(choice)
         if isinstance(value, wanted_type) and value == choice:

@@ -85,6 +85,8 @@ def _check_folder(
         return {}
     completed = plain(run_v1(stored, record, {"settings": ma_gym.Config} | parts))
     differences = list(_differences(_compared(completed, free), _compared(record, free)))
+    if stored.get("command") != record["command"]:  # all else follows from that
+        differences = list(_differences(stored.get("command"), record["command"], "command"))
     if differences:
         raise ValueError(
             f"{folder} holds a run with other settings: {'; '.join(differences[:_MOST_DIFFERENCES])}. "

@@ -171,6 +171,13 @@ def test_a_scenarios_argument_varies():
     np.testing.assert_equal(curves.at("scenario.wavelengths", 0.2).trials, expected.trials)
 
 
+def test_the_worst_rate_of_one_user_is_its_rate():
+    curves = ma_train.curves(["ula"], vary={"n_users": [1, 2]}, **OPTIONS)
+    worst = curves.plot("n_users", "final_min_rate").axes[0].lines[0].get_ydata()
+    alone, pair = (curves.at("n_users", count).trials["ula"] for count in (1, 2))
+    np.testing.assert_allclose(worst, [alone["final_sum_rate"].mean(), pair["final_min_rate"].mean()])
+
+
 def test_the_settings_need_to_hold_only_at_the_points():
     curves = ma_train.curves(["ula"], vary={"n_antennas": [2, 3]}, **OPTIONS | {"settings": {"aperture": 1}})
     assert "(aperture=1.0)" in repr(curves)

@@ -11,7 +11,7 @@ from ma_gym import Config
 from ma_gym._episodes.scenarios.names import load_scenario
 from ma_gym._episodes.scenarios.scenario import arguments_of
 from ma_gym._model.config import KEYWORDS
-from ma_gym._support.checks import check_names
+from ma_gym._support.checks import check_names, unboxed
 from ma_train._files import plain
 from ma_train._pipeline.experiment import Comparison
 from ma_train._pipeline.lineup import Lineup, ParametersByLabel, labels_with_parameters
@@ -35,7 +35,7 @@ def _read_values(key: str, values: object) -> list[Any]:
     is_single = isinstance(values, np.ndarray) and values.ndim == 0
     if is_single or isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"vary needs a list of values for {key}, as in {_EXAMPLE}; not {values!r}.")
-    listed = [value.item() if isinstance(value, np.generic) else value for value in values]
+    listed = [unboxed(value) for value in values]
     if not listed:
         raise ValueError(f"vary has no values for {key}. Give it at least one.")
     return listed

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ma_gym._support.checks import check_names
+from ma_gym._support.checks import check_names, unboxed
 from ma_gym._support.files import PathLike
 from ma_train._benchmark.results import Results, figures_of, load_results, write_results
 from ma_train._files import JsonObject, file_names, plain, read_json, write_json
@@ -94,7 +94,7 @@ class Curves:
             ValueError: if there is no such point, or no agent fits it.
         """
         check_names([key], list(self._axes), "axis")
-        point = _find(self._axes[key], plain(value))
+        point = _find(self._axes[key], plain(unboxed(value)))
         if point is None:
             listed = ", ".join(map(spelled, self.vary[key]))
             raise ValueError(f"There is no point at {key}={value!r}. That axis has {listed}.")

@@ -30,6 +30,14 @@ class PointSummary(NamedTuple):
     summary: BenchmarkSummary | None  # None where no agent fits
 
 
+def _row_at(point: PointSummary, label: str) -> JsonObject:
+    """An agent's row of the point's summary, which is empty where it misses the point."""
+    if point.summary is None or label in point.missed:
+        return {}
+    row = point.summary["agents"][label]
+    return {"final_min_rate": row["final_sum_rate"]} | row  # a single user is the worst one too
+
+
 def marked_row(rows: Sequence[JsonObject]) -> JsonObject:
     """An agent's row at some point, for the marks of its label. One that sees the jammers anywhere is marked."""
     played = [row for row in rows if row] or [{"oracle": False}]
@@ -51,11 +59,7 @@ class AxisReport:
         return not self._summaries
 
     def data(self) -> AxisData:
-        rows: dict[str, list[JsonObject]] = {}
-        for label in self._labels:
-            rows[label] = [
-                point.summary["agents"].get(label, {}) if point.summary else {} for point in self._points
-            ]
+        rows = {label: [_row_at(point, label) for point in self._points] for label in self._labels}
         trials = self._summaries[0]["trials"] if self._summaries else 0
         return AxisData(self.key, [point.value for point in self._points], rows, dict.fromkeys(rows, trials))
 
