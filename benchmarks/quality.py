@@ -67,7 +67,7 @@ CONDITIONS = dict(
 IDS = {each: {"env": each} for each in ma_gym.ENV_IDS[1:5]}  # scoreboard.py has the graded tasks
 # There the oracle searches anew in every block.
 AGILE = IDS["MAAntiJamAgile-v0"] = {"env": "MAAntiJamAgile-v0", "parameters": {"oracle": {"starts": 256}}}
-DYNAMIC = {each: {"env": each} for each in ma_gym.ENV_IDS[11:]}
+DYNAMIC = {each: {"env": each} for each in ma_gym.ENV_IDS[11:13]}
 FOR_EXPERTS = {
     ENV: {},
     "`n_jammer_paths=3`": changed(n_jammer_paths=3)[1],

@@ -170,7 +170,7 @@ class Idle(ma_gym.Scenario):
 
 def scenarios() -> None:
     batches = {"with a scenario that changes nothing": gym.make_vec(ENV, 1024, scenario=Idle())}
-    batches |= {f"on {env_id}": gym.make_vec(env_id, 1024) for env_id in ma_gym.ENV_IDS[11:]}
+    batches |= {f"on {env_id}": gym.make_vec(env_id, 1024) for env_id in ma_gym.ENV_IDS[11:13]}
     default, *ours = seconds_a_step(
         *(episodes(each, 2) for each in (gym.make_vec(ENV, 1024), *batches.values()))
     )
