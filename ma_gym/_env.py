@@ -49,7 +49,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     By default `gain_db`, the true output SINR over that of the uniform linear array (ULA) in the same block, less
     `travel_cost` for each wavelength moved. With several users, the SINR is the one that would give each of them the
     rate that `objective` names. Under a `scenario` the ULA has an episode of its own, in which the scenario reacts
-    to it. A scenario's `score` takes the SINR's place in `gain_db`.
+    to it. A scenario's `score` takes the SINR's place in `gain_db`. With `reward="improvement"` a step is paid only
+    its rise in `gain_db`, less the same cost of travel.
 
     ## Info
     On reset and on every step:

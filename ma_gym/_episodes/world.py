@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_gym._kernels.random_channels import move_all_jammers
 from ma_gym._kernels.settings import bytes_per_row, extras_of, max_direction_of, settings_record
-from ma_gym._kernels.state import EpisodeState, Hardware, count_scores
+from ma_gym._kernels.state import GAIN_DB, REWARD, EpisodeState, Hardware, count_scores
 from ma_gym._kernels.step import DRAW_CHANNELS, DRAW_CSI
 from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
 from ma_gym._model.channel_batches import from_rays
@@ -88,6 +88,9 @@ class World:
         if has_impairments(config):
             self._hardware = draw_hardware(config, self._settings, self.state.keys, None)
         self._step: CompiledStep | None = None  # loaded on first use
+        self._last_gain_db: np.ndarray | None = None  # (B,), kept only for the reward that needs it
+        if config.reward == "improvement":
+            self._last_gain_db = np.zeros(size)
 
         # These are worked out once, since a single environment's step takes only microseconds.
         self._has_ranges = has_ranges(config)
@@ -167,6 +170,11 @@ class World:
         if self._planar:
             actions = actions.view(np.complex128)
         step.advance((self._settings, self.state, self._hardware, self._extras), (actions, moving, *results))
+        if self._last_gain_db is not None:
+            # The kernel has paid the whole gain. A reset observes too, so an episode starts from its own first gain.
+            _, scores, _ = results
+            scores[REWARD] -= self._last_gain_db
+            self._last_gain_db = scores[GAIN_DB].copy()
         return results
 
     def _load_step(self) -> CompiledStep:

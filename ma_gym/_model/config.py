@@ -246,9 +246,10 @@ class Config(Receiver):
         jsr_db: Each jammer's power over a user's. At 0 a jammer arrives 3 dB above a user, whose paths'
             powers sum to 1/2, so use jsr_db=-3.01 for equal powers. With snr_db it may add up to 120 at most.
             Default: 10.0. Takes -240 to 240, or a range.
-        reward: The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's measure
-            σ_s²·h₀ᴴR̂⁻¹h₀ in dB. A scenario's score replaces the SINR in the first alone. Default: "gain_db".
-            Takes "gain_db", "sinr_db", "rate", "measured".
+        reward: The gain (the SINR over the ULA's), the SINR itself, log₂(1 + SINR), the receiver's measure
+            σ_s²·h₀ᴴR̂⁻¹h₀ in dB, or the step's rise in the gain. A scenario's score replaces the SINR in the
+            first and the last. Default: "gain_db". Takes "gain_db", "sinr_db", "rate", "measured",
+            "improvement".
         symbols: What the user and the jammers send. Any but the default allows a million snapshots at most.
             Default: "gaussian". Takes "gaussian", "qpsk", "16qam".
         return_snapshots: Adds the block's N × T snapshots to info. It too allows a million at most.
@@ -321,8 +322,8 @@ class Config(Receiver):
     )
     reward: str = keyword(
         "gain_db",
-        "The SINR over the ULA's, the SINR itself, log₂(1 + SINR), or the receiver's measure σ_s²·h₀ᴴR̂⁻¹h₀ in dB. "
-        "A scenario's score replaces the SINR in the first alone.",
+        "The gain (the SINR over the ULA's), the SINR itself, log₂(1 + SINR), the receiver's measure σ_s²·h₀ᴴR̂⁻¹h₀ in "
+        "dB, or the step's rise in the gain. A scenario's score replaces the SINR in the first and the last.",
         one_of,
         REWARDS,
     )

@@ -14,4 +14,4 @@ PHASE_NUDGE = 1e-9
 SYMBOLS = ("gaussian", "qpsk", "16qam")
 OBSERVATIONS = ("covariance", "antenna")
 OBJECTIVES = ("sum_rate", "min_rate", "capacity")
-REWARDS = ("gain_db", "sinr_db", "rate", "measured")
+REWARDS = ("gain_db", "sinr_db", "rate", "measured", "improvement")

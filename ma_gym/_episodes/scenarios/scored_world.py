@@ -42,13 +42,16 @@ class ScoredWorld(ScenarioWorld):
             self._ula_unscored |= rows
 
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> BlockResults:
+        last_gain_db = self.score_db - self._ula_score_db
         # The score needs the new layouts, so it can fail only after the step has been made.
         with undone_on_error(self.changing_parts()):
             observations, scores, snapshots = super().advance(actions, moving)
             self._score(moving | self._unscored)
         scores[GAIN_DB] = self.score_db - self._ula_score_db
-        if self.config.reward == "gain_db":
+        if self.config.reward in ("gain_db", "improvement"):
             scores[REWARD] = scores[GAIN_DB] - self.config.travel_cost * scores[TRAVEL]
+        if self.config.reward == "improvement":
+            scores[REWARD] -= last_gain_db
         return observations, scores, snapshots
 
     def _score(self, rows: np.ndarray) -> None:
