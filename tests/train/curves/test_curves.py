@@ -138,13 +138,15 @@ def test_an_edited_channel_file_is_never_mixed_with_its_old_trials(tmp_path):
     table = tmp_path / "paths.csv"
     text = (ROOT / "tests/samples/paths.csv").read_text("utf-8")
     options = OPTIONS | {"settings": SHORT | {"channels": table}, "vary": {"snr_db": [0]}}
-    found = []
-    for azimuth in "10.5", "25":
-        table.write_text(text.replace("10.5", azimuth), "utf-8")
-        resumed, fresh = (ma_train.curves(["ula"], out=out, **options) for out in (tmp_path / "run", None))
-        np.testing.assert_equal(resumed.at("snr_db", 0).trials, fresh.at("snr_db", 0).trials)
-        found.append(resumed.at("snr_db", 0).trials["ula"]["final_sinr_db"])
-    assert not np.array_equal(*found)
+    table.write_text(text, "utf-8")
+    old = ma_train.curves(["ula"], out=tmp_path / "run", **options).at("snr_db", 0).trials["ula"]
+    table.write_text(text.replace("10.5", "25"), "utf-8")
+    with pytest.raises(ValueError, match="no longer gives"):
+        ma_train.curves(["ula"], out=tmp_path / "run", **options)
+    shutil.rmtree(tmp_path / "run/worlds")  # as for an edit to a scene that the check's few trials don't meet
+    resumed, fresh = (ma_train.curves(["ula"], out=out, **options) for out in (tmp_path / "run", None))
+    np.testing.assert_equal(resumed.at("snr_db", 0).trials, fresh.at("snr_db", 0).trials)
+    assert not np.array_equal(old["final_sinr_db"], fresh.at("snr_db", 0).trials["ula"]["final_sinr_db"])
 
 
 def test_an_agent_that_doesnt_fit_leaves_a_gap_that_the_caption_explains(tmp_path):
