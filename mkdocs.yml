@@ -45,6 +45,7 @@ nav:
   - Results: results.md
   - Your own channels: channels.md
   - Your own world: scenarios.md
+  - Your own objective: objectives.md
   - The paper: paper.md
   - Performance: performance.md
   - API reference:

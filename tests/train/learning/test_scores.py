@@ -67,3 +67,4 @@ def test_a_dataset_has_the_score_and_marks_an_informed_agent(tmp_path, monkeypat
     data = minari.load_dataset(ma_train.dataset(f"{__name__}:FarEnd", episodes=2, settings=SETTINGS))
     assert "sees the jammers" in data.storage.metadata["algorithm_name"]
     assert data[1].infos["score_db"] == pytest.approx([0.5] + [0.5 + BEST_DB] * 5)
+    assert minari.get_normalized_score(data, data[1].rewards.sum()) == pytest.approx(1, abs=0.01)
