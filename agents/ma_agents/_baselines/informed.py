@@ -23,9 +23,7 @@ _CONVERGED_DB = 0.01
 
 
 class _Memory(NamedTuple):
-    targets: (
-        np.ndarray
-    )  # (B, N) points: the method's latest iterate, which a slow motor may not have reached yet
+    targets: np.ndarray  # (B, N) points: the method's last result, which a slow motor may still head for
     planned_for: np.ndarray  # (B,) the hash of the channel that it was found on
     has_converged: np.ndarray  # (B,)
 

@@ -26,7 +26,7 @@ from ma_gym._support.checks import finite_array, real_number
 
 from .connection import HOW_TO_CONNECT, Connection
 from .search.landscape import landscapes
-from .search.plans import global_plan
+from .search.plans import best_plan, global_plan
 
 AnyPolicy = TypeVar("AnyPolicy")
 
@@ -151,8 +151,8 @@ class InformedAgent(Agent):
             targets: layouts that were planned before, in the shape of `positions`. By default, the present ones.
 
         Returns:
-            Feasible layouts to head for, in the shape of `positions`. A row keeps its target unless the trip to a new
-            one ends with a higher score.
+            Feasible layouts to head for, in the shape of `positions`. A row keeps its target unless staying put, or
+            the trip to a new one, ends with a higher score.
 
         Raises:
             ValueError: if the agent is not connected, or an argument doesn't fit the receiver and the batch.
@@ -183,12 +183,11 @@ class InformedAgent(Agent):
 
         trips = self._trips_from(origins, blocks)
         trips.errors[:] = position_errors(channel, self.receiver)
-        trips.present_errors[:] = (
-            trips.errors
-        )  # so that each layout has the score that the given channel gives it
+        trips.present_errors[:] = trips.errors  # the given channel alone decides a layout's score
         keys = keys_from(channel, blocks, seed=0)
         for rows, landscape in landscapes(self.score, channel, self.receiver, trips):
-            plans[rows] = global_plan(landscape, keys[rows], landscape.feasible(plans[rows]), effort)
+            to_beat = best_plan(landscape, landscape.feasible(plans[rows]), origins[None, rows])
+            plans[rows] = global_plan(landscape, keys[rows], to_beat, effort)
         return as_coordinates(plans)
 
     def _checked_layouts(self, name: str, positions: ArrayLike, size: int) -> np.ndarray:

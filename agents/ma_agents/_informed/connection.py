@@ -32,6 +32,13 @@ def _passes_observations_on(layer: EnvLayer) -> bool:
     return type(layer).__module__.startswith(_KNOWN_PACKAGES) and not isinstance(layer, CHANGING_WRAPPERS)
 
 
+def _running_configs(world: EnvLayer) -> list[Receiver]:
+    """After `reconfigure`, some rows of a batch may still run under earlier settings."""
+    if isinstance(world, PendingSettings):
+        return _running_configs(world.old) + _running_configs(world.new)
+    return [world.config]
+
+
 class Connection:
     """Asks one environment, single or batched, for its state as it is at each call. Results are batches."""
 
@@ -49,13 +56,11 @@ class Connection:
 
     def scoring_scenario(self) -> Scenario | None:
         """The scenario whose score takes the SINR's place, or None if there is no such score."""
-        scenarios = [getattr(config, "scenario", None) for config in configs_of(self._env)]
-        world = getattr(self._innermost(), "_world", None)
-        while isinstance(world, PendingSettings):  # some rows still run under earlier settings
-            scenarios.append(world.new.config.scenario)
-            world = world.old
-            if not isinstance(world, PendingSettings):
-                scenarios.append(world.config.scenario)
+        configs = configs_of(self._env)
+        innermost = self._innermost()
+        if innermost is not None:
+            configs += _running_configs(innermost._world)
+        scenarios = [getattr(config, "scenario", None) for config in configs]
         first, *others = [scenario if has_score(scenario) else None for scenario in scenarios]
         if any(other is not first and other != first for other in others):
             raise ValueError(

@@ -33,9 +33,7 @@ class _Climbers(NamedTuple):
     rows: np.ndarray  # (R,) their numbers in the batch
     gradients: np.ndarray  # (R, D) before the last step
     steps: np.ndarray  # (R, D) the last step, or zeros
-    inverses: (
-        np.ndarray
-    )  # (R, D, D) estimates of the negative Hessian's inverse, or zeros before there are any
+    inverses: np.ndarray  # (R, D, D) estimates of the negative Hessian's inverse, or zeros at first
 
 
 def _vectors(layouts: np.ndarray) -> np.ndarray:
