@@ -35,7 +35,7 @@ def swept(tmp_path_factory):
     """The folder and the result of a sweep over a few candidates, which further sweeps in this file try too."""
     folder = tmp_path_factory.mktemp("sweep")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ma_train._paper.sweep.candidates_for", lambda is_planar: FEW_CANDIDATES)
+        patch.setattr("ma_train._paper.sweep.candidates_for", lambda is_planar, gain: FEW_CANDIDATES)
         yield folder, ma_train.sweep(folder, **OPTIONS)
 
 
@@ -125,3 +125,20 @@ def test_the_defaults_are_the_published_sweeps_winners():
         assert len(scored) == len(candidates) == len(candidates_for(is_planar=True)[name]) == 24
         agent = ma_agents.make(name, gym.make(ENV))
         assert winner(scored).items() <= vars(getattr(agent, "solver", agent)).items()
+
+
+def test_halving_gives_more_trials_to_the_best_by_the_chosen_gain(tmp_path, monkeypatch):
+    candidates = {"random-search": [{"settle": settle} for settle in range(1, 17, 2)]}
+    monkeypatch.setattr("ma_train._paper.sweep.candidates_for", lambda is_planar, gain: candidates)
+    options = {"env": "MAAntiJamEasy-v0", "trials": 64, "workers": 1, "halving": True}
+    tuned = ma_train.sweep(tmp_path, gain="mean", **options)
+    rounds = {}
+    for row in rows_of(tmp_path / "sweep.csv"):
+        rounds.setdefault(int(row["trials"]), {})[row["parameters"]] = float(row["mean_gain_db"])
+    best = {trials: sorted(gains, key=gains.get, reverse=True) for trials, gains in rounds.items()}
+    assert list(rounds) == [4, 16, 64]
+    assert list(rounds[16]) == best[4][:6]
+    assert list(rounds[64]) == best[16][:2]
+    assert tuned == {"random-search": json.loads(best[64][0])}
+    with pytest.raises(ValueError, match="gain was 'mean'"):
+        ma_train.sweep(tmp_path, **options)

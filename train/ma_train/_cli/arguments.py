@@ -15,6 +15,7 @@ from ma_train._suite.tasks import TASK_SETS
 from .shared_flags import (
     add_environment,
     add_export,
+    add_gain,
     add_metrics,
     add_no_cache,
     add_parameters,
@@ -94,6 +95,12 @@ def _add_sweep_arguments(parser: ArgumentParser) -> None:
     add_seed(parser)
     add_trials_and_workers(parser, trials_help="for each candidate (default: 2000)")
     parser.add_argument("--env", metavar="ID", help="tune on this id, and try no readings")
+    add_gain(parser, "the gain to tune for, by default the final one")
+    parser.add_argument(
+        "--halving",
+        action="store_true",
+        help="give only the best settings all the trials: a fifth of the time",
+    )
 
 
 def _add_train_arguments(parser: ArgumentParser) -> None:

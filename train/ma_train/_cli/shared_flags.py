@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import ma_gym
 from ma_gym._support.keywords import explain
+from ma_train._measures.ranking import GAINS
 from ma_train._worlds.seeds import SCORED_PURPOSES
 
 _INTEGER = re.compile(r"[+-]?\d+(_\d+)*")
@@ -77,6 +78,12 @@ def add_purpose(parser: ArgumentParser) -> None:
         "--purpose",
         choices=SCORED_PURPOSES,
         help="tuning takes other trials, on which to choose settings and checkpoints (default: report)",
+    )
+
+
+def add_gain(parser: ArgumentParser, meaning: str) -> None:
+    parser.add_argument(
+        "--gain", choices=GAINS, help=f"{meaning}: that in the last block, or its mean over the blocks"
     )
 
 

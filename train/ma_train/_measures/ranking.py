@@ -1,12 +1,20 @@
-"""What `rank_by` means."""
+"""What `rank_by` and `gain` mean."""
 
 from collections.abc import Collection
 from typing import NamedTuple
+
+from ma_gym._support.checks import one_of
 
 from .columns import trial_columns
 
 HIGHEST = ":highest"
 LOWEST = ":lowest"
+# The gain in an episode's last block, and its mean over the blocks, with the key of each one's column.
+GAINS = {"final": "final_gain_db", "mean": "mean_gain_db"}
+
+
+def check_gain(gain: str) -> str:
+    return one_of("gain", gain, GAINS)
 
 
 class Ranking(NamedTuple):

@@ -95,7 +95,18 @@ _ON_A_PLANE: dict[str, list[Candidate]] = {
     "pso": _swarms(0.01, 0.025, 0.05, 0.1, 1.0, 4.5),
     "alternating": _alternating_on_a_plane(),
 }
+# Each try costs the mean gain a block, so these searches may stop far sooner.
+_SETTLING_BLOCKS = (1, 8, 12, 16)
+_FOR_THE_MEAN_GAIN: dict[str, list[Candidate]] = {
+    "random-search": _grid(spread=(0.05, 0.1, 0.2, 0.3, 0.5, 1.0), settle=_SETTLING_BLOCKS),
+    "cma-es": _grid(sigma=(0.05, 0.1, 0.2, 0.3, 0.5, 1.0), settle=_SETTLING_BLOCKS),
+}
 
 
-def candidates_for(is_planar: bool) -> dict[str, list[Candidate]]:
-    return CANDIDATES | _ON_A_PLANE if is_planar else CANDIDATES
+def candidates_for(is_planar: bool, gain: str = "final") -> dict[str, list[Candidate]]:
+    candidates = dict(CANDIDATES)
+    if is_planar:
+        candidates |= _ON_A_PLANE
+    if gain == "mean":
+        candidates |= _FOR_THE_MEAN_GAIN
+    return candidates
