@@ -6,7 +6,7 @@ from ._informed.agent import InformedAgent
 from ._learned.policy_file import policy_record
 from ._planning.jammer_free import jammer_free_sinr_db
 from ._radio import next_layout
-from ._registry import FAMILIES, LEARNED, NAMES, ORACLES, SUMMARIES, make
+from ._registry import FAMILIES, LEARNED, NAMES, ORACLES, SUMMARIES, make, tuned_parameters
 
 __all__ = [
     "FAMILIES",
@@ -23,5 +23,6 @@ __all__ = [
     "policy_record",
     "solvers",
     "theory",
+    "tuned_parameters",
     "wrappers",
 ]

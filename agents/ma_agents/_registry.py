@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium
+
 from ma_gym import Receiver
 from ma_gym._episodes.wrapped import (
     CHANGING_WRAPPERS,
@@ -36,6 +38,7 @@ from ._learned.policy_file import FILE_NAME, as_name
 from ._paper.agents import HistoricalAverage, LocalAnchor
 from ._paper.solvers import PGD, PNM, PTRSO
 from ._tuned import with_tuned_defaults
+from ._tuned_for_tasks import tuned_for
 from .wrappers import Features, VectorFeatures
 
 _ORACLE = "Oracles, which see the jammers"
@@ -207,3 +210,36 @@ def make(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Policy:
     if isinstance(env, Receiver) and name not in ORACLES:
         return agent  # if it is informed, whatever plays it connects it
     return connected(agent, env)
+
+
+def tuned_parameters(name: str, env_id: str) -> dict[str, Any]:
+    """A built-in agent's parameters that were tuned for the mean gain on a frontier id.
+
+    An agent sees only its `Receiver`, which doesn't tell the task, so `make` never applies them by itself. The suite
+    does, and so does `benchmark` with `tuned=True`.
+
+    Args:
+        name: one of `NAMES`.
+        env_id: a registered id, which may be written module:id.
+
+    Returns:
+        Keywords for `make`. They are empty on any other id, and for an agent that has nothing to tune.
+
+    Raises:
+        ValueError: if the name or the id is unknown.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import ma_agents
+        >>> parameters = ma_agents.tuned_parameters("random-search", "MAFrontierFew-v0")
+        >>> sorted(parameters)
+        ['settle', 'spread']
+        >>> agent = ma_agents.make("random-search", gym.make("MAFrontierFew-v0"), **parameters)
+    """
+    check_names([name], NAMES, "agent")
+    if not isinstance(env_id, str):
+        raise ValueError(f"env_id must be an id such as 'MAFrontierFew-v0', not {env_id!r}.")
+    _, _, bare_id = env_id.rpartition(":")
+    if bare_id == env_id:  # a module's own ids may not be registered yet
+        check_names([env_id], gymnasium.registry, "id")
+    return tuned_for(name, bare_id)

@@ -14,6 +14,7 @@ from typing import Any
 from ma_agents._adapters.wrapping import Wrap
 from ma_gym import Config
 from ma_gym._model.config import KEYWORDS
+from ma_gym._support.checks import one_of
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
 from ma_train._chunks.workers import Resources
@@ -56,6 +57,7 @@ def benchmark(
     rank_by: str | None = None,
     purpose: str = "report",
     export: bool = False,
+    tuned: bool = False,
 ) -> Results:
     """Score agents on the same channels and the same noise.
 
@@ -83,6 +85,8 @@ def benchmark(
             and so does that of "travel". End the name in ":highest" or ":lowest" to say otherwise.
         purpose: "report", or "tuning" for other trials, on which to choose settings and checkpoints.
         export: whether to write each trial's channel and layouts into `out`, as .mat and .npz files.
+        tuned: whether a built-in agent without `parameters` gets its `ma_agents.tuned_parameters` for the id, as in the
+            suite. Only the frontier's ids have any.
 
     Returns:
         The results, which print as a table. They hold each trial's scores, and their means with 95% intervals.
@@ -110,6 +114,8 @@ def benchmark(
             agents, left_out = default_agents([world.config], out)
         lineup = read_lineup(agents)
         comparison = Comparison(world, lineup, read_parameters(parameters, lineup), with_bound=True)
+        if one_of("tuned", tuned, (False, True)):
+            comparison = comparison.with_tuned_parameters()
         rankable = [column.key for column in trial_columns(world.config)]
         experiment = Experiment(
             command="benchmark",

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Collection
 
+import ma_agents
 from ma_gym._episodes.scenarios.scores import has_score
 from ma_train._files import JsonObject
 from ma_train._measures.arrays import Measures
@@ -28,6 +29,7 @@ class Comparison:
         missed: for each of the experiment's labels that doesn't play here, the reason.
         must_fit: the rows that may not miss this comparison, though they may miss others.
         tags: by label, what `Study.tag` begins with. `run_folder.with_tags` gives them to a run that may grow.
+        tuned_labels: the rows whose parameters are those that were tuned for the world's id.
         with_bound: whether to find the jammer-free bound too, where that applies.
     """
 
@@ -39,6 +41,7 @@ class Comparison:
     missed: dict[str, str] = dataclasses.field(default_factory=dict)
     must_fit: Collection[str] = ()
     tags: dict[str, str] = dataclasses.field(default_factory=dict)
+    tuned_labels: Collection[str] = ()
     with_bound: bool = False
 
     @property
@@ -50,6 +53,17 @@ class Comparison:
         """The comparison with one row moved from `lineup` to `missed`."""
         lineup = {each: row for each, row in self.lineup.items() if each != label}
         return dataclasses.replace(self, lineup=lineup, missed=self.missed | {label: reason})
+
+    def with_tuned_parameters(self) -> "Comparison":
+        """Each row that is one built-in agent, and has no parameters yet, gets any that were tuned for the id."""
+        tuned = {}
+        for label, row in self.lineup.items():
+            if label in self.parameters or not isinstance(row, str) or row not in ma_agents.NAMES:
+                continue
+            parameters = ma_agents.tuned_parameters(row, self.world.env.id)
+            if parameters:
+                tuned[label] = parameters
+        return dataclasses.replace(self, parameters=self.parameters | tuned, tuned_labels=list(tuned))
 
     def studies_of(
         self, label: str, trials: TrialSet, extras: Extras = NO_EXTRAS, diagnostics: bool = False

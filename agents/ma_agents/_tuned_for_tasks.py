@@ -1,0 +1,49 @@
+"""Agents' parameters for the mean gain on each frontier id, which `tuned_parameters` gives out."""
+
+Tuned = dict[str, dict[str, dict[str, float]]]  # by id, by agent, and then by parameter
+
+# `ma-gym sweep --env ID --gain mean --halving` chose these on tuning trials, and docs/data has each sweep.
+_BASELINES: Tuned = {
+    "MAFrontierFew-v0": {
+        "ptrso": {
+            "initial_radius": 4.0,
+            "max_radius": 4.0,
+            "accept_ratio": 0.0,
+            "cauchy_fraction": 0.5,
+            "max_iterations": 50,
+        },
+        "pgd": {
+            "initial_step": 16.0,
+            "backtrack_factor": 0.5,
+            "armijo_fraction": 0.0001,
+            "max_iterations": 50,
+        },
+        "pnm": {
+            "initial_step": 16.0,
+            "backtrack_factor": 0.5,
+            "armijo_fraction": 0.0001,
+            "max_iterations": 50,
+        },
+        "historical": {
+            "initial_radius": 4.0,
+            "max_radius": 4.0,
+            "accept_ratio": 0.0,
+            "cauchy_fraction": 0.5,
+            "max_iterations": 50,
+        },
+        "sparse": {"unevenness": 1.0, "seed": 3},
+        "alternating": {"radius": 8.0, "sweeps": 10},
+        "selection": {"swaps": 4, "margin_db": 1.0},
+        "pso": {"radius": 4.5, "particles": 40, "iterations": 40, "inertia": 0.7},
+        "random-search": {"spread": 1.0, "settle": 16},
+        "cma-es": {"sigma": 1.0, "settle": 16},
+    },
+}
+
+_EXPERTS: Tuned = {}
+
+
+def tuned_for(name: str, env_id: str) -> dict[str, float]:
+    """A copy of that agent's parameters on that id, which is empty if it has none."""
+    by_agent = _BASELINES.get(env_id, {}) | _EXPERTS.get(env_id, {})
+    return dict(by_agent.get(name, {}))
