@@ -11,6 +11,7 @@ from ._episodes.wrapped import guard_wrappers_settings
 from ._model.channel import Channel
 from ._model.config import KEYWORDS, Config
 from ._model.config_keywords import ConfigKeywords
+from ._model.estimator import pilots_of
 from ._model.points import as_coordinates
 from ._support.checks import one_of
 
@@ -43,7 +44,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     | 1      | that norm, in dB |
 
     The jammers are hidden. `observation="antenna"` adds the user's response at each antenna, which plain networks
-    need.
+    need. With `n_pilots` the receiver is not told the paths: the observation holds its own estimate of them, and ends
+    with the block's raw channel estimates at the antennas.
 
     ## Reward
     By default `gain_db`, the true output SINR over that of the uniform linear array (ULA) in the same block, less
@@ -63,8 +65,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     | `smi_sinr_db` | the true SINR under the weights that the receiver computes from R̂ |
     | `travel`      | the distance that all antennas moved in this step |
 
-    K users add `user_sinr_db`, (K,), and `sum_rate` in bit/s/Hz. `return_snapshots` adds `snapshots`, (N, T). A
-    scenario with a `score` adds `score_db`.
+    K users add `user_sinr_db`, (K,), and `sum_rate` in bit/s/Hz. `return_snapshots` adds `snapshots`, (N, T), and
+    with `n_pilots` their symbols, `pilots`. A scenario with a `score` adds `score_db`.
 
     ## Start
     A new channel, and one block received at the ULA. `options={"channel": …, "positions": …}` fixes them.
@@ -164,6 +166,8 @@ class AntiJamEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             info["user_sinr_db"] = np.array(user_sinrs_db)
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.config.n_antennas, -1)
+            if self.config.n_pilots is not None:
+                info["pilots"] = pilots_of(self.config)
         if self._world.score_db is not None:
             info["score_db"] = self._world.score_db.item()
         if self.render_mode is not None:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from ._episodes.wrapped import receiver_of
 from ._kernels.encoding import encode_measurement
 from ._kernels.layouts import feasible_layouts
-from ._model.config import Receiver, geometry_of, observation_size
+from ._model.config import Receiver, basis_of, geometry_of, known_paths, observation_size
 from ._model.constants import LEVEL_LIMIT_DB
+from ._model.estimator import Estimate, pilot_block, updated_estimate
 from ._model.observation import Observation, unpack
 from ._model.paths import read_user_paths
 from ._model.signals import response, sample_covariance
@@ -26,6 +27,10 @@ _LARGEST_FLOAT32_POWER = 1e8  # over the noise's. Beside it, float32's seven dig
 _FALSE_ALARM_CHANCE = 1e-6
 # and never for a noise power or a gain that is merely 6 dB off.
 _LEVEL_MARGIN = 0.25
+_LEAST_PILOT_INDEPENDENCE = 1e-6  # their least singular value, over their largest
+_SYMBOL_POWER_LIMITS = (1e-8, 1e3)  # no symbols of mean power 1 leave these, even a single Gaussian one
+_DOUBTFUL_PILOT_POWER = 1.9  # over 16-QAM's corners, and under ±1 ± j
+_PILOT_SCALE = "Scale them so that the users' data symbols would have a mean power of 1: QPSK is (±1 ± j)/√2."
 
 
 def decode(observation: ArrayLike, config: Receiver) -> Observation:
@@ -36,7 +41,8 @@ def decode(observation: ArrayLike, config: Receiver) -> Observation:
         config: the environment's `Config`, its `Receiver`, or the environment itself.
 
     Returns:
-        The sample covariance R̂, the positions and the users' paths, as fresh arrays in double precision.
+        The sample covariance R̂, the positions, the users' paths and any raw estimates, as fresh arrays in double
+        precision.
 
     Raises:
         ValueError: if the observation is not finite, or has another size than these settings give.
@@ -78,7 +84,8 @@ def observe(
         A flat observation in `receiver.observation_space`, which any agent for that receiver takes.
 
     Raises:
-        ValueError: if an array is not finite or doesn't fit the receiver, or the layout is infeasible.
+        ValueError: if an array is not finite or doesn't fit the receiver, if the layout is infeasible, or if the
+            receiver has `n_pilots`. For such a one, see `ma_agents.next_layout`.
 
     Examples:
         >>> import numpy as np
@@ -89,13 +96,14 @@ def observe(
         >>> round(float(ma_gym.decode(observation, receiver).path_directions[0]), 3)
         0.5
     """
-    samples = finite_array("snapshots", snapshots, np.complex128)
     receiver = receiver_of(receiver)
-    _check_shape_of_samples(samples, receiver)
-    layout = feasible_layouts("positions", positions, receiver)
+    if receiver.n_pilots is not None:
+        raise ValueError(
+            f"A receiver with n_pilots={receiver.n_pilots} estimates the paths, and is not told them. Call "
+            "ma_agents.next_layout with pilots=symbols, and without the paths."
+        )
+    samples, layout = _read_block(snapshots, positions, receiver)
     directions, gains = read_user_paths(path_angles_deg, path_elevations_deg, path_gains, receiver)
-    if layout.ndim != 1:
-        raise ValueError(f"positions must have shape {receiver.ula.shape}, not {np.shape(positions)}.")
     _, n_paths = gains.shape
     if not 0 < n_paths <= receiver.n_paths:
         raise ValueError(
@@ -108,7 +116,65 @@ def observe(
     samples = samples / noise_amplitude
     gains = gains / noise_amplitude
     _check_levels(samples, response(layout, directions, gains), receiver)
-    return _encode(sample_covariance(samples), layout, directions, gains, receiver)
+    no_raw_estimates = np.empty((0, receiver.n_antennas), np.complex128)
+    return _encode(sample_covariance(samples), layout, directions, gains, no_raw_estimates, receiver)
+
+
+def observe_pilots(
+    snapshots: ArrayLike,
+    positions: ArrayLike,
+    pilots: ArrayLike,
+    last: Estimate,
+    receiver: Receiver,
+    noise_power: float,
+) -> tuple[np.ndarray, Estimate]:
+    """`observe` for a receiver with pilots. It also returns the estimate, which is the next block's `last`."""
+    samples, layout = _read_block(snapshots, positions, receiver)
+    symbols = _read_pilots(pilots, receiver)
+    samples = samples / np.sqrt(real_number("noise_power", noise_power, *_NOISE_POWER_LIMITS))
+    _check_levels(samples, np.zeros((1, receiver.n_antennas)), receiver)
+    block = pilot_block(samples, layout, symbols)
+    estimate = updated_estimate(last, block, receiver)
+    directions = np.tile(basis_of(receiver).directions, (receiver.n_users, 1))
+    return _encode(
+        block.covariance, layout, directions, estimate.gains, block.raw_estimates, receiver
+    ), estimate
+
+
+def _read_block(
+    snapshots: ArrayLike, positions: ArrayLike, receiver: Receiver
+) -> tuple[np.ndarray, np.ndarray]:
+    """The samples (N, T), and the layout (N,) as points."""
+    samples = finite_array("snapshots", snapshots, np.complex128)
+    _check_shape_of_samples(samples, receiver)
+    layout = feasible_layouts("positions", positions, receiver)
+    if layout.ndim != 1:
+        raise ValueError(f"positions must have shape {receiver.ula.shape}, not {np.shape(positions)}.")
+    return samples, layout
+
+
+def _read_pilots(pilots: ArrayLike, receiver: Receiver) -> np.ndarray:
+    """The symbols as (K, P), even for one user."""
+    given = finite_array("pilots", pilots, np.complex128)
+    symbols = np.atleast_2d(given)
+    if symbols.shape != (receiver.n_users, receiver.n_pilots):
+        expected = f"(n_pilots,) = ({receiver.n_pilots},)"
+        if receiver.n_users > 1:
+            expected = f"(n_users, n_pilots) = ({receiver.n_users}, {receiver.n_pilots})"
+        raise ValueError(f"pilots must have shape {expected}, not {given.shape}.")
+    if np.linalg.matrix_rank(symbols, rtol=_LEAST_PILOT_INDEPENDENCE) < receiver.n_users:
+        raise ValueError(
+            "pilots can't tell the users' responses apart: a row is zero, or a combination of the others. Send "
+            "orthogonal pilots, such as rows of a DFT matrix."
+        )
+    powers = np.abs(symbols) ** 2
+    power = powers.mean()
+    if not _SYMBOL_POWER_LIMITS[0] < power < _SYMBOL_POWER_LIMITS[1]:
+        raise ValueError(f"pilots have a mean power of {power:.3g}. {_PILOT_SCALE}")
+    has_one_modulus = powers.size > 1 and np.allclose(powers, power)
+    if has_one_modulus and power > _DOUBTFUL_PILOT_POWER:
+        warn(f"Every pilot has the power {power:.3g}. {_PILOT_SCALE}")
+    return symbols
 
 
 def _check_shape_of_samples(samples: np.ndarray, receiver: Receiver) -> None:
@@ -159,20 +225,26 @@ def _check_levels(samples: np.ndarray, users: np.ndarray, receiver: Receiver) ->
 
 
 def _encode(
-    covariance: np.ndarray, layout: np.ndarray, directions: np.ndarray, gains: np.ndarray, receiver: Receiver
+    covariance: np.ndarray,
+    layout: np.ndarray,
+    directions: np.ndarray,
+    gains: np.ndarray,
+    raw_estimates: np.ndarray,
+    receiver: Receiver,
 ) -> np.ndarray:
     """Run the environment's own encoder on a batch of one. Each user's paths are padded with silent ones."""
     n_antennas = receiver.n_antennas
     _, n_paths = gains.shape
-    padding = (0, 0), (0, receiver.n_paths - n_paths)
+    padding = (0, 0), (0, known_paths(receiver) - n_paths)
     observations = np.empty((1, observation_size(receiver)), receiver.observation_dtype)
-    # The kernel's scratch: R̂ and a phase for each antenna, both complex, and the observation in double precision.
-    arena = new_arena(2 * (n_antennas**2 + n_antennas) + observations.size)
+    # The kernel's scratch: R̂, the raw estimates and a phase for each antenna, all complex, and the observation.
+    arena = new_arena(2 * (n_antennas**2 + raw_estimates.size + n_antennas) + observations.size)
     encode_measurement(
         covariance,
         layout[None],
         np.pad(directions, padding).reshape(1, -1),
         np.pad(gains, padding).reshape(1, -1),
+        np.ascontiguousarray(raw_estimates),
         geometry_of(receiver).corner,
         receiver.n_users,
         receiver.observation == "antenna",

@@ -17,6 +17,7 @@ from ._kernels.state import REWARD, SUM_RATE, USER_SINR_DB
 from ._model.channel import Channel
 from ._model.config import Config, read_time_limit
 from ._model.config_keywords import ConfigKeywords
+from ._model.estimator import pilots_of
 from ._model.points import as_coordinates
 
 StepResult = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
@@ -193,6 +194,8 @@ class AntiJamVectorEnv(BaseEnv, VectorEnv):
             info["user_sinr_db"] = scores[USER_SINR_DB:].T.copy()
         if snapshots.size:
             info["snapshots"] = snapshots.reshape(self.num_envs, self.config.n_antennas, -1)
+            if self.config.n_pilots is not None:
+                info["pilots"] = np.repeat(pilots_of(self.config)[None], self.num_envs, axis=0)
         info = _with_masks(info, rows)
         score_db = self._world.score_db
         if score_db is not None:

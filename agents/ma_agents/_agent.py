@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ma_gym import Observation, Receiver, action_toward, decode
 from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._model.config import geometry_of
+from ma_gym._model.estimator import Estimate
 from ma_gym._model.geometry import Geometry
 from ma_gym._support.checks import finite_array
 from ma_gym._support.warnings import warn
@@ -78,6 +80,15 @@ def _is_physical(seen: Observation, receiver: Receiver) -> bool:
         and distances_from_middle.max() < 0.5 + RANGE_TOLERANCE
         and powers.min() >= 0
     )
+
+
+@dataclasses.dataclass(frozen=True)
+class PilotState:
+    """The state that `next_layout` returns for a receiver with pilots."""
+
+    agent_state: Any
+    observation: np.ndarray  # that the agent was given
+    estimate: Estimate
 
 
 class Agent:

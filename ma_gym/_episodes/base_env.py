@@ -13,7 +13,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
 from ma_gym._model.channel import Channel
-from ma_gym._model.config import KEYWORDS, Config
+from ma_gym._model.config import KEYWORDS, Config, known_paths
 from ma_gym._support.checks import numeric_array, whole_number
 from ma_gym._support.warnings import warn
 
@@ -58,13 +58,19 @@ def _shaping_settings(config: Config) -> dict[str, object]:
     if config.return_snapshots:
         settings["n_snapshots"] = config.n_snapshots
     settings["aperture_y"] = "None" if config.aperture_y is None else "a plane's"  # its value may change
+    settings["n_pilots"] = config.n_pilots
+    if config.n_pilots is not None:
+        del settings["n_paths"]
+        settings["the number of estimated paths, which follows from the apertures,"] = known_paths(config)
+        if not config.return_snapshots:
+            settings["n_pilots"] = "a number"
     return settings
 
 
 def _refuse_other_shapes(config: Config, new_config: Config) -> None:
     after = _shaping_settings(new_config)
     for name, before in _shaping_settings(config).items():
-        if before != after[name]:
+        if name in after and before != after[name]:
             raise ValueError(
                 f"reconfigure can't change {name} from {before} to {after[name]}, since the spaces or the "
                 "info would change with it. Make a new environment."
@@ -144,7 +150,8 @@ class BaseEnv(GuardsSettings):
             ValueError: if a keyword is unknown or its value is refused, or if the change would alter a space or the
                 shapes in `info`. Those follow from `n_antennas`, `n_users`, `n_paths`, `observation`,
                 `observation_dtype`, `return_snapshots`, the choice of a rail or a plane, and `n_snapshots` while
-                snapshots are returned.
+                snapshots are returned. With pilots, the apertures take the place of `n_paths`, and `n_pilots` may
+                change to another number unless snapshots are returned.
 
         Examples:
             >>> import ma_gym

@@ -4,10 +4,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ma_gym._kernels.pilots.scratch import estimator_arena_size
 from ma_gym._kernels.scratch import step_arena
-from ma_gym._kernels.state import EpisodeState, Extras, Hardware
+from ma_gym._kernels.state import EpisodeState, Extras, Hardware, Pilots
 from ma_gym._kernels.step import ADVANCE, HELP, step
-from ma_gym._model.config import Config, geometry_of, most_jammers, observation_size
+from ma_gym._model.config import Config, geometry_of, known_paths, most_jammers, observation_size
 from ma_gym._simd.lanes import WIDTH
 from ma_gym._simd.row_queue import new_queue, run_with_helpers
 from ma_gym._simd.threads import count_threads
@@ -17,8 +18,8 @@ _WORK_PER_THREAD = 300_000
 _WORK_PER_RAY = 8  # at each antenna, where an entry of a matrix product counts 1
 _WORK_PER_FURTHER_USER = 4  # for each entry of the covariance
 
-# The first arguments of `step`: the settings' record, the state, the hardware and the extras.
-WorldArguments: TypeAlias = tuple[np.ndarray, EpisodeState, Hardware | None, Extras]
+# The first arguments of `step`: the settings' record, the state, the hardware, the pilots and the extras.
+WorldArguments: TypeAlias = tuple[np.ndarray, EpisodeState, Hardware | None, Pilots | None, Extras]
 # Its next ones: the actions, the mask of moving rows, and the arrays for the observations, scores and snapshots.
 BlockArguments: TypeAlias = tuple[np.ndarray, ...]
 
@@ -30,6 +31,9 @@ def _work_per_row(config: Config) -> int:
     n_rays = config.n_users * config.n_paths + n_jammers * config.n_jammer_paths
     responses = _WORK_PER_RAY * n_rays * n
     linear_algebra = n * n * (n + n_jammers + _WORK_PER_FURTHER_USER * (config.n_users - 1))
+    if config.n_pilots is not None:  # a matrix of the basis's size is updated, and factored for each user
+        n_directions = known_paths(config)
+        linear_algebra += n_directions**2 * (n + config.n_users * n_directions // 3)
     return responses + linear_algebra
 
 
@@ -55,7 +59,10 @@ class CompiledStep:
         if thread not in self._scratch_by_thread:
             config = self._config
             n = config.n_antennas
-            arena = step_arena(n, config.n_users, most_jammers(config), observation_size(config))
+            n_spare = 0
+            if config.n_pilots is not None:
+                n_spare = estimator_arena_size(n, config.n_users, known_paths(config))
+            arena = step_arena(n, config.n_users, most_jammers(config), observation_size(config), n_spare)
             repair_scratch = np.empty((2, n), geometry_of(config).dtype)
             self._scratch_by_thread[thread] = arena, repair_scratch
         return self._scratch_by_thread[thread]

@@ -45,5 +45,6 @@ KEYWORDS_BY_ID: dict[str, dict[str, Any]] = {
     "MAFrontierPlanar-v0": _SCATTERED | _PLANE | {"n_antennas": 4},
     "MAFrontierCrowd-v0": _SCATTERED | {"n_jammers": 16},
     "MAFrontierAgile-v0": _SCATTERED | _AGILE,
+    "MAFrontierPilots-v0": {"n_pilots": 4},
 }
 ENV_IDS = tuple(KEYWORDS_BY_ID)

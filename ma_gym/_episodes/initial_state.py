@@ -16,7 +16,8 @@ def blank_state(config: Config, size: int, user_rays: int) -> EpisodeState:
     """That many episodes at the ULA, with no channel yet. Each user has `user_rays` true paths."""
     geometry = geometry_of(config)
     true_paths = size, config.n_users * user_rays
-    known_paths = size, config.n_users * config.n_paths
+    n_told_paths = config.n_paths if config.n_pilots is None else 0
+    known_paths = size, config.n_users * n_told_paths
     jammer_rays = size, most_jammers(config) * config.n_jammer_paths
     n_weights = 0 if config.scenario is None else config.n_users * config.n_antennas
     return EpisodeState(

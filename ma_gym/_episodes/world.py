@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_gym._kernels.random_channels import move_all_jammers
 from ma_gym._kernels.settings import bytes_per_row, extras_of, max_direction_of, settings_record
-from ma_gym._kernels.state import GAIN_DB, REWARD, EpisodeState, Hardware, count_scores
+from ma_gym._kernels.state import GAIN_DB, REWARD, EpisodeState, Hardware, Pilots, count_scores
 from ma_gym._kernels.step import DRAW_CHANNELS, DRAW_CSI
 from ma_gym._model.channel import Channel, ImpairedChannel, SampledChannel
 from ma_gym._model.channel_batches import from_rays
@@ -24,6 +24,7 @@ from .compiled_step import CompiledStep
 from .impairments import draw_hardware, errors_on_arrival, scale_csi_to_samples
 from .initial_state import apply_ranges, blank_state, draw_scenes, has_ranges, write_channel
 from .options import Start
+from .pilots import blank_pilots, memory_of
 
 _GIB = 2**30
 MAX_BATCH_BYTES = 4 * _GIB  # a larger batch is more likely a mistake than a wish to run out of memory
@@ -87,6 +88,9 @@ class World:
         self._hardware: Hardware | None = None
         if has_impairments(config):
             self._hardware = draw_hardware(config, self._settings, self.state.keys, None)
+        self._pilots: Pilots | None = None
+        if config.n_pilots is not None:
+            self._pilots = blank_pilots(config, size)
         self._step: CompiledStep | None = None  # loaded on first use
         self._last_gain_db: np.ndarray | None = None  # (B,), kept only for the reward that needs it
         if config.reward == "improvement":
@@ -126,6 +130,8 @@ class World:
             scale_csi_to_samples(fresh, hardware)
             for array, new in zip(self._hardware, hardware, strict=True):
                 array[rows] = new
+        for array in memory_of(self._pilots):
+            array[rows] = 0
         if fresh is not self.state:
             for array, new in zip(self.state, fresh, strict=True):
                 array[rows] = new
@@ -158,7 +164,7 @@ class World:
 
     def _draw(self, state: EpisodeState, job: int) -> None:
         step = self._step or self._load_step()
-        step.draw((self._settings, state, self._hardware, self._extras), job)
+        step.draw((self._settings, state, self._hardware, self._pilots, self._extras), job)
 
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> BlockResults:
         """Step the masked rows, and observe every row.
@@ -169,7 +175,10 @@ class World:
         results = self._blank_results()
         if self._planar:
             actions = actions.view(np.complex128)
-        step.advance((self._settings, self.state, self._hardware, self._extras), (actions, moving, *results))
+        step.advance(
+            (self._settings, self.state, self._hardware, self._pilots, self._extras),
+            (actions, moving, *results),
+        )
         if self._last_gain_db is not None:
             # The kernel has paid the whole gain. A reset observes too, so an episode starts from its own first gain.
             _, scores, _ = results
@@ -178,7 +187,7 @@ class World:
         return results
 
     def _load_step(self) -> CompiledStep:
-        world = self._settings, self.state, self._hardware, self._extras
+        world = self._settings, self.state, self._hardware, self._pilots, self._extras
         actions = np.empty_like(self.positions)
         self._step = CompiledStep(
             self.config, self.size, world, (actions, self.all_rows, *self._blank_results())
@@ -245,7 +254,7 @@ class World:
 
     def changing_parts(self) -> list[object]:
         """The objects and arrays that a reset or a step may change, for `undone_on_error`."""
-        return [self, *self.state, *(self._hardware or ())]
+        return [self, *self.state, *(self._hardware or ()), *memory_of(self._pilots)]
 
     def simplified_for(self, rows: np.ndarray) -> "World":
         """As `PendingSettings.simplified_for`. A world is as simple as can be."""

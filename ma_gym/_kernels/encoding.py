@@ -116,11 +116,30 @@ def _write_antenna_view(
 
 
 @kernel
+def _write_raw_estimates(
+    raw_estimates: Complexes, count: int, units_per_db: float, values: Reals, out: np.ndarray
+) -> None:
+    """Fill the last columns with that many estimates over their norm, and that norm."""
+    power = broadcast(0.0)
+    for i in range(count):
+        power += abs2(raw_estimates[i])
+    scale = 1.0 / sqrt(at_least(power, _LEAST_POWER))
+    level_column = out.shape[1] - 1
+    for i in range(count):
+        unit = _within(raw_estimates[i] * scale, 1.0)
+        values[level_column - 2 * count + i] = unit.real
+        values[level_column - count + i] = unit.imag
+    values[level_column] = _within(decibels(power), LEVEL_LIMIT_DB) * units_per_db
+
+
+@kernel
 def encode(
     covariance: Complexes,
     positions: np.ndarray,
     directions: np.ndarray,
     gains: np.ndarray,
+    raw_estimates: Complexes,
+    n_raw_users: int,
     corner: Point,
     n_users: int,
     extras: Extras,
@@ -132,7 +151,8 @@ def encode(
 ) -> None:
     """Write those rows of `out`, from R̂'s lower triangle, the positions (B, N) and the known paths (B, P).
 
-    `corner` is the region's far corner. `phases` (N) and `values` are scratch. The antenna view overwrites R̂.
+    `raw_estimates` has `n_raw_users` rows of N, which is none without pilots. `corner` is the region's far corner.
+    `phases` (N) and `values` are scratch. The antenna view overwrites R̂ and the raw estimates.
     """
     n = positions.shape[1]
     n_paths = gains.shape[1]
@@ -165,6 +185,11 @@ def encode(
 
     if extras is not None and antenna_view:
         _write_antenna_view(covariance, phases, n, n_paths, n_users, corner, columns, values, out)
+        for user in range(n_raw_users):
+            for i in range(n):
+                raw_estimates[user, i] *= conj(phases[i])
+    if extras is not None and n_raw_users > 0:
+        _write_raw_estimates(raw_estimates, n_raw_users * n, units_per_db, values, out)
 
     # R̂ over its mean diagonal, and that mean. On the diagonal, the real part overwrites the imaginary one.
     level = broadcast(0.0)
@@ -186,6 +211,7 @@ def encode(
     positions="point[1, N]",
     directions="point[1, L]",
     gains="complex[1, L]",
+    raw_estimates="complex[K, N]",
     out="real[1, O]",
 )
 def encode_measurement(
@@ -193,21 +219,25 @@ def encode_measurement(
     positions: np.ndarray,
     directions: np.ndarray,
     gains: np.ndarray,
+    raw_estimates: np.ndarray,
     corner: Point,
     n_users: int,
     antenna_view: bool,
     out: np.ndarray,
     arena: np.ndarray,
 ) -> None:
-    """`encode` one covariance that was measured outside the environment. The arena needs 2N·(N + 1) + O."""
+    """`encode` one covariance that was measured outside the environment. The arena needs 2N·(N + K + 1) + O."""
     n = len(covariance)
     arena[0] = 0
     on_lanes = complexes(arena, n, n)
+    raw_on_lanes = complexes(arena, len(raw_estimates), n)
     phases = complexes(arena, n, 1)
     values = reals(arena, out.shape[1], 1)
     for i in range(n):
         for j in range(n):
             on_lanes[i, j] = covariance[i, j]
+        for user in range(len(raw_estimates)):
+            raw_on_lanes[user, i] = raw_estimates[user, i]
     extras = True
     rows = 0, len(out)
     encode(
@@ -215,6 +245,8 @@ def encode_measurement(
         positions,
         directions,
         gains,
+        raw_on_lanes,
+        len(raw_estimates),
         corner,
         n_users,
         extras,

@@ -10,6 +10,10 @@ GAMMAS = 5  # the gamma draws of that matrix
 CLUSTERS = 6
 POSITION_ERRORS = 7
 
+# For `further_key`.
+PILOT_ERRORS = 0  # of the raw estimates
+PILOT_RESIDUALS = 1  # the Wishart matrix of what the raw estimates leave of the pilots' snapshots
+
 # For `mix(key + purpose)`, in NumPy. That is another hash, so these may repeat the numbers above.
 SCENE = 6  # which channel of a file the episode gets
 RANGES = 7  # its values of the settings that are ranges

@@ -5,6 +5,7 @@ A complex draw takes two indices of its stream.
 
 import numpy as np
 
+from ma_gym._simd.elementary import cis
 from ma_gym._simd.jit import kernel
 from ma_gym._simd.lane_arrays import Complexes
 from ma_gym._simd.lanes import Bits, Complex, Real, broadcast, conj, multiply_add, rect, rint, sqrt
@@ -12,7 +13,7 @@ from ma_gym._simd.streams import complex_normal, gamma, open_stream, uniform
 from ma_gym._simd.transfers import LaneRows, scatter
 
 from .purposes import GAMMAS, SAMPLES
-from .state import GAUSSIAN_SYMBOLS, Settings
+from .state import GAUSSIAN_SYMBOLS, Pilots, Settings
 
 
 @kernel
@@ -72,26 +73,39 @@ def _symbol(stream: Bits, index: int, symbols: int) -> Complex:
 
 
 @kernel
+def _pilot(user: int, t: int, n_pilots: int) -> Complex:
+    """An entry of `estimator.pilot_symbols`."""
+    return cis(broadcast(user * t / n_pilots))
+
+
+@kernel
 def draw_snapshots(
     settings: Settings,
+    pilots: Pilots | None,
     key: Bits,
     block: Real,
     sources: Complexes,
     n_sources: int,
     snapshot: Complexes,
     sample: Complexes,
+    raw_estimates: Complexes,
     n: int,
     rows: LaneRows,
     snapshots: np.ndarray,
 ) -> None:
     """R̂ = Σ r·rᴴ / T, where each snapshot r is the noise plus each source's response times a symbol.
 
-    `snapshot` (N) is scratch. Where `snapshots` has columns, it gets each row's N × T samples.
+    `snapshot` (N) is scratch. Where `snapshots` has columns, it gets each row's N × T samples. With pilots, the last
+    sources are the users, and `raw_estimates` (K, N) gets the mean of r·conj(s) over each one's pilots s.
     """
     stream = open_stream(key, block, SAMPLES)
     n_snapshots = settings.n_snapshots
     for i in range(n * n):
         sample[i] = 0.0
+    first_user = n_sources - settings.n_users
+    if pilots is not None:
+        for i in range(settings.n_users * n):
+            raw_estimates[i] = 0.0
     for t in range(n_snapshots):
         noise_draws = 2 * t * (n + n_sources)
         symbol_draws = noise_draws + 2 * n
@@ -99,12 +113,19 @@ def draw_snapshots(
             snapshot[i] = complex_normal(stream, noise_draws + 2 * i)
         for source in range(n_sources):
             symbol = _symbol(stream, symbol_draws + 2 * source, settings.symbols)
+            if pilots is not None and t < settings.n_pilots and source >= first_user:
+                symbol = _pilot(source - first_user, t, settings.n_pilots)
             for i in range(n):
                 snapshot[i] += symbol * sources[source, i]
         for i in range(n):
             scaled = snapshot[i] * (1 / n_snapshots)
             for j in range(i + 1):
                 sample[i, j] = multiply_add(scaled, conj(snapshot[j]), sample[i, j])
+        if pilots is not None and t < settings.n_pilots:
+            for user in range(settings.n_users):
+                matched = conj(_pilot(user, t, settings.n_pilots)) * (1 / settings.n_pilots)
+                for i in range(n):
+                    raw_estimates[user, i] = multiply_add(matched, snapshot[i], raw_estimates[user, i])
         if snapshots.shape[1] > 0:
             for i in range(n):
                 scatter(snapshots, rows, i * n_snapshots + t, snapshot[i])

@@ -10,6 +10,7 @@ from ma_gym._simd.transfers import LaneRows, gather, scatter
 
 from .channels import user_responses
 from .hardware import chain_gain
+from .pilots.estimate import update_estimate
 from .reception import fill_responses, receive
 from .scratch import StepScratch
 from .sinr import LEAST_DIVISOR, equivalent_sinr, mvdr_weights, output_sinr, sum_of_nats, true_sinr
@@ -28,6 +29,7 @@ from .state import (
     EpisodeState,
     Extras,
     Hardware,
+    Pilots,
     Settings,
 )
 
@@ -68,6 +70,7 @@ def _smi_sinr(
     settings: Settings,
     state: EpisodeState,
     hardware: Hardware | None,
+    pilots: Pilots | None,
     extras: Extras,
     rows: LaneRows,
     scratch: StepScratch,
@@ -81,7 +84,9 @@ def _smi_sinr(
     n_users = settings.n_users
     weights = scratch.vector
     csi = scratch.users
-    if extras is not None and settings.imperfect_csi:
+    if pilots is not None:
+        csi = scratch.known_users  # as `update_estimate` has left them
+    elif extras is not None and settings.imperfect_csi:
         reported = scratch.positions
         for i in range(n):
             reported[i] = gather(state.positions, rows, i)
@@ -128,12 +133,14 @@ def score_layouts(
     settings: Settings,
     state: EpisodeState,
     hardware: Hardware | None,
+    pilots: Pilots | None,
     extras: Extras,
     rows: LaneRows,
     travel: Real,
     scratch: StepScratch,
     scores: np.ndarray,
     snapshots: np.ndarray,
+    arena: np.ndarray,
 ) -> None:
     """Receive a block at the present layouts, and write those rows' `scores`. R̂ is left in the scratch."""
     n_users = settings.n_users
@@ -145,7 +152,9 @@ def score_layouts(
         if hardware is not None:
             scratch.positions[i] += gather(hardware.position_errors, rows, i)
     fill_responses(settings, state, hardware, rows, scratch)
-    sinr = receive(settings, state, hardware, extras, rows, scratch, snapshots)
+    sinr = receive(settings, state, hardware, pilots, extras, rows, scratch, snapshots, arena)
+    if pilots is not None:
+        update_estimate(settings, state, pilots, rows, scratch, arena)
     sinr_db = decibels(sinr)
     if extras is not None and n_users > 1:
         results[SUM_RATE] = sum_of_nats(scratch.sinrs, n_users) * _BITS_PER_NAT
@@ -153,7 +162,7 @@ def score_layouts(
             results[USER_SINR_DB + user] = decibels(scratch.sinrs[user])
     if extras is not None and state.weights.shape[1] > 0:
         _keep_weights(settings, state, hardware, rows, scratch)
-    smi_sinr, measure = _smi_sinr(settings, state, hardware, extras, rows, scratch)
+    smi_sinr, measure = _smi_sinr(settings, state, hardware, pilots, extras, rows, scratch)
 
     gain_db = sinr_db - ula_sinr_db
     if settings.reward == SINR_DB_REWARD:

@@ -19,6 +19,7 @@ class StepScratch(NamedTuple):
     sinrs: Reals  # (K,)
     users: Complexes  # (K, N) each user's true response, σ_s·h
     known_users: Complexes  # (K, N) the same, from the receiver's CSI
+    raw_estimates: Complexes  # (K, N) the same, from this block's pilots alone
     vector: Complexes  # (N,) the weights, or any other vector that is needed for a moment
     sources: Complexes  # (I + K, N) each jammer's response, with room for the users' after them
     interference_factor: Complexes  # of R_{i+n}, the covariance of the jammers and the noise
@@ -27,10 +28,10 @@ class StepScratch(NamedTuple):
     sample_covariance: Complexes  # R̂
 
 
-def step_arena(n: int, n_users: int, n_jammers: int, observation_size: int) -> np.ndarray:
-    """An arena with room for a `StepScratch`. Positions count as complex, as they are on a plane."""
-    n_reals = observation_size + n_users
-    n_vectors = 2 + 2 * n_users + (n_jammers + n_users)
+def step_arena(n: int, n_users: int, n_jammers: int, observation_size: int, n_spare: int) -> np.ndarray:
+    """An arena for a `StepScratch` and `n_spare` more reals. Positions count as complex, as they are on a plane."""
+    n_reals = observation_size + n_users + n_spare
+    n_vectors = 2 + 3 * n_users + (n_jammers + n_users)
     n_matrices = 4
     return new_arena(n_reals + 2 * (n_vectors * n + n_matrices * n * n))
 
@@ -46,6 +47,7 @@ def take_scratch(arena: np.ndarray, state: EpisodeState, n_users: int, observati
         sinrs=reals(arena, n_users, 1),
         users=complexes(arena, n_users, n),
         known_users=complexes(arena, n_users, n),
+        raw_estimates=complexes(arena, n_users, n),
         vector=complexes(arena, n, 1),
         sources=complexes(arena, n_jammers + n_users, n),
         interference_factor=complexes(arena, n, n),

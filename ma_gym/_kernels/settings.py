@@ -9,6 +9,7 @@ from ma_gym._model.config import (
     geometry_of,
     has_agile_jammers,
     has_impairments,
+    known_paths,
     most_jammers,
     top_levels_db,
 )
@@ -19,6 +20,7 @@ from .state import Extras
 # A field without a comment is the `Config`'s of that name, with 0 for None. Angles are in turns.
 _FIELDS = {
     "n_snapshots": np.int64,
+    "n_pilots": np.int64,
     "n_users": np.int64,
     "n_jammer_paths": np.int64,
     "start_columns": np.int64,  # of the start layout's grid; all the antennas, on a rail
@@ -62,6 +64,7 @@ _EXTRA_FIELDS = (
     "position_grid",
     "loading",
     "aperture_y",
+    "n_pilots",
 )
 
 _DEGREES_PER_TURN = 360
@@ -81,6 +84,7 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
         "symbols": SYMBOLS.index(config.symbols),
         "reward": REWARDS.index(config.reward),
         "objective": OBJECTIVES.index(config.objective),
+        "n_pilots": config.n_pilots or 0,
         "aperture_y": config.aperture_y or 0.0,
         "position_grid": config.position_grid or 0.0,
         "loading": diagonal_loading(config),
@@ -134,6 +138,10 @@ def bytes_per_row(config: Config) -> int:
     n_reals += _SCALARS_PER_ROW
     if config.observation == "antenna":
         n_reals += 2 * (1 + axes) * n * (config.n_users - 1)
+    if config.n_pilots is not None:
+        n_directions = known_paths(config)
+        n_reals += n_directions * (n_directions + 1)  # the estimator's matrix
+        n_reals += config.n_users * (3 * reals_per_ray * n_directions + 2 * n)
     n_bytes = _REAL_BYTES * n_reals
     if config.return_snapshots:
         n_bytes += _COMPLEX_BYTES * n * config.n_snapshots

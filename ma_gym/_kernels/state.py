@@ -93,3 +93,34 @@ _HARDWARE_SPECS = {
     "ula_errors": "point[B, N]",
 }
 HARDWARE_SPEC = tuple(_HARDWARE_SPECS[field] for field in Hardware._fields)
+
+
+class Pilots(NamedTuple):
+    """A receiver's estimate of the users, as in `_model/estimator.py`. One that is told their paths passes None.
+
+    The basis has M directions. The state then holds no known paths, so that the true ones have no way to an agent.
+    """
+
+    shares: np.ndarray  # (M,) the basis's
+    directions: np.ndarray  # (B, users·M) the basis's, for each user
+    blocks_heard: np.ndarray  # (B,) so that a block that is observed again counts once
+    gains: np.ndarray  # (B, users·M)
+    information: np.ndarray  # (B, M·(M + 1) / 2) its lower triangle, row by row
+    evidence: np.ndarray  # (B, users·M)
+    surprise: np.ndarray  # (B,)
+    excess: np.ndarray  # (B, users) this and the rest are the `PowerSums`
+    variance: np.ndarray  # (B,)
+    weight: np.ndarray  # (B,)
+    raw_power: np.ndarray  # (B,)
+    total_power: np.ndarray  # (B,)
+
+
+_PILOTS_SPECS = {
+    "shares": "real[M]",
+    "directions": "point[B, E]",
+    "gains": "complex[B, E]",
+    "information": "complex[B, J]",
+    "evidence": "complex[B, E]",
+    "excess": "real[B, K]",
+}
+PILOTS_SPEC = tuple(_PILOTS_SPECS.get(field, "real[B]") for field in Pilots._fields)

@@ -13,7 +13,7 @@ from .motion.move import move_antennas
 from .random_channels import draw_channels, move_jammers
 from .scores import score_layouts
 from .scratch import take_scratch
-from .state import HARDWARE_SPEC, STATE_SPEC, EpisodeState, Extras, Hardware
+from .state import HARDWARE_SPEC, PILOTS_SPEC, STATE_SPEC, EpisodeState, Extras, Hardware, Pilots
 
 # The jobs of `step`. The draws share its entry, since one of their own would cost a second of compiling.
 ADVANCE = 0
@@ -27,6 +27,7 @@ _ROWS_AT_ONCE = 2 * WIDTH  # that a thread takes from the queue
 @entry(
     state=STATE_SPEC,
     hardware=HARDWARE_SPEC,
+    pilots=PILOTS_SPEC,
     actions="point[B, N]",
     moving="bool[B]",
     observations="real[B, O]",
@@ -39,6 +40,7 @@ def step(
     records: np.ndarray,
     state: EpisodeState,
     hardware: Hardware | None,
+    pilots: Pilots | None,
     extras: Extras,
     actions: np.ndarray,
     moving: np.ndarray,
@@ -83,13 +85,24 @@ def step(
                 redraw_position_errors(settings, state.keys, state.blocks, rows, actions, errors)
             if extras is not None and settings.agile:
                 move_jammers(settings, state, rows, moving)
-            score_layouts(settings, state, hardware, extras, rows, travel, scratch, scores, snapshots)
+            score_layouts(
+                settings, state, hardware, pilots, extras, rows, travel, scratch, scores, snapshots, arena
+            )
+            directions = state.known_directions
+            gains = state.known_gains
+            n_raw_users = 0
+            if pilots is not None:
+                directions = pilots.directions
+                gains = pilots.gains
+                n_raw_users = settings.n_users
             corner = point(state.positions, complex(settings.aperture, settings.aperture_y))
             encode(
                 scratch.sample_covariance,
                 state.positions,
-                state.known_directions,
-                state.known_gains,
+                directions,
+                gains,
+                scratch.raw_estimates,
+                n_raw_users,
                 corner,
                 settings.n_users,
                 extras,

@@ -16,6 +16,7 @@ from gymnasium.spaces import Box
 from ma_gym._support.checks import ends_of, is_multiple, number_or_range, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, keyword
 
+from .basis import Basis, basis_for
 from .constants import ANTENNA_UNIT_DB, LEVEL_LIMIT_DB, OBJECTIVES, OBSERVATIONS, REWARDS, SYMBOLS
 from .geometry import Geometry, Plane, Rail
 from .points import as_coordinates
@@ -28,6 +29,7 @@ MAX_ANTENNAS = 256
 MAX_USERS = 256
 MAX_JAMMERS = 1024
 MAX_RAYS = 4096
+MAX_ESTIMATED_PATHS = 512  # for each user. A step with pilots takes a time that grows with their cube
 MAX_DRAWN_SNAPSHOTS = 10**6  # where each is drawn. A Gaussian block's cost is free of T
 MAX_EPISODE_STEPS = 2**62  # for a time limit, which is compared with counters of 64 bits
 # In wavelengths.
@@ -55,6 +57,8 @@ class Receiver:
         n_paths: L, each user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)). Default: 8. Takes 1
             to 4,096.
         n_snapshots: T, the snapshots in a block. Default: 100. Takes 1 to 1,000,000,000.
+        n_pilots: P, the first symbols of each block that the receiver knows. It then estimates the users'
+            paths, and is not told them. Default: None. Takes 1 to 1,000,000,000.
         n_blocks: The steps in an episode. Default: 20. Takes 1 to 1,000,000.
         max_step: The move for an action of 1, on each axis. None stands for the rail's length less the
             ULA's, or the plane's longer side. Default: None. Takes 0.000001 to 1,024.
@@ -105,6 +109,14 @@ class Receiver:
         8, "L, each user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)).", whole_number, 1, MAX_RAYS
     )
     n_snapshots: int = keyword(100, "T, the snapshots in a block.", whole_number, 1, 10**9)
+    n_pilots: int | None = keyword(
+        None,
+        "P, the first symbols of each block that the receiver knows. It then estimates the users' paths, and is not "
+        "told them.",
+        whole_number,
+        1,
+        10**9,
+    )
     n_blocks: int = keyword(20, "The steps in an episode.", whole_number, 1, 10**6)
     max_step: float | None = keyword(
         None,
@@ -143,6 +155,7 @@ class Receiver:
         check_fields(self, Receiver)
         self._check_that_antennas_fit()
         self._check_position_grid()
+        self._check_pilots()
 
     def _check_that_antennas_fit(self) -> None:
         geometry = geometry_of(self)
@@ -171,6 +184,20 @@ class Receiver:
                     f"{name}={length:.12g} must be a whole multiple of position_grid={self.position_grid:.12g}. "
                     "Change one of them."
                 )
+
+    def _check_pilots(self) -> None:
+        if self.n_pilots is None:
+            return
+        if not self.n_users <= self.n_pilots <= self.n_snapshots:
+            raise ValueError(
+                f"n_pilots={self.n_pilots} must be from n_users={self.n_users}, to tell the users apart, to "
+                f"n_snapshots={self.n_snapshots}, of which the pilots are a part."
+            )
+        if known_paths(self) > MAX_ESTIMATED_PATHS:
+            raise ValueError(
+                f"With n_pilots, this region takes {known_paths(self):,} estimated paths, and the limit is "
+                f"{MAX_ESTIMATED_PATHS}: a rail of 252 wavelengths, or a plane of 10 × 10. Lower the aperture."
+            )
 
     @property
     def free_travel(self) -> float:
@@ -204,7 +231,10 @@ class Receiver:
             real_gains=1,
             imaginary_gains=1,
             gain_level=LEVEL_LIMIT_DB / level_unit_db,
-            antenna_view=np.sqrt(self.n_users * self.n_paths),  # bounds the sum of gains whose norm is 1
+            antenna_view=np.sqrt(self.n_users * known_paths(self)),  # bounds the sum of gains of norm 1
+            real_raw_estimates=1,
+            imaginary_raw_estimates=1,
+            raw_level=LEVEL_LIMIT_DB / level_unit_db,
         )
         high = np.repeat(limits, observation_parts(self)).astype(self.observation_dtype)
         return Box(-high, high, dtype=high.dtype.type)
@@ -229,6 +259,8 @@ class Config(Receiver):
         n_paths: L, each user's paths: angles uniform on ±90°, gains α ~ CN(0, 1/(2L)). Default: 8. Takes 1
             to 4,096.
         n_snapshots: T, the snapshots in a block. Default: 100. Takes 1 to 1,000,000,000.
+        n_pilots: P, the first symbols of each block that the receiver knows. It then estimates the users'
+            paths, and is not told them. Default: None. Takes 1 to 1,000,000,000.
         n_blocks: The steps in an episode. Default: 20. Takes 1 to 1,000,000.
         max_step: The move for an action of 1, on each axis. None stands for the rail's length less the
             ULA's, or the plane's longer side. Default: None. Takes 0.000001 to 1,024.
@@ -424,6 +456,12 @@ class Config(Receiver):
         draws_each_snapshot = self.symbols != "gaussian" or self.return_snapshots
         if draws_each_snapshot and self.n_snapshots > MAX_DRAWN_SNAPSHOTS:
             raise ValueError("n_snapshots may be 1,000,000 at most with symbols or return_snapshots set.")
+        for name in "path_angle_error_deg", "path_gain_error":
+            if self.n_pilots is not None and getattr(self, name):
+                raise ValueError(
+                    f"{name} is an error in the paths that a receiver is told, and with n_pilots it is told none. "
+                    f"Set {name}=0."
+                )
         self._check_channel_file()
 
     def _check_channel_file(self) -> None:
@@ -458,6 +496,18 @@ def geometry_of(receiver: Receiver) -> Geometry:
     return Plane(receiver.n_antennas, corner, receiver.min_spacing, receiver.position_grid)
 
 
+def basis_of(receiver: Receiver) -> Basis:
+    """The directions of a receiver's estimate, if it has pilots."""
+    return basis_for(receiver.aperture, receiver.aperture_y)
+
+
+def known_paths(receiver: Receiver) -> int:
+    """The paths that an observation holds for each user: those that the receiver is told, or its estimate's."""
+    if receiver.n_pilots is None:
+        return receiver.n_paths
+    return len(basis_of(receiver).directions)
+
+
 Part = TypeVar("Part")
 
 
@@ -472,13 +522,18 @@ class ObservationParts(NamedTuple, Generic[Part]):
     imaginary_gains: Part
     gain_level: Part  # that norm, in dB
     antenna_view: Part  # each user's response at each antenna, and its derivatives
+    real_raw_estimates: Part  # with pilots. Over the estimates' norm, as the imaginary parts are
+    imaginary_raw_estimates: Part
+    raw_level: Part  # that norm, in dB
 
 
 def observation_parts(receiver: Receiver) -> ObservationParts[int]:
     """The size of each part."""
     n_antennas = receiver.n_antennas
     n_axes = geometry_of(receiver).axes
-    n_all_paths = receiver.n_users * receiver.n_paths
+    n_all_paths = receiver.n_users * known_paths(receiver)
+    has_pilots = receiver.n_pilots is not None
+    n_raw_estimates = receiver.n_users * n_antennas if has_pilots else 0
     view_per_antenna = 0
     if receiver.observation == "antenna":
         n_complex = receiver.n_users * (1 + n_axes)  # a response, and its derivative along each axis
@@ -492,6 +547,9 @@ def observation_parts(receiver: Receiver) -> ObservationParts[int]:
         imaginary_gains=n_all_paths,
         gain_level=1,
         antenna_view=view_per_antenna * n_antennas,
+        real_raw_estimates=n_raw_estimates,
+        imaginary_raw_estimates=n_raw_estimates,
+        raw_level=1 if has_pilots else 0,
     )
 
 

@@ -18,6 +18,7 @@ class ConfigKeywords(TypedDict, total=False):
     objective: str
     n_paths: int
     n_snapshots: int
+    n_pilots: int | None
     n_blocks: int
     max_step: float | None
     position_grid: float | None

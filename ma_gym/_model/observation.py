@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 from .arrays import Array, as_like, namespace, to_complex
-from .config import ObservationParts, Receiver, geometry_of, observation_parts, observation_size
+from .config import ObservationParts, Receiver, geometry_of, known_paths, observation_parts, observation_size
 from .constants import ANTENNA_UNIT_DB, PHASE_NUDGE
 from .points import as_points
 from .signals import response
@@ -26,13 +26,31 @@ class Observation:
         covariance: (N, N) complex. The sample covariance R̂, in units of the noise power.
         positions: (N,) in wavelengths.
         path_directions: (L,) sin θ for each of the user's paths; on a plane, (cos el·sin az, sin el).
-        path_gains: (L,) complex. Their amplitudes over the noise, σ_s·α.
+        path_gains: (L,) complex. Their amplitudes over the noise, σ_s·α. With `n_pilots` the paths are the
+            receiver's estimate from the episode so far, and L follows from the apertures and not from `n_paths`.
+        raw_estimates: (N,) complex, or (K, N). The user's response σ_s·h at each antenna, by least squares on this
+            block's pilots alone. It is None without `n_pilots`.
     """
 
     covariance: np.ndarray
     positions: np.ndarray
     path_directions: np.ndarray
     path_gains: np.ndarray
+    raw_estimates: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        # Code that slices each of `vars(seen)` must find only arrays there. The class's own None then answers.
+        if self.raw_estimates is None:
+            del vars(self)["raw_estimates"]
+
+
+def raw_estimates_of(seen: Observation, receiver: Receiver) -> np.ndarray:
+    """The raw estimates of a receiver with pilots: (..., K, N), even for one user."""
+    if seen.raw_estimates is None:
+        raise ValueError(
+            "This observation holds no raw estimates. Decode one of an environment with n_pilots."
+        )
+    return seen.raw_estimates if receiver.n_users > 1 else seen.raw_estimates[..., None, :]
 
 
 def user_paths(seen: Observation, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
@@ -56,31 +74,44 @@ def unpack(flat: Array, receiver: Receiver) -> Observation:
     antenna_view = receiver.observation == "antenna"
     covariance_level_db = parts.covariance_level
     gain_level_db = parts.gain_level
+    raw_level_db = parts.raw_level
     relative_positions = parts.positions
     if antenna_view:
         covariance_level_db = covariance_level_db * ANTENNA_UNIT_DB
         gain_level_db = gain_level_db * ANTENNA_UNIT_DB
+        raw_level_db = raw_level_db * ANTENNA_UNIT_DB
         relative_positions = (relative_positions + 1) / 2
 
     covariance = _hermitian(parts.covariance * 10 ** (covariance_level_db / 10), receiver.n_antennas)
     positions = xp.reshape(relative_positions, batch + geometry.shape) * as_like(geometry.sides, flat)
     unit_gains = parts.real_gains + 1j * parts.imaginary_gains
     point_shape = geometry.shape[1:]
+    n_paths = known_paths(receiver)
+    phases = None
     if antenna_view:
         all_directions = xp.reshape(parts.directions, (*batch, sizes.real_gains, *point_shape))
         first_user = response(
             geometry.points(positions),
-            geometry.points(all_directions)[..., : receiver.n_paths],
-            unit_gains[..., : receiver.n_paths],
+            geometry.points(all_directions)[..., :n_paths],
+            unit_gains[..., :n_paths],
         )
-        covariance = _undo_alignment(covariance, first_user)
+        phases = _alignment(first_user)
+        covariance = covariance * xp.exp(1j * (phases[..., :, None] - phases[..., None, :]))
 
     users_axis = (receiver.n_users,) if receiver.n_users > 1 else ()
-    paths_shape = (*batch, *users_axis, receiver.n_paths)
+    paths_shape = (*batch, *users_axis, n_paths)
     fresh_directions = 1 * parts.directions  # a copy in any library, and with its gradient
     directions = xp.reshape(fresh_directions, paths_shape + point_shape)
     gains = xp.reshape(unit_gains * 10 ** (gain_level_db / 20), paths_shape)
-    return Observation(covariance, positions, directions, gains)
+    if receiver.n_pilots is None:
+        return Observation(covariance, positions, directions, gains)
+
+    raw = (parts.real_raw_estimates + 1j * parts.imaginary_raw_estimates) * 10 ** (raw_level_db / 20)
+    raw = xp.reshape(raw, (*batch, receiver.n_users, receiver.n_antennas))
+    if phases is not None:
+        raw = raw * xp.exp(1j * phases[..., None, :])
+    raw = xp.reshape(raw, (*batch, *users_axis, receiver.n_antennas))
+    return Observation(covariance, positions, directions, gains, raw)
 
 
 def is_unscaled(flat: np.ndarray, receiver: Receiver) -> bool:
@@ -107,6 +138,8 @@ def _split(flat: Array, sizes: ObservationParts[int]) -> ObservationParts[Array]
 
 def _size_error(shape: tuple[int, ...], receiver: Receiver) -> ValueError:
     names = ["n_antennas", "n_paths"]
+    if receiver.n_pilots is not None:
+        names = ["n_antennas", "n_pilots", "aperture"]
     if receiver.n_users > 1:
         names.append("n_users")
     if receiver.aperture_y is not None:
@@ -137,9 +170,8 @@ def _hermitian(packed: Array, n: int) -> Array:
     return xp.reshape(to_complex(real, imaginary), (*packed.shape[:-1], n, n))
 
 
-def _undo_alignment(covariance: Array, first_user: Array) -> Array:
-    """The antenna view turns each antenna's signal so that the first user's response (..., N) is real. Turn R̂ back."""
-    xp = namespace(covariance)
+def _alignment(first_user: Array) -> Array:
+    """The phases (..., N) by which the antenna view has turned each signal back, to make that response real."""
+    xp = namespace(first_user)
     nudged = first_user + PHASE_NUDGE
-    phases = xp.atan2(xp.imag(nudged), xp.real(nudged))
-    return covariance * xp.exp(1j * (phases[..., :, None] - phases[..., None, :]))
+    return xp.atan2(xp.imag(nudged), xp.real(nudged))

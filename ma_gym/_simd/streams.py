@@ -28,6 +28,7 @@ _RESOLUTION = 2.0**-_PRECISION
 _JUST_BELOW_ONE = 1.0 - _RESOLUTION
 
 N_PURPOSES = 8  # the streams that one key has in one block. A ninth would be the next block's first
+_KEYS_BLOCK = -2.0  # no episode has this block, so its streams can serve as keys
 
 _NOT_DRAWN = 1e-300  # `gamma` holds 0 in a lane until it has accepted a draw
 # Sets the indices so far apart that no run of rejections reaches the next one's draws.
@@ -57,6 +58,12 @@ def mix_one(word: int) -> int:
 def open_stream(key: Bits, block: Real, purpose: int) -> Bits:
     """The stream of draws that a key has in that block, for a purpose from 0 to `N_PURPOSES` − 1."""
     return _mix_lanes(key ^ _mix_lanes(as_bits(N_PURPOSES * block + (purpose + 1.0))))
+
+
+@inlined
+def further_key(key: Bits, number: int) -> Bits:
+    """Another key of the same episode, with eight more purposes. `number` is from 0 to `N_PURPOSES` − 1."""
+    return open_stream(key, broadcast(_KEYS_BLOCK), number)
 
 
 @inlined

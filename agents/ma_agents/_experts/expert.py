@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ma_agents._agent import Agent, State
+from ma_agents._agent import Agent, PilotState, State
 from ma_agents._draws import keys_from
 from ma_gym import Observation, Receiver
 from ma_gym._model.config import is_one_rail_and_user
@@ -150,6 +150,8 @@ class Expert(Agent):
         """`split_state`, for a state that comes from the user."""
         if state is None:
             raise ValueError("state is None: nothing has been seen yet. Pass the second result of predict.")
+        if isinstance(state, PilotState):
+            state = state.agent_state
         self._check_state(state)
         return split_state(state)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ma_agents._measurement import keep_best, measured_db
 from ma_gym import Observation, Receiver
-from ma_gym._model.config import geometry_of
+from ma_gym._model.config import geometry_of, known_paths
 from ma_gym._model.observation import user_paths
 from ma_gym._simd.lanes import WIDTH
 
@@ -49,7 +49,7 @@ def blank_memory(receiver: Receiver, size: int, n_blocks: int) -> ExpertMemory:
     """Memory for `size` episodes, with room for `n_blocks` blocks of each."""
     n = receiver.n_antennas
     geometry = geometry_of(receiver)
-    paths_shape = (size, receiver.n_users, receiver.n_paths)
+    paths_shape = (size, receiver.n_users, known_paths(receiver))
     return ExpertMemory(
         covariances=np.zeros((size, n_blocks, n * n), np.complex128),
         layouts=np.zeros((size, n_blocks, n), geometry.dtype),

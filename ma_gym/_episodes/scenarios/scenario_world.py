@@ -41,8 +41,8 @@ class ScenarioWorld(RewritableWorld):
     ) -> None:
         super().__init__(size, config, scenes, step_cap)
         self.opponent: Scenario | None = None
-        # Only its SINR and its weights are read, so it needs no snapshots.
-        ula_config = dataclasses.replace(config, symbols="gaussian", return_snapshots=False)
+        # Only its SINR and its weights are read, so it needs no snapshots and no estimate.
+        ula_config = dataclasses.replace(config, symbols="gaussian", return_snapshots=False, n_pilots=None)
         self._ula_world = RewritableWorld(size, ula_config, scenes)
         self._ula_is_stale = False  # its channel has changed since it was last scored
         self._begun = np.zeros(size, np.bool_)
@@ -58,7 +58,7 @@ class ScenarioWorld(RewritableWorld):
             self.arrays.write(rows, drawn)
         begun = self.arrays.masked(rows)
 
-        self._ula_world.arrays.write(rows, begun)
+        self._ula_world.arrays.write(rows, self._for_the_ula(begun))
         self._ula_world.positions[rows] = self._ula
         self._ula_is_stale = True
 
@@ -71,6 +71,14 @@ class ScenarioWorld(RewritableWorld):
 
         self._begun = self._begun | rows
         self._next_block = None
+
+    def _for_the_ula(self, arrays: EpisodeArrays) -> EpisodeArrays:
+        """A receiver with pilots is told no paths. The ULA's world has room for some, which nothing reads."""
+        if self.config.n_pilots is None:
+            return arrays
+        ulas = self._ula_world.state
+        state = arrays.state._replace(known_directions=ulas.known_directions, known_gains=ulas.known_gains)
+        return arrays._replace(state=state)
 
     def advance(self, actions: np.ndarray, moving: np.ndarray) -> BlockResults:
         if moving.any():

@@ -20,6 +20,8 @@ def _keys_of_info(config: Config) -> list[str]:
         keys.append("score_db")
     if config.return_snapshots:
         keys.append("snapshots")
+        if config.n_pilots is not None:
+            keys.append("pilots")
     return keys
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ma_agents._measurement import flatten_and_load
 from ma_gym import Observation, Receiver
 from ma_gym._model.arrays import Array
-from ma_gym._model.config import geometry_of
+from ma_gym._model.config import geometry_of, known_paths
 from ma_gym._model.ports import PortGrid
 from ma_gym._simd.lane_arrays import new_arena
 
@@ -130,6 +130,6 @@ class BlockView:
             gains=_as_rows(seen.path_gains),
         )
         out = Flat(*map(_as_rows, inputs))
-        arena = new_arena(arena_size(n_antennas, receiver.n_users, receiver.n_paths, n_ports))
+        arena = new_arena(arena_size(n_antennas, receiver.n_users, known_paths(receiver), n_ports))
         describe_rows(given, self._site, out, arena)
         return inputs
