@@ -19,15 +19,15 @@ LEAST_PRIOR_POWER = 0.3  # in those deviations: the prior of a user who has not 
 LEAST_CONTRAST = 0.25
 
 # In deviations of a block's mean power, 1/√T of it. Interference under this share of R̃ can't be told from the users.
-SHARE_MARGIN = 2.0
+SHARE_MARGIN = 1.0
 MODEL_ERROR = 1e-5  # of the users' power: about what the basis misses of a plane wave
 
 SPARSE_SHARE = 0.5  # of the prior's power, which goes where the last estimate had its own
 SPARSE_FLOOR = 1e-6  # of a user's power. An estimate far weaker than this has no say in the prior
 
 # The surprise is a moving average of the log of a block's misfit, whose mean is 1 while the users stand still.
-SURPRISE_MEMORY = 0.7
+SURPRISE_MEMORY = 0.85
 LEAST_MISFIT = 0.5  # so that one lucky block doesn't hide the next ones' surprise
-SURPRISE_THRESHOLD = 0.8  # over √(N·K): about two deviations of the surprise, if nothing moves
+SURPRISE_THRESHOLD = 0.6  # over √(N·K): about two deviations of the surprise, if nothing moves
 FORGETTING_RATE = 3.0  # in nats, for each unit of surprise over that threshold
 MOST_FORGETTING = 60.0  # in nats: nothing of the earlier blocks is left
