@@ -69,7 +69,7 @@ class Kind(NamedTuple):
 
 
 _ARRAY = ("n_antennas", "aperture", "aperture_y", "min_spacing", "n_users")
-_ARRAY_AND_OBSERVATION = (*_ARRAY, "n_paths", "observation")
+_ARRAY_AND_OBSERVATION = (*_ARRAY, "n_paths", "n_pilots", "observation")
 
 # By the value of `moves`, which is a training setting and is stored in each policy file's design.
 KINDS = {

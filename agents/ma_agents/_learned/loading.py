@@ -31,6 +31,9 @@ def _check_that_it_can_act(name: str, record: PolicyRecord, receiver: Receiver) 
         require_one_rail_and_user(name, receiver, "Choose ppo-antenna or parametric.")
     trained = vars(Receiver()) | record["settings"]  # an older record lacks the newer settings
     differing = [key for key in kind.fixed_settings if trained[key] != getattr(receiver, key)]
+    if trained["n_pilots"] is not None and receiver.n_pilots is not None:
+        # Both observations then hold estimated paths, whose number follows from the region alone.
+        differing = [key for key in differing if key not in ("n_paths", "n_pilots")]
     if differing:
         made_for = [f"{key}={trained[key]}" for key in differing]
         wanted = [f"{key}={getattr(receiver, key)}" for key in differing]
