@@ -65,7 +65,6 @@ def play(policy: Policy, envs: gym.vector.VectorEnv) -> Rollout:
     first, _ = envs.reset()
     observations = torch.from_numpy(first)
     moves, values = policy.judge(observations)
-    last_rewards = 0.0
     steps = []
     for _ in range(envs.unwrapped.config.n_blocks):
         choices = moves.sample()
@@ -73,14 +72,11 @@ def play(policy: Policy, envs: gym.vector.VectorEnv) -> Rollout:
         next_observations = torch.from_numpy(following)
         # The last observation has a value too: an episode is truncated, and not terminated.
         next_moves, next_values = policy.judge(next_observations)
-        # The rise in the reward gives a move no credit for what earlier moves had reached.
-        rises = torch.from_numpy(rewards - last_rewards).float()
-        td_errors = rises + GAMMA * next_values - values
+        td_errors = torch.from_numpy(rewards).float() + GAMMA * next_values - values
         steps.append((observations, choices, moves.log_prob(choices), values, td_errors))
         observations = next_observations
         moves = next_moves
         values = next_values
-        last_rewards = rewards
 
     # Generalised advantage estimation sums the TD errors backward in time.
     observations, choices, log_probs, values, advantages = map(torch.stack, zip(*steps, strict=True))
@@ -111,7 +107,8 @@ def improve(policy: Policy, optimizer: torch.optim.Optimizer, rollout: Rollout) 
 
 def main() -> None:
     torch.manual_seed(0)
-    bare = gym.make_vec(ENV, N_ENVS)
+    # This reward is the rise in the gain, so a move gets no credit for what earlier moves had reached.
+    bare = gym.make_vec(ENV, N_ENVS, reward="improvement")
     policy = Policy(bare)
     optimizer = torch.optim.Adam(policy.parameters(), LEARNING_RATE)
 

@@ -25,7 +25,8 @@ LEARNING_RATE = 3e-3
 GAMMA = 0.5
 NOISE = 0.5  # the deviation of the actions about the network's
 
-envs = gym.make_vec(ENV, N_ENVS)
+# This reward is the rise in the gain, so a move gets no credit for what earlier moves had reached.
+envs = gym.make_vec(ENV, N_ENVS, reward="improvement")
 OBSERVATIONS = jax.ShapeDtypeStruct(envs.observation_space.shape, np.float32)
 REWARDS = jax.ShapeDtypeStruct((N_ENVS,), np.float32)
 start_optimizer, descend, layers_of = optimizers.adam(LEARNING_RATE)
@@ -71,14 +72,13 @@ def play(layers: list[Any], key: jax.Array) -> tuple[jax.Array, jax.Array, jax.A
 
 
 def loss(layers: list[Any], observations: jax.Array, actions: jax.Array, rewards: jax.Array) -> jax.Array:
-    """REINFORCE on the rise in the reward, which gives a move no credit for what earlier moves had reached."""
-    rises = jnp.diff(rewards, axis=0, prepend=0.0)
+    """REINFORCE, with the mean over the batch as each step's baseline."""
 
-    def discount(later: jax.Array, rise: jax.Array) -> tuple[jax.Array, jax.Array]:
-        from_here = rise + GAMMA * later
+    def discount(later: jax.Array, reward: jax.Array) -> tuple[jax.Array, jax.Array]:
+        from_here = reward + GAMMA * later
         return from_here, from_here
 
-    _, returns = jax.lax.scan(discount, jnp.zeros(N_ENVS), rises, reverse=True)
+    _, returns = jax.lax.scan(discount, jnp.zeros(N_ENVS), rewards, reverse=True)
     advantages = (returns - returns.mean(axis=1, keepdims=True)) / (returns.std() + 1e-8)
     log_probs = -jnp.sum((actions - mean_actions(layers, observations)) ** 2, axis=-1) / (2 * NOISE**2)
     return -jnp.mean(advantages * log_probs)

@@ -73,7 +73,7 @@ def _check_random_start(name: str, recipe: "Recipe", config: Config) -> None:
 
 def rewards_a_score(config: Config) -> bool:
     """Whether the reward follows a scenario's own score. Every other reward follows the SINR."""
-    return has_score(config.scenario) and config.reward == "gain_db"
+    return has_score(config.scenario) and config.reward in ("gain_db", "improvement")
 
 
 def _check_score_of_random_worlds(name: str, recipe: "Recipe", config: Config) -> None:
@@ -93,7 +93,7 @@ def _check_plan(name: str, recipe: "Recipe", config: Config) -> None:
 
 
 def _check_reward_of_random_worlds(name: str, recipe: "Recipe", config: Config) -> None:
-    if recipe.variety > 0 and config.reward not in ("gain_db", "sinr_db"):
+    if recipe.variety > 0 and config.reward not in ("gain_db", "improvement", "sinr_db"):
         warn(
             f"{name} plays {recipe.variety:.0%} of its episodes in random worlds, whose reward is gain_db and not "
             f"{config.reward}. To train on that reward alone, set variety=0."

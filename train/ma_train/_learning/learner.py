@@ -15,6 +15,7 @@ from ma_train._worlds.specs import Env
 
 from .algorithms import ALGORITHMS
 from .recipes import Recipe
+from .rewards import make_learning_envs
 
 Stateful = torch.nn.Module | torch.optim.Optimizer  # what has a `state_dict`
 
@@ -30,6 +31,10 @@ class Setup(NamedTuple):
     def make_envs(self, size: int) -> VectorEnv:
         """A batch of the run's own environment."""
         return make_envs(self.env, size, self.settings)
+
+    def make_learning_envs(self, size: int) -> VectorEnv:
+        """The same, with the reward that the run learns from."""
+        return make_learning_envs(self.env, size, self.settings, self.recipe.gamma)
 
 
 class Learner:

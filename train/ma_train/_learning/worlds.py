@@ -16,9 +16,9 @@ from gymnasium.vector import VectorEnv
 import ma_gym
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.constants import OBJECTIVES
-from ma_train._worlds.environments import make_envs
 
 from .learner import Setup
+from .rewards import make_learning_envs
 
 Keywords = dict[str, Any]
 Choice = TypeVar("Choice")
@@ -155,9 +155,9 @@ class Worlds:
         """A batch in one world, and its first observations."""
         if self._generator.random() < self._setup.recipe.variety:
             world = self._draw(self._generator) | {"n_blocks": self.n_blocks}
-            envs = make_envs(ma_gym.ENV_IDS[0], size, world)
+            envs = make_learning_envs(ma_gym.ENV_IDS[0], size, world, self._setup.recipe.gamma)
         else:
-            envs = self._setup.make_envs(size)
+            envs = self._setup.make_learning_envs(size)
         observations, _ = envs.reset(seed=self._next_seed)
         self._next_seed += size
         return envs, observations

@@ -7,8 +7,8 @@ ma_train/settings/ppo-antenna.toml, and for the rest `Recipe`'s.
 1. Once the present batch has played a whole episode, `Worlds` starts a new batch of `n_envs` episodes [256], all in
    one world. With probability `variety` [0] that world is drawn at random, and otherwise it is the run's own.
 2. PPO plays `n_steps` blocks [20] in every row, and samples each choice from the policy's softmax.
-3. A step's reward is the rise in the environment's reward. Undiscounted [gamma = 1], those rises add up to the last
-   reward, so the policy is trained for its final gain. An episode's end is terminal.
+3. A step's reward is its rise in the gain (see rewards.py). Undiscounted [gamma = 1], those rises add up to the last
+   gain, so the policy is trained for its final gain. An episode's end is terminal.
 4. PPO makes `n_epochs` passes [1] over that rollout in minibatches of `batch_size` [256], with advantages from GAE
    [λ = 0.6]. One optimiser updates the encoder, the head and the critic. The critic reads the encoder's summary, so
    its loss shapes the encoder too.
@@ -39,7 +39,7 @@ from ma_agents._learned.antenna.modules import PortHead, SharedLayers
 from ma_agents._learned.antenna.view import SIZES, AntennaView
 from ma_gym._episodes.wrapped import receiver_of
 from ma_train._learning.learner import Learner, Setup, Stateful
-from ma_train._learning.sb3.envs import RiseInReward, TrainingBatch
+from ma_train._learning.sb3.envs import TrainingBatch
 from ma_train._learning.sb3.learner import SB3Model
 from ma_train._learning.sb3.policy import ADAM_EPSILON, Choices
 from ma_train._learning.worlds import Worlds, draw_wider_world
@@ -47,9 +47,9 @@ from ma_train._learning.worlds import Worlds, draw_wider_world
 _CRITIC_WIDTH = 64
 _VALUE_LOSS_WEIGHT = 0.25  # half of PPO's usual weight
 
-# What the critic is shown of past rewards: the last, its rise, and how far it is below the best.
+# What the critic is shown of past rewards: their sum, the last, and how far the sum is below its peak.
 _N_PAST_REWARDS = 3
-_REWARD_SCALE = 5  # dB, a typical gain. The last reward is divided by it
+_REWARD_SCALE = 5  # dB, a typical gain. The sum is divided by it
 _PAST_REWARDS_LIMIT = 10
 _INPUT_BOUNDS = (-100, 10**4)  # PPO wants a Box for each input, and clips none to it
 
@@ -58,7 +58,7 @@ _Observations = dict[str, Any]
 
 
 class _AntennaBatch(TrainingBatch):
-    """Episodes in one world, all at the same block, as the policy sees them. It gives the environment's own rewards.
+    """Episodes in one world, all at the same block, as the policy sees them.
 
     The critic is also shown past rewards, which tell of a dip that the next move can undo. The actor never reads them,
     since an agent is given no rewards.
@@ -79,15 +79,14 @@ class _AntennaBatch(TrainingBatch):
         self._memory = self._view.new_memory(size)
         self._block = 0
         self._last_rewards = np.zeros(size)
-        self._rewards_before_last = np.zeros(size)
-        self._best_rewards = np.zeros(size)
+        self._returns = np.zeros(size)
+        self._best_returns = np.zeros(size)
         return self._observe(observations)
 
     def _observe(self, observations: np.ndarray) -> _Observations:
         self._seen = ma_gym.decode(observations, self._view.receiver)
         inputs = self._view.inputs(self._seen, np.full(len(observations), self._block), self._memory)
-        last = self._last_rewards
-        columns = [last / _REWARD_SCALE, last - self._rewards_before_last, self._best_rewards - last]
+        columns = [self._returns / _REWARD_SCALE, self._last_rewards, self._best_returns - self._returns]
         past = np.stack(columns, axis=1, dtype=np.float32).clip(-_PAST_REWARDS_LIMIT, _PAST_REWARDS_LIMIT)
         return inputs._asdict() | {"past": past}
 
@@ -99,9 +98,9 @@ class _AntennaBatch(TrainingBatch):
         actions = self._view.actions(self._choices, self._seen, self._memory)
         observations, rewards, *_ = self._envs.step(actions)
         self._block += 1
-        self._rewards_before_last = self._last_rewards
         self._last_rewards = rewards
-        self._best_rewards = np.maximum(self._best_rewards, rewards)
+        self._returns += rewards
+        self._best_returns = np.maximum(self._best_returns, self._returns)
 
         is_over = self._block == self._view.receiver.n_blocks
         if is_over:
@@ -110,7 +109,7 @@ class _AntennaBatch(TrainingBatch):
             inputs = self._start_episodes(observations)
         else:
             inputs = self._observe(observations)
-        return inputs, rewards, np.full(self.num_envs, is_over), self._infos
+        return inputs, rewards.astype(np.float32), np.full(self.num_envs, is_over), self._infos
 
 
 class _AntennaPPOPolicy(BasePolicy):
@@ -193,7 +192,7 @@ class AntennaLearner(Learner):
         envs, observations = self._worlds.start(recipe.n_envs)
         model = PPO(
             _AntennaPPOPolicy,  # type: ignore[arg-type]
-            RiseInReward(_AntennaBatch(envs, observations)),
+            _AntennaBatch(envs, observations),
             n_steps=recipe.n_steps,
             batch_size=min(recipe.batch_size, recipe.n_envs * recipe.n_steps),
             n_epochs=recipe.n_epochs,

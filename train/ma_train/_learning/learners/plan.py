@@ -18,7 +18,7 @@ from ma_agents._learned.torch_layers import Trainable
 from ma_gym._episodes.wrapped import receiver_of
 from ma_train._learning.learner import Learner, Setup
 from ma_train._learning.recipes import Recipe
-from ma_train._learning.sb3.envs import RiseInReward, TrainingBatch
+from ma_train._learning.sb3.envs import TrainingBatch
 from ma_train._learning.sb3.learner import OnPolicyLearner
 from ma_train._learning.sb3.policy import ActorCritic, PPOPolicy
 from ma_train._learning.worlds import Worlds, draw_world
@@ -75,22 +75,13 @@ class _Critic(nn.Module):
 
 
 class _PlanEpisodes:
-    """Episodes in one world, all at the same choice of the same block.
-
-    PPO is trained on the rise in their `scores`. A score is the last block's reward before its price of travel, less
-    (1 − γ) times the price of all travel so far. So an edit earns nothing, and travel is charged once, at the worth
-    that it has in the return. Left inside the reward, the price would be refunded by the next block's rise, which the
-    critic can't foresee.
-    """
+    """Episodes in one world, all at the same choice of the same block."""
 
     def __init__(self, envs: VectorEnv, observations: np.ndarray, recipe: Recipe) -> None:
         self._envs = envs
         self._view = PlanView(receiver_of(envs), recipe.edits)
-        self._gamma = recipe.gamma
         self._memory = self._view.new_memory(envs.num_envs)
         self._block = 0
-        self._travel_charges = np.zeros(envs.num_envs)
-        self.scores = np.zeros(envs.num_envs)
         self.turn = self._new_turn(observations)
 
     def _new_turn(self, observations: np.ndarray) -> Turn:
@@ -101,18 +92,16 @@ class _PlanEpisodes:
     def are_over(self) -> bool:
         return self._block >= self._view.receiver.n_blocks
 
-    def choose(self, choices: np.ndarray) -> None:
-        """Make one choice. After a block's last, the environment takes its step."""
+    def choose(self, choices: np.ndarray) -> np.ndarray:
+        """Make one choice, and give its rewards. An edit earns nothing. After a block's last, the environment steps."""
         self.turn.choose(choices)
         if not self.turn.done:
-            return
-        observations, rewards, *_, info = self._envs.step(self.turn.actions())
-        travel_prices = self._view.receiver.travel_cost * info["travel"]
-        self._travel_charges += (1 - self._gamma) * travel_prices
-        self.scores = rewards + travel_prices - self._travel_charges
+            return np.zeros(len(choices))
+        observations, rewards, *_ = self._envs.step(self.turn.actions())
         self._block += 1
         if not self.are_over:
             self.turn = self._new_turn(observations)
+        return rewards
 
 
 class _PlanBatch(TrainingBatch):
@@ -142,12 +131,12 @@ class _PlanBatch(TrainingBatch):
         return self._observe()
 
     def step_wait(self) -> VecEnvStepReturn:
+        rewards = np.empty(self.num_envs, np.float32)
         for group, rows in zip(self._groups, self._rows_of_groups, strict=True):
-            group.choose(self._choices[rows])
-        scores = np.concatenate([group.scores for group in self._groups])
+            rewards[rows] = group.choose(self._choices[rows])
         are_over = self._groups[0].are_over  # all worlds have the same number of blocks
         inputs = self.reset() if are_over else self._observe()
-        return inputs, scores, np.full(self.num_envs, are_over), self._infos
+        return inputs, rewards, np.full(self.num_envs, are_over), self._infos
 
 
 def plan_learner(setup: Setup) -> Learner:
@@ -158,7 +147,7 @@ def plan_learner(setup: Setup) -> Learner:
     body = ActorCritic(_Actor(recipe.width), _Critic(), N_OPTIONS, _CRITIC_WIDTH)
     model = PPO(
         PPOPolicy,
-        RiseInReward(batch),
+        batch,
         learning_rate=recipe.learning_rate,
         n_steps=recipe.n_steps * choices_a_block,
         batch_size=recipe.batch_size,

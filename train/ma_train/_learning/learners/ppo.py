@@ -90,7 +90,7 @@ def _standardise(networks: list[nn.Module], envs: VectorEnv, env_seed: int) -> N
 def ppo_learner(setup: Setup) -> Learner:
     recipe = setup.recipe
     kind = KINDS[recipe.moves]
-    bare_envs = setup.make_envs(recipe.n_envs)
+    bare_envs = setup.make_learning_envs(recipe.n_envs)
     envs: VectorEnv
     if kind.view is None:
         envs = VectorScaleAction(bare_envs, recipe.wavelengths)

@@ -65,7 +65,7 @@ class _ShiftSACPolicy(SACPolicy):
 
 def sac_learner(setup: Setup) -> Learner:
     recipe = setup.recipe
-    bare_envs = setup.make_envs(recipe.n_envs)
+    bare_envs = setup.make_learning_envs(recipe.n_envs)
     envs = VectorFeatures(bare_envs, recipe.moves, recipe.wavelengths, recipe.omit)
     torch.manual_seed(setup.seed)
     model = SAC(

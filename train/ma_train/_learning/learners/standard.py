@@ -53,7 +53,7 @@ def _design(recipe: Recipe, network: str, squash: bool) -> PolicyDesign:
 def _keywords(setup: Setup, **policy_kwargs: object) -> dict[str, Any]:
     """What the constructors of all four models take."""
     recipe = setup.recipe
-    envs = VectorScaleAction(setup.make_envs(recipe.n_envs), recipe.wavelengths)
+    envs = VectorScaleAction(setup.make_learning_envs(recipe.n_envs), recipe.wavelengths)
     network = {"net_arch": [recipe.width] * recipe.depth, "activation_fn": _ACTIVATIONS[recipe.activation]}
     return {
         "env": for_training(envs),
