@@ -21,7 +21,7 @@ PAGES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "contributing
 MODULES = {
     "ma_gym": ("beamforming", "differentiable", "importers", "pettingzoo", "sb3", "scenarios", "wrappers"),
     "ma_agents": ("nn", "sb3", "solvers", "theory", "wrappers"),
-    "ma_train": (),
+    "ma_train": ("sb3",),
 }
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
 EQUATION = re.compile(r"^```math\n(?P<block>.*?)\n```$|\$`(?P<inline>[^`]+)`\$", re.DOTALL | re.MULTILINE)

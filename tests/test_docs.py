@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 def short_training(monkeypatch):
     """The README and the tour train for minutes. benchmarks/scoreboard.py runs the README's in full."""
     learn = PPO.learn
-    monkeypatch.setattr(PPO, "learn", lambda model, steps: learn(model, min(steps, 640)))
+    monkeypatch.setattr(PPO, "learn", lambda model, steps, *rest: learn(model, min(steps, 640), *rest))
 
 
 @pytest.mark.usefixtures("short_training")

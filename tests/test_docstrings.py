@@ -12,6 +12,7 @@ PACKAGES = ("ma_gym", "ma_agents", "ma_train")
 SUBMODULES = {
     "ma_gym": ("beamforming", "differentiable", "importers", "pettingzoo", "sb3", "scenarios", "wrappers"),
     "ma_agents": ("nn", "sb3", "solvers", "theory", "wrappers"),
+    "ma_train": ("sb3",),
 }
 MODULES = [*PACKAGES, *(f"{package}.{name}" for package, names in SUBMODULES.items() for name in names)]
 

@@ -74,12 +74,16 @@ def _holds_statistics(path: Path) -> bool:
     return False
 
 
+def statistics_beside(model: Path) -> Path:
+    """Where `CheckpointCallback` puts a model's statistics, and where they are looked for first."""
+    name = re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", model.stem, count=1)
+    return model.with_name(f"{name}.pkl")
+
+
 def _find_statistics(model: Path, zoo_settings: Path | None) -> Path | None:
     """Under the first of the usual names that has any."""
-    # The name that CheckpointCallback gives them.
-    checkpoint_name = re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", model.stem, count=1)
-    names = checkpoint_name, model.stem, "vecnormalize", "vec_normalize"
-    candidates = [model.parent / f"{name}.pkl" for name in names]
+    other_names = model.stem, "vecnormalize", "vec_normalize"
+    candidates = [statistics_beside(model), *(model.parent / f"{name}.pkl" for name in other_names)]
     if zoo_settings:
         candidates.append(zoo_settings.with_name("vecnormalize.pkl"))
     return next(filter(_holds_statistics, candidates), None)
