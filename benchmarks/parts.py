@@ -13,7 +13,7 @@ import ma_train
 from ma_gym._simd.threads import on_this_thread, one_blas_thread
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
-from ma_train._suite.tasks import TASK_SETS, TASKS
+from ma_train._suite.tasks import TASK_SETS
 
 N = PATHS = JAMMERS = 8
 # Floating-point operations, counted on paper from the kernels. A fused multiply-add is two.
@@ -103,10 +103,10 @@ def training() -> None:
 
 def oracle() -> None:
     seconds = {}
-    for task in TASK_SETS["rail"]:
-        study = Study(task, {}, "oracle", {}, 24, purpose="tuning")
+    for task in TASK_SETS["rail"].tasks:
+        study = Study(task.env, {}, "oracle", {}, 24, purpose="tuning")
         run_trials(study, 0, 1)
-        seconds[TASKS[task]] = float(run_trials(study, 0, study.trials)["seconds_sum"]) / study.trials
+        seconds[task.title] = float(run_trials(study, 0, study.trials)["seconds_sum"]) / study.trials
     header("The oracle in the suite", "ms a trial", "Share")
     for name, each in seconds.items():
         row(name, f"{1000 * each:.0f}", f"{each / sum(seconds.values()):.0%}")

@@ -19,7 +19,7 @@ from ma_train._learning.recipes import STANDARD
 from ma_train._reports import style
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
-from ma_train._suite.tasks import TASK_SETS, TASKS
+from ma_train._suite.tasks import BUILT_IN, TASK_SETS
 
 LADDER = [f"MAAntiJam{name}-v0" for name in ("Easy", "Medium", "Hard")]
 SEEDS = range(3)
@@ -71,12 +71,17 @@ def each_task() -> None:
         "`cma-es`",
         "`ptrso`",
     )
-    for env in os.environ.get("TASKS", ",".join(TASK_SETS["rail"] + TASK_SETS["plane"])).split(","):
+    rails = [task.env for task in TASK_SETS["rail"].tasks]
+    planes = [task.env for task in TASK_SETS["plane"].tasks]
+    for env in os.environ.get("TASKS", ",".join(rails + planes)).split(","):
         lineup: dict[str, Any] = {"own": trained("ppo-antenna", env), "ppo-antenna": "ppo-antenna"}
-        lineup |= {"ppo-mlp": trained("ppo-mlp", env)} if env in TASK_SETS["plane"] else {}
+        lineup |= {"ppo-mlp": trained("ppo-mlp", env)} if env in planes else {}
         results = ma_train.benchmark(lineup | {"cma-es": "cma-es", "ptrso": "ptrso"}, env=env, trials=TRIALS)
         labels = "own", "ppo-antenna", "ppo-mlp", "cma-es", "ptrso"
-        row(TASKS[env], *(gains_of(results, label) if label in results.trials else "-" for label in labels))
+        row(
+            BUILT_IN[env].title,
+            *(gains_of(results, label) if label in results.trials else "-" for label in labels),
+        )
 
 
 def stock() -> None:

@@ -121,7 +121,7 @@ def summary_v1(summary: JsonObject) -> JsonObject:
 
 def suite_v1(summary: JsonObject) -> JsonObject:
     """A suite's summary, for its tables."""
-    return {"purpose": "report"} | summary
+    return {"purpose": "report", "gain": "final", "own_suite": False} | summary
 
 
 def keep_pickles_opening(*classes: type) -> None:

@@ -36,7 +36,9 @@ def test_the_command_scores_every_task_and_gives_no_overall_score_after_a_miss(t
     assert main(command) == 0
     agents = json.loads((tmp_path / "suite.json").read_text())["agents"]
     assert agents["ula"]["score"]["iqm"] == pytest.approx(0, abs=1e-6)
-    by_task = np.sort([agents["ptrso"]["tasks"][task]["score"]["mean"] for task in TASK_SETS["rail"]])
+    by_task = np.sort(
+        [agents["ptrso"]["tasks"][task.env]["score"]["mean"] for task in TASK_SETS["rail"].tasks]
+    )
     assert agents["ptrso"]["score"]["iqm"] == pytest.approx(by_task[2:6].mean())
     assert agents["<b>"]["score"] is None
     assert list(agents["<b>"]["missed"]) == [*LADDER, "MAAntiJamHard-v0"]

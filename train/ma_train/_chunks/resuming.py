@@ -28,7 +28,7 @@ from .chunk import Chunk
 from .chunk_files import load_chunk, save_chunk
 
 WORLD_FILE = "world.npz"
-_WORLDS_FOLDER = "worlds"  # takes that file's place in a run that may grow, with a file for each world
+_WORLDS_FOLDER = "worlds"  # takes that file's place in a run of several worlds, with a file for each
 _NAME_LENGTH = 16  # hexadecimal digits, of such a file
 THE_WORLD = "The environment, with its scenario and channels,"
 _WORLD_TRIALS = 64  # an edit that touches one episode in twenty shows in 96% of such sets
@@ -62,14 +62,28 @@ def _require_same(
     warn(f"{subject} acts at random, so the trials in {folder} can't be checked. They are used as they are.")
 
 
-def _store_or_check_world(env: Env, settings: EnvSettings, folder: Path, name: str, is_new: bool) -> None:
+def _store_or_check_world(
+    env: Env, settings: EnvSettings, folder: Path, name: str, is_new: bool, subject: str = THE_WORLD
+) -> None:
     probe = functools.partial(probe_world, env, settings, 0, _WORLD_TRIALS)
     if is_new:
         save_chunk(folder / name, probe())
         return
     stored = load_chunk(folder / name)
     if stored is not None:
-        _require_same(THE_WORLD, stored, probe, folder)
+        _require_same(subject, stored, probe, folder)
+
+
+def check_one_of_several_worlds(
+    env: Env, settings: EnvSettings, folder: Path, subject: str = THE_WORLD
+) -> None:
+    """In an open run, refuse a user's world that has changed since its first visit. `subject` names it in the error."""
+    if is_our_world(env, settings):
+        return
+    text = json.dumps(plain([id_of(env), settings]), sort_keys=True)
+    name = f"{_WORLDS_FOLDER}/{hashlib.sha256(text.encode()).hexdigest()[:_NAME_LENGTH]}.npz"
+    is_new = not (folder / name).exists()
+    _store_or_check_world(env, settings, folder, name, is_new, subject)
 
 
 @contextlib.contextmanager
@@ -104,10 +118,7 @@ def open_growing_run(
     """As `open_run`, for a run that may come back with other agents and worlds. Each of its worlds is checked."""
     with claim(out, run, may_grow=True) as (folder, _):
         for env, settings in worlds:
-            if not is_our_world(env, settings):
-                text = json.dumps(plain([id_of(env), settings]), sort_keys=True)
-                name = f"{_WORLDS_FOLDER}/{hashlib.sha256(text.encode()).hexdigest()[:_NAME_LENGTH]}.npz"
-                _store_or_check_world(env, settings, folder, name, is_new=not (folder / name).exists())
+            check_one_of_several_worlds(env, settings, folder)
         yield folder
 
 

@@ -62,13 +62,25 @@ def _add_suite_arguments(parser: ArgumentParser) -> None:
         "--agents",
         type=list_of_names,
         metavar="A,B",
-        help=_AGENTS_HELP + ". In a path, {env} stands for each task's id (default: all built in)",
+        help=_AGENTS_HELP + ". In a path, {env} stands for each task's id or name (default: all built in)",
     )
-    parser.add_argument("--tasks", choices=TASK_SETS, help="the set of tasks (default: rail)")
     parser.add_argument(
-        "--envs", type=list_of_names, metavar="ID,ID", help="only these tasks, in place of a set"
+        "--tasks",
+        choices=TASK_SETS,
+        help="a built-in set of tasks. all is the first three, and held-out has variants of the frontier's "
+        "(default: rail)",
     )
-    add_parameters(parser)
+    parser.add_argument(
+        "--envs",
+        type=list_of_names,
+        metavar="ID,ID",
+        help="your own choice of tasks, in place of a set: any ids, or module:id. NAME=ID names one, and "
+        "--set NAME.KEY=VALUE then gives it settings",
+    )
+    add_gain(
+        parser, "the gain that is scored, by default the mean one on the frontier and else the final one"
+    )
+    add_parameters(parser, settable="an agent's parameter, or a named task's setting")
     add_seed(parser)
     add_no_cache(parser)
     add_metrics(parser, rankable="a metric")

@@ -20,6 +20,7 @@ from ma_train._reports.suite_report import suite_table
 from ma_train._reports.terminal import as_text
 
 from .settings_input.gathering import TABLE_KEYS, CommandOptions, gather_settings
+from .settings_input.named_tasks import with_named_tasks
 
 # These three are in characters.
 _NARROWEST_OUTPUT = 60
@@ -58,7 +59,7 @@ def _run_curves(options: CommandOptions) -> None:
 
 
 def _run_suite(options: CommandOptions) -> None:
-    results = suite(**gather_settings("suite", options), progress=True)
+    results = suite(**with_named_tasks(gather_settings("suite", options)), progress=True)
     print(as_text(suite_table(results.summary), _output_width()))
 
 

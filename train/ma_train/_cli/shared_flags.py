@@ -52,14 +52,14 @@ def add_environment(parser: ArgumentParser, also_settable: str | None = None) ->
     add_seed(parser)
 
 
-def add_parameters(parser: ArgumentParser) -> None:
-    """Add the --set of a command whose worlds are fixed."""
+def add_parameters(parser: ArgumentParser, settable: str = "an agent's parameter") -> None:
+    """Add the --set of a command that has no one world, so that each key needs an owner."""
     parser.add_argument(
         "--set",
         action="append",
         default=[],
-        metavar="AGENT.KEY=VALUE",
-        help="an agent's parameter; may be repeated",
+        metavar="NAME.KEY=VALUE",
+        help=f"{settable}; may be repeated",
     )
 
 

@@ -2,11 +2,11 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ma_gym._support.files import PathLike
-from ma_train._chunks.resuming import open_growing_run, open_run
+from ma_train._chunks.resuming import check_one_of_several_worlds, open_growing_run, open_run
 from ma_train._files import JsonObject, channel_files, digest, guard_of
 
 from .experiment import Comparison, Experiment
@@ -84,11 +84,18 @@ def _why_not_to_resume(experiment: Experiment, out: PathLike) -> str | None:
     return None
 
 
-def _open_fixed(experiment: Experiment, out: PathLike) -> contextlib.AbstractContextManager[Path]:
+@contextlib.contextmanager
+def _open_fixed(experiment: Experiment, out: PathLike) -> Iterator[Path]:
     run = _run_json(experiment, _all_rows(experiment)) | {"contents": _contents(experiment)}
-    # An experiment's worlds share whatever code they have of a user's, so the first is probed for all.
-    world = experiment.comparisons[0].world
-    return open_run(out, run, (world.env, world.settings), _why_not_to_resume(experiment, out))
+    # A benchmark's world has no name, and `open_run` checks it. Each of a suite's may have other code of a user's.
+    first = experiment.comparisons[0]
+    lone_world = None if first.name else (first.world.env, first.world.settings)
+    with open_run(out, run, lone_world, _why_not_to_resume(experiment, out)) as folder:
+        for comparison in experiment.comparisons:
+            if comparison.name:
+                subject = f"The {experiment.unit} {comparison.title}, with its scenario and channels,"
+                check_one_of_several_worlds(comparison.world.env, comparison.world.settings, folder, subject)
+        yield folder
 
 
 def _open_growing(experiment: Experiment, out: PathLike) -> contextlib.AbstractContextManager[Path]:

@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING
 
 from ma_train._files import JsonObject
 from ma_train._measures.formats import number, plus_minus
+from ma_train._measures.ranking import GAINS
 
 from . import style
-from .captions import ORACLE_NOTE, count_of_trials, provenance_lines, ranking_lines, warning_lines
+from .captions import (
+    ORACLE_NOTE,
+    count_of_trials,
+    on_one_line,
+    provenance_lines,
+    ranking_lines,
+    warning_lines,
+)
 from .markup import as_html, write_table
 from .page import figure_section, table_section, write_page
 from .report_table import NO_VALUE, ReportTable, TableColumn, column_of_any_scale
@@ -25,6 +33,11 @@ SuiteSummary = JsonObject  # as _suite/scoreboard.py makes it
 
 _SHORT_TITLES = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a terminal's 80 columns
 _ENOUGH_SEEDS = 10  # with fewer, the bootstrap's intervals are too narrow: see docs/scoreboard.md
+_SCORE_BY_GAIN = {
+    "final": "A score is the mean final gain over the oracle's",
+    "mean": "A score is the mean gain over all blocks, which is the return per step before any cost of travel, divided "
+    "by the oracle's",
+}
 
 
 def _overall_standing(row: JsonObject) -> Standing:
@@ -78,26 +91,71 @@ def _miss_lines(summary: SuiteSummary) -> list[str]:
 
 def _chains_by_label(summary: SuiteSummary) -> dict[str, list[list[str]]]:
     """What each row acted through. A task's id is put back as {env}, so that files that differ by it are named once."""
+    named_tasks = summary.get("named_tasks", {})
     by_label: dict[str, list[list[str]]] = {}
     for label, row in summary["agents"].items():
         for task, chains in row.get("scored_through", {}).items():
+            # A task's name could be any part of a word, so only its id is looked for.
+            env_id = named_tasks[task]["env"] if task in named_tasks else task
             for chain in chains:
-                by_label.setdefault(label, []).append([part.replace(task, "{env}") for part in chain])
+                by_label.setdefault(label, []).append([part.replace(env_id, "{env}") for part in chain])
     return by_label
+
+
+def _task_lines(summary: SuiteSummary) -> list[str]:
+    """Which suite this is, and what its tasks' names stand for."""
+    lines = []
+    if summary["own_suite"]:
+        lines.append("This is a suite of your own, so its IQM can't be set beside a built-in suite's.")
+    elif not summary["complete"]:
+        lines.append("These are only some of the suite's tasks, so this IQM can't be set beside the suite's.")
+    elif summary.get("task_set", "rail") != "rail":
+        lines.append(f"These are the tasks of --tasks {summary['task_set']}, and not the default ones.")
+
+    meanings = []
+    for name, task in summary.get("named_tasks", {}).items():
+        settings = ", ".join(f"{key}={value}" for key, value in task["settings"].items())
+        meanings.append(
+            f"{name} is {task['env']} with {settings}" if settings else f"{name} is {task['env']}"
+        )
+    if meanings:
+        lines.append(on_one_line("; ".join(meanings)) + ".")
+    if any(task.get("held_out") for task in summary["tasks"].values()):
+        lines.append("Nothing may be trained or tuned on a held-out task. The policy for its id plays it.")
+    return lines
+
+
+def _tuning_lines(summary: SuiteSummary) -> list[str]:
+    tuned = []
+    for label, row in summary["agents"].items():
+        if any("tuned_parameters" in on_task for on_task in row["tasks"].values()):
+            tuned.append(label)
+    if not tuned:
+        return []
+    return [
+        f"With the parameters that were tuned for each frontier id, which suite.json lists: {', '.join(tuned)}."
+    ]
 
 
 def _caption(summary: SuiteSummary) -> list[str]:
     rows = summary["agents"].values()
     trials = count_of_trials(summary["trials"], summary["purpose"])
     lines = [
-        f"{trials} a task, seed {summary['seed']}. A score is the mean final gain over the "
-        "oracle's: 0 for the ULA, 1 for the oracle. IQM: the interquartile mean of the scores, over tasks and training "
-        "seeds. An agent that misses a task has none."
+        f"{trials} a task, seed {summary['seed']}. {_SCORE_BY_GAIN[summary['gain']]}: 0 for the ULA, 1 for the oracle. "
+        "IQM: the interquartile mean of the scores, over tasks and training seeds. An agent that misses a task has "
+        "none."
     ]
-    if not summary["complete"]:
-        lines.append("These are only some of the suite's tasks, so this IQM can't be set beside the suite's.")
-    elif summary.get("task_set", "rail") != "rail":
-        lines.append(f"These are the tasks of --tasks {summary['task_set']}, and not the default ones.")
+    if summary["gain"] == "mean" and summary["own_suite"]:
+        lines.append(
+            "The oracle knows the channel before the first block, so an agent that must explore can't reach its "
+            "return, unless a slow motor or a scenario holds the oracle back."
+        )
+    elif summary["gain"] == "mean":
+        lines.append(
+            "No agent can reach the oracle's return, since the oracle knows the channel before the first block."
+        )
+    lines += _task_lines(summary)
+    lines += _tuning_lines(summary)
     if any(1 < count < _ENOUGH_SEEDS for row in rows for count in _seed_counts(row)):
         lines.append(
             "Intervals cover trials, and the training seeds of a row that has several. With under ten seeds they "
@@ -186,7 +244,8 @@ def draw_profiles(summary: SuiteSummary) -> Figure:
 def _gains_table(summary: SuiteSummary) -> ReportTable:
     oracles = [f"{task['name']} {plus_minus(task['oracle_gain_db'])}" for task in summary["tasks"].values()]
     caption = [f"With 95% intervals. The oracle's: {', '.join(oracles)}."]
-    return _table_by_task(summary, lambda on_task: plus_minus(on_task["final_gain_db"]), caption, "dB")
+    column = GAINS[summary["gain"]]
+    return _table_by_task(summary, lambda on_task: plus_minus(on_task[column]), caption, "dB")
 
 
 def _metric_table(summary: SuiteSummary, name: str) -> ReportTable:
@@ -211,7 +270,7 @@ def write_suite_reports(folder: Path, summary: SuiteSummary) -> None:
             folder / "profile.png",
         ),
         table_section("Each score's 95% interval", intervals),
-        table_section("Final gains over the ULA", _gains_table(summary)),
+        table_section(f"{summary['gain'].capitalize()} gains over the ULA", _gains_table(summary)),
     ]
     for name in summary.get("metrics", []):
         sections.append(table_section(name, _metric_table(summary, name)))

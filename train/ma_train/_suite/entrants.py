@@ -27,32 +27,38 @@ from ma_train._pipeline.lineup import (
 from ma_train._scoring.study import GivenAgent
 from ma_train._worlds.world_spec import WorldSpec
 
-from .tasks import TASKS, task_id
+from .tasks import BUILT_IN, Task, find_task
 
-ByTask = dict[str, RowAgents]
+ByTask = dict[str, RowAgents]  # by `Task.policy_key`
 SuiteRow: TypeAlias = RowAgents | ByTask
 GivenWraps = Wrap | Mapping[str, Wrap] | None
-_PLACEHOLDER = "{env}"  # in a path or a parameter, for the task's id
+_PLACEHOLDER = "{env}"  # in a path or a parameter, for the task's `policy_key`
 
 
 class Entrant(NamedTuple):
     """One row of the suite's table.
 
-    An agent that is given for all tasks misses those that it doesn't fit. One that is given for a task must fit it.
+    An agent that is given for all tasks misses those that it doesn't fit. One that is given for a task must fit it,
+    though it may miss that task's held-out variant.
     """
 
     agents: ByTask
     is_for_all_tasks: bool
 
 
-def read_rows(agents: GivenLineup | RowAgents) -> dict[str, SuiteRow]:
+def _policy_keys(tasks: list[Task]) -> list[str]:
+    """Those of the run's tasks, and then of all other built-in ones, since one lineup may serve several runs."""
+    return list(dict.fromkeys(task.policy_key for task in [*tasks, *BUILT_IN.values()]))
+
+
+def read_rows(agents: GivenLineup | RowAgents, tasks: list[Task]) -> dict[str, SuiteRow]:
     """As `read_lineup`, where a row may also be a dict by task. A lone policy, or a list of them, is "policy"."""
     is_list = isinstance(agents, list | tuple) and len(agents) > 0
     if is_policy(agents) or (is_list and all(map(is_policy, agents))):
         agents = {"policy": agents}
     if not isinstance(agents, Mapping) or not agents:
         return read_lineup(agents)
-    task = next((label for label in agents if label in TASKS), None)
+    task = next((label for label in agents if label in _policy_keys(tasks)), None)
     if task is not None:
         warn(
             f"{task} is taken as a label, and plays every task. Put a policy for each task under one: "
@@ -105,26 +111,40 @@ def _exists(name: str) -> bool:
     return Path(path).exists() or Path(f"{path}.zip").exists()
 
 
-def _from_template(row: RowAgents) -> ByTask:
-    """The row with each task's id in its paths, for the tasks where that names a file."""
+def _from_template(row: RowAgents, keys: list[str]) -> ByTask:
+    """The row with each key in its paths, for the keys with which that names a file."""
     templates = members_of(row)
     found = {}
-    for task in TASKS:
-        names = [template.replace(_PLACEHOLDER, task) for template in templates]
+    for key in keys:
+        names = [template.replace(_PLACEHOLDER, key) for template in templates]
         if any(map(_exists, names)):
-            found[task] = names if isinstance(row, list) else names[0]
+            found[key] = names if isinstance(row, list) else names[0]
     if not found:
-        example = templates[0].replace(_PLACEHOLDER, next(iter(TASKS)))
+        example = templates[0].replace(_PLACEHOLDER, keys[0])
         raise ValueError(
-            f"{templates[0]} names no file for any task. {_PLACEHOLDER} stands for the id, as in {example}."
+            f"{templates[0]} names no file for any task. {_PLACEHOLDER} stands for the task's id or name, as in "
+            f"{example}."
         )
     return found
 
 
-def _own_for_each_task(label: str, row: SuiteRow) -> ByTask | None:
+def _from_dict(label: str, row: Mapping[str, RowAgents], tasks: list[Task]) -> ByTask:
+    found = {}
+    for name, agents in row.items():
+        task = find_task(name, tasks)
+        if task.is_held_out:
+            raise ValueError(
+                f"{task.name} is held out, so {label} may have no policy of its own there. The one that it has for "
+                f"{task.env} plays it."
+            )
+        found[task.policy_key] = read_row(label, agents)
+    return found
+
+
+def _own_for_each_task(label: str, row: SuiteRow, tasks: list[Task]) -> ByTask | None:
     """The row's agents for each task that has its own, or None if they are the same for all."""
     if isinstance(row, Mapping):
-        return {task_id(task): read_row(label, of_task) for task, of_task in row.items()}
+        return _from_dict(label, row, tasks)
     are_templates = [isinstance(agent, str) and _PLACEHOLDER in agent for agent in members_of(row)]
     if not any(are_templates):
         return None
@@ -132,16 +152,16 @@ def _own_for_each_task(label: str, row: SuiteRow) -> ByTask | None:
         raise ValueError(
             f"Either all of {label}'s training seeds have {_PLACEHOLDER} in their path, or none."
         )
-    return _from_template(row)
+    return _from_template(row, _policy_keys(tasks))
 
 
-def read_entrants(rows: dict[str, SuiteRow], wrap: GivenWraps) -> dict[str, Entrant]:
+def read_entrants(rows: dict[str, SuiteRow], wrap: GivenWraps, tasks: list[Task]) -> dict[str, Entrant]:
     """Find each row's agents for each task, and give them their wrappers."""
     wraps = _read_wraps(wrap, rows)
     entrants = {}
     for label, row in rows.items():
-        own = _own_for_each_task(label, row)
-        by_task = dict.fromkeys(TASKS, row) if own is None else own
+        own = _own_for_each_task(label, row, tasks)
+        by_task = dict.fromkeys(_policy_keys(tasks), row) if own is None else own
         entrants[label] = Entrant(
             agents={task: wrapped(agents, wraps.get(label)) for task, agents in by_task.items()},
             is_for_all_tasks=own is None,
@@ -149,23 +169,34 @@ def read_entrants(rows: dict[str, SuiteRow], wrap: GivenWraps) -> dict[str, Entr
     return entrants
 
 
-def _parameters_on(task: str, parameters: dict[str, Any]) -> dict[str, Any]:
+def labels_that_may_miss(entrants: dict[str, Entrant], tasks: list[Task]) -> list[str]:
+    """A policy for a task may not fit its held-out variant, which can have another array."""
+    has_variants = any(task.is_held_out for task in tasks)
+    return [label for label, entrant in entrants.items() if entrant.is_for_all_tasks or has_variants]
+
+
+def _parameters_on(task: Task, parameters: dict[str, Any]) -> dict[str, Any]:
     return {
-        name: value.replace(_PLACEHOLDER, task) if isinstance(value, str) else value
+        name: value.replace(_PLACEHOLDER, task.policy_key) if isinstance(value, str) else value
         for name, value in parameters.items()
     }
 
 
 def comparison_on(
-    task: str, world: WorldSpec, entrants: dict[str, Entrant], parameters: ParametersByLabel
+    task: Task, world: WorldSpec, entrants: dict[str, Entrant], parameters: ParametersByLabel
 ) -> Comparison:
     """The entrants that have agents for the task, beside the oracle, whose gain is the yardstick."""
     lineup: Lineup = {ORACLE: ORACLE}
     missed = {}
+    must_fit = []
     for label, entrant in entrants.items():
-        if task in entrant.agents:
-            lineup[label] = entrant.agents[task]
-        else:
-            missed[label] = "it has no policy for this id."
+        if task.policy_key not in entrant.agents:
+            missed[label] = f"it has no policy for {task.policy_key}."
+            continue
+        lineup[label] = entrant.agents[task.policy_key]
+        if not entrant.is_for_all_tasks and not task.is_held_out:
+            must_fit.append(label)
     on_task = {label: _parameters_on(task, keywords) for label, keywords in parameters.items()}
-    return Comparison(world, lineup, on_task, name=task, title=TASKS[task], missed=missed)
+    return Comparison(
+        world, lineup, on_task, name=task.name, title=task.title, missed=missed, must_fit=must_fit
+    )

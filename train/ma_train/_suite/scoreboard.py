@@ -8,15 +8,17 @@ import numpy as np
 from ma_train._files import JsonObject, digest, plain
 from ma_train._folders import versions
 from ma_train._measures.arrays import METRICS
+from ma_train._measures.ranking import GAINS
 from ma_train._measures.statistics import estimate
 from ma_train._pipeline.experiment import Chain, Experiment, Outcome
 from ma_train._pipeline.gathering import saw_jammers
 from ma_train._pipeline.lineup import ORACLE, members_of, stored_files
 from ma_train._reports.suite_report import SuiteSummary
 from ma_train._scoring.study import GivenAgent, without_wrap
+from ma_train._worlds.world_spec import WorldSpec
 
 from .scores import THRESHOLDS, interquartile_mean, means_over_trials, profile, resample_seeds, with_interval
-from .tasks import TASKS, task_set_of
+from .tasks import BUILT_IN, Task, task_set_of, usual_gain
 
 SUITE_FORMAT = "ma-antijam-gym suite"
 SUITE_VERSION = 1
@@ -26,7 +28,9 @@ _LEAST_ORACLE_GAIN_DB = 1e-3  # scores are divided by it, in every bootstrap rep
 class _RowOnTask(NamedTuple):
     """What the summary needs of one row's trials on one task."""
 
-    gains_db: np.ndarray  # the final ones, (seeds, trials)
+    gains_db: np.ndarray  # those that are scored, (seeds, trials)
+    estimates: JsonObject  # of the final and of the mean gain, by their columns' keys
+    tuned_parameters: JsonObject | None  # if the suite gave it its task's
     metrics: np.ndarray | None  # (seeds, trials, metrics)
     policies: list[Hashable]  # which policy each seed is
     scored_through: list[Chain] | None
@@ -48,29 +52,35 @@ def _identity(agent: GivenAgent) -> Hashable:
     return digest(files[0]) if files else agent
 
 
-def _row_on_task(label: str, outcome: Outcome) -> _RowOnTask:
+def _row_on_task(label: str, outcome: Outcome, gain: str) -> _RowOnTask:
+    comparison = outcome.comparison
     measures = outcome.measures[label]
-    gains_db = np.atleast_2d(measures["final_gain_db"])
+    gains_db = np.atleast_2d(measures[GAINS[gain]])
     return _RowOnTask(
         gains_db=gains_db,
+        estimates={column: estimate(np.atleast_2d(measures[column])) for column in GAINS.values()},
+        tuned_parameters=comparison.parameters[label] if label in comparison.tuned_labels else None,
         metrics=measures[METRICS].reshape(*gains_db.shape, -1) if METRICS in measures else None,
-        policies=[_identity(agent) for agent in members_of(outcome.comparison.lineup[label])],
+        policies=[_identity(agent) for agent in members_of(comparison.lineup[label])],
         scored_through=outcome.scored_through.get(label),
         saw_jammers=saw_jammers(label, measures),
     )
 
 
-def _task_trials(outcome: Outcome, labels: list[str]) -> _TaskTrials:
+def _task_trials(outcome: Outcome, labels: list[str], gain: str) -> _TaskTrials:
     missed = outcome.comparison.missed
-    played = {label: _row_on_task(label, outcome) for label in labels if label not in missed}
-    return _TaskTrials(np.atleast_2d(outcome.measures[ORACLE]["final_gain_db"]), played, missed)
+    played = {label: _row_on_task(label, outcome, gain) for label in labels if label not in missed}
+    return _TaskTrials(np.atleast_2d(outcome.measures[ORACLE][GAINS[gain]]), played, missed)
 
 
 def _yardstick(name: str, task: _TaskTrials) -> np.ndarray:
     """The oracle's mean gain, and then that of each bootstrap replicate: (1 + replicates, 1)."""
     means = means_over_trials(task.oracle_gains_db)
     if means.min() < _LEAST_ORACLE_GAIN_DB:
-        raise ValueError(f"In so few trials of {name} the oracle may gain nothing to compare with. Run more.")
+        raise ValueError(
+            f"In so few trials of {name} the oracle may gain nothing to compare with. Run more, or leave out a task in "
+            "which moving can't help."
+        )
     return means
 
 
@@ -93,8 +103,10 @@ def _scored_row(
         row["tasks"][task] = {
             "score": with_interval("mean", task_scores.mean(axis=1), trials),
             "seed_scores": task_scores[0].tolist(),
-            "final_gain_db": estimate(played[task].gains_db),
+            **played[task].estimates,
         }
+        if played[task].tuned_parameters is not None:
+            row["tasks"][task]["tuned_parameters"] = played[task].tuned_parameters
     chains = {task: each.scored_through for task, each in played.items() if each.scored_through is not None}
     if chains:
         row["scored_through"] = chains
@@ -126,10 +138,39 @@ def _add_metrics(row: JsonObject, played: dict[str, _RowOnTask], names: list[str
         row["metrics"] = {name: estimate(overall[..., index]) for index, name in enumerate(names)}
 
 
+def describe_tasks(worlds: dict[str, WorldSpec]) -> JsonObject:
+    """For run.json and suite.json: the tasks' names, and what each stands for that is not simply an id."""
+    named = {}
+    for name, world in worlds.items():
+        if name != world.env.id or world.chosen_settings:
+            named[name] = {"env": world.env.id, "settings": world.chosen_settings}
+    about: JsonObject = {"envs": list(worlds)}
+    if named:
+        about["named_tasks"] = named
+    return about
+
+
+def _kind_of_suite(tasks: list[Task], gain: str) -> JsonObject:
+    """How the run stands to the built-in sets, whose overall scores others report."""
+    task_set = task_set_of(tasks, gain)
+    are_built_in = all(task.name in BUILT_IN for task in tasks)
+    has_usual_gain = all(usual_gain([task.env]) == gain for task in tasks)
+    return {
+        "gain": gain,
+        "complete": task_set is not None,
+        "task_set": task_set,
+        "own_suite": not (are_built_in and has_usual_gain),
+    }
+
+
 def summarise_suite(
-    experiment: Experiment, outcomes: Iterable[Outcome], warnings_given: list[str]
+    experiment: Experiment,
+    chosen: list[Task],
+    gain: str,
+    outcomes: Iterable[Outcome],
+    warnings_given: list[str],
 ) -> SuiteSummary:
-    tasks = {outcome.comparison.name: _task_trials(outcome, experiment.labels) for outcome in outcomes}
+    tasks = {outcome.comparison.name: _task_trials(outcome, experiment.labels, gain) for outcome in outcomes}
     yardsticks = {name: _yardstick(name, task) for name, task in tasks.items()}
     rows = {}
     for label in experiment.labels:
@@ -138,19 +179,21 @@ def summarise_suite(
         rows[label] = _scored_row(played, missed, yardsticks, experiment.trials.count)
         if experiment.metrics.names:
             _add_metrics(rows[label], played, experiment.metrics.names)
-    task_set = task_set_of(list(tasks))
+    about_tasks = {}
+    for task in chosen:
+        about_tasks[task.name] = {
+            "name": task.title,
+            "held_out": task.is_held_out,
+            "oracle_gain_db": estimate(tasks[task.name].oracle_gains_db),
+        }
     return {
         "format": SUITE_FORMAT,
         "format_version": SUITE_VERSION,
         **plain(experiment.about),
         **experiment.trials.record(),
         **experiment.metrics.for_summary(),
-        "complete": task_set is not None,
-        "task_set": task_set,
-        "tasks": {
-            name: {"name": TASKS[name], "oracle_gain_db": estimate(task.oracle_gains_db)}
-            for name, task in tasks.items()
-        },
+        **_kind_of_suite(chosen, gain),
+        "tasks": about_tasks,
         "thresholds": THRESHOLDS.tolist(),
         "versions": versions(),
         "warnings": warnings_given,

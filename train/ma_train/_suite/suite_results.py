@@ -36,7 +36,8 @@ class SuiteResults:
     Attributes:
         summary: every estimate, as in suite.json. `summary["agents"][label]["score"]` has the overall score, "iqm",
             and its 95% interval's ends, "low" and "high". It is None for an agent that missed a task. Beside it,
-            "tasks" has the scores by id, and "missed" has the reason for each miss.
+            "tasks" has the scores and the gains by id or name, and "missed" has the reason for each miss.
+            `summary["gain"]` says which gain was scored, "final" or "mean".
     """
 
     summary: SuiteSummary

@@ -1,48 +1,118 @@
-"""The suite's tasks: their ids, their titles and their sets."""
+"""The built-in tasks and their sets."""
 
-from collections.abc import Sequence
+import dataclasses
+from typing import Any, NamedTuple
 
-from ma_gym._support.checks import check_names, one_of
+from ma_gym._support.checks import check_names
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """One world of a suite.
+
+    Attributes:
+        name: its key in files and in a user's dicts. That is its id, unless it has been given a name.
+        title: heads its column.
+        env: an id, or module:id.
+        settings: the environment's keywords, beyond the id's own.
+        is_held_out: whether nothing may be trained or tuned on it.
+    """
+
+    name: str
+    title: str
+    env: str
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+    is_held_out: bool = False
+
+    @property
+    def policy_key(self) -> str:
+        """Under which name a user gives a policy for it. A held-out variant is played by that of its id."""
+        return self.env if self.is_held_out else self.name
+
+
+class TaskSet(NamedTuple):
+    tasks: list[Task]
+    gain: str  # which scores it: a key of `GAINS`
+
+
+def _by_id(titles: dict[str, str]) -> list[Task]:
+    return [Task(env, title, env) for env, title in titles.items()]
+
+
+def _held_out(name: str, env: str, **settings: float) -> Task:
+    return Task(name, name, env, settings, is_held_out=True)
+
 
 # A released set keeps its tasks, so that scores stay comparable.
-_RAIL = {
-    "MAAntiJamEasy-v0": "Easy",
-    "MAAntiJamMedium-v0": "Medium",
-    "MAAntiJamHard-v0": "Hard",
-    "MAAntiJam-v0": "Paper",
-    "MAAntiJamAgile-v0": "Agile",
-    "MAAntiJamMotor-v0": "Motor",
-    "MAAntiJamMultipath-v0": "Multipath",
-    "MAAntiJamHardware-v0": "Hardware",
+_RAIL = _by_id(
+    {
+        "MAAntiJamEasy-v0": "Easy",
+        "MAAntiJamMedium-v0": "Medium",
+        "MAAntiJamHard-v0": "Hard",
+        "MAAntiJam-v0": "Paper",
+        "MAAntiJamAgile-v0": "Agile",
+        "MAAntiJamMotor-v0": "Motor",
+        "MAAntiJamMultipath-v0": "Multipath",
+        "MAAntiJamHardware-v0": "Hardware",
+    }
+)
+_PLANE = _by_id({"MAAntiJamPlanar-v0": "Planar", "MAAntiJamUplink-v0": "Uplink", "MAUplink-v0": "Unjammed"})
+_DYNAMIC = _by_id({"MAAntiJamMobile-v0": "Mobile", "MAAntiJamPursuit-v0": "Pursuit"})
+_FRONTIER = _by_id(
+    {
+        "MAFrontierPilots-v0": "Pilots",
+        "MAFrontierFew-v0": "Few",
+        "MAFrontierPlanar-v0": "F-Planar",
+        "MAFrontierCrowd-v0": "Crowd",
+        "MAFrontierAgile-v0": "F-Agile",
+    }
+)
+# Each changes the array's size, the SNR or the number of jammers. None has an id, so no command trains on one by name.
+_HELD_OUT = [
+    _held_out("Pilots-5dB", "MAFrontierPilots-v0", snr_db=5.0),
+    _held_out("Few-5ant", "MAFrontierFew-v0", n_antennas=5),
+    _held_out("Planar-12jam", "MAFrontierPlanar-v0", n_jammers=12),
+    _held_out("Crowd-10dB", "MAFrontierCrowd-v0", snr_db=10.0),
+    _held_out("Agile-6ant", "MAFrontierAgile-v0", n_antennas=6),
+]
+
+TASK_SETS = {
+    "rail": TaskSet(_RAIL, "final"),
+    "plane": TaskSet(_PLANE, "final"),
+    "dynamic": TaskSet(_DYNAMIC, "final"),
+    "all": TaskSet([*_RAIL, *_PLANE, *_DYNAMIC], "final"),
+    "frontier": TaskSet(_FRONTIER, "mean"),
+    "held-out": TaskSet(_HELD_OUT, "mean"),
 }
-_PLANE = {"MAAntiJamPlanar-v0": "Planar", "MAAntiJamUplink-v0": "Uplink", "MAUplink-v0": "Unjammed"}
-_DYNAMIC = {"MAAntiJamMobile-v0": "Mobile", "MAAntiJamPursuit-v0": "Pursuit"}
-TASKS = _RAIL | _PLANE | _DYNAMIC
-TASK_SETS = {"rail": list(_RAIL), "plane": list(_PLANE), "dynamic": list(_DYNAMIC), "all": list(TASKS)}
-_IDS_BY_TITLE = {title.lower(): task for task, title in TASKS.items()}
+BUILT_IN = {task.name: task for task_set in TASK_SETS.values() for task in task_set.tasks}
+_BY_TITLE = {task.title.lower(): task for task in BUILT_IN.values()}
 
 
-def task_id(name: str) -> str:
+def find_built_in(name: str) -> Task | None:
     """A task goes by its id, or by its title in any case."""
+    return BUILT_IN.get(name) or _BY_TITLE.get(name.lower())
+
+
+def find_task(name: str, tasks: list[Task]) -> Task:
+    """The task that a key of a user's dict means: one of this run's, or else any built-in one."""
+    found = None
     if isinstance(name, str):
-        name = _IDS_BY_TITLE.get(name.strip().lower(), name.strip())
-    check_names([name], TASKS, "task of the suite")
-    return name
+        name = name.strip()
+        by_module = {task.env: task for task in tasks if task.env.endswith(f":{task.name}")}
+        of_this_run = by_module | {task.name: task for task in tasks}
+        found = of_this_run.get(name) or find_built_in(name)
+    if found is None:
+        check_names([name], [*(task.name for task in tasks), *BUILT_IN], "task of the suite")  # which raises
+    assert found is not None
+    return found
 
 
-def read_tasks(task_set: str | None, envs: Sequence[str] | None) -> list[str]:
-    """The ids that the suite's `tasks` or `envs` choose, in the suite's own order."""
-    if envs is None:
-        return list(TASK_SETS[one_of("tasks", "rail" if task_set is None else task_set, TASK_SETS)])
-    if task_set is not None:
-        raise ValueError("tasks names a set of tasks, and envs lists them one by one. Give one of the two.")
-    names = envs.split(",") if isinstance(envs, str) else envs
-    if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
-        raise ValueError(f"envs must list some of the suite's ids: {', '.join(TASKS)}.")
-    chosen = [task_id(name) for name in names]
-    return [task for task in TASKS if task in chosen]
+def usual_gain(envs: list[str]) -> str:
+    """The gain that scores those ids, unless the user chooses: the mean one if all are the frontier's."""
+    frontier_ids = {task.env for task in _FRONTIER}
+    return "mean" if frontier_ids.issuperset(envs) else "final"
 
 
-def task_set_of(tasks: list[str]) -> str | None:
-    """The name of the set that these tasks make up, if they are a whole one."""
-    return next((name for name, members in TASK_SETS.items() if members == tasks), None)
+def task_set_of(tasks: list[Task], gain: str) -> str | None:
+    """The name of the set that these tasks make up under that gain, if they are a whole one."""
+    return next((name for name, each in TASK_SETS.items() if each == TaskSet(tasks, gain)), None)

@@ -79,8 +79,8 @@ def _refuse_misplaced(command: str, key: str, value: object, agents: Sequence[st
         )
     if command == "suite" and not owner:
         raise ValueError(
-            "The suite's tasks are fixed, so --set takes only an agent's parameter, such as field.effort=2, "
-            f"and not {key}. For other settings, use ma-gym benchmark."
+            "The built-in tasks are fixed, so --set takes an agent's parameter, such as field.effort=2, and not "
+            f"{key}. To change a task, name it: --envs mine={ENV_IDS[0]} --set mine.{key}={value}."
         )
     if command == "reproduce" and not owner:
         raise ValueError(
