@@ -51,7 +51,7 @@ def test_the_benchmark_scores_an_agents_own_weights_and_else_the_samples(tmp_pat
         assert (
             each.trials["ptrso"]["final_achieved_sinr_db"] == each.trials["ptrso"]["final_smi_sinr_db"]
         ).all()
-        assert "own (parametric)" in str(each)
+        assert "own (parametric)" in each._repr_html_()
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
