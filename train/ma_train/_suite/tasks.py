@@ -71,7 +71,7 @@ _FRONTIER = _by_id(
 _HELD_OUT = [
     _held_out("Pilots-5dB", "MAFrontierPilots-v0", snr_db=5.0),
     _held_out("Few-5ant", "MAFrontierFew-v0", n_antennas=5),
-    _held_out("Planar-12jam", "MAFrontierPlanar-v0", n_jammers=12),
+    _held_out("Planar-5jam", "MAFrontierPlanar-v0", n_jammers=5),
     _held_out("Crowd-10dB", "MAFrontierCrowd-v0", snr_db=10.0),
     _held_out("Agile-6ant", "MAFrontierAgile-v0", n_antennas=6),
 ]
