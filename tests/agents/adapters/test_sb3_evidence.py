@@ -156,6 +156,27 @@ def test_a_model_that_is_loaded_by_hand_is_scored_bare_only_if_it_was_trained_so
             scored(kind.load(tmp_path / "normalised", envs))
 
 
+@pytest.mark.parametrize("view", ["covariance", "antenna"])
+def test_with_pilots_a_saved_models_stack_is_found_and_a_lost_wrapper_is_missed(view, tmp_path):
+    settings = SETTINGS | {"n_pilots": 4, "observation": view}
+
+    def gains_after_training_on(envs):
+        new(PPO, envs).learn(8).save(tmp_path / "model")
+        results = ma_train.evaluate(
+            f"sb3:{tmp_path}/model", against=[], trials=TRIALS, settings=settings, workers=1
+        )
+        return results.trials["policy"]["final_gain_db"]
+
+    def stacked(size):
+        return VecFrameStack(SB3VecEnv(gym.make_vec(ENV, size, **settings)), 2)
+
+    gains = gains_after_training_on(stacked(2))
+    np.testing.assert_allclose(gains, by_hand(PPO.load(tmp_path / "model"), stacked, TRIALS), atol=1e-3)
+    halved = gym.wrappers.vector.TransformObservation(gym.make_vec(ENV, 2, **settings), lambda seen: seen / 2)
+    with pytest.raises(ValueError, match="a wrapper had changed"):
+        gains_after_training_on(SB3VecEnv(halved))
+
+
 def test_every_table_and_the_summary_say_what_a_model_was_scored_through(tmp_path):
     save(new(PPO, VecFrameStack(VecNormalize(bare(PPO)), 3)).learn(8), tmp_path)
     chain = ["ScaleAction(wavelengths=0.5)", f"VecNormalize({tmp_path}/vecnormalize.pkl)", "VecFrameStack(3)"]

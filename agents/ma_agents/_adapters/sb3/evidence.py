@@ -32,11 +32,12 @@ _NAME_IT = (
 )
 
 # The upper bounds of our observation come in runs of equal values: R̂, its level, the positions and paths, their
-# level, and the antenna view's fields. `CovarianceOnly` leaves the first two, and the default view has four.
+# level, and the antenna view's fields. `CovarianceOnly` leaves the first two, and the default view has four. Pilots
+# add two at the end: the raw estimates, and their level.
 _COVARIANCE_RUN = 0
 _LEVEL_RUN = 1
-_ANTENNA_VIEW_RUN = 4
-_NUMBERS_OF_RUNS = (2, 4, 5)
+_FIRST_OPTIONAL_RUN = 4
+_NUMBERS_OF_RUNS = (2, 4, 5, 6, 7)
 _N_LEVELS = 2
 
 # For the rounding of an observation to single precision.
@@ -96,9 +97,9 @@ def _are_raw_observations(seen: np.ndarray, space: Box, n_frames: int) -> bool:
     frame_size = space.shape[0] // n_frames
     newest = seen[:, -frame_size:]
     runs = _runs_of_bounds(space)
-    if len(runs) > _ANTENNA_VIEW_RUN:
-        n_fields = runs[_ANTENNA_VIEW_RUN] // n_frames
-        newest = newest[:, :-n_fields]
+    if len(runs) > _FIRST_OPTIONAL_RUN:
+        n_optional = runs[_FIRST_OPTIONAL_RUN:].sum() // n_frames
+        newest = newest[:, :-n_optional]
 
     diagonal = newest[:, : n_antennas**2 : n_antennas + 1]
     if not np.allclose(diagonal.mean(axis=1), 1, atol=_UNIT_TOLERANCE):
