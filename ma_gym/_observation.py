@@ -136,9 +136,8 @@ def observe_pilots(
     block = pilot_block(samples, layout, symbols)
     estimate = updated_estimate(last, block, receiver)
     directions = np.tile(basis_of(receiver).directions, (receiver.n_users, 1))
-    return _encode(
-        block.covariance, layout, directions, estimate.gains, block.raw_estimates, receiver
-    ), estimate
+    observation = _encode(block.covariance, layout, directions, estimate.gains, block.raw_estimates, receiver)
+    return observation, estimate
 
 
 def _read_block(

@@ -19,6 +19,7 @@ UPLINK = "MAAntiJamUplink-v0"
 UNJAMMED = "MAUplink-v0"
 MOBILE = "MAAntiJamMobile-v0"
 PURSUIT = "MAAntiJamPursuit-v0"
+PILOTS = "MAFrontierPilots-v0"
 ANY_ARRAY = ["graph", "ppo-plan", "ppo-antenna"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 

@@ -89,6 +89,7 @@ class PilotState:
     agent_state: Any
     observation: np.ndarray  # that the agent was given
     estimate: Estimate
+    receiver: Receiver  # under other settings, the estimate's gains would belong to other directions
 
 
 class Agent:

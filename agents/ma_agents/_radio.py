@@ -37,7 +37,8 @@ def next_layout(
 
     The move keeps to the receiver's `max_step`, `min_spacing` and `position_grid`, as a step of the environment does.
     Give the users' paths, or for a receiver with `n_pilots` give `pilots`. The environment's own estimator then finds
-    the paths, and `ma_gym.decode(state.observation, receiver)` shows them.
+    the paths from all blocks so far, which must be coherent in phase. `ma_gym.decode(state.observation, receiver)`
+    shows them, and `state.agent_state` is what the agent's own `predict` returned.
 
     Args:
         agent: any policy with `predict`, such as `ma_agents.make` returns.
@@ -95,12 +96,8 @@ def next_layout(
     receiver = receiver_of(receiver)
     check_policy(agent, "agent")
     episode_start = np.array([state is None])
-    if receiver.n_pilots is not None or pilots is not None:
+    if receiver.n_pilots is not None:
         paths = path_angles_deg, path_gains, path_elevations_deg
-        if receiver.n_pilots is None:
-            raise ValueError(
-                "pilots need a receiver that expects them. Make the agent with Receiver(n_pilots=...)."
-            )
         if pilots is None or any(given is not None for given in paths):
             raise ValueError(
                 f"A receiver with n_pilots={receiver.n_pilots} estimates the paths. Pass pilots=symbols, and no paths."
@@ -110,8 +107,13 @@ def next_layout(
         action, agent_state = agent.predict(
             observation.copy(), agent_state, episode_start, deterministic=True
         )
-        return _layout_after(action, positions, receiver), PilotState(agent_state, observation, estimate)
+        state = PilotState(agent_state, observation, estimate, receiver)
+        return _layout_after(action, positions, receiver), state
 
+    if pilots is not None:
+        raise ValueError(
+            "pilots need a receiver that expects them. Make the agent with Receiver(n_pilots=...)."
+        )
     if path_angles_deg is None or path_gains is None:
         raise ValueError(
             "Pass the user's path_angles_deg and path_gains; or make the agent with Receiver(n_pilots=...), and pass "
@@ -132,10 +134,9 @@ def next_layout(
 
 def _read_pilot_state(state: object, receiver: Receiver) -> tuple[Estimate, Any]:
     """The estimate so far, and the agent's own state."""
-    blank = blank_estimate(receiver)
     if state is None:
-        return blank, None
-    if not isinstance(state, PilotState) or state.estimate.gains.shape != blank.gains.shape:
+        return blank_estimate(receiver), None
+    if not isinstance(state, PilotState) or state.receiver != receiver:
         raise ValueError(
             "state is not one that next_layout returned for this receiver. Pass its last second result, or None to "
             "start anew."

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import ma_agents
-from support import ENV, PLANAR
+import ma_gym
+from support import ENV, PILOTS, PLANAR
 
 
 def assert_moves_as_the_environment(name, env, paths, jammers, tolerance):
@@ -30,3 +31,91 @@ def test_a_real_receiver_moves_on_a_plane_as_the_environment_does():
     jammers = {"jammer_angles_deg": [30], "jammer_elevations_deg": [-10], "jammer_gains": [1]}
     env = gym.make(PLANAR, n_users=2, return_snapshots=True, max_step=0.25)
     assert_moves_as_the_environment("random", env, paths, jammers, tolerance=1e-9)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n_pilots": 4},
+        {"n_pilots": 5, "n_users": 2, "observation": "antenna", "max_step": 0.25},
+    ],
+)
+def test_from_pilots_alone_an_agent_sees_and_moves_as_in_the_environment(settings):
+    env = gym.make(ENV, return_snapshots=True, observation_dtype="float64", **settings)
+    agent = ma_agents.make("pgd", env)
+    observation, info = env.reset(seed=0)
+    volts = 3e-6  # of the noise
+    state = None
+    for _ in range(5):
+        layout, state = ma_agents.next_layout(
+            agent,
+            volts * info["snapshots"],
+            info["positions"],
+            pilots=info["pilots"],
+            state=state,
+            noise_power=volts**2,
+        )
+        np.testing.assert_allclose(state.observation, observation, atol=1e-7)
+        action, _ = agent.predict(state.observation)
+        observation, *_, info = env.step(action)
+        np.testing.assert_allclose(layout, info["positions"], atol=1e-9)
+
+
+def test_pilots_that_are_not_orthogonal_still_tell_the_users_apart():
+    rng = np.random.default_rng(0)
+    receiver = ma_gym.Receiver(aperture=2, n_antennas=3, aperture_y=1, n_users=2, n_pilots=6, n_snapshots=50)
+    users = 100 * np.exp(2j * np.pi * np.array([[0.3, -0.2], [-0.6, 0.5]]) @ receiver.ula.T)
+    symbols = rng.choice([1, 1j, -1, -1j], (2, 50))
+    symbols[1, :4] = symbols[0, :4]
+    symbols[1, 4:6] = -symbols[0, 4:6]
+    agent = ma_agents.make("ula", receiver)
+    state = None
+    for _ in range(3):
+        snapshots = users.T @ symbols + rng.normal(size=(3, 50, 2)) @ [0.7, 0.7j]
+        _, state = ma_agents.next_layout(agent, snapshots, receiver.ula, pilots=symbols[:, :6], state=state)
+    seen = ma_gym.decode(state.observation, receiver)
+    steering = np.exp(2j * np.pi * seen.path_directions @ receiver.ula.T)
+    np.testing.assert_allclose(np.einsum("km,kmn->kn", seen.path_gains, steering), users, atol=2)
+
+
+def test_an_experts_weights_follow_from_the_state_with_pilots():
+    env = gym.make(PILOTS, n_pilots=100, n_jammers=2, snr_db=20, return_snapshots=True)
+    agent = ma_agents.make("parametric", env)
+    _, info = env.reset(seed=0)
+    _, state = ma_agents.next_layout(agent, info["snapshots"], info["positions"], pilots=info["pilots"])
+    (weights,) = agent.weights(state)
+    assert env.unwrapped.reveal_channel().user_sinr_db(info["positions"], weights) > info["sinr_db"] - 2
+
+
+def test_bad_pilots_are_named():
+    receiver = ma_gym.Receiver(n_pilots=4)
+    snapshots = np.random.default_rng(0).normal(size=(8, 100, 2)) @ [1, 1j]
+    pilots = np.ones(4)
+
+    def move(receiver=receiver, **arguments):
+        return ma_agents.next_layout(ma_agents.make("ula", receiver), snapshots, receiver.ula, **arguments)
+
+    _, state = move(pilots=pilots)
+    paths = {"path_angles_deg": [0], "path_gains": [1]}
+    for arguments, message in (
+        ({}, "Pass pilots=symbols"),
+        ({"pilots": pilots, **paths}, "and no paths"),
+        ({"pilots": np.ones(5)}, r"shape \(n_pilots,\) = \(4,\)"),
+        ({"pilots": np.nan * pilots}, "pilots.*finite"),
+        ({"pilots": 0 * pilots}, "a row is zero"),
+        ({"pilots": 32767 * pilots}, "mean power of 1"),
+        ({"pilots": pilots, "state": state.agent_state}, "state is not one"),
+        (
+            {"pilots": pilots, "state": state, "receiver": ma_gym.Receiver(n_pilots=4, aperture=7.9)},
+            "state is",
+        ),
+        ({"pilots": np.ones((2, 4)), "receiver": ma_gym.Receiver(n_pilots=4, n_users=2)}, "orthogonal"),
+        ({"pilots": pilots, "receiver": ma_gym.Receiver()}, r"Receiver\(n_pilots="),
+        ({"receiver": ma_gym.Receiver()}, "path_angles_deg and path_gains"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            move(**arguments)
+    with pytest.warns(UserWarning, match="Every pilot has the power 2"):
+        move(pilots=(1 + 1j) * pilots)
+    with pytest.raises(ValueError, match="next_layout with pilots"):
+        ma_gym.observe(snapshots, receiver.ula, receiver=receiver, **paths)
