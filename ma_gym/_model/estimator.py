@@ -152,9 +152,8 @@ def _users_powers(
         spatial_filter = xp.linalg.inv(
             _loaded(residual, constants.POWER_LOADING * counts.n_antennas * strongest)
         )
-        error = (
-            counts.error_share * spatial_filter @ residual @ spatial_filter
-        )  # its covariance, once filtered
+        # The covariance of a raw estimate's error, once filtered.
+        error = counts.error_share * spatial_filter @ residual @ spatial_filter
         heard = _power(raw_estimates @ spatial_filter.mT, axis=-1)
         excess = kept[..., None] * earlier.excess + heard - _trace(error)[..., None]
         variance = kept**2 * earlier.variance + _power(error, axis=(-2, -1))
