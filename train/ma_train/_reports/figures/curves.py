@@ -28,6 +28,7 @@ _KEY_LABELS = {
     "n_paths": "Paths of each user",
     "n_jammer_paths": "Paths of each jammer",
     "n_snapshots": "Snapshots in a block",
+    "n_pilots": "Pilots in a block",
     "n_blocks": "Blocks in an episode",
     "aperture": "Length of the region (wavelengths)",
     "aperture_y": "Height of the region (wavelengths)",
