@@ -178,6 +178,37 @@ def scenarios() -> None:
         compare(f"`make_vec` step {what}", seconds, "the default id's", default)
 
 
+def pilots() -> None:
+    """The estimator factors a matrix of about 2D + 8 rows in each step, and keeps nothing else of earlier blocks."""
+    pilots_id = "MAFrontierPilots-v0"
+    batches = {
+        f"`make_vec` step on {pilots_id}": gym.make_vec(pilots_id, 1024),
+        "the same with 20 pilots": gym.make_vec(pilots_id, 1024, n_pilots=20),
+    }
+    default, *ours = seconds_a_step(
+        *(episodes(each, 2) for each in (gym.make_vec(ENV, 1024), *batches.values()))
+    )
+    for what, seconds in zip(batches, ours, strict=True):
+        compare(what, seconds, "the default id's", default)
+
+    grown = {
+        "the same on ten times the rail": {"aperture": 80},
+        "the same with ten times the blocks": {"n_blocks": 200},
+    }
+    usual, *ours = seconds_a_step(
+        *(episodes(gym.make_vec(pilots_id, 256, **settings), 1) for settings in ({}, *grown.values())),
+        repeats=3,
+    )
+    for what, seconds in zip(grown, ours, strict=True):
+        compare(what, seconds, "its own at the defaults", usual)
+
+    for env_id in "MAAntiJamPlanar-v0", "MAAntiJamUplink-v0":
+        told, estimated = seconds_a_step(
+            *(episodes(gym.make_vec(env_id, 256, n_pilots=count), 1) for count in (None, 20)), repeats=3
+        )
+        compare(f"`make_vec` step on {env_id} with 20 pilots", estimated, "the same without", told)
+
+
 def training() -> None:
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv
@@ -273,4 +304,6 @@ def curves() -> None:
 
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
-    run_sections([steps, adapter, decisions, experts, planes, scenarios, training, start, suite, curves])
+    run_sections(
+        [steps, adapter, decisions, experts, planes, scenarios, pilots, training, start, suite, curves]
+    )
