@@ -39,8 +39,8 @@ class Estimate(NamedTuple):
     """The estimate, and all that the estimator remembers of an episode. Before the first block it is all zeros."""
 
     gains: Array  # (..., K, M) of the basis's directions
-    information: Array  # (..., M, M) J = Σ Aᴴ·C⁻¹·A
-    evidence: Array  # (..., K, M) Σ Aᴴ·C⁻¹·ĥ
+    information: Array  # (..., M, M) J = Σ Aᴴ·E⁻¹·A
+    evidence: Array  # (..., K, M) Σ Aᴴ·E⁻¹·ĥ
     surprise: Array  # (...) how much worse the latest blocks fitted than those of still users would
     sums: PowerSums
 
@@ -187,7 +187,7 @@ def _interference_share(sums: PowerSums, raw_estimates: Array, residual: Array, 
 
 
 def _error_covariance(residual: Array, share: Array, powers: Array, counts: _Counts) -> Array:
-    """C, (..., N, N): that of a raw estimate's error, with what the basis can't express."""
+    """E, (..., N, N): that of a raw estimate's error, with what the basis can't express."""
     xp = namespace(residual)
     interference = _loaded(share[..., None, None] * residual, 1 - share)
     # The inverse of a sample covariance is too large by this factor, on average.
@@ -198,7 +198,7 @@ def _error_covariance(residual: Array, share: Array, powers: Array, counts: _Cou
 
 
 def _prior_variances(powers: Array, last_gains: Array, basis: Basis) -> Array:
-    """γ, (..., K, M). Part of a user's power is spread as the angles' law says, and part as its last estimate was."""
+    """Γ, as its diagonals (..., K, M): a user's power, spread partly by the angles' law and partly as last found."""
     xp = namespace(last_gains)
     spread = powers[..., None] * as_like(basis.shares, last_gains)
     found = xp.real(last_gains * conj(last_gains)) + constants.SPARSE_FLOOR * spread
@@ -207,7 +207,7 @@ def _prior_variances(powers: Array, last_gains: Array, basis: Basis) -> Array:
 
 
 def _retention(surprise: Array, counts: _Counts) -> Array:
-    """λ, (...): the weight that the earlier blocks keep. It is 1 unless the latest ones were a surprise."""
+    """ρ, (...): the weight that the earlier blocks keep. It is 1 unless the latest ones were a surprise."""
     xp = namespace(surprise)
     threshold = constants.SURPRISE_THRESHOLD / math.sqrt(counts.n_antennas * counts.n_users)
     forgetting = constants.FORGETTING_RATE * (surprise - threshold)

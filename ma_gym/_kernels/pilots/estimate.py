@@ -61,7 +61,7 @@ def _fill_steering(state: EpisodeState, pilots: Pilots, rows: LaneRows, work: Es
 def _add_information(
     pilots: Pilots, rows: LaneRows, is_new: Mask, retention: Real, work: EstimatorScratch, n: int
 ) -> None:
-    """J ← λ·J + Aᴴ·C⁻¹·A, in the rows whose block is new. The scratch gets a copy."""
+    """J ← ρ·J + Aᴴ·E⁻¹·A, in the rows whose block is new. The scratch gets a copy."""
     column = 0
     for m in range(len(pilots.shares)):
         for k in range(m + 1):

@@ -240,7 +240,7 @@ def interference_share(
 
 @kernel
 def factor_error_covariance(settings: Settings, share: Real, work: EstimatorScratch, n: int) -> None:
-    """Write the factor of C, the covariance of a raw estimate's error, to `work.factor`."""
+    """Write the factor of E, the covariance of a raw estimate's error, to `work.factor`."""
     n_left = float(settings.n_snapshots - settings.n_users)
     if n_left < SNAPSHOTS_PER_ANTENNA * n:
         n_left = SNAPSHOTS_PER_ANTENNA * n
