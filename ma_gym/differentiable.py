@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ._episodes.wrapped import receiver_of
-from ._model.arrays import Array, as_arrays, as_like, library_of, namespace
+from ._model.arrays import Array, as_arrays, in_library_of, library_of, namespace
 from ._model.channel import Channel, on_plane, rays_of
 from ._model.config import Receiver, geometry_of
 from ._model.observation import Observation, unpack
@@ -135,7 +135,7 @@ def _as_tensor(name: str, value: Array, beside: Iterable[object] = ()) -> tuple[
     if not library_of(value):
         array = finite_array(name, value)
         like = next(filter(library_of, beside), None)
-        value = as_like(array, _default_tensor() if like is None else like)
+        value = in_library_of(array, _default_tensor() if like is None else like)
     (tensor,) = as_arrays((name, value, np.float64), finite=True)
     is_float = namespace(value).isdtype(value.dtype, "real floating")
     return tensor, value.dtype if is_float else tensor.dtype

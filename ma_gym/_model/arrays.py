@@ -41,13 +41,28 @@ def namespace(*values: object) -> Namespace:
     return array_api_compat.array_namespace(*foreign)
 
 
-def as_like(values: np.ndarray, like: Array) -> Array:
-    """A NumPy array in the library, and on the device, of another."""
+def in_library_of(values: np.ndarray, like: Array) -> Array:
+    """A NumPy array in the library, and on the device, of another. It keeps its precision where the library can."""
     library = library_of(like)
     if library is None:
         return values
     device = like.device if library == "torch" else None  # JAX places an array where it is used
     return namespace(like).asarray(values.copy(), device=device)
+
+
+def as_like(values: np.ndarray, like: Array) -> Array:
+    """`in_library_of`, and in the other array's precision, so that a constant doesn't raise a formula's."""
+    if library_of(like) is None:
+        return values
+    xp = namespace(like)
+    array = in_library_of(values, like)
+    if like.dtype not in (xp.float32, xp.complex64):
+        return array
+    if xp.isdtype(array.dtype, "complex floating"):
+        return xp.astype(array, xp.complex64)
+    if xp.isdtype(array.dtype, "real floating"):
+        return xp.astype(array, xp.float32)
+    return array
 
 
 def as_arrays(*arguments: Argument, finite: bool = False) -> list[Array]:
@@ -59,7 +74,7 @@ def as_arrays(*arguments: Argument, finite: bool = False) -> list[Array]:
         if library_of(value):
             arrays.append(_checked_tensor(name, value, dtype, finite))
         else:
-            arrays.append(as_like(_checked_ndarray(name, value, dtype, finite), like))
+            arrays.append(in_library_of(_checked_ndarray(name, value, dtype, finite), like))
     return arrays
 
 
