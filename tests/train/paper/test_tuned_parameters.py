@@ -46,3 +46,5 @@ def test_a_benchmark_takes_them_only_when_asked():
     tuned, given, plain = (summary["agents"]["random-search"]["mean_gain_db"] for summary in summaries)
     assert tuned == given != plain
     assert summaries[0]["parameters"] == parameters
+    with pytest.warns(UserWarning, match="tuned changes nothing"):
+        assert run(tuned=True, parameters={"random-search": {}})["parameters"] == {"random-search": {}}

@@ -16,7 +16,7 @@ from ma_gym import Config
 from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import one_of
 from ma_gym._support.files import PathLike
-from ma_gym._support.warnings import each_once
+from ma_gym._support.warnings import each_once, warn
 from ma_train._chunks.workers import Resources
 from ma_train._measures.columns import trial_columns
 from ma_train._measures.metrics import GivenMetrics, Metrics
@@ -116,6 +116,11 @@ def benchmark(
         comparison = Comparison(world, lineup, read_parameters(parameters, lineup), with_bound=True)
         if one_of("tuned", tuned, (False, True)):
             comparison = comparison.with_tuned_parameters()
+            if not comparison.tuned_labels:
+                warn(
+                    f"tuned changes nothing here: on {world.env.id} it has no parameters for these agents. It serves "
+                    "the frontier's ids, and built-in agents that are given no parameter."
+                )
         rankable = [column.key for column in trial_columns(world.config)]
         experiment = Experiment(
             command="benchmark",
