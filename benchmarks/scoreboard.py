@@ -25,6 +25,18 @@ LADDER = [f"MAAntiJam{name}-v0" for name in ("Easy", "Medium", "Hard")]
 SEEDS = range(3)
 TRIALS = 2000
 RUNS = Path("runs")
+FRONTIER_COLUMNS = (
+    "task",
+    "agent",
+    "trials",
+    "score",
+    "score_low",
+    "score_high",
+    "mean_gain_db",
+    "mean_gain_ci95",
+    "final_gain_db",
+    "final_gain_ci95",
+)
 
 
 def folder_of(algorithm: str, env: str, seed: int) -> Path:
@@ -154,6 +166,22 @@ def curves() -> None:
     )
 
 
+def frontier() -> None:
+    """Every agent on the frontier and on its held-out variants. runs/frontier.csv is what docs/data keeps."""
+    lines = []
+    for task_set in "frontier", "held-out":
+        summary = ma_train.suite(tasks=task_set, out=RUNS / task_set, progress=True).summary
+        print((RUNS / task_set / "table.md").read_text("utf-8"))
+        for agent, of_agent in summary["agents"].items():
+            for task, on_task in of_agent["tasks"].items():
+                score = on_task["score"]
+                numbers = [score["mean"], score["low"], score["high"]]
+                for column in "mean_gain_db", "final_gain_db":
+                    numbers += [on_task[column]["mean"], on_task[column]["ci95"]]
+                lines.append([task, agent, summary["trials"], *(round(each, 4) for each in numbers)])
+    write_csv(RUNS / "frontier.csv", FRONTIER_COLUMNS, lines)
+
+
 def named(name: str, call: Callable[[], None]) -> Callable[[], None]:
     call.__name__ = name
     return call
@@ -161,4 +189,4 @@ def named(name: str, call: Callable[[], None]) -> Callable[[], None]:
 
 if __name__ == "__main__":
     ladder = [named(each, functools.partial(standard, each)) for each in STANDARD]
-    run_sections([*ladder, references, curves, each_task, stock, stock_on_easy])
+    run_sections([frontier, *ladder, references, curves, each_task, stock, stock_on_easy])
