@@ -13,7 +13,7 @@ from ma_train._paper.sweep import ScoredCandidate, winner
 from support import ENV, ROOT
 
 FEW = "MAFrontierFew-v0"
-FRONTIER_IDS = [FEW]
+FRONTIER_IDS = [FEW, "MAFrontierPlanar-v0", "MAFrontierCrowd-v0", "MAFrontierAgile-v0"]
 
 
 @pytest.mark.parametrize("env_id", FRONTIER_IDS)
