@@ -65,6 +65,8 @@ def end_on_best_measured(
     targets: np.ndarray, misfits: np.ndarray, memory: ExpertMemory, block: np.ndarray, receiver: Receiver
 ) -> None:
     """Where the fit is poor and nothing changes, the model is wrong. Head for the best measured layout in time."""
+    if receiver.n_pilots is not None:  # the fault may then be the estimate's, on which ĝ rests too
+        return
     model_is_wrong = (misfits > GROSS_MISFIT) & ~(memory.jammers_change | memory.users_move)
     distance = longest_step(memory.best_layout - memory.present_layouts)
     reach = (receiver.n_blocks - block - _SPARE_BLOCKS) * receiver.step_limit

@@ -7,7 +7,7 @@ import numpy as np
 from ma_agents._measurement import keep_best, measured_db
 from ma_gym import Observation, Receiver
 from ma_gym._model.config import geometry_of, known_paths
-from ma_gym._model.observation import user_paths
+from ma_gym._model.observation import raw_estimates_of, user_paths
 from ma_gym._simd.lanes import WIDTH
 
 MOST_BLOCKS = 64  # the memory holds this many of the latest blocks, which bounds the time of a fit
@@ -21,6 +21,7 @@ class ExpertMemory(NamedTuple):
     covariances: np.ndarray  # (B, W, N²) R̂
     layouts: np.ndarray  # (B, W, N)
     users: np.ndarray  # (B, W, K·N) the users' responses, by the CSI of each block
+    raw_estimates: np.ndarray  # (B, W, K·N) the same by each block's pilots alone; (B, W, 0) without pilots
 
     # The layout search's eight candidates, (B, 8, N), from which it goes on in the next block.
     incumbents: np.ndarray
@@ -50,10 +51,12 @@ def blank_memory(receiver: Receiver, size: int, n_blocks: int) -> ExpertMemory:
     n = receiver.n_antennas
     geometry = geometry_of(receiver)
     paths_shape = (size, receiver.n_users, known_paths(receiver))
+    n_raw_estimates = 0 if receiver.n_pilots is None else receiver.n_users * n
     return ExpertMemory(
         covariances=np.zeros((size, n_blocks, n * n), np.complex128),
         layouts=np.zeros((size, n_blocks, n), geometry.dtype),
         users=np.zeros((size, n_blocks, receiver.n_users * n), np.complex128),
+        raw_estimates=np.zeros((size, n_blocks, n_raw_estimates), np.complex128),
         incumbents=np.tile(geometry.start, (size, WIDTH, 1)),
         jammers_change=np.zeros(size, np.bool_),
         last_repeat=np.full(size, NEVER),
@@ -83,5 +86,7 @@ def remember(
     push(memory.covariances, seen.covariance)
     push(memory.layouts, layouts)
     push(memory.users, users)
+    if receiver.n_pilots is not None:
+        push(memory.raw_estimates, raw_estimates_of(seen, receiver))
     memory.path_directions[:], memory.path_gains[:] = user_paths(seen, receiver)
     keep_best(memory.best_db, memory.best_layout, measured_db(seen, receiver), layouts)

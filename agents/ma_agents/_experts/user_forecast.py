@@ -25,6 +25,11 @@ def update_forecast(
 ) -> None:
     """Judge the last forecast by the new block, and make the next. Call it before `remember`."""
     directions, gains = user_paths(seen, receiver)
+    if receiver.n_pilots is not None:
+        # An estimate changes in every block, even of users who stand still. Its trend is noise.
+        memory.trend_directions[:] = directions
+        memory.trend_gains[:] = gains
+        return
     changed = (directions != memory.path_directions) | (gains != memory.path_gains)
     memory.users_move[:] |= (block > 0) & changed.any(axis=(1, 2))
     if memory.users_move.any():

@@ -7,6 +7,7 @@ are `parametric`'s model. The two *richer models* are clusters and general field
     state.py        what is kept from block to block, and archive.py the blocks among that
     models/         what the richer models' unknowns mean, and their priors
     fitting/        how those unknowns, and their number, are found
+    users/          with pilots, what is known of the users apart from R̂
     decisions/      which model to act on, and where to go under it
 
 In the shapes, M is the number of modes (basis functions), and A the number of a jammer's complex unknowns.

@@ -14,6 +14,7 @@ from ma_agents._experts.user_forecast import forecast_paths
 from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
 from ma_gym._simd.threads import one_blas_thread
+from ma_gym._support.checks import real_number, whole_number
 from ma_gym._support.warnings import warn
 
 from . import constants
@@ -21,13 +22,20 @@ from .archive import age_archive, archive_newest_block, episode_data
 from .decisions.exploration import choose_layout
 from .decisions.model_selection import select_model
 from .decisions.moving_jammers import point_sources_have_moved
-from .decisions.screening import exceed_sampling_noise, needs_richer_models, richer_models_are_ruled_out
+from .decisions.screening import (
+    exceed_sampling_noise,
+    needs_richer_models,
+    restart_where_csi_is_refuted,
+    richer_models_are_ruled_out,
+)
 from .models.basis import Basis, basis_for
 from .models.clusters import Clusters
+from .models.episode_data import EpisodeData
 from .models.general_fields import GeneralFields
 from .models.jammer_model import JammerModel
 from .models.parameters import ModelParameters
 from .state import FieldState, Model, Slot, blank_field_state
+from .users.learner import UserLearner, n_user_modes
 
 
 def _basis_of(receiver: Receiver) -> Basis | None:
@@ -47,6 +55,25 @@ def _basis_of(receiver: Receiver) -> Basis | None:
     return basis_for(corner, grid)
 
 
+def _usable_basis(receiver: Receiver) -> Basis | None:
+    """That basis, or None with a warning if the richer models can't serve this receiver."""
+    basis = _basis_of(receiver)
+    if basis is None:
+        warn(
+            "field's richer models cover 48 wavelengths of a rail at most, or 6 × 6 of a plane: too few for this "
+            "array. It will fit point sources alone, as parametric does."
+        )
+        return None
+    most_users = constants.MOST_PILOT_UNKNOWNS // n_user_modes(basis)
+    if receiver.n_pilots is not None and receiver.n_users > most_users:
+        warn(
+            f"field can learn {most_users} users from pilots in this region, not {receiver.n_users}. It will fit "
+            "point sources alone, on the receiver's own estimate, as parametric does."
+        )
+        return None
+    return basis
+
+
 class Field(Expert):
     """Fits three models of the jammers, and moves to the layout with the best SINR under the most probable one.
 
@@ -59,7 +86,10 @@ class Field(Expert):
 
     The model with the greatest evidence (marginal likelihood) wins. Clusters are fitted when point sources leave more
     than sampling noise, and otherwise once in 64 blocks to look for small impairments. General fields are fitted when
-    clusters leave much unexplained too. Under either, the agent explores until its last two moves.
+    clusters leave much unexplained too. Under either, the agent explores until its last `settle` moves.
+
+    With `n_pilots` the users' responses are unknowns too. They are fitted along with clusters or general fields, to
+    the pilots and to R̂, and the agent explores for both. It learns them from R̂ alone if that refutes the given CSI.
 
     Make it with `ma_agents.make("field", env, ...)`, which on a plane with one user sets `effort=2` and `surveys=3`.
     docs/agents.md has the method in full, and its limits.
@@ -73,13 +103,16 @@ class Field(Expert):
         surveys: the most blocks to spend, under point sources and at a high SINR, at layouts where a hidden jammer
             would stand out. They raise the final gain and lower the mean.
         seed: for the search's starts, and the draws from the posterior.
+        exploration: under clusters and general fields, a factor from 0 to 100 on the bonus for information and on
+            the draws from the posterior that the agent plans on. Less of it suits the mean gain.
+        settle: under the same models, how many moves at the episode's end seek the best SINR and don't explore.
 
     Raises:
         ValueError: if a parameter is not a number in its range.
 
     Warns:
         UserWarning: if the array needs more than 48 wavelengths of a rail, or 6 × 6 of a plane. The agent then fits
-            point sources alone.
+            point sources alone. So it does if the users are too many to learn from pilots: over 6 on a 3 × 3 plane.
 
     Examples:
         >>> import gymnasium as gym
@@ -100,16 +133,18 @@ class Field(Expert):
         margin_db: float = 0.01,
         surveys: int = 1,
         seed: int = 0,
+        exploration: float = 1.0,
+        settle: int = constants.SETTLING_MOVES,
     ) -> None:
         super().__init__(receiver, effort, forgetting, margin_db, surveys, seed)
+        self.exploration = real_number("exploration", exploration, low=0, high=100)
+        self.settle = whole_number("settle", settle, low=1, high=10**6)
         self._n_remembered_blocks = MOST_BLOCKS
         self._search_grid = True
-        self._basis = _basis_of(self.receiver)
-        if self._basis is None:
-            warn(
-                "field's richer models cover 48 wavelengths of a rail at most, or 6 × 6 of a plane: too few for this "
-                "array. It will fit point sources alone, as parametric does."
-            )
+        self._basis = _usable_basis(self.receiver)
+        self._user_learner = None
+        if self._basis is not None and self.receiver.n_pilots is not None:
+            self._user_learner = UserLearner(self.receiver, self._basis, self.forgetting)
 
     def models(self, state: State) -> np.ndarray:
         """Name the model that each episode acts on.
@@ -128,8 +163,7 @@ class Field(Expert):
         return names[FieldState.from_arrays(model).selection.winner]
 
     def _new_model(self, size: int) -> State:
-        n_modes = 0 if self._basis is None else self._basis.n_modes
-        return blank_field_state(self.receiver, n_modes, size).to_arrays()
+        return blank_field_state(self.receiver, self._basis, size).to_arrays()
 
     def _decide(self, memory: ExpertMemory, model: State, block: np.ndarray, keys: np.ndarray) -> np.ndarray:
         state = FieldState.from_arrays(model)
@@ -140,8 +174,11 @@ class Field(Expert):
             return targets
 
         # 1. Keep the new block for the richer models, whether or not they are fitted yet.
-        age_archive(state.archive, memory, self.forgetting)
+        age_archive(state.archive, memory, self.forgetting, state.pilots.forgetting)
         archive_newest_block(state.archive, memory, basis)
+        if self._user_learner is not None:
+            return self._decide_with_pilots(memory, state, basis, block, keys)
+        restart_where_csi_is_refuted(state, memory, self.receiver)
         points_only = richer_models_are_ruled_out(state, memory)
         selection.return_to_point_sources(points_only)
 
@@ -176,6 +213,44 @@ class Field(Expert):
         for_each_on_threads(np.flatnonzero(contested).tolist(), contest)
         return targets
 
+    def _decide_with_pilots(
+        self, memory: ExpertMemory, state: FieldState, basis: Basis, block: np.ndarray, keys: np.ndarray
+    ) -> np.ndarray:
+        """Only the richer models can learn the users. Point sources give them starts, and stand in where they fail."""
+        selection = state.selection
+        points_only = state.archive.is_empty
+        selection.return_to_point_sources(points_only)
+        starting = block < constants.CLUSTER_RESTART_BLOCKS
+        fitted = starting | memory.jammers_change | (selection.winner == Model.POINTS)
+        selection.retired[:, Model.POINTS] = ~fitted
+        targets, _ = self._decide_rows_on_point_sources(fitted, memory, state, block, keys)
+
+        def contest(row: int) -> None:
+            layout = self._decide_on_richer_models(row, memory, state, basis, block, keys, is_audit=False)
+            if layout is not None:
+                targets[row] = layout
+
+        for_each_on_threads(np.flatnonzero(~points_only).tolist(), contest)
+        return targets
+
+    def _episode_data(
+        self,
+        row: int,
+        memory: ExpertMemory,
+        state: FieldState,
+        basis: Basis,
+        paths: tuple[np.ndarray, np.ndarray],
+    ) -> EpisodeData:
+        """That row's data, for a block in which the users have those paths. `memory` and `paths` are a batch of one."""
+        pilots = None
+        if self._user_learner is not None:
+            pilots = self._user_learner.data_for_fit(take_rows(state.pilots, slice(row, row + 1)), memory)
+        directions, gains = paths
+        csi_is_refuted = state.selection.csi_is_refuted[row]
+        return episode_data(
+            state.archive, row, directions[0], gains[0], basis, self.receiver, csi_is_refuted, pilots
+        )
+
     def _decide_rows_on_point_sources(
         self, rows: np.ndarray, memory: ExpertMemory, state: FieldState, block: np.ndarray, keys: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -208,8 +283,7 @@ class Field(Expert):
         block = block[one]
         key = keys[one]
 
-        user_directions, user_gains = forecast_paths(memory)
-        data = episode_data(state.archive, row, user_directions[0], user_gains[0], basis, self.receiver)
+        data = self._episode_data(row, memory, state, basis, forecast_paths(memory))
         directions, powers = spectrum_of(take_rows(state.sources, one))
         n_sources = state.sources.counts[row]
         point_sources = directions[0, :n_sources], powers[0, :n_sources]
@@ -217,7 +291,20 @@ class Field(Expert):
         if fit is None:
             return None
 
-        layout = choose_layout(fit, memory, block, key, self.receiver, self.effort, self.margin_db)
+        if self._user_learner is not None:
+            fit = self._user_learner.learn(take_rows(state.pilots, one), memory, fit, int(block[0]))
+
+        layout = choose_layout(
+            fit,
+            memory,
+            block,
+            key,
+            self.receiver,
+            effort=self.effort,
+            margin_db=self.margin_db,
+            exploration=self.exploration,
+            settle=self.settle,
+        )
         targets = np.array([layout])
         stay_to_test_for_change(targets, np.array([fit.misfit]), memory, block)
         return targets[0]
@@ -233,9 +320,9 @@ class Field(Expert):
             parameters = state.stored.load(row, Slot.WINNER)
             if parameters is None:
                 continue
-            directions = memory.path_directions[row]
-            gains = memory.path_gains[row]
-            data = episode_data(state.archive, row, directions, gains, self._basis, self.receiver)
+            its_memory = take_rows(memory, slice(row, row + 1))
+            paths = its_memory.path_directions, its_memory.path_gains
+            data = self._episode_data(row, its_memory, state, self._basis, paths)
             winner = GeneralFields(data) if winners[row] == Model.FIELDS else Clusters(data)
             yield row, winner, parameters
 

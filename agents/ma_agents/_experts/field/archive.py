@@ -12,7 +12,7 @@ from ma_gym._model.config import geometry_of
 
 from . import constants
 from .models.basis import Basis
-from .models.episode_data import EpisodeData
+from .models.episode_data import EpisodeData, PilotData
 from .models.kernel_inputs import ArchivedBlocks
 
 
@@ -41,10 +41,16 @@ def blank_archive(receiver: Receiver, size: int) -> Archive:
     )
 
 
-def age_archive(archive: Archive, memory: ExpertMemory, forgetting: float | None) -> None:
-    """Weigh every block down by `forgetting`. With None, do so only where the jammers change."""
+def age_archive(
+    archive: Archive, memory: ExpertMemory, forgetting: float | None, user_factors: np.ndarray
+) -> None:
+    """Weigh every block down by `forgetting`.
+
+    With None, do so where the jammers change, and elsewhere by `user_factors` (B,). Those are 1 unless users move
+    whose fields are fitted to the blocks.
+    """
     if forgetting is None:
-        archive.counts[memory.jammers_change] *= constants.FORGETTING
+        archive.counts[:] *= np.where(memory.jammers_change, constants.FORGETTING, user_factors)[:, None]
     else:
         archive.counts[:] *= forgetting
     archive.counts[archive.counts < constants.NEGLIGIBLE_BLOCKS] = 0
@@ -87,7 +93,14 @@ def _least_needed(layouts: np.ndarray, counts: np.ndarray, new_layouts: np.ndarr
 
 
 def episode_data(
-    archive: Archive, row: int, directions: np.ndarray, gains: np.ndarray, basis: Basis, receiver: Receiver
+    archive: Archive,
+    row: int,
+    directions: np.ndarray,
+    gains: np.ndarray,
+    basis: Basis,
+    receiver: Receiver,
+    csi_is_refuted: bool,
+    pilots: PilotData | None,
 ) -> EpisodeData:
     """One row's blocks, for a fit that predicts a block in which the users have those paths (K, L)."""
     n = receiver.n_antennas
@@ -102,4 +115,6 @@ def episode_data(
     )
     believed = archive.users[row, used].reshape(-1, receiver.n_users, n)
     directions, gains = fewer_rays(directions, gains, basis.corner.real)
-    return EpisodeData(blocks, receiver.n_snapshots, directions, gains, basis, believed)
+    return EpisodeData(
+        blocks, receiver.n_snapshots, directions, gains, basis, believed, csi_is_refuted, pilots
+    )

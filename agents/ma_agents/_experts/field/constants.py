@@ -68,6 +68,48 @@ FIRST_BLOCK_WITHOUT_WAITING = 3
 AUDIT = Schedule(period=64, first=6)
 
 
+# ── Whether the blocks refute the users' CSI (decisions/), and what follows ──
+
+# With true CSI, hᴴ·R⁻¹·h is below 1. So that a small error can't lift it far, R is loaded by this share of ‖h‖².
+TOLERATED_CSI_ERROR = 0.1
+REFUTING_LEVEL = 1.3  # of hᴴ·R⁻¹·h: more than such an error and sampling noise give together
+# Clusters that win are challenged in these blocks by clusters with a large CSI error, which must lead by the margin.
+CSI_CHALLENGE_BLOCKS = (3, 6, 12)
+CSI_CHALLENGE_NATS = 8.0
+REFUTED_CSI_ERROR_SCALE = 100.0  # a factor on the error's prior variance, which may now rival the user
+REFUTED_CSI_POWER_SHARE = 3.0  # takes the place of USER_ERROR_POWER_SHARE, as the error may have every mode
+
+
+# ── The users' fields, with pilots (users/) ──
+
+# A mode with less of the waves' power is left out. A plane's faint modes are too many to learn.
+FAINTEST_USER_MODE = {RAIL: 1e-5, PLANE: 1e-3}
+MOST_PILOT_UNKNOWNS = 320  # complex ones, of all users together, which bounds the time of a fit
+FIRST_USER_POWER = 0.5  # of the noise, added to that of the receiver's first estimate, which is too low
+PILOT_MODEL_ERROR = 0.003  # of the users' power: noise in a raw estimate, for what the model lacks
+FLAT_PRIOR_VARIANCE = (
+    1e30  # of the users' unknowns among the independent priors, as the spectra replace those
+)
+
+USER_SPECTRUM_ITERATIONS = 8  # stopping early keeps a spectrum from clinging to noise
+USER_SPECTRUM_INERTIA = 0.3  # of what a wave of a flat spectrum counts for, once the blocks fix every unknown
+DIFFUSE_USER_SHARE = 0.15  # of a user's power stays spread over all waves, so that a missed path can be found
+ROUGH_USER_SHARE = 1e-4  # and this much over all modes, so that the prior can be inverted
+
+USER_SPEEDS = (0.0, 0.004, 0.016, 0.05, 0.12)  # that are told apart, in wavelengths a block
+SPEED_TEST_VALUES = 80  # raw estimates of each user. The test's time grows with their cube
+MOVING_USER_NATS = 6.0  # what motion must earn, as forgetting costs a still user much
+USER_MEMORY_WAVELENGTHS = 0.1  # a block's weight falls by a factor of e while the users move so far
+
+# The forecast has the pilots alone. A slower user is better known from the fit, which has R̂ too.
+LEAST_FORECAST_SPEED = 0.01
+FORECAST_VALUES = 96  # the latest raw estimates of each user
+FORECAST_WAVE_STRIDE = 3  # it takes every third wave of a spectrum, to save time
+DOPPLER_SHIFTS = 5  # for each wave
+MOVING_UNKNOWNS_PER_MODE = 2  # a weight, and its rate of change
+FORECAST_ITERATIONS = 6
+
+
 # ── Whether point sources have moved (decisions/moving_jammers.py), in standard deviations of one block's misfit ──
 
 MOVED_SUSPICION_DEVIATIONS = 1  # the test costs a fit, so it waits for a misfit this far above 1
@@ -119,6 +161,7 @@ DB_PER_NAT_WHILE_SCARCE = 0.075  # any layout still tells much
 DB_PER_NAT_WHILE_SAMPLING = 1.0  # only a visit tells the many maxima apart
 
 THOMPSON_SCALE = 0.6  # of the posterior's standard deviation, in the draw that it explores by
+USER_THOMPSON_SCALE = 0.6  # the same for the users' fields, with pilots
 # A fit to few blocks has nulls that aren't there, so under this coverage the plan is hedged. It is so low because a
 # hedge soon stalls learning. Where Thompson sampling leads the antennas away, the hedge lasts to SCARCE_COVERAGE.
 HEDGING_COVERAGE = 0.5

@@ -13,8 +13,10 @@ from ma_gym._model.config import geometry_of
 
 from . import constants
 from .archive import Archive, blank_archive
+from .models.basis import Basis
 from .models.clusters import MOST_CLUSTER_UNKNOWNS
 from .models.parameters import FIRST_LEVELS, ModelParameters, hardware_size
+from .users.learner import PilotMemory, blank_pilot_memory
 
 
 class Model(enum.IntEnum):
@@ -54,6 +56,10 @@ class StoredParameters(NamedTuple):
             levels=self.levels[row, slot].copy(),
         )
 
+    def clear(self, rows: np.ndarray | int) -> None:
+        """Empty every slot of one row, or of the masked rows."""
+        self.shapes[rows] = 0
+
     def save(self, row: int, slot: Slot, parameters: ModelParameters) -> None:
         n_jammers, width = parameters.jammers.shape
         n_user_modes = parameters.user_errors.shape[1]
@@ -71,6 +77,7 @@ class ModelSelection(NamedTuple):
     retired: np.ndarray  # (B, models) whether a model is too far behind to be fitted any more
     points_fitted_first_block: np.ndarray  # (B,) whether point sources explained block 0
     single_block_excess: np.ndarray  # (B,) what they have left in single blocks since; see moving_jammers.py
+    csi_is_refuted: np.ndarray  # (B,) whether a block has shown the CSI to be far off; see screening.py
 
     def return_to_point_sources(self, rows: np.ndarray | int) -> None:
         """Make point sources the winner of one row, or of the masked rows, with no model retired."""
@@ -85,6 +92,7 @@ class FieldState(NamedTuple):
     archive: Archive
     stored: StoredParameters
     selection: ModelSelection
+    pilots: PilotMemory
 
     @classmethod
     def from_arrays(cls, arrays: State) -> "FieldState":
@@ -94,14 +102,16 @@ class FieldState(NamedTuple):
             Archive._make(next(remaining) for _ in Archive._fields),
             StoredParameters._make(next(remaining) for _ in StoredParameters._fields),
             ModelSelection._make(next(remaining) for _ in ModelSelection._fields),
+            PilotMemory._make(next(remaining) for _ in PilotMemory._fields),
         )
 
     def to_arrays(self) -> State:
-        return *self.sources, *self.archive, *self.stored, *self.selection
+        return *self.sources, *self.archive, *self.stored, *self.selection, *self.pilots
 
 
-def blank_field_state(receiver: Receiver, n_modes: int, size: int) -> FieldState:
-    """The state of `size` new episodes, for a basis of `n_modes` modes."""
+def blank_field_state(receiver: Receiver, basis: Basis | None, size: int) -> FieldState:
+    """The state of `size` new episodes. Without a basis, only point sources are fitted."""
+    n_modes = 0 if basis is None else basis.n_modes
     slots = (size, len(Slot))
     most_unknowns = max(n_modes, MOST_CLUSTER_UNKNOWNS)  # of one jammer
     stored = StoredParameters(
@@ -116,6 +126,9 @@ def blank_field_state(receiver: Receiver, n_modes: int, size: int) -> FieldState
         retired=np.zeros((size, len(Model)), np.bool_),
         points_fitted_first_block=np.zeros(size, np.bool_),
         single_block_excess=np.zeros(size),
+        csi_is_refuted=np.zeros(size, np.bool_),
     )
     sources = blank_point_sources(constants.MOST_JAMMERS, size, geometry_of(receiver).axes)
-    return FieldState(sources, blank_archive(receiver, size), stored, selection)
+    return FieldState(
+        sources, blank_archive(receiver, size), stored, selection, blank_pilot_memory(receiver, basis, size)
+    )

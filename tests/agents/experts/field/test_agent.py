@@ -91,9 +91,9 @@ def test_its_gap_keeps_falling_with_more_jammers_than_antennas():
 def test_its_weights_come_from_the_fit_that_it_acts_on(monkeypatch):
     fits = []
 
-    def recording(fit, *arguments):
+    def recording(fit, *arguments, **keywords):
         fits.append(fit)
-        return choose_layout(fit, *arguments)
+        return choose_layout(fit, *arguments, **keywords)
 
     monkeypatch.setattr("ma_agents._experts.field.agent.choose_layout", recording)
     env = gym.make(ENV, n_jammer_paths=3, snr_db=20)
@@ -111,6 +111,32 @@ def test_its_weights_come_from_the_fit_that_it_acts_on(monkeypatch):
         np.testing.assert_allclose(for_weights[0], acted_on, rtol=1e-9)
     # Such a fit differs most from where the next one starts.
     assert any(fit.has_sparse_prior for fit in fits)
+
+
+def test_it_learns_a_user_whose_csi_is_far_off():
+    settings = {"path_gain_error": 1, "path_angle_error_deg": 5, "n_blocks": 12}
+    assert final_gain("field", 8, **settings).mean() > final_gain("parametric", 8, **settings).mean() + 1.5
+
+
+def test_the_evidence_refutes_wrong_csi_that_no_single_block_does(monkeypatch):
+    monkeypatch.setattr("ma_agents._experts.field.constants.REFUTING_LEVEL", np.inf)
+
+    def n_refuted(env_id, **settings):
+        _, state = play("field", 8, env_id, n_blocks=7, **settings)
+        _, model = split_state(state)
+        return FieldState.from_arrays(model).selection.csi_is_refuted.sum()
+
+    assert n_refuted(ENV, path_gain_error=1, path_angle_error_deg=5) >= 2
+    assert n_refuted("MAAntiJamHardware-v0") == 0
+
+
+def test_settling_at_once_leaves_nothing_for_exploration_to_change():
+    def moves(**parameters):
+        blocks, _ = play("field", 1, n_pilots=4, n_blocks=5, parameters=parameters)
+        return actions_of(blocks)
+
+    np.testing.assert_array_equal(moves(settle=5), moves(settle=5, exploration=3))
+    assert not np.array_equal(moves(), moves(exploration=3))
 
 
 def test_no_false_jammer_mimics_a_strong_user():

@@ -1,7 +1,7 @@
 """Where to go under a richer model: early on toward what the fit is least sure of, and at the end away from it.
 
-The agent is *settling* in the episode's last moves, and whenever the jammers change. It then takes the layout with
-the best predicted SINR. Otherwise it takes the local maximum that is best with a bonus for the information there.
+The agent is *settling* in the episode's last `settle` moves, and whenever the jammers change. It then takes the layout
+with the best predicted SINR. Otherwise it takes the local maximum that is best with a bonus for the information there.
 """
 
 import dataclasses
@@ -31,15 +31,18 @@ def choose_layout(
     block: np.ndarray,
     key: np.ndarray,
     receiver: Receiver,
+    *,
     effort: float,
     margin_db: float,
+    exploration: float,
+    settle: int,
 ) -> np.ndarray:
     """The layout (N,) to head for. `memory`, `block` and `key` are a batch of one."""
     basis = fit.model.data.basis
     incumbents = memory.incumbents[0]
     later_moves = receiver.n_blocks - int(block[0]) - 1
     near_end = later_moves < constants.SETTLING_MOVES
-    settling = near_end or bool(memory.jammers_change[0])
+    settling = later_moves < settle or bool(memory.jammers_change[0])
 
     n_draws = constants.POSTERIOR_DRAWS
     if near_end and _needs_care(fit):
@@ -48,7 +51,9 @@ def choose_layout(
     elif not settling and _maxima_carry_over(fit):
         effort *= constants.RELAXED_EFFORT
     errors = draw_errors(fit, key, n_draws)
-    parameters = _parameters_to_plan_on(fit, errors, settling)
+    parameters = _parameters_to_plan_on(fit, errors, settling, exploration)
+    if fit.model.data.pilots is not None and not settling:
+        parameters = _with_drawn_users(parameters, fit, errors[0], exploration)
 
     if settling:
         # The fit is surest of the layouts that it has seen, so the best of them replaces a candidate.
@@ -80,7 +85,7 @@ def choose_layout(
     # The prior makes the jammers look weak where they are unknown, so the maxima include unvisited places.
     candidates = np.vstack([plan.targets, incumbents])
     regrets_db = np.append(-margin_db, plan.regrets)
-    db_per_nat = _first_db_per_nat(fit) * (later_moves - constants.SETTLING_MOVES) / receiver.n_blocks
+    db_per_nat = exploration * _first_db_per_nat(fit) * (later_moves - settle) / receiver.n_blocks
     bonuses_db = db_per_nat * _information(fit, errors, candidates, receiver.n_snapshots)
     return candidates[np.argmax(bonuses_db - regrets_db)]
 
@@ -107,7 +112,9 @@ def _maxima_carry_over(fit: ModelFit) -> bool:
     )
 
 
-def _parameters_to_plan_on(fit: ModelFit, errors: np.ndarray, settling: bool) -> ModelParameters:
+def _parameters_to_plan_on(
+    fit: ModelFit, errors: np.ndarray, settling: bool, exploration: float
+) -> ModelParameters:
     """The fit's parameters, changed in up to two ways if they are general fields.
 
     *Thompson sampling* adds a draw of the error. With more jammers than antennas many maxima are nearly as high, and
@@ -124,7 +131,7 @@ def _parameters_to_plan_on(fit: ModelFit, errors: np.ndarray, settling: bool) ->
 
     jammers, jammer_errors = field_errors(fit, errors)
     if sampling:
-        jammers = jammers + constants.THOMPSON_SCALE * jammer_errors[0]
+        jammers = jammers + exploration * constants.THOMPSON_SCALE * jammer_errors[0]
     if hedging:
         share = unnulled_share(len(jammers), data.n_antennas)
         if settling and _is_outnumbered(fit):
@@ -133,6 +140,15 @@ def _parameters_to_plan_on(fit: ModelFit, errors: np.ndarray, settling: bool) ->
             share *= constants.SETTLING_CAUTION
         jammers = _with_errors_as_jammers(jammers, jammer_errors, share)
     return fit.parameters._replace(jammers=jammers)
+
+
+def _with_drawn_users(
+    parameters: ModelParameters, fit: ModelFit, draw: np.ndarray, exploration: float
+) -> ModelParameters:
+    """Thompson sampling for the users. The prior makes them look weak where they are unknown, so the mean avoids it."""
+    errors = fit.parameters.with_unknowns(draw).user_errors
+    scale = exploration * constants.USER_THOMPSON_SCALE
+    return parameters._replace(user_errors=parameters.user_errors + scale * errors)
 
 
 def _with_errors_as_jammers(jammers: np.ndarray, errors: np.ndarray, share: float) -> np.ndarray:

@@ -9,7 +9,7 @@ It is found anew in each selection, for all models on the same archived blocks. 
 
 screening.py says in which blocks there is a selection at all. To save time, not every model takes part in one:
 
-    point sources     do unless they have been retired
+    point sources     do unless they have been retired, or there are pilots, which they can't fit
     clusters          do unless they have been retired
     general fields    do if they won last time, or if the clusters leave much unexplained, but never in an audit
 
@@ -54,7 +54,7 @@ def select_model(
     fields_won_last = state.selection.winner[row] == Model.FIELDS
     contest = _Contest(data, point_sources, state, row, block, key, is_audit)
 
-    if not retired[Model.POINTS]:
+    if not retired[Model.POINTS] and data.pilots is None:
         contest.assess_point_sources()
     if fields_won_last:  # before the clusters, which are given less time if they trail these fields
         contest.fit_general_fields()
@@ -71,6 +71,9 @@ def select_model(
     state.selection.winner[row] = winner
     if block >= constants.FIRST_RETIREMENT_BLOCK:
         _retire_hopeless_models(retired, contest.neg_log_evidences, winner)
+
+    if winner == Model.CLUSTERS and block in constants.CSI_CHALLENGE_BLOCKS and not data.users_are_unknown:
+        state.selection.csi_is_refuted[row] = contest.challenge_csi()
 
     fit = contest.fits.get(winner)
     if fit is not None:
@@ -133,7 +136,9 @@ class _Contest:
         last = None if self._is_audit else self._stored.load(self._row, Slot.CLUSTERS_START)
         if last is not None:
             starts.append(last)
-        restart = self._block < constants.CLUSTER_RESTART_BLOCKS and not self._points_retired
+        # With pilots the point sources are fitted only when the clusters should start from them.
+        is_due = self._block < constants.CLUSTER_RESTART_BLOCKS or self._data.pilots is not None
+        restart = is_due and not self._points_retired
         if last is None or restart:
             starts.append(start_from_point_sources(self._data, self._directions, self._powers))
         fit = fit_clusters(self._data, starts)
@@ -154,6 +159,21 @@ class _Contest:
         may_learn = fit.misfit < constants.CLUSTER_LEARNING_MISFIT
         next_start = with_learnt_levels(fit) if may_learn else fit.parameters
         self._stored.save(self._row, Slot.CLUSTERS_START, next_start)
+
+    def challenge_csi(self) -> bool:
+        """Whether the clusters have clearly more evidence if the CSI may be far off. If so, that fit replaces theirs.
+
+        Otherwise a user with wrong CSI passes for one more jammer, and the antennas move to null it.
+        """
+        trusting = self.fits[Model.CLUSTERS]
+        data = self._data.with_refuted_csi()
+        doubting = fit_clusters(data, [initial_parameters(trusting.parameters.jammers, data, impaired=True)])
+        wins = doubting.neg_log_evidence + constants.CSI_CHALLENGE_NATS < trusting.neg_log_evidence
+        if wins:
+            self.fits[Model.CLUSTERS] = doubting
+            self._stored.clear(self._row)
+            self._stored.save(self._row, Slot.CLUSTERS_START, doubting.parameters)
+        return wins
 
     def fit_general_fields(self) -> None:
         """Fit general fields from their last fit, or the first time from this block's clusters."""

@@ -27,6 +27,7 @@ def point_sources_have_moved(
         selection.points_fitted_first_block
         & ~selection.retired[:, Model.POINTS]
         & ~memory.jammers_change
+        & ~selection.csi_is_refuted  # a wrong user, too, may pass in single blocks and fail in all together
         & (misfits > 1 + constants.MOVED_SUSPICION_DEVIATIONS * deviation)
     )
     if not suspects.any():

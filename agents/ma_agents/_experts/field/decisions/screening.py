@@ -5,7 +5,34 @@ import numpy as np
 from ma_agents._experts.expert_memory import MOST_BLOCKS, NEVER, ExpertMemory
 from ma_agents._experts.field import constants
 from ma_agents._experts.field.state import FieldState, Model, ModelSelection
+from ma_agents._measurement import flatten_and_load
 from ma_gym import Receiver
+
+
+def block_refutes_csi(memory: ExpertMemory, receiver: Receiver) -> np.ndarray:
+    """The rows (B,) whose newest block holds much less power along some user's response h than the CSI says.
+
+    R is h·hᴴ plus other sources, so the true h has hᴴ·R⁻¹·h < 1, whatever the jammers are. A wrong one seldom has,
+    least of all at a layout that was chosen to set it apart from all else that is received.
+    """
+    n = receiver.n_antennas
+    users = memory.users[:, 0].reshape(-1, receiver.n_users, n)
+    flat, least_loading = flatten_and_load(memory.covariances[:, 0], receiver)
+    loadings = least_loading[:, None] + constants.TOLERATED_CSI_ERROR * np.sum(np.abs(users) ** 2, axis=2)
+    loaded = flat.reshape(-1, 1, n, n) + loadings[..., None, None] * np.eye(n)
+    levels = np.vecdot(users, np.linalg.solve(loaded, users[..., None])[..., 0]).real
+    # The inverse of a sample covariance is too large, by about T / (T − N), and scatters as T falls toward N.
+    spare_share = 1 - n / receiver.n_snapshots
+    return spare_share * levels.max(axis=1) > constants.REFUTING_LEVEL
+
+
+def restart_where_csi_is_refuted(state: FieldState, memory: ExpertMemory, receiver: Receiver) -> None:
+    """Drop the fits of each row whose CSI has just been refuted. They have put its error down to other causes."""
+    selection = state.selection
+    newly_refuted = block_refutes_csi(memory, receiver) & ~selection.csi_is_refuted
+    selection.csi_is_refuted[newly_refuted] = True
+    selection.return_to_point_sources(newly_refuted)
+    state.stored.clear(newly_refuted)
 
 
 def richer_models_are_ruled_out(state: FieldState, memory: ExpertMemory) -> np.ndarray:
@@ -37,4 +64,4 @@ def needs_richer_models(
         & (block < constants.FIRST_BLOCK_WITHOUT_WAITING)
     )
     richer_model_leads = selection.winner != Model.POINTS
-    return (poor_fit | richer_model_leads) & ~awaits_test_for_change
+    return selection.csi_is_refuted | ((poor_fit | richer_model_leads) & ~awaits_test_for_change)

@@ -17,9 +17,11 @@ from ma_agents._experts.field import constants
 from ma_agents._experts.field.models.kernel_inputs import (
     ARCHIVED_BLOCKS,
     DESIGN,
+    USER_EQUATIONS,
     ArchivedBlocks,
     Design,
     FrontEnd,
+    UserEquations,
 )
 from ma_gym._simd import lane_arrays
 from ma_gym._simd.jit import entry, kernel
@@ -50,12 +52,12 @@ class DescentScratch(NamedTuple):
     corrections: np.ndarray  # (N,) for `FrontEnd`
     trial: np.ndarray  # the unknowns after a step that has yet to be judged
     # These have an entry for each free unknown, and are padded to whole tiles.
-    prior_gradient: np.ndarray
+    prior_gradient: np.ndarray  # with that of the users' equations
     slope: np.ndarray  # of the posterior's logarithm
     step: np.ndarray
     loading: np.ndarray  # what the prior and the damping add to the diagonal
     column: np.ndarray  # for `solve`
-    information: np.ndarray  # Fisher's matrix, with the jammers' matrices P
+    information: np.ndarray  # Fisher's matrix, with the jammers' matrices P and the users' A
     arena: np.ndarray  # for equations.py
 
 
@@ -211,8 +213,38 @@ def _prior_cost(
 
 
 @kernel
+def _first_user_unknown(users: UserEquations, n_unknowns: int, n: int) -> int:
+    """The users' unknowns end where those of the n chains begin."""
+    return n_unknowns - _NOISE_FROM_END - 2 * n - 2 * users.vectors.size
+
+
+@kernel
+def _users_cost(users: UserEquations, unknowns: np.ndarray, gradient: np.ndarray, n: int) -> float:
+    """Return the cost of the users' equations, and add to `gradient` its own, 2·(A·c − b)."""
+    n_users, n_modes = users.vectors.shape
+    cost = 0.0
+    for user in range(n_users):
+        first = _first_user_unknown(users, len(unknowns), n) + 2 * n_modes * user
+        for row in range(n_modes):
+            residual = -users.vectors[user, row]
+            for column in range(n_modes):
+                value = complex(unknowns[first + 2 * column], unknowns[first + 2 * column + 1])
+                residual += users.matrices[user, row, column] * value
+            gradient[first + 2 * row] += 2 * residual.real
+            gradient[first + 2 * row + 1] += 2 * residual.imag
+            conjugate = complex(unknowns[first + 2 * row], -unknowns[first + 2 * row + 1])
+            cost += (conjugate * (residual - users.vectors[user, row])).real
+    return cost
+
+
+@kernel
 def _assess(
-    blocks: ArchivedBlocks, design: Design, penalty: Penalty, unknowns: np.ndarray, scratch: DescentScratch
+    blocks: ArchivedBlocks,
+    users: UserEquations,
+    design: Design,
+    penalty: Penalty,
+    unknowns: np.ndarray,
+    scratch: DescentScratch,
 ) -> _Assessment:
     """Assess `unknowns`, and leave their fields, atoms and prior's gradient in `scratch` for `_linearise`."""
     n = len(scratch.corrections)
@@ -223,12 +255,37 @@ def _assess(
     for block in range(len(blocks.weights)):
         cost += blocks.weights[block] * log_power_gain * n
     prior_cost = _prior_cost(penalty, unknowns, log_power_gain, scratch.prior_gradient, n)
+    cost += _users_cost(users, unknowns, scratch.prior_gradient, n)
     return _Assessment(cost + prior_cost, cost, summed_misfit)
 
 
 @kernel
+def _add_matrices(matrices: np.ndarray, first: int, information: np.ndarray) -> None:
+    """Add twice each of the complex matrices along the diagonal, from the real unknown `first` on.
+
+    A complex entry z is the real block [[Re z, −Im z], [Im z, Re z]].
+    """
+    n_matrices, width, _ = matrices.shape
+    for index in range(n_matrices):
+        for b in range(width):
+            tile, column = divmod(first + 2 * (width * index + b), WIDTH)
+            for a in range(b + 1):
+                row = first + 2 * (width * index + a)
+                entry = 2 * matrices[index, a, b]
+                information[tile, row, column] += entry.real
+                information[tile, row, column + 1] -= entry.imag
+                information[tile, row + 1, column] += entry.imag
+                information[tile, row + 1, column + 1] += entry.real
+
+
+@kernel
 def _linearise(
-    blocks: ArchivedBlocks, design: Design, penalty: Penalty, unknowns: np.ndarray, scratch: DescentScratch
+    blocks: ArchivedBlocks,
+    users: UserEquations,
+    design: Design,
+    penalty: Penalty,
+    unknowns: np.ndarray,
+    scratch: DescentScratch,
 ) -> None:
     """Fill in the slope and the information at `unknowns`, which must be the ones that were assessed last."""
     information = scratch.information
@@ -250,19 +307,9 @@ def _linearise(
         information,
         scratch.arena,
     )
-
-    # Add each jammer's 2·P. A complex entry z is the real block [[Re z, −Im z], [Im z, Re z]].
-    n_matrices, width, _ = penalty.matrices.shape
-    for jammer in range(n_matrices):
-        for b in range(width):
-            tile, column = divmod(2 * (width * jammer + b), WIDTH)
-            for a in range(b + 1):
-                row = 2 * (width * jammer + a)
-                entry = 2 * penalty.matrices[jammer, a, b]
-                information[tile, row, column] += entry.real
-                information[tile, row, column + 1] -= entry.imag
-                information[tile, row + 1, column] += entry.imag
-                information[tile, row + 1, column + 1] += entry.real
+    _add_matrices(penalty.matrices, 0, information)
+    first_user = _first_user_unknown(users, len(unknowns), len(scratch.corrections))
+    _add_matrices(users.matrices, first_user, information)
 
 
 @kernel
@@ -314,10 +361,15 @@ def _occam_cost(precisions: np.ndarray, scratch: DescentScratch, factor: np.ndar
 
 
 @entry(
-    blocks=ARCHIVED_BLOCKS, design=DESIGN, penalty=("real[F]", "bool[F]", "complex[J, A, A]"), factor=SQUARE
+    blocks=ARCHIVED_BLOCKS,
+    users=USER_EQUATIONS,
+    design=DESIGN,
+    penalty=("real[F]", "bool[F]", "complex[J, A, A]"),
+    factor=SQUARE,
 )
 def descend(
     blocks: ArchivedBlocks,
+    users: UserEquations,
     design: Design,
     penalty: Penalty,
     unknowns: np.ndarray,
@@ -333,12 +385,12 @@ def descend(
     no iterations, or a cost that ends at `ceiling` or above, the first is infinite and there is no factor.
     """
     precisions = penalty.precisions
-    best = _assess(blocks, design, penalty, unknowns, scratch)
+    best = _assess(blocks, users, design, penalty, unknowns, scratch)
     damping = constants.FIRST_DAMPING
     moved = True
     for _ in range(iterations):
         if moved:
-            _linearise(blocks, design, penalty, unknowns, scratch)
+            _linearise(blocks, users, design, penalty, unknowns, scratch)
         cost_before = best.posterior_cost
         moved = False
         length = 1.0
@@ -349,7 +401,7 @@ def descend(
                 for i in range(len(unknowns)):
                     shift = length * scratch.step[i] if i < len(precisions) else 0.0
                     scratch.trial[i] = unknowns[i] + shift
-                trial = _assess(blocks, design, penalty, scratch.trial, scratch)
+                trial = _assess(blocks, users, design, penalty, scratch.trial, scratch)
                 if trial.posterior_cost < cost_before:
                     best = trial
                     moved = True

@@ -59,7 +59,16 @@ def refine(
     scratch = new_descent_scratch(design, len(start.jammers), len(unknowns), n_free)
     curvature = Factor(n_free)
     neg_log_evidence, cost, summed_misfit = descend.unchecked(
-        data.blocks, design, penalty, unknowns, iterations, tolerance, ceiling, scratch, curvature.tiles
+        data.blocks,
+        data.user_equations,
+        design,
+        penalty,
+        unknowns,
+        iterations,
+        tolerance,
+        ceiling,
+        scratch,
+        curvature.tiles,
     )
     return ModelFit(
         model=model,

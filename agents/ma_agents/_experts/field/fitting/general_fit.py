@@ -56,7 +56,7 @@ def _has_too_few_jammers(data: EpisodeData, parameters: ModelParameters) -> bool
 def _edit(fit: ModelFit, key: np.ndarray, block: int) -> ModelFit:
     """Try the edits that are due in this block."""
     data = fit.model.data
-    if constants.TOGGLE_IMPAIRMENTS.is_due(block):
+    if constants.TOGGLE_IMPAIRMENTS.is_due(block) and not data.users_are_unknown:
         if fit.parameters.impaired:
             return _try_without_impairments(fit, key) or fit
         if _excess_misfit(fit) > constants.IMPAIRMENTS_DEVIATIONS:

@@ -13,7 +13,7 @@ from .fisher_scoring import ModelFit
 
 
 def start_from_clusters(data: EpisodeData, clusters: ModelFit, key: np.ndarray) -> ModelParameters:
-    """As many general fields as stand out of the noise, near the clusters' fields, and without impairments."""
+    """As many general fields as stand out of the noise, near the clusters' fields, and with ideal hardware."""
     basis = data.basis
     n_modes = basis.n_modes if basis.coarse else basis.n_modes_for(data.mean_power)
     n_jammers = min(_count_jammers_above_noise(data), most_jammers(n_modes))
@@ -26,7 +26,10 @@ def start_from_clusters(data: EpisodeData, clusters: ModelFit, key: np.ndarray) 
     # The principal components of both, so the random fields count only where the clusters are too few.
     _, amplitudes, unit_fields = np.linalg.svd(np.vstack([cluster_fields, filling]), full_matrices=False)
     jammers = (amplitudes[:, None] * unit_fields)[:n_jammers]
-    return initial_parameters(jammers, data, impaired=False)
+    if not data.users_are_unknown:
+        return initial_parameters(jammers, data, impaired=False)
+    start = initial_parameters(jammers, data, impaired=True)
+    return start._replace(user_errors=clusters.parameters.user_errors)
 
 
 def with_random_jammer(
@@ -52,7 +55,7 @@ def _count_jammers_above_noise(data: EpisodeData) -> int:
     """
     blocks = data.blocks
     n = data.n_antennas
-    unitary, _ = np.linalg.qr(data.believed_responses[0].T, "complete")
+    unitary, _ = np.linalg.qr(data.stated_responses[0].T, "complete")
     beside_users = unitary[:, data.n_users :]
     sample = blocks.covariances[0].reshape(n, n)
     eigenvalues = np.linalg.eigvalsh(beside_users.conj().T @ sample @ beside_users)
@@ -71,7 +74,7 @@ def count_jammers_by_spread(data: EpisodeData) -> float:
     """
     blocks = data.blocks
     n = data.n_antennas
-    jamming = blocks.covariances.reshape(-1, n, n) - covariance(data.believed_responses, np.eye(n))
+    jamming = blocks.covariances.reshape(-1, n, n) - covariance(data.stated_responses, np.eye(n))
     squared_traces = np.trace(jamming, axis1=1, axis2=2).real ** 2
     sampling_noise = np.sum(squared_traces / blocks.weights)
     trace_of_square = np.sum(np.abs(jamming) ** 2) - sampling_noise

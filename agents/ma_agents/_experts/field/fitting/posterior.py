@@ -14,6 +14,18 @@ def draw_errors(fit: ModelFit, key: np.ndarray, n_draws: int) -> np.ndarray:
     return fit.curvature.colour(normals.reshape(n_draws, -1))
 
 
+def user_covariances(fit: ModelFit) -> np.ndarray:
+    """The posterior's covariance (K, M, M) of each user's unknowns, however the other unknowns turn out."""
+    parameters = fit.parameters
+    first = 2 * parameters.jammers.size
+    stop = first + 2 * parameters.user_errors.size
+    # With the precision Uᵀ·U, the covariance sums the outer products of U⁻¹'s columns. U is upper triangular, so the
+    # columns before the users' add nothing to theirs.
+    columns = fit.curvature.colour(np.eye(fit.curvature.size - first, fit.curvature.size, first))
+    errors = columns[:, first:stop].copy().view(np.complex128).reshape(-1, *parameters.user_errors.shape)
+    return errors.transpose(1, 2, 0) @ errors.transpose(1, 0, 2).conj()
+
+
 def field_errors(fit: ModelFit, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A fit's general fields, mixed to be orthogonal, (J, M); and each draw's errors in those, (draws, J, M)."""
     jammers = fit.parameters.jammers

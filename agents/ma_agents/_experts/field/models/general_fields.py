@@ -65,11 +65,11 @@ def uses_all_modes(data: EpisodeData, parameters: ModelParameters) -> bool:
 
 
 def with_all_modes(data: EpisodeData, parameters: ModelParameters) -> ModelParameters:
-    """The same fields, padded with zeros to every mode. The users' errors follow, if they are fitted."""
+    """The same fields, padded with zeros to every mode. The users' errors follow, if they are of given CSI."""
     n_modes = data.basis.n_modes
     jammers = _padded(parameters.jammers, n_modes)
     user_errors = parameters.user_errors
-    if parameters.impaired:
+    if parameters.impaired and data.pilots is None:
         user_errors = _padded(user_errors, min(n_modes, constants.MOST_USER_MODES // data.n_users))
     return parameters._replace(jammers=jammers, user_errors=user_errors)
 

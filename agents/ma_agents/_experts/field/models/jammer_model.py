@@ -70,8 +70,7 @@ class JammerModel:
         if believed is None:
             believed = self.data.user_responses_at(layouts)
         front_end = parameters.front_end
-        mixing = coupling_matrix(layouts, front_end.coupling) / front_end.corrections
-        sources = self.sources(parameters, layouts, believed) @ mixing
+        sources = self.sources(parameters, layouts, believed) @ mixing_of(parameters, layouts)
         noise = front_end.noise * np.eye(self.data.n_antennas) / np.abs(front_end.corrections) ** 2
         n_jammers = len(parameters.jammers)
         jammers = sources[..., :n_jammers, :]
@@ -121,15 +120,28 @@ class JammerModel:
 
         data = self.data
         scale = self.impairment_prior_scale(parameters)
-        n_users, n_user_modes = parameters.user_errors.shape
-        one_user = mode_prior(data, parameters, n_user_modes, data.user_power, PriorGroup.USER_ERRORS, scale)
-        users = one_user.flattened((n_users, n_user_modes, 2))
+        users = self._user_prior(parameters, scale).flattened((*parameters.user_errors.shape, 2))
         hardware_groups = _hardware_groups(data.n_antennas)
         hardware_scales = np.full(len(hardware_groups), scale)
         return Prior(
             scales=np.concatenate([jammers.scales, users.scales, hardware_scales]),
             groups=np.concatenate([jammers.groups, users.groups, hardware_groups]),
         )
+
+    def _user_prior(self, parameters: ModelParameters, impairment_scale: float) -> Prior:
+        """The prior of each user's error. It broadcasts to (M, 2)."""
+        data = self.data
+        if data.pilots is not None:
+            return Prior(np.array(constants.FLAT_PRIOR_VARIANCE), np.array(PriorGroup.FIXED))
+        n_modes = parameters.user_errors.shape[1]
+        scale = constants.REFUTED_CSI_ERROR_SCALE if data.csi_is_refuted else impairment_scale
+        return mode_prior(data, parameters, n_modes, data.user_power, PriorGroup.USER_ERRORS, scale)
+
+
+def mixing_of(parameters: ModelParameters, layouts: np.ndarray) -> np.ndarray:
+    """(D·C)ᵀ, (..., N, N): it turns fields at the antennas, as rows, into the receiver's own samples."""
+    front_end = parameters.front_end
+    return coupling_matrix(layouts, front_end.coupling) / front_end.corrections
 
 
 def mode_prior(

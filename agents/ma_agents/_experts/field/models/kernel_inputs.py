@@ -17,6 +17,17 @@ class ArchivedBlocks(NamedTuple):
 ARCHIVED_BLOCKS = ("complex[W, N*N]", "point[W, N]", "real[W]", "real[W]")
 
 
+class UserEquations(NamedTuple):
+    """What is known of the users apart from R̂, as the cost cᴴ·A·c − 2·Re(bᴴ·c) of each user's modes' weights c."""
+
+    matrices: np.ndarray  # (K, M, M) A. Without pilots, K and M are 0
+    vectors: np.ndarray  # (K, M) b
+
+
+USER_EQUATIONS = ("complex[U, V, V]", "complex[U, V]")
+NO_USER_EQUATIONS = UserEquations(np.empty((0, 0, 0), np.complex128), np.empty((0, 0), np.complex128))
+
+
 class FrontEnd(NamedTuple):
     """The receiver's hardware."""
 

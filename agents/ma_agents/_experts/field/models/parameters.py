@@ -56,7 +56,7 @@ class ModelParameters(NamedTuple):
     """The unknowns are complex, and are all 0 for exact CSI and ideal hardware."""
 
     jammers: np.ndarray  # (J, A) in the model's own terms
-    user_errors: np.ndarray  # (K, M) the error in each user's CSI, in modes
+    user_errors: np.ndarray  # (K, M) the error in each user's CSI, in modes; with pilots, its whole field
     hardware: np.ndarray  # (N + 2,) ln of each chain's gain, (σ² − 1) / 2 for the noise, and the coupling
     levels: np.ndarray  # for each `PriorGroup`
 
@@ -99,15 +99,22 @@ class ModelParameters(NamedTuple):
 
 
 def initial_parameters(jammers: np.ndarray, data: EpisodeData, *, impaired: bool) -> ModelParameters:
-    """Those jammers, with exact CSI, ideal hardware and the first levels. `impaired` lets a fit change the two."""
+    """Those jammers, with exact CSI, ideal hardware and the first levels. `impaired` lets a fit change the two.
+
+    With pilots a fit may always change them, and the users' fields start as the receiver's own estimate.
+    """
     n_user_modes = 0
     if impaired:
-        error_power = constants.USER_ERROR_POWER_SHARE * data.user_power + constants.USER_ERROR_POWER_FLOOR
+        share = constants.REFUTED_CSI_POWER_SHARE if data.csi_is_refuted else constants.USER_ERROR_POWER_SHARE
+        error_power = share * data.user_power + constants.USER_ERROR_POWER_FLOOR
         most_modes = max(constants.MOST_USER_MODES // data.n_users, 1)
         n_user_modes = min(data.basis.n_modes_for(error_power), most_modes)
+    user_errors = np.zeros((data.n_users, n_user_modes), np.complex128)
+    if data.pilots is not None:
+        user_errors = data.pilots.start
     return ModelParameters(
         jammers=jammers,
-        user_errors=np.zeros((data.n_users, n_user_modes), np.complex128),
+        user_errors=user_errors,
         hardware=np.zeros(hardware_size(data.n_antennas), np.complex128),
         levels=FIRST_LEVELS.copy(),
     )

@@ -9,12 +9,12 @@ import reference
 from ma_agents._experts.field.fitting.descent import Penalty, descend, new_descent_scratch
 from ma_agents._experts.field.fitting.fisher_scoring import cost_of, refine
 from ma_agents._experts.field.fitting.general_fit import fit_general_fields
-from ma_agents._experts.field.fitting.posterior import draw_errors
+from ma_agents._experts.field.fitting.posterior import draw_errors, user_covariances
 from ma_agents._experts.field.models.basis import basis_for
 from ma_agents._experts.field.models.clusters import Clusters
-from ma_agents._experts.field.models.episode_data import EpisodeData
+from ma_agents._experts.field.models.episode_data import EpisodeData, PilotData
 from ma_agents._experts.field.models.general_fields import GeneralFields
-from ma_agents._experts.field.models.kernel_inputs import ArchivedBlocks
+from ma_agents._experts.field.models.kernel_inputs import ArchivedBlocks, UserEquations
 from ma_agents._experts.field.models.parameters import initial_parameters
 from ma_agents._experts.user_forecast import believed_responses
 from ma_gym._model.observation import user_paths
@@ -43,7 +43,9 @@ def linearise(model, parameters, penalty):
     unknowns = parameters.unknowns
     size = len(penalty.precisions)
     scratch = new_descent_scratch(design, len(parameters.jammers), len(unknowns), size)
-    descend(model.data.blocks, design, penalty, unknowns, 1, np.inf, np.inf, scratch, Factor(size).tiles)
+    data = model.data
+    tiles = Factor(size).tiles
+    descend(data.blocks, data.user_equations, design, penalty, unknowns, 1, np.inf, np.inf, scratch, tiles)
     untiled = scratch.information.transpose(1, 0, 2).reshape(len(scratch.slope), -1)
     upper = np.triu(untiled)[:size, :size]
     return scratch.slope[:size], upper + np.triu(upper, 1).T
@@ -156,6 +158,54 @@ def test_the_priors_slope_and_curvature_equal_the_plain_formulas():
     assert (score - slope) @ step == pytest.approx(rise, rel=1e-5)
     added = step @ (curvature - information) @ step
     assert added == pytest.approx(2 * quadratic(parameters.with_unknowns(step)))
+
+
+def with_pilots(model, parameters):
+    """The same model and blocks, with random equations for the users."""
+    rng = np.random.default_rng(2)
+    n_users, n_modes = parameters.user_errors.shape
+    values = rng.normal(size=(n_users, n_modes + 1, n_modes, 2)).view(complex)[..., 0]
+    roots = values[:, 1:]
+    equations = UserEquations(roots @ roots.conj().mT, values[:, 0].copy())
+    model.data.pilots = PilotData(equations, np.zeros_like(roots), parameters.user_errors)
+    return equations
+
+
+def test_the_users_equations_add_their_quadratic_to_the_cost_the_slope_and_the_curvature():
+    model, parameters, step = problem(GeneralFields, (2, 38), 2, 8.0)
+    parameters = parameters._replace(user_errors=np.full((2, 5), 0.1 - 0.2j))
+    step = np.resize(step, parameters.unknowns.size)
+    flat = no_matrices(np.full(len(step), 1e-9), np.zeros(len(step), bool))
+    cost = cost_of(model, parameters)
+    score, information = linearise(model, parameters, flat)
+    matrices, vectors = with_pilots(model, parameters)
+
+    def quadratic(at):
+        return np.einsum("ka,kab,kb", at.user_errors.conj(), matrices, at.user_errors).real
+
+    def users_cost(at):
+        return quadratic(at) - 2 * np.vdot(vectors, at.user_errors).real
+
+    slope, curvature = linearise(model, parameters, flat)
+    rise = (users_cost(moved(parameters, step)) - users_cost(moved(parameters, -step))) / 2
+    assert cost_of(model, parameters) - cost == pytest.approx(users_cost(parameters))
+    assert (score - slope) @ step == pytest.approx(rise)
+    added = step @ (curvature - information) @ step
+    assert added == pytest.approx(2 * quadratic(parameters.with_unknowns(step)))
+
+
+def test_the_users_covariances_are_blocks_of_the_inverse_curvature():
+    model, start, _ = problem(Clusters, (5, 4), 2, 8.0)
+    start = start._replace(user_errors=np.full((2, 5), 0.1 - 0.2j))
+    with_pilots(model, start)
+    fit = refine(model, start, 3, 1.0)
+    inverse = np.array([fit.curvature.solve(column) for column in np.eye(fit.curvature.size)])
+    as_complex = np.kron(np.eye(5), [1, 1j])
+    for user, covariance in enumerate(user_covariances(fit)):
+        own = slice(40 + 10 * user, 50 + 10 * user)
+        np.testing.assert_allclose(
+            covariance, as_complex @ inverse[own, own] @ as_complex.conj().T, atol=1e-9
+        )
 
 
 @pytest.mark.parametrize(("kind", "shape"), [(GeneralFields, (8, 20)), (Clusters, (5, 4))])
