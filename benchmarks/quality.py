@@ -121,12 +121,18 @@ LIMITED = {  # keywords of the Planar id
 WORLDS = CONDITIONS | IDS | DYNAMIC | PLANES | OTHER_PLANES | FOR_EXPERTS | HARDER | imported()
 
 
+def folder_for(world: str) -> Path | None:
+    if "RUNS" not in os.environ:
+        return None
+    return Path(os.environ["RUNS"], re.sub(r"[^\w-]+", "_", world))
+
+
 @functools.cache
 def scored(world: str) -> ma_train.Results:
     agents = ["parametric", "field", "oracle"] if world in FOR_EXPERTS | HARDER | DYNAMIC else None
     agents = ["parametric", "oracle"] if world in OTHER_PLANES else agents
     agents = [*agents, "cma-es"] if agents and world in HARDER else agents
-    out = Path(os.environ["RUNS"], re.sub(r"[^\w-]+", "_", world)) if "RUNS" in os.environ else None
+    out = folder_for(world)
     return ma_train.benchmark(agents, trials=200 if world in HARDER else 500, out=out, **WORLDS[world])
 
 
@@ -198,6 +204,32 @@ def harder() -> None:
     for world in HARDER:
         gains = {name: each["final_gain_db"] for name, each in scored(world).trials.items()}
         row(world, *(paired(gains["field"] - gains[name]) for name in ("parametric", "cma-es")))
+
+
+UNKNOWN_USERS = {
+    "20 pilots": {"settings": {"n_pilots": 20}},
+    "4 pilots": {"settings": {"n_pilots": 4}},
+    **dict([changed(path_gain_error=1, path_angle_error_deg=5)]),
+    "Mobile, 20 pilots": {"env": "MAAntiJamMobile-v0", "settings": {"n_pilots": 20}},
+    "Planar, 20 pilots": {"env": PLANAR, "settings": {"n_pilots": 20}},
+    "Uplink, 20 pilots": {"env": "MAAntiJamUplink-v0", "settings": {"n_pilots": 20}},
+}
+
+
+def unknown_users() -> None:
+    """The experts with pilots, or with CSI that is far off."""
+    gaps = "`parametric`'s gap", "`field`'s gap"
+    header("World", "The oracle's gain", *gaps, "`parametric`'s mean gain", "`field`'s mean gain")
+    for world, keywords in UNKNOWN_USERS.items():
+        agents = ["parametric", "field", "oracle"]
+        trials = ma_train.benchmark(agents, trials=500, out=folder_for(world), **keywords).trials
+        *experts, best = (trials[name] for name in agents)
+        row(
+            world,
+            paired(best["final_gain_db"]),
+            *(paired(best["final_gain_db"] - each["final_gain_db"]) for each in experts),
+            *(paired(each["mean_gain_db"]) for each in experts),
+        )
 
 
 def final_sinr(
@@ -397,4 +429,17 @@ def precision() -> None:
 if __name__ == "__main__":
     searches = [oracle, oracle_on_planes, oracle_under_limits, against_checkout]
     on_the_model = [oracle_under_a_score, tune_informed, informed]
-    run_sections([experts, harder, conditions, worlds, planes, *searches, *on_the_model, precision, channels])
+    run_sections(
+        [
+            experts,
+            harder,
+            unknown_users,
+            conditions,
+            worlds,
+            planes,
+            *searches,
+            *on_the_model,
+            precision,
+            channels,
+        ]
+    )

@@ -136,6 +136,35 @@ def experts() -> None:
         compare("the same for a single observation", ours, "`parametric`", theirs)
 
 
+def field_with_pilots() -> None:
+    def episodes_of(env_id: str, **settings: Any) -> tuple[Any, int]:
+        """What plays 8 episodes, and their decisions' number. The environment's steps take under 1% of the time."""
+        envs = gym.make_vec(env_id, 8, **settings)
+        agent = ma_agents.make("field", envs)
+
+        def play() -> None:
+            observations, _ = envs.reset(seed=0)
+            state = None
+            for _ in range(envs.config.n_blocks):
+                actions, state = agent.predict(observations, state)
+                observations = envs.step(actions)[0]
+
+        return play, 8 * envs.config.n_blocks
+
+    multipath, four, twenty, long_rail, long_episode = seconds_a_step(
+        episodes_of("MAAntiJamMultipath-v0"),
+        episodes_of(ENV, n_pilots=4),
+        episodes_of(ENV, n_pilots=20),
+        episodes_of(ENV, n_pilots=4, aperture=80),
+        episodes_of(ENV, n_pilots=4, n_blocks=200),
+        repeats=2,
+    )
+    compare("batched `field` decision with 4 pilots", four, "its own on Multipath", multipath)
+    compare("the same with 20 pilots", twenty, "its own on Multipath", multipath)
+    compare("with 4 pilots, on ten times the rail", long_rail, "its own at the defaults", four)
+    compare("with 4 pilots, and ten times the blocks", long_episode, "its own at the defaults", four)
+
+
 def decisions() -> None:
     size = 256
     names = ("ptrso", "parametric", "ppo", "graph", "ppo-plan", "ppo-antenna")
@@ -305,5 +334,18 @@ def curves() -> None:
 if __name__ == "__main__":
     header("What", "µs", "Baseline", "µs", "Ratio")
     run_sections(
-        [steps, adapter, decisions, experts, planes, scenarios, pilots, training, start, suite, curves]
+        [
+            steps,
+            adapter,
+            decisions,
+            experts,
+            field_with_pilots,
+            planes,
+            scenarios,
+            pilots,
+            training,
+            start,
+            suite,
+            curves,
+        ]
     )
