@@ -4,6 +4,40 @@ Tuned = dict[str, dict[str, dict[str, float]]]  # by id, by agent, and then by p
 
 # `ma-gym sweep --env ID --gain mean --halving` chose these on tuning trials, and docs/data has each sweep.
 _BASELINES: Tuned = {
+    "MAFrontierPilots-v0": {
+        "ptrso": {
+            "initial_radius": 0.08,
+            "max_radius": 0.08,
+            "accept_ratio": 0.1,
+            "cauchy_fraction": 0.5,
+            "max_iterations": 50,
+        },
+        "pgd": {
+            "initial_step": 0.25,
+            "backtrack_factor": 0.5,
+            "armijo_fraction": 0.0001,
+            "max_iterations": 50,
+        },
+        "pnm": {
+            "initial_step": 4.0,
+            "backtrack_factor": 0.7,
+            "armijo_fraction": 0.0001,
+            "max_iterations": 50,
+        },
+        "historical": {
+            "initial_radius": 4.0,
+            "max_radius": 4.0,
+            "accept_ratio": 0.0,
+            "cauchy_fraction": 0.5,
+            "max_iterations": 50,
+        },
+        "sparse": {"unevenness": 0.0, "seed": 0},
+        "alternating": {"radius": 8.0, "sweeps": 4},
+        "selection": {"swaps": 8, "margin_db": 1.0},
+        "pso": {"radius": 4.5, "particles": 40, "iterations": 40, "inertia": 0.7},
+        "random-search": {"spread": 0.05, "settle": 16},
+        "cma-es": {"sigma": 0.05, "settle": 16},
+    },
     "MAFrontierFew-v0": {
         "ptrso": {
             "initial_radius": 4.0,

@@ -7,13 +7,14 @@ from collections import Counter
 import pytest
 
 import ma_agents
+import ma_gym
 import ma_train
 from ma_train._paper.candidates import CANDIDATES
 from ma_train._paper.sweep import ScoredCandidate, winner
 from support import ENV, ROOT
 
 FEW = "MAFrontierFew-v0"
-FRONTIER_IDS = [FEW, "MAFrontierPlanar-v0", "MAFrontierCrowd-v0", "MAFrontierAgile-v0"]
+FRONTIER_IDS = [env_id for env_id in ma_gym.ENV_IDS if env_id.startswith("MAFrontier")]
 
 
 @pytest.mark.parametrize("env_id", FRONTIER_IDS)
