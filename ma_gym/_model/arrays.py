@@ -22,6 +22,8 @@ _POWER_FLOOR = 1e-30  # −300 dB, the least level that an observation holds
 
 def library_of(value: object) -> str | None:
     """The name "torch" or "jax" for their arrays, and None for anything else. Neither is imported for this."""
+    if isinstance(value, np.ndarray):  # the usual case, and so the quick one
+        return None
     for library, class_name in _ARRAY_CLASSES.items():
         array_class = getattr(sys.modules.get(library), class_name, None)
         if array_class is not None and isinstance(value, array_class):
@@ -36,6 +38,10 @@ def namespace(*values: object) -> Namespace:
         return np
     if len(set(map(library_of, foreign))) > 1:
         raise ValueError("The arrays mix torch and JAX. Give them all in one of the two, or in NumPy.")
+    if library_of(foreign[0]) == "torch":
+        import array_api_compat.torch  # `torch.compile` would warn of each cache in the search below
+
+        return array_api_compat.torch
     import array_api_compat
 
     return array_api_compat.array_namespace(*foreign)

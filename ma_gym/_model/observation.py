@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from .arrays import Array, as_like, namespace, to_complex
+from .arrays import Array, as_like, inner, namespace, to_complex
 from .config import ObservationParts, Receiver, geometry_of, known_paths, observation_parts, observation_size
 from .constants import ANTENNA_UNIT_DB, PHASE_NUDGE
 from .points import as_points
@@ -63,9 +63,7 @@ def user_paths(seen: Observation, receiver: Receiver) -> tuple[np.ndarray, np.nd
 
 def unpack(flat: Array, receiver: Receiver) -> Observation:
     """The physical quantities in observations (..., size), as fresh arrays of the same library."""
-    sizes = observation_parts(receiver)
-    if tuple(flat.shape[-1:]) != (sum(sizes),):
-        raise _size_error(tuple(flat.shape), receiver)
+    sizes = _checked_sizes(flat, receiver)
     xp = namespace(flat)
     geometry = geometry_of(receiver)
     batch = tuple(flat.shape[:-1])
@@ -114,16 +112,23 @@ def unpack(flat: Array, receiver: Receiver) -> Observation:
     return Observation(covariance, positions, directions, gains, raw)
 
 
-def is_unscaled(flat: np.ndarray, receiver: Receiver) -> bool:
-    """Whether observations (batch, size) are scaled as encoded: R̂'s mean diagonal is 1, and so is the gains' norm."""
+def is_unscaled(flat: Array, receiver: Receiver) -> Array:
+    """Whether each observation (..., size) is scaled as encoded: R̂'s mean diagonal is 1, and so is the gains' norm."""
+    xp = namespace(flat)
     n_antennas = receiver.n_antennas
-    parts = _split(flat, observation_parts(receiver))
-    traces = parts.covariance[:, :: n_antennas + 1].sum(axis=1)
-    gains = np.concatenate([parts.real_gains, parts.imaginary_gains], axis=1)
-    squared_norms = np.vecdot(gains, gains)
-    norm_errors = np.where(squared_norms <= _SILENCE, 0, abs(squared_norms - 1))
-    errors = abs(traces - n_antennas) + norm_errors
-    return bool(errors.max() < _SCALE_TOLERANCE)
+    parts = _split(flat, _checked_sizes(flat, receiver))
+    traces = xp.sum(parts.covariance[..., :: n_antennas + 1], axis=-1)
+    gains = xp.concat([parts.real_gains, parts.imaginary_gains], axis=-1)
+    squared_norms = inner(gains, gains)
+    norm_errors = xp.where(squared_norms <= _SILENCE, 0.0, abs(squared_norms - 1))
+    return abs(traces - n_antennas) + norm_errors < _SCALE_TOLERANCE
+
+
+def _checked_sizes(flat: Array, receiver: Receiver) -> ObservationParts[int]:
+    sizes = observation_parts(receiver)
+    if tuple(flat.shape[-1:]) != (sum(sizes),):
+        raise _size_error(tuple(flat.shape), receiver)
+    return sizes
 
 
 def _split(flat: Array, sizes: ObservationParts[int]) -> ObservationParts[Array]:
