@@ -70,7 +70,8 @@ class Relocation(Distribution):
         return self.log_chances_of(torch.from_numpy(choices).to(actions.device))
 
     def entropy(self) -> Tensor:
-        return -(self._log_chances.exp() * self._log_chances).sum(dim=1)
+        chances = self._log_chances.softmax(dim=1)  # `exp` is slow on the barred moves, where it underflows
+        return -(chances * self._log_chances).sum(dim=1)
 
     def sample(self) -> Tensor:
         return self.actions_of(self.choose(deterministic=False))
