@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from typing import Any
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -260,6 +261,35 @@ def training() -> None:
         )
 
 
+def encoder() -> None:
+    """What `AntennaEncoder`'s kernel saves beside its definition, on one thread."""
+    from stable_baselines3 import PPO
+
+    from ma_agents._learned.antenna import tensors
+    from ma_agents.sb3 import AntennaPolicy
+    from ma_gym._simd.threads import one_torch_thread
+    from ma_gym.sb3 import SB3VecEnv
+
+    def learn_by_definition(model: PPO, steps: int) -> None:
+        with mock.patch.object(tensors, "_kernel_can_read", return_value=False):
+            model.learn(steps)
+
+    on_a_batch = {"n_steps": 20, "batch_size": 320, "n_epochs": 2}  # as in examples/train_with_sb3.py
+    models = {
+        "one env": PPO(AntennaPolicy, gym.make(ENV), n_steps=512, device="cpu"),
+        "a batch": PPO(AntennaPolicy, SB3VecEnv(gym.make_vec(ENV, 64)), device="cpu", **on_a_batch),
+        "a batch of Planar": PPO(
+            AntennaPolicy, SB3VecEnv(gym.make_vec("MAAntiJamPlanar-v0", 64)), device="cpu", **on_a_batch
+        ),
+    }
+    for where, model in models.items():
+        steps = model.n_envs * model.n_steps
+        calls = functools.partial(model.learn, steps), functools.partial(learn_by_definition, model, steps)
+        with one_torch_thread():
+            ours, theirs = (seconds / steps for seconds in seconds_each(*calls, repeats=3))
+        compare(f"PPO step with `AntennaPolicy`, on {where}", ours, "the same without the kernel", theirs)
+
+
 def start() -> None:
     def python(code: str, **variables: str) -> None:
         subprocess.run(
@@ -344,6 +374,7 @@ if __name__ == "__main__":
             scenarios,
             pilots,
             training,
+            encoder,
             start,
             suite,
             curves,

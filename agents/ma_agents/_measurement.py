@@ -1,10 +1,12 @@
 """What a receiver can compute from one block."""
 
+import math
+
 import numpy as np
 
 from ma_gym import Observation, Receiver
 from ma_gym._kernels.settings import diagonal_loading
-from ma_gym._model.arrays import decibels
+from ma_gym._model.arrays import Array, decibels
 from ma_gym._model.beamformers import quadratic_form
 from ma_gym._model.config import geometry_of
 from ma_gym._model.observation import user_paths
@@ -26,15 +28,20 @@ def rounding_loading(receiver: Receiver) -> float:
     Independent errors in a matrix's entries have a norm that grows as √N.
     """
     rounding = max(float(np.finfo(receiver.observation_dtype).eps), _LEAST_ROUNDING)
-    return rounding * np.sqrt(receiver.n_antennas) / 2
+    return rounding * math.sqrt(receiver.n_antennas) / 2
+
+
+def loading_of(mean_diagonals: Array, receiver: Receiver) -> Array:
+    """What to add to the diagonal of each R̂: enough for rounding, and the noise power where T < N."""
+    return diagonal_loading(receiver) + rounding_loading(receiver) * mean_diagonals
 
 
 def flatten_and_load(covariances: np.ndarray, receiver: Receiver) -> tuple[np.ndarray, np.ndarray]:
-    """R̂ as (B, N²), and what to add to each diagonal, (B,): enough for rounding, and the noise power where T < N."""
+    """R̂ as (B, N²), and `loading_of` each, (B,)."""
     n = receiver.n_antennas
     flat = np.ascontiguousarray(covariances, np.complex128).reshape(-1, n * n)
     diagonals = flat[:, :: n + 1].real
-    return flat, diagonal_loading(receiver) + rounding_loading(receiver) * diagonals.mean(axis=1)
+    return flat, loading_of(diagonals.mean(axis=1), receiver)
 
 
 def precisions(covariances: np.ndarray, receiver: Receiver) -> np.ndarray:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ma_gym import Receiver, decode
+from ma_gym import Receiver
 from ma_gym._episodes.wrapped import receiver_of
-from ma_gym._model.observation import is_unscaled
 from ma_gym._support.checks import missing_extra
 from ma_gym._support.warnings import warn
 
@@ -22,6 +21,7 @@ from ._adapters.wrapping import LOOP_REMEDY, AnyEnv
 from ._learned.antenna.inputs import BLOCK_SIZES, BlockView, Inputs
 from ._learned.antenna.modules import Encoding, PortHead, SharedLayers
 from ._learned.antenna.task import Task, misfit_of, present_task
+from ._learned.antenna.tensors import inputs_of
 
 __all__ = ["AntennaEncoder", "Encoding", "PortHead"]
 
@@ -32,8 +32,11 @@ class AntennaEncoder(SharedLayers):
     """Turns the environment's own observations into a vector for each antenna and each port.
 
     A port is a candidate position. The inputs of the layers are closed forms of the present block. They are computed
-    on the CPU, so no gradient reaches the observation. While `ma_train` scores a policy that holds an encoder, the
-    encoder reads the observations by that run's settings, and warns if they are not its own.
+    on the module's device in double precision, and no gradient reaches the observation. The module passes
+    `torch.export.export`, `torch.compile(fullgraph=True)` and `torch.func.vmap`.
+
+    While `ma_train` scores a policy that holds an encoder, the encoder reads the observations by that run's settings,
+    and warns if they are not its own. An exported encoder can't tell, and keeps the settings that it was built for.
 
     Args:
         env: any environment of ours, or a `Receiver`. Only the receiver's settings are kept.
@@ -77,19 +80,8 @@ class AntennaEncoder(SharedLayers):
         view = self._view
         if task is None:
             return view
-        misfit = misfit_of(self.receiver, vars(task.receiver))
-        if misfit:
-            if task.user_drives:
-                warn(
-                    f"An AntennaEncoder was {misfit}, so it will misread. In the loop, build the policy for the "
-                    "environment that you are given, and load the weights into it."
-                )
-            else:
-                warn(f"An AntennaEncoder was {misfit}. Its weights are scored on this run's ports and motor.")
-                pitch = self._asked_pitch
-                if task.pitch == self.pitch:  # `PortSelection` was given this encoder's ports
-                    pitch = self.pitch
-                view = _fitted_view(task.receiver, pitch)
+        if misfit_of(self.receiver, vars(task.receiver)):
+            view = self._view_for_another_receiver(task)
         if task.pitch is not None and not math.isclose(task.pitch, view.grid.pitch):
             raise ValueError(
                 f"An AntennaEncoder has ports {view.grid.pitch:g} wavelengths apart, and PortSelection has pitch="
@@ -97,42 +89,44 @@ class AntennaEncoder(SharedLayers):
             )
         return view
 
-    def _read(self, observations: torch.Tensor) -> tuple[Encoding, np.ndarray, BlockView]:
+    @torch.compiler.disable(reason="This AntennaEncoder was built for other settings. Score it uncompiled.")
+    def _view_for_another_receiver(self, task: Task) -> BlockView:
+        misfit = misfit_of(self.receiver, vars(task.receiver))
+        if task.user_drives:
+            warn(
+                f"An AntennaEncoder was {misfit}, so it will misread. In the loop, build the policy for the "
+                "environment that you are given, and load the weights into it."
+            )
+            return self._view
+        warn(f"An AntennaEncoder was {misfit}. Its weights are scored on this run's ports and motor.")
+        pitch = self._asked_pitch
+        if task.pitch == self.pitch:  # `PortSelection` was given this encoder's ports
+            pitch = self.pitch
+        return _fitted_view(task.receiver, pitch)
+
+    def _read(self, observations: torch.Tensor) -> tuple[Encoding, torch.Tensor | np.ndarray, BlockView]:
         """The encoding, the antennas' positions as points, and the view that read them."""
         view = self._view_for(present_task())
         if torch.jit.is_tracing():
-            raise ValueError(
-                "AntennaEncoder computes its inputs outside torch, so a trace would freeze them. Use it as it is."
-            )
-        flat = torch.as_tensor(observations).numpy(force=True)
-        if flat.ndim != 2 or not len(flat):
-            raise ValueError(
-                f"observations must be a batch, (B, size), not of shape {flat.shape}. Reshape them."
-            )
-        seen = decode(flat, view.receiver)
-        if not is_unscaled(flat, view.receiver):
-            raise ValueError(
-                "This is not the environment's own observation: a normaliser or another wrapper has changed it, and "
-                "R̂ can't be read from it. Leave that wrapper out, or give VecNormalize norm_obs=False."
-            )
-        positions = view.grid.geometry.points(seen.positions)
-        tensors = [torch.from_numpy(array) for array in view.block_inputs(seen, positions)]
+            raise ValueError("torch.jit.trace can't record AntennaEncoder's inputs. Use torch.export.export.")
         weights = self.port.weight
+        inputs, positions = inputs_of(observations, view, weights.device)
         if not weights.is_cpu or weights.dtype != torch.float32:
-            tensors = [moved_to(tensor, weights) for tensor in tensors]
-        return self.encode(Inputs(*tensors)), positions, view
+            inputs = Inputs(*(moved_to(tensor, weights) for tensor in inputs))
+        return self.encode(inputs), positions, view
 
     def forward(self, observations: torch.Tensor) -> Encoding:
-        """Encode a batch.
+        """Encode observations.
 
         Args:
-            observations: the environment's own, (batch, size).
+            observations: the environment's own, (..., size), with any leading axes or none.
 
         Returns:
-            The vectors, on the module's device and at its precision.
+            The vectors, with the same leading axes, on the module's device and at its precision.
 
         Raises:
-            ValueError: if a normaliser has changed the observations, or under `torch.jit.trace`.
+            ValueError: if the observations have another size, or under `torch.jit.trace`. In a plain call on the CPU,
+                also if a normaliser has changed them. Elsewhere no value is read, and such a row's vectors are NaN.
         """
         encoding, _, _ = self._read(observations)
         return encoding

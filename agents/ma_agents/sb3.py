@@ -25,6 +25,7 @@ from torch import Tensor, nn
 from ._adapters.wrapping import AnyEnv
 from ._learned.antenna.relocation import Relocation
 from ._learned.antenna.task import misfit_of
+from ._learned.antenna.tensors import NOT_OUR_OBSERVATION
 from .nn import AntennaEncoder, PortHead
 
 __all__ = ["AntennaPolicy"]
@@ -240,6 +241,16 @@ class AntennaPolicy(ActorCriticPolicy):
         """The distribution over actions, and the values (batch, 1)."""
         self._require(self._settings)  # which follow `reconfigure`
         encoding, positions, view = self.encoder._read(observations)
+        if positions.ndim != 2 or not len(positions):
+            raise ValueError(
+                f"observations must be a batch, (B, size), not of shape {tuple(observations.shape)}. Reshape them."
+            )
+        if isinstance(positions, Tensor):
+            positions = (
+                positions.cpu().numpy()
+            )  # choices become actions on the host, where the environment is
+            if np.isnan(positions).any():
+                raise ValueError(NOT_OUR_OBSERVATION)
         moves = Relocation(self.head(encoding), positions, view.grid, view.receiver.step_limit)
         # The critic's errors are large and mostly noise, so they must not shape the actor's layers.
         values = _VALUE_SCALE * self.value_net(encoding.summary.detach())

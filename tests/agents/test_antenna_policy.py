@@ -55,6 +55,8 @@ def test_actions_that_it_cannot_take_get_no_probability():
     model = PPO(AntennaPolicy, env := gym.make(ENV))
     with pytest.raises(ValueError, match="moves one antenna to a port"):
         model.policy.evaluate_actions(torch.from_numpy(env.reset(seed=0)[0][None]), torch.full((1, 8), 0.01))
+    with pytest.raises(ValueError, match="must be a batch"):
+        model.policy(torch.from_numpy(env.reset(seed=0)[0]))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -240,8 +242,6 @@ def test_the_encoder_treats_all_antennas_alike():
     torch.testing.assert_close(encoding.antennas[0, order], encoding.antennas[1], atol=1e-3, rtol=0)
     torch.testing.assert_close(encoding.summary[0], encoding.summary[1], atol=1e-3, rtol=0)
     assert PortHead(8).double()(encoding).shape == (2, PortSelection(env, encoder.pitch).action_space.n)
-    with pytest.raises(ValueError, match="must be a batch"):
-        encoder(torch.tensor(observation))
 
 
 def test_weights_for_later_inputs_are_refused():

@@ -4,17 +4,18 @@ NumPy is faster where it works in place, and torch where it has one fused operat
 overwritten must be a fresh result, such as a layer's output.
 """
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
 
-from ma_gym._model.arrays import Array
+from ma_gym._model.arrays import Array, library_of, namespace
 
 
 def row_by_row(layer: Callable[[Array], Array], rows: Array) -> Array:
     """layer(rows). In NumPy each row gets a matrix product of its own, so that it rounds alike in any batch."""
     if isinstance(rows, np.ndarray):
-        return layer(rows[:, None])[:, 0]
+        return layer(rows[..., None, :])[..., 0, :]
     return layer(rows)
 
 
@@ -53,12 +54,19 @@ def split(values: Array, n_parts: int, axis: int) -> list[Array]:
     return list(values.chunk(n_parts, dim=axis))
 
 
-def put_along_axis(values: Array, indices: Array, replacements: Array, axis: int) -> None:
-    """The inverse of the array API's `take_along_axis`. Overwrites `values` at the indices."""
+def put_along_axis(values: Array, indices: Array, replacements: Array, axis: int) -> Array:
+    """`values`, with the replacements at the indices: the inverse of `take_along_axis`. May overwrite `values`."""
     if isinstance(values, np.ndarray):
         np.put_along_axis(values, indices, replacements, axis=axis)
-    else:
-        values.scatter_(axis, indices, replacements)
+        return values
+    return values.scatter(axis, indices, replacements)  # vmap can't batch the form that works in place
+
+
+def solve(matrices: Array, right_sides: Array) -> Array:
+    """A⁻¹B, for matrices A that are known to be regular. torch's usual check of that makes the host wait for a GPU."""
+    if library_of(matrices) == "torch":
+        return sys.modules["torch"].linalg.solve_ex(matrices, right_sides).result
+    return namespace(matrices).linalg.solve(matrices, right_sides)
 
 
 def mean_of_products(pairs: Array, others: Array, factor: float) -> Array:

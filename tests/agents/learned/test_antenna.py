@@ -1,10 +1,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import ma_gym
 import reference
+from ma_agents._learned.antenna import formulas
 from ma_agents._learned.antenna.inputs import BlockView
+from ma_gym._model.observation import unpack
 from ma_gym.wrappers import VectorPortSelection
 from support import ENV, PLANAR, UNJAMMED, UPLINK, final_gain
 
@@ -89,6 +92,49 @@ def test_the_inputs_equal_their_formulas_and_the_bars_equal_port_selections_mask
     np.testing.assert_array_equal(allowed, masks & moves)
     best = [np.where(inputs.barred[..., kind], -2, inputs.ports[..., 0]).max(axis=1) for kind in (0, 1)]
     np.testing.assert_array_equal(inputs.context[:, 3:5].T, best)
+
+
+def observed(env_id, size=9, **keywords):
+    """A view, and observations at the start layout, whose antennas stand on ports, and after a random move."""
+    envs = gym.make_vec(env_id, size, **keywords)
+    first, _ = envs.reset(seed=0)
+    second, *_ = envs.step(np.random.default_rng(0).uniform(-0.5, 0.5, envs.action_space.shape))
+    return BlockView(envs.config.receiver), np.concatenate([first, second]).astype(np.float64)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [
+        *((env_id, {}) for env_id in ma_gym.ENV_IDS),
+        (ENV, {"n_antennas": 1}),
+        (ENV, {"n_antennas": 2, "n_users": 3, "objective": "min_rate"}),
+        (ENV, {"min_spacing": 0.3, "position_grid": 0.1, "n_snapshots": 2}),
+        (ENV, {"n_jammers": 4, "jsr_db": 70}),
+        (ENV, {"snr_db": -100}),
+        (ENV, {"n_pilots": 4, "observation": "antenna"}),
+        (UPLINK, {"observation": "antenna", "aperture_y": 2}),
+    ],
+)
+def test_the_kernel_equals_the_definition_in_numpy_and_torch(env_id, keywords):
+    view, flat = observed(env_id, **keywords)
+    seen = unpack(flat, view.receiver)
+    by_kernel = view.block_inputs(seen, view.grid.geometry.points(seen.positions))
+    for each in flat, torch.from_numpy(flat):
+        defined = formulas.block_inputs(view, unpack(each, view.receiver))
+        for ours, theirs in zip(by_kernel, defined, strict=True):
+            assert ours.shape == theirs.shape
+            np.testing.assert_allclose(ours, np.asarray(theirs), rtol=0, atol=1e-6)
+
+
+def test_the_definition_is_finite_for_a_silent_user_and_where_rounding_leaves_r_indefinite():
+    view, flat = observed(ENV)
+    seen = unpack(flat, view.receiver)
+    seen.path_gains[0] = 0
+    seen.covariance[1] = np.diag([-1.0, 2, 2, 1, 1, 1, 1, 1])
+    by_kernel = view.block_inputs(seen, seen.positions)
+    for ours, theirs in zip(by_kernel, formulas.block_inputs(view, seen), strict=True):
+        assert np.isfinite(theirs).all()
+        np.testing.assert_allclose(ours[0], theirs[0], atol=1e-6)
 
 
 @pytest.mark.parametrize(

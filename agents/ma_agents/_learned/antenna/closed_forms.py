@@ -1,10 +1,6 @@
-"""The kernel behind `block_inputs`, for eight episodes at once. docs/learning.md has an overview.
+"""formulas.py as a kernel, for eight episodes at once. Read that file first: it defines each input.
 
-With h a user's response at the antennas, w = R̂⁻¹h and ĝ = hᴴw. With several users, each input is a weighted mean
-over them.
-
-The plain numbers in an input's formula shift and scale it to lie about ±1 on the paper's task, and mean nothing else.
-A saved policy depends on each of them, so they stay as they are.
+The shipped agent and training on a CPU use this one. It can also measure distances from another layout than R̂'s.
 """
 
 from typing import NamedTuple
@@ -18,6 +14,20 @@ from ma_gym._simd.lanes import WIDTH, Mask, Real, abs2, at_least, at_most, broad
 from ma_gym._simd.linalg.hermitian import back_substitute, cholesky, whiten, whiten_unit
 from ma_gym._simd.points import Points, along, dot, length, points
 from ma_gym._simd.transfers import LaneRows, gather, scatter
+
+from .constants import (
+    ENDLESS,
+    FAR,
+    LEAST_FIELD,
+    LIMIT,
+    N_COPIED,
+    NO_ANTENNA,
+    RIPPLE_DELAY,
+    SAME_PLACE,
+    TIE_BREAK,
+    TINIEST,
+    TINY,
+)
 
 # An antenna's inputs.
 FIELD = 0  # the users' field there, less what the array already hears of the other users
@@ -38,8 +48,7 @@ _N_RELATIONS = 4  # the inputs that relate a port to one antenna
 _TO_NEAREST = 2
 _TO_SECOND_NEAREST = _TO_NEAREST + _N_RELATIONS
 _OF_NEAREST = _TO_SECOND_NEAREST + _N_RELATIONS  # copies of the nearest antenna's first inputs, up to _PART
-_N_COPIED = _PART + 1
-N_PORT_INPUTS = _OF_NEAREST + _N_COPIED
+N_PORT_INPUTS = _OF_NEAREST + N_COPIED
 
 # The context's first inputs.
 MEASURE = 0  # ĝ
@@ -51,18 +60,6 @@ N_MEASURES = 5
 
 # Whom a port is barred to.
 _FOR_NEAREST, _FOR_OTHERS = range(2)
-
-LIMIT = 6.0  # inputs are clipped to ± this
-_TINY = 1e-30  # keeps logarithms and quotients finite where a user is not heard at all
-_TINIEST = 1e-100  # the same, for a mean of fields
-_FAR = 1.5  # wavelengths. Longer distances all look alike to the policy
-_NO_ANTENNA = -1.0  # the second nearest, where there is but one
-_ENDLESS = 1e8  # a squared distance beyond any region
-_TIE_BREAK = 1e-4  # a handicap that grows with the index, so that rounding doesn't choose between two as near
-_SAME_PLACE = 0.1  # in pitches. An antenna so near a port stands on it
-_LEAST_FIELD = -2.0  # the input for no field at all
-# The correlation of scattered waves over a distance d ripples much as cos(2π(d − this)) / √d does.
-_RIPPLE_DELAY = 0.11
 
 
 class Given(NamedTuple):
@@ -164,7 +161,7 @@ def _amplitude_input(power: Real) -> Real:
 
 @inlined
 def _distance_input(distance: Real) -> Real:
-    return 2.0 * at_most(distance, _FAR) - _FAR
+    return 2.0 * at_most(distance, FAR) - FAR
 
 
 @kernel
@@ -174,7 +171,7 @@ def _describe_users(given: Given, site: Site, rows: LaneRows, scratch: _InputScr
     n_users = scratch.n_users
     gram = scratch.factor
     for user in range(n_users):
-        scratch.levels[user] = _TINY
+        scratch.levels[user] = TINY
         for i in range(n):
             scratch.users[user, i] = 0.0
         for path in range(user * scratch.n_paths, (user + 1) * scratch.n_paths):
@@ -218,10 +215,10 @@ def _beamform(given: Given, rows: LaneRows, scratch: _InputScratch, context: np.
     log_best_noise_gain = broadcast(0.0)
     for user in range(scratch.n_users):
         weights = row_of(scratch.weights, user)
-        measure = whiten(scratch.factor, row_of(scratch.users, user), weights, n) + _TINY
+        measure = whiten(scratch.factor, row_of(scratch.users, user), weights, n) + TINY
         back_substitute(scratch.factor, weights, n)
         scratch.measures[user] = measure
-        weight_power = broadcast(_TINY)
+        weight_power = broadcast(TINY)
         for i in range(n):
             weight_power += abs2(weights[i])
         best_noise_gain = 1.0 / scratch.errors[user, user].real - 1.0
@@ -229,7 +226,7 @@ def _beamform(given: Given, rows: LaneRows, scratch: _InputScratch, context: np.
         need = scratch.needs[user]
         log_measure += need * log(measure)
         log_noise_gain += need * log(measure * measure / weight_power)
-        log_best_noise_gain += need * log(at_least(best_noise_gain, _TINY))
+        log_best_noise_gain += need * log(at_least(best_noise_gain, TINY))
     _put(context, rows, MEASURE, log_measure + 0.7)
     _put(context, rows, NOISE_GAIN, 0.5 * log_noise_gain - 0.25)
     _put(context, rows, _BEST_NOISE_GAIN, 0.5 * log_best_noise_gain - 0.75)
@@ -254,7 +251,7 @@ def _describe_antennas(scratch: _InputScratch) -> None:
     inputs = scratch.antennas
     mean_precision = broadcast(0.0)
     for i in range(n):
-        precision = whiten_unit(scratch.factor, i, scratch.vector, n) + _TINY
+        precision = whiten_unit(scratch.factor, i, scratch.vector, n) + TINY
         mean_precision += precision * (1 / n)
 
         share = broadcast(0.0)
@@ -273,7 +270,7 @@ def _describe_antennas(scratch: _InputScratch) -> None:
             field_power += need * abs2(field) / level
             part += need * n / measure * conj(weight) * field
 
-        gap = broadcast(_FAR)
+        gap = broadcast(FAR)
         for j in range(n):
             if j != i:
                 gap = at_most(gap, length(scratch.layout[i] - scratch.layout[j]))
@@ -314,7 +311,7 @@ def _relate(
         need = scratch.needs[user]
         with_field += need / scratch.levels[user] * (conj(field) * scratch.vector[user]).real
         with_weight += need / scratch.measures[user] * (conj(weight) * scratch.vector[user]).real
-    ripple = cis(distance - _RIPPLE_DELAY).real / sqrt(0.25 + 2.0 * distance)
+    ripple = cis(distance - RIPPLE_DELAY).real / sqrt(0.25 + 2.0 * distance)
     _put(out, rows, column, _distance_input(distance))
     _put(out, rows, column + 1, ripple)
     _put(out, rows, column + 2, 0.5 * with_field)
@@ -339,12 +336,12 @@ def _describe_port(site: Site, port: int, scratch: _InputScratch, out: Flat, row
 
     # The two nearest antennas, and their squared distances.
     nearest = broadcast(0.0)
-    second = broadcast(_NO_ANTENNA)
-    nearest_square = broadcast(_ENDLESS)
-    second_square = broadcast(_ENDLESS)
+    second = broadcast(NO_ANTENNA)
+    nearest_square = broadcast(ENDLESS)
+    second_square = broadcast(ENDLESS)
     for i in range(scratch.n):
         offset = scratch.layout[i] - site.ports[port]
-        square = dot(offset, offset) * (1 + _TIE_BREAK * i)
+        square = dot(offset, offset) * (1 + TIE_BREAK * i)
         is_nearest = square < nearest_square
         if i > 0:
             second = where(square < second_square, float(i), second)
@@ -352,14 +349,14 @@ def _describe_port(site: Site, port: int, scratch: _InputScratch, out: Flat, row
         second_square = at_least(nearest_square, at_most(square, second_square))
         nearest = where(is_nearest, float(i), nearest)
         nearest_square = at_most(square, nearest_square)
-    nearest_distance = sqrt(nearest_square / (1.0 + _TIE_BREAK * nearest))
-    second_distance = sqrt(second_square / (1.0 + _TIE_BREAK * second))
+    nearest_distance = sqrt(nearest_square / (1.0 + TIE_BREAK * nearest))
+    second_distance = sqrt(second_square / (1.0 + TIE_BREAK * second))
     _relate(scratch, nearest, nearest_distance, out.ports, rows, column + _TO_NEAREST)
     _relate(scratch, second, second_distance, out.ports, rows, column + _TO_SECOND_NEAREST)
     scatter(out.nearest, rows, port, nearest)
 
     # A port is barred to an antenna that stands on it, or that would crowd another there.
-    same_place = _SAME_PLACE * site.pitch
+    same_place = SAME_PLACE * site.pitch
     barred_to_all = where(second_distance < site.clearance, 1.0, broadcast(0.0))
     barred_to_nearest = where(nearest_distance < same_place, 1.0, barred_to_all)
     barred_to_others = where(nearest_distance < max(site.clearance, same_place), 1.0, barred_to_all)
@@ -372,7 +369,7 @@ def _finish(site: Site, scratch: _InputScratch, out: Flat, rows: LaneRows) -> No
     """Scale the fields by their mean over the ports, and write all that waited for that."""
     n = scratch.n
     n_ports = len(site.ports)
-    mean_power = broadcast(_TINIEST)
+    mean_power = broadcast(TINIEST)
     for port in range(n_ports):
         mean_power += scratch.fields[port] * (1 / n_ports)
 
@@ -382,8 +379,8 @@ def _finish(site: Site, scratch: _InputScratch, out: Flat, rows: LaneRows) -> No
         for k in range(N_ANTENNA_INPUTS):
             _put(out.antennas, rows, column + k, scratch.antennas[i, k])
 
-    best_for_nearest = broadcast(_LEAST_FIELD)
-    best_for_any = broadcast(_LEAST_FIELD)
+    best_for_nearest = broadcast(LEAST_FIELD)
+    best_for_any = broadcast(LEAST_FIELD)
     for port in range(n_ports):
         column = port * (out.ports.shape[1] // n_ports)
         field = _amplitude_input(scratch.fields[port] / mean_power)
@@ -394,7 +391,7 @@ def _finish(site: Site, scratch: _InputScratch, out: Flat, rows: LaneRows) -> No
         best_for_any = where(open_to_any, at_least(best_for_any, field), best_for_any)
 
         nearest = gather(out.nearest, rows, port)
-        for k in range(_N_COPIED):
+        for k in range(N_COPIED):
             copied = broadcast(0.0)
             for i in range(n):
                 copied = where(_is(nearest, i), scratch.antennas[i, k], copied)

@@ -1,11 +1,13 @@
 """Closed forms of the present block, for each antenna and each port.
 
 None describes the jammers, and none is another layout's SINR. docs/learning.md has an overview, and
-closed_forms.py lists every one. In shapes, B is the size of the batch.
+formulas.py defines every one. In shapes, B is the size of the batch.
 """
 
+import functools
+import json
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,6 @@ from ma_gym._model.ports import PortGrid
 from ma_gym._simd.lane_arrays import new_arena
 
 from .closed_forms import (
-    LIMIT,
     N_ANTENNA_INPUTS,
     N_MEASURES,
     N_PORT_INPUTS,
@@ -27,6 +28,7 @@ from .closed_forms import (
     arena_size,
     describe_rows,
 )
+from .constants import LIMIT
 
 _USUAL_PITCH = 0.25  # wavelengths between ports
 _MOST_PORTS = 1024  # about. The network's time grows with their number
@@ -45,7 +47,7 @@ BLOCK_SIZES = Sizes(antenna=N_ANTENNA_INPUTS, port=N_PORT_INPUTS, context=N_MEAS
 
 
 class Inputs(NamedTuple):
-    """The network's inputs for B episodes, N antennas and M ports, as NumPy arrays or tensors."""
+    """The network's inputs for N antennas and M ports, as NumPy arrays or tensors. B may stand for several axes."""
 
     antennas: Array  # (B, N, sizes.antenna)
     ports: Array  # (B, M, sizes.port)
@@ -80,10 +82,17 @@ def _as_rows(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array).reshape(len(array), -1)
 
 
+def _description(receiver: Receiver, pitch: float) -> str:
+    return json.dumps([vars(receiver), pitch])
+
+
 class BlockView:
     """The inputs that need no memory, on one receiver's grid of ports.
 
     A pickled `AntennaEncoder` holds one, so this class keeps its module, its name and its attributes.
+
+    Attributes:
+        description: the receiver and the pitch as text, from which `view_described_by` makes the same view.
     """
 
     def __init__(self, receiver: Receiver, pitch: float | None = None) -> None:
@@ -101,9 +110,24 @@ class BlockView:
             worst_counts=receiver.objective == "min_rate",
         )
         self._settings = _setting_inputs(receiver, grid)
+        self.description = _description(receiver, grid.pitch)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.description = _description(self.receiver, self.grid.pitch)  # which an older pickle lacks
+
+    @property
+    def settings(self) -> np.ndarray:
+        """The context's last inputs, which tell of the receiver."""
+        return self._settings
+
+    @property
+    def clearance(self) -> float:
+        """`min_spacing`, less rounding."""
+        return self._site.clearance
 
     def block_inputs(self, seen: Observation, layouts: np.ndarray, sizes: Sizes = BLOCK_SIZES) -> Inputs:
-        """The inputs of one block. Those past `BLOCK_SIZES` are left for the caller to fill.
+        """The inputs of one block, by the kernel. Those past `BLOCK_SIZES` are left for the caller to fill.
 
         Distances are measured from `layouts`, as points: where the antennas stand, or where they are heading.
         """
@@ -133,3 +157,9 @@ class BlockView:
         arena = new_arena(arena_size(n_antennas, receiver.n_users, known_paths(receiver), n_ports))
         describe_rows(given, self._site, out, arena)
         return inputs
+
+
+@functools.lru_cache(maxsize=32)
+def view_described_by(description: str) -> BlockView:
+    settings, pitch = json.loads(description)
+    return BlockView(Receiver(**settings), pitch)

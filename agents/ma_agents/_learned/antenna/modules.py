@@ -6,6 +6,7 @@ unpickles is the one that runs.
 
 import torch
 from torch import Tensor, nn
+from torch.utils._pytree import _register_namedtuple
 
 from ma_agents._learned.torch_layers import TorchLayers
 from ma_gym._support.checks import whole_number
@@ -18,6 +19,9 @@ __all__ = ["Encoding", "PortHead", "SharedLayers", "draw_choices"]
 _MOST_WIDTH = 4096
 _HEAD_SHRINKAGE = 0.05  # a factor on the head's first weights, so that all choices start about as likely
 
+# Without a name for the encoder's result, `torch.export.save` refuses it. Users' files hold this one.
+_register_namedtuple(Encoding, serialized_type_name="ma_agents.nn.Encoding")
+
 
 class SharedLayers(Encoder, nn.Module):
     """`Encoder`, with new weights."""
@@ -29,7 +33,7 @@ class SharedLayers(Encoder, nn.Module):
 
 
 class PortHead(Head, nn.Module):
-    """From an `Encoding` to logits, (B, N·M + 1), in the order of `PortSelection`'s actions.
+    """From an `Encoding` to logits, (..., N·M + 1), in the order of `PortSelection`'s actions.
 
     A move's logit is a score for taking that antenna plus a score for that port. A port has a score of its own for its
     nearest antenna, whose move there is a shift. Moves that would break `min_spacing` get no probability.

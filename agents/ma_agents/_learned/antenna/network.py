@@ -16,14 +16,14 @@ _RULED_OUT = -1e4  # added to the score of a move that is barred
 
 
 class Encoding(NamedTuple):
-    """What `AntennaEncoder` returns, for B observations of N antennas, with M ports.
+    """What `AntennaEncoder` returns, for N antennas and M ports. The leading axes are those of the observations.
 
     Attributes:
-        antennas: (B, N, width), a vector for each antenna.
-        ports: (B, M, width), a vector for each port, in the order of `PortSelection.ports`.
-        summary: (B, 2·width), of the whole array. A critic can start from it.
-        nearest: (B, 1, M), the number of the antenna that is nearest to each port.
-        barred: (B, M, 2). The first is 1 where that antenna may not move there, and the second where no other may.
+        antennas: (..., N, width), a vector for each antenna.
+        ports: (..., M, width), a vector for each port, in the order of `PortSelection.ports`.
+        summary: (..., 2·width), of the whole array. A critic can start from it.
+        nearest: (..., 1, M), the number of the antenna that is nearest to each port.
+        barred: (..., M, 2). The first is 1 where that antenna may not move there, and the second where no other may.
     """
 
     antennas: "Tensor"
@@ -55,10 +55,10 @@ class Encoder:
         """
         xp = namespace(inputs.antennas)
         antennas = relu(self.antenna(inputs.antennas))
-        pooled = xp.concat([inputs.context, xp.mean(antennas, axis=1), xp.max(antennas, axis=1)], axis=1)
+        pooled = xp.concat([inputs.context, xp.mean(antennas, axis=-2), xp.max(antennas, axis=-2)], axis=-1)
         summary = relu(row_by_row(self.whole, pooled))
         told = row_by_row(self.told, summary)
-        to_antennas, to_ports = split(told[:, None], 2, axis=2)
+        to_antennas, to_ports = split(told[..., None, :], 2, axis=-1)
         antennas = relu_of_sum(self.antenna_mix(antennas), to_antennas)
         ports = relu_of_sum(self.port(inputs.ports), to_ports)
         ports = relu(self.port_mix(ports))
@@ -80,17 +80,18 @@ class Head:
         """Score every choice.
 
         Args:
-            encoding: the encoder's, for B observations of N antennas, with M ports.
+            encoding: the encoder's, for N antennas and M ports.
 
         Returns:
-            The logits, (B, N·M + 1). The choice n·M + m moves antenna n to port m, and the last one stays.
+            The logits, (..., N·M + 1). The choice n·M + m moves antenna n to port m, and the last one stays.
         """
         xp = namespace(encoding.ports)
         arriving = self.arrive(encoding.ports) + _RULED_OUT * encoding.barred
-        shifts, jumps = split(arriving.mT, 2, axis=1)  # (B, 1, M) each
-        moves = self.leave(encoding.antennas) + jumps  # (B, N, M)
-        put_along_axis(moves, encoding.nearest, shifts, axis=1)
+        shifts, jumps = split(arriving.mT, 2, axis=-2)  # (..., 1, M) each
+        moves = self.leave(encoding.antennas) + jumps  # (..., N, M)
+        moves = put_along_axis(moves, encoding.nearest, shifts, axis=-2)
+        *batch, n_antennas, n_ports = moves.shape
         staying = row_by_row(self.stay, encoding.summary)
-        logits = xp.concat([moves.reshape(len(moves), -1), staying], axis=1)
+        logits = xp.concat([moves.reshape(*batch, n_antennas * n_ports), staying], axis=-1)
         logits *= _SHARPNESS
         return logits

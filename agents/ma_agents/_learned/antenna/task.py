@@ -1,7 +1,7 @@
 """The task that a policy is being scored on, for any `AntennaEncoder` that the policy holds, however deep."""
 
 import contextlib
-import contextvars
+import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -18,22 +18,30 @@ class Task(NamedTuple):
     user_drives: bool = False  # in a `Loop`, where nothing is fitted
 
 
-_task: contextvars.ContextVar[Task | None] = contextvars.ContextVar("task", default=None)
+class _Present(threading.local):
+    """Not a `ContextVar`, which `torch.compile` can't read."""
+
+    def __init__(self) -> None:
+        self.task: Task | None = None
+
+
+_present = _Present()
 
 
 @contextlib.contextmanager
 def scoring_on(task: Task) -> Iterator[None]:
     """Within it, `present_task` gives that task on this thread."""
-    token = _task.set(task)
+    outer = _present.task
+    _present.task = task
     try:
         yield
     finally:
-        _task.reset(token)
+        _present.task = outer
 
 
 def present_task() -> Task | None:
     """None, unless a policy is being scored."""
-    return _task.get()
+    return _present.task
 
 
 def misfit_of(built_for: Receiver, settings: Mapping[str, Any]) -> str:

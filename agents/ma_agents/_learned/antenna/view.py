@@ -13,7 +13,8 @@ from ma_agents._agent import State
 from ma_gym import Observation, action_toward
 from ma_gym._model.points import as_coordinates
 
-from .closed_forms import FIELD, LIMIT, MEASURE, NOISE_GAIN, PRECISION, SHARE
+from .closed_forms import FIELD, MEASURE, NOISE_GAIN, PRECISION, SHARE
+from .constants import LIMIT
 from .inputs import BLOCK_SIZES, BlockView, Inputs, Sizes
 
 # With the inputs that the memory adds.
@@ -30,7 +31,7 @@ _Index = tuple[np.ndarray, np.ndarray]  # picks, from an array (B, M), one port 
 class _Traces(NamedTuple):
     """For each port, (B, M). The last four are inputs as they were when an antenna last stood there.
 
-    So they are shifted and scaled as in closed_forms.py. The last three are logarithms, whose differences are ratios.
+    So they are shifted and scaled as in formulas.py. The last three are logarithms, whose differences are ratios.
     """
 
     visited: np.ndarray

@@ -1,0 +1,69 @@
+"""From a tensor of observations to the network's inputs: by the kernel where that can run, and else by the formulas.
+
+This file loads torch, so only `ma_agents.nn` reaches it.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.fx.experimental.proxy_tensor import get_proxy_mode
+
+from ma_gym import decode
+from ma_gym._model.observation import is_unscaled, unpack
+
+from . import formulas
+from .inputs import BlockView, Inputs, view_described_by
+
+NOT_OUR_OBSERVATION = (
+    "This is not the environment's own observation: a normaliser or another wrapper has changed it, and R̂ can't be "
+    "read from it. Leave that wrapper out, or give VecNormalize norm_obs=False."
+)
+
+
+def inputs_of(
+    observations: Tensor | np.ndarray, view: BlockView, device: torch.device
+) -> tuple[Inputs, Tensor | np.ndarray]:
+    """The inputs for a module on that device, in single precision, and the antennas' positions as points."""
+    if device.type == "mps":  # which has no double precision
+        device = torch.device("cpu")
+    flat = torch.as_tensor(observations, device=device).detach()
+    if _kernel_can_read(flat):
+        return _by_kernel(flat.numpy(), view)
+    *inputs, positions = _by_formulas(flat, view.description)
+    return Inputs(*inputs), positions
+
+
+def _kernel_can_read(flat: Tensor) -> bool:
+    """Whether the tensor has values in the host's memory, and nothing is recording what is done with them."""
+    if torch.compiler.is_compiling() or get_proxy_mode() is not None:
+        return False
+    is_fake = type(flat) is not Tensor
+    is_mapped = torch.func.debug_unwrap(flat) is not flat
+    has_rows = flat.ndim > 0 and flat.numel() > 0
+    return flat.is_cpu and has_rows and not is_fake and not is_mapped
+
+
+def _by_kernel(flat: np.ndarray, view: BlockView) -> tuple[Inputs, np.ndarray]:
+    batch = flat.shape[:-1]
+    rows = flat.reshape(-1, flat.shape[-1])
+    seen = decode(rows, view.receiver)
+    if not is_unscaled(rows, view.receiver).all():
+        raise ValueError(NOT_OUR_OBSERVATION)
+    positions = view.grid.geometry.points(seen.positions)
+    arrays = [each.reshape(batch + each.shape[1:]) for each in view.block_inputs(seen, positions)]
+    return Inputs(*map(torch.from_numpy, arrays)), positions.reshape(*batch, -1)
+
+
+# `torch.compile` can't follow the Python that derives ports and sizes from a receiver. This makes it run that Python
+# and record the tensors' operations, as `torch.export` does. It then allows only plain values as arguments.
+@torch.compiler.allow_in_graph
+def _by_formulas(flat: Tensor, description: str) -> tuple[Tensor, ...]:
+    """The fields of `Inputs`, and then the positions."""
+    view = view_described_by(description)
+    flat = flat.double()
+    # To raise an error, the host would have to read the values. So a row that the kernel refuses gives NaN.
+    is_ours = is_unscaled(flat, view.receiver) & flat.isfinite().all(dim=-1)
+    seen = unpack(flat.where(is_ours[..., None], torch.nan), view.receiver)
+    inputs = formulas.block_inputs(view, seen)
+    singles = [each.float() if each.is_floating_point() else each for each in inputs]
+    return *singles, view.grid.geometry.points(seen.positions)
