@@ -171,7 +171,20 @@ _BASELINES: Tuned = {
     },
 }
 
-_EXPERTS: Tuned = {}
+# benchmarks/tune_experts.py chose these on tuning trials. An expert that is missing did best at its defaults.
+_EXPERTS: Tuned = {
+    "MAFrontierFew-v0": {"field": {"settle": 20, "surveys": 0}},
+    "MAFrontierCrowd-v0": {"field": {"settle": 20, "surveys": 0}},
+    "MAFrontierAgile-v0": {
+        "field": {"forgetting": 0.2, "settle": 20, "surveys": 0},
+        "parametric": {"margin_db": 0.5, "forgetting": 0.3, "surveys": 0},
+    },
+    "MAFrontierPlanar-v0": {
+        "field": {"settle": 20, "surveys": 0},
+        "parametric": {"margin_db": 0.5, "surveys": 0},
+    },
+    "MAFrontierPilots-v0": {"parametric": {"margin_db": 0.01, "forgetting": 0.3, "surveys": 0}},
+}
 
 
 def tuned_for(name: str, env_id: str) -> dict[str, float]:

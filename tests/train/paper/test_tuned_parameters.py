@@ -4,6 +4,7 @@ import csv
 import json
 from collections import Counter
 
+import gymnasium as gym
 import pytest
 
 import ma_agents
@@ -49,3 +50,14 @@ def test_a_benchmark_takes_them_only_when_asked():
     assert summaries[0]["parameters"] == parameters
     with pytest.warns(UserWarning, match="tuned changes nothing"):
         assert run(tuned=True, parameters={"random-search": {}})["parameters"] == {"random-search": {}}
+
+
+def test_the_experts_parameters_are_the_best_of_their_published_finalists():
+    with (ROOT / "docs/data/sweep_experts.csv").open() as file:
+        lines = list(csv.DictReader(file))
+    for env_id, agent in {(line["env"], line["agent"]) for line in lines}:
+        its_lines = [line for line in lines if (line["env"], line["agent"]) == (env_id, agent)]
+        best = max(its_lines, key=lambda line: (int(line["trials"]), float(line["mean_gain_db"])))
+        parameters = ma_agents.tuned_parameters(agent, env_id)
+        assert parameters == json.loads(best["parameters"])
+        ma_agents.make(agent, gym.make(env_id), **parameters)
