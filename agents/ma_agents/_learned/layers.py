@@ -40,8 +40,11 @@ class Layers(Protocol):
     def mlp(self, name: str, sizes: Sequence[int], activation: str) -> Layer:
         """Linear layers from each size to the next, with "tanh" or "relu" between them and none after the last."""
 
-    def constant(self, name: str, size: int, initial: float) -> Array:
-        """A vector that is stored with the weights, and that no gradient changes."""
+    def constant(self, name: str, size: int, initial: float) -> Callable[[], Array]:
+        """What reads a vector that is stored with the weights, and that no gradient changes.
+
+        It is read at each use, since torch replaces such a tensor when its module moves to another device.
+        """
 
 
 class _StoredLinear:
@@ -103,5 +106,5 @@ class StoredLayers:
 
         return forward
 
-    def constant(self, name: str, size: int, initial: float) -> np.ndarray:
-        return self.take(name, size)
+    def constant(self, name: str, size: int, initial: float) -> Callable[[], np.ndarray]:
+        return self.take(name, size).view

@@ -1,5 +1,6 @@
 """Networks as torch modules. This file loads torch, so only `ma_agents.nn` and training reach it."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -30,10 +31,9 @@ class TorchLayers:
         self._module.add_module(name, layers)
         return layers
 
-    def constant(self, name: str, size: int, initial: float) -> Tensor:
-        values = torch.full((size,), initial)
-        self._module.register_buffer(name, values)
-        return values
+    def constant(self, name: str, size: int, initial: float) -> Callable[[], Tensor]:
+        self._module.register_buffer(name, torch.full((size,), initial))
+        return functools.partial(self._module.get_buffer, name)
 
 
 class Trainable(nn.Module):

@@ -17,7 +17,7 @@ class _StandardisedMLP:
         self.mlp = layers.mlp("layers", [n_inputs, width, width, n_outputs], "tanh")
 
     def __call__(self, observations: Array) -> Array:
-        return self.mlp((observations - self.mean) / self.scale)
+        return self.mlp((observations - self.mean()) / self.scale())
 
 
 class PlainNetwork(_StandardisedMLP):
