@@ -128,6 +128,12 @@ def _add_train_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"
     )
+    parser.add_argument(
+        "--device",
+        metavar="NAME",
+        help="where the networks learn, by torch's name, such as cuda or cuda:1 (default: cpu). A run may be resumed "
+        "on another",
+    )
     add_environment(parser, also_settable="a training setting such as learning_rate=0.001")
     heading = "training settings for --set (the defaults are in ma_train/settings/*.toml):"
     parser.epilog = f"{keywords_help(heading, Recipe, with_defaults=False)}\n\n{parser.epilog}"

@@ -69,20 +69,20 @@ class _Examples:
 
 
 def _fit(
-    network: torch.nn.Module, optimizer: torch.optim.Optimizer, examples: _Examples, epochs: int
+    network: torch.nn.Module, optimizer: torch.optim.Optimizer, examples: _Examples, setup: Setup
 ) -> None:
-    inputs = torch.from_numpy(np.concatenate(examples.inputs))
-    labels = torch.from_numpy(np.concatenate(examples.labels))
+    inputs = torch.from_numpy(np.concatenate(examples.inputs)).to(setup.device)
+    labels = torch.from_numpy(np.concatenate(examples.labels)).to(setup.device)
     loss_of = cross_entropy if examples.are_choices else mse_loss
-    for _ in range(epochs):
-        for batch in torch.randperm(len(inputs)).split(_BATCH_SIZE):
+    for _ in range(setup.recipe.clone_epochs):
+        for batch in torch.randperm(len(inputs)).to(setup.device).split(_BATCH_SIZE):
             optimizer.zero_grad()
             loss_of(network(inputs[batch]), labels[batch]).backward()
             optimizer.step()
 
 
 def clone(setup: Setup, expert_name: str, network: torch.nn.Module, agent: Policy) -> Iterator[None]:
-    """Fit `network` to the expert, and yield after each round. `agent` acts by that network's present weights.
+    """Fit `network` to the expert, and yield after each round. The caller then gives `agent` the new weights.
 
     The expert drives in the first round, and the agent in the later ones. Each round fits all the examples so far.
     """
@@ -99,5 +99,5 @@ def clone(setup: Setup, expert_name: str, network: torch.nn.Module, agent: Polic
         first_trial = _N_TRAINING_TRIALS - (rounds_done + 1) * envs.num_envs
         driver = agent if rounds_done > 0 else None
         examples.add_episodes(trial_seed(setup.seed, first_trial, "training"), driver)
-        _fit(network, optimizer, examples, recipe.clone_epochs)
+        _fit(network, optimizer, examples, setup)
         yield

@@ -14,6 +14,7 @@ from ma_train._worlds.environments import make_envs
 from ma_train._worlds.specs import Env
 
 from .algorithms import ALGORITHMS
+from .devices import CPU
 from .recipes import Recipe
 from .rewards import make_learning_envs
 
@@ -27,6 +28,7 @@ class Setup(NamedTuple):
     env: Env
     settings: dict[str, Any]  # the environment's keywords
     seed: int  # the run's, which decides the first weights and the policy's own random choices
+    device: torch.device = CPU  # of the networks. Their first weights are drawn on the CPU, so alike for any
 
     def make_envs(self, size: int) -> VectorEnv:
         """A batch of the run's own environment."""
@@ -57,8 +59,8 @@ class Learner:
         raise NotImplementedError
 
     def weights(self) -> dict[str, np.ndarray]:
-        """The network's weights as arrays that share its memory, so an agent made of them follows the training."""
-        return {key: tensor.numpy() for key, tensor in self.network.state_dict().items()}
+        """A copy of the network's weights, on the host."""
+        return {key: tensor.cpu().numpy().copy() for key, tensor in self.network.state_dict().items()}
 
 
 def new_learner(algorithm: str, setup: Setup) -> Learner:

@@ -57,13 +57,19 @@ class TrainingRun:
         self._record = record | {"design": plain(learner.design)}
         config = config_of(setup.make_envs(1))
         self._refuse_changed_channels = guard_of(channel_files(config))
-        # The agent shares the learner's weights, so it always acts by the latest.
-        self.agent = new_agent(receiver_of(config), self._record["design"], learner.weights())
+        self._weights = learner.weights()  # which the agent shares
+        self.agent = new_agent(receiver_of(config), self._record["design"], self._weights)
         trials = setup.recipe.evaluation_trials
         self._evaluation = Study(setup.env, setup.settings, self.agent, {}, trials, purpose="tuning")
         self._began = time.perf_counter()
 
+    def update_agent(self) -> None:
+        """Give the agent the learner's latest weights."""
+        for key, latest in self.learner.weights().items():
+            self._weights[key][...] = latest
+
     def _play_trials(self) -> dict[str, np.ndarray]:
+        self.update_agent()
         return run_trials(self._evaluation, 0, self._evaluation.trials)
 
     def score(self) -> Score:
@@ -119,7 +125,8 @@ class TrainingRun:
     def _load_checkpoint(self) -> None:
         path = self.folder / _CHECKPOINT_FILE
         try:
-            checkpoint = torch.load(path, weights_only=True)
+            # The device that wrote it may be missing here. Each part moves what it loads to its own.
+            checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         except (RuntimeError, EOFError, KeyError, OSError, pickle.UnpicklingError) as error:
             raise ValueError(
                 f"{path} is cut short, or is no checkpoint. Restore it, or delete it to start again."

@@ -39,6 +39,7 @@ from ma_train._worlds.seeds import check_seed, trial_seed
 from ma_train._worlds.specs import Env, find_spec
 
 from .algorithms import ALGORITHMS, rewards_a_score
+from .devices import CPU, checked_device
 from .imitation import clone
 from .learner import Setup, new_learner
 from .recipes import Recipe, load_recipe
@@ -66,7 +67,7 @@ def _start(run: TrainingRun, expert: str | None, bar: Progress) -> None:
     else:
         rounds = clone(run.setup, expert, run.learner.network, run.agent)
         for _ in bar.track(rounds, total=run.setup.recipe.dagger_rounds, description=f"Cloning {expert}"):
-            pass
+            run.update_agent()  # which drives in the next round
         run.score()
         run.save_policy(CLONE_FILE_NAME)
     run.save()
@@ -148,13 +149,15 @@ def _with_stored_steps(identity: dict[str, Any], out: PathLike) -> dict[str, Any
     return identity | {"recipe": recipe | {"steps": min(stored_steps, recipe["steps"])}}
 
 
-def _command(algorithm: str, env_id: str, seed: int, expert: str | None, changes: dict[str, Any]) -> str:
+def _command(algorithm: str, env_id: str, setup: Setup, expert: str | None, changes: dict[str, Any]) -> str:
     """The command line that repeats the run."""
-    words = ["ma-gym", "train", algorithm, "--seed", str(seed)]
+    words = ["ma-gym", "train", algorithm, "--seed", str(setup.seed)]
     if env_id != ma_gym.ENV_IDS[0]:
         words += ["--env", env_id]
     if expert is not None:
         words += ["--expert", expert]
+    if setup.device != CPU:
+        words += ["--device", str(setup.device)]
     for key, value in plain(changes).items():
         if key == "omit" and isinstance(value, list):
             value = ",".join(value)
@@ -170,6 +173,7 @@ def run_training(
     settings: dict[str, Any],
     changes: dict[str, Any],
     expert: str | None,
+    device: str | torch.device,
     progress: bool,
 ) -> Path:
     """`train`'s work. `settings` are the environment's keywords, and `changes` are the user's training settings."""
@@ -178,6 +182,7 @@ def run_training(
     expert = _expert_of(algorithm, expert)
     spec = find_spec(env)
     seed = check_seed(seed)
+    device = checked_device(device)
     probe = make_envs(spec, 1, settings)
     config = config_of(probe)
     if probe.single_observation_space != receiver_of(probe).observation_space:
@@ -188,9 +193,9 @@ def run_training(
     if expert is not None:
         _check_expert(expert, probe)
 
-    setup = Setup(recipe, spec, settings, seed)
+    setup = Setup(recipe, spec, settings, seed, device)
     identity = _identity(algorithm, spec.id, expert, setup, config)
-    command = _command(algorithm, spec.id, seed, expert, settings | changes)
+    command = _command(algorithm, spec.id, setup, expert, settings | changes)
     record = plain(identity | {"command": command, "versions": versions()})
     run = TrainingRun(Path(out), record, setup, new_learner(algorithm, setup))
 

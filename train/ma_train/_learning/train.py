@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import each_once
 from ma_train._worlds.specs import Env
 from ma_train._worlds.world_spec import checked_settings
+
+if TYPE_CHECKING:
+    import torch
 
 
 def train(
@@ -20,6 +23,7 @@ def train(
     settings: Mapping[str, Any] | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
     expert: str | None = None,
+    device: "str | torch.device" = "cpu",
     progress: bool = False,
 ) -> Path:
     """Train a policy, and return the run's folder, which is an agent's name too.
@@ -38,6 +42,8 @@ def train(
         hyperparameters: changes to the algorithm's training settings, such as {"learning_rate": 0.001}.
             `ma-gym train --help` explains each. One that the algorithm ignores gets a warning.
         expert: the name of the agent that ppo-imitation clones first. By default parametric.
+        device: torch's name for where the networks learn, such as "cuda". The environments stay on the CPU. A run may
+            go on from its checkpoint on another device.
         progress: whether to show a progress bar.
 
     Returns:
@@ -46,7 +52,7 @@ def train(
 
     Raises:
         ValueError: if a name is unknown or a value is out of range, the algorithm can't act on this environment or
-            takes no expert, or `out` holds another run or a damaged checkpoint.
+            takes no expert, the device is missing, or `out` holds another run or a damaged checkpoint.
         ImportError: if the `train` extra is not installed.
 
     Examples:
@@ -63,4 +69,6 @@ def train(
     if steps is not None:
         changes["steps"] = steps
     with each_once():
-        return run_training(algorithm, out, env, seed, checked_settings(settings), changes, expert, progress)
+        return run_training(
+            algorithm, out, env, seed, checked_settings(settings), changes, expert, device, progress
+        )

@@ -159,6 +159,7 @@ class AntennaLearner(Learner):
     def __init__(self, setup: Setup) -> None:
         recipe = setup.recipe
         self._recipe = recipe
+        self._device = setup.device
         self._worlds = Worlds(setup, draw_wider_world)
         self._model: SB3Model = None  # for the present batch
         self.design = {"moves": recipe.moves, "width": recipe.width}
@@ -176,6 +177,8 @@ class AntennaLearner(Learner):
             nn.ReLU(),
             nn.Linear(_CRITIC_WIDTH, 1),
         )
+        self.network.to(setup.device)
+        self.critic.to(setup.device)
         parameters = [*self.network.parameters(), *self.critic.parameters()]
         self.optimizer = torch.optim.Adam(parameters, eps=ADAM_EPSILON, fused=True)
 
@@ -200,7 +203,7 @@ class AntennaLearner(Learner):
             gae_lambda=recipe.gae_lambda,
             vf_coef=_VALUE_LOSS_WEIGHT,
             policy_kwargs={"learner": self},
-            device="cpu",
+            device=self._device,
         )
         model.set_logger(self._logger)
         return model

@@ -39,7 +39,10 @@ class _Outcome(NamedTuple):
 
 
 class _GraphEpisodes:
-    """Episodes in one world, played by the network with a gradient through its moves."""
+    """Episodes in one world, played by the network with a gradient through its moves.
+
+    Only the network is on the run's device. Its moves come back to the host, where the environment and the loss are.
+    """
 
     def __init__(self, envs: VectorEnv, observations: np.ndarray, network: nn.Module, recipe: Recipe) -> None:
         self.receiver = receiver_of(envs)
@@ -48,7 +51,8 @@ class _GraphEpisodes:
         self._network = network
         self._recipe = recipe
         self._view = GraphView(self.receiver, recipe.wavelengths)
-        self._hidden = torch.zeros(envs.num_envs, self.receiver.n_antennas, recipe.width)
+        self._device = next(network.parameters()).device
+        self._hidden = torch.zeros(envs.num_envs, self.receiver.n_antennas, recipe.width, device=self._device)
         self._last_positions = np.zeros((envs.num_envs, self.receiver.n_antennas))
         # Its value is zero, and its gradient is that of the present layouts. Adding it to them attaches that gradient.
         self._layout_gradient = torch.zeros(())
@@ -59,9 +63,9 @@ class _GraphEpisodes:
         blocks = np.full(len(seen.positions), block)
         nodes, edges = view.inputs(seen, blocks, self._last_positions)
         self._last_positions = seen.positions
-        shifts, self._hidden = self._network(
-            Graph(torch.from_numpy(nodes), torch.from_numpy(edges)), self._hidden
-        )
+        graph = Graph(torch.from_numpy(nodes).to(self._device), torch.from_numpy(edges).to(self._device))
+        shifts, self._hidden = self._network(graph, self._hidden)
+        shifts = shifts.cpu()
         shifts = shifts + self._recipe.action_noise * torch.randn_like(shifts)
         moves = view.longest_shift * shifts + torch.from_numpy(view.opening_move(seen.positions, blocks))
         return moves.clamp(-self.receiver.step_limit, self.receiver.step_limit)
@@ -132,6 +136,7 @@ class GraphLearner(Learner):
         with torch.no_grad():
             last_weight.mul_(_OUTPUT_SHRINKAGE)
             last_bias.zero_()
+        self.network.to(setup.device)
         self._optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
 
     def parts(self) -> dict[str, Stateful]:

@@ -157,7 +157,7 @@ def plan_learner(setup: Setup) -> Learner:
         ent_coef=recipe.ent_coef,
         policy_kwargs={"body": body},
         seed=setup.seed,
-        device="cpu",
+        device=setup.device,
     )
     design = {"moves": recipe.moves, "width": recipe.width, "edits": recipe.edits}
     return OnPolicyLearner(model, design, body.actor, choices_a_block)

@@ -47,7 +47,7 @@ class _Rollouts(RolloutBuffer):
         self.observations = self._by_row.swapaxes(0, 1)  # which the base class flattens back without a copy
 
     def to_torch(self, array: np.ndarray, copy: bool = True) -> Tensor:
-        return torch.from_numpy(array)  # each is a fresh selection
+        return torch.from_numpy(array).to(self.device)  # each is a fresh selection
 
 
 def design_of(recipe: Recipe, squash: bool) -> PolicyDesign:
@@ -114,6 +114,6 @@ def ppo_learner(setup: Setup) -> Learner:
         rollout_buffer_class=_Rollouts,
         policy_kwargs={"body": body, "log_std_init": recipe.log_std_init},
         seed=setup.seed,
-        device="cpu",
+        device=setup.device,
     )
     return OnPolicyLearner(model, design_of(recipe, squash=False), body.actor)

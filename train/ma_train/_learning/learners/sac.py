@@ -81,6 +81,6 @@ def sac_learner(setup: Setup) -> Learner:
         ent_coef=recipe.ent_coef,
         policy_kwargs={"receiver": receiver_of(bare_envs), "width": recipe.width},
         seed=setup.seed,
-        device="cpu",
+        device=setup.device,
     )
     return OffPolicyLearner(model, design_of(recipe, squash=True), model.actor.mu)

@@ -62,7 +62,7 @@ def _keywords(setup: Setup, **policy_kwargs: object) -> dict[str, Any]:
         "batch_size": recipe.batch_size,
         "policy_kwargs": network | policy_kwargs,
         "seed": setup.seed,
-        "device": "cpu",
+        "device": setup.device,
     }
 
 

@@ -48,16 +48,15 @@ class _BatchedBootstrap(BaseCallback):
     @torch.no_grad()
     def _values(self, observations: np.ndarray, rows: list[int]) -> np.ndarray:
         model: SB3Model = self.model
+        seen = torch.from_numpy(observations).to(model.device)
         lstm_states = self.locals.get("lstm_states")
         if lstm_states is None:
-            values = model.policy.predict_values(torch.from_numpy(observations))
+            values = model.policy.predict_values(seen)
         else:
             critic_states = tuple(part[:, rows] for part in lstm_states.vf)
-            episode_starts = torch.zeros(len(rows))
-            values = model.policy.predict_values(
-                torch.from_numpy(observations), critic_states, episode_starts
-            )
-        return values.numpy()[:, 0]
+            episode_starts = torch.zeros(len(rows), device=model.device)
+            values = model.policy.predict_values(seen, critic_states, episode_starts)
+        return values.cpu().numpy()[:, 0]
 
 
 class SB3Learner(Learner):
