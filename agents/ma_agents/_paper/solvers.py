@@ -85,7 +85,8 @@ class _Solver:
     ) -> Solution:
         """Climb to a local maximum: over the rail, or over the convex set round the start on a plane.
 
-        A gradient that doesn't match the value at the start gets a warning.
+        A gradient that doesn't match the value at the start gets a warning. An objective of your own whose slope
+        round the start is below 0.01, as a power in watts may be, is climbed in a unit that makes it about 1.
 
         Args:
             surrogate: a `Surrogate`, which runs compiled; or any `Objective`, with `value` and `gradient`, and

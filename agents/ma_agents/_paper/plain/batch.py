@@ -6,13 +6,15 @@ from ma_agents._paper.outcomes import SolvedRows
 from ma_agents._paper.solver_parameters import SolverParameters, TrustRegionParameters
 
 from .line_search import ascend
+from .probes import check_gradient, scale_for
 from .problem import RUNNING, Problem
 from .trust_region import ptrso
 
 
 def solve_plain(parameters: SolverParameters, problem: Problem, keep_iterates: bool) -> SolvedRows:
     """The type of `parameters` picks the solver."""
-    problem.check_gradient()
+    check_gradient(problem)
+    problem.scale = scale_for(problem)
     if isinstance(parameters, TrustRegionParameters):
         iterates = ptrso(parameters, problem)
     else:
@@ -30,7 +32,7 @@ def solve_plain(parameters: SolverParameters, problem: Problem, keep_iterates: b
             kept.append(latest.x)
     return SolvedRows(
         positions=problem.as_points(latest.x),
-        values=latest.value[:, 0],
+        values=(latest.value / problem.scale)[:, 0],
         statuses=latest.status[:, 0],
         iterations=iterations,
         iterates=problem.as_points(np.stack(kept, axis=1)),

@@ -13,20 +13,11 @@ from ma_gym import Receiver
 from ma_gym._model.config import geometry_of
 from ma_gym._model.points import as_coordinates
 from ma_gym._support.checks import finite_array
-from ma_gym._support.warnings import warn
 
 from .rows import divide_or_zero, dots, norms
 
 # In wavelengths. Objectives vary over about 0.1, and one in single precision must still show a difference.
 _DIFFERENCE_STEP = 1e-4
-# In wavelengths: the step by which the gradient is checked.
-_PROBE_STEP = 1e-3
-# A probe that the projection cuts shorter than this shows nothing.
-_SHORTEST_PROBE = _PROBE_STEP / 100
-# A share of the predicted rise: wide enough for a kink, and too narrow for a wrong sign or unit.
-_PROBE_TOLERANCE = 0.5
-# A share of the value. Smaller rises may be rounding.
-_PROBE_FLOOR = 1e-5
 
 # The status of a row that has not stopped. If the iterations run out, it is the row's last.
 RUNNING = MAX_ITERATIONS
@@ -53,6 +44,7 @@ class Problem:
         starts: np.ndarray,
         receiver: Receiver,
     ) -> None:
+        self.name = type(objective).__name__
         self._objective = objective
         self._hessian_product = hessian_product
         self.n_antennas = receiver.n_antennas
@@ -62,6 +54,7 @@ class Problem:
         self._layouts_shape = self._batch_shape + self._geometry.shape
         self._start_points = starts.reshape(-1, self.n_antennas)
         self.start = self._as_vectors(self._start_points).copy()
+        self.scale = np.ones((len(self.start), 1))  # multiplies each row's objective
 
     def as_points(self, vectors: np.ndarray) -> np.ndarray:
         return self._geometry.from_flat(vectors)
@@ -73,7 +66,7 @@ class Problem:
         return vectors.reshape(self._layouts_shape).copy()  # the objective may write to it
 
     def _checked(self, method: str, result: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-        name = f"What {type(self._objective).__name__}.{method} returns"
+        name = f"What {self.name}.{method} returns"
         array = finite_array(name, result)
         if array.shape != shape:
             raise ValueError(
@@ -88,17 +81,17 @@ class Problem:
 
     def value(self, x: np.ndarray) -> np.ndarray:
         result = self._objective.value(self._as_layouts(x))
-        return self._checked("value", result, self._batch_shape).reshape(len(x), 1)
+        return self.scale * self._checked("value", result, self._batch_shape).reshape(len(x), 1)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         result = self._objective.gradient(self._as_layouts(x))
-        return self._checked("gradient", result, self._layouts_shape).reshape(x.shape)
+        return self.scale * self._checked("gradient", result, self._layouts_shape).reshape(x.shape)
 
     def hessian_product(self, x: np.ndarray, vector: np.ndarray) -> np.ndarray:
         """The objective's own product, or else a central difference of the gradient along `vector`."""
         if self._hessian_product is not None:
             result = self._hessian_product(self._as_layouts(x), self._as_layouts(vector))
-            return self._checked("hessian_product", result, self._layouts_shape).reshape(x.shape)
+            return self.scale * self._checked("hessian_product", result, self._layouts_shape).reshape(x.shape)
         length = norms(vector)
         move = _DIFFERENCE_STEP * divide_or_zero(1.0, length) * vector
         change = self.gradient(x + move) - self.gradient(x - move)
@@ -109,27 +102,6 @@ class Problem:
         points = self.as_points(x + move)
         project_rows(self._feasible_set, self._start_points, points)
         return self._as_vectors(points) - x
-
-    def check_gradient(self) -> None:
-        """Warn if the gradient mispredicts a short step uphill from the start.
-
-        With such a gradient a solver would stop at once, and take the start for a maximum.
-        """
-        x = self.start
-        value = self.value(x)
-        gradient = self.gradient(x)
-        step = self.projected_step(x, _PROBE_STEP * divide_or_zero(1.0, norms(gradient)) * gradient)
-        mean_gradient = (gradient + self.gradient(x + step)) / 2
-        predicted = dots(mean_gradient, step)
-        rise = self.value(x + step) - value
-        allowed = _PROBE_TOLERANCE * np.abs(predicted) + _PROBE_FLOOR * np.abs(value)
-        is_wrong = (np.abs(rise - predicted) > allowed) & (norms(step) > _SHORTEST_PROBE)
-        if is_wrong.any():
-            warn(
-                f"{type(self._objective).__name__}.gradient predicts a rise of {predicted[is_wrong][0]:.3g} for a "
-                f"short step from the start, and its value changes by {rise[is_wrong][0]:.3g}. Check the gradient's "
-                "sign and scale: the solvers maximise, and lengths are in wavelengths."
-            )
 
 
 class Expansion(NamedTuple):

@@ -147,3 +147,44 @@ def test_bad_objectives_are_named():
     ):
         with pytest.raises(ValueError, match=message):
             PGD().solve(objective, **keywords)
+
+
+class Scaled(Nearness):
+    def __init__(self, target, unit=1.0, gradients_error=1.0):
+        super().__init__(target)
+        self.unit = unit
+        self.gradients_error = gradients_error
+
+    def value(self, positions):
+        return self.unit * super().value(positions)
+
+    def gradient(self, positions):
+        return self.gradients_error * self.unit * super().gradient(positions)
+
+
+@pytest.mark.parametrize("start", [None, np.arange(8) * 0.9 + 0.5, np.arange(8) * 0.5 + 4.5])
+@pytest.mark.parametrize("error", [-1, 0, 2 * np.pi, 1 / (2 * np.pi)])
+def test_a_wrong_gradient_is_warned_of_from_the_boundary_too(start, error):
+    objective = Scaled(np.arange(8.0), unit=1e-9, gradients_error=error)
+    with pytest.warns(UserWarning, match="sign and scale"):
+        PGD(max_iterations=1).solve(objective, start=start, receiver=ma_gym.Receiver())
+
+
+def test_a_kink_at_the_start_gets_no_warning():
+    def gradient(positions):
+        return np.diff(np.eye(8), axis=0)[np.diff(positions).argmin()]
+
+    narrowest_gap = types.SimpleNamespace(value=lambda positions: np.diff(positions).min(), gradient=gradient)
+    PGD(max_iterations=1).solve(narrowest_gap, receiver=ma_gym.Receiver())
+
+
+@solvers
+def test_an_objective_in_a_tiny_unit_is_maximised_and_keeps_its_values(solver):
+    receiver = ma_gym.Receiver()
+    target = np.arange(8) * 1.3
+    objective = Scaled(target, unit=1e-9)
+    solution = solver(max_iterations=500).solve(objective, receiver=receiver)
+    np.testing.assert_allclose(solution.positions, reference.project(target, receiver), atol=1e-2)
+    assert solution.value == objective.value(solution.positions)
+    again = solver().solve(Nearness(np.arange(8.0)), start=np.arange(8.0) + 1e-8, receiver=receiver)
+    assert (again.status, again.iterations) == ("stationary", 0)
