@@ -16,6 +16,8 @@ from ma_gym._model.geometry import Geometry
 from ma_gym._support.checks import finite_array
 from ma_gym._support.warnings import warn
 
+from ._choices import check_layouts, check_parameters, is_users, warn_if_repaired_far
+
 # Arrays with a row for each episode. A state is each episode's block number, and then the agent's own memory.
 State = tuple[np.ndarray, ...]
 # For each array of a state, the shape of one row and the type. None stands for a part that is no such array.
@@ -148,8 +150,8 @@ class Agent:
             memory: the arrays of `new_memory`, to be updated in place.
 
         Returns:
-            Layouts (B, N), or (B, N, 2) on a plane, in wavelengths. The move is clipped to `max_step`, and the
-            environment repairs a layout that isn't feasible.
+            Layouts (B, N), or (B, N, 2) on a plane, in wavelengths from 0 to the aperture. The move is clipped to
+            `max_step`, and the environment repairs a layout that isn't feasible. A large repair gets a warning.
 
         Raises:
             NotImplementedError: unless a subclass overrides it.
@@ -203,7 +205,25 @@ class Agent:
         self, observations: np.ndarray, seen: Observation, block: np.ndarray, memory: State
     ) -> np.ndarray:
         """The batch's actions. A learned policy, which thinks in actions and not in layouts, overrides this."""
-        return action_toward(self.choose(seen, block, memory), seen.positions, self.receiver)
+        return self._toward_choice(seen, block, memory)
+
+    def _toward_choice(self, seen: Observation, block: np.ndarray, *further: Any) -> np.ndarray:
+        """Call `choose` with these arguments, and give the actions that head for its layouts."""
+        name = type(self).__name__
+        # The checks that explain an error run only once there is one, so that they cost no time.
+        try:
+            layouts = self.choose(seen, block, *further)
+        except TypeError:
+            check_parameters(name, self.choose, (seen, block, *further))
+            raise
+        try:
+            actions = action_toward(layouts, seen.positions, self.receiver)
+        except ValueError:
+            check_layouts(name, layouts, seen.positions.shape)
+            raise
+        if is_users(self.choose):
+            warn_if_repaired_far(name, layouts, block, self.receiver)
+        return actions
 
     def _blank_state(self, size: int) -> State:
         block = np.zeros(size, np.int64)

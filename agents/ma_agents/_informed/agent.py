@@ -13,7 +13,7 @@ from ma_agents._agent import Agent, State
 from ma_agents._draws import keys_from
 from ma_agents._planning.layout_search import position_errors
 from ma_agents._planning.trips import Trips, new_trips
-from ma_gym import Channel, Observation, Receiver, action_toward
+from ma_gym import Channel, Observation, Receiver
 from ma_gym._episodes.scenarios.scores import score_of
 from ma_gym._episodes.wrapped import EnvLayer
 from ma_gym._kernels.layouts import layout_points, repaired
@@ -90,8 +90,8 @@ class InformedAgent(Agent):
                 errors, if any, are those of antennas that move.
 
         Returns:
-            Layouts (B, N), or (B, N, 2) on a plane, in wavelengths. The move is clipped to `max_step`, and the
-            environment repairs a layout that isn't feasible.
+            Layouts (B, N), or (B, N, 2) on a plane, in wavelengths from 0 to the aperture. The move is clipped to
+            `max_step`, and the environment repairs a layout that isn't feasible. A large repair gets a warning.
 
         Raises:
             NotImplementedError: unless a subclass overrides it.
@@ -257,10 +257,9 @@ class InformedAgent(Agent):
             )
         token = _CHOOSING.set(connection)
         try:
-            layouts = self.choose(seen, block, memory, channel)
+            return self._toward_choice(seen, block, memory, channel)
         finally:
             _CHOOSING.reset(token)
-        return action_toward(layouts, seen.positions, self.receiver)
 
 
 def _exact_weights(channel: Channel, layouts: np.ndarray) -> np.ndarray:
