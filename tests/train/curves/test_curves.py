@@ -10,6 +10,7 @@ import ma_gym
 import ma_train
 from ma_gym.scenarios import MovingUser
 from ma_train._cli import main
+from ma_train._cli.settings_input.axes import parse_axes
 from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -254,7 +255,9 @@ def test_the_command_draws_a_users_class_beside_ours_and_repeats_from_its_run(tm
         ["snr_db=0,"],
         ["snr_db=[0,5,10]"],
         ["snr_db=0", "snr_db=1"],
-        ["snr_db=0:5:10"],
+        ["snr_db=0:10:5"],
+        ["snr_db=0:0:5"],
+        ["snr_db=0:1e-9:5"],
         ["trials=2,3"],
     ],
 )
@@ -286,3 +289,39 @@ def test_the_stored_sample_resumes(tmp_path):
     chunks = set(folder.glob("chunks/*"))
     ma_train.curves(agents, vary={"n_antennas": [4, 8]}, out=folder, **OPTIONS)
     assert set(folder.glob("chunks/*")) == chunks
+
+
+def test_a_scenarios_fixed_arguments_can_be_set_and_stand_in_the_caption(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "two_arguments.py").write_text(
+        "import ma_gym\nclass Two(ma_gym.Scenario):\n def __init__(self, p=1, q=1): self.p, self.q = p, q\n"
+        " def draw(self, channel, random): return channel"
+    )
+    flags = [
+        "--agents",
+        "ula",
+        "--trials",
+        "2",
+        "--workers",
+        "1",
+        "--set",
+        "n_blocks=1",
+        "--set",
+        "scenario.q=3",
+    ]
+    assert main(["curves", *flags, "--set", "scenario=two_arguments:Two", "--vary", "scenario.p=0:1"]) == 0
+    assert "scenario=two_arguments:Two(q=3))" in capsys.readouterr().out
+    assert main(["benchmark", *flags]) == 2
+    assert "no scenario" in capsys.readouterr().err
+
+
+def test_vary_takes_matlabs_ranges():
+    flags = [
+        "snr_db=-10:5:10",
+        "a.b=[0:0.1:0.3]",
+        "n_antennas=2:4,8",
+        "jsr_db=9:-4:0",
+        "n_blocks=1e3:1e3:2e3",
+    ]
+    expected = [[-10, -5, 0, 5, 10], [0, 0.1, 0.2, 0.3], [2, 3, 4, 8], [9, 5, 1], [1000, 2000]]
+    assert list(parse_axes(flags).values()) == expected

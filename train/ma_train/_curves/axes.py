@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ma_gym import Config
-from ma_gym._episodes.scenarios.names import load_scenario
-from ma_gym._episodes.scenarios.scenario import arguments_of
 from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import check_names, unboxed
 from ma_train._files import plain
@@ -17,7 +15,7 @@ from ma_train._pipeline.experiment import Comparison
 from ma_train._pipeline.lineup import Lineup, ParametersByLabel, labels_with_parameters
 from ma_train._reports.figures.curves import spelled
 from ma_train._worlds.specs import Env, find_spec, is_plain
-from ma_train._worlds.world_spec import WorldSpec, read_world
+from ma_train._worlds.world_spec import WorldSpec, read_world, scenario_with
 
 GivenVary = Mapping[str, Iterable[Any]]
 Vary = dict[str, list[Any]]
@@ -51,28 +49,11 @@ def _title(key: str, value: object) -> str:
     return f"{key}={spelled(plain(value))}"
 
 
-def _with_scenario_argument(env: Env, settings: dict[str, Any], name: str, value: object) -> dict[str, Any]:
-    """The settings, with their scenario made again under another value of one argument."""
-    given = (find_spec(env).kwargs | settings).get(_SCENARIO)
-    if given is None:
-        raise ValueError("This world has no scenario. Give one in the settings.")
-    scenario = load_scenario(given)
-    kind = type(scenario)
-    arguments = arguments_of(scenario)
-    check_names([name], list(arguments), f"argument of {kind.__name__}")
-    if any(each is ... for each in arguments.values()) or kind(**arguments) != scenario:
-        raise ValueError(
-            f"{kind.__name__} can't be made again from its attributes. Keep each argument in an attribute of the "
-            "same name, or vary 'scenario' itself over a list of them."
-        )
-    return settings | {_SCENARIO: kind(**arguments | {name: value})}
-
-
 def _world_at(env: Env, settings: dict[str, Any], key: str, value: object) -> WorldSpec:
     owner, _, name = key.rpartition(".")
     try:
         if owner == _SCENARIO:
-            return read_world(env, _with_scenario_argument(env, settings, name, value))
+            return read_world(env, settings | {_SCENARIO: scenario_with(env, settings, {name: value})})
         return read_world(env, settings | {key: value})
     except ValueError as error:
         raise ValueError(f"At {_title(key, value)}: {error}") from error

@@ -1,5 +1,6 @@
 """The tables, figures and page of curves, from the summary of each point."""
 
+import ast
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -42,6 +43,17 @@ def marked_row(rows: Sequence[JsonObject]) -> JsonObject:
     """An agent's row at some point, for the marks of its label. One that sees the jammers anywhere is marked."""
     played = [row for row in rows if row] or [{"oracle": False}]
     return played[0] | {"oracle": any(row["oracle"] for row in played)}
+
+
+def _without_argument(scenario: str, argument: str) -> str:
+    """A scenario's name, module:Name(a=1, b=2), with one argument left out."""
+    name, bracket, rest = scenario.partition("(")
+    try:
+        call: Any = ast.parse(f"_({rest}" if bracket else "_()", mode="eval").body
+    except SyntaxError:  # its arguments can't all be spelled
+        return name
+    kept = [ast.unparse(keyword) for keyword in call.keywords if keyword.arg != argument]
+    return f"{name}({', '.join(kept)})" if kept else name
 
 
 class AxisReport:
@@ -111,6 +123,9 @@ class AxisReport:
         for name, value in first["chosen_settings"].items():
             if name != self.key and all(other["chosen_settings"].get(name) == value for other in others):
                 settings[name] = value
+        owner, _, argument = self.key.rpartition(".")
+        if owner == "scenario" and owner not in self._labels:
+            settings["scenario"] = _without_argument(first["settings"]["scenario"], argument)
         parameters = {}
         for label, of_label in first["parameters"].items():
             parameters[label] = {

@@ -7,9 +7,12 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
-from ma_gym import Config, Receiver
-from ma_gym._episodes.scenarios.names import is_ours, settings_of
+from ma_gym import Config, Receiver, Scenario
+from ma_gym._episodes.scenarios.names import is_ours, load_scenario, settings_of
+from ma_gym._episodes.scenarios.scenario import arguments_of
 from ma_gym._model.config import KEYWORDS
+from ma_gym._support.checks import check_names
+from ma_gym._support.user_code import cause_of
 
 from .environments import EnvSettings, config_for
 from .specs import Env, find_spec, is_plain
@@ -62,6 +65,26 @@ def absolute_table(settings: dict[str, Any], config: Config) -> dict[str, Any]:
     if config.channels is None:
         return settings
     return settings | {"channels": os.path.abspath(config.channels)}
+
+
+def scenario_with(env: Env, settings: Mapping[str, Any], changes: Mapping[str, object]) -> Scenario:
+    """The scenario of the settings, or else of the id, made again with other values of some arguments."""
+    given = (find_spec(env).kwargs | dict(settings)).get("scenario")
+    if given is None:
+        raise ValueError("This world has no scenario whose arguments could be set. Give one in the settings.")
+    scenario = load_scenario(given)
+    kind = type(scenario)
+    arguments = arguments_of(scenario)
+    check_names(changes, list(arguments), f"argument of {kind.__name__}")
+    if any(each is ... for each in arguments.values()) or kind(**arguments) != scenario:
+        raise ValueError(
+            f"{kind.__name__} can't be made again from its attributes. Keep each argument in an attribute of the "
+            f"same name, or give 'scenario' itself as the setting or the axis, as in module:{kind.__name__}(...)."
+        )
+    try:
+        return kind(**arguments | dict(changes))
+    except Exception as error:  # a user's constructor can raise anything
+        raise ValueError(f"{kind.__name__} raised {cause_of(error)}") from error
 
 
 def _with_scenario(spec: EnvSpec, settings: dict[str, Any], config: Config) -> dict[str, Any]:

@@ -1,12 +1,16 @@
-"""The axes of curves, from each --vary KEY=A,B."""
+"""The axes of curves, from each --vary KEY=A,B or KEY=START:STEP:STOP."""
 
 from collections.abc import Sequence
+from decimal import Decimal
+
+from ma_gym._support.text import parse_number
 
 from .values import parse_setting
 
 _OPENING = "([{"
 _CLOSING = ")]}"
 _QUOTES = "\"'"
+_MOST_IN_A_RANGE = 1000  # values. More are a slip, since each is a benchmark
 
 
 def _split(text: str) -> list[str]:
@@ -30,6 +34,25 @@ def _split(text: str) -> list[str]:
     return parts
 
 
+def _expanded(text: str, flag: str) -> list[str]:
+    """The values of a range as MATLAB writes it, START:STOP or START:STEP:STOP. Any other text is one value."""
+    parts = text.strip().removeprefix("[").removesuffix("]").split(":")
+    numbers = [parse_number(part.strip()) for part in parts]
+    if len(numbers) not in (2, 3) or None in numbers:
+        return [text]
+    # In decimals, so that 0:0.1:0.3 ends on 0.3 itself.
+    start, *middle, stop = (Decimal(repr(number)) for number in numbers)
+    step = middle[0] if middle else Decimal(1)
+    if step == 0 or (stop - start) / step < 1:
+        raise ValueError(
+            f"--vary {flag}: {text} doesn't reach a second value. Write START:STEP:STOP, as in snr_db=-10:5:10."
+        )
+    count = int((stop - start) / step) + 1
+    if count > _MOST_IN_A_RANGE:
+        raise ValueError(f"--vary {flag}: {text} has over {_MOST_IN_A_RANGE:,} values. Take a longer step.")
+    return [f"{(start + index * step).normalize():f}" for index in range(count)]
+
+
 def parse_axes(flags: Sequence[str]) -> dict[str, list[object]]:
     """Each value is read as --set reads it."""
     axes: dict[str, list[object]] = {}
@@ -44,7 +67,7 @@ def parse_axes(flags: Sequence[str]) -> dict[str, list[object]]:
             raise ValueError(
                 f"--vary {flag} lacks a value. Write them with commas and no spaces, as in snr_db=-10,0,10."
             )
-        settings = [parse_setting(given_key, each) for each in texts]
+        settings = [parse_setting(given_key, each) for part in texts for each in _expanded(part, flag)]
         key, _ = settings[0]
         if key in axes:
             raise ValueError(f"--vary names {key} twice. Give all its values at once.")

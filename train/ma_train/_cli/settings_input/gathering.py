@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ma_gym import ENV_IDS, Config
+from ma_gym._episodes.scenarios.names import name_of
 from ma_gym._support.checks import check_names
 from ma_train._learning.recipes import RECIPE_KEYS
+from ma_train._worlds.world_spec import scenario_with
 
 from .axes import parse_axes
 from .files import read_settings
@@ -30,6 +32,8 @@ _KEYS_BY_COMMAND = {
     "train": RECIPE_KEYS,
 }
 _COMMANDS_WITH_AGENTS = ("benchmark", "curves", "show", "suite", "reproduce")
+_COMMANDS_WITH_FIXED_WORLDS = ("suite", "reproduce")
+_SCENARIO = "scenario"
 
 _NUMBERS_WITH_COMMAS = re.compile(r"\W?[\d.]+(,\W?[\d.]+)+")
 
@@ -42,7 +46,7 @@ def _owner_of(key: str) -> str:
 
 def _without_other_agents(values: SettingValues, agents: Sequence[str]) -> SettingValues:
     """Drop a file's parameters for agents that --agents leaves out."""
-    owners = {"", *agents}
+    owners = {"", _SCENARIO, *agents}
     for agent in agents:
         label, _, _ = agent.partition("=")
         owners.add(label)
@@ -71,11 +75,30 @@ def _given_values(options: CommandOptions, known_keys: Sequence[str]) -> Setting
     return values
 
 
+def _is_scenarios_argument(key: str, agents: Sequence[str]) -> bool:
+    """An agent may have the label "scenario" too, and then the key is its parameter."""
+    return _owner_of(key) == _SCENARIO and not any(agent.startswith(f"{_SCENARIO}=") for agent in agents)
+
+
+def _with_scenario_named(values: SettingValues, env: str, agents: Sequence[str]) -> SettingValues:
+    """The values, with each scenario.ARGUMENT moved into the scenario's name."""
+    arguments = {}
+    others = {}
+    for key, value in values.items():
+        if _is_scenarios_argument(key, agents):
+            arguments[key.removeprefix(f"{_SCENARIO}.")] = value
+        else:
+            others[key] = value
+    if not arguments:
+        return values
+    return others | {_SCENARIO: name_of(scenario_with(env, others, arguments))}
+
+
 def _refuse_misplaced(command: str, key: str, value: object, agents: Sequence[str]) -> None:
     owner, _, parameter = key.rpartition(".")
-    if owner == "scenario" and not any(agent.startswith("scenario=") for agent in agents):
+    if _is_scenarios_argument(key, agents):
         raise ValueError(
-            f"A scenario's arguments go in its name, as in --set 'scenario=module:Name({parameter}={value})'."
+            f"{command} has no one scenario whose {parameter} could be set. For that, use benchmark or curves."
         )
     if command == "suite" and not owner:
         raise ValueError(
@@ -98,8 +121,11 @@ def gather_settings(command: str, options: CommandOptions) -> CommandOptions:
     command_keys = (*_KEYS_OF_EVERY_COMMAND, *_KEYS_BY_COMMAND.get(command, ()))
     known_keys = [*(field.name for field in dataclasses.fields(Config)), *command_keys]
     values = _given_values(options, known_keys)
-    env = options.get("env", values.get("env", ENV_IDS[0]))
+    env: Any = options.get("env", values.get("env", ENV_IDS[0]))
     knows_all_keywords = env in ENV_IDS  # a user's own environment may have further ones
+    if command not in _COMMANDS_WITH_FIXED_WORLDS:
+        agents = options.get("agents") or values.get("agents") or ()
+        values = _with_scenario_named(values, env, agents)
 
     keywords = {name: value for name, value in options.items() if name not in ("config", "set")}
     if "vary" in options:
