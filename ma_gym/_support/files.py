@@ -1,6 +1,7 @@
 """Writing files so that a reader sees the old one or the new one, and never half of either."""
 
 import contextlib
+import contextvars
 import os
 import secrets
 import zipfile
@@ -22,6 +23,8 @@ _ERRORS_OF_BROKEN_ARCHIVES = (
     RuntimeError,  # encryption
     MemoryError,  # a header that claims a huge shape
 )
+# The files written so far within `listing_writes`. Outside it, None.
+_written: contextvars.ContextVar[list[Path] | None] = contextvars.ContextVar("written", default=None)
 
 
 def _open_to_write(path: Path, binary: bool) -> IO[Any]:
@@ -48,6 +51,20 @@ def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
         raise
     finally:
         partial.unlink(missing_ok=True)
+    written = _written.get()
+    if written is not None:
+        written.append(target)
+
+
+@contextlib.contextmanager
+def listing_writes() -> Iterator[list[Path]]:
+    """Yields the growing list of the files that `atomic_write` writes within this block."""
+    written: list[Path] = []
+    token = _written.set(written)
+    try:
+        yield written
+    finally:
+        _written.reset(token)
 
 
 def write_text(path: PathLike, text: str) -> None:

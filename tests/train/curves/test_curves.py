@@ -291,6 +291,42 @@ def test_the_stored_sample_resumes(tmp_path):
     assert set(folder.glob("chunks/*")) == chunks
 
 
+def test_a_changed_agent_is_replayed_under_its_label_and_alone(tmp_path, monkeypatch, played):
+    agents = {"Mine": Spread, "Other": eight_zeros, "ula": "ula"}
+    options = OPTIONS | {"vary": {"snr_db": [0, 5]}}
+    ma_train.curves(agents, out=tmp_path, **options)
+    monkeypatch.setattr(Spread, "extra", 1.0)
+    with pytest.raises(ValueError, match="--replay LABEL"):
+        ma_train.curves(agents, out=tmp_path, **options)
+    before = {path: path.read_bytes() for path in tmp_path.glob("chunks/*")}
+    replayed = ma_train.curves(agents, out=tmp_path, replay=["Mine"], **options | {"vary": {"snr_db": [0]}})
+    assert sum(path.read_bytes() != content for path, content in before.items()) == 1
+    assert played.count(("ula", 6)) == 2
+    fresh = ma_train.benchmark(agents, **OPTIONS | {"settings": SHORT | {"snr_db": 0}})
+    np.testing.assert_equal(replayed.at("snr_db", 0).trials, fresh.trials)
+    with pytest.raises(ValueError, match="--replay LABEL"):  # the other point still has the old trials
+        ma_train.curves(agents, out=tmp_path, **options)
+    for replay, message in ("mine", "Did you mean 'Mine'"), (["ula"], "built in"), (True, "list of labels"):
+        with pytest.raises(ValueError, match=message):
+            ma_train.curves(agents, out=tmp_path, replay=replay, **options)
+
+
+def test_another_run_removes_our_stale_files_and_none_of_the_users(tmp_path):
+    def files(folder):
+        paths = [path.relative_to(folder) for path in folder.rglob("*")]
+        return {path.as_posix() for path in paths if path.parts[0] != "chunks"}
+
+    run = tmp_path / "run"
+    ma_train.curves({"Old": "ula"}, vary={"snr_db": [0, 5], "n_paths": [2]}, out=run, export=True, **OPTIONS)
+    users = {"mine.csv", "points/snr_db=5/table.tex", "points/snr_db=5/notes.txt"}
+    for name in users:
+        (run / name).write_text("edited")
+    for out in run, tmp_path / "fresh":
+        ma_train.curves({"New": "ula"}, vary={"snr_db": [0]}, out=out, export=True, **OPTIONS)
+    assert files(run) == files(tmp_path / "fresh") | users | {"points/snr_db=5"}
+    assert len(list(run.glob("chunks/*"))) == 3
+
+
 def test_a_scenarios_fixed_arguments_can_be_set_and_stand_in_the_caption(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "two_arguments.py").write_text(

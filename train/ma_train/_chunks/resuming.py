@@ -35,7 +35,10 @@ _WORLD_TRIALS = 64  # an edit that touches one episode in twenty shows in 96% of
 _BUILT_IN_TRIALS = 4  # their searches are slow, and a new version changes most trials
 _FEWEST_CHECKED = 4  # trials of a user's agent, at each point of a growing run
 _ANOTHER_FOLDER = "choose another folder"
-_ANOTHER_LABEL = "give it another label, which keeps the other agents' trials"
+_REPLAY = (
+    "replace its trials with --replay LABEL (in Python, replay=[LABEL]), or give it another label to keep both. "
+    "The other agents' trials stay"
+)
 
 
 def no_longer_gives(subject: str, folder: Path, way_out: str = _ANOTHER_FOLDER) -> ValueError:
@@ -161,7 +164,7 @@ def _check_growing_agent(study: Study, chunk: Chunk, stored: Measures, folder: P
     play = functools.partial(run_trials, study, chunk.first, chunk.stop)
     # An object in memory may have been trained on since, and has no file whose digest would tell.
     is_made_anew = isinstance(study.agent, str) or is_factory(study.agent)
-    _require_same(study.name, stored, play, folder, _ANOTHER_LABEL, may_be_random=is_made_anew)
+    _require_same(study.name, stored, play, folder, _REPLAY, may_be_random=is_made_anew)
 
 
 def check_chunk(

@@ -20,6 +20,15 @@ from .chunk import Chunk, chunks_of
 from .chunk_files import load_chunk, save_chunk, stems_of
 from .resuming import check_chunk
 
+_CHUNKS_FOLDER = "chunks"
+
+
+def discard_chunks(folder: Path, studies: Sequence[Study]) -> None:
+    """Delete the stored trials of studies that have tags, and so stems of their own."""
+    for study in studies:
+        for path in list(folder.glob(f"{_CHUNKS_FOLDER}/{study.stem}-*.npz")):
+            path.unlink()
+
 
 class ChunkStore:
     """The chunks of a list of studies.
@@ -42,7 +51,7 @@ class ChunkStore:
         return sum(len(chunks) for chunks in self._chunks)
 
     def _path(self, folder: Path, chunk: Chunk) -> Path:
-        return folder / "chunks" / f"{self._stems[chunk.study]}-{chunk.first}-{chunk.stop}.npz"
+        return folder / _CHUNKS_FOLDER / f"{self._stems[chunk.study]}-{chunk.first}-{chunk.stop}.npz"
 
     def _load(self, chunk: Chunk) -> Measures | None:
         stored = None if self._folder is None else load_chunk(self._path(self._folder, chunk))

@@ -45,16 +45,27 @@ def _add_benchmark_arguments(parser: ArgumentParser) -> None:
     add_export(parser)
 
 
+def _add_replay(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--replay",
+        type=list_of_names,
+        metavar="LABELS",
+        help="agents of yours that have changed: delete their trials in --out, and play them again",
+    )
+
+
 def _add_curves_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--vary",
         action="append",
         metavar="KEY=A,B",
-        help="one axis, as in snr_db=-10,0,10. KEY is an environment keyword, an agent's parameter such as "
+        help="one axis, as in snr_db=-10,0,10, or as START:STEP:STOP in snr_db=-10:5:10. KEY is an environment "
+        "keyword, an agent's parameter such as "
         "ptrso.max_iterations, or the scenario's as scenario.NAME; may be repeated",
     )
     _add_benchmark_arguments(parser)
     add_no_cache(parser)
+    _add_replay(parser)
 
 
 def _add_suite_arguments(parser: ArgumentParser) -> None:
@@ -101,6 +112,7 @@ def _add_reproduce_arguments(parser: ArgumentParser) -> None:
         parser, trials_help=f"for each point; the paper has 15000 (default: {DRAFT_TRIALS}, a draft)"
     )
     add_purpose(parser)
+    _add_replay(parser)
 
 
 def _add_sweep_arguments(parser: ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ma_gym import Config
@@ -25,7 +25,7 @@ from ma_train._measures.metrics import GivenMetrics, Metrics
 from ma_train._pipeline.compare import compare
 from ma_train._pipeline.default_agents import default_agents
 from ma_train._pipeline.experiment import Experiment
-from ma_train._pipeline.lineup import GivenLineup, GivenParameters, read_lineup, read_parameters
+from ma_train._pipeline.lineup import GivenLineup, GivenParameters, read_lineup, read_parameters, read_replay
 from ma_train._worlds.environments import EnvSettings
 from ma_train._worlds.seeds import TrialSet, read_trial_set
 from ma_train._worlds.specs import Env, find_spec
@@ -33,6 +33,7 @@ from ma_train._worlds.world_spec import checked_settings
 
 from .axes import GivenVary, Point, configs_of, points_of, read_vary
 from .curves_results import Curves, PointResults, folders_of, write_curves
+from .outputs import replacing_outputs
 
 
 def experiment_on(
@@ -64,7 +65,7 @@ def play_points(
 ) -> Iterator[tuple[Curves, Path | None]]:
     """Give the curves and the folder, which stays locked within the `with` block. `warnings` are for the captions."""
     point_folders = folders_of([point.comparison.title for point in points])
-    with compare(experiment, out, resources) as (outcomes, folder):
+    with compare(experiment, out, resources) as (outcomes, folder), replacing_outputs(folder):
         axes: dict[str, list[PointResults]] = {}
         for point, outcome, point_folder in zip(points, outcomes, point_folders, strict=True):
             missed = outcome.comparison.missed
@@ -98,6 +99,7 @@ def curves(
     purpose: str = "report",
     export: bool = False,
     cache: bool = True,
+    replay: Sequence[str] = (),
 ) -> Curves:
     """Score agents at each value of some settings, for figures such as the SINR against the SNR.
 
@@ -115,7 +117,7 @@ def curves(
         trials: episodes for each agent at each point.
         seed: picks the set of trials. No two seeds or purposes share a trial.
         out: a folder for the figures, their numbers and a report page. A run there goes on with any further agents,
-            parameters and points, and plays only what is new.
+            parameters and points, and plays only what is new. Its files replace those of the earlier run.
         workers: local processes. By default, one for each core. The scores don't depend on it.
         scheduler: the address of a Dask scheduler, to run on its cluster instead.
         progress: whether to show a bar on standard error.
@@ -124,6 +126,8 @@ def curves(
         purpose: "report", or "tuning" for other trials, on which to choose settings and checkpoints.
         export: whether to write each trial's channel and layouts into `out`, as .mat and .npz files.
         cache: whether to keep the oracle's trials in the user's cache folder, and take them from there.
+        replay: the labels of agents of yours that have changed. Their trials in `out` are deleted and played again,
+            at this run's points.
 
     Returns:
         The curves, which print as a table for each axis.
@@ -166,6 +170,7 @@ def curves(
             experiment_on("curves", about, points, trial_set, Metrics(metrics, rank_by, rankable)),
             export=check_export(export, out, configs, trial_set.count),
             cache_oracle=one_of("cache", cache, (False, True)),
+            replay=read_replay(replay, lineup),
         )
         with play_points(experiment, points, out, resources, warnings_given) as (found, folder):
             if folder is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from ma_train._pipeline.lineup import (
     ParametersByLabel,
     read_lineup,
     read_parameters,
+    read_replay,
 )
 from ma_train._reports.captions import count_of_trials
 from ma_train._reports.curves_report import marked_row
@@ -114,15 +115,14 @@ def _play(
     out: PathLike,
     trials: TrialSet,
     resources: Resources,
+    replay: list[str],
 ) -> Iterator[Curves]:
     points = [_as_stored(point) for point in points_of(_VARY, PAPER_ENV, {}, group.lineup, parameters)]
     # run.json tells of the whole run, whichever group is playing.
     about = {"agents": labels, "parameters": parameters, **trials.record()}
     experiment = experiment_on("reproduce", about, points, group.trials, Metrics())
-    with play_points(dataclasses.replace(experiment, diagnostics=True), points, out, resources, []) as (
-        curves,
-        _,
-    ):
+    experiment = dataclasses.replace(experiment, diagnostics=True, replay=replay)
+    with play_points(experiment, points, out, resources, []) as (curves, _):
         yield curves
 
 
@@ -173,6 +173,7 @@ def reproduce(
     purpose: str = "report",
     agents: GivenLineup | None = None,
     parameters: GivenParameters | None = None,
+    replay: Sequence[str] = (),
 ) -> Path:
     """Draw the paper's figures, each as PDF and PNG with its numbers as CSV, and all in report.html.
 
@@ -191,6 +192,7 @@ def reproduce(
         agents: as for `benchmark`, in place of the ULA, the paper's four schemes, `parametric` and the oracle. They
             stand in the five curves and in the beampatterns. One that doesn't fit a point leaves a gap there.
         parameters: keywords for agents, by label.
+        replay: the labels of agents of yours that have changed. Their trials in `out` are deleted and played again.
 
     Returns:
         The folder.
@@ -205,12 +207,13 @@ def reproduce(
         resources = Resources(workers, scheduler, progress)
         lineup = read_lineup(_AGENTS if agents is None else agents)
         by_label = read_parameters(parameters, lineup)
+        replayed = read_replay(replay, lineup)
         *earlier_groups, last_group = _groups(lineup, trial_set)
         played = []
         for group in earlier_groups:
-            with _play(group, list(lineup), by_label, out, trial_set, resources) as curves:
+            with _play(group, list(lineup), by_label, out, trial_set, resources, replayed) as curves:
                 played.append(curves)
-        with _play(last_group, list(lineup), by_label, out, trial_set, resources) as curves:
+        with _play(last_group, list(lineup), by_label, out, trial_set, resources, replayed) as curves:
             played.append(curves)
             folder = Path(out)
             charts = {name: _chart(figure, played, lineup, trial_set) for name, figure in _FIGURES.items()}

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from ma_gym._support.files import PathLike
 from ma_train._chunks.cache import cache_for
 from ma_train._chunks.runner import run_studies
+from ma_train._chunks.store import discard_chunks
 from ma_train._chunks.workers import Resources
 from ma_train._measures.arrays import Measures
 from ma_train._scoring.study import JAMMER_FREE, Study
@@ -63,6 +64,9 @@ def compare(
         guard = guard_inputs(experiment)
         cache = cache_for(ORACLE) if experiment.cache_oracle else None
         studies = _all_studies(experiment)
+        if folder is not None:
+            # All go before any is played, so that a run that stops can't leave a mix of old and new trials.
+            discard_chunks(folder, [study for key, study in studies if key.label in experiment.replay])
         distinct = run_studies(
             list(dict(studies).values()), folder, resources, guard, cache, experiment.metrics
         )

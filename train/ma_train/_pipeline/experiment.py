@@ -101,6 +101,7 @@ class Experiment:
         export: whether each trial's channel and layouts are kept.
         diagnostics: whether the paper's diagnostics are measured too.
         may_grow: whether the folder may be resumed with other agents, parameters and comparisons.
+        replay: the rows whose stored trials are deleted, and played again.
         unit: what messages call one comparison.
     """
 
@@ -116,6 +117,7 @@ class Experiment:
     export: bool = False
     diagnostics: bool = False
     may_grow: bool = False
+    replay: Collection[str] = ()
     unit: str = "task"
 
     def studies_in(self, comparison: Comparison) -> dict[str, list[Study]]:

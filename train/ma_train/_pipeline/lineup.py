@@ -167,3 +167,15 @@ def read_parameters(parameters: GivenParameters | None, lineup: Lineup) -> Param
         )
     check_names(given, labels_with_parameters(lineup), "agent in the parameters")
     return {label: dict(keywords) for label, keywords in given.items()}
+
+
+def read_replay(replay: Sequence[str], lineup: Lineup) -> list[str]:
+    """Check a command's `replay`. A built-in agent's trials are shared by all its labels, and need no replay."""
+    labels = [replay] if isinstance(replay, str) else replay
+    if not isinstance(labels, Sequence) or not all(isinstance(label, str) for label in labels):
+        raise ValueError(f"replay must be a list of labels, such as ['Proposed'], not {replay!r}.")
+    check_names(labels, list(lineup), "label in replay")
+    for label in labels:
+        if is_ours(lineup[label]):
+            raise ValueError(f"replay is for agents of your own, and {label} is built in. Leave it out.")
+    return list(labels)
