@@ -10,6 +10,9 @@ from types import FrameType
 from typing import Any
 
 OUR_PACKAGES = ("ma_gym", "ma_agents", "ma_train")
+# Our own code calls these, so a frame of theirs is not yet the user's.
+_LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cmaes", "torch", "stable_baselines3", "sb3_contrib")
+_NOT_THE_USERS = frozenset((*OUR_PACKAGES, *_LIBRARIES, *sys.stdlib_module_names))
 
 
 @contextlib.contextmanager
@@ -40,15 +43,15 @@ def package_of(frame: FrameType) -> str:
     return frame.f_globals.get("__name__", "").partition(".")[0]
 
 
-def _users_line(error: Exception) -> str:
-    """Such as " in mine.py, line 3". It is empty if the error never left our own code.
+def users_line(error: Exception) -> str:
+    """Such as " in mine.py, line 3". It is empty if the error never left our own code and the libraries that we call.
 
-    The first file that is not ours is the user's. Later ones are libraries that the user called.
+    The first other file is the user's. Later ones are libraries that the user called.
     """
     users_file = None
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
-        if package_of(frame) in OUR_PACKAGES:
+        if package_of(frame) in _NOT_THE_USERS:
             continue
         if users_file is None:
             users_file = frame.f_code.co_filename
@@ -59,4 +62,4 @@ def _users_line(error: Exception) -> str:
 
 def cause_of(error: Exception) -> str:
     """A sentence on an error that was caught round a call of a user's function, with the user's own line."""
-    return f"{type(error).__name__}{_users_line(error)}: {str(error).rstrip('.')}."
+    return f"{type(error).__name__}{users_line(error)}: {str(error).rstrip('. ')}."

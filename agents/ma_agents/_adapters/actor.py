@@ -9,6 +9,7 @@ from ma_agents._learned.antenna.task import Task, scoring_on
 from ma_gym._episodes.wrapped import layers, receiver_of
 from ma_gym.wrappers import PortSelection, VectorPortSelection
 
+from .blame import blaming
 from .callables import asks_for
 from .masks import MASKS, Masks, masks_for
 from .sb3 import SB3Agent
@@ -21,12 +22,13 @@ class Actor(NamedTuple):
     policy: Any  # for an informed agent, the copy that is connected to the environment
     masks: Masks | None  # if it asks for them
     task: Task
+    name: str  # in messages
 
     def predict(self, observations: Any, state: Any, starts: np.ndarray | None) -> Any:
         keywords = {}
         if self.masks is not None:
             keywords[MASKS] = self.masks()
-        with scoring_on(self.task):
+        with scoring_on(self.task), blaming(self.name):
             return self.policy.predict(observations, state, starts, deterministic=True, **keywords)
 
 
@@ -43,6 +45,6 @@ def actor_for(policy: Any, name: str, env: AnyEnv) -> Actor:
     receiver = receiver_of(env)
     if isinstance(policy, SB3Agent):
         # It has learnt to act through its wrappers' ports, whatever the pitch of an encoder in it.
-        return Actor(policy, policy.masks, Task(receiver))
+        return Actor(policy, policy.masks, Task(receiver), name)
     masks = masks_for(name, asks_for(policy), env)
-    return Actor(connected(policy, env), masks, Task(receiver, _pitch_of(env)))
+    return Actor(connected(policy, env), masks, Task(receiver, _pitch_of(env)), name)

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ma_gym import Receiver
-from ma_gym._support.user_code import cause_of, import_named
+from ma_gym._support.user_code import cause_of, import_named, users_line
 
 from . import sb3
+from .blame import blaming
 from .callables import checked_policy
 from .loop import Loop
 
@@ -26,8 +27,11 @@ def is_factory(given: object) -> bool:
 
 def _imported(name: str) -> Any:
     try:
-        return import_named(name)
+        with blaming(name):
+            return import_named(name)
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        if users_line(error):
+            raise ValueError(f"Can't load the agent {name!r}: its module raised {cause_of(error)}") from error
         raise ValueError(
             f"Can't load the agent {name!r}: {error}. Write it as module:factory, for a module that is "
             "installed or lies in the current folder."
@@ -56,7 +60,8 @@ def build(given: Any, receiver: Receiver, parameters: Mapping[str, Any]) -> Any:
             message += " Or give what is made already: an object with predict, a function or a torch module."
         raise ValueError(message) from error
     try:
-        made = factory(receiver, **parameters)
+        with blaming(name):
+            made = factory(receiver, **parameters)
     except (AttributeError, TypeError) as error:
         # As when a policy or a loop's function is named in a factory's place.
         raise ValueError(

@@ -361,3 +361,49 @@ def test_vary_takes_matlabs_ranges():
     ]
     expected = [[-10, -5, 0, 5, 10], [0, 0.1, 0.2, 0.3], [2, 3, 4, 8], [9, 5, 1], [1000, 2000]]
     assert list(parse_axes(flags).values()) == expected
+
+
+BUGS = """import numpy as np, ma_agents
+class Index(ma_agents.Agent):
+    def choose(self, seen, block, memory): return seen.positions[:, 99]
+class EightOnly(ma_agents.Agent):
+    def choose(self, seen, block, memory): return np.stack([seen.positions[0], np.arange(8)])[1]
+class Unmade(ma_agents.Agent):
+    def __init__(self, receiver): 1 / 0
+class Lacking(ma_agents.Agent): pass
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("Index", "IndexError in own_bugs.py, line 3: index 99"),
+        ("EightOnly", "ValueError in own_bugs.py, line 5: all input arrays"),
+        ("Unmade", "ZeroDivisionError in own_bugs.py, line 7"),
+        ("Lacking", "NotImplementedError: Lacking must define choose"),
+    ],
+)
+def test_an_error_in_a_users_agent_gets_one_line_with_its_place(
+    name, expected, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own_bugs.py").write_text(BUGS)
+    for command in ["benchmark", "--set", "n_antennas=4"], ["curves", "--vary", "n_antennas=4"]:
+        assert main([*command, "--agents", f"own_bugs:{name}", "--trials", "2", "--workers", "1"]) == 2
+        assert (
+            capsys.readouterr()
+            .err.splitlines()[-1]
+            .startswith(f"ma-gym: error: own_bugs:{name} raised {expected}")
+        )
+
+
+def test_a_bug_at_one_point_is_warned_of_and_python_keeps_the_errors_type(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own_bugs.py").write_text(BUGS)
+    with pytest.warns(UserWarning, match="left out at n_antennas=4, .* in own_bugs.py, line 5"):
+        curves = ma_train.curves(["own_bugs:EightOnly"], vary={"n_antennas": [4, 8]}, **OPTIONS)
+    caption = " ".join(repr(curves).split())
+    assert "gap at n_antennas=4. own_bugs:EightOnly raised ValueError in own_bugs.py, line 5" in caption
+    assert "no wrapper" not in caption
+    with pytest.raises(IndexError):
+        ma_train.benchmark(["own_bugs:Index"], **OPTIONS)

@@ -14,7 +14,7 @@ from ma_gym._support.warnings import each_once
 from ma_train._progress import console
 
 from .arguments import build_parser
-from .failures import EXPECTED_FAILURES, failure_of
+from .failures import failure_of
 from .runners import RUNNERS
 from .settings_input.gathering import CommandOptions
 
@@ -89,8 +89,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             RUNNERS[command](options)
         if "out" in options:
             print(f"Saved in {options['out']}")
-    except EXPECTED_FAILURES as error:
+    except (Exception, KeyboardInterrupt) as error:
         failure = failure_of(error, resumable_folder)
+        if failure is None:
+            raise
         console.print(failure.message)
         return failure.status
     return 0

@@ -4,12 +4,14 @@ import errno
 from concurrent.futures import BrokenExecutor
 from typing import NamedTuple
 
+from ma_agents._adapters.blame import blame_of
+
 _SYSTEM_FAILURE = 1
 _USERS_MISTAKE = 2  # as argparse has it
 _INTERRUPTED = 130  # a shell's status after Ctrl-C
 
-# These get a message. Any other exception is a bug, ours or in a user's code, and keeps its traceback.
-EXPECTED_FAILURES = (KeyboardInterrupt, ValueError, ImportError, BrokenExecutor, MemoryError, OSError)
+# These get a message, as does any error in a user's agent. Any other exception is a bug, and keeps its traceback.
+_EXPECTED_FAILURES = (KeyboardInterrupt, ValueError, ImportError, BrokenExecutor, MemoryError, OSError)
 
 
 class Failure(NamedTuple):
@@ -27,8 +29,14 @@ def _file_problem(error: OSError, how_to_resume: str) -> str:
     return f"{error.filename or 'a file'}: {error.strerror or error}. {remedy}"
 
 
-def failure_of(error: BaseException, resumable_folder: str | None) -> Failure:
-    """Explain one of `EXPECTED_FAILURES`. `resumable_folder` is None for a command that can't resume."""
+def failure_of(error: BaseException, resumable_folder: str | None) -> Failure | None:
+    """Explain an error, or give None for a bug. `resumable_folder` is None for a command that can't resume."""
+    blame = blame_of(error)
+    if blame is not None and not isinstance(error, MemoryError):
+        return Failure(f"ma-gym: error: {blame}", _USERS_MISTAKE)
+    if not isinstance(error, _EXPECTED_FAILURES):
+        return None
+
     how_to_resume = ""
     if resumable_folder is not None:
         how_to_resume = (

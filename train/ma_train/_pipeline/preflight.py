@@ -3,7 +3,10 @@
 import dataclasses
 from typing import NamedTuple
 
+from ma_agents._adapters.blame import blame_of
 from ma_agents._adapters.loop import Loop
+from ma_gym._support.user_code import users_line
+from ma_gym._support.warnings import warn
 from ma_train._reports.rows import OWN_LOOP
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.study import Study
@@ -36,7 +39,7 @@ def _rehearse(comparison: Comparison, label: str) -> None:
 def _reason_of(error: Exception) -> str:
     """The error on one line. Our own refusals are plain `ValueError`s, and need no name."""
     text = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
-    return " ".join(text.split())
+    return blame_of(error) or " ".join(text.split())
 
 
 def why_it_misses(comparison: Comparison, label: str) -> str | None:
@@ -59,6 +62,16 @@ def _refusal(label: str, misses: list[_Miss], unit: str) -> Exception:
     return refusal
 
 
+def _warn_of_own_errors(label: str, misses: list[_Miss]) -> None:
+    """An error in a user's code may be a bug, and no sign that the agent doesn't fit."""
+    own = [miss for miss in misses if blame_of(miss.error) is not None]
+    if own:
+        titles = ", ".join(miss.title for miss in own)
+        warn(
+            f"{label} is left out at {titles}, since it raised an error{users_line(own[0].error)}. Check for a bug."
+        )
+
+
 def _where_it_fits(label: str, comparisons: list[Comparison], experiment: Experiment) -> list[Comparison]:
     """The comparisons, with the row left out of those in which its rehearsal fails."""
     fitted = []
@@ -77,6 +90,7 @@ def _where_it_fits(label: str, comparisons: list[Comparison], experiment: Experi
             fitted.append(comparison.without(label, _reason_of(error)))
     if len(misses) == len(comparisons):
         raise _refusal(label, misses, experiment.unit)
+    _warn_of_own_errors(label, misses)
     return fitted
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import ma_agents
 import ma_gym
+from ma_agents._adapters.blame import blame_of, blaming
 from ma_agents.solvers import Surrogate
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.arrays import decibels
@@ -68,7 +69,9 @@ def _final_weights(harness: Harness, observations: np.ndarray, state: object) ->
     if not _has_exact_weights(policy):  # those need no state, and the move would cost a search
         episode_starts = np.zeros(len(observations), np.bool_)
         _, state = harness.actor.predict(observations, state, episode_starts)
-    return finite_array("what they return", policy.weights(state), np.complex128)
+    with blaming(harness.actor.name):
+        weights = policy.weights(state)
+    return finite_array("what they return", weights, np.complex128)
 
 
 def own_sinr_db(harness: Harness, observations: np.ndarray, state: object) -> np.ndarray | None:
@@ -88,7 +91,9 @@ def own_sinr_db(harness: Harness, observations: np.ndarray, state: object) -> np
             )
     except (ValueError, TypeError, LookupError) as error:
         name = type(harness.actor.policy).__name__
-        warn(f"The weights of {name} can't be scored, so the sample covariance's are: {error}")
+        warn(
+            f"The weights of {name} can't be scored, so the sample covariance's are: {blame_of(error) or error}"
+        )
         return None
     user_sinrs = 10 ** (channel.user_sinr_db(positions, weights) / 10)
     return decibels(equivalent_sinr(user_sinrs, config_of(harness.envs).objective))

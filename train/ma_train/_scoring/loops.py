@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ma_agents._adapters.blame import blaming
 from ma_agents._adapters.loop import Loop
 from ma_agents._learned.antenna.task import Task, scoring_on
 from ma_gym import Channel
@@ -90,7 +91,8 @@ def play_loop(loop: Loop, study: Study, first: int, stop: int, clock: Clock) -> 
     watch = _LoopWatch(env, recorder, log, clock)
     with scoring_on(Task(config.receiver, user_drives=True)):
         try:
-            loop.play(env)
+            with blaming(study.name):
+                loop.play(env)
         except Exception as error:
             if loop.batched:
                 error.add_note(f"{loop} got a batch of {size}. For one environment, give Loop batched=False.")
