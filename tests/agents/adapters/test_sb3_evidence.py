@@ -177,13 +177,17 @@ def test_with_pilots_a_saved_models_stack_is_found_and_a_lost_wrapper_is_missed(
         gains_after_training_on(SB3VecEnv(halved))
 
 
+def stand_still(observations):
+    return np.zeros((len(observations), SETTINGS["n_antennas"]))
+
+
 def test_every_table_and_the_summary_say_what_a_model_was_scored_through(tmp_path):
     save(new(PPO, VecFrameStack(VecNormalize(bare(PPO)), 3)).learn(8), tmp_path)
     chain = ["ScaleAction(wavelengths=0.5)", f"VecNormalize({tmp_path}/vecnormalize.pkl)", "VecFrameStack(3)"]
-    agents = {"mine": f"sb3:{tmp_path}", "still": "ula", "ptrso": "ptrso"}
+    agents = {"mine": f"sb3:{tmp_path}", "still": stand_still, "FPA": "ula", "ptrso": "ptrso"}
     results = ma_train.benchmark(agents, settings=SETTINGS, trials=2, workers=1, out=tmp_path / "out")
     rows = json.loads((tmp_path / "out/summary.json").read_text("utf-8"))["agents"]
-    assert [row.get("scored_through") for row in rows.values()] == [[chain], [[]], None]
+    assert [row.get("scored_through") for row in rows.values()] == [[chain], [[]], [[]], None]
     for text in (
         repr(results),
         *((tmp_path / "out" / name).read_text("utf-8") for name in ("table.tex", "report.html")),

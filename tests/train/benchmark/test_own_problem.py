@@ -31,7 +31,7 @@ def test_every_table_and_figure_marks_an_informed_agent(tmp_path):
     results = ma_train.load_results(tmp_path)
     assert results.to_frame().oracle.to_dict() == {"class": True, "made": True, "seeds": True, "ula": False}
     assert "class *" in repr(results)
-    assert results.plot_cdf().legends[0].texts[0].get_text() == "class (sees jammers)"
+    assert results.plot_cdf().legends[0].texts[0].get_text() == "class (perfect CSI)"
     assert "mine *" in repr(ma_train.suite({"mine": Told}, envs=["Easy"], trials=8, workers=1))
     curves = ma_train.curves(
         ["selection"], vary={"selection.informed": [False, True]}, settings=SHORT, **OPTIONS

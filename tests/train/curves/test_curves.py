@@ -407,3 +407,16 @@ def test_a_bug_at_one_point_is_warned_of_and_python_keeps_the_errors_type(tmp_pa
     assert "no wrapper" not in caption
     with pytest.raises(IndexError):
         ma_train.benchmark(["own_bugs:Index"], **OPTIONS)
+
+
+def test_figures_name_the_sum_rate_and_the_sinr_and_the_ula_keeps_its_look():
+    looks = set()
+    for agents, label in (["ula"], "ula"), ({"a": "random", "FPA": "ula"}, "FPA"):
+        curves = ma_train.curves(agents, vary={"n_users": [1, 2]}, **OPTIONS)
+        panel = curves.plot("n_users", "final_sum_rate", agents=[label]).axes[0]
+        looks.add((panel.lines[0].get_color(), panel.lines[0].get_marker()))
+    assert len(looks) == 1
+    assert panel.get_ylabel() == "Sum rate (bit/s/Hz)"
+    alone = curves.at("n_users", 1)
+    assert alone.plot_cdf("final_sum_rate").axes[0].get_xlabel() == "Rate (bit/s/Hz)"
+    assert alone.plot_beampatterns(agents=["FPA"]).axes[0].get_title("left").startswith("(a) FPA: SINR ")

@@ -224,7 +224,7 @@ def test_every_table_and_figure_marks_a_loop(tmp_path):
     for page in tmp_path.glob("*/report.html"):
         assert "mine (loop) (2 seeds)" in page.read_text("utf-8")
         assert "can read the reward and info" in page.read_text("utf-8")
-    assert "seer (loop) (sees jammers)" in [text.get_text() for text in results.plot().legends[0].texts]
+    assert "seer (loop) (perfect CSI)" in [text.get_text() for text in results.plot().legends[0].texts]
 
 
 def test_a_normaliser_that_mixes_the_trials_is_warned_of():

@@ -52,8 +52,12 @@ def _summarise_row(label: str, outcome: Outcome, further_keys: list[str]) -> Jso
     )
     for summary_column in summary_columns():
         row[summary_column.key] = summary_column.of_row(trials)
-    if label in outcome.scored_through:
-        row["scored_through"] = outcome.scored_through[label]
+    if label in outcome.provenance:
+        row["scored_through"] = outcome.provenance[label].chains
+        row["needs_no_wrappers"] = outcome.provenance[label].needs_no_wrappers
+    agent = comparison.lineup[label]
+    if isinstance(agent, str) and agent == "ula" and label != "ula":
+        row["is_the_ula"] = True
     return row
 
 

@@ -35,7 +35,7 @@ GivenMetrics = Mapping[str, Metric | str] | Sequence[str]
 _RESERVED_NAMES = (
     *("agent", "trial", "training_seed", "env", "score"),  # in the CSV files
     *(MARK, METRICS),  # among measures
-    *("oracle", "seeds", "scored_through"),  # in a row of a summary
+    *("oracle", "seeds", "scored_through", "needs_no_wrappers", "is_the_ula"),  # in a row of a summary
     *("family", "iqm", "low", "high", "beats_ula_low", "beats_ula_high"),  # in a frame
 )
 _RESERVED_ENDINGS = ("_ci95", HIGHEST, LOWEST)

@@ -22,7 +22,7 @@ from ma_train._measures.arrays import Measures
 from ma_train._scoring.study import JAMMER_FREE, Study
 from ma_train._worlds.probes import trials_repeat
 
-from .experiment import Chain, Comparison, Experiment, Outcome
+from .experiment import Comparison, Experiment, Outcome, Provenance
 from .gathering import check_pairing, stack_seeds, warn_if_trials_coincide
 from .lineup import ORACLE, members_of
 from .preflight import set_up_agents, try_metrics, without_misfits
@@ -42,7 +42,7 @@ class _Checked(NamedTuple):
 
     comparison: Comparison
     is_paired: bool  # False under a scenario that draws numbers of its own, which has been warned of
-    scored_through: dict[str, list[Chain]]
+    provenance: dict[str, Provenance]
 
 
 @contextlib.contextmanager
@@ -79,9 +79,9 @@ def _check(experiment: Experiment, comparison: Comparison) -> _Checked:
     """Try the world, each agent and each metric briefly, so that a mistake shows before the folder is made."""
     world = comparison.world
     is_paired = trials_repeat(world.env, world.settings, world.config)
-    scored_through = set_up_agents(experiment, comparison)
+    provenance = set_up_agents(experiment, comparison)
     try_metrics(experiment, comparison)
-    return _Checked(comparison, is_paired, scored_through)
+    return _Checked(comparison, is_paired, provenance)
 
 
 def _all_studies(experiment: Experiment) -> list[tuple[_StudyKey, Study]]:
@@ -122,4 +122,4 @@ def _gather(experiment: Experiment, checked: _Checked, by_study: Iterator[Measur
         has_seeds = isinstance(comparison.lineup[label], list)
         measures = stack_seeds(label, seeds) if has_seeds else seeds[0]
         rows[label] = measures | experiment.metrics.by_name(measures)
-    return Outcome(comparison, rows, checked.scored_through, bound)
+    return Outcome(comparison, rows, checked.provenance, bound)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection
+from typing import NamedTuple
 
 import ma_agents
 from ma_gym._episodes.scenarios.scores import has_score
@@ -15,6 +16,13 @@ from ma_train._worlds.world_spec import WorldSpec
 from .lineup import ORACLE, Lineup, ParametersByLabel, members_of
 
 Chain = list[str]  # all that an agent acts through, from the environment outward
+
+
+class Provenance(NamedTuple):
+    """How a row of a user's was scored."""
+
+    chains: list[Chain]  # for each training seed
+    needs_no_wrappers: bool  # whether all are `Agent`s, which read the bare environment
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,11 +145,11 @@ class Outcome:
     Attributes:
         comparison: as it was played, without the rows that didn't fit.
         measures: by label, with each metric under its name. A row of training seeds has a leading axis for them.
-        scored_through: for each row that is not a built-in agent's, what each of its training seeds acted through.
+        provenance: for each row that is not a built-in agent's.
         bound: the jammer-free bound's measures, if it was asked for.
     """
 
     comparison: Comparison
     measures: dict[str, Measures]
-    scored_through: dict[str, list[Chain]]
+    provenance: dict[str, Provenance]
     bound: Measures | None

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
+from ma_agents import Agent
 from ma_agents._adapters.blame import blame_of
 from ma_agents._adapters.loop import Loop
 from ma_gym._support.user_code import users_line
@@ -13,7 +14,7 @@ from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
 from ma_train._worlds.seeds import TrialSet
 
-from .experiment import Chain, Comparison, Experiment
+from .experiment import Comparison, Experiment, Provenance
 from .lineup import is_built_in_row
 
 _REHEARSAL = TrialSet(count=2, seed=0, purpose="tuning")
@@ -102,20 +103,25 @@ def without_misfits(experiment: Experiment) -> Experiment:
     return dataclasses.replace(experiment, comparisons=comparisons)
 
 
-def _chain_of(study: Study) -> Chain:
-    player = set_up(study, 0, 1)
-    return [OWN_LOOP] if isinstance(player, Loop) else player.scored_through
+def _provenance_of(studies: list[Study]) -> Provenance:
+    chains = []
+    are_agents = []
+    for study in studies:
+        player = set_up(study, 0, 1)
+        chains.append([OWN_LOOP] if isinstance(player, Loop) else player.scored_through)
+        are_agents.append(not isinstance(player, Loop) and isinstance(player.actor.policy, Agent))
+    return Provenance(chains, needs_no_wrappers=all(are_agents))
 
 
-def set_up_agents(experiment: Experiment, comparison: Comparison) -> dict[str, list[Chain]]:
+def set_up_agents(experiment: Experiment, comparison: Comparison) -> dict[str, Provenance]:
     """Make each agent once. For the rows that are not built in, gives what each training seed acts through."""
-    scored_through = {}
+    provenance = {}
     for label, studies in experiment.studies_in(comparison).items():
         if not is_built_in_row(label, comparison.lineup[label]):
-            scored_through[label] = [_chain_of(study) for study in studies]
+            provenance[label] = _provenance_of(studies)
         elif not experiment.rehearse:  # a rehearsal has made it already
             set_up(studies[0], 0, 1)
-    return scored_through
+    return provenance
 
 
 def try_metrics(experiment: Experiment, comparison: Comparison) -> None:

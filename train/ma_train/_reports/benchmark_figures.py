@@ -29,9 +29,13 @@ def level_column(summary: BenchmarkSummary) -> str:
     return SCORE if has_score else "final_sinr_db"
 
 
-def axis_label(column: str, metrics: Sequence[str]) -> str:
-    if column in metrics:
+def axis_label(column: str, summaries: Sequence[BenchmarkSummary]) -> str:
+    """For a figure of one run's points, or of a single benchmark."""
+    if column in summaries[0].get("metrics", ()):
         return style.literal(column)
+    has_several_users = any(summary["settings"].get("n_users", 1) > 1 for summary in summaries)
+    if column == "final_sum_rate" and has_several_users:
+        return "Sum rate (bit/s/Hz)"
     return axis_labels()[column]
 
 
@@ -59,7 +63,7 @@ class BenchmarkFigures:
             column = level_column(self.summary)
         check_names([column], list(self._trials[entries[0].label]), "column")
         values = [self._trials[entry.label][column] for entry in entries]
-        xlabel = axis_label(column, self.summary.get("metrics", ()))
+        xlabel = axis_label(column, [self.summary])
         return cdf_chart(values, entries, column, xlabel, self._notice)
 
     def _agents_with_beams(self) -> list[str]:

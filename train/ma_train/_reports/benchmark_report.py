@@ -92,7 +92,7 @@ def _caption(summary: BenchmarkSummary) -> list[str]:
     if bound is not None:
         lines.append(f"With the jammers silent, the best layout would gain {plus_minus(bound)} dB.")
     lines += provenance_lines(
-        {label: row["scored_through"] for label, row in rows.items() if "scored_through" in row}
+        {label: row["scored_through"] for label, row in rows.items() if "scored_through" in row}, rows
     )
     lines += [f"Left out: {reason}" for reason in summary["left_out"]]
     return lines + warning_lines(summary)

@@ -6,7 +6,7 @@ from ma_train._files import JsonObject
 
 from .rows import OWN_LOOP, chosen_ranking
 
-ORACLE_NOTE = "* An oracle or an informed agent, which sees the jammers."
+ORACLE_NOTE = "* An oracle or an informed agent, which is told the true channel (perfect CSI)."
 _NO_WRAPPER = "no wrapper"
 
 
@@ -45,15 +45,21 @@ def ranking_lines(summary: JsonObject) -> list[str]:
     return [f"Ranked by {ranking.key}, {order} first. To reverse that, rank by {ranking.key}:{reverse}."]
 
 
-def provenance_lines(chains: Mapping[str, Iterable[Sequence[str]]]) -> list[str]:
-    """What users' agents were scored through. Each label has a chain of wrappers for every policy behind it."""
+def provenance_lines(
+    chains: Mapping[str, Iterable[Sequence[str]]], rows: Mapping[str, JsonObject]
+) -> list[str]:
+    """What users' agents were scored through. Each label has a chain of wrappers for every policy behind it.
+
+    That a policy had none is worth saying only if it may have been trained with some, as no `Agent` is.
+    """
     lines = []
     bare = []
     for label, of_label in chains.items():
         texts = [on_one_line(", then ".join(chain)) or _NO_WRAPPER for chain in of_label]
         distinct = list(dict.fromkeys(texts))
         if distinct == [_NO_WRAPPER]:
-            bare.append(label)
+            if not rows[label].get("needs_no_wrappers"):
+                bare.append(label)
         elif distinct == [OWN_LOOP]:
             lines.append(
                 f"{label} drove the environment in a loop of its own, which can read the reward and info."

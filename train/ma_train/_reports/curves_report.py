@@ -164,7 +164,8 @@ class AxisReport:
         if any(row["oracle"] for row in marked.values()):
             caption.insert(1, ORACLE_NOTE)
         chains = {label: row["scored_through"] for label, row in marked.items() if "scored_through" in row}
-        return ReportTable(columns, caption + provenance_lines(chains) + warning_lines(self._summaries[0]))
+        caption += provenance_lines(chains, marked)
+        return ReportTable(columns, caption + warning_lines(self._summaries[0]))
 
     def chart(self, column: str | None = None, agents: Sequence[str] | None = None) -> Chart:
         if self.is_empty:
@@ -172,7 +173,7 @@ class AxisReport:
         if column is None:
             column = self._level_column()
         check_names([column], self._known_columns(), "column")
-        panels = {column: axis_label(column, self._metrics())}
+        panels = {column: axis_label(column, self._summaries)}
         entries = entries_of(self._marked_rows(), agents)
         notice = notice_of(self._summaries[0])
         return curves_chart(self.data(), entries, panels, notice, " ".join(self._caption(column)))

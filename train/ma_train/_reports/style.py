@@ -105,7 +105,7 @@ def label(agent: str, longest: int = 32, row: JsonObject | None = None) -> str:
     if row is not None and is_loop(row):
         text += " (loop)"
     if agent in ORACLES or (row is not None and row.get("oracle")):
-        text += " (sees jammers)"
+        text += " (perfect CSI)"
     return text
 
 

@@ -168,7 +168,7 @@ def _caption(summary: SuiteSummary) -> list[str]:
     if "metrics" in summary:
         lines.append("A metric's column is its mean over the tasks, with a 95% interval.")
     lines += ranking_lines(summary)
-    lines += provenance_lines(_chains_by_label(summary))
+    lines += provenance_lines(_chains_by_label(summary), summary["agents"])
     lines += _miss_lines(summary)
     return lines + warning_lines(summary)
 

@@ -10,7 +10,7 @@ from ma_train._folders import versions
 from ma_train._measures.arrays import METRICS
 from ma_train._measures.ranking import GAINS
 from ma_train._measures.statistics import estimate
-from ma_train._pipeline.experiment import Chain, Experiment, Outcome
+from ma_train._pipeline.experiment import Experiment, Outcome, Provenance
 from ma_train._pipeline.gathering import saw_jammers
 from ma_train._pipeline.lineup import ORACLE, members_of, stored_files
 from ma_train._reports.suite_report import SuiteSummary
@@ -33,7 +33,7 @@ class _RowOnTask(NamedTuple):
     tuned_parameters: JsonObject | None  # if the suite gave it its task's
     metrics: np.ndarray | None  # (seeds, trials, metrics)
     policies: list[Hashable]  # which policy each seed is
-    scored_through: list[Chain] | None
+    provenance: Provenance | None
     saw_jammers: bool
 
 
@@ -62,7 +62,7 @@ def _row_on_task(label: str, outcome: Outcome, gain: str) -> _RowOnTask:
         tuned_parameters=comparison.parameters[label] if label in comparison.tuned_labels else None,
         metrics=measures[METRICS].reshape(*gains_db.shape, -1) if METRICS in measures else None,
         policies=[_identity(agent) for agent in members_of(comparison.lineup[label])],
-        scored_through=outcome.scored_through.get(label),
+        provenance=outcome.provenance.get(label),
         saw_jammers=saw_jammers(label, measures),
     )
 
@@ -107,9 +107,10 @@ def _scored_row(
         }
         if played[task].tuned_parameters is not None:
             row["tasks"][task]["tuned_parameters"] = played[task].tuned_parameters
-    chains = {task: each.scored_through for task, each in played.items() if each.scored_through is not None}
-    if chains:
-        row["scored_through"] = chains
+    by_task = {task: each.provenance for task, each in played.items() if each.provenance is not None}
+    if by_task:
+        row["scored_through"] = {task: each.chains for task, each in by_task.items()}
+        row["needs_no_wrappers"] = all(each.needs_no_wrappers for each in by_task.values())
     return row
 
 

@@ -79,7 +79,7 @@ def _beam_of(record: JsonObject) -> Beam:
 
 
 def _title(entry: Entry, record: JsonObject) -> str:
-    return f"{entry.name}: {number(record['sinr_db'], 1)} dB"
+    return f"{entry.name}: SINR {number(record['sinr_db'], 1)} dB"
 
 
 def _layouts(records: Mapping[str, JsonObject], entries: list[Entry], axes: tuple[str, ...]) -> Numbers:

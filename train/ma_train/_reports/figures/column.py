@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -31,6 +32,7 @@ _MOST_TICK_GAPS = 8
 _COLOURS = ("#d55e00", "#0072b2", "#009e73", "#000000", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = ("o", "s", "^", "x", "D", "v", "+", "p", "<", "*", ">")
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
+_PLACE_OF_THE_ULA = 3  # black crosses on a dotted line, in every figure
 
 
 class Entry(NamedTuple):
@@ -56,6 +58,21 @@ def look_at(place: int) -> style.Look:
     }
 
 
+def _places(rows: Mapping[str, JsonObject], labels: Sequence[str]) -> dict[str, int]:
+    """The ULA has a place of its own, under any label. The others fill the rest in their order."""
+    ulas = [label for label, row in rows.items() if row.get("is_the_ula") or _is_built_in_ula(label, row)]
+    places = dict.fromkeys(ulas[:1], _PLACE_OF_THE_ULA)
+    free = (place for place in itertools.count() if place not in places.values())
+    for label in labels:
+        if label not in places:
+            places[label] = next(free)
+    return places
+
+
+def _is_built_in_ula(label: str, row: JsonObject) -> bool:
+    return label == "ula" and "scored_through" not in row
+
+
 def entries_of(
     rows: Mapping[str, JsonObject], chosen: Sequence[str] | None = None, lineup: Sequence[str] = ()
 ) -> list[Entry]:
@@ -67,10 +84,8 @@ def entries_of(
     if not chosen:
         raise ValueError(f"agents is empty. Name at least one of {', '.join(rows)}.")
     check_names(chosen, list(rows), "agent")
-    places = list(lineup or rows)
-    return [
-        Entry(label, style.label(label, row=rows[label]), look_at(places.index(label))) for label in chosen
-    ]
+    places = _places(rows, list(lineup or rows))
+    return [Entry(label, style.label(label, row=rows[label]), look_at(places[label])) for label in chosen]
 
 
 def panel_height(entries: Sequence[Entry]) -> float:
