@@ -43,6 +43,7 @@ def test_a_run_that_the_release_left_unfinished_goes_on_with_other_agents(tmp_pa
 def test_an_agent_that_hides_its_observations_has_all_curves_but_the_surrogates(tmp_path, monkeypatch):
     monkeypatch.setattr("ma_train._reports.style.save", lambda *_, **__: None)
     monkeypatch.setattr("ma_train._reports.figures.chart.figure_card", lambda *_: "")
-    ma_train.reproduce(tmp_path, agents={"loop": ma_train.Loop(still)}, trials=2, workers=1)
+    with pytest.warns(UserWarning, match="loop is left out at n_antennas=2"):
+        ma_train.reproduce(tmp_path, agents={"loop": ma_train.Loop(still)}, trials=2, workers=1)
     means = {row["measure"]: row["mean"] for row in read_csv(tmp_path / "sinr_vs_snr.csv")}
     assert [measure for measure, mean in means.items() if not mean] == ["surrogate_objective_db"]
