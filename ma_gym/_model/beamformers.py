@@ -1,6 +1,8 @@
 """Beamforming weights w, and the SINR of the output wᴴr. As in signals.py, nothing is checked."""
 
+import importlib
 import math
+import sys
 
 from .arrays import Array, conj, identity, inner, library_of, namespace
 from .signals import steering_vectors
@@ -44,16 +46,37 @@ def covariance_root(sources: Array) -> Array:
     F comes from their QR factorisation. Forming the sum first would lose twice as many digits.
     """
     xp = namespace(sources)
-    if library_of(sources) is None:
-        # NumPy can leave Q out, and save half the time. The other libraries need it for gradients.
+    library = library_of(sources)
+    # Leaving Q out saves half the time, but a gradient needs it. JAX drops it by itself where nothing does.
+    if library is None:
         return xp.linalg.qr(sources, mode="r").mT
+    if library == "torch" and not sys.modules["torch"].is_grad_enabled():
+        return xp.linalg.qr(sources, mode="r").R.mT
     _, upper = xp.linalg.qr(sources)
     return upper.mT
 
 
+def _solve_triangular(matrix: Array, vectors: Array, lower: bool) -> Array:
+    """M⁻¹v for each of the vectors (..., K, N). The array API has only a general solve, which is slower."""
+    xp = namespace(matrix, vectors)
+    library = library_of(matrix) or library_of(vectors)
+    if library == "jax":
+        return (
+            importlib.import_module("jax.scipy.linalg").solve_triangular(matrix, vectors.mT, lower=lower).mT
+        )
+    if library == "torch":
+        return sys.modules["torch"].linalg.solve_triangular(matrix, vectors.mT, upper=not lower).mT
+    return xp.linalg.solve(matrix, vectors.mT).mT
+
+
 def whiten(responses: Array, root: Array) -> Array:
-    """F⁻¹h for each of the responses (..., K, N). Where F·Fᴴ was their interference, these meet white noise alone."""
-    return namespace(responses, root).linalg.solve(root, responses.mT).mT
+    """F⁻¹h for each of the responses (..., K, N), and a `covariance_root` F. They then meet white noise alone."""
+    return _solve_triangular(root, responses, lower=True)
+
+
+def solve_by_root(responses: Array, root: Array) -> Array:
+    """R⁻¹h for each of the responses (..., K, N), from R's `covariance_root`."""
+    return _solve_triangular(conj(root).mT, whiten(responses, root), lower=False)
 
 
 def distortionless(weights: Array, response: Array) -> Array:

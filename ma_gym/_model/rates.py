@@ -64,7 +64,7 @@ def objective_sinr(users: Array, interference: Array, objective: str) -> Array:
     xp = namespace(interference)
     powers, modes = xp.linalg.eigh(interference)  # Cholesky would fail where rounding has left it indefinite
     root = modes * xp.sqrt(xp.abs(powers))[..., None, :]
-    return whitened_sinr(whiten(users, root), objective)
+    return whitened_sinr(xp.linalg.solve(root, users.mT).mT, objective)
 
 
 def downlink_precoders(users: Array) -> Array:

@@ -17,8 +17,7 @@ from ma_gym import Channel, Observation, Receiver
 from ma_gym._episodes.scenarios.scores import score_of
 from ma_gym._episodes.wrapped import EnvLayer
 from ma_gym._kernels.layouts import layout_points, repaired
-from ma_gym._model.arrays import conj
-from ma_gym._model.beamformers import covariance_root, distortionless, whiten
+from ma_gym._model.beamformers import covariance_root, distortionless, solve_by_root
 from ma_gym._model.channel import objective_of
 from ma_gym._model.channel_batches import flat_channel
 from ma_gym._model.points import as_coordinates
@@ -266,7 +265,7 @@ def _exact_weights(channel: Channel, layouts: np.ndarray) -> np.ndarray:
     """w_k ∝ R⁻¹h_k, with R = F·Fᴴ the covariance of a snapshot. R is never formed, so strong jammers lose no digits."""
     users = channel._users(layouts)
     root = covariance_root(np.concatenate([users, channel._sources(layouts)], axis=-2))
-    weights = distortionless(whiten(whiten(users, root), conj(root).mT), users)
+    weights = distortionless(solve_by_root(users, root), users)
     return weights if objective_of(channel) else weights[:, 0]
 
 
