@@ -1,8 +1,12 @@
-"""The scenarios of two ids. They use the public interface alone, so copy one and change it."""
+"""The scenarios of two ids. They use the public interface alone, so copy one and change it.
+
+They keep to the array API, where `xp` is the arrays' library. So they serve `ma_gym.functional` in torch and JAX too.
+"""
 
 import dataclasses
 
 import numpy as np
+from array_api_compat import array_namespace, device
 
 from ma_gym import Channel, Draws, LastBlock, Scenario
 
@@ -48,10 +52,11 @@ class MovingUser(Scenario):
         Returns:
             The next block's channel.
         """
+        xp = array_namespace(channel.path_gains)
         paths_shape = channel.path_gains.shape[1:]  # `random` adds the batch's axis
         departure_angles = 2 * np.pi * random.episode.uniform(*paths_shape)
-        cycles = self.wavelengths * np.cos(departure_angles)
-        return dataclasses.replace(channel, path_gains=channel.path_gains * np.exp(2j * np.pi * cycles))
+        cycles = self.wavelengths * xp.cos(departure_angles)
+        return dataclasses.replace(channel, path_gains=channel.path_gains * xp.exp(2j * np.pi * cycles))
 
 
 class Pursuit(Scenario):
@@ -88,8 +93,10 @@ class Pursuit(Scenario):
         Returns:
             The next block's channel.
         """
+        xp = array_namespace(channel.jammer_gains)
         planar = last.positions.ndim == 3  # (batch, N, 2)
         turns = self.degrees * np.array(_WAYS_ON_PLANE if planar else _WAYS_ON_RAIL)
         leakages = [last.leakage(channel.with_jammers_turned(turn)) for turn in turns]  # each is (batch, I)
-        best_ways = np.argmax(leakages, axis=0)
+        best_ways = xp.argmax(xp.stack(leakages), axis=0)
+        turns = xp.asarray(turns, dtype=last.positions.dtype, device=device(last.positions))
         return channel.with_jammers_turned(turns[best_ways])

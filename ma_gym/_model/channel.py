@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from ma_gym._support.checks import finite_array, in_double_precision, one_of
 
-from .arrays import Argument, Array, as_arrays, decibels, identity, library_of, namespace
+from .arrays import Argument, Array, as_arrays, as_like, decibels, identity, library_of, namespace
 from .beamformers import covariance_root, whiten
 from .constants import OBJECTIVES
 from .objective_holder import ObjectiveHolder
 from .points import as_coordinates, as_points, turned
 from .precision import check_responses, check_sum
+from .pytrees import register_as_pytree
 from .rates import user_sinrs, weighted_sinrs, whitened_sinr
 from .signals import coupling_matrix, covariance, response, with_noise
 
@@ -35,7 +37,7 @@ class Channel(ObjectiveHolder):
 
     `env.unwrapped.reveal_channel()` returns one, and `reset(options={"channel": ...})` takes one. A batch adds a
     leading axis to each array, and is indexed like one. The arrays, and the positions that the methods take, may be
-    NumPy's, torch's or JAX's. With any of the last two, so are the results, with gradients.
+    NumPy's, torch's or JAX's. With any of the last two, so are the results, with gradients. In both it is a pytree.
 
     On a plane, directions end in an axis of 2, (cos el·sin az, sin el), and positions are (..., N, 2). With K users,
     the paths' arrays have an axis of K before L, and the channel stores the objective by which `sinr_db` scores
@@ -71,6 +73,7 @@ class Channel(ObjectiveHolder):
         for name, value in vars(self).items():
             if not _is_ready_for_formulas(value):
                 object.__setattr__(self, name, in_double_precision(name, value))
+        register_as_pytree(type(self))
 
     def __repr__(self) -> str:
         parts = [f"{field.name}={getattr(self, field.name)!r}" for field in dataclasses.fields(self)]
@@ -124,7 +127,7 @@ class Channel(ObjectiveHolder):
         return new_channel(type(self), objective, *arrays_of(self))
 
     def with_jammers_turned(self, degrees: ArrayLike) -> Channel:
-        """The same channel, with each jammer's bearing turned, all its paths alike. It takes NumPy's arrays only.
+        """The same channel, with each jammer's bearing turned, all its paths alike.
 
         Args:
             degrees: one number for all jammers, or an array with each axis of (..., I), where a size may be 1. On a
@@ -142,10 +145,16 @@ class Channel(ObjectiveHolder):
             >>> channel.with_jammers_turned(30).jammer_directions.round(3).tolist()
             [[0.5]]
         """
-        turns = np.radians(finite_array("degrees", degrees))
+        directions = rays_of(self).jammer_directions
+        if library_of(degrees):
+            turns: Array = math.pi / 180 * degrees  # type: ignore[operator]  # a tensor, and no list
+            if not library_of(directions):
+                directions = as_like(directions, turns)
+        else:
+            turns = as_like(np.radians(finite_array("degrees", degrees)), directions)
         planar = on_plane(self)
-        _check_shape_of_turns(turns.shape, self.jammer_gains.shape[:-1], planar)
-        directions = turned(rays_of(self).jammer_directions, as_points(turns, planar)[..., None])
+        _check_shape_of_turns(tuple(turns.shape), tuple(self.jammer_gains.shape[:-1]), planar)
+        directions = turned(directions, as_points(turns, planar)[..., None])
         return dataclasses.replace(self, jammer_directions=as_coordinates(directions))
 
     def user_response(self, positions: ArrayLike) -> Array:

@@ -5,13 +5,15 @@ So a layout is (..., N) on both, and one formula serves both. Users see *coordin
 
 import numpy as np
 
-from .arrays import Array, namespace, to_complex
+from .arrays import Array, library_of, namespace, to_complex
 
 # A direction's length is at most 1. This leaves room for its rounding in single precision.
 LARGEST_DIRECTION = 1 + 1e-6
 
 
 def is_planar(points: Array) -> bool:
+    if isinstance(points, np.ndarray):
+        return points.dtype.kind == "c"
     return bool(namespace(points).isdtype(points.dtype, "complex floating"))
 
 
@@ -20,8 +22,10 @@ def as_points(coordinates: Array, planar: bool) -> Array:
     return to_complex(coordinates[..., 0], coordinates[..., 1]) if planar else coordinates
 
 
-def as_coordinates(points: np.ndarray) -> np.ndarray:
-    """The inverse of `as_points`. The result shares the memory of contiguous points."""
+def as_coordinates(points: Array) -> Array:
+    """The inverse of `as_points`. In NumPy, the result shares the memory of contiguous points."""
+    if library_of(points):
+        return namespace(points).stack([points.real, points.imag], axis=-1) if is_planar(points) else points
     if points.dtype.kind != "c":
         return points
     return np.ascontiguousarray(points).view(np.float64).reshape(*points.shape, 2)
@@ -36,29 +40,31 @@ def direction_of(azimuth: Array, elevation: Array, planar: bool) -> Array:
     return along_x + 1j * xp.sin(elevation)
 
 
-def angles_of(directions: np.ndarray) -> np.ndarray:
+def angles_of(directions: Array) -> Array:
     """The inverse of `direction_of`, as a point: the azimuth, and on a plane azimuth + j·elevation."""
+    xp = namespace(directions)
     if not is_planar(directions):
-        return np.arcsin(directions.clip(-1, 1))
-    along_broadside = np.sqrt(np.maximum(1 - np.abs(directions) ** 2, 0))
-    azimuth = np.arctan2(directions.real, along_broadside)
-    elevation = np.arcsin(directions.imag.clip(-1, 1))
+        return xp.asin(xp.clip(directions, -1, 1))
+    along_broadside = xp.sqrt(xp.clip(1 - xp.abs(directions) ** 2, 0, None))
+    azimuth = xp.atan2(directions.real, along_broadside)
+    elevation = xp.asin(xp.clip(directions.imag, -1, 1))
     return to_complex(azimuth, elevation)
 
 
-def directions_at(angles: np.ndarray) -> np.ndarray:
+def directions_at(angles: Array) -> Array:
     """The inverse of `angles_of`."""
     if not is_planar(angles):
-        return np.sin(angles)
+        return namespace(angles).sin(angles)
     return direction_of(angles.real, angles.imag, planar=True)
 
 
-def turned(directions: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def turned(directions: Array, turns: Array) -> Array:
     """The directions after their angles have changed by `turns`, which are points in radians."""
+    xp = namespace(directions)
     moved = directions_at(angles_of(directions) + turns)
-    has_no_angle = np.abs(directions) > LARGEST_DIRECTION  # as some rays of a measured field
+    has_no_angle = xp.abs(directions) > LARGEST_DIRECTION  # as some rays of a measured field
     # A turn of zero must not round a direction by the way through its angle.
-    return np.where((turns == 0) | has_no_angle, directions, moved)
+    return xp.where((turns == 0) | has_no_angle, directions, moved)
 
 
 def directions_all_round(count: int, planar: bool) -> np.ndarray:

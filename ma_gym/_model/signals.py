@@ -1,6 +1,6 @@
 """The signal model: what the antennas receive. Lengths are in wavelengths, and leading axes broadcast.
 
-These functions check nothing. Their arrays are of one library, and in double precision. Positions and
+These functions check nothing. Their arrays are of one library and one precision. Positions and
 directions are the points of points.py.
 """
 

@@ -18,7 +18,7 @@ _COMPLEX_NORMAL = 2
 _LARGEST_SIZE = 2**31
 
 
-def _row_shape(arguments: Sequence[object]) -> tuple[int, ...]:
+def row_shape(arguments: Sequence[object]) -> tuple[int, ...]:
     """The checked shape in a method's arguments, which are its sizes or one sequence of them."""
     sizes = arguments
     if len(arguments) == 1 and isinstance(arguments[0], tuple | list):
@@ -86,7 +86,7 @@ class Draws:
         Raises:
             ValueError: if a size is not a whole number, 0 or more.
         """
-        shape = _row_shape(shape)
+        shape = row_shape(shape)
         streams = self._next_streams(_UNIFORM, shape)
         return uniforms(streams, math.prod(shape)).reshape(len(streams), *shape)
 
@@ -102,7 +102,7 @@ class Draws:
         Raises:
             ValueError: if a size is not a whole number, 0 or more.
         """
-        shape = _row_shape(shape)
+        shape = row_shape(shape)
         streams = self._next_streams(_NORMAL, shape)
         count = math.prod(shape)
         pairs = complex_normals(streams, (count + 1) // 2)
@@ -120,6 +120,6 @@ class Draws:
         Raises:
             ValueError: if a size is not a whole number, 0 or more.
         """
-        shape = _row_shape(shape)
+        shape = row_shape(shape)
         streams = self._next_streams(_COMPLEX_NORMAL, shape)
         return complex_normals(streams, math.prod(shape)).reshape(len(streams), *shape) * math.sqrt(0.5)

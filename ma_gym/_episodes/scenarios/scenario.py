@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ma_gym._kernels.responses import responses_at
+from ma_gym._model.arrays import library_of, namespace
 from ma_gym._model.channel import Channel, ImpairedChannel, on_plane, rays_of
 from ma_gym._model.points import as_points
+from ma_gym._model.signals import response
 
 from .draws import Draws
 
@@ -51,8 +53,12 @@ class LastBlock(NamedTuple):
             positions, _, mixing = channel._front_end(positions)
             weights = weights @ mixing.conj()
         _, _, jammer_directions, jammer_gains = rays_of(channel)
-        outputs = responses_at(positions, jammer_directions, jammer_gains) @ weights.conj().mT  # (B, I, K)
-        return np.sum(outputs.real**2 + outputs.imag**2, axis=2)
+        if library_of(positions):
+            responses = response(positions[:, None], jammer_directions, jammer_gains)
+        else:
+            responses = responses_at(positions, jammer_directions, jammer_gains)
+        outputs = responses @ weights.conj().mT  # (B, I, K)
+        return namespace(outputs).sum(outputs.real**2 + outputs.imag**2, axis=2)
 
 
 class Scenario:
@@ -64,6 +70,8 @@ class Scenario:
     One object serves any rows of any batch, and also the ULA's own episodes, which `gain_db` is measured against. So
     a method must treat each row by itself, take its random numbers from `random`, and keep nothing on `self` from one
     call to the next.
+
+    To serve `ma_gym.functional` in torch and JAX too, keep to the array API, and write into no array.
 
     If a method raises, or returns what can't be used, then `reset` or `step` raises a `ValueError` that
     names the cause, and the environment stays as it was.
