@@ -71,11 +71,11 @@ class Geometry(abc.ABC):
         """Points from their coordinates, as users see them."""
         return as_points(coordinates, self.planar)
 
-    def from_flat(self, values: np.ndarray) -> np.ndarray:
+    def from_flat(self, values: Array) -> Array:
         """Points from their coordinates in a row, as an action has them."""
         return self.points(self._unflattened(values))
 
-    def _unflattened(self, values: np.ndarray) -> np.ndarray:
+    def _unflattened(self, values: Array) -> Array:
         return values.reshape(*values.shape[:-1], *self.shape)
 
     def on_grid(self, pitch: float) -> float:

@@ -33,6 +33,15 @@ def project_onto_rail(
     return xp.clip(fitted, 0.0, free_travel) + ula + gradient_carrier
 
 
+def rounded_on_rail(layouts: Array, ula: Array, grid: float) -> Array:
+    """Feasible layouts, rounded to the grid. They stay feasible, as the spacing is a whole number of steps."""
+    xp = namespace(layouts)
+    slacks = xp.round((layouts - ula) / grid) * grid
+    # Rounding errors could send two touching antennas to opposite sides of a half step, so no slack may fall.
+    running_maxima = -xp.flip(_minima_from_the_right(-xp.flip(slacks, axis=-1)), axis=-1)
+    return running_maxima + ula
+
+
 def _isotonic_regression(values: Array) -> Array:
     """The nearest rising sequence: y_i = max over j ≤ i of min over k ≥ i of the mean of values j … k."""
     xp = namespace(values)

@@ -10,19 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ma_gym._model.repair_constants import (
+    FIRST_SHARE,
+    GRAZE,
+    GROWING_SWEEPS,
+    MARGIN,
+    MOST_SWEEPS,
+    NOWHERE,
+    ROUNDING,
+    SHARE_GROWTH,
+)
 from ma_gym._simd.jit import inlined, kernel
-
-_ROUNDING = 1e-10  # of the spacing: antennas may be this much too close
-_MARGIN = 1e-9  # by which a comparison must hold, so that rounding decides no tie
-_NOWHERE = 1e9 + 0j  # the place of an antenna that has none yet: too far away to be in another's way
-
-# Easing. Each antenna of a pair moves by a share of their overlap. A half would make them just touch, and overshooting
-# ends the sweeps sooner, so the share grows with each sweep, up to a limit. These values are tuned.
-_GRAZE = 0.05  # of the spacing: the deepest overlap that is eased
-_FIRST_SHARE = 0.5
-_SHARE_GROWTH = 0.05
-_GROWING_SWEEPS = 8
-_MOST_SWEEPS = 300
 
 
 class Limits(NamedTuple):
@@ -62,7 +60,7 @@ def _confined(place: complex, last: complex, limits: Limits) -> complex:
 
 @kernel
 def _is_free(place: complex, others: np.ndarray, spacing: float) -> bool:
-    least_squared = spacing * spacing * (1 - 2 * _ROUNDING)
+    least_squared = spacing * spacing * (1 - 2 * ROUNDING)
     n_too_close = 0  # a count, with no early return, lets LLVM vectorise the loop
     for j in range(len(others)):
         if squared(place - others[j]) < least_squared:
@@ -74,11 +72,11 @@ def _is_free(place: complex, others: np.ndarray, spacing: float) -> bool:
 def _ease(layout: np.ndarray, last: np.ndarray, limits: Limits) -> None:
     """Push grazing pairs apart. Without it, rounding in an action would throw an antenna out of a tight spot."""
     spacing = limits.spacing
-    closest_squared = (spacing * (1 - _GRAZE)) ** 2
-    farthest_squared = spacing * spacing * (1 - _ROUNDING)
-    for sweep in range(_MOST_SWEEPS):
-        n_growths = sweep if sweep < _GROWING_SWEEPS else _GROWING_SWEEPS
-        share = _FIRST_SHARE + _SHARE_GROWTH * n_growths
+    closest_squared = (spacing * (1 - GRAZE)) ** 2
+    farthest_squared = spacing * spacing * (1 - ROUNDING)
+    for sweep in range(MOST_SWEEPS):
+        n_growths = sweep if sweep < GROWING_SWEEPS else GROWING_SWEEPS
+        share = FIRST_SHARE + SHARE_GROWTH * n_growths
         pushed = False
         for i in range(len(layout)):
             for j in range(i):
@@ -110,7 +108,7 @@ def _better(
             row = np.floor(place.imag / grid) + corner // 2
             candidate = complex(column * grid, row * grid)
         candidate = _confined(candidate, last, limits)
-        nearer = squared(candidate - target) < squared(best - target) * (1 - _MARGIN)
+        nearer = squared(candidate - target) < squared(best - target) * (1 - MARGIN)
         if nearer and _is_free(candidate, others, limits.spacing):
             best = candidate
     return best
@@ -161,7 +159,7 @@ def _nearest_free(
 
             if holds_target:
                 outward = complex(spacing, 0)  # any way will do from the very centre
-                if distance > _MARGIN:
+                if distance > MARGIN:
                     outward = scaled(spacing / distance, target - centre)
                 best = _better(best, centre + outward, target, last, others, limits)
 
@@ -172,7 +170,7 @@ def _nearest_free(
                 offset = others[k] - centre
                 # Two circles meet at either side of their midpoint: so far out, in units of the offset, squared.
                 height_squared = spacing * spacing / squared(offset) - 0.25
-                if k != j and height_squared > -_MARGIN:
+                if k != j and height_squared > -MARGIN:
                     middle = centre + scaled(0.5, offset)
                     height = np.sqrt(height_squared) if height_squared > 0 else 0.0
                     aside = scaled(height, complex(-offset.imag, offset.real))
@@ -190,7 +188,7 @@ def _place_in_turn(
     With `reserving`, each antenna holds its last place until it has a new one, so none can fail.
     """
     for i in range(len(targets)):
-        placed[i] = last[i] if reserving else _NOWHERE
+        placed[i] = last[i] if reserving else NOWHERE
     # In the first sweep, antennas take the targets that are free. In the second, the others search.
     for sweep in range(2):
         searching = sweep == 1
@@ -198,12 +196,12 @@ def _place_in_turn(
             if placed[i] == targets[i]:
                 continue
             best = placed[i]
-            placed[i] = _NOWHERE  # or it would be in its own way
+            placed[i] = NOWHERE  # or it would be in its own way
             if _is_free(targets[i], placed, limits.spacing):
                 best = targets[i]
             elif searching:
                 best = _nearest_free(best, targets[i], last[i], placed, limits)
-                if best == _NOWHERE:
+                if best == NOWHERE:
                     return False
             placed[i] = best
     return True
