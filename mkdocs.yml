@@ -36,6 +36,7 @@ nav:
   - Home: index.md
   - The model: model.md
   - Environment: environment.md
+  - Pure functions: functional.md
   - Agents: agents.md
   - Score your policy: scoring.md
   - Scoreboard: scoreboard.md

@@ -19,7 +19,16 @@ DOCS = Path(__file__).parent
 ROOT = DOCS.parent
 PAGES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "contributing.md"}
 MODULES = {
-    "ma_gym": ("beamforming", "differentiable", "importers", "pettingzoo", "sb3", "scenarios", "wrappers"),
+    "ma_gym": (
+        "beamforming",
+        "differentiable",
+        "functional",
+        "importers",
+        "pettingzoo",
+        "sb3",
+        "scenarios",
+        "wrappers",
+    ),
     "ma_agents": ("nn", "sb3", "solvers", "theory", "wrappers"),
     "ma_train": ("sb3",),
 }

@@ -59,6 +59,6 @@ for _id, _keywords in _ids.KEYWORDS_BY_ID.items():
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "pettingzoo":  # it loads PettingZoo, so it waits until it is asked for
-        return importlib.import_module("ma_gym.pettingzoo")
+    if name in ("functional", "pettingzoo"):  # few programs need them, and the second loads PettingZoo
+        return importlib.import_module(f"ma_gym.{name}")
     raise AttributeError(f"module 'ma_gym' has no attribute {name!r}")

@@ -107,7 +107,7 @@ def cluster_of(workers, threads=1):
     )
 
 
-def recipe(name):
-    """The code of docs/scoring.md that needs that library."""
-    text = (ROOT / "docs/scoring.md").read_text("utf-8")
+def recipe(name, page="scoring.md"):
+    """The code of a page of the docs that needs that library."""
+    text = (ROOT / "docs" / page).read_text("utf-8")
     return re.findall(rf"<!-- needs {name} -->\n+```\w+\n(.*?)^```", text, re.DOTALL | re.MULTILINE)

@@ -75,10 +75,12 @@ def test_each_equation_of_the_model_links_to_its_function():
     assert all(re.match(r"\[`\w+`\]\(\S+\.py\)", line) for line in followers)
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+# tests/env/functional runs the one in JAX, for long enough to learn.
+EXAMPLES = [script for script in sorted((ROOT / "examples").glob("*.py")) if script.name != "ppo_in_jax.py"]
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 def test_examples_run(script, monkeypatch, tmp_path, capsys):
-    if "jax" in script.name:
-        pytest.importorskip("jax", reason="make test-ecosystem runs it")
     monkeypatch.setattr(sys, "argv", [str(script), "100"])
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     runpy.run_path(str(script), run_name="__main__")

@@ -10,7 +10,16 @@ import pytest
 
 PACKAGES = ("ma_gym", "ma_agents", "ma_train")
 SUBMODULES = {
-    "ma_gym": ("beamforming", "differentiable", "importers", "pettingzoo", "sb3", "scenarios", "wrappers"),
+    "ma_gym": (
+        "beamforming",
+        "differentiable",
+        "functional",
+        "importers",
+        "pettingzoo",
+        "sb3",
+        "scenarios",
+        "wrappers",
+    ),
     "ma_agents": ("nn", "sb3", "solvers", "theory", "wrappers"),
     "ma_train": ("sb3",),
 }

@@ -1,5 +1,3 @@
-import runpy
-import sys
 import warnings
 
 import jax
@@ -10,8 +8,9 @@ import torch
 
 import ma_gym
 import model_checks
+from env.functional.libraries import check_against_native
 from ma_gym import beamforming
-from support import ROOT
+from support import recipe
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -115,19 +114,34 @@ def test_single_precision_is_right_or_warned_of(jsr_db, transformed):
             assert jsr_db > 30
 
 
-def test_the_example_steps_the_batch_inside_a_scan_and_learns(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["scan_in_jax.py", "300000"])
+@pytest.mark.parametrize("env_id", ma_gym.ENV_IDS)
+def test_the_pure_functions_give_the_native_numbers(env_id):
+    check_against_native("jax", env_id)
+
+
+@pytest.mark.parametrize("env_id", ma_gym.ENV_IDS)
+def test_they_run_in_single_precision_under_jit_vmap_and_scan(env_id):
+    env = ma_gym.functional.make(env_id, n_blocks=2, autoreset=True)
+
+    def step(state, key):
+        action = jax.random.uniform(jax.random.fold_in(key, 1), env.action_space.shape, minval=-1)
+        observation, state, reward, *_ = env.step(key, state, action)
+        return state, (observation, reward)
+
+    def episodes(key):
+        keys = jax.random.split(key, 4)
+        return jax.lax.scan(step, env.reset(keys[0])[1], keys[1:])[1]
+
     with jax.enable_x64(False):
-        example = runpy.run_path(str(ROOT / "examples/scan_in_jax.py"))
-        envs = example["envs"]
-        layers = example["new_layers"](jax.random.key(1))
-        envs.reset(seed=3)
-        observations, actions, rewards = jax.block_until_ready(
-            jax.jit(example["play"])(layers, jax.random.key(2))
-        )
-        envs.reset(seed=3)
-        np.testing.assert_array_equal(observations[0], envs.reset()[0])
-        np.testing.assert_allclose(rewards, [envs.step(np.asarray(each))[1] for each in actions], atol=1e-5)
-        example["main"]()
-    (row,) = [line for line in capsys.readouterr().out.splitlines() if line.strip().startswith("policy")]
-    assert float(row.split()[1]) > 1
+        observations, rewards = compiled(episodes)(jax.random.split(jax.random.key(0), 8))
+    assert rewards.dtype == np.float32
+    assert np.isfinite(rewards).all()
+    assert all(each in env.observation_space for each in np.concatenate(observations))
+
+
+def test_the_manuals_episodes_run():
+    (code,) = recipe("jax", page="functional.md")
+    names = {}
+    with jax.enable_x64(False):
+        exec(code, names)
+    assert names["rewards"].shape == (1024, 20)

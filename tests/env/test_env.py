@@ -128,7 +128,7 @@ def total():
 if __name__ == "__main__":
     import multiprocessing
     expected = total()
-    assert not {"torch", "matplotlib", "pettingzoo", "ma_agents"} & set(sys.modules)
+    assert not {"torch", "jax", "matplotlib", "pettingzoo", "ma_agents"} & set(sys.modules)
     for method in multiprocessing.get_all_start_methods():
         with multiprocessing.get_context(method).Pool(1) as pool:
             assert pool.apply_async(total).get(120) == expected

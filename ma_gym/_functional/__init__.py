@@ -1,0 +1,1 @@
+"""The environment as pure functions, on the model. Start at episode.py."""
