@@ -426,6 +426,24 @@ def precision() -> None:
         row(level, *cells)
 
 
+def single_precision() -> None:
+    """The pure step in JAX, against the model in double precision at the same layout."""
+    import jax
+
+    size = 20_000
+    env = ma_gym.functional.make(ENV)
+    header("Each jammer over the noise, dB", "Median", "99.9th percentile", "Worst")
+    for level in 10, 30, 50, 70:
+        envs = gym.make_vec(ENV, size, jsr_db=level)
+        envs.reset(seed=ma_train.trial_seed(0, 0))
+        channel = envs.unwrapped.reveal_channel()
+        _, state = env.reset(jax.random.key(0), batch=size, channel=channel)
+        actions = np.random.default_rng(0).uniform(-1, 1, envs.action_space.shape)
+        *_, info = env.step(jax.random.key(1), state, actions)
+        errors = np.abs(channel.sinr_db(np.asarray(info["positions"])) - np.asarray(info["sinr_db"]))
+        row(level, *(f"{error:.5f}" for error in np.quantile(errors, [0.5, 0.999, 1])))
+
+
 if __name__ == "__main__":
     searches = [oracle, oracle_on_planes, oracle_under_limits, against_checkout]
     on_the_model = [oracle_under_a_score, tune_informed, informed]
@@ -440,6 +458,7 @@ if __name__ == "__main__":
             *searches,
             *on_the_model,
             precision,
+            single_precision,
             channels,
         ]
     )

@@ -70,6 +70,56 @@ def steps() -> None:
     compare("`gym.make` step", single, "`Pendulum-v1` step", pendulum)
 
 
+def functional() -> None:
+    """Whole episodes of 1,024 rows with their resets, in single precision but for NumPy."""
+    import jax
+    import torch
+
+    size = 1024
+
+    def in_jax(env_id: str) -> tuple[Any, int]:
+        env = ma_gym.functional.make(env_id)
+
+        def step(state: Any, inputs: Any) -> Any:
+            key, action = inputs
+            observation, state, reward, *_ = env.step(key, state, action)
+            return state, (observation, reward)
+
+        def one_episode(key: Any, actions: Any) -> Any:
+            keys = jax.random.split(key, 1 + BLOCKS)
+            return jax.lax.scan(step, env.reset(keys[0])[1], (keys[1:], actions))[1]
+
+        keys = jax.random.split(jax.random.key(0), size)
+        actions = jax.random.uniform(jax.random.key(1), (size, BLOCKS, *env.action_space.shape), minval=-1)
+        play = jax.jit(jax.vmap(one_episode)).lower(keys, actions).compile()
+        return lambda: jax.block_until_ready(play(keys, actions)), size * BLOCKS
+
+    def uncompiled(key: Any, convert: Any) -> tuple[Any, int]:
+        env = ma_gym.functional.make(ENV)
+        actions = convert(np.random.default_rng(0).uniform(-1, 1, (BLOCKS, size, *env.action_space.shape)))
+
+        @torch.no_grad()
+        def play() -> None:
+            _, state = env.reset(key, batch=size)
+            for action in actions:
+                _, state, *_ = env.step(key, state, action)
+
+        return play, size * BLOCKS
+
+    ours = {
+        "`functional` step in JAX, under `jit`, `vmap` and `scan`": in_jax(ENV),
+        "the same in torch": uncompiled(torch.Generator(), torch.tensor),
+        "the same in NumPy": uncompiled(np.random.default_rng(0), np.asarray),
+        "the native batch": episodes(gym.make_vec(ENV, size), 5),
+    }
+    plain, *times = seconds_a_step(episodes(NumPyEnv(), 20), *ours.values(), repeats=5)
+    for what, seconds in zip(ours, times, strict=True):
+        compare(what, seconds, "plain NumPy step", plain)
+    for env_id in "MAAntiJamPlanar-v0", "MAFrontierPilots-v0":
+        seconds, native = seconds_a_step(in_jax(env_id), episodes(gym.make_vec(env_id, size), 2), repeats=3)
+        compare(f"the JAX step on {env_id}", seconds, "its native batch", native)
+
+
 def adapter() -> None:
     from ma_gym.sb3 import SB3VecEnv
 
@@ -366,6 +416,7 @@ if __name__ == "__main__":
     run_sections(
         [
             steps,
+            functional,
             adapter,
             decisions,
             experts,
