@@ -22,7 +22,7 @@ class Rightward(ma_gym.Scenario):
 
 class FarEnd(ma_agents.InformedAgent):
     def choose(self, seen, block, memory, channel):
-        return np.full_like(seen.positions, self.receiver.aperture)
+        return ma_gym.project(np.full_like(seen.positions, self.receiver.aperture), self.receiver)
 
 
 SETTINGS = {
