@@ -7,9 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ma_gym._episodes.options import read_options
-from ma_gym._model.arrays import Array, as_like, library_of, namespace
+from ma_gym._episodes.scenarios.scores import rewrites_channels
+from ma_gym._model.arrays import Array, as_like, decibels, library_of, namespace
 from ma_gym._model.channel import Channel, ImpairedChannel, arrays_of, new_channel, refuse_overrides
-from ma_gym._model.config import geometry_of, has_agile_jammers, has_impairments, most_jammers
+from ma_gym._model.config import geometry_of, has_agile_jammers, has_impairments, most_jammers, top_levels_db
 from ma_gym._model.random_numbers import Key
 from ma_gym._support.checks import finite_array
 
@@ -17,6 +18,7 @@ from .first_world import Start
 from .state import State, Task, map_arrays
 
 _KINDS_OF_KEY = "jax.random.key(0), torch.Generator().manual_seed(0) or numpy.random.default_rng(0)"
+_FADING_PEAK_DB = 12  # one Rayleigh gain in ten million has a power so far over its mean
 
 
 def library_of_key(key: Key) -> str | None:
@@ -66,6 +68,15 @@ def _can_be_read(value: object) -> bool:
     except (TypeError, RuntimeError):
         return False
     return True
+
+
+def _refuse_unreadable_parts(name: str, value: object, remedy: str) -> None:
+    """A dict or a list goes through NumPy, so each of its parts must have values."""
+    parts = list(value.values()) if isinstance(value, Mapping) else value
+    if isinstance(parts, list | tuple) and not all(map(_can_be_read, parts)):
+        raise ValueError(
+            f"{name} holds arrays that are traced, on a device or have a gradient. Give {remedy}."
+        )
 
 
 def _converted(name: str, value: Array, like: Array, is_complex: bool = False) -> Array:
@@ -132,6 +143,8 @@ def read_start(task: Task, channel: object, positions: object, batch: tuple[int,
     """`reset`'s channel and positions. Where their values can be read, they get the native environment's checks."""
     xp = namespace(like)
     geometry = geometry_of(task.config)
+    _refuse_unreadable_parts("channel", channel, "a ma_gym.Channel")
+    _refuse_unreadable_parts("positions", positions, "one array")
     reads_channel = all(map(_can_be_read, given_arrays(channel, None)))
     reads_positions = _can_be_read(positions)
     options: Mapping[str, object] = {
@@ -163,6 +176,20 @@ def read_start(task: Task, channel: object, positions: object, batch: tuple[int,
     return start
 
 
+def strongest_db(task: Task, given: Channel | None) -> float:
+    """The strongest source's mean power over the noise, as far as the settings or a channel's values tell it."""
+    channel = given
+    if channel is None and task.config.channel_scaling == "absolute":
+        channel = task.scenes
+    if channel is None or not all(map(_can_be_read, arrays_of(channel))):
+        return max(top_levels_db(task.config))
+    powers = [
+        np.sum(np.abs(np.asarray(gains)) ** 2, axis=-1)
+        for gains in (channel.path_gains, channel.jammer_gains)
+    ]
+    return float(decibels(max(power.max(initial=0) for power in powers))) - _FADING_PEAK_DB
+
+
 def check_state(task: Task, state: State) -> None:
     if not isinstance(state, State):
         raise ValueError(
@@ -173,10 +200,13 @@ def check_state(task: Task, state: State) -> None:
     fits = state.world.layouts.shape[-1] == task.config.n_antennas
     for field, array in vars(state.world.channel).items():
         fits = fits and tuple(array.shape) == (*batch, *shapes[field])
+    scenario = task.config.scenario
     has_and_needs = (
-        (state.world.jammers is not None, has_agile_jammers(task.config)),
+        (bool(state.world.jammers), has_agile_jammers(task.config)),
         (isinstance(state.world.channel, ImpairedChannel), has_impairments(task.config)),
-        (state.estimate is not None, task.config.n_pilots is not None),
+        (bool(state.estimate), task.config.n_pilots is not None),
+        (bool(state.csi_errors), bool(task.config.path_angle_error_deg or task.config.path_gain_error)),
+        (bool(state.memory), scenario is not None and rewrites_channels(scenario)),
     )
     if not fits or any(has != needs for has, needs in has_and_needs):
         raise ValueError("This state is of an environment with other settings. Call this one's reset.")

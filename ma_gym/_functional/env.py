@@ -11,16 +11,24 @@ from gymnasium.spaces import Box
 
 from ma_gym._model.arrays import Array, library_of, namespace
 from ma_gym._model.channel import Channel
-from ma_gym._model.config import Config, geometry_of, top_levels_db
+from ma_gym._model.config import Config, geometry_of
 from ma_gym._model.loops import if_any
 from ma_gym._model.random_numbers import Key, Random
 from ma_gym._support.checks import whole_number
 from ma_gym._support.warnings import warn
 
-from .arguments import check_state, example_array, given_arrays, library_of_key, read_action, read_start
+from .arguments import (
+    check_state,
+    example_array,
+    given_arrays,
+    library_of_key,
+    read_action,
+    read_start,
+    strongest_db,
+)
 from .episode import advance, begin, true_channel
 from .first_world import Start
-from .state import State, Task, map_arrays
+from .state import State, Task, copied, map_arrays
 
 StepResults: TypeAlias = tuple[Array, State, Array, Array, Array, dict[str, Array]]
 
@@ -56,7 +64,7 @@ def _step(task: Task, batch: tuple[int, ...], key: Key, state: State, actions: A
     if task.autoreset:
         info["final_observation"] = observation
         observation, state = if_any(truncated, restarted, (observation, state))
-    return observation, state, reward, xp.zeros_like(truncated), truncated, info
+    return observation, state, reward, xp.zeros_like(truncated), truncated, copied(info)
 
 
 @functools.cache
@@ -76,7 +84,8 @@ def _torch_allows_tf32() -> bool:
     return sys.modules["torch"].backends.cuda.matmul.fp32_precision == "tf32"
 
 
-def _check_precision(config: Config, like: Array) -> None:
+def _check_precision(config: Config, like: Array, level_db: float) -> None:
+    """`level_db` is the strongest source's power over the noise."""
     if like.dtype != namespace(like).float32:
         return
     remedy = "Call torch.set_default_dtype(torch.float64) first."
@@ -93,7 +102,7 @@ def _check_precision(config: Config, like: Array) -> None:
     limit_db = _SINGLE_LIMIT_DB - 20 * math.log10(length_ratio)
     if config.n_pilots is not None:
         limit_db = min(limit_db, _SINGLE_LIMIT_WITH_PILOTS_DB)
-    if max(top_levels_db(config)) > limit_db:
+    if level_db > limit_db:
         warn(
             f"At these settings single precision loses the noise beside sources that are more than {limit_db:.0f} dB "
             f"over it, so results may be wrong. {remedy}"
@@ -145,8 +154,8 @@ class FunctionalEnv:
         """
         batch_shape = () if batch is None else (whole_number("batch", batch, 1, _LARGEST_BATCH),)
         like = example_array(key, given_arrays(channel, positions))
-        _check_precision(self.config, like)
         start = read_start(self._task, channel, positions, batch_shape, like)
+        _check_precision(self.config, like, strongest_db(self._task, start.channel))
         reset = _compiled_by_jax(_reset) if library_of(like) == "jax" else _reset
         return reset(self._task, batch_shape, key, like, start)
 
@@ -161,14 +170,18 @@ class FunctionalEnv:
         Returns:
             The observation, the state, the reward, `terminated`, `truncated` and `info`. `terminated` is always
                 false, and `truncated` is true from step `n_blocks` on. With `autoreset` the observation and the state
-                are then a new episode's, and the rest is the old one's. `info["final_observation"]` always holds the
-                observation before any such reset.
+                are then a new episode's, and the rest is the old one's. `info` then also has `final_observation` in
+                every step, which is the observation before any reset.
 
         Raises:
             ValueError: if the action has another shape, or the state is of another library than the key, or of an
                 environment with other sizes.
         """
         check_state(self._task, state)
+        if (
+            library_of_key(key) == "jax" and library_of(state.gain_db) is None
+        ):  # as a checkpoint gives it back
+            state = sys.modules["jax"].device_put(state)
         like = state.gain_db
         library = library_of(like)
         if library_of_key(key) != library:
@@ -184,9 +197,9 @@ class FunctionalEnv:
             state: what `reset` or `step` returned.
 
         Returns:
-            A `ma_gym.Channel` of the state's arrays, with any axis of the batch. A jammer that is off has no gain.
+            A `ma_gym.Channel` in the state's library, with any axis of the batch. A jammer that is off has no gain.
         """
-        return true_channel(state.world)
+        return copied(true_channel(state.world))
 
 
 def try_scenario(task: Task) -> None:

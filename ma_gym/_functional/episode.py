@@ -1,7 +1,10 @@
 """A whole episode, from top to bottom: `begin` draws a channel, `advance` moves the antennas, and both end in
 `_receive`, which draws a block, scores the layout and packs the observation.
 
-Arrays have the batch's axes first, if there is a batch. docs/model.md has the equations.
+Arrays have the batch's axes first, if there is a batch. Layouts and directions are *points*: real on a rail, and
+x + j·y on a plane. A `World` is a channel with a layout in it. Where channels change, the ULA has a world of its own,
+over which gains are measured. `random.like` is an array in the key's library, device and precision.
+docs/model.md has the equations.
 """
 
 import dataclasses
@@ -34,7 +37,7 @@ from ma_gym._model.signals import covariance, response, with_noise
 
 from . import scenario_calls
 from .first_world import Start, first_world
-from .state import State, Task, World, map_arrays
+from .state import ABSENT, Absent, Beamformer, ScenarioMemory, State, Task, World, map_arrays
 
 _BITS_PER_NAT = 1 / math.log(2)
 
@@ -51,34 +54,36 @@ def begin(task: Task, random: Random, start: Start) -> Outcome:
     config = task.config
     xp = namespace(random.like)
     zeros = as_like(np.zeros(random.batch), random.like)
-    has_script = config.scenario is not None and rewrites_channels(config.scenario)
+    scenario_changes_channels = config.scenario is not None and rewrites_channels(config.scenario)
 
     world = first_world(task, random, start)
-    script = None
-    if has_script:
-        world, script = scenario_calls.drawn(task, world, random, keeps_channel=start.channel is not None)
+    memory: ScenarioMemory | Absent = ABSENT
+    if scenario_changes_channels:
+        world, memory = scenario_calls.drawn(task, world, random, keeps_channel=start.channel is not None)
 
     ula = xp.broadcast_to(as_like(geometry_of(config).start, zeros), world.layouts.shape)
     ula_world, ula_scores = _scored(config, world._replace(layouts=ula))
 
-    estimate = None
+    if start.layouts is None:
+        world, scores = ula_world, ula_scores
+    else:
+        world, scores = _scored(config, world)
+
+    estimate: Estimate | Absent = ABSENT
     if config.n_pilots is not None:
         estimate = map_arrays(lambda blank: as_like(blank, zeros), blank_estimate(config, random.batch))
     state = State(
         block=xp.astype(zeros, xp.int32),
         world=world,
-        ula_world=ula_world if has_script or has_agile_jammers(config) else None,
+        ula_world=ula_world if scenario_changes_channels or has_agile_jammers(config) else ABSENT,
         ula_score_db=ula_scores.score_db,
         gain_db=zeros,
-        csi_errors=random_channels.draw_csi_errors(config, random),
+        csi_errors=random_channels.draw_csi_errors(config, random) or ABSENT,
         estimate=estimate,
-        script=script,
+        memory=memory,
     )
-    if start.layouts is None:
-        outcome = _receive(config, random, state, (ula_world, ula_scores), travel=zeros)
-    else:
-        outcome = _receive(config, random, state, _scored(config, world), travel=zeros)
-    return outcome._replace(state=scenario_calls.rehearsed(task, outcome.state, random))
+    outcome = _receive(config, random, state, scores, travel=zeros)
+    return outcome._replace(state=scenario_calls.with_episode_draws(task, outcome.state, random))
 
 
 def advance(task: Task, random: Random, state: State, actions: Array) -> Outcome:
@@ -86,7 +91,7 @@ def advance(task: Task, random: Random, state: State, actions: Array) -> Outcome
     config = task.config
     xp = namespace(actions)
     world = state.world
-    if state.ula_world is not None:
+    if state.ula_world:
         world, ula_world = _in_next_block(task, random, state, [world, state.ula_world])
         ula_world, ula_scores = _scored(config, ula_world)
         state = state._replace(ula_world=ula_world, ula_score_db=ula_scores.score_db)
@@ -94,15 +99,15 @@ def advance(task: Task, random: Random, state: State, actions: Array) -> Outcome
     layouts = moved_layouts(world.layouts, actions, config)
     distances = xp.abs(layouts - world.layouts)
     channel = _with_new_position_errors(config, random, world.channel, distances)
-    world = world._replace(channel=channel, layouts=layouts)
+    world, scores = _scored(config, world._replace(channel=channel, layouts=layouts))
 
-    state = state._replace(block=state.block + 1)
-    return _receive(config, random, state, _scored(config, world), travel=xp.sum(distances, axis=-1))
+    state = state._replace(block=state.block + 1, world=world)
+    return _receive(config, random, state, scores, travel=xp.sum(distances, axis=-1))
 
 
 def true_channel(world: World) -> Channel:
     """The world's channel, in which a jammer that is off has no gain."""
-    if world.jammers is None:
+    if not world.jammers:
         return world.channel
     gains = world.jammers.is_on[..., None] * world.channel.jammer_gains
     return dataclasses.replace(world.channel, jammer_gains=gains)
@@ -116,13 +121,13 @@ def _in_next_block(task: Task, random: Random, state: State, worlds: list[World]
     if has_agile_jammers(task.config):
         moves = random_channels.draw_jammer_moves(task.config, random)
         worlds = [_with_jammers_moved(world, moves, task.max_direction) for world in worlds]
-    if state.script is not None:
-        worlds = scenario_calls.advanced(task, worlds, state.block, state.script, random)
+    if state.memory:
+        worlds = scenario_calls.advanced(task, worlds, state.block, state.memory, random)
     return worlds
 
 
 def _with_jammers_moved(world: World, moves: random_channels.JammerMoves, max_direction: float) -> World:
-    assert world.jammers is not None
+    assert world.jammers
     jammers = random_channels.moved_jammers(world.jammers, moves)
     directions = as_coordinates(max_direction * directions_at(jammers.angles))
     return world._replace(
@@ -174,7 +179,7 @@ def _scored(config: Config, world: World) -> tuple[World, _Scores]:
         if config.n_users > 1:  # each user's weights must suppress the others too
             root = root_with_users(heard)
         weights = distortionless(solve_by_root(users, root), users)
-        world = world._replace(weights=weights, sinr_db=score_db)
+        world = world._replace(beamformer=Beamformer(weights, sinr_db=score_db))
     if has_score(config.scenario):
         score_db = scenario_calls.score(config.scenario, channel, world.layouts)
     return world, _Scores(heard, sinrs, sinr, score_db)
@@ -203,12 +208,12 @@ def _estimated_csi(config: Config, estimate: Estimate) -> _Csi:
 
 
 def _smi_sinr_and_measure(
-    config: Config, heard: Responses, block: Block, believed: Array
+    config: Config, heard: Responses, samples: Block, believed: Array
 ) -> tuple[Array, Array]:
     """The true SINR under the weights R̂⁻¹h for the believed responses h, and the receiver's own measure hᴴR̂⁻¹h."""
     xp = namespace(believed)
     is_singular = config.n_snapshots < config.n_antennas
-    root = covariance_root(with_noise(block.rows) if is_singular else block.rows)
+    root = covariance_root(with_noise(samples.rows) if is_singular else samples.rows)
     weights = solve_by_root(believed, root)
     measures = xp.real(inner(believed, weights))
     sinrs = weighted_sinrs(weights, heard.users, heard.sources)
@@ -218,27 +223,25 @@ def _smi_sinr_and_measure(
     return equivalent_sinr(sinrs, config.objective), summary(measures, axis=-1)
 
 
-def _receive(
-    config: Config, random: Random, state: State, scored: tuple[World, _Scores], travel: Array
-) -> Outcome:
-    """Draw a block in the scored world, which becomes the state's."""
-    world, scores = scored
+def _receive(config: Config, random: Random, state: State, scores: _Scores, travel: Array) -> Outcome:
+    """Draw a block in the state's world, which has those scores."""
+    world = state.world
     xp = namespace(travel)
-    block = draw_block(scores.heard, config, random)
-    sample_covariance = covariance(block.rows, noise=0.0)
+    samples = draw_block(scores.heard, config, random)
+    sample_covariance = covariance(samples.rows, noise=0.0)
 
     estimate = state.estimate
-    if estimate is None:
-        csi = _told_csi(config, world.channel, state.csi_errors)
+    if not estimate:
+        csi = _told_csi(config, world.channel, state.csi_errors or None)
     else:
         pilots = pilot_symbols(config.n_users, config.n_pilots or 0)
-        heard = PilotBlock(world.layouts, sample_covariance, block.raw_estimates, pilots)
-        estimate = updated_estimate(estimate, heard, config)
+        with_pilots = PilotBlock(world.layouts, sample_covariance, samples.raw_estimates, pilots)
+        estimate = updated_estimate(estimate, with_pilots, config)
         csi = _estimated_csi(config, estimate)
-    observation = pack(sample_covariance, world.layouts, *csi, block.raw_estimates, config)
+    observation = pack(sample_covariance, world.layouts, *csi, samples.raw_estimates, config)
 
     believed = response(world.layouts[..., None, :], *csi)
-    smi_sinr, measure = _smi_sinr_and_measure(config, scores.heard, block, believed)
+    smi_sinr, measure = _smi_sinr_and_measure(config, scores.heard, samples, believed)
     gain_db = scores.score_db - state.ula_score_db
     rewards = {
         "gain_db": gain_db,
@@ -256,11 +259,11 @@ def _receive(
         "smi_sinr_db": decibels(smi_sinr),
         "travel": travel,
     }
-    info |= _further_info(config, scores, block)
-    return Outcome(observation, state._replace(world=world, gain_db=gain_db, estimate=estimate), reward, info)
+    info |= _further_info(config, scores, samples)
+    return Outcome(observation, state._replace(gain_db=gain_db, estimate=estimate), reward, info)
 
 
-def _further_info(config: Config, scores: _Scores, block: Block) -> dict[str, Array]:
+def _further_info(config: Config, scores: _Scores, samples: Block) -> dict[str, Array]:
     """The keys that only some settings have."""
     xp = namespace(scores.sinr)
     info = {}
@@ -270,8 +273,8 @@ def _further_info(config: Config, scores: _Scores, block: Block) -> dict[str, Ar
     if has_score(config.scenario):
         info["score_db"] = scores.score_db
     if config.return_snapshots:
-        info["snapshots"] = block.snapshots
+        info["snapshots"] = samples.snapshots
         if config.n_pilots is not None:
-            pilots = as_like(pilots_of(config), block.snapshots)
+            pilots = as_like(pilots_of(config), samples.snapshots)
             info["pilots"] = xp.broadcast_to(pilots, (*scores.sinr.shape, *pilots.shape))
     return info

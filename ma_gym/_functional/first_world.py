@@ -10,7 +10,7 @@ from ma_gym._model.config import geometry_of, has_agile_jammers, has_impairments
 from ma_gym._model.points import angles_of, as_coordinates
 from ma_gym._model.random_numbers import Random
 
-from .state import Task, World
+from .state import ABSENT, Absent, Task, World
 
 
 class Start(NamedTuple):
@@ -61,7 +61,7 @@ def first_world(task: Task, random: Random, start: Start) -> World:
     xp = namespace(random.like)
     rays, angles = _first_rays(task, random, start)
 
-    jammers = None
+    jammers: random_channels.Jammers | Absent = ABSENT
     if has_agile_jammers(task.config):
         if angles is None:
             angles = angles_of(rays.jammer_directions / task.max_direction)

@@ -19,7 +19,7 @@ from ma_gym._model.points import angles_of, as_coordinates
 from ma_gym._model.random_numbers import Random
 from ma_gym._support.user_code import cause_of
 
-from .state import Script, State, Task, Tree, World, map_arrays
+from .state import ScenarioMemory, State, Task, Tree, World, copied, map_arrays
 
 _KEEP_TO_THE_ARRAY_API = (
     "In ma_gym.functional a scenario gets torch's or JAX's arrays. So call no NumPy function on them, but those of "
@@ -40,6 +40,7 @@ class _RecordedDraws(Draws):
         self._record = record
         self._random = random
         self._is_batch = is_batch
+        self.asked_for: list[str] = []  # the names of the calls so far
         self._counts: Counter[str] = Counter()
         self._episode = episode or self
 
@@ -48,6 +49,7 @@ class _RecordedDraws(Draws):
         call = f"{method}{shape}"
         self._counts[call] += 1
         name = f"{call} {self._counts[call]}"
+        self.asked_for.append(name)
         if name not in self._record:
             if self._random is None:
                 raise ValueError(
@@ -68,12 +70,7 @@ class _RecordedDraws(Draws):
 
 def _with_batch_axis(tree: Tree, is_batch: bool) -> Tree:
     """Fresh arrays, since a scenario may write into what it gets."""
-
-    def fresh(array: Array) -> Array:
-        batched = array if is_batch else array[None]
-        return batched.clone() if library_of(batched) == "torch" else batched.copy()
-
-    return map_arrays(fresh, tree)
+    return copied(tree if is_batch else map_arrays(lambda array: array[None], tree))
 
 
 def _title(scenario: Scenario, method: str) -> str:
@@ -109,7 +106,7 @@ def _changes(task: Task, method: str, channel: Channel, *arguments: object) -> d
     if not library_of(channel.path_gains):
         return changes_by(scenario, method, channel, task.max_direction, *arguments)
     name = _title(scenario, method)
-    result = _call(scenario, method, _with_batch_axis(channel, is_batch=True), *arguments)
+    result = _call(scenario, method, copied(channel), *arguments)
     if not isinstance(result, Channel) or not vars(result).keys() <= vars(channel).keys():
         raise ValueError(
             f"{name} must return a Channel like its own, such as dataclasses.replace(channel, ...)."
@@ -127,7 +124,7 @@ def _rewritten(task: Task, world: World, method: str, *arguments: object) -> Wor
     if not is_batch:
         changes = {field: array[0] for field, array in changes.items()}
     channel = dataclasses.replace(world.channel, **changes)
-    if world.jammers is None:
+    if not world.jammers:
         return world._replace(channel=channel)
 
     # A ray that has stayed keeps its angle, which may lie past ±90°.
@@ -138,51 +135,58 @@ def _rewritten(task: Task, world: World, method: str, *arguments: object) -> Wor
     return world._replace(channel=channel, jammers=world.jammers._replace(angles=angles))
 
 
-def drawn(task: Task, world: World, random: Random, keeps_channel: bool) -> tuple[World, Script]:
+def drawn(task: Task, world: World, random: Random, keeps_channel: bool) -> tuple[World, ScenarioMemory]:
     """The world after the scenario's `draw`, unless its channel was given."""
     episode_draws: dict[str, Array] = {}
     if not keeps_channel:
         is_batch = bool(random.batch)
         draws = _RecordedDraws({}, random, is_batch, _RecordedDraws(episode_draws, random, is_batch))
         world = _rewritten(task, world, "draw", draws)
-    return world, Script(world.channel, episode_draws)
+    return world, ScenarioMemory(world.channel, episode_draws)
 
 
 def _last_block(task: Task, world: World, block: Array, first_channel: Channel) -> LastBlock:
-    assert world.weights is not None
+    assert world.beamformer
     if isinstance(world.channel, ImpairedChannel):  # so that a scenario may return the first channel as it is
         errors: dict[str, Array] = {"position_errors": world.channel.position_errors}
         first_channel = dataclasses.replace(first_channel, **errors)
-    weights = world.weights if task.config.n_users > 1 else world.weights[..., 0, :]
-    last = LastBlock(block, as_coordinates(world.layouts), weights, world.sinr_db, first_channel)  # type: ignore[arg-type]
+    weights, sinr_db = world.beamformer
+    if task.config.n_users == 1:
+        weights = weights[..., 0, :]
+    last = LastBlock(block, as_coordinates(world.layouts), weights, sinr_db, first_channel)
     return _with_batch_axis(last, is_batch=world.layouts.ndim > 1)
 
 
 def advanced(
-    task: Task, worlds: list[World], block: Array, script: Script, random: Random, rehearsing: bool = False
+    task: Task, worlds: list[World], block: Array, memory: ScenarioMemory, random: Random
 ) -> list[World]:
-    """The worlds after the scenario's `advance`, which gets the same random numbers in each.
-
-    While `rehearsing`, new calls of `random.episode` are added to the script.
-    """
+    """The worlds after the scenario's `advance`, which gets the same random numbers in each."""
     is_batch = bool(random.batch)
     block_draws: dict[str, Array] = {}
     results = []
     for world in worlds:
-        episode = _RecordedDraws(script.episode_draws, random if rehearsing else None, is_batch)
+        episode = _RecordedDraws(memory.episode_draws, None, is_batch)
         draws = _RecordedDraws(block_draws, random, is_batch, episode)
-        last = _last_block(task, world, block, script.first_channel)
+        last = _last_block(task, world, block, memory.first_channel)
         results.append(_rewritten(task, world, "advance", last, draws))
     return results
 
 
-def rehearsed(task: Task, state: State, random: Random) -> State:
-    """The state with all that `advance` will ask of `random.episode`, which one call for nothing finds out."""
-    if state.script is None:
+def with_episode_draws(task: Task, state: State, random: Random) -> State:
+    """A new episode's state, with the numbers that `advance` will ask of `random.episode`.
+
+    One call of it, whose result is dropped, finds out which those are.
+    """
+    if not state.memory:
         return state
-    script = state.script._replace(episode_draws=dict(state.script.episode_draws))
-    advanced(task, [state.world], state.block, script, random, rehearsing=True)
-    return state._replace(script=script)
+    is_batch = bool(random.batch)
+    record = dict(state.memory.episode_draws)
+    episode = _RecordedDraws(record, random, is_batch)
+    last = _last_block(task, state.world, state.block, state.memory.first_channel)
+    _rewritten(task, state.world, "advance", last, _RecordedDraws({}, random, is_batch, episode))
+    # What only `draw` asked for is left out, so that a state has the same parts whether or not its channel was given.
+    kept = {name: record[name] for name in episode.asked_for}
+    return state._replace(memory=state.memory._replace(episode_draws=kept))
 
 
 def score(scenario: Scenario, channel: Channel, layouts: Array) -> Array:

@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from ma_gym._model.arrays import Array
+from ma_gym._model.arrays import Array, library_of
 from ma_gym._model.channel import Channel, arrays_of, with_arrays
 from ma_gym._model.config import Config
 from ma_gym._model.estimator import Estimate
@@ -12,6 +12,10 @@ from ma_gym._model.points import as_coordinates
 from ma_gym._model.random_channels import CsiErrors, Jammers
 
 Tree = TypeVar("Tree")
+
+# Stands for a part that a state lacks. torch would take None for one of its arrays.
+Absent: TypeAlias = tuple[()]
+ABSENT: Absent = ()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,17 +29,23 @@ class Task:
     autoreset: bool
 
 
+class Beamformer(NamedTuple):
+    """The exact MVDR weights (..., K, N) of the present block, and their SINR."""
+
+    weights: Array
+    sinr_db: Array
+
+
 class World(NamedTuple):
     """A channel, and the antennas in it."""
 
     channel: Channel  # with every jammer on
     layouts: Array  # (..., N) points, as the antennas report them
-    jammers: Jammers | None  # if the keywords move them
-    weights: Array | None = None  # (..., K, N) this and the SINR are the present block's, for a scenario
-    sinr_db: Array | None = None
+    jammers: Jammers | Absent  # if the keywords move them
+    beamformer: Beamformer | Absent = ABSENT  # for a scenario to react to
 
 
-class Script(NamedTuple):
+class ScenarioMemory(NamedTuple):
     """What a scenario may look back on, all through an episode."""
 
     first_channel: Channel
@@ -53,17 +63,29 @@ class State(NamedTuple):
 
     block: Array
     world: World
-    ula_world: World | None  # the ULA's own episode, where channels change
+    ula_world: World | Absent  # the ULA's own episode, where channels change
     ula_score_db: Array
     gain_db: Array
-    csi_errors: CsiErrors | None
-    estimate: Estimate | None  # with pilots
-    script: Script | None
+    csi_errors: CsiErrors | Absent
+    estimate: Estimate | Absent  # with pilots
+    memory: ScenarioMemory | Absent  # under a scenario that changes channels
 
     @property
     def positions(self) -> Array:
         """The layout in wavelengths: (..., N), or (..., N, 2) on a plane."""
         return as_coordinates(self.world.layouts)
+
+
+def copied(tree: Tree) -> Tree:
+    """The same values in fresh arrays, for code that may write into them. JAX's can't be written to."""
+
+    def copy(array: Array) -> Array:
+        library = library_of(array)
+        if library == "jax":
+            return array
+        return array.clone() if library == "torch" else array.copy()
+
+    return map_arrays(copy, tree)
 
 
 def map_arrays(function: Callable[..., Array], tree: Tree, *others: Tree) -> Tree:

@@ -294,5 +294,5 @@ def repair_on_plane(targets: Array, last: Array, bounds: Bounds, reach: float) -
     has_failed = xp.any(placed == constants.NOWHERE, axis=-1)
     placed = xp.where(has_failed[..., None], _placed_in_turn(allowed, last, box, rules, has_failed), placed)
     if rules.grid:
-        return placed
+        return placed + 0 * targets  # so that torch gives a gradient of 0, and no error
     return xp.where(placed == wanted, targets, placed)

@@ -50,6 +50,8 @@ def check_against_native(library, env_id, size=6, **keywords):
         for scale in 0.3, 1, 0.02:
             actions = scale * rng.uniform(-1, 1, native.action_space.shape)
             expected_observations, rewards, _, _, expected = native.step(actions)
+            if library == "jax":
+                state = jax.device_get(state)  # as a checkpoint holds it
             observations, state, reward, _, _, info = env.step(next(key), state, actions)
 
             assert np.asarray(observations).dtype == expected_observations.dtype

@@ -23,7 +23,7 @@ def test_torch_needs_no_values_and_keeps_its_device_and_precision(env_id):
     with torch.device("meta"):
         _, state = env.reset(torch.Generator(), batch=3)
     results = env.step(torch.Generator(), state, torch.zeros(3, *env.action_space.shape, device="meta"))
-    tensors = [leaf for leaf in _pytree.tree_leaves(results) if leaf is not None]
+    tensors = _pytree.tree_leaves(results)
     assert all(tensor.is_meta and len(tensor) == 3 for tensor in tensors)
     assert {tensor.dtype for tensor in tensors} <= {torch.float32, torch.complex64, torch.int32, torch.bool}
 
@@ -68,7 +68,24 @@ def test_an_automatic_reset_deals_a_new_channel_to_the_rows_that_end(library):
     )
 
 
-def test_without_it_an_episode_stays_truncated():
+@pytest.mark.parametrize("library", ["numpy", "torch"])
+def test_writing_into_a_result_leaves_the_state_alone(library):
+    env = functional.make(reward="improvement")
+    key = next(keys(library))
+    _, state, *_, info = env.step(key, env.reset(key, batch=2)[1], np.full((2, 8), 0.5))
+    for array in *info.values(), *vars(env.reveal_channel(state)).values():
+        array[:] = 3
+    np.testing.assert_allclose(env.step(key, state, np.zeros((2, 8)))[2], 0, atol=1e-4)
+
+
+def test_on_a_grid_the_gradient_is_zero():
+    env = functional.make(PLANAR, position_grid=0.25)
+    action = torch.full((16,), 0.3, requires_grad=True)
+    env.step(torch.Generator(), env.reset(torch.Generator())[1], action)[2].backward()
+    assert not action.grad.any()
+
+
+def test_without_autoreset_an_episode_stays_truncated():
     env = functional.make(n_blocks=5, max_episode_steps=2)
     key = np.random.default_rng(0)
     _, state = env.reset(key)
@@ -153,6 +170,8 @@ def test_mistakes_get_an_error_with_the_remedy(monkeypatch):
         (lambda: env.step(key, np.zeros((2, 8)), state), r"\(key, state, action\)"),
         (lambda: env.step(torch.Generator(), state, np.zeros((2, 8))), "state is in NumPy"),
         (lambda: functional.make(snr_db=3, n_jammers=2).step(key, state, np.zeros((2, 8))), "other settings"),
+        (lambda: functional.make(MOBILE).step(key, state, np.zeros((2, 8))), "other settings"),
+        (lambda: env.reset(key, positions=[torch.zeros((), requires_grad=True)] * 8), "Give one array"),
         (lambda: functional.GymnaxAdapter(ENV), "make returns"),
     ):
         with pytest.raises(ValueError, match=remedy):

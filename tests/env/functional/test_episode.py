@@ -116,6 +116,7 @@ def test_so_has_each_value_on_one_channel_where_no_spread_of_channels_can_hide_a
 
 
 @pytest.mark.parametrize("env_id", [ENV, UPLINK, "MAAntiJamMedium-v0"])
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_single_precision_keeps_the_sinr_beside_jammers_of_70_db(env_id):
     native = gym.make_vec(env_id, 100, snr_db=0, jsr_db=70)
     native.reset(seed=0)
@@ -136,6 +137,8 @@ def test_single_precision_says_where_it_is_not_enough():
         functional.make(jsr_db=80).reset(torch.Generator())
     with pytest.warns(UserWarning, match="more than 50 dB"):
         functional.make(jsr_db=60, aperture=80).reset(torch.Generator())
+    with pytest.warns(UserWarning, match="more than 70 dB"):
+        functional.make().reset(torch.Generator(), channel=ma_gym.Channel([0.0], [1.0], [[0.5]], [[1e5]]))
     with pytest.raises(ValueError, match="needs double precision"):
         functional.make(observation_dtype="float64").reset(torch.Generator())
     matmul = torch.backends.cuda.matmul

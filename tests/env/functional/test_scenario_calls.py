@@ -58,6 +58,18 @@ def test_an_episodes_draws_stay_a_blocks_are_new_and_the_ula_meets_both(library)
     np.testing.assert_allclose(rewards, 0, atol=1e-4)
 
 
+def test_an_automatic_reset_follows_a_given_channel_though_draw_was_not_called_for_it():
+    class Scaling(ma_gym.Scenario):
+        def draw(self, channel, random):
+            return dataclasses.replace(channel, path_gains=random.episode.uniform(1) * channel.path_gains)
+
+    env = functional.make(scenario=Scaling(), autoreset=True, n_blocks=1)
+    key = np.random.default_rng(0)
+    _, state = env.reset(key, channel=ma_gym.Channel([0.0], [1.0], [[0.5]], [[1.0]]))
+    state = env.step(key, state, np.zeros(8))[1]
+    assert env.reveal_channel(state).path_gains.all()
+
+
 def changing(change):
     class Mine(ma_gym.Scenario):
         def advance(self, channel, last, random):
