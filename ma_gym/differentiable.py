@@ -16,7 +16,7 @@ from ._episodes.wrapped import receiver_of
 from ._model.arrays import Array, as_arrays, in_library_of, library_of, namespace
 from ._model.channel import Channel, on_plane, rays_of
 from ._model.config import Receiver, geometry_of
-from ._model.observation import Observation, unpack
+from ._model.observation import Observation, PilotObservation, unpack
 from ._support.checks import finite_array, missing_extra
 
 if not any(sys.modules.get(name) or importlib.util.find_spec(name) for name in ("torch", "jax")):
@@ -170,7 +170,8 @@ def _check_batches_fit(channel: Channel, positions_shape: tuple[int, ...]) -> No
 @functools.cache
 def _register_observation_class(library: str) -> None:
     """Let a function under the library's vmap or jit return an `Observation`. A class may be registered only once."""
-    if library == "jax":
-        sys.modules["jax"].tree_util.register_dataclass(Observation)
-    else:
-        importlib.import_module("torch.export").register_dataclass(Observation)
+    for kind in Observation, PilotObservation:
+        if library == "jax":
+            sys.modules["jax"].tree_util.register_dataclass(kind)
+        else:
+            importlib.import_module("torch.export").register_dataclass(kind)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import ClassVar
 
 import numpy as np
 
@@ -36,12 +37,15 @@ class Observation:
     positions: np.ndarray
     path_directions: np.ndarray
     path_gains: np.ndarray
-    raw_estimates: np.ndarray | None = None
+    # This is no field, since programs unpack the four from `astuple` and `vars`. `PilotObservation` makes it one.
+    raw_estimates: ClassVar[np.ndarray | None] = None
 
-    def __post_init__(self) -> None:
-        # Code that slices each of `vars(seen)` must find only arrays there. The class's own None then answers.
-        if self.raw_estimates is None:
-            del vars(self)["raw_estimates"]
+
+@dataclasses.dataclass(frozen=True)
+class PilotObservation(Observation):
+    """An `Observation` of a receiver with `n_pilots`."""
+
+    raw_estimates: np.ndarray = dataclasses.field()  # type: ignore[misc]  # the base's is a class variable
 
 
 def raw_estimates_of(seen: Observation, receiver: Receiver) -> np.ndarray:
@@ -109,7 +113,7 @@ def unpack(flat: Array, receiver: Receiver) -> Observation:
     if phases is not None:
         raw = raw * xp.exp(1j * phases[..., None, :])
     raw = xp.reshape(raw, (*batch, *users_axis, receiver.n_antennas))
-    return Observation(covariance, positions, directions, gains, raw)
+    return PilotObservation(covariance, positions, directions, gains, raw)
 
 
 def is_unscaled(flat: Array, receiver: Receiver) -> Array:

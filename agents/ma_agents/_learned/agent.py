@@ -29,7 +29,7 @@ class LearnedAgent(Agent):
         def act_on_groups(first: int, stop: int) -> None:
             for group in range(first, stop):
                 rows = slice(group * _ROWS_AT_ONCE, (group + 1) * _ROWS_AT_ONCE)
-                group_seen = Observation(*(array[rows] for array in vars(seen).values()))
+                group_seen = type(seen)(*(array[rows] for array in vars(seen).values()))
                 group_memory = tuple(array[rows] for array in memory)
                 actions[rows] = self._act_on_group(observations[rows], group_seen, block[rows], group_memory)
 
