@@ -212,8 +212,7 @@ UNKNOWN_USERS = {
     **dict([changed(path_gain_error=1, path_angle_error_deg=5)]),
     "Mobile, 20 pilots": {"env": "MAAntiJamMobile-v0", "settings": {"n_pilots": 20}},
     "Planar, 20 pilots": {"env": PLANAR, "settings": {"n_pilots": 20}},
-    # An episode there takes `field` ten times as long as on the rail.
-    "Uplink, 20 pilots": {"env": "MAAntiJamUplink-v0", "settings": {"n_pilots": 20}, "trials": 150},
+    "Uplink, 20 pilots": {"env": "MAAntiJamUplink-v0", "settings": {"n_pilots": 20}},
 }
 
 
@@ -223,7 +222,7 @@ def unknown_users() -> None:
     header("World", "The oracle's gain", *gaps, "`parametric`'s mean gain", "`field`'s mean gain")
     for world, keywords in UNKNOWN_USERS.items():
         agents = ["parametric", "field", "oracle"]
-        trials = ma_train.benchmark(agents, out=folder_for(world), **{"trials": 500} | keywords).trials
+        trials = ma_train.benchmark(agents, out=folder_for(world), trials=500, **keywords).trials
         *experts, best = (trials[name] for name in agents)
         row(
             world,
