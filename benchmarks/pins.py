@@ -338,6 +338,8 @@ def main(mode: str, folder: Path, choices: list[str]) -> bool:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(pickle.dumps(case()))
                 outcomes.append(True)
+            elif not path.exists():
+                print(f"{name} is new, and has no pins")
             else:
                 outcomes.append(compare(name, pickle.loads(path.read_bytes()), case()))
         verdict = "written" if mode == "write" else "equal"
