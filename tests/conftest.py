@@ -26,6 +26,7 @@ FIRST = (
     "tests/train/chunks/test_scale.py",
     "tests/test_docs.py",
     "tests/train/",
+    "tests/env/test_wrappers.py",  # it forks, which is unsafe once a test has started JAX's threads
 )
 
 
