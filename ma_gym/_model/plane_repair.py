@@ -59,7 +59,7 @@ def _is_free(places: Array, others: Array, rules: _Rules) -> Array:
 def _first(flags: Array) -> Array:
     """The flags, with all but the first true one along the last axis made false."""
     xp = namespace(flags)
-    return flags & (xp.cumulative_sum(xp.astype(flags, xp.int32), axis=-1) == 1)
+    return flags & (xp.cumsum(xp.astype(flags, xp.int32), -1) == 1)
 
 
 def _picked(values: Array, is_chosen: Array) -> Array:
