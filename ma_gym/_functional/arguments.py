@@ -9,8 +9,22 @@ import numpy as np
 from ma_gym._episodes.options import read_options
 from ma_gym._episodes.scenarios.scores import rewrites_channels
 from ma_gym._model.arrays import Array, as_like, decibels, library_of, namespace
-from ma_gym._model.channel import Channel, ImpairedChannel, arrays_of, new_channel, refuse_overrides
-from ma_gym._model.config import geometry_of, has_agile_jammers, has_impairments, most_jammers, top_levels_db
+from ma_gym._model.channel import (
+    Channel,
+    ImpairedChannel,
+    arrays_of,
+    dtype_of_field,
+    new_channel,
+    refuse_overrides,
+)
+from ma_gym._model.config import (
+    geometry_of,
+    has_agile_jammers,
+    has_csi_errors,
+    has_impairments,
+    most_jammers,
+    top_levels_db,
+)
 from ma_gym._model.random_numbers import Key
 from ma_gym._support.checks import finite_array
 
@@ -48,9 +62,8 @@ def example_array(key: Key, given: list[object]) -> Array:
         return sys.modules["jax"].numpy.zeros(())
     torch = sys.modules["torch"]
     # No generator lives on the meta device, so there the default device or a given tensor decides.
-    wants_meta = torch.get_default_device().type == "meta" or any(
-        getattr(each, "is_meta", False) for each in given
-    )
+    is_given_meta = any(getattr(each, "is_meta", False) for each in given)
+    wants_meta = is_given_meta or torch.get_default_device().type == "meta"
     dtype = torch.float64 if torch.get_default_dtype() == torch.float64 else torch.float32
     return torch.zeros((), dtype=dtype, device="meta" if wants_meta else key.device)
 
@@ -133,7 +146,7 @@ def _unread_channel(task: Task, channel: Channel, batch: tuple[int, ...], like: 
     for field, shape in _shapes_of_fields(task).items():
         if field in kind.__dataclass_fields__:
             name = f"channel.{field}"
-            is_complex = field.endswith("gains") or field == "coupling"
+            is_complex = dtype_of_field(field) is np.complex128
             array = _converted(name, getattr(channel, field), like, is_complex)
             arrays.append(_for_each_episode(name, array, batch, shape))
     return new_channel(kind, task.config.objective if task.config.n_users > 1 else None, *arrays)
@@ -169,9 +182,8 @@ def read_start(task: Task, channel: object, positions: object, batch: tuple[int,
         is_absolute = as_like(np.ones(batch, bool), like)
         start = start._replace(channel=_unread_channel(task, channel, batch, like), is_absolute=is_absolute)
     if not reads_positions:
-        coordinates = _for_each_episode(
-            "positions", _converted("positions", positions, like), batch, geometry.shape
-        )
+        coordinates = _converted("positions", positions, like)
+        coordinates = _for_each_episode("positions", coordinates, batch, geometry.shape)
         start = start._replace(layouts=geometry.points(coordinates))
     return start
 
@@ -205,7 +217,7 @@ def check_state(task: Task, state: State) -> None:
         (bool(state.world.jammers), has_agile_jammers(task.config)),
         (isinstance(state.world.channel, ImpairedChannel), has_impairments(task.config)),
         (bool(state.estimate), task.config.n_pilots is not None),
-        (bool(state.csi_errors), bool(task.config.path_angle_error_deg or task.config.path_gain_error)),
+        (bool(state.csi_errors), has_csi_errors(task.config)),
         (bool(state.memory), scenario is not None and rewrites_channels(scenario)),
     )
     if not fits or any(has != needs for has, needs in has_and_needs):

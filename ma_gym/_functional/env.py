@@ -178,13 +178,13 @@ class FunctionalEnv:
                 environment with other sizes.
         """
         check_state(self._task, state)
-        if (
-            library_of_key(key) == "jax" and library_of(state.gain_db) is None
-        ):  # as a checkpoint gives it back
+        key_library = library_of_key(key)
+        # A JAX checkpoint gives a state back in NumPy.
+        if key_library == "jax" and library_of(state.gain_db) is None:
             state = sys.modules["jax"].device_put(state)
         like = state.gain_db
         library = library_of(like)
-        if library_of_key(key) != library:
+        if key_library != library:
             raise ValueError(f"This state is in {library or 'NumPy'}, so give step a key of that library.")
         actions = read_action(self._task, action, like)
         step = _compiled_by_jax(_step) if library == "jax" else _step

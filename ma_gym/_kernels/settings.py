@@ -8,6 +8,7 @@ from ma_gym._model.config import (
     Receiver,
     geometry_of,
     has_agile_jammers,
+    has_csi_errors,
     has_impairments,
     known_paths,
     most_jammers,
@@ -78,7 +79,7 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
     """An array of one `SETTINGS` record. `scenes` are the channels of the config's file, if it names one."""
     geometry = geometry_of(config)
     user_db, jammer_db = top_levels_db(config)
-    has_csi_errors = bool(config.path_angle_error_deg or config.path_gain_error)
+    has_sampled_fields = isinstance(scenes, SampledChannel)
     derived = {
         "start_columns": geometry.columns,
         "symbols": SYMBOLS.index(config.symbols),
@@ -97,7 +98,7 @@ def settings_record(config: Config, scenes: Channel | None) -> np.ndarray:
         "max_direction": max_direction_of(scenes),
         # A scenario's world moves the jammers itself, before the scenario sees them.
         "agile": has_agile_jammers(config) and config.scenario is None,
-        "imperfect_csi": has_csi_errors or isinstance(scenes, SampledChannel) or has_impairments(config),
+        "imperfect_csi": has_csi_errors(config) or has_sampled_fields or has_impairments(config),
         "sum_snapshots": config.symbols != "gaussian" or config.return_snapshots,
         "clustered": config.jammer_spread_deg is not None and scenes is None,
         "antenna_view": config.observation == "antenna",

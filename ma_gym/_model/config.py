@@ -586,6 +586,11 @@ def has_agile_jammers(config: Config) -> bool:
     return any((config.jammer_drift_deg, config.jammer_switch_prob, config.jammer_jump_prob))
 
 
+def has_csi_errors(config: Config) -> bool:
+    """Whether the paths that the receiver is told differ from the true ones."""
+    return bool(config.path_angle_error_deg or config.path_gain_error)
+
+
 def has_impairments(config: Config) -> bool:
     """Whether the receiver's hardware is other than ideal."""
     errors = (

@@ -12,7 +12,7 @@ from ma_gym._support.checks import ends_of
 
 from .arrays import Array, as_like, namespace
 from .channel import Rays
-from .config import Config, most_jammers, top_levels_db
+from .config import Config, has_csi_errors, most_jammers, top_levels_db
 from .points import as_points, directions_at, turned
 from .random_numbers import Random
 from .signals import plane_wave
@@ -135,7 +135,7 @@ class CsiErrors(NamedTuple):
 
 def draw_csi_errors(config: Config, random: Random) -> CsiErrors | None:
     """None stands for exact CSI."""
-    if not (config.path_angle_error_deg or config.path_gain_error):
+    if not has_csi_errors(config):
         return None
     shape = config.n_users, config.n_paths
     return CsiErrors(
