@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ma_agents import FAMILIES, NAMES, SUMMARIES
 from ma_agents._learned.policy_file import as_name
+from ma_gym._support.checks import check_names
 from ma_train import benchmark, curves, dataset, reproduce, show, suite, sweep, train
 from ma_train._curves.curves_results import reports_of
 from ma_train._folders import changed_contents
@@ -88,7 +89,10 @@ def _run_train(options: CommandOptions) -> None:
 
 
 def _run_dataset(options: CommandOptions) -> None:
-    dataset_id = dataset(**gather_settings("dataset", options), progress=True)
+    keywords = gather_settings("dataset", options)
+    by_label = keywords.pop("parameters", {})
+    check_names(by_label, [keywords["agent"]], "agent in the parameters")
+    dataset_id = dataset(**keywords, parameters=by_label.get(keywords["agent"]), progress=True)
     store = f", with MINARI_DATASETS_PATH={options['out']}" if "out" in options else ""
     print(f"Load it with minari.load_dataset({dataset_id!r}){store}")
 

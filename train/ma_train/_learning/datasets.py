@@ -5,31 +5,35 @@ import dataclasses
 import os
 import re
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.vector import VectorEnv
 
 import ma_agents
 import ma_gym
-from ma_agents._adapters.actor import actor_for
+from ma_agents._adapters.wrapping import Wrap
 from ma_agents._learned.policy_file import as_name
 from ma_gym import Config
 from ma_gym._episodes.scenarios.names import load_scenario, name_of
 from ma_gym._episodes.wrapped import config_of
 from ma_gym._model.config import KEYWORDS
-from ma_gym._support.checks import missing_extra, whole_number
+from ma_gym._support.checks import missing_extra, real_number, whole_number
 from ma_gym._support.files import PathLike, refuse_existing
-from ma_gym._support.warnings import warn
+from ma_gym._support.warnings import each_once, warn
 from ma_train._files import plain, write_json
+from ma_train._measures.arrays import RESETS, REVEALS, TRANSITIONS, Measures, group_of
+from ma_train._pipeline.lineup import read_parameters, read_row, wrapped
 from ma_train._progress import progress_bar
-from ma_train._worlds.environments import make_envs, make_single
+from ma_train._scoring.harness import set_up
+from ma_train._scoring.study import Extras, GivenAgent, Study, without_wrap
+from ma_train._scoring.tape import RANDOM_KEY
+from ma_train._scoring.trials import run_trials
+from ma_train._worlds.environments import make_single
 from ma_train._worlds.probes import trials_repeat
-from ma_train._worlds.seeds import MAX_TRIALS, trial_seed
+from ma_train._worlds.seeds import MAX_TRIALS, check_seed
 from ma_train._worlds.specs import Env, find_spec
 from ma_train._worlds.world_spec import absolute_table, checked_settings
 
@@ -37,70 +41,85 @@ if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
 _VERSION = 1
+_POLICY = "policy"  # names the dataset of an agent in memory
 _BATCH = 100  # episodes that are played, and written, at once
 # For the two reference scores. With all its starts, the oracle would take longer than most datasets do.
 _REFERENCE_EPISODES = 500
 _REFERENCE_STARTS = 64
 _EPISODES_FILE = "main_data.hdf5"  # as Minari's dataset standard names it
 _INDEX_BYTES = 24_000  # HDF5's own for an episode's six or seven arrays, which measure about 3,000 each
-_INFO_KEYS = ("gain_db", "score_db")  # that are recorded, where the environment gives them
 _PADDING = 1.25  # for arrays that end within a chunk
 _PROBE_BYTES = 2**20  # written at a time
 
 
-def _episodes(agent_name: str, envs: VectorEnv, first_seed: int, **parameters: Any) -> list["EpisodeBuffer"]:
-    """Play one episode in each row of the batch."""
+def _episodes(study: Study, measures: Measures, first: int) -> list["EpisodeBuffer"]:
+    """The study's trials from `first` on, from the transitions among their measures."""
     from minari.data_collector import EpisodeBuffer
 
-    actor = actor_for(ma_agents.make(agent_name, envs, **parameters), agent_name, envs)
-    observations, info = envs.reset(seed=first_seed)
-    by_block: dict[str, list[np.ndarray]] = defaultdict(list)
-    by_block["observations"].append(observations)
-    info_keys = [key for key in _INFO_KEYS if key in info]
-    for key in info_keys:
-        by_block[key].append(info[key])
-    state = None
-    for block in range(config_of(envs).n_blocks):
-        starts = np.full(envs.num_envs, block == 0)
-        actions, state = actor.predict(observations.copy(), state, starts)
-        actions = np.clip(actions, -1, 1).astype(np.float32)
-        observations, rewards, terminations, truncations, info = envs.step(actions)
-        by_block["observations"].append(observations)
-        for key in info_keys:
-            by_block[key].append(info[key])
-        by_block["actions"].append(actions)
-        by_block["rewards"].append(rewards)
-        by_block["terminations"].append(terminations)
-        by_block["truncations"].append(truncations)
-
-    by_episode = {name: np.stack(values, axis=1) for name, values in by_block.items()}
+    steps = group_of(TRANSITIONS, measures)
+    resets = group_of(RESETS, measures)
+    size = len(steps["actions"])
+    if study.extras.random_share > 0:
+        resets[RANDOM_KEY] = np.zeros(size, np.bool_)
+    by_block = {key: np.concatenate([values[:, None], steps[key]], axis=1) for key, values in resets.items()}
+    observations = by_block.pop("observations")
     return [
         EpisodeBuffer(
-            seed=first_seed + row,
-            observations=by_episode["observations"][row],
-            actions=by_episode["actions"][row],
-            rewards=by_episode["rewards"][row],
-            terminations=by_episode["terminations"][row],
-            truncations=by_episode["truncations"][row],
-            infos={key: by_episode[key][row] for key in info_keys},
+            seed=seed,
+            observations=observations[row],
+            actions=steps["actions"][row],
+            rewards=steps["rewards"][row],
+            terminations=steps["terminations"][row],
+            truncations=steps["truncations"][row],
+            infos={key: values[row] for key, values in by_block.items()},
         )
-        for row in range(envs.num_envs)
+        for row, seed in enumerate(study.seeds_from(first, size))
     ]
 
 
-def _reference_scores(env: Env, settings: dict[str, Any], first_seed: int) -> dict[str, float]:
+def _reference_scores(study: Study) -> dict[str, float]:
     """The mean returns that `minari.get_normalized_score` maps to 0 and 1."""
 
     def mean_return(agent: str, **parameters: Any) -> float:
-        envs = make_envs(env, _REFERENCE_EPISODES, settings)
-        episodes = _episodes(agent, envs, first_seed, **parameters)
-        return float(np.mean([np.sum(episode.rewards) for episode in episodes]))
+        reference = dataclasses.replace(
+            study, agent=agent, parameters=parameters, extras=Extras(transitions=True)
+        )
+        measures = run_trials(reference, 0, _REFERENCE_EPISODES)
+        return float(group_of(TRANSITIONS, measures)["rewards"].sum(axis=1).mean())
 
     return {
         "ref_min_score": mean_return("ula"),
         "ref_max_score": mean_return("oracle", starts=_REFERENCE_STARTS),
         "num_episodes_average_score": _REFERENCE_EPISODES,
     }
+
+
+def _algorithm_name(study: Study, is_informed: bool) -> str:
+    """All that shaped the episodes, as in "field(effort=2), with 25% random moves"."""
+    name = study.name
+    if study.parameters:
+        name += f"({', '.join(f'{key}={value!r}' for key, value in study.parameters.items())})"
+    if is_informed:
+        name += " (an oracle, which sees the jammers)"
+    if study.extras.random_share > 0:
+        name += f", with {100 * study.extras.random_share:g}% random moves"
+    return name
+
+
+def _read_agent(
+    agent: GivenAgent, wrap: Wrap | None, parameters: object
+) -> tuple[GivenAgent, dict[str, Any]]:
+    """The agent and its keywords, checked as a benchmark's are."""
+    if isinstance(agent, list | tuple):
+        raise ValueError("A dataset records one agent. Call dataset once for each, with another dataset_id.")
+    if not isinstance(parameters, Mapping | None):
+        raise ValueError("parameters must be a dict of the agent's keywords, such as {'max_iterations': 5}.")
+    label = _POLICY
+    if isinstance(agent, str | os.PathLike):
+        label = agent = as_name(agent, ma_agents.NAMES)
+    lineup = {label: read_row(label, agent)}
+    by_label = read_parameters({label: parameters} if parameters else None, lineup)
+    return wrapped(lineup[label], wrap), by_label.get(label, {})
 
 
 def _slug(text: str) -> str:
@@ -213,7 +232,7 @@ def _remove_if_unused(markers: Sequence[Path], folders: Sequence[Path]) -> None:
 
 
 def dataset(
-    agent: str,
+    agent: GivenAgent,
     *,
     episodes: int = 1000,
     env: Env = "MAAntiJam-v0",
@@ -222,6 +241,9 @@ def dataset(
     dataset_id: str | None = None,
     out: PathLike | None = None,
     progress: bool = False,
+    parameters: Mapping[str, Any] | None = None,
+    random_share: float = 0.0,
+    wrap: Wrap | None = None,
 ) -> str:
     """Record an agent's episodes as a Minari dataset, for imitation or offline RL.
 
@@ -230,14 +252,19 @@ def dataset(
     that it sees the jammers. If the disk fills up, or anything else fails, nothing is left in the store.
 
     Args:
-        agent: a name, as for `ma_agents.make`.
+        agent: a name, as for `ma_agents.make`, or a policy in memory: anything that `evaluate` takes.
         episodes: how many to record.
         env: an id, or the `spec` of an environment.
         settings: keywords of the environment.
         seed: picks the trials.
-        dataset_id: as namespace/name-v0. By default the environment's name in lower case, and the agent's.
+        dataset_id: as namespace/name-v0. By default the environment's name in lower case, and the agent's or "policy".
         out: the root of a Minari store, as `MINARI_DATASETS_PATH` names it. By default, Minari's own.
         progress: whether to show a bar.
+        parameters: the agent's keywords, such as {"max_iterations": 5}.
+        random_share: the chance in each step that a move toward a random layout replaces the agent's. The episodes'
+            `infos` then have `was_random`, which is True for each block that such a move led to.
+        wrap: puts the policy's wrappers round the environment, as in `evaluate`. The dataset holds the observations
+            and actions beneath them.
 
     Returns:
         The id for `minari.load_dataset`.
@@ -260,26 +287,31 @@ def dataset(
     except ImportError as error:
         raise missing_extra("A dataset", "datasets") from error
     episodes = whole_number("episodes", episodes, 1, MAX_TRIALS)
-    agent = as_name(agent, ma_agents.NAMES)
+    random_share = real_number("random_share", random_share, 0, 1)
+    agent, agents_keywords = _read_agent(agent, wrap, parameters)
     spec = find_spec(env)
     keywords = checked_settings(settings)
-    first_seed = trial_seed(seed, 0, "training")
 
     # Whatever can be refused is refused before anything is written.
-    probe = make_envs(spec, 1, keywords)
-    is_informed = isinstance(ma_agents.make(agent, probe), ma_agents.InformedAgent)
-    config = config_of(probe)
+    single = make_single(spec, keywords)
+    config = config_of(single)
     keywords = absolute_table(keywords, config)
+    if random_share > 0 and single.action_space != config.action_space:
+        raise ValueError(
+            f"{spec.id} changes the action, so a random layout has none. Leave random_share out."
+        )
+    extras = Extras(transitions=True, random_share=random_share)
+    study = Study(
+        spec, keywords, agent, agents_keywords, episodes, check_seed(seed), "training", extras=extras
+    )
+    set_up(study, 0, 1)
     trials_repeat(spec, keywords, config)
     if not dataset_id:
-        dataset_id = f"{_slug(spec.name).lower()}/{_slug(Path(agent).name)}-v0"
+        name = Path(study.name).name if isinstance(without_wrap(agent), str) else _POLICY
+        dataset_id = f"{_slug(spec.name).lower()}/{_slug(name)}-v0"
     root = Path(get_dataset_path() if out is None else out)
     _check_id(dataset_id, root)
 
-    algorithm_name = agent
-    if is_informed:
-        algorithm_name += " (an oracle, which sees the jammers)"
-    single = make_single(spec, keywords)
     with _whole_or_not_at_all(root, dataset_id) as folder:
         data = folder / "data"
         storage = MinariStorage.new(
@@ -292,17 +324,19 @@ def dataset(
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
-                "algorithm_name": algorithm_name,
                 "minari_version": minari.__version__,
                 "ma_antijam_gym_format_version": _VERSION,
             }
         )
-        with progress_bar(progress) as bar:
+        is_informed = False
+        with progress_bar(progress) as bar, each_once():
             for first in bar.track(range(0, episodes, _BATCH), description="Episodes"):
-                envs = make_envs(spec, min(_BATCH, episodes - first), keywords)
-                batch = _episodes(agent, envs, first_seed + first)
+                measures = run_trials(study, first, min(first + _BATCH, episodes))
+                is_informed |= bool(measures.get(REVEALS, 0) > 0)
+                batch = _episodes(study, measures, first)
                 _check_room(data / _EPISODES_FILE, batch)
                 storage.update_episodes(batch)
-        storage.update_metadata(_reference_scores(spec, keywords, first_seed))
+        storage.update_metadata({"algorithm_name": _algorithm_name(study, is_informed)})
+        storage.update_metadata(_reference_scores(study))
         storage.update_metadata({"dataset_size": storage.get_size()})
     return dataset_id

@@ -27,6 +27,9 @@ HISTORY = "info."
 CHANNEL_HISTORY = "channel."
 # On request: the last block's channel, (trials, ...), and each block's layout and levels.
 EXPORT = "export."
+# For a dataset: each step's observation, action and so on, (trials, blocks, ...), and the reset's, (trials, ...).
+TRANSITIONS = "transition."
+RESETS = "reset."
 # The fields of the `Beam` on which trial 0 ends. Only that trial's chunk has them.
 FIRST_BEAM = "first_beam."
 

@@ -14,6 +14,8 @@ from ma_train._measures.arrays import (
     GAIN_BY_BLOCK,
     HISTORY,
     MARK,
+    RESETS,
+    TRANSITIONS,
     Measures,
     Scores,
     as_group,
@@ -47,6 +49,7 @@ class EpisodeLog:
         self.counted = counted
         self.n_blocks = config.n_blocks
         self.start = study.start
+        self.extras = study.extras
         self.blocks = np.full(len(seeds), _NOT_RESET)
         self.configs: list[Config] = []
         self._study = study
@@ -55,7 +58,7 @@ class EpisodeLog:
         self._marks = np.zeros(len(seeds))
         self._best_gain_db = np.zeros(len(seeds))
         self._gain_by_block = np.zeros((2, self.n_blocks))
-        self._extras: Measures = {}
+        self._kept: Measures = {}
         self._first_beam: Measures = {}
 
     @property
@@ -96,6 +99,12 @@ class EpisodeLog:
         if block == self.n_blocks - 1 and self.seeds[rows.start] in self._study.seeds_from(0, 1):
             self._first_beam = worst_users_beam(reveal()[0], scores["positions"][0])._asdict()
 
+    def keep_reset(self, rows: slice, arrays: Measures) -> None:
+        self._keep_of_trial(as_group(RESETS, arrays), rows)
+
+    def keep_transition(self, rows: slice, block: int, arrays: Measures) -> None:
+        self._keep_of_block(as_group(TRANSITIONS, arrays), rows, block)
+
     def _add_to_column(self, column: TrialColumn, rows: slice, block: int, scores: Scores) -> None:
         values = self._values[column.key]
         match column.over_blocks:
@@ -111,7 +120,7 @@ class EpisodeLog:
                 values[rows] = column.of_block(scores)
 
     def _keep_extras(self, rows: slice, block: int, scores: Scores, reveal: Callable[[], Channel]) -> None:
-        extras = self._study.extras
+        extras = self.extras
         if extras.history:
             info = {name: values for name, values in scores.items() if name != "reward"}
             self._keep_of_block(as_group(HISTORY, info), rows, block)
@@ -125,16 +134,16 @@ class EpisodeLog:
 
     def _keep_of_block(self, arrays: Measures, rows: slice, block: int) -> None:
         for key, values in arrays.items():
-            if key not in self._extras:
+            if key not in self._kept:
                 shape = (len(self.seeds), self.n_blocks, *values.shape[1:])
-                self._extras[key] = np.zeros(shape, values.dtype)
-            self._extras[key][rows, block] = values
+                self._kept[key] = np.zeros(shape, values.dtype)
+            self._kept[key][rows, block] = values
 
     def _keep_of_trial(self, arrays: Measures, rows: slice) -> None:
         for key, values in arrays.items():
-            if key not in self._extras:
-                self._extras[key] = np.zeros((len(self.seeds), *values.shape[1:]), values.dtype)
-            self._extras[key][rows] = values
+            if key not in self._kept:
+                self._kept[key] = np.zeros((len(self.seeds), *values.shape[1:]), values.dtype)
+            self._kept[key][rows] = values
 
     def measures(self) -> Measures:
         by_row = {}
@@ -144,6 +153,6 @@ class EpisodeLog:
         by_row[MARK] = self._marks
         if self._study.diagnostics:
             by_row["best_gain_db"] = self._best_gain_db
-        by_row |= self._extras
+        by_row |= self._kept
         measures = {key: values[: self.counted] for key, values in by_row.items()}
         return measures | {GAIN_BY_BLOCK: self._gain_by_block} | as_group(FIRST_BEAM, self._first_beam)

@@ -10,6 +10,7 @@ from ma_gym._episodes.wrapped import config_of, revealer_of
 from ma_train._worlds.environments import Environment
 
 from .episode_log import EpisodeLog
+from .tape import Tape
 from .unwrapped import ScoreWatch
 
 
@@ -74,7 +75,11 @@ class _Recording:
         if log.start is not None:
             options = {"positions": log.start}
         observations, info = self._reset(seed=log.seeds[self._rows.start], options=options)
-        log.begin(self._rows, self.scores.of_reset())
+        scores = self.scores.of_reset()
+        log.begin(self._rows, scores)
+        if log.extras.transitions:
+            self._tape = Tape(log, self._rows, self.config, is_batch=isinstance(self, VectorRecorder))
+            self._tape.begin(observations, scores)
         return observations, info
 
     def step(self, actions: np.ndarray) -> Any:
@@ -83,9 +88,16 @@ class _Recording:
         if blocks_played == 0:
             log.mark(self._rows, self.reveal_channel())
             log.configs.append(self.config)
+        is_in_trial = 0 <= blocks_played < log.n_blocks
+        is_taped = is_in_trial and log.extras.transitions
+        if is_taped:
+            actions = self._tape.actions_to_take(actions)
         observations, rewards, terminated, truncated, info = self._step(actions)
-        if 0 <= blocks_played < log.n_blocks:
-            log.add(self._rows, terminated | truncated, self.scores.of_step(), self._channel_as_batch)
+        if is_in_trial:
+            scores = self.scores.of_step()
+            log.add(self._rows, terminated | truncated, scores, self._channel_as_batch)
+        if is_taped:
+            self._tape.add(observations, rewards, terminated, truncated, scores)
         return observations, rewards, terminated, truncated, info
 
 

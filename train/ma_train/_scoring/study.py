@@ -39,11 +39,13 @@ def without_wrap(agent: GivenAgent) -> GivenAgent:
 
 
 class Extras(NamedTuple):
-    """The groups of `_measures/arrays.py` that a study keeps on request. None of them changes a trial."""
+    """The groups of `_measures/arrays.py` that a study keeps on request. Only `random_share` changes a trial."""
 
     history: bool = False
     channel_history: bool = False
     export: bool = False
+    transitions: bool = False
+    random_share: float = 0.0  # of the transitions, in which a random move replaces the agent's
 
     def are_in(self, measures: Measures) -> bool:
         prefixes = {HISTORY: self.history, CHANNEL_HISTORY: self.channel_history, EXPORT: self.export}

@@ -31,7 +31,7 @@ _KEYS_BY_COMMAND = {
     "show": _BENCHMARK_KEYS,  # so that it takes a benchmark's file
     "train": RECIPE_KEYS,
 }
-_COMMANDS_WITH_AGENTS = ("benchmark", "curves", "show", "suite", "reproduce")
+_COMMANDS_WITH_AGENTS = ("benchmark", "curves", "show", "suite", "reproduce", "dataset")
 _COMMANDS_WITH_FIXED_WORLDS = ("suite", "reproduce")
 _SCENARIO = "scenario"
 
