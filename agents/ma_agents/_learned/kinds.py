@@ -9,6 +9,7 @@ from ma_gym._support.checks import one_of
 
 from .agent import LearnedAgent, PolicyDesign
 from .antenna.agent import AntennaAgent
+from .antenna.layout.agent import LayoutAgent
 from .graph.agent import GraphAgent
 from .layers import Layer, Layers, StoredLayers
 from .plain.agent import PlainAgent
@@ -131,7 +132,7 @@ KINDS = {
         agent=AntennaAgent,
         fixed_settings=(),
         needs_one_rail_and_user=False,
-        ignores=("wavelengths", "omit"),
+        ignores=("wavelengths", "omit", "memory", "max_moves", "memory_learning_rate"),
         shipped=(
             Shipped(
                 "ppo-antenna",
@@ -140,6 +141,12 @@ KINDS = {
                 "PPO with a network shared among antennas and ports, and no model of the jammers",
             ),
         ),
+    ),
+    "layout": Kind(
+        agent=LayoutAgent,
+        fixed_settings=(),
+        needs_one_rail_and_user=False,
+        ignores=("wavelengths", "omit"),
     ),
 }
 

@@ -69,6 +69,32 @@ def solve(matrices: Array, right_sides: Array) -> Array:
     return namespace(matrices).linalg.solve(matrices, right_sides)
 
 
+def inverse(matrices: Array) -> Array:
+    """A⁻¹, unchecked as in `solve`."""
+    if library_of(matrices) == "torch":
+        return sys.modules["torch"].linalg.inv_ex(matrices).inverse
+    return namespace(matrices).linalg.inv(matrices)
+
+
+def scaled_on_both_sides(matrices: Array, scales: Array) -> Array:
+    """D·A·D, for complex matrices A and the real diagonals of D."""
+    xp = namespace(matrices)
+    scales = xp.astype(scales, matrices.dtype)  # a product of mixed types is several times slower
+    scaled = matrices * scales[..., None, :]
+    scaled *= scales[..., :, None]
+    return scaled
+
+
+def add_to_diagonal(matrices: Array, values: Array) -> Array:
+    """A + diag(values). It overwrites A."""
+    if isinstance(matrices, np.ndarray):
+        indices = np.arange(values.shape[-1])
+        matrices[..., indices, indices] += values
+    else:
+        matrices.diagonal(dim1=-2, dim2=-1).add_(values)
+    return matrices
+
+
 def mean_of_products(pairs: Array, others: Array, factor: float) -> Array:
     """The factor times the mean over j of pairs[b, i, j, k]·others[b, j, k], as (B, I, K)."""
     if isinstance(pairs, np.ndarray):

@@ -31,6 +31,7 @@ from .closed_forms import (
 from .constants import LIMIT
 
 _USUAL_PITCH = 0.25  # wavelengths between ports
+_FINE_PITCH = 0.125  # on a plane it would take four times as long
 _MOST_PORTS = 1024  # about. The network's time grows with their number
 _N_SETTING_INPUTS = 6
 
@@ -56,13 +57,20 @@ class Inputs(NamedTuple):
     barred: Array  # (B, M, 2): 1 where that antenna may not move to the port, and where no other may
 
 
-def _usual_pitch(receiver: Receiver) -> float:
-    """A quarter of a wavelength, or half of a smaller spacing; more where that would give over a thousand ports."""
+def _usual_pitch(receiver: Receiver, longest: float = _USUAL_PITCH) -> float:
+    """`longest`, or half of a smaller spacing; more where that would give over a thousand ports."""
     geometry = geometry_of(receiver)
-    wanted = min(_USUAL_PITCH, receiver.min_spacing / 2)
+    wanted = min(longest, receiver.min_spacing / 2)
     least_for_area = (geometry.sides.prod() / _MOST_PORTS) ** (1 / geometry.axes)
     least_for_length = geometry.sides.max() / _MOST_PORTS  # which counts on a narrow plane
     return geometry.on_grid(max(wanted, float(least_for_area), float(least_for_length)))
+
+
+def pitch_for_layouts(receiver: Receiver) -> float:
+    """The default with the layout head. It is finer on a rail, where a memory can tell such ports apart."""
+    if receiver.aperture_y is None:
+        return _usual_pitch(receiver, _FINE_PITCH)
+    return _usual_pitch(receiver)
 
 
 def _setting_inputs(receiver: Receiver, grid: PortGrid) -> np.ndarray:
@@ -77,7 +85,7 @@ def _setting_inputs(receiver: Receiver, grid: PortGrid) -> np.ndarray:
     )
 
 
-def _as_rows(array: np.ndarray) -> np.ndarray:
+def as_rows(array: np.ndarray) -> np.ndarray:
     """With one flat row for each episode, as the kernel takes it. A contiguous array is not copied."""
     return np.ascontiguousarray(array).reshape(len(array), -1)
 
@@ -148,15 +156,20 @@ class BlockView:
         given = Given(
             covariances=covariances,
             loading=loading,
-            positions=_as_rows(geometry.points(seen.positions)),
-            layouts=_as_rows(layouts),
-            directions=_as_rows(geometry.points(seen.path_directions)),
-            gains=_as_rows(seen.path_gains),
+            positions=as_rows(geometry.points(seen.positions)),
+            layouts=as_rows(layouts),
+            directions=as_rows(geometry.points(seen.path_directions)),
+            gains=as_rows(seen.path_gains),
         )
-        out = Flat(*map(_as_rows, inputs))
+        out = Flat(*map(as_rows, inputs))
         arena = new_arena(arena_size(n_antennas, receiver.n_users, known_paths(receiver), n_ports))
         describe_rows(given, self._site, out, arena)
         return inputs
+
+
+@functools.lru_cache(maxsize=16)
+def view_for_layouts(receiver: Receiver) -> BlockView:
+    return BlockView(receiver, pitch_for_layouts(receiver))
 
 
 @functools.lru_cache(maxsize=32)

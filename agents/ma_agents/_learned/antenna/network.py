@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from torch import Tensor  # users see tensors. An agent's are NumPy arrays
 
 _SHARPNESS = 3.0  # a factor on the logits, so that small weights make a sharp choice
-_RULED_OUT = -1e4  # added to the score of a move that is barred
+RULED_OUT = -1e4  # added to the score of a move that is barred
 
 
 class Encoding(NamedTuple):
@@ -86,7 +86,7 @@ class Head:
             The logits, (..., N·M + 1). The choice n·M + m moves antenna n to port m, and the last one stays.
         """
         xp = namespace(encoding.ports)
-        arriving = self.arrive(encoding.ports) + _RULED_OUT * encoding.barred
+        arriving = self.arrive(encoding.ports) + RULED_OUT * encoding.barred
         shifts, jumps = split(arriving.mT, 2, axis=-2)  # (..., 1, M) each
         moves = self.leave(encoding.antennas) + jumps  # (..., N, M)
         moves = put_along_axis(moves, encoding.nearest, shifts, axis=-2)

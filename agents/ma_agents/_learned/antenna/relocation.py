@@ -65,7 +65,7 @@ class Relocation(Distribution):
         if (choices < 0).any():
             raise ValueError(
                 "AntennaPolicy moves one antenna to a port, so it gives no probability to these actions. Pass those "
-                "that it returned for these observations, before any clipping."
+                "that it returned for these observations, before any clipping. To imitate, give it head='layout'."
             )
         return self.log_chances_of(torch.from_numpy(choices).to(actions.device))
 

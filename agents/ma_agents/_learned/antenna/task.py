@@ -44,9 +44,12 @@ def present_task() -> Task | None:
     return _present.task
 
 
-def misfit_of(built_for: Receiver, settings: Mapping[str, Any]) -> str:
+def misfit_of(built_for: Receiver, settings: Mapping[str, Any], has_memory: bool = False) -> str:
     """The first setting that differs, as in "built for x=1, and its environment has x=2". Empty if none does."""
     for name, own in vars(built_for).items():
-        if settings.get(name, own) != own and name not in _UNSEEN_SETTINGS:
+        is_seen = name not in _UNSEEN_SETTINGS or (
+            has_memory and name == "n_blocks"
+        )  # a memory counts the blocks
+        if settings.get(name, own) != own and is_seen:
             return f"built for {name}={own!r}, and its environment has {name}={settings[name]!r}"
     return ""

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.fx.experimental.proxy_tensor import get_proxy_mode
 
-from ma_gym import decode
+from ma_gym import Observation, decode
 from ma_gym._model.observation import is_unscaled, unpack
 
 from . import formulas
@@ -43,12 +43,24 @@ def _kernel_can_read(flat: Tensor) -> bool:
     return flat.is_cpu and has_rows and not is_fake and not is_mapped
 
 
-def _by_kernel(flat: np.ndarray, view: BlockView) -> tuple[Inputs, np.ndarray]:
-    batch = flat.shape[:-1]
-    rows = flat.reshape(-1, flat.shape[-1])
+def _decoded(rows: np.ndarray, view: BlockView) -> Observation:
     seen = decode(rows, view.receiver)
     if not is_unscaled(rows, view.receiver).all():
         raise ValueError(NOT_OUR_OBSERVATION)
+    return seen
+
+
+def seen_on_host(observations: Tensor | np.ndarray, view: BlockView) -> Observation:
+    """A batch of observations, decoded in NumPy."""
+    rows = torch.as_tensor(observations).detach().cpu().numpy()
+    if rows.ndim != 2 or not len(rows):
+        raise ValueError(f"observations must be a batch, (B, size), not of shape {rows.shape}. Reshape them.")
+    return _decoded(rows, view)
+
+
+def _by_kernel(flat: np.ndarray, view: BlockView) -> tuple[Inputs, np.ndarray]:
+    batch = flat.shape[:-1]
+    seen = _decoded(flat.reshape(-1, flat.shape[-1]), view)
     positions = view.grid.geometry.points(seen.positions)
     arrays = [each.reshape(batch + each.shape[1:]) for each in view.block_inputs(seen, positions)]
     return Inputs(*map(torch.from_numpy, arrays)), positions.reshape(*batch, -1)
