@@ -1,5 +1,6 @@
 """A policy for Stable-Baselines3's PPO that learns our tasks on the unwrapped environment."""
 
+import functools
 import sys
 import traceback
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from gymnasium import Space
 from ma_gym import Receiver
 from ma_gym._episodes.origin import origin_of, with_settings
 from ma_gym._episodes.wrapped import config_of, configs_of, receiver_of, single_spaces
-from ma_gym._support.checks import missing_extra
+from ma_gym._support.checks import missing_extra, one_of
 
 try:
     import torch
@@ -23,10 +24,13 @@ except ImportError as error:
 from torch import Tensor, nn
 
 from ._adapters.wrapping import AnyEnv
+from ._learned.antenna.inputs import pitch_for_layouts
+from ._learned.antenna.layout.distribution import Layouts
+from ._learned.antenna.memory.layer import N_CONTEXT
 from ._learned.antenna.relocation import Relocation
 from ._learned.antenna.task import misfit_of
 from ._learned.antenna.tensors import NOT_OUR_OBSERVATION
-from .nn import AntennaEncoder, PortHead
+from .nn import AntennaEncoder, CovarianceMemory, LayoutHead, PortHead, Recall
 
 __all__ = ["AntennaPolicy"]
 
@@ -80,10 +84,21 @@ def _receiver_from(settings: dict[str, Any]) -> Receiver:
     return Receiver(**{name: settings.get(name, default) for name, default in defaults.items()})
 
 
+def _checked_head(head: str | None, memory: bool, max_moves: int | None) -> str:
+    """The head's name, which a memory or a number of moves implies."""
+    needs_layout_head = one_of("memory", memory, (False, True)) or max_moves is not None
+    if head is None:
+        return "layout" if needs_layout_head else "port"
+    if one_of("head", head, ("port", "layout")) == "port" and needs_layout_head:
+        raise ValueError("Only head='layout' takes a memory or max_moves. Leave head out.")
+    return head
+
+
 class AntennaPolicy(ActorCriticPolicy):
     """A policy for PPO, A2C or TRPO that in each block moves one antenna to a port, or stays.
 
-    It is `ma_agents.nn.AntennaEncoder` with a `PortHead` and a critic, and has no memory. Its inputs are closed forms
+    It is `ma_agents.nn.AntennaEncoder` with a `PortHead` and a critic. With `head="layout"` it may move every antenna,
+    and with `memory=True` it is `ppo-frontier`'s network, for sb3-contrib's RecurrentPPO. Its inputs are closed forms
     of the observation, derived by hand. It fits any of our environments without a wrapper, and reads their settings
     from the action space. `model.set_parameters` carries its weights from one environment to another, and so does
     scoring.
@@ -95,7 +110,12 @@ class AntennaPolicy(ActorCriticPolicy):
         action_space: the environment's own.
         lr_schedule: the learning rate, as a function of the share of training that is left.
         width: the units in a layer of the encoder.
-        pitch: the spacing of the ports, in wavelengths. The default is `AntennaEncoder`'s.
+        pitch: the spacing of the ports, in wavelengths. The default is `AntennaEncoder`'s, or half of that for the
+            layout head on a rail.
+        head: "port" for a `PortHead`, or "layout" for a `LayoutHead`, which TRPO can't train. By default "port", unless
+            `memory` or `max_moves` is given.
+        memory: whether it has a `CovarianceMemory`. RecurrentPPO's updates also lower that one's prediction loss.
+        max_moves: for the layout head, the most antennas that may move in a block. By default all may.
         use_sde: must be False.
         optimizer_class: torch's optimiser.
         optimizer_kwargs: its keywords. By default Adam is fused, and has torch's own `eps`.
@@ -119,6 +139,10 @@ class AntennaPolicy(ActorCriticPolicy):
     _keywords: dict[str, Any]
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        if keywords.get("memory") and not hasattr(cls, "lstm_actor"):
+            from ._sb3_recurrent import recurrent_class  # which needs sb3-contrib
+
+            cls = recurrent_class(cls)
         # A subclass may take other keywords than ours, so only its own caller's can build it again.
         policy = super().__new__(cls)
         own_keywords = {name: value for name, value in keywords.items() if name not in _SPACES_AND_SCHEDULE}
@@ -133,6 +157,9 @@ class AntennaPolicy(ActorCriticPolicy):
         *,
         width: int = 32,
         pitch: float | None = None,
+        head: str | None = None,
+        memory: bool = False,
+        max_moves: int | None = None,
         use_sde: bool = False,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
@@ -142,7 +169,12 @@ class AntennaPolicy(ActorCriticPolicy):
             unwanted = next(iter(others), "use_sde")
             raise ValueError(
                 f"AntennaPolicy has its own network and head, so it takes no {unwanted}. "
-                "Its policy_kwargs are width, pitch, optimizer_class and optimizer_kwargs."
+                "Its policy_kwargs are width, pitch, head, memory, max_moves, optimizer_class and optimizer_kwargs."
+            )
+        head = _checked_head(head, memory, max_moves)
+        if memory and not hasattr(type(self), "lstm_actor"):
+            raise ValueError(
+                f"Give {type(self).__name__} memory=True in its policy_kwargs, and not only in __init__."
             )
         if optimizer_kwargs is None:
             # Not PPO's usual eps of 1e-5: once the critic's gradient is clipped, the actor's lies below that.
@@ -158,9 +190,18 @@ class AntennaPolicy(ActorCriticPolicy):
         )
         self.use_sde = False
         self._settings = _noted_settings(observation_space, action_space)
-        self.encoder = AntennaEncoder(_receiver_from(self._settings), width, pitch)
-        self.head = PortHead(width)
-        critic = nn.Sequential(nn.Linear(2 * width, _CRITIC_WIDTH), nn.ReLU(), nn.Linear(_CRITIC_WIDTH, 1))
+        receiver = _receiver_from(self._settings)
+        if pitch is None and head == "layout":
+            pitch = pitch_for_layouts(receiver)
+        self.encoder = AntennaEncoder(receiver, width, pitch)
+        self.head = PortHead(width) if head == "port" else LayoutHead(self.encoder, memory, max_moves)
+        n_critic_inputs = 2 * width
+        if memory:
+            self.memory = CovarianceMemory(self.encoder)
+            n_critic_inputs += N_CONTEXT
+        critic = nn.Sequential(
+            nn.Linear(n_critic_inputs, _CRITIC_WIDTH), nn.ReLU(), nn.Linear(_CRITIC_WIDTH, 1)
+        )
         self.value_net = critic  # type: ignore[assignment]
         self.optimizer = optimizer_class(self.parameters(), lr=lr_schedule(1), **optimizer_kwargs)  # type: ignore[call-arg]
 
@@ -171,12 +212,12 @@ class AntennaPolicy(ActorCriticPolicy):
     def __getattr__(self, name: str) -> Any:
         if name in ("actor", "lstm_actor"):  # SAC, TD3 and RecurrentPPO ask for these
             raise AttributeError(
-                "AntennaPolicy is for PPO and A2C, or TRPO. For a memory, see `ma-gym train ppo-antenna`."
+                "AntennaPolicy is for PPO and A2C, or TRPO. For RecurrentPPO, give it policy_kwargs={'memory': True}."
             )
         return super().__getattr__(name)
 
     def _misfit(self, settings: dict[str, Any]) -> str:
-        return misfit_of(self.encoder.receiver, settings)
+        return misfit_of(self.encoder.receiver, settings, has_memory=hasattr(self, "memory"))
 
     def _require(self, settings: dict[str, Any]) -> None:
         misfit = self._misfit(settings)
@@ -220,12 +261,12 @@ class AntennaPolicy(ActorCriticPolicy):
 
         Args:
             observation: the environment's own, (size,) or (batch, size).
-            state: unused, since the policy has no memory.
-            episode_start: unused too.
+            state: with a memory, what the last call returned, or None in the first.
+            episode_start: with a memory, a flag for each row whose episode starts with this observation.
             deterministic: whether to take the likeliest move, and not to draw one.
 
         Returns:
-            The environment's own actions, clipped to ±1, and `state` as it was.
+            The environment's own actions, clipped to ±1, and the state for the next call.
 
         Raises:
             ValueError: if a normaliser has changed the observation.
@@ -235,10 +276,15 @@ class AntennaPolicy(ActorCriticPolicy):
         if env is not None and _configs_in(env):
             receiver_of(env)  # refuses a batch of several receivers
             policy = self._fitted_to(env)
-        return ActorCriticPolicy.predict(policy, observation, state, episode_start, deterministic)
+        return policy._predict_actions(observation, state, episode_start, deterministic)
 
-    def _read(self, observations: Any) -> tuple[Relocation, Tensor]:
-        """The distribution over actions, and the values (batch, 1)."""
+    def _predict_actions(
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[np.ndarray, Any]:
+        return ActorCriticPolicy.predict(self, observation, state, episode_start, deterministic)
+
+    def _read(self, observations: Any, recall: Recall | None = None) -> tuple[Any, Tensor]:
+        """The distribution over actions, a `Relocation` or `Layouts`, and the values (batch, 1)."""
         self._require(self._settings)  # which follow `reconfigure`
         encoding, positions, view = self.encoder._read(observations)
         if positions.ndim != 2 or not len(positions):
@@ -246,15 +292,19 @@ class AntennaPolicy(ActorCriticPolicy):
                 f"observations must be a batch, (B, size), not of shape {tuple(observations.shape)}. Reshape them."
             )
         if isinstance(positions, Tensor):
-            positions = (
-                positions.cpu().numpy()
-            )  # choices become actions on the host, where the environment is
+            # Choices become actions on the host, where the environment is.
+            positions = positions.cpu().numpy()
             if np.isnan(positions).any():
                 raise ValueError(NOT_OUR_OBSERVATION)
-        moves = Relocation(self.head(encoding), positions, view.grid, view.receiver.step_limit)
         # The critic's errors are large and mostly noise, so they must not shape the actor's layers.
-        values = _VALUE_SCALE * self.value_net(encoding.summary.detach())
-        return moves, values
+        critic_inputs = encoding.summary.detach()
+        if recall is not None:
+            critic_inputs = torch.cat([critic_inputs, recall.context.detach()], dim=1)
+        values = _VALUE_SCALE * self.value_net(critic_inputs)
+        if isinstance(self.head, LayoutHead):
+            head = functools.partial(self.head, observations, encoding, recall)
+            return Layouts(head, positions, view, self.head.max_moves), values
+        return Relocation(self.head(encoding), positions, view.grid, view.receiver.step_limit), values
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         moves, values = self._read(obs)
