@@ -16,6 +16,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 from common import header, row
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
 from torch.utils._pytree import tree_leaves, tree_map_only
 from torch.utils.backend_registration import _setup_privateuseone_for_python_backend
@@ -102,7 +103,7 @@ def register_device() -> torch.library.Library:
 
 def trained_weights(algorithm: str, turns: list[str]) -> np.ndarray:
     """Of a run that is resumed on each of these devices in turn."""
-    clones = ALGORITHMS[algorithm].default_expert is not None
+    clones = algorithm in ("ppo-imitation", "ppo-frontier")
     with tempfile.TemporaryDirectory() as folder:
         for turn, device in enumerate(turns, start=1):
             ma_train.train(
@@ -124,6 +125,16 @@ def antenna_policy_weights(device: str) -> np.ndarray:
     return model.learn(32).policy.parameters_to_vector()
 
 
+def recurrent_policy_weights(device: str) -> np.ndarray:
+    env = gym.make("MAFrontierFew-v0")
+    options = {"n_steps": 24, "batch_size": 12, "n_epochs": 1, "policy_kwargs": {"memory": True}}
+    return (
+        RecurrentPPO(AntennaPolicy, env, seed=0, device=device, **options)
+        .learn(24)
+        .policy.parameters_to_vector()
+    )
+
+
 def compare(name: str, simulated: np.ndarray, on_cpu: np.ndarray) -> None:
     difference = np.abs(simulated - on_cpu).max()
     row(name, f"{difference:.1g}")
@@ -135,6 +146,7 @@ if __name__ == "__main__":
     kept_library = register_device()
     header("What is trained", "Largest difference in a weight")
     compare("AntennaPolicy", antenna_policy_weights("sim"), antenna_policy_weights("cpu"))
+    compare("AntennaPolicy with a memory", recurrent_policy_weights("sim"), recurrent_policy_weights("cpu"))
     with (
         mock.patch.object(devices, "_accelerators", return_value=[torch.device("sim", 0)]),
         mock.patch.object(torch.nn.LSTM, "forward", plain_lstm),

@@ -1,13 +1,16 @@
 import shutil
 
+import gymnasium as gym
 import minari
 import numpy as np
 import pytest
 from minari.namespace import list_local_namespaces
 
+import ma_agents
 import ma_train
+from ma_gym.wrappers import PortSelection
 from ma_train._learning import datasets
-from support import ROOT, python
+from support import ENV, ROOT, python
 
 SMALL = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 1, "n_paths": 3, "n_blocks": 5}
 
@@ -91,3 +94,118 @@ def test_a_failure_at_the_very_end_leaves_the_store_as_it_was(tmp_path, monkeypa
     with pytest.raises(KeyboardInterrupt):
         ma_train.dataset("ula", episodes=1, settings=SMALL, dataset_id="lab/ours/ula-v0", out=tmp_path)
     assert list(tmp_path.iterdir()) == [tmp_path / "older"]
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.setattr(datasets, "_REFERENCE_EPISODES", 2)
+
+
+def recorded(agent, name, **keywords):
+    keywords = {"episodes": 3, "settings": SMALL, "dataset_id": f"test/{name}-v0"} | keywords
+    return minari.load_dataset(ma_train.dataset(agent, **keywords))
+
+
+def actions_of(data):
+    return np.array([episode.actions for episode in data])
+
+
+def assert_replays(data):
+    env = data.recover_environment()
+    for episode, record in zip(data, data.storage.get_episode_metadata(range(len(data))), strict=True):
+        env.reset(seed=int(record["seed"]))
+        np.testing.assert_allclose(
+            [env.step(action)[1] for action in episode.actions], episode.rewards, atol=1e-9
+        )
+
+
+def test_an_agents_parameters_and_an_agent_in_memory_give_the_same_episodes(store):
+    by_name = recorded("ptrso", "named", parameters={"max_iterations": 1})
+    in_memory = recorded(ma_agents.make("ptrso", gym.make(ENV, **SMALL), max_iterations=1), "held")
+    np.testing.assert_array_equal(actions_of(by_name), actions_of(in_memory))
+    assert not np.array_equal(actions_of(by_name), actions_of(recorded("ptrso", "default")))
+    assert by_name.storage.metadata["algorithm_name"] == "ptrso(max_iterations=1)"
+    assert "was_random" not in by_name[0].infos
+
+
+def test_a_wrapped_policy_and_a_loop_are_recorded_beneath_their_wrappers(store):
+    def to_the_last_port(observations):
+        return np.full(len(observations), 12)
+
+    def loop(env):
+        wrapped = PortSelection(env)
+        env.reset()
+        env.unwrapped.reveal_channel()
+        for _ in range(5):
+            wrapped.step(12)
+
+    wrapped = recorded(to_the_last_port, "wrapped", wrap=PortSelection, random_share=0.3)
+    looped = recorded(ma_train.Loop(loop, batched=False), "looped", random_share=0.3)
+    assert wrapped.action_space.shape == (3,)
+    np.testing.assert_array_equal(actions_of(wrapped), actions_of(looped))
+    assert_replays(wrapped)
+    assert "sees the jammers" in looped.storage.metadata["algorithm_name"]
+    assert "sees the jammers" not in wrapped.storage.metadata["algorithm_name"]
+
+
+@pytest.mark.parametrize("plane", [{}, {"aperture_y": 1.0}])
+def test_that_share_of_the_moves_is_random_and_flagged(store, plane):
+    def still(observations):
+        return np.zeros((len(observations), 6 if plane else 3))
+
+    data = recorded(still, "mixed", episodes=60, settings=SMALL | plane, random_share=0.25)
+    was_random = np.array([episode.infos["was_random"] for episode in data])
+    assert not was_random[:, 0].any()
+    np.testing.assert_array_equal(actions_of(data).any(axis=2), was_random[:, 1:])
+    assert was_random[:, 1:].mean() == pytest.approx(0.25, abs=0.08)
+    assert data.storage.metadata["algorithm_name"].endswith("with 25% random moves")
+
+
+@pytest.mark.parametrize(
+    ("agent", "keywords", "words"),
+    [
+        ("ptrso", {"random_share": 25}, "random_share"),
+        ("ptrso", {"parameters": {"iterations": 2}}, "max_iterations"),
+        ("ptrso", {"parameters": 2}, "dict"),
+        (np.zeros_like, {"parameters": {"a": 1}}, "parameters"),
+        (["ptrso", "pgd"], {}, "one agent"),
+        (3, {}, "must be a name"),
+        (np.zeros_like, {}, "shape"),
+    ],
+)
+def test_a_dataset_that_is_refused_leaves_nothing(store, tmp_path, agent, keywords, words):
+    with pytest.raises(ValueError, match=words):
+        recorded(agent, "bad", **keywords)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("algorithm", ["ppo-frontier", "ppo-imitation"])
+def test_a_clone_of_a_dataset_copies_the_agent_and_not_the_random_moves(store, tmp_path, algorithm):
+    recorded("ula", "still", episodes=48, random_share=0.7)
+    changes = {"evaluation_trials": 2, "dagger_rounds": 2, "clone_epochs": 4, "clone_learning_rate": 0.02}
+    run = ma_train.train(
+        algorithm,
+        tmp_path / "run",
+        steps=0,
+        settings=SMALL,
+        hyperparameters=changes,
+        expert="minari:test/still-v0",
+    )
+    results = ma_train.benchmark({"clone": run}, settings=SMALL, trials=16, workers=1)
+    assert np.median(results.trials["clone"]["travel"]) < 1e-4
+
+
+def test_a_dataset_that_does_not_fit_the_run_is_refused(store, tmp_path):
+    recorded("ula", "still")
+    recorded("ula", "noise", random_share=1)
+    for name, changes, words in (
+        ("absent", {}, "MINARI_DATASETS_PATH"),
+        ("still", {"aperture": 4.0}, "recorded with aperture=3.0"),
+        ("noise", {}, "nothing to clone"),
+    ):
+        with pytest.raises(ValueError, match=words):
+            ma_train.train(
+                "ppo-frontier", tmp_path / "run", settings=SMALL | changes, expert=f"minari:test/{name}-v0"
+            )
+    assert not (tmp_path / "run").exists()

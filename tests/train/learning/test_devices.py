@@ -79,9 +79,9 @@ def test_the_clone_drives_by_the_weights_of_the_last_round(tmp_path, monkeypatch
     observations, _ = gym.make_vec(EASY, 4).reset(seed=0)
     actions = []
 
-    def clone(setup, expert, network, agent):
+    def clone(setup, expert, learner, agent):
         for value in 0.0, 0.1:
-            for parameter in network.parameters():
+            for parameter in learner.network.parameters():
                 parameter.data.fill_(value)
             yield
             actions.append(agent.predict(observations)[0])

@@ -60,3 +60,12 @@ def test_improvement_that_a_user_asks_for_is_learnt_as_it_is():
     settings = {"n_blocks": BLOCKS, "travel_cost": 0.5, "reward": "improvement"}
     expected = two_episodes(gym.make_vec(ENV, 3, **settings))
     assert two_episodes(make_learning_envs(ENV, 3, settings, gamma=0.8)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("reward", ["gain_db", "improvement", "rate"])
+def test_for_the_mean_gain_the_rewards_add_up_to_the_return_for_each_block(reward):
+    settings = {"n_blocks": BLOCKS, "travel_cost": 0.3}
+    envs = make_learning_envs(ENV, 3, settings | {"reward": reward}, gamma=1.0, gain="mean")
+    own = {"reward": "rate"} if reward == "rate" else {}
+    expected = two_episodes(gym.make_vec(ENV, 3, **settings | own)).mean(axis=1)
+    assert two_episodes(envs).sum(axis=1) == pytest.approx(expected, abs=1e-4)

@@ -3,12 +3,15 @@ import shutil
 
 import numpy as np
 import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import ma_agents
 import ma_train
 from ma_train._cli import main
 from ma_train._learning.run import TrainingRun
-from support import ROOT
+from ma_train._learning.worlds import Worlds
+from support import ROOT, play
 
 SMALL = {"n_antennas": 3, "aperture": 3.0, "n_jammers": 1, "n_paths": 3, "n_blocks": 5}
 TINY = {"n_envs": 16, "n_steps": 10, "stages": 2, "evaluation_trials": 100, "batch_size": 80}
@@ -39,6 +42,59 @@ def test_ppo_antenna_learns_on_a_plane_with_two_users(tmp_path):
     assert gains(run)[-1] > max(gains(run)[0], 1.5)
 
 
+def logged(run, name):
+    """The values of one of Stable-Baselines3's log keys, as TensorBoard reads them."""
+    (folder,) = run.glob("logs/*")
+    return [event.value for event in EventAccumulator(str(folder)).Reload().Scalars(name)]
+
+
+def test_the_layout_head_learns_without_a_memory_and_logs_its_returns(tmp_path):
+    changes = TINY | {"n_envs": 64, "n_steps": 5, "memory": False, "evaluation_trials": 50}
+    run = ma_train.train("ppo-frontier", tmp_path, steps=8000, settings=SMALL, hyperparameters=changes)
+    returns = logged(run, "rollout/ep_rew_mean")
+    assert len(returns) == 25
+    assert np.mean(returns[-5:]) > np.mean(returns[:5]) + 0.5
+
+
+def test_the_memory_is_trained_too_and_named_worlds_take_turns(tmp_path, monkeypatch):
+    played = []
+    start = Worlds.start
+
+    def note_world(worlds, size):
+        envs, observations = start(worlds, size)
+        played.append(envs.unwrapped.config.n_antennas)
+        return envs, observations
+
+    monkeypatch.setattr(Worlds, "start", note_world)
+    settings = ["n_blocks=5", "n_steps=5", "n_envs=32", "batch_size=160", "stages=1", "evaluation_trials=2"]
+    settings += ["variety=1", "worlds=MAFrontierFew-v0,MAAntiJamEasy-v0", "max_moves=2"]
+    flags = [word for each in settings for word in ("--set", each)]
+    assert main(["train", "ppo-frontier", "--steps", "1600", *flags, "--out", str(tmp_path)]) == 0
+    assert played == [4, 2] * 5
+    assert logged(tmp_path, "train/prediction_loss")
+    assert torch.load(tmp_path / "checkpoint.pt")["memory_optimizer"]["state"]
+    command = shlex.split(ma_agents.policy_record(tmp_path)["command"])
+    assert main([*command[1:], "--out", str(tmp_path)]) == 0  # the same run, which is finished
+
+
+@pytest.mark.parametrize("plane", [{}, {"aperture": 1.5, "aperture_y": 1.0, "n_users": 2, "max_step": 0.25}])
+def test_ppo_antenna_takes_the_layout_head_to_clone_an_expert(tmp_path, plane):
+    changes = {"dagger_rounds": 2, "dagger_episodes": 128, "memory": False, "evaluation_trials": 50}
+    options = {
+        "steps": 0,
+        "settings": SMALL | plane,
+        "hyperparameters": changes | {"clone_learning_rate": 0.02},
+    }
+    run = ma_train.train("ppo-antenna", tmp_path, expert="sparse", **options)
+    assert ma_agents.policy_record(run / "clone.npz")["design"]["moves"] == "layout"
+    ends = []
+    for name in str(run), "sparse":
+        blocks, _ = play(name, 8, **SMALL | plane)
+        ends.append(blocks[-1][2]["positions"].reshape(8, 3, -1))
+    misses = np.linalg.norm(ends[0][:, :, None] - ends[1][:, None], axis=-1).min(axis=1)
+    assert np.median(misses) < 0.15
+
+
 @pytest.mark.parametrize(("expert", "least_db"), [("parametric", 1.5), ("oracle-local", 0.2)])
 def test_a_clone_gains_before_any_reinforcement(tmp_path, expert, least_db):
     changes = TINY | {"dagger_rounds": 2, "dagger_episodes": 200}
@@ -50,7 +106,7 @@ def test_a_clone_gains_before_any_reinforcement(tmp_path, expert, least_db):
 
 
 @pytest.mark.parametrize(
-    "algorithm", ["sac", "ppo-raw", "ppo-plan", "ppo-antenna", "graph", "ppo-lstm", "td3-mlp"]
+    "algorithm", ["sac", "ppo-raw", "ppo-plan", "ppo-antenna", "ppo-frontier", "graph", "ppo-lstm", "td3-mlp"]
 )
 def test_a_stopped_run_resumes_from_its_checkpoint(tmp_path, monkeypatch, algorithm):
     ignored = {"sac": "n_steps", "td3-mlp": "n_steps", "graph": "batch_size"}.get(algorithm)

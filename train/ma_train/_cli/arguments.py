@@ -138,7 +138,10 @@ def _add_train_arguments(parser: ArgumentParser) -> None:
         f"{min(BUDGETS.values())}. With more than the run in --out had, it goes on from there",
     )
     parser.add_argument(
-        "--expert", metavar="NAME", help="the agent that ppo-imitation clones (default: parametric)"
+        "--expert",
+        metavar="NAME",
+        help="an agent to clone first, or a dataset as minari:ID. For ppo-frontier, ppo-antenna and ppo-imitation, "
+        "whose default is parametric",
     )
     parser.add_argument(
         "--device",
@@ -155,8 +158,19 @@ def _add_train_arguments(parser: ArgumentParser) -> None:
 
 
 def _add_dataset_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--agent", required=True, metavar="NAME", help="as in benchmark --agents")
+    parser.add_argument(
+        "--agent",
+        required=True,
+        metavar="NAME",
+        help="as in benchmark --agents. --set NAME.KEY=VALUE gives it a parameter",
+    )
     parser.add_argument("--episodes", type=count, metavar="N", help="default: 1000")
+    parser.add_argument(
+        "--random-share",
+        type=float,
+        metavar="P",
+        help="of the steps, in which a random move replaces the agent's",
+    )
     parser.add_argument("--id", dest="dataset_id", metavar="ID", help="default: maantijam/NAME-v0")
     add_environment(parser)
     parser.add_argument("--out", metavar="DIR", help="the root of a Minari store (default: Minari's own)")

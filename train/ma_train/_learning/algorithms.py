@@ -28,11 +28,11 @@ class Algorithm(NamedTuple):
             when training starts.
         defaults: its values of `Recipe`'s fields, with at least those that have no default there. Without `steps` it
             trains for the scoreboard's budget. `moves` is the kind that it trains. A table "local_moves" replaces some
-            values where max_step is short, or the expert moves locally.
+            values where max_step is short, or the expert moves locally. "with_expert" does so for any expert.
         reads: which of the settings that only some algorithms have are its own. Any other gets a warning.
         choice_of_moves: the kinds among which a user may choose, if there are several.
         checks: each raises or warns where a recipe would teach it nothing.
-        default_expert: the agent that it clones first, unless the user names another. With None it clones none.
+        default_expert: the agent that it clones first, unless the user names another.
     """
 
     learner: str
@@ -41,6 +41,10 @@ class Algorithm(NamedTuple):
     choice_of_moves: tuple[str, ...] = ()
     checks: tuple[RecipeCheck, ...] = ()
     default_expert: str | None = None
+
+    @property
+    def takes_expert(self) -> bool:
+        return "dagger_rounds" in self.reads
 
 
 def _settings_file(name: str) -> dict[str, Any]:
@@ -108,9 +112,14 @@ def _check_graph(name: str, recipe: "Recipe", config: Config) -> None:
 
 PPO_SETTINGS = ("batch_size", "n_steps", "n_epochs", "gae_lambda", "ent_coef")
 _OFF_POLICY_SETTINGS = ("batch_size", "gradient_steps", "buffer_size", "tau")
-_CLONING_SETTINGS = ("dagger_rounds", "dagger_episodes", "clone_epochs", "clone_learning_rate")
+CLONING_SETTINGS = ("dagger_rounds", "dagger_episodes", "clone_epochs", "clone_learning_rate")
 _NETWORK_SETTINGS = ("depth", "activation")
 _PPO_MOVES = ("reseat", "shift", "plain")
+_VARIETY_SETTINGS = ("variety", "worlds")
+_LAYOUT_SETTINGS = ("memory", "memory_learning_rate", "max_moves")
+_ANTENNA_SETTINGS = (*PPO_SETTINGS, *_VARIETY_SETTINGS, *_LAYOUT_SETTINGS, *CLONING_SETTINGS, "gain")
+_ANTENNA_MOVES = ("antenna", "layout")
+_ANTENNA_CHECKS = (_check_rollout, _check_reward_of_random_worlds, _check_score_of_random_worlds)
 
 ALGORITHMS = {
     "ppo-raw": Algorithm(
@@ -136,7 +145,7 @@ ALGORITHMS = {
     "ppo-imitation": Algorithm(
         learner="ppo:ppo_learner",
         defaults=_settings_file("ppo-imitation.toml"),
-        reads=(*PPO_SETTINGS, "log_std_init", *_CLONING_SETTINGS),
+        reads=(*PPO_SETTINGS, "log_std_init", *CLONING_SETTINGS),
         choice_of_moves=_PPO_MOVES,
         checks=(_check_rollout,),
         default_expert="parametric",
@@ -144,20 +153,28 @@ ALGORITHMS = {
     "graph": Algorithm(
         learner="graph:GraphLearner",
         defaults=_settings_file("graph.toml"),
-        reads=("n_steps", "action_noise", "variety"),
+        reads=("n_steps", "action_noise", *_VARIETY_SETTINGS),
         checks=(_check_graph, _check_score_of_random_worlds),
     ),
     "ppo-plan": Algorithm(
         learner="plan:plan_learner",
         defaults=_settings_file("ppo-plan.toml"),
-        reads=(*PPO_SETTINGS, "edits", "variety"),
+        reads=(*PPO_SETTINGS, "edits", *_VARIETY_SETTINGS),
         checks=(_check_plan, _check_reward_of_random_worlds, _check_score_of_random_worlds),
     ),
     "ppo-antenna": Algorithm(
-        learner="antenna:AntennaLearner",
+        learner="antenna.learner:AntennaLearner",
         defaults=_settings_file("ppo-antenna.toml"),
-        reads=(*PPO_SETTINGS, "variety"),
-        checks=(_check_rollout, _check_reward_of_random_worlds, _check_score_of_random_worlds),
+        reads=_ANTENNA_SETTINGS,
+        choice_of_moves=_ANTENNA_MOVES,
+        checks=_ANTENNA_CHECKS,
+    ),
+    "ppo-frontier": Algorithm(
+        learner="antenna.learner:AntennaLearner",
+        defaults=_settings_file("ppo-frontier.toml"),
+        reads=_ANTENNA_SETTINGS,
+        choice_of_moves=_ANTENNA_MOVES,
+        checks=_ANTENNA_CHECKS,
     ),
     "ppo-mlp": Algorithm(
         learner="standard:ppo_mlp_learner",

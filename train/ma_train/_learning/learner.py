@@ -14,9 +14,12 @@ from ma_train._worlds.environments import make_envs
 from ma_train._worlds.specs import Env
 
 from .algorithms import ALGORITHMS
+from .demonstrations import Demonstrations
 from .devices import CPU
 from .recipes import Recipe
 from .rewards import make_learning_envs
+
+CLONING_BATCH_SIZE = 128
 
 Stateful = torch.nn.Module | torch.optim.Optimizer  # what has a `state_dict`
 
@@ -36,7 +39,7 @@ class Setup(NamedTuple):
 
     def make_learning_envs(self, size: int) -> VectorEnv:
         """The same, with the reward that the run learns from."""
-        return make_learning_envs(self.env, size, self.settings, self.recipe.gamma)
+        return make_learning_envs(self.env, size, self.settings, self.recipe.gamma, self.recipe.gain)
 
 
 class Learner:
@@ -56,6 +59,10 @@ class Learner:
 
     def learn(self, goal: int, learning_rate: float, on_progress: Callable[[], None]) -> None:
         """Go on until `steps` reaches the goal. The last rollout is finished, so `steps` may pass it."""
+        raise NotImplementedError
+
+    def imitate(self, demonstrations: list[Demonstrations], optimizer: torch.optim.Optimizer) -> None:
+        """Fit `network` to an expert's episodes. Only an algorithm that takes an expert needs this."""
         raise NotImplementedError
 
     def weights(self) -> dict[str, np.ndarray]:

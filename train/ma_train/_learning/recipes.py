@@ -6,14 +6,14 @@ from typing import Any
 
 from ma_agents._learned.kinds import KINDS
 from ma_agents._learned.shift.view import WAVELENGTHS_RANGE
-from ma_gym import Config
+from ma_gym import ENV_IDS, Config
 from ma_gym._episodes.scenarios.scores import has_score
 from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, keyword
 from ma_gym._support.warnings import warn
 
-from .algorithms import ALGORITHMS, MOST_WIDTH, Algorithm, rewards_a_score
+from .algorithms import ALGORITHMS, CLONING_SETTINGS, MOST_WIDTH, Algorithm, rewards_a_score
 
 STANDARD = ("ppo-mlp", "ppo-lstm", "sac-mlp", "td3-mlp")  # the scoreboard's baselines, with stock networks
 # The scoreboard's budgets in steps, for an algorithm whose defaults have no `steps`.
@@ -38,7 +38,8 @@ class Recipe:
     n_envs: int = keyword(MISSING, "Episodes side by side.", *_COUNT)
     moves: str = keyword(
         MISSING,
-        "The kind of policy. Only ppo, ppo-raw and ppo-imitation have a choice: reseat, shift or plain.",
+        "The kind of policy: reseat, shift or plain for ppo, ppo-raw and ppo-imitation, and antenna or layout for "
+        "ppo-antenna and ppo-frontier.",
         one_of,
         KINDS.keys(),
     )
@@ -63,19 +64,44 @@ class Recipe:
     action_noise: float = keyword(0.3, "TD3 and graph: the deviation of their exploration.", *_SHARE)
     edits: int = keyword(5, "ppo-plan: edits of its draft in a block.", whole_number, 1, 1000)
     variety: float = keyword(
-        0.0, "ppo-antenna, ppo-plan and graph: the share of episodes in worlds drawn at random.", *_SHARE
+        0.0, "ppo-antenna, ppo-frontier, ppo-plan and graph: the share of episodes in other worlds.", *_SHARE
     )
-    dagger_rounds: int = keyword(0, "ppo-imitation: rounds of cloning.", whole_number, 0, 1000)
-    dagger_episodes: int = keyword(256, "ppo-imitation: episodes in a round.", *_COUNT)
-    clone_epochs: int = keyword(4, "ppo-imitation: passes over the labels in a round.", *_COUNT)
-    clone_learning_rate: float = keyword(0.005, "ppo-imitation: the learning rate of cloning.", *_SHARE)
+    worlds: tuple[str, ...] = keyword(
+        (),
+        "The ids, with commas between them, that take turns as those worlds. By default they are drawn at random.",
+    )
+    gain: str = keyword(
+        "final",
+        "ppo-antenna and ppo-frontier: which gain they train for at gamma=1. The mean gain is the return.",
+        one_of,
+        ("final", "mean"),
+    )
+    memory: bool = keyword(
+        True, "moves=layout: whether the policy has a covariance memory.", one_of, (False, True)
+    )
+    memory_learning_rate: float = keyword(
+        0.01, "moves=layout: that of the memory's prediction loss.", *_SHARE
+    )
+    max_moves: int | None = keyword(
+        None, "moves=layout: the most antennas that move in a block. By default all may.", *_COUNT
+    )
+    dagger_rounds: int = keyword(0, "With an expert: rounds of cloning.", whole_number, 0, 1000)
+    dagger_episodes: int = keyword(256, "With an expert: episodes in a round.", *_COUNT)
+    clone_epochs: int = keyword(4, "With an expert: passes over the labels in a round.", *_COUNT)
+    clone_learning_rate: float = keyword(0.005, "With an expert: the learning rate of cloning.", *_SHARE)
 
     def __post_init__(self) -> None:
-        omit = self.omit.split(",") if isinstance(self.omit, str) else self.omit
-        if not isinstance(omit, list | tuple):
-            raise ValueError(f"omit must be a list of feature groups, not {omit!r}.")
-        object.__setattr__(self, "omit", tuple(omit))
+        object.__setattr__(self, "omit", _as_names("omit", self.omit, "feature groups"))
+        object.__setattr__(self, "worlds", _as_names("worlds", self.worlds, "environment ids"))
         check_fields(self, Recipe)
+
+
+def _as_names(setting: str, value: object, what: str) -> tuple[str, ...]:
+    """From a list, or from text with commas."""
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list | tuple):
+        raise ValueError(f"{setting} must be a list of {what}, not {value!r}.")
+    return tuple(names)
 
 
 RECIPE_KEYS = tuple(field.name for field in dataclasses.fields(Recipe))
@@ -84,6 +110,9 @@ RECIPE_KEYS = tuple(field.name for field in dataclasses.fields(Recipe))
 def _defaults(algorithm: Algorithm, env_id: str, config: Config, expert: str | None) -> dict[str, Any]:
     defaults = {"steps": BUDGETS.get(env_id, USUAL_BUDGET), **algorithm.defaults}
     for_local_moves = defaults.pop("local_moves", {})
+    for_an_expert = defaults.pop("with_expert", {})
+    if expert is not None:
+        defaults |= for_an_expert
     has_slow_motor = config.step_limit < config.free_travel
     if has_slow_motor or expert in _LOCAL_EXPERTS:
         defaults |= for_local_moves
@@ -101,10 +130,28 @@ def _check_moves(name: str, moves: str, config: Config) -> None:
         require_one_rail_and_user(name, config, f"Train ppo-antenna, {', '.join(STANDARD)} or ppo-raw.")
 
 
-def _ignored_settings(algorithm: Algorithm, moves: str) -> set[str]:
-    """Those that only other algorithms read, and those that mean nothing to this kind of policy."""
+def _check_cloning(name: str, recipe: Recipe) -> None:
+    if recipe.moves == "antenna":
+        raise ValueError(
+            f"{name} with moves='antenna' moves one antenna a block, so it can't copy an expert. Set moves=layout."
+        )
+
+
+def _check_worlds(recipe: Recipe) -> None:
+    check_names(recipe.worlds, ENV_IDS, "id in worlds")
+    if recipe.worlds and recipe.variety == 0:
+        raise ValueError(
+            "With variety=0 no episode is played in the other worlds. Raise variety, or leave worlds out."
+        )
+
+
+def _ignored_settings(algorithm: Algorithm, moves: str, expert: str | None) -> set[str]:
+    """Those that only other algorithms read, those that mean nothing to this kind of policy, and cloning's."""
     read_by_some = {key for each in ALGORITHMS.values() for key in each.reads}
-    return (read_by_some - set(algorithm.reads)) | set(KINDS[moves].ignores)
+    ignored = (read_by_some - set(algorithm.reads)) | set(KINDS[moves].ignores)
+    if expert is None:
+        ignored |= set(CLONING_SETTINGS)
+    return ignored
 
 
 def load_recipe(
@@ -115,7 +162,12 @@ def load_recipe(
     algorithm = ALGORITHMS[name]
     recipe = Recipe(**(_defaults(algorithm, env_id, config, expert) | changes))
     _check_moves(name, recipe.moves, config)
-    ignored = [key for key in changes if key in _ignored_settings(algorithm, recipe.moves)]
+    if "gain" not in algorithm.reads:
+        recipe = dataclasses.replace(recipe, gain="final")  # the rewards are shared, and would heed it
+    _check_worlds(recipe)
+    if expert is not None:
+        _check_cloning(name, recipe)
+    ignored = [key for key in changes if key in _ignored_settings(algorithm, recipe.moves, expert)]
     if ignored:
         warn(f"{name} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
     if has_score(config.scenario) and not rewards_a_score(config):

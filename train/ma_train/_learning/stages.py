@@ -39,6 +39,7 @@ from ma_train._worlds.seeds import check_seed, trial_seed
 from ma_train._worlds.specs import Env, find_spec
 
 from .algorithms import ALGORITHMS, rewards_a_score
+from .demonstrations import is_dataset, read_dataset
 from .devices import CPU, checked_device
 from .imitation import clone
 from .learner import Setup, new_learner
@@ -65,7 +66,7 @@ def _start(run: TrainingRun, expert: str | None, bar: Progress) -> None:
     if expert is None:
         run.score()
     else:
-        rounds = clone(run.setup, expert, run.learner.network, run.agent)
+        rounds = clone(run.setup, expert, run.learner, run.agent)
         for _ in bar.track(rounds, total=run.setup.recipe.dagger_rounds, description=f"Cloning {expert}"):
             run.update_agent()  # which drives in the next round
         run.score()
@@ -107,16 +108,20 @@ def _learn_in_stages(run: TrainingRun, bar: Progress) -> None:
 
 def _expert_of(algorithm: str, expert: str | None) -> str | None:
     """The name of the agent to clone, if the algorithm clones one."""
-    cloning = {name: each.default_expert for name, each in ALGORITHMS.items() if each.default_expert}
-    if algorithm in cloning:
-        return as_name(expert or cloning[algorithm], ma_agents.NAMES)
-    if expert is not None:
-        raise ValueError(f"Only {' or '.join(cloning)} learns from an expert, not {algorithm}.")
-    return None
+    cloning = [name for name, each in ALGORITHMS.items() if each.takes_expert]
+    expert = expert or ALGORITHMS[algorithm].default_expert
+    if expert is None:
+        return None
+    if algorithm not in cloning:
+        raise ValueError(f"Only {', '.join(cloning)} learn from an expert, not {algorithm}.")
+    return as_name(expert, ma_agents.NAMES)
 
 
 def _check_expert(expert: str, probe: VectorEnv) -> None:
     """Refuse an expert that doesn't fit the environment, and warn of one that can't know what is rewarded."""
+    if is_dataset(expert):
+        read_dataset(expert, receiver_of(probe))
+        return
     is_informed = isinstance(ma_agents.make(expert, probe), ma_agents.InformedAgent)
     is_ours = expert in ma_agents.NAMES
     if rewards_a_score(config_of(probe)) and is_ours and not is_informed:
@@ -159,7 +164,7 @@ def _command(algorithm: str, env_id: str, setup: Setup, expert: str | None, chan
     if setup.device != CPU:
         words += ["--device", str(setup.device)]
     for key, value in plain(changes).items():
-        if key == "omit" and isinstance(value, list):
+        if key in ("omit", "worlds") and isinstance(value, list):
             value = ",".join(value)
         words += ["--set", f"{key}={value}"]
     return shlex.join(words)

@@ -41,7 +41,8 @@ def train(
         settings: the environment's keywords, such as {"snr_db": 10}.
         hyperparameters: changes to the algorithm's training settings, such as {"learning_rate": 0.001}.
             `ma-gym train --help` explains each. One that the algorithm ignores gets a warning.
-        expert: the name of the agent that ppo-imitation clones first. By default parametric.
+        expert: what ppo-frontier, ppo-antenna or ppo-imitation clones first: an agent's name, or "minari:" and the id
+            of a dataset. ppo-imitation's default is parametric, and the others have none.
         device: torch's name for where the networks learn, such as "cuda". The environments stay on the CPU. A run may
             go on from its checkpoint on another device.
         progress: whether to show a progress bar.

@@ -7,6 +7,7 @@ draw's choices is that many times as likely. A pair such as snr_db=(5, 25) is a 
 again for each episode. The order of the draws decides which worlds a seed gives.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -137,25 +138,34 @@ def draw_wider_world(generator: np.random.Generator) -> Keywords:
 
 
 class Worlds:
-    """Starts batches of episodes: the share `variety` of them in a world from `draw`, and the rest in the run's own.
+    """Starts batches of episodes: the share `variety` of them in other worlds, and the rest in the run's own.
 
-    All have the run's number of blocks, and each episode has a seed of its own. Call `seed` first.
+    The other worlds are the recipe's `worlds` in turn, or else come from `draw`. All have the run's number of blocks,
+    and each episode has a seed of its own. Call `seed` first.
     """
 
     def __init__(self, setup: Setup, draw: Callable[[np.random.Generator], Keywords]) -> None:
         self._setup = setup
         self._draw = draw
+        self._ids = itertools.cycle(setup.recipe.worlds)
         self.n_blocks = config_of(setup.make_envs(1)).n_blocks
 
     def seed(self, env_seed: int) -> None:
         self._next_seed = env_seed
         self._generator = np.random.default_rng(env_seed)
 
+    def _other_world(self) -> tuple[str, Keywords]:
+        if self._setup.recipe.worlds:
+            return next(self._ids), {}
+        return ma_gym.ENV_IDS[0], self._draw(self._generator)
+
     def start(self, size: int) -> tuple[VectorEnv, np.ndarray]:
         """A batch in one world, and its first observations."""
-        if self._generator.random() < self._setup.recipe.variety:
-            world = self._draw(self._generator) | {"n_blocks": self.n_blocks}
-            envs = make_learning_envs(ma_gym.ENV_IDS[0], size, world, self._setup.recipe.gamma)
+        recipe = self._setup.recipe
+        if self._generator.random() < recipe.variety:
+            env_id, keywords = self._other_world()
+            keywords |= {"n_blocks": self.n_blocks}
+            envs = make_learning_envs(env_id, size, keywords, recipe.gamma, recipe.gain)
         else:
             envs = self._setup.make_learning_envs(size)
         observations, _ = envs.reset(seed=self._next_seed)

@@ -49,6 +49,7 @@ _LOOKS = {
     "graph": ("#b35806", "H"),
     "ppo-plan": ("#e7298a", "8"),
     "ppo-antenna": ("#6a3d9a", "X"),
+    "ppo-frontier": ("#0b3c8c", "_"),
     "oracle-local": ("#555555", "."),
     "oracle": ("#000000", "*"),
 }

@@ -12,7 +12,7 @@ SettingValues = dict[str, Any]
 CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
 CELL_SEPARATORS = ",;\t"  # those of a spreadsheet's two columns, as opposed to "=" and ":"
 
-_LIST_KEYS = ("agents", "metrics")
+_LIST_KEYS = ("agents", "metrics", "worlds")
 # The values of these keep their case, and are never numbers.
 _TEXT_KEYS = ("channels", "env", "vecnormalize", "scenario", "rank_by")
 _RANGE_KEYS = ("snr_db", "jsr_db", "n_jammers")

@@ -4,7 +4,7 @@
 "plain": it reads the bare observation, and both of its networks have the constants "mean" and "scale".
 
 An episode's end is a truncation here, so PPO adds the critic's value of what would follow. With γ = 1 this learner
-therefore does not train for the final gain, as learners/antenna.py does.
+therefore does not train for the final gain, as learners/antenna does.
 """
 
 import numpy as np
@@ -12,8 +12,7 @@ import torch
 from gymnasium.spaces import flatdim
 from gymnasium.vector import VectorEnv
 from stable_baselines3 import PPO
-from stable_baselines3.common.buffers import RolloutBuffer
-from torch import Tensor, nn
+from torch import nn
 
 from ma_agents._learned.agent import PolicyDesign
 from ma_agents._learned.kinds import KINDS, Kind
@@ -22,32 +21,21 @@ from ma_agents.wrappers import VectorFeatures
 from ma_gym import Receiver
 from ma_gym._episodes.wrapped import receiver_of
 from ma_gym.wrappers import VectorScaleAction
+from ma_train._learning.demonstrations import Demonstrations
 from ma_train._learning.learner import Learner, Setup
 from ma_train._learning.recipes import Recipe
+from ma_train._learning.sb3.buffers import Rollouts
 from ma_train._learning.sb3.envs import for_training
 from ma_train._learning.sb3.learner import OnPolicyLearner
 from ma_train._learning.sb3.policy import ActorCritic, PPOPolicy
 from ma_train._worlds.seeds import trial_seed
 
+from .ppo_cloning import fit_actor
+
 # The sample by which a network on the bare observation standardises its inputs: so many blocks of random actions.
 _SAMPLE_BLOCKS = 20
 _LARGEST_SAMPLE_ACTION = 0.3
 _LEAST_SCALE = 1e-3  # for an input that never changes
-
-
-class _Rollouts(RolloutBuffer):
-    """Stable-Baselines3's buffer, with the same minibatches. It copies the large observations once, not four times."""
-
-    _by_row: np.ndarray | None = None
-
-    def reset(self) -> None:
-        if self._by_row is None:
-            self._by_row = np.zeros((self.n_envs, self.buffer_size, *self.obs_shape), np.float32)
-        super().reset()
-        self.observations = self._by_row.swapaxes(0, 1)  # which the base class flattens back without a copy
-
-    def to_torch(self, array: np.ndarray, copy: bool = True) -> Tensor:
-        return torch.from_numpy(array).to(self.device)  # each is a fresh selection
 
 
 def design_of(recipe: Recipe, squash: bool) -> PolicyDesign:
@@ -87,6 +75,15 @@ def _standardise(networks: list[nn.Module], envs: VectorEnv, env_seed: int) -> N
         network.get_buffer("scale").copy_(sample.std(dim=0) + _LEAST_SCALE)
 
 
+class _PPOLearner(OnPolicyLearner):
+    def __init__(self, model: PPO, actor: nn.Module, setup: Setup) -> None:
+        super().__init__(model, design_of(setup.recipe, squash=False), actor)
+        self._setup = setup
+
+    def imitate(self, demonstrations: list[Demonstrations], optimizer: torch.optim.Optimizer) -> None:
+        fit_actor(self.network, optimizer, demonstrations, self._setup)
+
+
 def ppo_learner(setup: Setup) -> Learner:
     recipe = setup.recipe
     kind = KINDS[recipe.moves]
@@ -111,9 +108,9 @@ def ppo_learner(setup: Setup) -> Learner:
         gamma=recipe.gamma,
         gae_lambda=recipe.gae_lambda,
         ent_coef=recipe.ent_coef,
-        rollout_buffer_class=_Rollouts,
+        rollout_buffer_class=Rollouts,
         policy_kwargs={"body": body, "log_std_init": recipe.log_std_init},
         seed=setup.seed,
         device=setup.device,
     )
-    return OnPolicyLearner(model, design_of(recipe, squash=False), body.actor)
+    return _PPOLearner(model, body.actor, setup)

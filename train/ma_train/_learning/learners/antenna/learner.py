@@ -1,25 +1,24 @@
-"""Trains `ppo-antenna` with Stable-Baselines3's PPO, from the reward alone.
+"""Trains `ppo-antenna` and `ppo-frontier` with Stable-Baselines3's PPO.
 
-The policy is in ma_agents/_learned/antenna: in each block it moves one antenna to a port, or stays. One pass of the
-loop in `AntennaLearner.learn` goes as follows. In brackets are the defaults: those of
-ma_train/settings/ppo-antenna.toml, and for the rest `Recipe`'s.
+The policies are in ma_agents/_learned/antenna, and `moves` chooses between their actors. One pass of the loop in
+`AntennaLearner.learn` goes as follows. ma_train/settings has each algorithm's values.
 
-1. Once the present batch has played a whole episode, `Worlds` starts a new batch of `n_envs` episodes [256], all in
-   one world. With probability `variety` [0] that world is drawn at random, and otherwise it is the run's own.
-2. PPO plays `n_steps` blocks [20] in every row, and samples each choice from the policy's softmax.
-3. A step's reward is its rise in the gain (see rewards.py). Undiscounted [gamma = 1], those rises add up to the last
-   gain, so the policy is trained for its final gain. An episode's end is terminal.
-4. PPO makes `n_epochs` passes [1] over that rollout in minibatches of `batch_size` [256], with advantages from GAE
-   [λ = 0.6]. One optimiser updates the encoder, the head and the critic. The critic reads the encoder's summary, so
-   its loss shapes the encoder too.
+1. Once the present batch has played a whole episode, `Worlds` starts a new batch of `n_envs` episodes, all in one
+   world. With probability `variety` that is another world than the run's own.
+2. PPO plays `n_steps` blocks in every row, and samples each choice from the policy's softmax.
+3. A step's reward is its rise in the gain (see rewards.py). Undiscounted, the rewards add up to the recipe's `gain`:
+   the final one, or the mean. An episode's end is terminal.
+4. PPO makes `n_epochs` passes over that rollout in minibatches of `batch_size`, with advantages from GAE. One optimiser
+   updates the encoder, the head and the critic. The critic reads the encoder's summary, so its loss shapes the
+   encoder too.
+5. A covariance memory takes one step on its prediction loss.
 
 The learning rate falls from stage to stage (see stages.py), and the weight of the entropy bonus falls in proportion.
 Each world has its own numbers of antennas and ports, and a PPO model has fixed spaces. So each batch gets a new PPO
-model, round the same networks and optimiser. The policy file holds the encoder and the head, and not the critic.
+model, round the same networks and optimiser. The policy file holds no critic.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
@@ -34,15 +33,21 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor, nn
 
 import ma_gym
-from ma_agents._learned.antenna.inputs import Inputs
-from ma_agents._learned.antenna.modules import PortHead, SharedLayers
-from ma_agents._learned.antenna.view import SIZES, AntennaView
 from ma_gym._episodes.wrapped import receiver_of
+from ma_train._learning.demonstrations import Demonstrations
 from ma_train._learning.learner import Learner, Setup, Stateful
+from ma_train._learning.sb3.buffers import DictRollouts
 from ma_train._learning.sb3.envs import TrainingBatch
 from ma_train._learning.sb3.learner import SB3Model
-from ma_train._learning.sb3.policy import ADAM_EPSILON, Choices
+from ma_train._learning.sb3.policy import ADAM_EPSILON
 from ma_train._learning.worlds import Worlds, draw_wider_world
+
+from .actor import Actor, NamedInputs
+from .cloning import fit_head
+from .layout import LayoutActor
+from .one_move import OneMoveActor
+
+_ACTORS: dict[str, Callable[[Setup], Actor]] = {"antenna": OneMoveActor, "layout": LayoutActor}
 
 _CRITIC_WIDTH = 64
 _VALUE_LOSS_WEIGHT = 0.25  # half of PPO's usual weight
@@ -53,9 +58,6 @@ _REWARD_SCALE = 5  # dB, a typical gain. The sum is divided by it
 _PAST_REWARDS_LIMIT = 10
 _INPUT_BOUNDS = (-100, 10**4)  # PPO wants a Box for each input, and clips none to it
 
-# The fields of `Inputs`, and under "past" the past rewards: NumPy arrays from the batch, and tensors in the policy.
-_Observations = dict[str, Any]
-
 
 class _AntennaBatch(TrainingBatch):
     """Episodes in one world, all at the same block, as the policy sees them.
@@ -64,46 +66,46 @@ class _AntennaBatch(TrainingBatch):
     since an agent is given no rewards.
     """
 
-    def __init__(self, envs: VectorEnv, observations: np.ndarray) -> None:
+    def __init__(self, envs: VectorEnv, observations: np.ndarray, actor: Actor) -> None:
         self._envs = envs
-        self._view = AntennaView(receiver_of(envs))
+        self._receiver = receiver_of(envs)
+        self._episodes = actor.start(self._receiver)
         self._first_inputs = self._start_episodes(observations)
+        self.mean_return: float | None = None  # of the episodes that ended last
         boxes: dict[str, spaces.Space] = {}
         for name, array in self._first_inputs.items():
             boxes[name] = spaces.Box(*_INPUT_BOUNDS, array.shape[1:], array.dtype.type)
-        n_choices = self._view.grid.stay + 1  # staying is the last
-        super().__init__(envs.num_envs, spaces.Dict(boxes), spaces.Discrete(n_choices))
+        super().__init__(envs.num_envs, spaces.Dict(boxes), self._episodes.action_space)
 
-    def _start_episodes(self, observations: np.ndarray) -> _Observations:
+    def _start_episodes(self, observations: np.ndarray) -> NamedInputs:
         size = len(observations)
-        self._memory = self._view.new_memory(size)
         self._block = 0
         self._last_rewards = np.zeros(size)
         self._returns = np.zeros(size)
         self._best_returns = np.zeros(size)
         return self._observe(observations)
 
-    def _observe(self, observations: np.ndarray) -> _Observations:
-        self._seen = ma_gym.decode(observations, self._view.receiver)
-        inputs = self._view.inputs(self._seen, np.full(len(observations), self._block), self._memory)
+    def _observe(self, observations: np.ndarray) -> NamedInputs:
+        inputs = self._episodes.observe(ma_gym.decode(observations, self._receiver), self._block)
         columns = [self._returns / _REWARD_SCALE, self._last_rewards, self._best_returns - self._returns]
         past = np.stack(columns, axis=1, dtype=np.float32).clip(-_PAST_REWARDS_LIMIT, _PAST_REWARDS_LIMIT)
-        return inputs._asdict() | {"past": past}
+        return inputs | {"past": past}
 
-    def reset(self) -> _Observations:
+    def reset(self) -> NamedInputs:
         """PPO calls this once, and `Worlds` has already reset the environments with their seeds."""
         return self._first_inputs
 
     def step_wait(self) -> VecEnvStepReturn:
-        actions = self._view.actions(self._choices, self._seen, self._memory)
+        actions = self._episodes.actions(self._choices)
         observations, rewards, *_ = self._envs.step(actions)
         self._block += 1
         self._last_rewards = rewards
         self._returns += rewards
         self._best_returns = np.maximum(self._best_returns, self._returns)
 
-        is_over = self._block == self._view.receiver.n_blocks
+        is_over = self._block == self._receiver.n_blocks
         if is_over:
+            self.mean_return = float(self._returns.mean())
             # A rollout may go on past an episode's end. It then plays new episodes in the same world.
             observations, _ = self._envs.reset()
             inputs = self._start_episodes(observations)
@@ -118,41 +120,37 @@ class _AntennaPPOPolicy(BasePolicy):
     def __init__(
         self,
         observation_space: spaces.Space,
-        action_space: spaces.Discrete,
+        action_space: spaces.Space,
         lr_schedule: Schedule,
         use_sde: bool,
         learner: "AntennaLearner",
     ) -> None:
         super().__init__(observation_space, action_space)
-        self._n_choices = int(action_space.n)
-        self.encoder = learner.encoder
-        self.head = learner.head
+        self._actor = learner.actor
+        self.network = learner.network
         self.critic = learner.critic
         self.optimizer = learner.optimizer
 
-    def _distribution_and_values(self, observations: _Observations) -> tuple[Choices, Tensor]:
-        inputs = Inputs(*(observations[name] for name in Inputs._fields))
-        inputs = inputs._replace(nearest=inputs.nearest.long())  # Stable-Baselines3 2.6 stores it as floats
-        encoding = self.encoder.encode(inputs)
-        values = self.critic(torch.cat([encoding.summary, inputs.context, observations["past"]], dim=1))
-        return Choices(self._n_choices).proba_distribution(self.head(encoding)), values
+    def parameters(self, recurse: bool = True) -> Iterator[nn.Parameter]:
+        """PPO limits the norm of these gradients, which must not include the memory's."""
+        return iter(self.optimizer.param_groups[0]["params"])
 
-    def forward(self, observations: _Observations) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self._distribution_and_values(observations)
-        choices = distribution.sample()
-        return choices, values, distribution.log_prob(choices)
+    def _values(self, critic_inputs: Tensor, observations: NamedInputs) -> Tensor:
+        return self.critic(torch.cat([critic_inputs, observations["past"]], dim=1))
 
-    def evaluate_actions(self, observations: _Observations, choices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self._distribution_and_values(observations)
-        entropy = distribution.entropy()
-        return values, distribution.log_prob(choices), entropy
+    def forward(self, observations: NamedInputs) -> tuple[Tensor, Tensor, Tensor]:
+        choices, log_prob, critic_inputs = self._actor.choose(observations)
+        return choices, self._values(critic_inputs, observations), log_prob
 
-    def predict_values(self, observations: _Observations) -> Tensor:
-        _, values = self._distribution_and_values(observations)
-        return values
+    def evaluate_actions(self, observations: NamedInputs, choices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        log_prob, entropy, critic_inputs = self._actor.evaluate(observations, choices)
+        return self._values(critic_inputs, observations), log_prob, entropy
+
+    def predict_values(self, observations: NamedInputs) -> Tensor:
+        return self._values(self._actor.critic_inputs(observations), observations)
 
     def _predict(self, observation: object, deterministic: bool = False) -> Tensor:
-        raise NotImplementedError("`AntennaAgent` plays the trained policy.")
+        raise NotImplementedError("An agent plays the trained policy.")
 
 
 class AntennaLearner(Learner):
@@ -160,30 +158,37 @@ class AntennaLearner(Learner):
         recipe = setup.recipe
         self._recipe = recipe
         self._device = setup.device
+        self._receiver = receiver_of(setup.make_envs(1))
         self._worlds = Worlds(setup, draw_wider_world)
         self._model: SB3Model = None  # for the present batch
-        self.design = {"moves": recipe.moves, "width": recipe.width}
         self.steps = 0
 
         set_random_seed(setup.seed)
-        self.encoder = SharedLayers(SIZES, recipe.width)
-        self.head = PortHead(recipe.width)
-        self.network = nn.ModuleDict({"encoder": self.encoder, "head": self.head})
-        summary_size = 2 * recipe.width
+        self.actor = _ACTORS[recipe.moves](setup)
+        self.network = self.actor.network
+        self.design = {"moves": recipe.moves, "width": recipe.width, **self.actor.design}
         self.critic = nn.Sequential(
-            nn.Linear(summary_size + SIZES.context + _N_PAST_REWARDS, _CRITIC_WIDTH),
+            nn.Linear(self.actor.n_critic_inputs + _N_PAST_REWARDS, _CRITIC_WIDTH),
             nn.ReLU(),
             nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
             nn.ReLU(),
             nn.Linear(_CRITIC_WIDTH, 1),
         )
-        self.network.to(setup.device)
         self.critic.to(setup.device)
-        parameters = [*self.network.parameters(), *self.critic.parameters()]
+        parameters = [*self.actor.policy_parameters(), *self.critic.parameters()]
         self.optimizer = torch.optim.Adam(parameters, eps=ADAM_EPSILON, fused=True)
 
     def parts(self) -> dict[str, Stateful]:
-        return {"policy": self.network, "critic": self.critic, "optimizer": self.optimizer}
+        return {
+            "policy": self.network,
+            "critic": self.critic,
+            "optimizer": self.optimizer,
+            **self.actor.parts(),
+        }
+
+    def imitate(self, demonstrations: list[Demonstrations], optimizer: torch.optim.Optimizer) -> None:
+        assert isinstance(self.actor, LayoutActor), "a recipe with an expert has moves=layout"
+        fit_head(self.actor, optimizer, demonstrations, self._receiver, self._recipe.clone_epochs)
 
     def begin(self, env_seed: int, logger: Logger) -> None:
         self._worlds.seed(env_seed)
@@ -193,15 +198,17 @@ class AntennaLearner(Learner):
         """Its clip range and its limit on the gradient's norm are Stable-Baselines3's defaults."""
         recipe = self._recipe
         envs, observations = self._worlds.start(recipe.n_envs)
+        self._batch = _AntennaBatch(envs, observations, self.actor)
         model = PPO(
             _AntennaPPOPolicy,  # type: ignore[arg-type]
-            _AntennaBatch(envs, observations),
+            self._batch,
             n_steps=recipe.n_steps,
             batch_size=min(recipe.batch_size, recipe.n_envs * recipe.n_steps),
             n_epochs=recipe.n_epochs,
             gamma=recipe.gamma,
             gae_lambda=recipe.gae_lambda,
             vf_coef=_VALUE_LOSS_WEIGHT,
+            rollout_buffer_class=DictRollouts,
             policy_kwargs={"learner": self},
             device=self._device,
         )
@@ -213,8 +220,10 @@ class AntennaLearner(Learner):
         rollout_steps = recipe.n_envs * recipe.n_steps
         episode_steps = recipe.n_envs * self._worlds.n_blocks
         entropy_weight = 0.0
+        learning_rate_share = 0.0
         if recipe.learning_rate > 0:
             entropy_weight = recipe.ent_coef * learning_rate / recipe.learning_rate
+            learning_rate_share = learning_rate / recipe.learning_rate
 
         while self.steps < goal:
             if self._model is None or self._model.num_timesteps >= episode_steps:
@@ -224,4 +233,13 @@ class AntennaLearner(Learner):
             # One rollout, and the updates on it.
             self._model.learn(rollout_steps, log_interval=None, reset_num_timesteps=False)
             self.steps += rollout_steps
+            self._log(self.actor.after_rollout(learning_rate_share))
             on_progress()
+
+    def _log(self, values: dict[str, float]) -> None:
+        """Write these values, the returns, and what PPO recorded of its updates."""
+        if self._batch.mean_return is not None:
+            self._logger.record("rollout/ep_rew_mean", self._batch.mean_return)
+        for name, value in values.items():
+            self._logger.record(name, value)
+        self._logger.dump(self.steps)
