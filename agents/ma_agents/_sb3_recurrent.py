@@ -26,7 +26,8 @@ _Halves = tuple[Tensor, ...]  # two of (1, B, half the state's size)
 def _refuse_plain_ppo() -> NoReturn:
     raise ValueError(
         "An AntennaPolicy with memory=True needs its state carried from block to block. Train it with "
-        "sb3_contrib.RecurrentPPO, and pass that state to each call."
+        "sb3_contrib.RecurrentPPO. To call it yourself, pass lstm_states and episode_starts as RecurrentPPO does, or "
+        "use its encoder, memory and head, which ma_agents.nn explains."
     )
 
 

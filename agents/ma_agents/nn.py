@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+import ma_gym
 from ma_gym import Receiver
 from ma_gym._episodes.wrapped import receiver_of
 from ma_gym._support.checks import finite_array, missing_extra, whole_number
@@ -57,7 +58,18 @@ _MOST_MOVES = 10**7  # any number from N on means all
 _fitted_view = functools.lru_cache(maxsize=16)(BlockView)  # a suite has 13 tasks
 
 
-class AntennaEncoder(SharedLayers):
+class _Versioned(torch.nn.Module):
+    _version = 1  # of the inputs' meaning. torch saves it with the weights
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, local_metadata: Any, *rest: Any) -> None:
+        if local_metadata.get("version", 1) > self._version:
+            raise ValueError(
+                f"These weights are for a later {type(self).__name__}, with other inputs. Upgrade ma-antijam-gym."
+            )
+        super()._load_from_state_dict(state_dict, prefix, local_metadata, *rest)
+
+
+class AntennaEncoder(SharedLayers, _Versioned):
     """Turns the environment's own observations into a vector for each antenna and each port.
 
     A port is a candidate position. The inputs of the layers are closed forms of the present block. They are computed
@@ -91,7 +103,6 @@ class AntennaEncoder(SharedLayers):
         (torch.Size([4, 8, 16]), torch.Size([4, 33, 16]))
     """
 
-    _version = 1  # of the inputs' meaning. torch saves it with the weights
     _asked_pitch: float | None = None  # for a module that was pickled without it
 
     def __init__(self, env: AnyEnv | Receiver, width: int = 32, pitch: float | None = None) -> None:
@@ -160,12 +171,8 @@ class AntennaEncoder(SharedLayers):
         encoding, _, _ = self._read(observations)
         return encoding
 
-    def _load_from_state_dict(self, state_dict: Any, prefix: str, local_metadata: Any, *rest: Any) -> None:
-        _refuse_later_weights(self, local_metadata)
-        super()._load_from_state_dict(state_dict, prefix, local_metadata, *rest)
 
-
-class CovarianceMemory(MemoryLayers):
+class CovarianceMemory(MemoryLayers, _Versioned):
     """A memory over an episode's blocks, from which `LayoutHead` forecasts the SINR of layouts that it has not tried.
 
     It holds one covariance matrix for each episode, and updates it with each block's R̂ by a gated delta rule, in a
@@ -189,8 +196,6 @@ class CovarianceMemory(MemoryLayers):
         True
     """
 
-    _version = 1
-
     def __init__(self, encoder: AntennaEncoder) -> None:
         super().__init__()
         self._view_for = _checked_encoder(encoder)._view_for
@@ -213,6 +218,7 @@ class CovarianceMemory(MemoryLayers):
             observations: the environment's own, (B, size).
             state: the last call's `Recall.state`, (B, state_size). None, or a row of zeros, starts an episode.
             episode_starts: (B,) flags for the rows whose episodes start with this observation, and so drop their state.
+                Gymnasium's batches reset a row on the step after its truncation, so its flag is due a step after that.
 
         Returns:
             The new state, the context and the prediction loss. Gradients go back through `state` to earlier blocks.
@@ -238,12 +244,8 @@ class CovarianceMemory(MemoryLayers):
         after, context, loss = self._write(before, block, n_blocks)
         return Recall(memory_tensors.flattened(after), context, loss)
 
-    def _load_from_state_dict(self, state_dict: Any, prefix: str, local_metadata: Any, *rest: Any) -> None:
-        _refuse_later_weights(self, local_metadata)
-        super()._load_from_state_dict(state_dict, prefix, local_metadata, *rest)
 
-
-class LayoutHead(TurnLayers):
+class LayoutHead(TurnLayers, _Versioned):
     """A head that can move any number of antennas in one block, up to all.
 
     The antennas take turns. Each picks a port or stays, knowing the choices before its own. A port is barred if it
@@ -272,8 +274,6 @@ class LayoutHead(TurnLayers):
         (torch.Size([4, 8]), torch.Size([4]))
     """
 
-    _version = 1
-
     def __init__(self, encoder: AntennaEncoder, memory: bool = False, max_moves: int | None = None) -> None:
         if not isinstance(memory, bool | np.bool_):
             raise ValueError(
@@ -300,6 +300,8 @@ class LayoutHead(TurnLayers):
         forecast = None
         if recall is not None:
             state = memory_tensors.unflattened(_checked_state(recall.state, size, view), view)
+            if not memory_tensors.has_had(state, view, seen):
+                raise ValueError("This recall is not of these observations. Give them to the memory first.")
             forecast = memory_tensors.forecast_from(state, view, seen)
         return Draft(view, view.grid.geometry.points(seen.positions), self.max_moves, forecast)
 
@@ -318,7 +320,8 @@ class LayoutHead(TurnLayers):
             observations: the environment's own, (B, size).
             encoding: the encoder's, of those observations.
             recall: the memory's, of those observations. No gradient reaches the memory from here.
-            choices: (B, N), from an earlier call or from `labels`, to be scored. By default new ones are drawn.
+            choices: (B, N), from an earlier call or from `labels`, to be scored. A barred one gives a `log_prob`
+                below −1,000. By default new ones are drawn.
             deterministic: whether each antenna takes its likeliest choice, and does not draw one.
 
         Returns:
@@ -353,7 +356,7 @@ class LayoutHead(TurnLayers):
             (B, N) whole numbers, on the head's device. Pass them as `choices`, and maximise `log_prob`.
 
         Raises:
-            ValueError: if the layouts have another shape, or lie outside the region.
+            ValueError: if the layouts have another shape, or are far from any that the antennas can take.
         """
         view = self._view_for(present_task())
         geometry = view.grid.geometry
@@ -361,23 +364,13 @@ class LayoutHead(TurnLayers):
         targets = finite_array("layouts", _on_host(layouts))
         if targets.shape != seen.positions.shape:
             raise ValueError(f"layouts must have the shape {seen.positions.shape}, not {targets.shape}.")
-        if targets.min() < -view.grid.pitch or (targets > geometry.sides + view.grid.pitch).any():
+        if np.abs(ma_gym.project(targets, view.receiver) - targets).max() > view.grid.pitch:
             raise ValueError(
-                "layouts must be positions in the region, in wavelengths. These may be actions or moves."
+                "layouts must be feasible positions in wavelengths, and on a rail in order. These may be actions. "
+                "Pass info['positions'] from after the expert's step."
             )
         labels = labels_for(view, geometry.points(seen.positions), geometry.points(targets), self.max_moves)
         return torch.from_numpy(labels).to(self.whole.weight.device)
-
-    def _load_from_state_dict(self, state_dict: Any, prefix: str, local_metadata: Any, *rest: Any) -> None:
-        _refuse_later_weights(self, local_metadata)
-        super()._load_from_state_dict(state_dict, prefix, local_metadata, *rest)
-
-
-def _refuse_later_weights(module: torch.nn.Module, metadata: dict[str, Any]) -> None:
-    if metadata.get("version", 1) > module._version:
-        raise ValueError(
-            f"These weights are for a later {type(module).__name__}, with other inputs. Upgrade ma-antijam-gym."
-        )
 
 
 def _checked_encoder(encoder: object) -> AntennaEncoder:
@@ -396,7 +389,8 @@ def _checked_state(state: object, size: int, view: BlockView) -> torch.Tensor:
     shape = size, memory_tensors.flat_size(view)
     if not isinstance(state, torch.Tensor | np.ndarray) or state.shape != shape:
         raise ValueError(
-            f"The memory's state must be the last Recall's `state` for these episodes, of shape {shape}."
+            f"The memory's state must be the last Recall's `state` for these episodes, of shape {shape}. "
+            "A memory and its head must have encoders of one environment and pitch."
         )
     return torch.as_tensor(state)
 

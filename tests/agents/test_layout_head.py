@@ -218,5 +218,9 @@ def test_bad_input_to_the_head_is_refused():
             head(observations, encoding, choices=choices)
     with pytest.raises(ValueError, match="shape"):
         head.labels(observations, info["positions"][0])
-    with pytest.raises(ValueError, match="may be actions"):
-        head.labels(observations, -np.ones((2, 3)))
+    for actions in -np.ones((2, 3)), np.zeros((2, 3)):
+        with pytest.raises(ValueError, match="may be actions"):
+            head.labels(observations, actions)
+    stale = CovarianceMemory(encoder)(envs.reset(seed=7)[0])
+    with pytest.raises(ValueError, match="not of these observations"):
+        LayoutHead(encoder, memory=True)(observations, encoding, stale)

@@ -28,7 +28,7 @@ def new_agent(receiver: Receiver, design: PolicyDesign, weights: Mapping[str, np
 def _check_that_it_can_act(name: str, record: PolicyRecord, receiver: Receiver) -> None:
     kind = kind_of(record["design"])
     if kind.needs_one_rail_and_user:
-        require_one_rail_and_user(name, receiver, "Choose ppo-antenna or parametric.")
+        require_one_rail_and_user(name, receiver, "Choose ppo-frontier, ppo-antenna or parametric.")
     trained = vars(Receiver()) | record["settings"]  # an older record lacks the newer settings
     differing = [key for key in kind.fixed_settings if trained[key] != getattr(receiver, key)]
     if trained["n_pilots"] is not None and receiver.n_pilots is not None:

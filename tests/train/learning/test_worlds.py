@@ -13,6 +13,20 @@ def test_every_world_that_ppo_antenna_may_train_in_is_valid():
     assert len(kinds) == 8
 
 
+@pytest.mark.parametrize(
+    ("expert", "changes", "words"),
+    [
+        (None, {"memory": False, "memory_learning_rate": 0.1}, "ignores memory_learning_rate"),
+        (None, {"moves": "antenna", "max_moves": 2}, "ignores max_moves"),
+        (None, {"dagger_rounds": 2}, "ignores dagger_rounds"),
+        ("ptrso", {"dagger_rounds": 0}, "learns nothing from its expert"),
+    ],
+)
+def test_a_setting_that_would_do_nothing_gets_a_warning(expert, changes, words):
+    with pytest.warns(UserWarning, match=words):
+        load_recipe("ppo-frontier", "MAAntiJam-v0", Config(), expert, changes)
+
+
 @pytest.mark.parametrize("algorithm", ["ppo-plan", "ppo-antenna"])
 def test_a_reward_that_the_random_worlds_lack_gets_a_warning(algorithm):
     with pytest.warns(

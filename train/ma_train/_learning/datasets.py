@@ -25,7 +25,7 @@ from ma_gym._support.files import PathLike, refuse_existing
 from ma_gym._support.warnings import each_once, warn
 from ma_train._files import plain, write_json
 from ma_train._measures.arrays import RESETS, REVEALS, TRANSITIONS, Measures, group_of
-from ma_train._pipeline.lineup import read_parameters, read_row, wrapped
+from ma_train._pipeline.lineup import labels_with_parameters, read_row, wrapped
 from ma_train._progress import progress_bar
 from ma_train._scoring.harness import set_up
 from ma_train._scoring.study import Extras, GivenAgent, Study, without_wrap
@@ -118,8 +118,9 @@ def _read_agent(
     if isinstance(agent, str | os.PathLike):
         label = agent = as_name(agent, ma_agents.NAMES)
     lineup = {label: read_row(label, agent)}
-    by_label = read_parameters({label: parameters} if parameters else None, lineup)
-    return wrapped(lineup[label], wrap), by_label.get(label, {})
+    if parameters and not labels_with_parameters(lineup):
+        raise ValueError("parameters are for an agent's name or class. One that is already made has its own.")
+    return wrapped(lineup[label], wrap), dict(parameters or {})
 
 
 def _slug(text: str) -> str:

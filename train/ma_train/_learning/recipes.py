@@ -12,6 +12,7 @@ from ma_gym._model.config import require_one_rail_and_user
 from ma_gym._support.checks import check_names, one_of, real_number, whole_number
 from ma_gym._support.keywords import check_fields, keyword
 from ma_gym._support.warnings import warn
+from ma_train._worlds.environments import config_for
 
 from .algorithms import ALGORITHMS, CLONING_SETTINGS, MOST_WIDTH, Algorithm, rewards_a_score
 
@@ -72,7 +73,7 @@ class Recipe:
     )
     gain: str = keyword(
         "final",
-        "ppo-antenna and ppo-frontier: which gain they train for at gamma=1. The mean gain is the return.",
+        "ppo-antenna and ppo-frontier: the gain that the rewards add up to. The mean gain is the return.",
         one_of,
         ("final", "mean"),
     )
@@ -127,28 +128,36 @@ def _check_moves(name: str, moves: str, config: Config) -> None:
     if moves not in allowed:
         raise ValueError(f"{name} trains with moves={' or '.join(map(repr, allowed))} only, not {moves!r}.")
     if KINDS[moves].needs_one_rail_and_user:
-        require_one_rail_and_user(name, config, f"Train ppo-antenna, {', '.join(STANDARD)} or ppo-raw.")
+        require_one_rail_and_user(
+            name, config, f"Train ppo-frontier, ppo-antenna, {', '.join(STANDARD)} or ppo-raw."
+        )
 
 
 def _check_cloning(name: str, recipe: Recipe) -> None:
+    if recipe.dagger_rounds == 0:
+        warn(f"With dagger_rounds=0, {name} learns nothing from its expert. Raise it to clone one.")
     if recipe.moves == "antenna":
         raise ValueError(
             f"{name} with moves='antenna' moves one antenna a block, so it can't copy an expert. Set moves=layout."
         )
 
 
-def _check_worlds(recipe: Recipe) -> None:
+def _check_worlds(name: str, recipe: Recipe) -> None:
     check_names(recipe.worlds, ENV_IDS, "id in worlds")
+    for env_id in recipe.worlds:
+        _check_moves(name, recipe.moves, config_for(env_id, {}))
     if recipe.worlds and recipe.variety == 0:
         raise ValueError(
             "With variety=0 no episode is played in the other worlds. Raise variety, or leave worlds out."
         )
 
 
-def _ignored_settings(algorithm: Algorithm, moves: str, expert: str | None) -> set[str]:
+def _ignored_settings(algorithm: Algorithm, recipe: Recipe, expert: str | None) -> set[str]:
     """Those that only other algorithms read, those that mean nothing to this kind of policy, and cloning's."""
     read_by_some = {key for each in ALGORITHMS.values() for key in each.reads}
-    ignored = (read_by_some - set(algorithm.reads)) | set(KINDS[moves].ignores)
+    ignored = (read_by_some - set(algorithm.reads)) | set(KINDS[recipe.moves].ignores)
+    if not recipe.memory:
+        ignored.add("memory_learning_rate")
     if expert is None:
         ignored |= set(CLONING_SETTINGS)
     return ignored
@@ -164,10 +173,10 @@ def load_recipe(
     _check_moves(name, recipe.moves, config)
     if "gain" not in algorithm.reads:
         recipe = dataclasses.replace(recipe, gain="final")  # the rewards are shared, and would heed it
-    _check_worlds(recipe)
+    _check_worlds(name, recipe)
     if expert is not None:
         _check_cloning(name, recipe)
-    ignored = [key for key in changes if key in _ignored_settings(algorithm, recipe.moves, expert)]
+    ignored = [key for key in changes if key in _ignored_settings(algorithm, recipe, expert)]
     if ignored:
         warn(f"{name} with moves={recipe.moves!r} ignores {', '.join(ignored)}. Leave it out.")
     if has_score(config.scenario) and not rewards_a_score(config):

@@ -7,6 +7,7 @@ trials and a checkpoint. The policy that is kept is the last one, and not the on
 import contextlib
 import dataclasses
 import math
+import re
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,7 +40,7 @@ from ma_train._worlds.seeds import check_seed, trial_seed
 from ma_train._worlds.specs import Env, find_spec
 
 from .algorithms import ALGORITHMS, rewards_a_score
-from .demonstrations import is_dataset, read_dataset
+from .demonstrations import PREFIX, is_dataset, read_dataset
 from .devices import CPU, checked_device
 from .imitation import clone
 from .learner import Setup, new_learner
@@ -47,6 +48,7 @@ from .recipes import Recipe, load_recipe
 from .run import TrainingRun
 
 _LEARNING_RATE_FALL = 0.9  # the share of the first stage's rate that is gone in the last stage
+_DATASET_ID = re.compile(r"[\w/-]+-v\d+")
 _N_FIRST_TRIALS = 2**29  # learning starts in the lower half of the training trials, and cloning takes the top
 
 
@@ -122,6 +124,8 @@ def _check_expert(expert: str, probe: VectorEnv) -> None:
     if is_dataset(expert):
         read_dataset(expert, receiver_of(probe))
         return
+    if _DATASET_ID.fullmatch(expert) and not Path(expert).exists():
+        raise ValueError(f"{expert} is no agent. If it is a Minari dataset, name it {PREFIX}{expert}.")
     is_informed = isinstance(ma_agents.make(expert, probe), ma_agents.InformedAgent)
     is_ours = expert in ma_agents.NAMES
     if rewards_a_score(config_of(probe)) and is_ours and not is_informed:

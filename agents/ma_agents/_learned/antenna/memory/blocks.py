@@ -90,11 +90,19 @@ def directions_for(view: BlockView) -> Directions:
     if len(basis.shares) > _MOST_DIRECTIONS:
         raise ValueError(
             f"The covariance memory holds at most {_MOST_DIRECTIONS} directions, and this region needs "
-            f"{len(basis.shares)}. Use a rail of up to 168 wavelengths or a plane of about 10 × 10, or no memory."
+            f"{len(basis.shares)}. Use a rail of up to 168 wavelengths or a plane of about 10 × 10. For a "
+            "larger one, choose ppo-antenna, or train a policy without the memory."
         )
     return Directions(
         basis.directions, basis.shares.astype(np.float32), waves(view.grid.ports, basis.directions)
     )
+
+
+def measured_covariance(view: BlockView, seen: Observation) -> np.ndarray:
+    """R̂, kept definite. The noise floor's part above the true noise is missing from it, so that is added too."""
+    loading = noise_floor(received_power(seen)) - 1 + float(diagonal_loading(view.receiver))
+    identity = np.eye(view.receiver.n_antennas, dtype=np.float32)
+    return seen.covariance.astype(np.complex64) + loading[:, None, None] * identity
 
 
 def read_block(view: BlockView, seen: Observation) -> Block:
@@ -102,11 +110,9 @@ def read_block(view: BlockView, seen: Observation) -> Block:
     positions = view.grid.geometry.points(seen.positions)
     identity = np.eye(view.receiver.n_antennas, dtype=np.float32)
 
-    covariance = seen.covariance.astype(np.complex64)
     power = received_power(seen)
     noise = noise_floor(power)[:, None, None]
-    # The floor's part above the true noise is missing from R̂, so it is added there too.
-    measured = covariance + (noise - 1 + float(diagonal_loading(view.receiver))) * identity
+    measured = measured_covariance(view, seen)
     users = user_fields(view, seen, positions)
 
     distances = distances_to_ports(view, positions) / _COVERAGE_RADIUS

@@ -92,7 +92,7 @@ class Recall(NamedTuple):
         state: (B, state_size), to pass to its next call. `LayoutHead` makes its forecasts from this.
         context: (B, 8): how surprising the latest blocks were, how much it forgot, and how far the episode has got.
         loss: (B,), the prediction loss: how badly it had predicted this block's R̂, in nats for each antenna and
-            snapshot. Its gradient trains the memory's gates.
+            snapshot. Its gradient trains the gates, through the `state` of earlier calls, unless that is detached.
     """
 
     state: "Tensor"

@@ -7,7 +7,7 @@ from torch import Tensor
 from ma_agents._learned.antenna.inputs import BlockView
 from ma_gym import Observation
 
-from .blocks import Block
+from .blocks import Block, measured_covariance
 from .forecast import Forecast
 from .layer import MemoryState, blank_state
 
@@ -38,6 +38,11 @@ def blank_state_for(size: int, view: BlockView, weights: Tensor) -> MemoryState:
 def _in_single_precision(tensor: Tensor) -> np.ndarray:
     single = torch.complex64 if tensor.is_complex() else torch.float32
     return tensor.detach().to("cpu", single).contiguous().numpy()
+
+
+def has_had(state: MemoryState, view: BlockView, seen: Observation) -> bool:
+    """Whether the latest block in that state is this one."""
+    return np.allclose(_in_single_precision(state.measured[:, 0]), measured_covariance(view, seen))
 
 
 def forecast_from(state: MemoryState, view: BlockView, seen: Observation) -> Forecast:

@@ -19,7 +19,7 @@ _EPISODES_AT_ONCE = 128
 
 
 def _examples(actor: LayoutActor, receiver: Receiver, episodes: Demonstrations) -> NamedInputs:
-    """The inputs in each labelled step, and its labels under "labels"."""
+    """The inputs in each labelled step, and its labels under "labels". The memory then learns from these episodes."""
     played = actor.start(receiver)
     by_block = []
     for block, (observations, actions, is_labelled) in enumerate(zip(*episodes, strict=True)):
@@ -29,6 +29,7 @@ def _examples(actor: LayoutActor, receiver: Receiver, episodes: Demonstrations) 
         inputs["labels"] = labels_for(played.view, positions, layouts, actor.max_moves)
         played.draft.follow(inputs["labels"])
         by_block.append({name: values[is_labelled] for name, values in inputs.items()})
+    actor.learn_to_predict(played.blocks, learning_rate_share=1.0)
     return {name: actor.as_tensor(np.concatenate([each[name] for each in by_block])) for name in by_block[0]}
 
 
@@ -39,7 +40,6 @@ def fit_head(
     receiver: Receiver,
     n_epochs: int,
 ) -> None:
-    """Train the encoder and the head. The memory's gates stay as they are."""
     every = Demonstrations(*(np.concatenate(arrays, axis=1) for arrays in zip(*demonstrations, strict=True)))
     n_episodes = every.actions.shape[1]
     for _ in range(n_epochs):

@@ -47,7 +47,8 @@ class LayoutEpisodes:
 
     Attributes:
         draft: it fills the inputs under `Turns`' names as its turns are taken, before PPO stores them.
-        ended_blocks: those of a few of the episodes that ended last, for the prediction loss.
+        blocks: those of a few of the present episodes so far, for the prediction loss.
+        ended_blocks: the same, of the episodes that ended last.
     """
 
     def __init__(self, actor: "LayoutActor", view: BlockView) -> None:
@@ -55,18 +56,18 @@ class LayoutEpisodes:
         self.view = view
         n_choices = len(view.grid.ports) + 1
         self.action_space: Space = spaces.MultiDiscrete(np.full(view.receiver.n_antennas, n_choices))
-        self._blocks: list[Block] = []
+        self.blocks: list[Block] = []
         self.ended_blocks: list[Block] = []
 
     @torch.no_grad()
     def _remember(self, memory: MemoryLayers, seen: Observation, block: int) -> tuple[np.ndarray, Forecast]:
         if block == 0:
             self._state = blank_state_for(len(seen.positions), self.view, memory._weights)
-            self.ended_blocks = self._blocks
-            self._blocks = []
+            self.ended_blocks = self.blocks
+            self.blocks = []
         latest = block_for(read_block(self.view, seen), memory._weights)
         if block < _PREDICTED_BLOCKS:
-            self._blocks.append(Block(*(each[:_PREDICTED_ROWS].clone() for each in latest)))
+            self.blocks.append(Block(*(each[:_PREDICTED_ROWS].clone() for each in latest)))
         self._state, context, _ = memory._write(self._state, latest, self.view.receiver.n_blocks)
         return context.cpu().numpy(), forecast_from(self._state, self.view, seen)
 
@@ -140,12 +141,15 @@ class LayoutActor:
         return critic_inputs
 
     def after_rollout(self, learning_rate_share: float) -> dict[str, float]:
-        """One step on the prediction loss."""
         blocks = self._episodes.ended_blocks
-        if self.memory is None or self._memory_learning_rate == 0 or not blocks:
-            return {}
         self._episodes.ended_blocks = []
-        if torch.rand(()) > _PREDICTED_SHARE:
+        if not blocks or torch.rand(()) > _PREDICTED_SHARE:
+            return {}
+        return self.learn_to_predict(blocks, learning_rate_share)
+
+    def learn_to_predict(self, blocks: list[Block], learning_rate_share: float) -> dict[str, float]:
+        """One step on the prediction loss of the present world's episodes. Returns values for the log."""
+        if self.memory is None or self._memory_learning_rate == 0 or len(blocks) < 2:
             return {}
         view = self._episodes.view
         state = blank_state_for(len(blocks[0].power), view, self.memory._weights)
