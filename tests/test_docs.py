@@ -83,5 +83,6 @@ EXAMPLES = [script for script in sorted((ROOT / "examples").glob("*.py")) if scr
 def test_examples_run(script, monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(sys, "argv", [str(script), "100"])
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script), run_name="__main__")
     assert " dB" in capsys.readouterr().out
