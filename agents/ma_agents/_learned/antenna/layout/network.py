@@ -10,7 +10,10 @@ from ma_gym._model.arrays import Array, namespace
 
 from .draft import N_TURN_INPUTS, Turns, n_candidate_inputs
 
-_SHARPNESS = 3.0  # a factor on the logits, so that small weights make a sharp choice
+# A factor on the query, so that small weights make a sharp choice. One antenna's move changes the SINR by about 1 / N
+# of itself, so the factor grows with the array, up to a size.
+_SHARPNESS_AN_ANTENNA = 0.75
+_MOST_ANTENNAS = 16
 
 
 class Prepared(NamedTuple):
@@ -48,7 +51,8 @@ class TurnScores:
     def _logits(self, prepared: Prepared, turns: Turns, antennas: slice = slice(None)) -> Array:
         """(B, X, M + 1), for the turns of those X antennas."""
         hidden = relu_of_sum(self.turn(turns.turn), prepared.antennas[:, antennas])
-        input_query = _SHARPNESS * self.input_query(hidden)
+        sharpness = _SHARPNESS_AN_ANTENNA * min(prepared.antennas.shape[1], _MOST_ANTENNAS)
+        input_query = sharpness * self.input_query(hidden)
         by_inputs = (input_query[:, :, None] @ turns.candidates)[:, :, 0]
         by_ports = self.port_query(hidden) @ prepared.keys
         return by_inputs + by_ports + RULED_OUT * turns.ruled_out
