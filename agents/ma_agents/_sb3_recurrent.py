@@ -50,6 +50,8 @@ class _AlsoMinimising(torch.autograd.Function):
 class RecurrentAntennaPolicy(AntennaPolicy, RecurrentActorCriticPolicy):
     """What `AntennaPolicy(..., memory=True)` makes. RecurrentPPO takes only subclasses of its own policy."""
 
+    _has_memory = True
+
     @property
     def lstm_actor(self) -> SimpleNamespace:  # type: ignore[override]
         """RecurrentPPO reads the shape of its states from this."""

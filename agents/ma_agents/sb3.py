@@ -137,12 +137,9 @@ class AntennaPolicy(ActorCriticPolicy):
     """
 
     _keywords: dict[str, Any]
+    _has_memory = False
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
-        if keywords.get("memory") and not hasattr(cls, "lstm_actor"):
-            from ._sb3_recurrent import recurrent_class  # which needs sb3-contrib
-
-            cls = recurrent_class(cls)
         # A subclass may take other keywords than ours, so only its own caller's can build it again.
         policy = super().__new__(cls)
         own_keywords = {name: value for name, value in keywords.items() if name not in _SPACES_AND_SCHEDULE}
@@ -172,10 +169,10 @@ class AntennaPolicy(ActorCriticPolicy):
                 "Its policy_kwargs are width, pitch, head, memory, max_moves, optimizer_class and optimizer_kwargs."
             )
         head = _checked_head(head, memory, max_moves)
-        if memory and not hasattr(type(self), "lstm_actor"):
-            raise ValueError(
-                f"Give {type(self).__name__} memory=True in its policy_kwargs, and not only in __init__."
-            )
+        if memory and not self._has_memory:
+            from ._sb3_recurrent import recurrent_class  # which needs sb3-contrib
+
+            self.__class__ = recurrent_class(type(self))
         if optimizer_kwargs is None:
             # Not PPO's usual eps of 1e-5: once the critic's gradient is clipped, the actor's lies below that.
             optimizer_kwargs = {}
@@ -217,7 +214,7 @@ class AntennaPolicy(ActorCriticPolicy):
         return super().__getattr__(name)
 
     def _misfit(self, settings: dict[str, Any]) -> str:
-        return misfit_of(self.encoder.receiver, settings, has_memory=hasattr(self, "memory"))
+        return misfit_of(self.encoder.receiver, settings, self._has_memory)
 
     def _require(self, settings: dict[str, Any]) -> None:
         misfit = self._misfit(settings)

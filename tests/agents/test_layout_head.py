@@ -184,6 +184,16 @@ def test_a_subclass_may_have_a_memory_too():
     assert policy.was_asked
 
 
+def test_a_subclass_may_have_a_keyword_memory_of_its_own():
+    class Mine(AntennaPolicy):
+        def __init__(self, *arguments, memory, **keywords):
+            super().__init__(*arguments, **keywords)
+            self.memory = memory
+
+    model = PPO(Mine, gym.make(ENV, **SMALL), n_steps=4, batch_size=4, policy_kwargs={"memory": 3})
+    assert type(model.learn(4).policy) is Mine
+
+
 @pytest.mark.parametrize(
     ("algorithm", "keywords", "error", "words"),
     [

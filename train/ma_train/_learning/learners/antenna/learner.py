@@ -11,7 +11,7 @@ The policies are in ma_agents/_learned/antenna, and `moves` chooses between thei
 4. PPO makes `n_epochs` passes over that rollout in minibatches of `batch_size`, with advantages from GAE. One optimiser
    updates the encoder, the head and the critic. The critic reads the encoder's summary, so its loss shapes the
    encoder too.
-5. A covariance memory takes one step on its prediction loss.
+5. After some of the batches, a covariance memory takes one step on its prediction loss.
 
 The learning rate falls from stage to stage (see stages.py), and the weight of the entropy bonus falls in proportion.
 Each world has its own numbers of antennas and ports, and a PPO model has fixed spaces. So each batch gets a new PPO
