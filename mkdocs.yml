@@ -41,6 +41,7 @@ nav:
   - Score your policy: scoring.md
   - Scoreboard: scoreboard.md
   - Learned policies: learning.md
+  - ppo-frontier: ppo-frontier.md
   - Benchmark: benchmark.md
   - Curves and figures: curves.md
   - Results: results.md

@@ -23,6 +23,7 @@ from ma_agents.wrappers import VectorFeatures
 from ma_train._chunks.chunk import chunks_of
 from ma_train._scoring.study import Study
 from ma_train._scoring.trials import run_trials
+from ma_train._suite.tasks import TASK_SETS
 
 ENV = "MAAntiJam-v0"
 FIRST_STEP = f"import gymnasium as g, ma_gym; e = g.make({ENV!r}); e.reset(); e.step(e.action_space.sample())"
@@ -139,9 +140,9 @@ def adapter() -> None:
     compare("the same, with its infos read", read, "plain NumPy step", plain)
 
 
-def episode(name: str, size: int, env_id: str = ENV) -> list[np.ndarray]:
+def episode(name: str, size: int, env_id: str = ENV, **parameters: Any) -> list[np.ndarray]:
     envs = gym.make_vec(env_id, size)
-    agent = ma_agents.make(name, envs)
+    agent = ma_agents.make(name, envs, **parameters)
     state = None
     seen = [envs.reset(seed=0)[0]]
     for _ in range(20):
@@ -166,8 +167,8 @@ def slsqp(observation: np.ndarray) -> None:
     minimize(loss, seen.positions, jac=True, method="SLSQP", bounds=[(0, 8)] * 8, constraints=spacing)
 
 
-def replay(name: str, blocks: list[np.ndarray], env_id: str = ENV) -> None:
-    agent = ma_agents.make(name, ma_gym.Config(**gym.spec(env_id).kwargs))
+def replay(name: str, blocks: list[np.ndarray], env_id: str = ENV, **parameters: Any) -> None:
+    agent = ma_agents.make(name, ma_gym.Config(**gym.spec(env_id).kwargs), **parameters)
     state = None
     for observations in blocks:
         state = agent.predict(observations, state)[1]
@@ -226,6 +227,20 @@ def decisions() -> None:
     )
     for name, seconds in zip(names, ours, strict=True):
         compare(f"batched `{name}` decision", seconds / (20 * size), "SciPy's SLSQP", scipy / 200)
+
+
+def frontier() -> None:
+    """Each agent replays its own episodes, in the batch that it has above. `field` has the suite's parameters."""
+    sizes = {"ppo-frontier": 256, "field": 16}
+    for task in TASK_SETS["frontier"].tasks:
+        calls = []
+        for name, size in sizes.items():
+            parameters = ma_agents.tuned_parameters(name, task.env)
+            blocks = episode(name, size, task.env, **parameters)
+            calls.append(functools.partial(replay, name, blocks, task.env, **parameters))
+        seconds = seconds_each(*calls, repeats=1)
+        ours, theirs = (each / (20 * size) for each, size in zip(seconds, sizes.values(), strict=True))
+        compare(f"batched `ppo-frontier` decision on {task.env}", ours, "`field`", theirs)
 
 
 def planes() -> None:
@@ -421,6 +436,7 @@ if __name__ == "__main__":
             decisions,
             experts,
             field_with_pilots,
+            frontier,
             planes,
             scenarios,
             pilots,

@@ -20,7 +20,7 @@ UNJAMMED = "MAUplink-v0"
 MOBILE = "MAAntiJamMobile-v0"
 PURSUIT = "MAAntiJamPursuit-v0"
 PILOTS = "MAFrontierPilots-v0"
-ANY_ARRAY = ["graph", "ppo-plan", "ppo-antenna"]
+ANY_ARRAY = ["graph", "ppo-plan", "ppo-antenna", "ppo-frontier"]
 CLASSICAL = [name for name in ma_agents.NAMES if name not in ma_agents.LEARNED]
 
 

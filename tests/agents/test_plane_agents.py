@@ -10,6 +10,7 @@ import ma_agents
 from ma_agents.wrappers import Features
 from support import CLASSICAL, ENV, PLANAR, UNJAMMED, UPLINK, assert_sound, final_gain, play
 
+ANY_WORLD = ["ppo-antenna", "ppo-frontier"]
 CHOICES = {
     "n_antennas": [1, 2, 6, 9],
     "aperture": [1, 2],
@@ -34,11 +35,11 @@ CHOICES = {
 @settings(max_examples=14)
 @given(st.fixed_dictionaries({key: st.sampled_from(each) for key, each in CHOICES.items()}))
 def test_every_agent_is_sound_at_any_valid_settings(keywords):
-    for name in *CLASSICAL, "ppo-antenna":
+    for name in *CLASSICAL, *ANY_WORLD:
         assert_sound(name, gym.make(ENV, n_blocks=5, **keywords))
 
 
-@pytest.mark.parametrize("name", sorted({*CLASSICAL, "ppo-antenna"} - set(ma_agents.ORACLES)))
+@pytest.mark.parametrize("name", sorted({*CLASSICAL, *ANY_WORLD} - set(ma_agents.ORACLES)))
 def test_a_row_acts_alike_in_any_batch_and_for_any_jammers(name):
     blocks, _ = play(name, 3, UPLINK, n_blocks=3)
     agent = ma_agents.make(name, gym.make(UPLINK, n_blocks=3, n_jammers=0))
@@ -49,7 +50,7 @@ def test_a_row_acts_alike_in_any_batch_and_for_any_jammers(name):
 
 
 def test_an_agent_that_does_not_fit_says_so():
-    made_for_one_rail_and_user = set(ma_agents.LEARNED) - {"ppo-antenna"}
+    made_for_one_rail_and_user = set(ma_agents.LEARNED) - set(ANY_WORLD)
     for name in made_for_one_rail_and_user:
         refusal = rf"{name} .* can't act (on a plane|with .*(aperture_y|n_users))"
         for env in gym.make(PLANAR), gym.make(ENV, n_users=2):

@@ -147,6 +147,14 @@ KINDS = {
         fixed_settings=(),
         needs_one_rail_and_user=False,
         ignores=("wavelengths", "omit"),
+        shipped=(
+            Shipped(
+                "ppo-frontier",
+                8,
+                ON_FEATURES,
+                "PPO on a covariance memory's forecasts, moving any of the antennas, trained for the return",
+            ),
+        ),
     ),
 }
 
