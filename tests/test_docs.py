@@ -75,7 +75,7 @@ def test_each_equation_of_the_model_links_to_its_function():
     assert all(re.match(r"\[`\w+`\]\(\S+\.py\)", line) for line in followers)
 
 
-# tests/env/functional runs the one in JAX, for long enough to learn.
+# tests/ecosystem runs the one in JAX, for long enough to learn.
 EXAMPLES = [script for script in sorted((ROOT / "examples").glob("*.py")) if script.name != "ppo_in_jax.py"]
 
 

@@ -1,8 +1,5 @@
 """What JAX adds. It takes seconds to compile each environment, so tests/ecosystem has the other ids."""
 
-import runpy
-import sys
-
 import gymnasium as gym
 import jax
 import jax.numpy as jnp
@@ -14,7 +11,7 @@ import ma_gym
 import model_checks
 from env.functional.libraries import check_against_native, double_precision
 from ma_gym import functional
-from support import ENV, MOBILE, PILOTS, ROOT, UPLINK
+from support import ENV, MOBILE, PILOTS, UPLINK
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -105,11 +102,3 @@ def test_a_channel_is_a_pytree_that_keeps_its_class_and_objective(env_id):
     assert type(second) is type(channel)
     assert second.sinr_db(info["positions"][1]) == pytest.approx(info["sinr_db"][1])
     assert isinstance(jax.tree.map(lambda array: "no array", channel), ma_gym.Channel)
-
-
-def test_the_example_learns_on_each_seed(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["ppo_in_jax.py", "60000"])
-    runpy.run_path(str(ROOT / "examples/ppo_in_jax.py"), run_name="__main__")
-    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.strip().startswith("seed")]
-    assert len(rows) == 4
-    assert min(float(row[2]) for row in rows) > 1
