@@ -117,9 +117,14 @@ _NETWORK_SETTINGS = ("depth", "activation")
 _PPO_MOVES = ("reseat", "shift", "plain")
 _VARIETY_SETTINGS = ("variety", "worlds")
 _LAYOUT_SETTINGS = ("memory", "memory_learning_rate", "max_moves")
-_ANTENNA_SETTINGS = (*PPO_SETTINGS, *_VARIETY_SETTINGS, *_LAYOUT_SETTINGS, *CLONING_SETTINGS, "gain")
-_ANTENNA_MOVES = ("antenna", "layout")
-_ANTENNA_CHECKS = (_check_rollout, _check_reward_of_random_worlds, _check_score_of_random_worlds)
+
+_PPO_ANTENNA = Algorithm(
+    learner="antenna.learner:AntennaLearner",
+    defaults=_settings_file("ppo-antenna.toml"),
+    reads=(*PPO_SETTINGS, *_VARIETY_SETTINGS, *_LAYOUT_SETTINGS, *CLONING_SETTINGS, "gain"),
+    choice_of_moves=("antenna", "layout"),
+    checks=(_check_rollout, _check_reward_of_random_worlds, _check_score_of_random_worlds),
+)
 
 ALGORITHMS = {
     "ppo-raw": Algorithm(
@@ -162,20 +167,8 @@ ALGORITHMS = {
         reads=(*PPO_SETTINGS, "edits", *_VARIETY_SETTINGS),
         checks=(_check_plan, _check_reward_of_random_worlds, _check_score_of_random_worlds),
     ),
-    "ppo-antenna": Algorithm(
-        learner="antenna.learner:AntennaLearner",
-        defaults=_settings_file("ppo-antenna.toml"),
-        reads=_ANTENNA_SETTINGS,
-        choice_of_moves=_ANTENNA_MOVES,
-        checks=_ANTENNA_CHECKS,
-    ),
-    "ppo-frontier": Algorithm(
-        learner="antenna.learner:AntennaLearner",
-        defaults=_settings_file("ppo-frontier.toml"),
-        reads=_ANTENNA_SETTINGS,
-        choice_of_moves=_ANTENNA_MOVES,
-        checks=_ANTENNA_CHECKS,
-    ),
+    "ppo-antenna": _PPO_ANTENNA,
+    "ppo-frontier": _PPO_ANTENNA._replace(defaults=_settings_file("ppo-frontier.toml")),
     "ppo-mlp": Algorithm(
         learner="standard:ppo_mlp_learner",
         defaults=_settings_file("ppo-mlp.toml"),
