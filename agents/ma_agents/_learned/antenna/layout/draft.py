@@ -35,9 +35,8 @@ _RISE = 4  # of that, over the present layout's
 N_TURN_INPUTS = 5
 
 _SLACK = 1e-3  # in pitches. A distance may fall short of the least spacing by this, for rounding
-_LESSER_EVIL = (
-    0.5  # how barred it is to stay in a crowd. Where no port is free either, the environment makes room
-)
+# How barred it is to stay in a crowd: less than a barred port. Where no port is free, the environment makes room.
+_CROWDED_STAY = 0.5
 
 
 class Turns(NamedTuple):
@@ -144,7 +143,7 @@ class Draft:
         self._n_crowded -= self._crowds[:, self._antenna]
         barred = self.turns.ruled_out[:, self._antenna]
         barred[:, :-1] = self._barred_ports()
-        barred[:, -1] = _LESSER_EVIL * self._is_crowded()
+        barred[:, -1] = _CROWDED_STAY * self._is_crowded()
         return barred
 
     def next_turn(self) -> Turns:
@@ -193,12 +192,11 @@ class Draft:
         if self._forecast is not None:
             self._forecast.move(antenna, choices)
 
-    def follow(self, choices: np.ndarray) -> Turns:
-        """Take every turn with choices that are already made, (B, N), and give the inputs of all."""
+    def follow(self, choices: np.ndarray) -> None:
+        """Take every turn with choices that are already made, (B, N), and so fill in `turns`."""
         for of_antenna in choices.T:
             self.next_turn()
             self.choose(of_antenna)
-        return self.turns
 
     def follow_blindly(self, choices: np.ndarray) -> None:
         """The same, where only the places are wanted."""

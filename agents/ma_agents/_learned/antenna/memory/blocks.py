@@ -19,6 +19,7 @@ _RAIL_OVERSAMPLING = 1.5
 _MOST_DIRECTIONS = 512  # the matrix then takes 2 MB for each episode
 _LEAST_NOISE_SHARE = 1e-4  # of the received power. Single precision can't hold a lower noise floor
 _COVERAGE_RADIUS = 0.2  # wavelengths. A block tells little of a port that is farther from every antenna
+_MOST_RADII = 5  # a longer distance counts as this, which spares `exp` its slow underflow
 
 
 class Directions(NamedTuple):
@@ -42,7 +43,7 @@ class Block(NamedTuple):
 
 
 def waves(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """`steering_vectors`, (..., X, L), in single precision, which is ten times as fast."""
+    """`steering_vectors`, (..., X, L), in single precision, for speed."""
     turns = places.real[..., :, None] * directions.real[..., None, :]
     if np.iscomplexobj(places):
         turns += places.imag[..., :, None] * directions.imag[..., None, :]
@@ -116,7 +117,7 @@ def read_block(view: BlockView, seen: Observation) -> Block:
     users = user_fields(view, seen, positions)
 
     distances = distances_to_ports(view, positions) / _COVERAGE_RADIUS
-    nearness = np.exp(-(np.minimum(distances, 5) ** 2))  # the limit spares `exp` its slow underflow
+    nearness = np.exp(-(np.minimum(distances, _MOST_RADII) ** 2))
     return Block(
         steering=waves(positions, directions.sines),
         measured=measured,

@@ -56,9 +56,8 @@ _LEAST_RATIO = 1e-3  # keeps a logarithm finite
 _FORGETTING_LOGIT = -4.0
 _CORRECTION_LOGIT = 2.5
 _EARLIER_CORRECTION_LOGIT = 1.0
-_GAIN_EXPONENT = (
-    0.4  # of a direction's ratio, on its amplitude. 0.5 would match a lone source's power at once
-)
+# Of a direction's ratio, on its amplitude. 0.5 would match a lone source's power at once.
+_GAIN_EXPONENT = 0.4
 _MOST_LOG_GAIN = 2.0
 # A direction's, over the received power. Neighbouring directions can cancel at the antennas, and would grow unseen.
 _MOST_POWER = 2.0
@@ -231,9 +230,8 @@ class Memory:
         excess_powers = xp.clip(held_powers / (_MOST_POWER_RATIO * block.power[:, None]), 1, None)
         for age, step in zip(_AGES, gates.steps, strict=True):
             covariance = _corrected(covariance, state, age, step / excess_powers[:, age, None])
-        covariance = 0.5 * (
-            covariance + conj(covariance).mT
-        )  # the gains would make rounding's other part grow
+        # Rounding leaves a part that is not Hermitian, and the gains would make it grow.
+        covariance = 0.5 * (covariance + conj(covariance).mT)
 
         blocks_left = xp.clip(n_blocks + 1 - state.count, 0, None)
         progress = 1 - 2 * blocks_left / n_blocks
