@@ -93,6 +93,8 @@ FLAT_PRIOR_VARIANCE = (
 
 USER_SPECTRUM_ITERATIONS = 8  # stopping early keeps a spectrum from clinging to noise
 USER_SPECTRUM_INERTIA = 0.3  # of what a wave of a flat spectrum counts for, once the blocks fix every unknown
+# A user's mean power, over the most that any antenna has received. Only a fade of 30 dB at all of them could hide more.
+MOST_USER_OVER_RECEIVED = 1000
 DIFFUSE_USER_SHARE = 0.15  # of a user's power stays spread over all waves, so that a missed path can be found
 ROUGH_USER_SHARE = 1e-4  # and this much over all modes, so that the prior can be inverted
 

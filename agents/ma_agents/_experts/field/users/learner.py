@@ -89,7 +89,10 @@ class UserLearner:
         else:
             blocks = weighed_by_fit(memory, n_blocks, fit, self._receiver)
 
-        spectra = learn_spectra(_without_prior(fit), self._spectra(pilots, memory).sum(axis=1), self._waves)
+        powers = self._spectra(pilots, memory).sum(axis=1)
+        most_received = max(memory.covariances[0, :n_blocks].real.max(), 1)  # the noise's power is 1
+        most_power = constants.MOST_USER_OVER_RECEIVED * most_received
+        spectra = learn_spectra(_without_prior(fit), powers, self._waves, most_power)
         speed = likeliest_speed(blocks, covariances_of(spectra, self._waves))
         pilots.spectra[0] = spectra
         pilots.speeds[0] = speed

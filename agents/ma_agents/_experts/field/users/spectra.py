@@ -33,13 +33,22 @@ def sharpened(spectra: np.ndarray, observed: np.ndarray, expected: np.ndarray, n
     return spectra * (spectra * observed + inertia) / (spectra * expected + inertia)
 
 
-def learn_spectra(told: UserEquations, powers: np.ndarray, waves: np.ndarray) -> np.ndarray:
-    """Sparse Bayesian learning, from flat spectra of those powers (K,), so that no early error lasts."""
+def learn_spectra(
+    told: UserEquations, powers: np.ndarray, waves: np.ndarray, most_power: float
+) -> np.ndarray:
+    """Sparse Bayesian learning, from flat spectra of those powers (K,), so that no early error lasts.
+
+    A fit that has not converged may claim a field where no block has measured one, and the learning then diverges.
+    So the spectra stay flat if a user's power passes `most_power`.
+    """
     n_modes, n_directions = waves.shape
-    spectra = np.tile(powers[:, None] / n_directions, n_directions)
+    flat = np.tile(powers[:, None] / n_directions, n_directions)
+    spectra = flat
     for _ in range(constants.USER_SPECTRUM_ITERATIONS):
         shrinkage = np.linalg.inv(np.eye(n_modes) + told.matrices @ covariances_of(spectra, waves))
         observed = np.abs((shrinkage @ told.vectors[..., None])[..., 0] @ waves.conj()) ** 2
         expected = np.abs(np.sum(waves.conj() * (shrinkage @ told.matrices @ waves), axis=1))
         spectra = sharpened(spectra, observed, expected, n_modes)
+        if spectra.sum(axis=1).max() > most_power:
+            return flat
     return np.maximum(spectra, constants.TINY_USER_POWER / n_directions)
