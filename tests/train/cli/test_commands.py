@@ -148,3 +148,9 @@ def test_a_run_that_stored_every_digit_of_a_float32_goes_on(tmp_path):
     ma_train.benchmark(["ula"], settings={"snr_db": np.float32(0.1)}, **options)
     with pytest.raises(ValueError, match="other settings"):
         ma_train.benchmark(["ula"], settings={"snr_db": 0.100001}, **options)
+
+
+@pytest.mark.parametrize("command", [QUICK, ["dataset", "--agent", "ptrso"]])
+def test_an_agents_parameter_without_its_agent_is_told_how_to_name_it(command, capsys):
+    assert main([*command, "--set", "max_iterations=3"]) == 2
+    assert "write AGENT.max_iterations" in capsys.readouterr().err

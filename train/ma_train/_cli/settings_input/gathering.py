@@ -112,6 +112,15 @@ def _refuse_misplaced(command: str, key: str, value: object, agents: Sequence[st
         )
 
 
+def _check_key(command: str, key: str, known_keys: Sequence[str]) -> None:
+    try:
+        check_names([key], known_keys, "setting")
+    except ValueError as error:
+        if command not in _COMMANDS_WITH_AGENTS:
+            raise
+        raise ValueError(f"{error} For an agent's parameter, write AGENT.{key}.") from None
+
+
 def gather_settings(command: str, options: CommandOptions) -> CommandOptions:
     """The options, with "config" and "set" replaced by the keywords that those two give.
 
@@ -134,7 +143,7 @@ def gather_settings(command: str, options: CommandOptions) -> CommandOptions:
         _refuse_misplaced(command, key, value, keywords.get("agents", ()))
         owner, _, parameter = key.rpartition(".")
         if knows_all_keywords and not owner:
-            check_names([key], known_keys, "setting")
+            _check_key(command, key, known_keys)
         if owner and command in _COMMANDS_WITH_AGENTS:
             parameters = keywords.setdefault("parameters", {})
             parameters.setdefault(owner, {})[parameter] = value
