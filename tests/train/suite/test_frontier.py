@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
 import ma_agents
 import ma_gym
@@ -82,3 +83,19 @@ def test_a_tasks_policy_plays_its_variant_if_it_fits():
 def test_nothing_is_tuned_for_a_held_out_task(agents, options):
     with pytest.raises(ValueError, match="is held out"):
         ma_train.suite(agents, **options)
+
+
+def test_a_variant_warns_only_of_a_policy_that_was_not_trained_on_its_id(tmp_path):
+    crowd = "MAFrontierCrowd-v0"
+    models = {env: PPO("MlpPolicy", gym.make(env)) for env in (crowd, "MAAntiJam-v0")}
+    with pytest.warns(UserWarning) as caught:
+        results = ma_train.suite(models, envs=["Crowd-10dB"], out=tmp_path, **QUICK)
+    for messages in results.summary["warnings"], [str(each.message) for each in caught]:
+        (about_settings,) = (message for message in messages if "was trained with" in message)
+        assert "n_jammers=8 (this run: 16)" in about_settings
+
+    gain_db = results.summary["agents"][crowd]["tasks"]["Crowd-10dB"]["mean_gain_db"]["mean"]
+    for name in "gains.md", "gains.tex":
+        text = (tmp_path / name).read_text("utf-8")
+        assert f"{abs(gain_db):.2f}" in text
+        assert "4 trials a task" in text

@@ -93,6 +93,6 @@ def as_html(table: ReportTable) -> str:
     return "\n".join(lines)
 
 
-def write_table(folder: Path, table: ReportTable) -> None:
-    write_text(folder / "table.md", as_markdown(table))
-    write_text(folder / "table.tex", as_latex(table))
+def write_table(folder: Path, table: ReportTable, stem: str = "table") -> None:
+    write_text(folder / f"{stem}.md", as_markdown(table))
+    write_text(folder / f"{stem}.tex", as_latex(table))

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 SuiteSummary = JsonObject  # as _suite/scoreboard.py makes it
 
 _SHORT_TITLES = {"Medium": "Med.", "Multipath": "Paths", "Hardware": "Hardw"}  # for a terminal's 80 columns
-_ENOUGH_SEEDS = 10  # with fewer, the bootstrap's intervals are too narrow: see docs/scoreboard.md
+_ENOUGH_SEEDS = 10  # with fewer, the bootstrap's intervals are too narrow: see docs/statistics.md
 _SCORE_BY_GAIN = {
     "final": "A score is the mean final gain over the oracle's",
     "mean": "A score is the mean gain over all blocks, which is the return per step before any cost of travel, divided "
@@ -243,7 +243,13 @@ def draw_profiles(summary: SuiteSummary) -> Figure:
 
 def _gains_table(summary: SuiteSummary) -> ReportTable:
     oracles = [f"{task['name']} {plus_minus(task['oracle_gain_db'])}" for task in summary["tasks"].values()]
-    caption = [f"With 95% intervals. The oracle's: {', '.join(oracles)}."]
+    trials = count_of_trials(summary["trials"], summary["purpose"])
+    caption = [
+        f"{summary['gain'].capitalize()} gains over the ULA, with 95% intervals. {trials} a task, seed "
+        f"{summary['seed']}. The oracle's: {', '.join(oracles)}."
+    ]
+    if any(row["oracle"] for row in summary["agents"].values()):
+        caption.append(ORACLE_NOTE)
     column = GAINS[summary["gain"]]
     return _table_by_task(summary, lambda on_task: plus_minus(on_task[column]), caption, "dB")
 
@@ -260,6 +266,8 @@ def _metric_table(summary: SuiteSummary, name: str) -> ReportTable:
 def write_suite_reports(folder: Path, summary: SuiteSummary) -> None:
     table = suite_table(summary)
     write_table(folder, table)
+    gains = _gains_table(summary)
+    write_table(folder, gains, "gains")
     style.save(draw_profiles(summary), folder / "profile")
     intervals = _table_by_task(summary, lambda on_task: _interval(on_task["score"]))
     sections = [
@@ -270,7 +278,7 @@ def write_suite_reports(folder: Path, summary: SuiteSummary) -> None:
             folder / "profile.png",
         ),
         table_section("Each score's 95% interval", intervals),
-        table_section(f"{summary['gain'].capitalize()} gains over the ULA", _gains_table(summary)),
+        table_section(f"{summary['gain'].capitalize()} gains over the ULA", gains),
     ]
     for name in summary.get("metrics", []):
         sections.append(table_section(name, _metric_table(summary, name)))

@@ -23,6 +23,7 @@ from .entrants import (
     read_rows,
     read_suite_parameters,
 )
+from .held_out import expected_misfits, silencing
 from .scoreboard import describe_tasks, summarise_suite
 from .suite_results import SuiteResults, write_suite
 from .tasks import usual_gain
@@ -133,8 +134,10 @@ def suite(
             may_miss=labels_that_may_miss(entrants, chosen),
             cache_oracle=one_of("cache", cache, (False, True)),
         )
-        with compare(experiment, out, resources) as (outcomes, folder):
-            results = SuiteResults(summarise_suite(experiment, chosen, gain, outcomes, warnings_given))
+        expected = expected_misfits(chosen)
+        with silencing(expected), compare(experiment, out, resources) as (outcomes, folder):
+            unexpected = [warning for warning in warnings_given if not warning.endswith(expected)]
+            results = SuiteResults(summarise_suite(experiment, chosen, gain, outcomes, unexpected))
             if folder is not None:
                 write_suite(folder, results)
     return results
