@@ -179,7 +179,12 @@ def _read_pilots(pilots: ArrayLike, receiver: Receiver) -> np.ndarray:
 def _check_shape_of_samples(samples: np.ndarray, receiver: Receiver) -> None:
     expected = (receiver.n_antennas, receiver.n_snapshots)
     if samples.shape != expected:
-        hint = "Transpose them." if samples.T.shape == expected else "Set the Receiver to match."
+        if samples.T.shape == expected:
+            hint = "Transpose them."
+        elif samples.shape == (*expected, 2):
+            hint = "If the last axis holds I and Q, pass samples[..., 0] + 1j * samples[..., 1]."
+        else:
+            hint = "Set the Receiver to match."
         raise ValueError(f"snapshots must have shape (antennas, T) = {expected}, not {samples.shape}. {hint}")
 
 

@@ -68,8 +68,8 @@ class Receiver:
             to 1,000,000.
         observation_dtype: The observation's type. Jammers more than 70 dB over the noise need float64.
             Default: "float32". Takes "float32", "float64".
-        observation: The antenna view adds the user's response at each antenna, and aligns R̂ with it. Plain
-            networks need that. Default: "covariance". Takes "covariance", "antenna".
+        observation: The antenna view adds the user's response at each antenna, and takes its phases out of
+            R̂. An MLP needs that. Default: "covariance". Takes "covariance", "antenna".
 
     Raises:
         ValueError: if a value is out of range, the antennas don't fit the region, or `position_grid` doesn't divide
@@ -144,7 +144,7 @@ class Receiver:
     )
     observation: str = keyword(
         "covariance",
-        "The antenna view adds the user's response at each antenna, and aligns R̂ with it. Plain networks need that.",
+        "The antenna view adds the user's response at each antenna, and takes its phases out of R̂. An MLP needs that.",
         one_of,
         OBSERVATIONS,
     )
@@ -180,9 +180,10 @@ class Receiver:
         for name in "aperture", "aperture_y", "min_spacing", "max_step":
             length = getattr(self, name)
             if length is not None and not is_multiple(length, self.position_grid):
+                steps = max(round(length / self.position_grid), 1)
                 raise ValueError(
                     f"{name}={length:.12g} must be a whole multiple of position_grid={self.position_grid:.12g}. "
-                    "Change one of them."
+                    f"Change one of them. The nearest {name} is {steps} * position_grid."
                 )
 
     def _check_pilots(self) -> None:
@@ -270,21 +271,21 @@ class Config(Receiver):
             to 1,000,000.
         observation_dtype: The observation's type. Jammers more than 70 dB over the noise need float64.
             Default: "float32". Takes "float32", "float64".
-        observation: The antenna view adds the user's response at each antenna, and aligns R̂ with it. Plain
-            networks need that. Default: "covariance". Takes "covariance", "antenna".
+        observation: The antenna view adds the user's response at each antenna, and takes its phases out of
+            R̂. An MLP needs that. Default: "covariance". Takes "covariance", "antenna".
         n_jammers: The jammers: angles uniform on ±90°, gains ζ ~ CN(0, 1). Default: 8. Takes 0 to 1,024, or
             a range.
         snr_db: Each user's power over the noise. Default: 0.0. Takes -120 to 120, or a range.
         jsr_db: Each jammer's power over a user's. At 0 a jammer arrives 3 dB above a user, whose paths'
-            powers sum to 1/2, so use jsr_db=-3.01 for equal powers. With snr_db it may add up to 120 at most.
+            powers sum to 1/2, so use jsr_db=-3.01 for equal powers. snr_db + jsr_db may be 120 at most.
             Default: 10.0. Takes -240 to 240, or a range.
         reward: The gain (the SINR over the ULA's), the SINR itself, log₂(1 + SINR), the receiver's measure
-            σ_s²·h₀ᴴR̂⁻¹h₀ in dB, or the step's rise in the gain. A scenario's score replaces the SINR in the
-            first and the last. Default: "gain_db". Takes "gain_db", "sinr_db", "rate", "measured",
+            σ_s²·h₀ᴴR̂⁻¹h₀ in dB, or the step's rise in the gain. A scenario's score replaces the SINR in
+            gain_db and improvement. Default: "gain_db". Takes "gain_db", "sinr_db", "rate", "measured",
             "improvement".
-        symbols: What the user and the jammers send. Any but the default allows a million snapshots at most.
+        symbols: What the user and the jammers send. With qpsk or 16qam, n_snapshots may be a million at most.
             Default: "gaussian". Takes "gaussian", "qpsk", "16qam".
-        return_snapshots: Adds the block's N × T snapshots to info. It too allows a million at most.
+        return_snapshots: Adds the block's N × T snapshots to info. n_snapshots may then be a million at most.
             Default: False. Takes False, True.
         jammer_drift_deg: The deviation of each jammer's random step in angle, each block. Default: 0.0.
             Takes 0 to 90.
@@ -292,8 +293,8 @@ class Config(Receiver):
             Default: 0.0. Takes 0 to 1.
         jammer_jump_prob: The chance, in each block, that a jammer takes a new random angle. Default: 0.0.
             Takes 0 to 1.
-        n_jammer_paths: Each jammer's coherent paths, at independent angles. They share its power. Default:
-            1. Takes 1 to 4,096.
+        n_jammer_paths: Each jammer's paths, at independent angles. They share its power, and add as complex
+            amplitudes. Default: 1. Takes 1 to 4,096.
         path_angle_error_deg: The deviation of each path's believed angle from the true one, fixed for an
             episode. Default: 0.0. Takes 0 to 90.
         path_gain_error: The relative deviation of each path's believed gain, fixed for an episode. Default:
@@ -346,7 +347,7 @@ class Config(Receiver):
     jsr_db: float | tuple[float, float] = keyword(
         10.0,
         "Each jammer's power over a user's. At 0 a jammer arrives 3 dB above a user, whose paths' powers sum to 1/2, "
-        "so use jsr_db=-3.01 for equal powers. With snr_db it may add up to 120 at most.",
+        "so use jsr_db=-3.01 for equal powers. snr_db + jsr_db may be 120 at most.",
         number_or_range,
         real_number,
         -2 * MAX_POWER_DB,
@@ -355,19 +356,19 @@ class Config(Receiver):
     reward: str = keyword(
         "gain_db",
         "The gain (the SINR over the ULA's), the SINR itself, log₂(1 + SINR), the receiver's measure σ_s²·h₀ᴴR̂⁻¹h₀ in "
-        "dB, or the step's rise in the gain. A scenario's score replaces the SINR in the first and the last.",
+        "dB, or the step's rise in the gain. A scenario's score replaces the SINR in gain_db and improvement.",
         one_of,
         REWARDS,
     )
     symbols: str = keyword(
         "gaussian",
-        "What the user and the jammers send. Any but the default allows a million snapshots at most.",
+        "What the user and the jammers send. With qpsk or 16qam, n_snapshots may be a million at most.",
         one_of,
         SYMBOLS,
     )
     return_snapshots: bool = keyword(
         False,
-        "Adds the block's N × T snapshots to info. It too allows a million at most.",
+        "Adds the block's N × T snapshots to info. n_snapshots may then be a million at most.",
         one_of,
         (False, True),
     )
@@ -386,7 +387,7 @@ class Config(Receiver):
     )
     n_jammer_paths: int = keyword(
         1,
-        "Each jammer's coherent paths, at independent angles. They share its power.",
+        "Each jammer's paths, at independent angles. They share its power, and add as complex amplitudes.",
         whole_number,
         1,
         MAX_RAYS,

@@ -23,3 +23,5 @@ def test_a_real_receivers_observation_equals_the_environments():
     )
     with pytest.raises(ValueError, match=r"\(8, 100\).*Transpose"):
         ma_gym.observe(info["snapshots"].T, *rest)
+    with pytest.raises(ValueError, match="last axis holds I and Q"):
+        ma_gym.observe(np.ones((8, 100, 2), np.int16), *rest)

@@ -67,7 +67,7 @@ def test_a_jammer_gets_its_null_at_its_own_azimuth_and_elevation():
         (lambda env: gym.make(PLANAR, n_antennas=50), "don't fit 3 × 3, whose grid holds 49"),
         (
             lambda env: gym.make(PLANAR, aperture_y=2.9, position_grid=0.25),
-            "aperture_y=2.9 must be a whole multiple",
+            r"aperture_y=2.9 must be a whole multiple.* nearest aperture_y is \d+ \* position_grid",
         ),
         (lambda env: gym.make(PLANAR, aperture_y=0), "aperture_y"),
         (lambda env: env.step(np.zeros((8, 2))), r"\(16,\), a value for each coordinate"),

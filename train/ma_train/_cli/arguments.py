@@ -118,12 +118,12 @@ def _add_reproduce_arguments(parser: ArgumentParser) -> None:
 def _add_sweep_arguments(parser: ArgumentParser) -> None:
     add_seed(parser)
     add_trials_and_workers(parser, trials_help="for each candidate (default: 2000)")
-    parser.add_argument("--env", metavar="ID", help="tune on this id, and try no readings")
+    parser.add_argument("--env", metavar="ID", help="only tune, on this id (default: the paper's task)")
     add_gain(parser, "the gain to tune for, by default the final one")
     parser.add_argument(
         "--halving",
         action="store_true",
-        help="give only the best settings all the trials: a fifth of the time",
+        help="drop poor settings early, which takes a fifth of the time",
     )
 
 
@@ -135,7 +135,7 @@ def _add_train_arguments(parser: ArgumentParser) -> None:
         type=count,
         metavar="N",
         help=f"default: the algorithm's own. {', '.join(on_budget)} take {USUAL_BUDGET}, or on Easy "
-        f"{min(BUDGETS.values())}. With more than the run in --out had, it goes on from there",
+        f"{min(BUDGETS.values())}. Given more steps than it had, the run in --out goes on",
     )
     parser.add_argument(
         "--expert",
@@ -267,7 +267,7 @@ def build_parser() -> ArgumentParser:
         command("suite", "score agents on every task, from 0 for the ULA to 1 for the oracle")
     )
     _add_reproduce_arguments(command("reproduce", "draw the paper's figures"))
-    _add_sweep_arguments(command("sweep", "tune the baselines, and try other readings of the paper"))
+    _add_sweep_arguments(command("sweep", "tune the baselines, and try other interpretations of the paper"))
     _add_train_arguments(command("train", "train a policy"))
     _add_dataset_arguments(command("dataset", "record an agent's episodes as a Minari dataset"))
     _add_show_arguments(command("show", "animate agents side by side on one channel"))

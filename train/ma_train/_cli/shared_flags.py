@@ -40,7 +40,9 @@ def add_environment(parser: ArgumentParser, also_settable: str | None = None) ->
     """Add --env, --set, --config and --seed, and list the environment's keywords at the end of --help."""
     parser.epilog = keywords_help("keywords for --set (lengths are in wavelengths):", ma_gym.Config)
     parser.add_argument(
-        "--env", metavar="ID", help=f"one of {', '.join(ma_gym.ENV_IDS)}, or module:id (default: the first)"
+        "--env",
+        metavar="ID",
+        help=f"one of {', '.join(ma_gym.ENV_IDS)}, or module:id (default: {ma_gym.ENV_IDS[0]})",
     )
     settable = "an environment keyword"
     if also_settable is not None:
@@ -82,9 +84,8 @@ def add_purpose(parser: ArgumentParser) -> None:
 
 
 def add_gain(parser: ArgumentParser, meaning: str) -> None:
-    parser.add_argument(
-        "--gain", choices=GAINS, help=f"{meaning}: that in the last block, or its mean over the blocks"
-    )
+    definitions = "The final gain is the last block's, and the mean gain is the mean over the blocks"
+    parser.add_argument("--gain", choices=GAINS, help=f"{meaning}. {definitions}")
 
 
 def add_export(parser: ArgumentParser) -> None:

@@ -34,7 +34,11 @@ class Recipe:
     """How a policy is trained. Each algorithm's own defaults, from its file in settings/, override these."""
 
     steps: int = keyword(
-        MISSING, "Of the environment, in all. The last rollout is finished.", whole_number, 0, 10**12
+        MISSING,
+        "The steps of the environment, in all. The last rollout is finished.",
+        whole_number,
+        0,
+        10**12,
     )
     n_envs: int = keyword(MISSING, "Episodes side by side.", *_COUNT)
     moves: str = keyword(
@@ -51,7 +55,7 @@ class Recipe:
     wavelengths: float = keyword(0.5, "The longest shift.", real_number, *WAVELENGTHS_RANGE)
     omit: tuple[str, ...] = keyword((), "Groups of features to set to zero: capon, user, surrogate or best.")
     depth: int = keyword(2, "A standard network's hidden layers.", whole_number, 1, 16)
-    activation: str = keyword("tanh", "A standard network's.", one_of, ("tanh", "relu"))
+    activation: str = keyword("tanh", "A standard network's activation function.", one_of, ("tanh", "relu"))
     stages: int = keyword(20, "Evaluations and checkpoints.", *_COUNT)
     evaluation_trials: int = keyword(500, "Tuning trials in each evaluation.", *_COUNT)
     n_steps: int = keyword(20, "PPO and graph: blocks between updates.", *_COUNT)
@@ -63,7 +67,9 @@ class Recipe:
     buffer_size: int = keyword(200_000, "SAC and TD3: transitions kept for replay.", *_COUNT)
     tau: float = keyword(0.02, "SAC and TD3: how fast the target networks follow.", *_SHARE)
     action_noise: float = keyword(0.3, "TD3 and graph: the deviation of their exploration.", *_SHARE)
-    edits: int = keyword(5, "ppo-plan: edits of its draft in a block.", whole_number, 1, 1000)
+    edits: int = keyword(
+        5, "ppo-plan: the edits that it makes to its planned layout in a block.", whole_number, 1, 1000
+    )
     variety: float = keyword(
         0.0, "ppo-antenna, ppo-frontier, ppo-plan and graph: the share of episodes in other worlds.", *_SHARE
     )
@@ -81,7 +87,7 @@ class Recipe:
         True, "moves=layout: whether the policy has a covariance memory.", one_of, (False, True)
     )
     memory_learning_rate: float = keyword(
-        0.01, "moves=layout: that of the memory's prediction loss.", *_SHARE
+        0.01, "moves=layout: the learning rate of the memory's prediction loss.", *_SHARE
     )
     max_moves: int | None = keyword(
         None, "moves=layout: the most antennas that move in a block. By default all may.", *_COUNT
