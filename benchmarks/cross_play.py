@@ -1,4 +1,4 @@
-"""The cross-play table of docs/scenarios.md. It trains each policy that runs/ lacks, and then scores all pairs."""
+"""The cross-play table of docs/results.md. It trains each policy that runs/ lacks, and then scores all pairs."""
 
 import functools
 import warnings

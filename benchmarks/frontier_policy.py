@@ -1,4 +1,4 @@
-"""The tables of docs/ppo-frontier.md. Name sections to repeat those alone. Finished work in runs/ is reused."""
+"""The docs' tables of ppo-frontier. Name sections to repeat those alone. Finished work in runs/ is reused."""
 
 import contextlib
 import cProfile
@@ -50,7 +50,7 @@ def cell(values: np.ndarray) -> str:
 
 
 def against_field() -> None:
-    header("Task", "`ppo-frontier`", "`field`", "Lead", "Final gain: `ppo-frontier`", "`field`")
+    header("Task", "Lead in the mean gain", "Lead in the final gain")
     for task in FRONTIER:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "tuned changes nothing")  # on Pilots its defaults were the best
@@ -59,14 +59,9 @@ def against_field() -> None:
             )
         theirs = results.trials["field"]
         ours = ma_train.benchmark(["ppo-frontier"], env=task.env, trials=TRIALS).trials["ppo-frontier"]
-        means = ours["mean_gain_db"], theirs["mean_gain_db"]
-        finals = ours["final_gain_db"], theirs["final_gain_db"]
-        row(task.title, *map(cell, means), cell(means[0] - means[1]), *map(cell, finals))
-
-
-def suites() -> None:
-    for name in "frontier", "held-out", "rail", "plane", "dynamic":
-        print(ma_train.suite(["ppo-frontier"], tasks=name, out=RUNS / f"suite-{name}"))
+        row(
+            task.title, *(cell(ours[column] - theirs[column]) for column in ("mean_gain_db", "final_gain_db"))
+        )
 
 
 def seeds() -> None:
@@ -135,18 +130,20 @@ def final_gain() -> None:
 
 
 def clones() -> None:
-    def clone_of(expert: str | None, env: str, memory: bool) -> str:
+    def clone_of(expert: str | None, env: str, memory: bool) -> np.ndarray:
         folder = RUNS / "clones" / f"{expert}-{env}-{memory}"
         changes = {"memory": memory, "evaluation_trials": 8}
         ma_train.train("ppo-frontier", folder, steps=0, env=env, hyperparameters=changes, expert=expert)
-        return cell(gains(folder, env, "final_gain_db"))
+        return gains(folder, env, "final_gain_db")
 
+    envs = PAPER, PLANAR
     header("Final gain", "Paper", "Planar")
     for memory in True, False:
         for expert in None, "field", "ptrso":
             label = f"clone of `{expert}`" if expert else "before cloning"
-            row(f"{label}, memory={memory}", *(clone_of(expert, env, memory) for env in (PAPER, PLANAR)))
-    row("`ptrso`", *(cell(gains("ptrso", env, "final_gain_db")) for env in (PAPER, PLANAR)))
+            row(f"{label}, memory={memory}", *(cell(clone_of(expert, env, memory)) for env in envs))
+        leads = [clone_of("ptrso", env, memory) - gains("ptrso", env, "final_gain_db") for env in envs]
+        row("the same, less the gain of `ptrso` itself", *map(cell, leads))
 
 
 def profile() -> None:
@@ -168,4 +165,4 @@ def profile() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([against_field, suites, final_gain, clones, ablations, profile, seeds])
+    run_sections([against_field, final_gain, clones, ablations, profile, seeds])

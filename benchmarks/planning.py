@@ -49,15 +49,13 @@ def tune() -> None:
 
 def report() -> None:
     seeds = [ma_train.train("ppo-plan", Path("runs", "ppo-plan", str(seed)), seed=seed) for seed in range(3)]
-    agents = {"ppo-plan": seeds, **RULES, "graph": "graph", "cma-es": "cma-es"}
-    header("World", "Each seed", *agents, *(f"Over {rule}" for rule in RULES))
+    agents = {"ppo-plan": seeds, **RULES}
+    header("World", *(f"Over {rule}" for rule in RULES))
     for name, (env, settings) in WORLDS.items():
         results = ma_train.benchmark(agents, env=env, settings=settings, parameters=TUNED, trials=2000)
         ours = results.seeds["ppo-plan"]["final_gain_db"]
         row(
             name,
-            ", ".join(f"{mean:.2f}" for mean in ours.mean(axis=1)),
-            *(gain(each["final_gain_db"]) for each in results.summary["agents"].values()),
             *(gain(estimate(ours - results.trials[rule]["final_gain_db"])) for rule in RULES),
         )
 

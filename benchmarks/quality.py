@@ -92,6 +92,7 @@ HARDER = {
     "Planar with three paths a jammer": {"env": PLANAR, "settings": {"n_jammer_paths": 3}},
 }
 PLANES = {each: {"env": each} for each in ma_gym.ENV_IDS[8:11]}
+AGENTS_WITH_RATES = ["ula", "ptrso", "alternating", "cma-es", "parametric", "oracle"]
 OTHER_PLANES = {
     "Planar at 20 dB SNR": {"env": PLANAR, "settings": {"snr_db": 20}},
     "Planar with Motor's keywords": {"env": PLANAR, "settings": gym.spec("MAAntiJamMotor-v0").kwargs},
@@ -129,9 +130,14 @@ def folder_for(world: str) -> Path | None:
 
 @functools.cache
 def scored(world: str) -> ma_train.Results:
-    agents = ["parametric", "field", "oracle"] if world in FOR_EXPERTS | HARDER | DYNAMIC else None
-    agents = ["parametric", "oracle"] if world in OTHER_PLANES else agents
-    agents = [*agents, "cma-es"] if agents and world in HARDER else agents
+    if world in FOR_EXPERTS | HARDER | IDS | DYNAMIC:
+        agents = ["parametric", "field", "oracle"]
+    elif world in OTHER_PLANES:
+        agents = ["parametric", "oracle"]
+    elif world in PLANES:
+        agents = AGENTS_WITH_RATES
+    else:
+        agents = None  # all that fit
     out = folder_for(world)
     return ma_train.benchmark(agents, trials=200 if world in HARDER else 500, out=out, **WORLDS[world])
 
@@ -152,18 +158,13 @@ def conditions() -> None:
     table(CONDITIONS)
 
 
-def worlds() -> None:
-    table(IDS)
-
-
 def planes() -> None:
-    table(PLANES)
     header("Agent", *(f"{world}: {rate}" for world in list(PLANES)[1:] for rate in ("sum", "worst")))
-    for name in "ula", "ptrso", "alternating", "cma-es", "parametric", "oracle":
+    for name in AGENTS_WITH_RATES:
         rows = [scored(world).summary["agents"][name] for world in list(PLANES)[1:]]
         row(f"`{name}`", *(gain(each[key]) for each in rows for key in ("final_sum_rate", "final_min_rate")))
     header("World", "`parametric`'s final gain", "Its gap", "Its mean gain")
-    for world in PLANES | OTHER_PLANES:
+    for world in OTHER_PLANES:
         ours = scored(world).summary["agents"]["parametric"]
         row(world, *(gain(ours[key]) for key in ("final_gain_db", "oracle_gap_db", "mean_gain_db")))
 
@@ -200,15 +201,10 @@ def experts() -> None:
 
 def harder() -> None:
     compare_experts(list(HARDER))
-    header("World", "`field`'s lead over `parametric`", "Over `cma-es`")
-    for world in HARDER:
-        gains = {name: each["final_gain_db"] for name, each in scored(world).trials.items()}
-        row(world, *(paired(gains["field"] - gains[name]) for name in ("parametric", "cma-es")))
 
 
 UNKNOWN_USERS = {
     "20 pilots": {"settings": {"n_pilots": 20}},
-    "4 pilots": {"settings": {"n_pilots": 4}},
     **dict([changed(path_gain_error=1, path_angle_error_deg=5)]),
     "Mobile, 20 pilots": {"env": "MAAntiJamMobile-v0", "settings": {"n_pilots": 20}},
     "Planar, 20 pilots": {"env": PLANAR, "settings": {"n_pilots": 20}},
@@ -219,14 +215,13 @@ UNKNOWN_USERS = {
 def unknown_users() -> None:
     """The experts with pilots, or with CSI that is far off."""
     gaps = "`parametric`'s gap", "`field`'s gap"
-    header("World", "The oracle's gain", *gaps, "`parametric`'s mean gain", "`field`'s mean gain")
+    header("World", *gaps, "`parametric`'s mean gain", "`field`'s mean gain")
     for world, keywords in UNKNOWN_USERS.items():
         agents = ["parametric", "field", "oracle"]
         trials = ma_train.benchmark(agents, out=folder_for(world), trials=500, **keywords).trials
         *experts, best = (trials[name] for name in agents)
         row(
             world,
-            paired(best["final_gain_db"]),
             *(paired(best["final_gain_db"] - each["final_gain_db"]) for each in experts),
             *(paired(each["mean_gain_db"]) for each in experts),
         )
@@ -355,7 +350,6 @@ def played(
 def oracle_under_a_score() -> None:
     header(
         "Id",
-        "The kernels' gain",
         "The search on the model falls short by",
         "Its seconds a trial",
         "Times the kernels'",
@@ -367,7 +361,6 @@ def oracle_under_a_score() -> None:
         their_gains, their_seconds = played("oracle", env, 200, {}, scenario=SinrAsScore())
         row(
             env,
-            paired(gains),
             paired(gains - their_gains),
             f"{their_seconds:.2f}",
             f"{their_seconds / seconds:.0f}",
@@ -405,11 +398,10 @@ def tune_informed() -> None:
 
 
 def informed() -> None:
-    header("Id", "Agent", "Final gain", "With informed=True", "Its seconds a trial")
+    header("Id", "Agent", "Final gain", "Its seconds a trial")
     for env, agent in itertools.product((ENV, PLANAR), ("alternating", "selection", "pso")):
-        gains, _ = played(agent, env, 200, {})
-        informed_gains, seconds = played(agent, env, 200, {"informed": True})
-        row(env, agent, paired(gains), paired(informed_gains), f"{seconds:.2f}")
+        gains, seconds = played(agent, env, 200, {"informed": True})
+        row(env, agent, paired(gains), f"{seconds:.2f}")
 
 
 def precision() -> None:
@@ -453,7 +445,6 @@ if __name__ == "__main__":
             harder,
             unknown_users,
             conditions,
-            worlds,
             planes,
             *searches,
             *on_the_model,

@@ -1,4 +1,7 @@
-"""The tables of docs/scoreboard.md. Name rows to repeat those alone. Finished work in runs/ is reused."""
+"""The tables of docs/scoreboard.md and baselines.md.
+
+Name sections to repeat those alone. Finished work in runs/ is reused.
+"""
 
 import csv
 import functools
@@ -25,7 +28,9 @@ LADDER = [f"MAAntiJam{name}-v0" for name in ("Easy", "Medium", "Hard")]
 SEEDS = range(3)
 TRIALS = 2000
 RUNS = Path("runs")
-FRONTIER_COLUMNS = (
+DATA = Path(__file__).parents[1] / "docs" / "data"
+SUITES = ("frontier", "held-out", "rail", "plane", "dynamic")
+SUITE_COLUMNS = (
     "task",
     "agent",
     "trials",
@@ -75,25 +80,16 @@ def gains_of(results: ma_train.Results, label: str) -> str:
 
 def each_task() -> None:
     """Set TASKS to some of the ids, with commas between them, for those rows alone."""
-    header(
-        "Task",
-        "`ppo-antenna`, trained there",
-        "`ppo-antenna`, as shipped",
-        "`ppo-mlp`, trained there",
-        "`cma-es`",
-        "`ptrso`",
-    )
+    header("Task", "`ppo-antenna`", "`ppo-mlp`")
     rails = [task.env for task in TASK_SETS["rail"].tasks]
     planes = [task.env for task in TASK_SETS["plane"].tasks]
     for env in os.environ.get("TASKS", ",".join(rails + planes)).split(","):
-        lineup: dict[str, Any] = {"own": trained("ppo-antenna", env), "ppo-antenna": "ppo-antenna"}
-        lineup |= {"ppo-mlp": trained("ppo-mlp", env)} if env in planes else {}
-        results = ma_train.benchmark(lineup | {"cma-es": "cma-es", "ptrso": "ptrso"}, env=env, trials=TRIALS)
-        labels = "own", "ppo-antenna", "ppo-mlp", "cma-es", "ptrso"
-        row(
-            BUILT_IN[env].title,
-            *(gains_of(results, label) if label in results.trials else "-" for label in labels),
-        )
+        lineup = {"own": trained("ppo-antenna", env)}
+        if env in planes:
+            lineup["ppo-mlp"] = trained("ppo-mlp", env)
+        results = ma_train.benchmark(lineup, env=env, trials=TRIALS)
+        cells = [gains_of(results, label) if label in lineup else "-" for label in ("own", "ppo-mlp")]
+        row(BUILT_IN[env].title, *cells)
 
 
 def stock() -> None:
@@ -130,11 +126,6 @@ def stock_on_easy() -> None:
     )
 
 
-def references() -> None:
-    for name in "ptrso", "oracle":
-        score_row(name, name)
-
-
 def curves() -> None:
     figure, panels = style.new_figure(len(LADDER), width=3.4 * len(LADDER) + 1, height=3.4)
     table = []
@@ -166,20 +157,27 @@ def curves() -> None:
     )
 
 
-def frontier() -> None:
-    """Every agent on the frontier and on its held-out variants. runs/frontier.csv is what docs/data keeps."""
+def store(name: str, summary: dict[str, Any]) -> None:
+    """A suite's line for each agent and task. That of the task "overall" has the IQM as its score, and no gains."""
     lines = []
-    for task_set in "frontier", "held-out":
-        summary = ma_train.suite(tasks=task_set, out=RUNS / task_set, progress=True).summary
-        print((RUNS / task_set / "table.md").read_text("utf-8"))
-        for agent, of_agent in summary["agents"].items():
-            for task, on_task in of_agent["tasks"].items():
-                score = on_task["score"]
-                numbers = [score["mean"], score["low"], score["high"]]
-                for column in "mean_gain_db", "final_gain_db":
-                    numbers += [on_task[column]["mean"], on_task[column]["ci95"]]
-                lines.append([task, agent, summary["trials"], *(round(each, 4) for each in numbers)])
-    write_csv(RUNS / "frontier.csv", FRONTIER_COLUMNS, lines)
+    for agent, of_agent in summary["agents"].items():
+        for task, on_task in of_agent["tasks"].items():
+            numbers = [on_task["score"][key] for key in ("mean", "low", "high")]
+            for column in "mean_gain_db", "final_gain_db":
+                numbers += [on_task[column]["mean"], on_task[column]["ci95"]]
+            lines.append([task, agent, summary["trials"], *(round(each, 6) for each in numbers)])
+        if of_agent["score"] is not None:
+            numbers = [round(of_agent["score"][key], 6) for key in ("iqm", "low", "high")]
+            lines.append(["overall", agent, summary["trials"], *numbers, "", "", "", ""])
+    write_csv(DATA / f"suite_{name}.csv", SUITE_COLUMNS, lines)
+
+
+def suites() -> None:
+    """Every agent on every suite, or on those that the variable SUITES names. Then run docs/tools/tables.py."""
+    for name in os.environ.get("SUITES", ",".join(SUITES)).split(","):
+        results = ma_train.suite(tasks=name, out=RUNS / name, progress=True)
+        print(results)
+        store(name, results.summary)
 
 
 def named(name: str, call: Callable[[], None]) -> Callable[[], None]:
@@ -189,4 +187,4 @@ def named(name: str, call: Callable[[], None]) -> Callable[[], None]:
 
 if __name__ == "__main__":
     ladder = [named(each, functools.partial(standard, each)) for each in STANDARD]
-    run_sections([frontier, *ladder, references, curves, each_task, stock, stock_on_easy])
+    run_sections([suites, *ladder, curves, each_task, stock, stock_on_easy])
