@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test lint docs test-cpus test-install test-oldest test-ecosystem
 
 run: .venv/ready
-	.venv/bin/ma-gym benchmark --trials 250 --agents ula,ptrso,pgd,pnm,historical,cma-es,ppo-raw,ppo-antenna,parametric,oracle
+	.venv/bin/ma-gym benchmark --trials 500 --agents oracle,field,ppo-frontier,cma-es,ptrso,pnm,pgd,historical
 
 test: .venv-dev/ready
 	.venv-dev/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder

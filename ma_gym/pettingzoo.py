@@ -43,7 +43,7 @@ def parallel_env(
     max_episode_steps: int | None = None,
     **keywords: Unpack[_MakeKeywords],
 ) -> ParallelEnv:
-    """A zero-sum game of the agents "receiver" and "jammer", who move at once. docs/scenarios.md has its rules.
+    """A zero-sum game of the agents "receiver" and "jammer", who move at once. docs/game.md has its rules.
 
     The receiver's spaces, reward and info are `gym.make`'s, and `ma_agents.make(name, game)` makes an agent for it.
     `gain_db` is over a ULA that the jammer does not play against.

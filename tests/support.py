@@ -107,7 +107,7 @@ def cluster_of(workers, threads=1):
     )
 
 
-def recipe(name, page="scoring.md"):
+def recipe(name, page="libraries.md"):
     """The code of a page of the docs that needs that library."""
     text = (ROOT / "docs" / page).read_text("utf-8")
     return re.findall(rf"<!-- needs {name} -->\n+```\w+\n(.*?)^```", text, re.DOTALL | re.MULTILINE)

@@ -1,4 +1,5 @@
 import dataclasses
+import importlib
 import json
 import pydoc
 import re
@@ -6,10 +7,13 @@ import runpy
 import shlex
 import sys
 
+import gymnasium as gym
 import pytest
 from stable_baselines3 import PPO
 
+import ma_agents
 import ma_gym
+import ma_train
 from ma_train._cli.arguments import build_parser
 from support import ROOT
 
@@ -18,9 +22,19 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 
 @pytest.fixture
 def short_training(monkeypatch):
-    """The README and the tour train for minutes. benchmarks/scoreboard.py runs the README's in full."""
+    """The pages and the tour train for a minute or more."""
     learn = PPO.learn
-    monkeypatch.setattr(PPO, "learn", lambda model, steps, *rest: learn(model, min(steps, 640), *rest))
+
+    def learn_briefly(model, steps, *rest, **options):
+        return learn(model, min(steps, 640), *rest, **options)
+
+    monkeypatch.setattr(PPO, "learn", learn_briefly)
+
+
+@pytest.fixture
+def tables(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/tools")
+    return importlib.import_module("tables")
 
 
 @pytest.mark.usefixtures("short_training")
@@ -32,11 +46,43 @@ def test_the_tour_runs_to_a_scored_policy():
     assert list(names["results"].to_frame().index[:2]) == ["oracle", "ppo-antenna"]
 
 
-def test_help_the_command_line_and_the_docs_explain_each_keyword_alike(capsys):
-    hooks = runpy.run_path(str(ROOT / "docs/hooks.py"))
-    assert hooks["keyword_table"]() in (ROOT / "docs/environment.md").read_text("utf-8"), (
-        "Run python docs/hooks.py"
+def test_the_generated_tables_are_up_to_date(tables):
+    assert list(tables.stale_pages()) == [], "Run python docs/tools/tables.py"
+
+
+def test_make_run_plays_the_agents_and_trials_of_the_readmes_table(tables):
+    (command,) = re.findall(r"ma-gym (benchmark .*)", (ROOT / "Makefile").read_text("utf-8"))
+    flags = build_parser().parse_args(command.split())
+    assert list(flags.agents) == list(tables.README_AGENTS)
+    assert flags.trials == int(tables.lines_of("rail")["MAAntiJam-v0"]["ptrso"]["trials"])
+
+
+def test_the_readmes_code_fits_without_scrolling():
+    blocks = re.findall(
+        r"^```\w*\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL | re.MULTILINE
     )
+    assert max(map(len, "".join(blocks).splitlines())) <= 70
+
+
+def test_each_id_has_a_page_with_its_spaces_and_scores(tables):
+    assert sorted(tables.id_pages.DESCRIPTIONS) == sorted(ma_gym.ENV_IDS)
+    for env in ma_gym.ENV_IDS:
+        page = tables.id_pages.page(env)
+        assert str(gym.make(env).observation_space.shape) in page
+        for agent in {*ma_agents.NAMES} - {*ma_agents.LEARNED} | {"ppo-antenna", "ppo-frontier"}:
+            assert f"| `{agent}`" in page, "Run python benchmarks/scoreboard.py suites"
+
+
+@pytest.mark.parametrize("suite", ["rail", "frontier"])
+def test_the_stored_gains_of_ptrso_are_what_it_gains_today(tables, suite):
+    env = {"rail": "MAAntiJam-v0", "frontier": "MAFrontierFew-v0"}[suite]
+    stored = tables.lines_of(suite)[env]["ptrso"]
+    options = {"trials": int(stored["trials"]), "tuned": suite == "frontier", "workers": 1}
+    gains = ma_train.benchmark(["ptrso"], env=env, **options).trials["ptrso"]["mean_gain_db"]
+    assert gains.mean() == pytest.approx(float(stored["mean_gain_db"]), abs=float(stored["mean_gain_ci95"]))
+
+
+def test_help_and_the_command_line_explain_each_keyword_alike(capsys):
     with pytest.raises(SystemExit):
         build_parser().parse_args(["benchmark", "--help"])
     for text in capsys.readouterr().out, pydoc.render_doc(ma_gym.Config).replace("|", " "):
@@ -60,7 +106,7 @@ def test_a_pages_code_runs_its_commands_parse_and_its_links_resolve(page, tmp_pa
         elif language == "python":
             exec(code, names)
         elif language == "sh":
-            for command in re.findall(r"^ma-gym (.*)", code, re.MULTILINE):
+            for command in re.findall(r"^ma-gym (.*)", code.replace("\\\n", ""), re.MULTILINE):
                 build_parser().parse_args(shlex.split(command, comments=True))
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
@@ -68,8 +114,9 @@ def test_a_pages_code_runs_its_commands_parse_and_its_links_resolve(page, tmp_pa
         assert re.search(rf"^ *(def|class) {name}\b", (page.parent / link).read_text("utf-8"), re.MULTILINE)
 
 
-def test_each_equation_of_the_model_links_to_its_function():
-    text = (ROOT / "docs/model.md").read_text("utf-8")
+@pytest.mark.parametrize("page", ["model.md", "pilots.md"])
+def test_each_equation_of_the_model_links_to_its_function(page):
+    text = (ROOT / "docs" / page).read_text("utf-8")
     followers = re.findall(r"^```math\n.*\n```\n\n(.*)", text, re.MULTILINE)
     assert len(followers) == text.count("```math") > 0
     assert all(re.match(r"\[`\w+`\]\(\S+\.py\)", line) for line in followers)

@@ -94,7 +94,7 @@ class Features(GuardsSettings, gymnasium.Wrapper, RecordConstructorArgs):
     """Replaces the observation by closed-form features, and the action by the kind of move that they describe.
 
     The features are one flat float32 row within ±10. They come from the episode's observations alone, and
-    docs/learning.md lists them.
+    docs/networks.md lists them.
 
     Args:
         env: one environment of ours, with one user and a rail.

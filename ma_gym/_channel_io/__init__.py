@@ -1,4 +1,4 @@
-"""Channel files, which hold either paths or sampled fields. docs/channels.md describes both.
+"""Channel files, which hold either paths or sampled fields. docs/channel-files.md describes both.
 
 Start at scenes.py, which loads either kind for an environment, or at `ma_gym.importers`, which writes them. From the
 lowest layer up, the rest is:

@@ -1,4 +1,4 @@
-"""A receiver's estimate of the users' paths, from its pilots. docs/model.md has the equations.
+"""A receiver's estimate of the users' paths, from its pilots. docs/pilots.md has the equations.
 
 As in signals.py, nothing is checked, and leading axes broadcast. No shape and no loop depends on an array's values.
 K counts the users, N the antennas, M the basis's directions, P the pilots and T the snapshots.

@@ -26,7 +26,7 @@ class Parametric(Expert):
        If they don't, the model is wrong, and it ends the episode at the best layout that it has measured.
 
     Make it with `ma_agents.make("parametric", env, ...)`, which on a plane with one user sets `effort=2` and
-    `surveys=3`. docs/agents.md has the method in full.
+    `surveys=3`. docs/experts.md has the method in full.
 
     Args:
         receiver: what the agent knows of the array and the episode.

@@ -1,7 +1,7 @@
 """The ways to give each axis of one array a role.
 
 An array may have its axes in any order where the user or its dimensions tell something of them. Otherwise it may have
-only the usual orders, which docs/channels.md lists.
+only the usual orders, which docs/channel-files.md lists.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""Path tables: channels as CSV, with a row for each path. docs/channels.md describes the format.
+"""Path tables: channels as CSV, with a row for each path. docs/channel-files.md describes the format.
 
 Start at reading.py, which takes a table through header.py, cells.py and grouping.py. The importers write tables with
 writing.py. columns.py holds what the reader and the writer share.

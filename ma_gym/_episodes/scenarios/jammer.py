@@ -1,4 +1,4 @@
-"""What the game's jammer sees and does. docs/scenarios.md gives both layouts. I is the number of jammers."""
+"""What the game's jammer sees and does. docs/game.md gives both layouts. I is the number of jammers."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from support import ENV, PLANAR, UNJAMMED, UPLINK, final_gain
 
 
 def by_the_book(seen, ports, receiver):
-    """One observation's inputs, from the formulas in docs/learning.md."""
+    """One observation's inputs, from the formulas in docs/networks.md."""
     n = receiver.n_antennas
     k = receiver.n_users
     h, f = (

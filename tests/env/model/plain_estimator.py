@@ -1,4 +1,4 @@
-"""The estimator of docs/model.md in plain NumPy, for one episode with P > K, N > K and T ≥ 2N + K.
+"""The estimator of docs/pilots.md in plain NumPy, for one episode with P > K, N > K and T ≥ 2N + K.
 
 It shares no code with the project. It keeps every block and solves for the gains in the space of the measurements,
 where the project keeps sums and solves in the space of the gains.

@@ -73,7 +73,7 @@ def _play(actor: Actor, envs: Environment, watch: ScoreWatch, seed: int, places:
     return frames
 
 
-def _with_palette(pixels: np.ndarray, config: Config) -> Image.Image:
+def with_palette(pixels: np.ndarray, config: Config) -> Image.Image:
     image = Image.fromarray(pixels)
     if config.aperture_y is None:
         return image.quantize(_RAIL_COLOURS)
@@ -91,7 +91,7 @@ def _draw(picture: Picture, episodes: list[list[_Frame]], config: Config) -> lis
             frame = frames[block]
             picture.draw_fit(column, frame.channel, frame.fitted_interference)
             picture.draw(column, frame.channel, frame.positions, histories[column][: block + 1], limits)
-        images.append(_with_palette(picture.pixels(), config))
+        images.append(with_palette(picture.pixels(), config))
     return images
 
 

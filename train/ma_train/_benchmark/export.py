@@ -1,4 +1,4 @@
-"""Each trial's channel and layouts as files for MATLAB and NumPy. docs/figures.md describes their arrays."""
+"""Each trial's channel and layouts as files for MATLAB and NumPy. docs/export.md describes their arrays."""
 
 from importlib import resources
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 model as an agent that acts as it was trained. docs/scoring.md gives the rules."""
+"""A Stable-Baselines3 model as an agent that acts as it was trained. docs/checks.md gives the rules."""
 
 import dataclasses
 import math

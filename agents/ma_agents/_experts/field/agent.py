@@ -92,7 +92,7 @@ class Field(Expert):
     the pilots and to R̂, and the agent explores for both. It learns them from R̂ alone if that refutes the given CSI.
 
     Make it with `ma_agents.make("field", env, ...)`, which on a plane with one user sets `effort=2` and `surveys=3`.
-    docs/agents.md has the method in full, and its limits.
+    docs/experts.md has the method in full, and its limits.
 
     Args:
         receiver: what the agent knows of the array and the episode.

@@ -1,6 +1,6 @@
 """Closed forms of the present block, for each antenna and each port.
 
-None describes the jammers, and none is another layout's SINR. docs/learning.md has an overview, and
+None describes the jammers, and none is another layout's SINR. docs/networks.md has an overview, and
 formulas.py defines every one. In shapes, B is the size of the batch.
 """
 

@@ -1,4 +1,4 @@
-"""Lays a block's features out as a policy reads them. docs/learning.md lists them.
+"""Lays a block's features out as a policy reads them. docs/networks.md lists them.
 
 Features are shifted and scaled to lie about ±1. A saved policy depends on each of them, so they stay as they are.
 """

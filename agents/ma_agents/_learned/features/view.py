@@ -1,4 +1,4 @@
-"""The base of the two views on closed-form features. docs/learning.md lists the features."""
+"""The base of the two views on closed-form features. docs/networks.md lists the features."""
 
 import math
 from collections.abc import Iterable, Sequence

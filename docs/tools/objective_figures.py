@@ -1,13 +1,13 @@
 """Draws the figures of objectives.md, by running that page's own code on more trials.
 
-Run: python docs/objective_figures.py
+Run: python docs/tools/objective_figures.py
 """
 
 import contextlib
 import re
 from pathlib import Path
 
-DOCS = Path(__file__).parent.absolute()
+DOCS = Path(__file__).absolute().parents[1]
 TRIALS = 200
 
 if __name__ == "__main__":
