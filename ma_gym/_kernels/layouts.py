@@ -68,9 +68,10 @@ def feasible_layouts(name: str, positions: ArrayLike, receiver: Receiver) -> np.
         hint = ""
         if not geometry.planar and distance > _FAR_OFF:
             hint = "Give them in order, in wavelengths from the rail's start. "
-        raise ValueError(
-            f"{name} must {_rules_in_words(receiver)}. {hint}ma_gym.project finds a feasible layout nearby."
-        )
+        remedy = "ma_gym.project finds a feasible layout nearby."
+        if receiver.position_grid is not None:
+            remedy = "Pass a layout on that grid, such as the last one that was commanded, or leave position_grid out."
+        raise ValueError(f"{name} must {_rules_in_words(receiver)}. {hint}{remedy}")
     return nearby
 
 

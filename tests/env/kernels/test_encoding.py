@@ -25,3 +25,6 @@ def test_a_real_receivers_observation_equals_the_environments():
         ma_gym.observe(info["snapshots"].T, *rest)
     with pytest.raises(ValueError, match="last axis holds I and Q"):
         ma_gym.observe(np.ones((8, 100, 2), np.int16), *rest)
+    stepped = ma_gym.Receiver(position_grid=0.25)
+    with pytest.raises(ValueError, match="Pass a layout on that grid"):  # `project` doesn't round to it
+        ma_gym.observe(info["snapshots"], stepped.ula + 0.01, [0], [1], stepped)
