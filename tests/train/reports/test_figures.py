@@ -10,6 +10,7 @@ from scipy import stats
 
 import ma_train
 import reference
+from ma_train._reports.benchmark_figures import BenchmarkFigures
 from ma_train._reports.figures.column import look_at
 from ma_train._worlds.environments import make_single
 from support import ENV, ROOT, UPLINK
@@ -108,3 +109,10 @@ def test_results_of_the_first_release_have_a_cdf_and_say_why_they_have_no_beampa
     assert len(stored.plot_cdf("travel").axes[0].lines) == len(stored.trials)
     with pytest.raises(ValueError, match="without a layout"):
         stored.plot_beampatterns()
+
+
+def test_the_beampatterns_caption_names_the_agents_that_it_leaves_out():
+    results = ma_train.benchmark(["ula", "sparse"], trials=2, workers=1)
+    figures = BenchmarkFigures(results.summary, results.trials)
+    assert figures.beampatterns(["ula"]).caption.endswith("Not drawn: sparse.")
+    assert "Not drawn" not in figures.beampatterns().caption

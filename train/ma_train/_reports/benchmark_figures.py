@@ -85,7 +85,12 @@ class BenchmarkFigures:
                     f"The trials of {entry.label} were stored without a layout. Run the benchmark in a new folder, "
                     "for which one trial is enough."
                 )
-        return beampatterns_chart(beams, entries, self.summary["settings"], self._notice)
+        chart = beampatterns_chart(beams, entries, self.summary["settings"], self._notice)
+        drawn = [entry.label for entry in entries]
+        left_out = [label for label in beams if label not in drawn]
+        if left_out:
+            return chart._replace(caption=f"{chart.caption} Not drawn: {', '.join(left_out)}.")
+        return chart
 
     def _charts(self) -> dict[str, Chart]:
         """By the names of their files."""
