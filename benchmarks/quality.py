@@ -149,7 +149,7 @@ def table(worlds: dict[str, Any]) -> None:
     for name in ma_agents.NAMES[1:]:
         label = f"`{name}`"
         if name in ma_agents.ORACLES:
-            label += " (sees jammers)"
+            label += " \\*"
         if any(name in each for each in results):
             row(label, *(gain(each[name]["final_gain_db"]) if name in each else "-" for each in results))
 

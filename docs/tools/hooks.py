@@ -15,6 +15,9 @@ import ma_gym
 
 PAGES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "contributing.md"}
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
+CELL = re.compile(r"<td>(.*?)</td>", re.DOTALL)
+TAG = re.compile(r"<[^>]+>")
+SHORTEST_PROSE = 60  # characters. A shorter cell is readable in a narrow column too
 EQUATION = re.compile(r"^```math\n(?P<block>.*?)\n```$|\$`(?P<inline>[^`]+)`\$", re.DOTALL | re.MULTILINE)
 
 
@@ -94,3 +97,15 @@ def on_files(files: Any, config: Any) -> None:
         if old := files.get_file_from_path(name):
             files.remove(old)
         files.append(File.generated(config, name, content=text))
+
+
+def laid_out(cell: re.Match[str]) -> str:
+    """A mean stays on one line with its interval, and sentences get the class that style.css widens."""
+    content = cell[1].replace(" ± ", "&nbsp;±&nbsp;")
+    if len(TAG.sub("", cell[1])) >= SHORTEST_PROSE:
+        return f'<td class="prose">{content}</td>'
+    return f"<td>{content}</td>"
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    return CELL.sub(laid_out, html)

@@ -42,8 +42,8 @@ GROUPS = {
     },
     "Planes and several users": {
         "MAAntiJamPlanar-v0": "The paper's problem, with the antennas on a plane.",
-        "MAAntiJamUplink-v0": "Four users and four jammers. The antennas move on a plane, to raise the sum rate.",
-        "MAUplink-v0": "No jammer: 16 antennas move on a plane, to raise the worst of 12 users' rates.",
+        "MAAntiJamUplink-v0": "Four users and four jammers. Antennas on a plane raise the sum of the data rates.",
+        "MAUplink-v0": "No jammer: 16 antennas move on a plane, to raise the worst of 12 users' data rates.",
     },
 }
 DESCRIPTIONS = {env: description for group in GROUPS.values() for env, description in group.items()}

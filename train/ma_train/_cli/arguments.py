@@ -140,8 +140,8 @@ def _add_train_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--expert",
         metavar="NAME",
-        help="an agent to clone first, or a dataset as minari:ID. For ppo-frontier, ppo-antenna and ppo-imitation, "
-        "whose default is parametric",
+        help="an agent to clone first, or a dataset as minari:ID. For ppo-frontier, ppo-antenna and ppo-imitation. "
+        "Only the last has a default, which is parametric",
     )
     parser.add_argument(
         "--device",

@@ -111,9 +111,9 @@ def add_metrics(parser: ArgumentParser, rankable: str) -> None:
         "--metrics",
         type=list_of_names,
         action="extend",
-        metavar="NAME=MODULE:F",
-        help="your own columns. F maps a dict of info's arrays, each (trials, blocks, ...), to a number a trial. "
-        "With a second parameter it gets the true channel too",
+        metavar="NAME=MODULE:FUNCTION",
+        help="your own columns. FUNCTION maps a dict of info's arrays, each (trials, blocks, ...), to a number a "
+        "trial. With a second parameter it gets the true channel too",
     )
     parser.add_argument(
         "--rank-by",

@@ -43,8 +43,9 @@ class Recipe:
     n_envs: int = keyword(MISSING, "Episodes side by side.", *_COUNT)
     moves: str = keyword(
         MISSING,
-        "The kind of policy: reseat, shift or plain for ppo, ppo-raw and ppo-imitation, and antenna or layout for "
-        "ppo-antenna and ppo-frontier.",
+        "The kind of policy. ppo, ppo-raw and ppo-imitation take reseat (move one antenna to a port), shift (move all "
+        "a little) or plain (no features). ppo-antenna and ppo-frontier take antenna (move one) or layout (move any). "
+        "plan and graph are those of ppo-plan and graph.",
         one_of,
         KINDS.keys(),
     )
@@ -79,7 +80,7 @@ class Recipe:
     )
     gain: str = keyword(
         "final",
-        "ppo-antenna and ppo-frontier: the gain that the rewards add up to. The mean gain is the return.",
+        "ppo-antenna and ppo-frontier: the gain that the rewards add up to. The mean gain is the return per step.",
         one_of,
         ("final", "mean"),
     )
@@ -94,7 +95,7 @@ class Recipe:
     )
     dagger_rounds: int = keyword(0, "With an expert: rounds of cloning.", whole_number, 0, 1000)
     dagger_episodes: int = keyword(256, "With an expert: episodes in a round.", *_COUNT)
-    clone_epochs: int = keyword(4, "With an expert: passes over the labels in a round.", *_COUNT)
+    clone_epochs: int = keyword(4, "With an expert: passes over its moves in a round.", *_COUNT)
     clone_learning_rate: float = keyword(0.005, "With an expert: the learning rate of cloning.", *_SHARE)
 
     def __post_init__(self) -> None:

@@ -110,7 +110,7 @@ def _task_lines(summary: SuiteSummary) -> list[str]:
     elif not summary["complete"]:
         lines.append("These are only some of the suite's tasks, so this IQM can't be set beside the suite's.")
     elif summary.get("task_set", "rail") != "rail":
-        lines.append(f"These are the tasks of --tasks {summary['task_set']}, and not the default ones.")
+        lines.append(f"These are the tasks of --tasks {summary['task_set']}.")
 
     meanings = []
     for name, task in summary.get("named_tasks", {}).items():
