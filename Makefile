@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test lint docs test-cpus test-install test-oldest test-ecosystem
 
 run: .venv/ready
-	.venv/bin/ma-gym benchmark --trials 500 --agents oracle,field,ppo-frontier,cma-es,ptrso,pnm,pgd,historical
+	.venv/bin/ma-gym benchmark --trials 500 --agents oracle,field,ppo-frontier,cma-es,pnm,pgd,ptrso,historical
 
 test: .venv-dev/ready
 	.venv-dev/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder

@@ -27,9 +27,9 @@ README_AGENTS = {
     "field": "model-based",
     "ppo-frontier": "learned",
     "cma-es": "black-box",
-    "ptrso": "the paper's",
     "pnm": "Newton",
     "pgd": "gradient",
+    "ptrso": "the paper's",
     "historical": "averaging",
 }
 
