@@ -49,15 +49,17 @@ def cell(values: np.ndarray) -> str:
     return gain(estimate(values))
 
 
+def fields_trials(env: str) -> dict[str, np.ndarray]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "tuned changes nothing")  # on Pilots its defaults were the best
+        results = ma_train.benchmark(["field"], env=env, trials=TRIALS, tuned=True, out=RUNS / env)
+    return results.trials["field"]
+
+
 def against_field() -> None:
     header("Task", "Lead in the mean gain", "Lead in the final gain")
     for task in FRONTIER:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "tuned changes nothing")  # on Pilots its defaults were the best
-            results = ma_train.benchmark(
-                ["field"], env=task.env, trials=TRIALS, tuned=True, out=RUNS / task.env
-            )
-        theirs = results.trials["field"]
+        theirs = fields_trials(task.env)
         ours = ma_train.benchmark(["ppo-frontier"], env=task.env, trials=TRIALS).trials["ppo-frontier"]
         row(
             task.title, *(cell(ours[column] - theirs[column]) for column in ("mean_gain_db", "final_gain_db"))
@@ -65,7 +67,7 @@ def against_field() -> None:
 
 
 def seeds() -> None:
-    header("Task", "`ppo-frontier`, trained there", "`ppo-mlp`, trained there")
+    header("Task", "`ppo-frontier`", "Its lead over `field`", "`ppo-mlp`")
     for task in FRONTIER:
         lineup = {}
         for algorithm in "ppo-frontier", "ppo-mlp":
@@ -77,7 +79,9 @@ def seeds() -> None:
         for label in lineup:
             by_seed = ", ".join(f"{each:.2f}" for each in results.seeds[label]["mean_gain_db"].mean(axis=1))
             cells.append(f"{gain(results.summary['agents'][label]['mean_gain_db'])} ({by_seed})")
-        row(task.title, *cells)
+        of_frontier, of_mlp = cells
+        leads = results.seeds["own ppo-frontier"]["mean_gain_db"] - fields_trials(task.env)["mean_gain_db"]
+        row(task.title, of_frontier, cell(leads), of_mlp)
 
 
 def without_encoder() -> contextlib.AbstractContextManager[Any]:
