@@ -29,7 +29,7 @@ SEEDS = range(3)
 TRIALS = 2000
 RUNS = Path("runs")
 DATA = Path(__file__).parents[1] / "docs" / "data"
-SUITES = ("frontier", "held-out", "rail", "plane", "dynamic")
+SUITES = [name for name in TASK_SETS if name != "all"]  # which only joins three others
 SUITE_COLUMNS = (
     "task",
     "agent",

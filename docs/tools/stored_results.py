@@ -8,7 +8,7 @@ from ma_train._suite.tasks import TASK_SETS
 
 DOCS = Path(__file__).absolute().parents[1]
 ROOT = DOCS.parent
-SUITES = ("frontier", "held-out", "rail", "plane", "dynamic")
+SUITES = sorted(path.stem.removeprefix("suite_") for path in (DOCS / "data").glob("suite_*.csv"))
 OVERALL = "overall"  # the task under which an agent's IQM is stored
 
 Line = dict[str, str]
