@@ -1,6 +1,5 @@
 """A page and an animation for each id, and the gallery of them all."""
 
-import io
 import string
 from pathlib import Path
 
@@ -11,12 +10,11 @@ from stored_results import gain_cell, lines_of, suite_of, two_decimals
 import ma_agents
 import ma_gym
 from ma_gym._support.keywords import keywords_of
-from ma_train._benchmark.animation import with_palette
+from ma_train._benchmark.animation import as_gif, with_palette
 from ma_train._suite.tasks import TASK_SETS
 
 TEMPLATE = Path(__file__).with_name("id_page.template")
 ANIMATED_AGENT = "ppo-antenna"  # it fits every id, and moves one antenna at a time, which the eye can follow
-FRAME_MS = 400
 
 GROUPS = {
     "The paper's task, and easier ones": {
@@ -164,8 +162,4 @@ def animation(env: str) -> bytes:
         action, state = agent.predict(observation, state)
         observation, _, _, truncated, _ = made.step(action)
         pictures.append(made.render())
-
-    first, *others = (with_palette(picture, made.unwrapped.config) for picture in pictures)
-    file = io.BytesIO()
-    first.save(file, format="GIF", save_all=True, append_images=others, duration=FRAME_MS, loop=0)
-    return file.getvalue()
+    return as_gif([with_palette(picture, made.unwrapped.config) for picture in pictures])

@@ -14,13 +14,14 @@ from stored_results import DOCS
 import ma_agents
 import ma_gym
 import ma_train
+from ma_train._benchmark.animation import as_gif
 
 # A channel that is simple enough to read: the user has one path, and one jammer is close to it.
 USER_DEG = 10.0
 JAMMERS_DEG = [-50.0, -22.0, 15.0, 48.0]
 N_FRAMES = 30  # of the antennas on their way
 FRAME_MS = 80
-PAUSE_MS = 2000  # at the start and at the end
+PAUSE_MS = 2000  # on the starting layout
 N_COLOURS = 48
 
 # The picture's sizes and colours were chosen by eye. The beam's peak has the length 1.
@@ -102,9 +103,7 @@ def animate() -> None:
 
     layouts = np.linspace(first["positions"], last["positions"], N_FRAMES)
     frames = [frame(env.unwrapped.reveal_channel(), each, env.unwrapped.config.aperture) for each in layouts]
-    durations = [PAUSE_MS, *[FRAME_MS] * (N_FRAMES - 2), PAUSE_MS]
-    path = DOCS / "figures" / "overview.gif"
-    frames[0].save(path, save_all=True, append_images=frames[1:], duration=durations, loop=0)
+    (DOCS / "figures" / "overview.gif").write_bytes(as_gif(frames, FRAME_MS, first_ms=PAUSE_MS))
 
 
 def draw_curve() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -95,12 +96,16 @@ def _draw(picture: Picture, episodes: list[list[_Frame]], config: Config) -> lis
     return images
 
 
-def _write_gif(path: Path, images: list[Image.Image]) -> None:
-    durations = [_FRAME_MS for _ in images]
+def as_gif(images: list[Image.Image], frame_ms: int = _FRAME_MS, first_ms: int | None = None) -> bytes:
+    """An endless animation, which pauses on its last image."""
+    durations = [frame_ms for _ in images]
+    if first_ms is not None:
+        durations[0] = first_ms
     durations[-1] = _LAST_FRAME_MS
     first, *others = images
-    with atomic_write(path, binary=True) as file:
-        first.save(file, format="GIF", save_all=True, append_images=others, duration=durations, loop=0)
+    file = io.BytesIO()
+    first.save(file, format="GIF", save_all=True, append_images=others, duration=durations, loop=0)
+    return file.getvalue()
 
 
 def _read_names(agents: Sequence[PathLike]) -> list[str]:
@@ -169,5 +174,7 @@ def show(
     picture = Picture(config, titles_and_colours, with_fits=True, scored=has_score(config.scenario))
     watch = ScoreWatch(envs)
     episodes = [_play(actor, envs, watch, episode_seed, picture.places) for actor in actors]
-    _write_gif(path, _draw(picture, episodes, config))
+    gif = as_gif(_draw(picture, episodes, config))
+    with atomic_write(path, binary=True) as file:
+        file.write(gif)
     return path
