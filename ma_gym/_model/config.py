@@ -69,7 +69,8 @@ class Receiver:
         observation_dtype: The observation's type. Jammers more than 70 dB over the noise need float64.
             Default: "float32". Takes "float32", "float64".
         observation: The antenna view adds the user's response at each antenna, and rotates R̂ by its phases.
-            Stock RL needs that. Default: "covariance". Takes "covariance", "antenna".
+            A plain network doesn't learn to compute that response. Default: "covariance". Takes
+            "covariance", "antenna".
 
     Raises:
         ValueError: if a value is out of range, the antennas don't fit the region, or `position_grid` doesn't divide
@@ -144,7 +145,8 @@ class Receiver:
     )
     observation: str = keyword(
         "covariance",
-        "The antenna view adds the user's response at each antenna, and rotates R̂ by its phases. Stock RL needs that.",
+        "The antenna view adds the user's response at each antenna, and rotates R̂ by its phases. A plain network "
+        "doesn't learn to compute that response.",
         one_of,
         OBSERVATIONS,
     )
@@ -272,7 +274,8 @@ class Config(Receiver):
         observation_dtype: The observation's type. Jammers more than 70 dB over the noise need float64.
             Default: "float32". Takes "float32", "float64".
         observation: The antenna view adds the user's response at each antenna, and rotates R̂ by its phases.
-            Stock RL needs that. Default: "covariance". Takes "covariance", "antenna".
+            A plain network doesn't learn to compute that response. Default: "covariance". Takes
+            "covariance", "antenna".
         n_jammers: The jammers: angles uniform on ±90°, gains ζ ~ CN(0, 1). Default: 8. Takes 0 to 1,024, or
             a range.
         snr_db: Each user's power over the noise. Default: 0.0. Takes -120 to 120, or a range.
