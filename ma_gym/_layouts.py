@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ._episodes.wrapped import receiver_of
 from ._kernels.layouts import layout_points, repaired
 from ._model.config import Receiver
+from ._model.motor import actions_for
 from ._model.points import as_coordinates
 
 
@@ -60,6 +61,4 @@ def action_toward(target: ArrayLike, positions: ArrayLike, receiver: Receiver) -
     """
     receiver = receiver_of(receiver)
     moves = layout_points("target", target, receiver) - layout_points("positions", positions, receiver)
-    flat_moves = moves.view(np.float64)  # a plane's complex points become x₀, y₀, x₁, …
-    step_limit = receiver.step_limit or np.inf  # antennas that fill the rail can't move, and get zeros
-    return np.clip(flat_moves / step_limit, -1, 1).astype(np.float32)
+    return actions_for(moves, receiver.step_limit).clip(-1, 1)

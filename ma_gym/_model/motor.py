@@ -1,4 +1,6 @@
-"""From an action to the next layout."""
+"""From an action to the next layout, and back."""
+
+import numpy as np
 
 from .arrays import Array, as_like, namespace
 from .config import Receiver, geometry_of
@@ -17,3 +19,10 @@ def moved_layouts(layouts: Array, actions: Array, receiver: Receiver) -> Array:
     if receiver.position_grid is None:
         return projected
     return rounded_on_rail(projected, as_like(geometry.start, targets), receiver.position_grid)
+
+
+def actions_for(moves: np.ndarray, step_limit: float) -> np.ndarray:
+    """The flat float32 actions that ask for those moves (..., N), which are points. A long move gives more than ±1."""
+    flat_moves = moves.view(np.float64)  # a plane's complex points become x₀, y₀, x₁, …
+    unit = step_limit or np.inf  # antennas that fill their region can't move, and get zeros
+    return (flat_moves / unit).astype(np.float32)

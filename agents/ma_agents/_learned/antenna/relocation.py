@@ -8,6 +8,7 @@ from stable_baselines3.common.distributions import Distribution
 from torch import Tensor
 from torch.distributions import Categorical
 
+from ma_gym._model.motor import actions_for
 from ma_gym._model.ports import PortGrid
 
 from .modules import draw_choices
@@ -46,9 +47,7 @@ class Relocation(Distribution):
         """The moves that carry out those choices, in units of the step limit."""
         layouts = self._grid.after(self._positions, choices.cpu().numpy())
         targets = self._grid.assigned(layouts, self._positions)
-        moves = (targets - self._positions).view(np.float64)  # a point on a plane becomes its x and y
-        unit = self._step_limit or np.inf  # antennas that fill their region can't move at all
-        actions = (moves / unit).astype(np.float32)
+        actions = actions_for(targets - self._positions, self._step_limit)
         if self._has_slow_motor:
             actions[np.abs(actions) == 1] *= _PAST_ONE
         return torch.from_numpy(actions).to(choices.device)

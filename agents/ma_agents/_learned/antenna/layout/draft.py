@@ -14,6 +14,7 @@ from ma_agents._learned.antenna.memory.blocks import distances_to_ports
 from ma_agents._learned.antenna.memory.forecast import Forecast
 from ma_agents._learned.antenna.memory.forecast_kernel import N_FORECAST_INPUTS
 from ma_gym._model.arrays import Array
+from ma_gym._model.motor import actions_for
 from ma_gym._model.points import longest_step
 
 if TYPE_CHECKING:
@@ -210,8 +211,7 @@ class Draft:
     def moves(self) -> np.ndarray:
         """The moves that carry out the choices, in units of the step limit. Those of a crowded draft may pass ±1."""
         layouts = self._view.grid.geometry.in_order(self.places())
-        moves = (layouts - self.positions).view(np.float64)  # a point on a plane becomes its x and y
-        return (moves / (self._view.receiver.step_limit or np.inf)).astype(np.float32)
+        return actions_for(layouts - self.positions, self._view.receiver.step_limit)
 
     def actions(self) -> np.ndarray:
         """The environment's own."""
