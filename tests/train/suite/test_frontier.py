@@ -99,3 +99,4 @@ def test_a_variant_warns_only_of_a_policy_that_was_not_trained_on_its_id(tmp_pat
         text = (tmp_path / name).read_text("utf-8")
         assert f"{abs(gain_db):.2f}" in text
         assert "4 trials a task" in text
+        assert f"ma-antijam-gym {ma_gym.__version__}" in text

@@ -160,7 +160,7 @@ def write_results(folder: Path, results: Results) -> None:
     write_csv(folder / "trials.csv", (*_TRIAL_INDEX, *keys), _lines(results.trials))
     if results.seeds:
         write_csv(folder / "seeds.csv", (*_SEED_INDEX, *keys), _lines(results.seeds))
-    write_table(folder, benchmark_table(results.summary))
+    write_table(folder, benchmark_table(results.summary), results.summary)
     write_json(folder / "summary.json", results.summary)
 
 

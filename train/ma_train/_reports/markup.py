@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ma_gym._support.files import write_text
+from ma_train._files import JsonObject
 
 from .report_table import ReportTable
 
@@ -93,6 +94,9 @@ def as_html(table: ReportTable) -> str:
     return "\n".join(lines)
 
 
-def write_table(folder: Path, table: ReportTable, stem: str = "table") -> None:
+def write_table(folder: Path, table: ReportTable, summary: JsonObject, stem: str = "table") -> None:
+    """These files travel without their folder, so the caption also names the release that scored the run."""
+    release = f"Scored with ma-antijam-gym {summary['versions']['ma-antijam-gym']}."
+    table = table._replace(caption=[*table.caption, release])
     write_text(folder / f"{stem}.md", as_markdown(table))
     write_text(folder / f"{stem}.tex", as_latex(table))

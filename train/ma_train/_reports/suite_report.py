@@ -265,9 +265,9 @@ def _metric_table(summary: SuiteSummary, name: str) -> ReportTable:
 
 def write_suite_reports(folder: Path, summary: SuiteSummary) -> None:
     table = suite_table(summary)
-    write_table(folder, table)
+    write_table(folder, table, summary)
     gains = _gains_table(summary)
-    write_table(folder, gains, "gains")
+    write_table(folder, gains, summary, "gains")
     style.save(draw_profiles(summary), folder / "profile")
     intervals = _table_by_task(summary, lambda on_task: _interval(on_task["score"]))
     sections = [
