@@ -1,4 +1,4 @@
-"""The model's checks, for any array library. The tests run them on NumPy and torch, and tests/ecosystem on JAX."""
+"""The model's checks, for any array library. tests/ecosystem runs them in JAX too, and tests/gpu on a GPU."""
 
 import dataclasses
 
@@ -9,6 +9,7 @@ import numpy as np
 import ma_gym
 import reference
 from ma_gym import beamforming
+from support import on_host
 
 
 def stepped(env_id, size=5, **settings):
@@ -62,7 +63,7 @@ def check_against_the_kernels(env_id, convert):
     for each, layouts in (channel, positions), (converted, positions), (converted, info["positions"]):
         sinr_db = each.sinr_db(layouts)
         assert isinstance(sinr_db, kind)
-        np.testing.assert_allclose(sinr_db, info["sinr_db"], rtol=0, atol=1e-6)
+        np.testing.assert_allclose(on_host(sinr_db), info["sinr_db"], rtol=0, atol=1e-6)
 
     seen = ma_gym.decode(observations, config)
     sample = beamforming.sample_covariance(convert(info["snapshots"]))
@@ -79,15 +80,15 @@ def check_against_the_kernels(env_id, convert):
     ):
         sinr_db = channel.user_sinr_db(positions, weights)
         assert isinstance(sinr_db, kind)
-        sinrs = 10 ** (np.asarray(sinr_db) / 10)
+        sinrs = 10 ** (on_host(sinr_db) / 10)
         mean_rate_nats = np.log1p(sinrs).mean(axis=1)
         score = sinrs.min(axis=1) if config.objective == "min_rate" else np.expm1(mean_rate_nats)
         np.testing.assert_allclose(10 * np.log10(score), info[key], rtol=0, atol=1e-6)
         if config.n_users == 1:
             sinr_db = beamforming.output_sinr_db(weights, user, channel.interference_covariance(positions))
             assert isinstance(sinr_db, kind)
-            np.testing.assert_allclose(sinr_db, info[key], rtol=0, atol=1e-6)
-    np.testing.assert_allclose(sample, seen.covariance, atol=1e-9)
+            np.testing.assert_allclose(on_host(sinr_db), info[key], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(on_host(sample), seen.covariance, atol=1e-9)
 
 
 def check_the_other_formulas(convert):
@@ -111,7 +112,32 @@ def check_the_other_formulas(convert):
         (beamforming.mvdr_weights(convert(np.eye(4)), 0 * user), np.zeros(4)),
     ):
         assert isinstance(found, kind)
-        np.testing.assert_allclose(found, expected, atol=1e-9)
+        np.testing.assert_allclose(on_host(found), expected, atol=1e-9)
+
+
+def every_formula(channel, config):
+    """A function of a rail's layout, which gives the result of each public formula by its name."""
+    from ma_gym import differentiable
+
+    def results(layout):
+        users = channel.user_response(layout)
+        covariance = channel.covariance(layout)
+        weights = beamforming.mvdr_weights(covariance, users)
+        snapshots = beamforming.steering_vectors(layout, np.linspace(-1, 1, 20))
+        return {
+            "project": differentiable.project(0.7 * layout, config),
+            "user_response": users,
+            "covariance": covariance,
+            "sinr_db": channel.sinr_db(layout),
+            "user_sinr_db": channel.user_sinr_db(layout, weights),
+            "output_sinr_db": beamforming.output_sinr_db(weights, users, covariance),
+            "beampattern_db": beamforming.beampattern_db(weights, layout, np.array([-20.0, 35.0])),
+            "sample_covariance": beamforming.sample_covariance(snapshots),
+            "recursive_mvdr_weights": beamforming.recursive_mvdr_weights(snapshots[:, :3], users[0], 1.0),
+            "downlink_precoders": beamforming.downlink_precoders(users),
+        }
+
+    return results
 
 
 def check_gradients(env_id, gradient_of):
@@ -141,7 +167,7 @@ def check_decode(env_id, transformed, convert):
     seen = transformed(lambda flat: differentiable.decode(flat, config))(convert(observations))
     for name, expected in vars(ma_gym.decode(observations, config)).items():
         assert isinstance(getattr(seen, name), type(convert(observations)))
-        np.testing.assert_allclose(getattr(seen, name), expected, atol=1e-9)
+        np.testing.assert_allclose(on_host(getattr(seen, name)), expected, atol=1e-9)
 
 
 def check_a_projected_move(transformed, gradient_of, convert):
@@ -157,7 +183,8 @@ def check_a_projected_move(transformed, gradient_of, convert):
     def plain(target):
         return reference.sinr_db(reference.project(target, config), channel)
 
-    np.testing.assert_allclose(transformed(score)(convert(targets)), list(map(plain, targets)), atol=1e-6)
+    scores = on_host(transformed(score)(convert(targets)))
+    np.testing.assert_allclose(scores, list(map(plain, targets)), atol=1e-6)
     np.testing.assert_allclose(
         gradient_of(score, targets[1]), slopes(plain, targets[1]), rtol=1e-4, atol=1e-4
     )

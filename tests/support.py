@@ -32,6 +32,13 @@ def python(*arguments, check=True, **options):
     return result
 
 
+def on_host(array):
+    """An array of any library and device, in NumPy."""
+    if hasattr(array, "detach"):
+        return array.numpy(force=True)
+    return np.asarray(array)
+
+
 def rollout(env, seed, steps, options=None):
     """Observations and rewards under fixed actions, in one array."""
     observation, info = env.reset(seed=seed, options=options)

@@ -130,6 +130,16 @@ def inner(left: Array, right: Array) -> Array:
     return xp.sum(conj(left) * right, axis=-1)  # torch's vmap can't batch the standard's vecdot
 
 
+def matmul(left: Array, right: Array) -> Array:
+    """left @ right, for every formula that users can call.
+
+    JAX's own `@` lets a GPU or TPU round the factors to 11 or 8 bits, and strong jammers would leak through that.
+    """
+    if "jax" in (library_of(left), library_of(right)):
+        return sys.modules["jax"].numpy.matmul(left, right, precision="highest")
+    return left @ right
+
+
 def to_complex(real: Array, imaginary: Array) -> Array:
     if library_of(real):
         return real + 1j * imaginary

@@ -4,7 +4,7 @@ import importlib
 import math
 import sys
 
-from .arrays import Array, conj, identity, inner, library_of, namespace
+from .arrays import Array, conj, identity, inner, library_of, matmul, namespace
 from .signals import steering_vectors
 
 _REFINEMENTS = 2  # each gains a factor of eps·cond(R), which is 0.01 at the 120 dB that the settings allow
@@ -17,7 +17,7 @@ _CUTOFF_IN_EPSILONS = 4
 def quadratic_form(vector: Array, matrix: Array) -> Array:
     """vᴴ·M·v, for a Hermitian M."""
     xp = namespace(vector, matrix)
-    return xp.real(inner(vector, (matrix @ vector[..., None])[..., 0]))
+    return xp.real(inner(vector, matmul(matrix, vector[..., None])[..., 0]))
 
 
 def _solve(covariance: Array, response: Array) -> Array:
@@ -33,10 +33,11 @@ def _solve_least_norm(covariance: Array, response: Array) -> Array:
     epsilon = float(xp.finfo(covariance.dtype).eps)
     cutoff = max(_SINGULAR_CUTOFF, _CUTOFF_IN_EPSILONS * epsilon)
     inverse = xp.linalg.pinv(covariance, rtol=cutoff, hermitian=True)
-    solution = inverse @ column
+    solution = matmul(inverse, column)
     # A product with an inverse leaves errors that strong jammers leak through. Iterative refinement removes them.
     for _ in range(_REFINEMENTS):
-        solution = solution + inverse @ (column - covariance @ solution)
+        residual = column - matmul(covariance, solution)
+        solution = solution + matmul(inverse, residual)
     return solution[..., 0]
 
 
@@ -107,10 +108,10 @@ def recursive_mvdr_weights(snapshots: Array, response: Array, loading: float) ->
     root = (1 + 0j) * identity(n_antennas, snapshots) / math.sqrt(n_snapshots * loading)
     weights = []
     for snapshot in snapshots.mT:
-        whitened = conj(root).mT @ snapshot
+        whitened = matmul(conj(root).mT, snapshot)
         energy = 1 + xp.real(inner(whitened, whitened))
-        root = root - (root @ whitened)[:, None] * conj(whitened) / (energy + xp.sqrt(energy))
-        weights.append(root @ (conj(root).mT @ response))
+        root = root - matmul(root, whitened)[:, None] * conj(whitened) / (energy + xp.sqrt(energy))
+        weights.append(matmul(root, matmul(conj(root).mT, response)))
     return distortionless(xp.stack(weights), response)
 
 
@@ -137,5 +138,5 @@ def mvdr_sinr(response: Array, interference: Array) -> Array:
 def beampattern(weights: Array, positions: Array, directions: Array) -> Array:
     """|wᴴa(x, u)|², with a last axis of the directions."""
     xp = namespace(weights, positions)
-    outputs = conj(weights)[..., None, :] @ steering_vectors(positions, directions)
+    outputs = matmul(conj(weights)[..., None, :], steering_vectors(positions, directions))
     return xp.abs(outputs[..., 0, :]) ** 2

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ma_gym._support.checks import finite_array, in_double_precision, one_of
 
-from .arrays import Argument, Array, as_arrays, as_like, decibels, identity, library_of, namespace
+from .arrays import Argument, Array, as_arrays, as_like, decibels, identity, library_of, matmul, namespace
 from .beamformers import covariance_root, whiten
 from .constants import OBJECTIVES
 from .objective_holder import ObjectiveHolder
@@ -342,11 +342,11 @@ class ImpairedChannel(Channel):
 
     def _users(self, layouts: Array) -> Array:
         true_layouts, _, mixing = self._front_end(layouts)
-        return super()._users(true_layouts) @ mixing.mT
+        return matmul(super()._users(true_layouts), mixing.mT)
 
     def _jammers(self, layouts: Array) -> Array:
         true_layouts, _, mixing = self._front_end(layouts)
-        return super()._jammers(true_layouts) @ mixing.mT
+        return matmul(super()._jammers(true_layouts), mixing.mT)
 
     def _noise_amplitudes(self) -> Array:
         return abs(self._gains())[..., None]

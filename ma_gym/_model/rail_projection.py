@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Array, as_like, namespace, without_gradient
+from .arrays import Array, as_like, matmul, namespace, without_gradient
 
 _ROUNDING_IN_EPSILONS = 4  # of the largest position. Antennas that overlap by less merely touch
 
@@ -73,4 +73,4 @@ def _pool_means(slacks: Array, residuals: Array, rounding: Array) -> Array:
     ends_pool = xp.astype(xp.cumsum(residuals, -1) <= rounding, slacks.dtype)
     pool_numbers = xp.cumsum(ends_pool, -1) - ends_pool
     same_pool = xp.astype(pool_numbers[..., None] == pool_numbers[..., None, :], slacks.dtype)
-    return (same_pool @ slacks[..., None])[..., 0] / xp.sum(same_pool, axis=-1)
+    return matmul(same_pool, slacks[..., None])[..., 0] / xp.sum(same_pool, axis=-1)

@@ -1,6 +1,6 @@
 """One score for several users, and the downlink's precoders. As in signals.py, nothing is checked."""
 
-from .arrays import Array, conj, identity, inner, namespace
+from .arrays import Array, conj, identity, inner, matmul, namespace
 from .beamformers import covariance_root, power_ratio, whiten
 from .signals import other_users, with_noise
 
@@ -29,8 +29,8 @@ def weighted_sinrs(weights: Array, users: Array, sources: Array) -> Array:
     """
     xp = namespace(weights, users, sources)
     eye = identity(users.shape[-2], users)
-    from_users = xp.abs(conj(weights) @ users.mT) ** 2
-    from_sources = xp.abs(conj(weights) @ sources.mT) ** 2
+    from_users = xp.abs(matmul(conj(weights), users.mT)) ** 2
+    from_sources = xp.abs(matmul(conj(weights), sources.mT)) ** 2
     wanted = xp.sum(from_users * eye, axis=-1)
     unwanted = xp.sum(from_users * (1 - eye), axis=-1) + xp.sum(from_sources, axis=-1)
     return power_ratio(wanted, unwanted)
@@ -81,7 +81,7 @@ def downlink_precoders(users: Array) -> Array:
     norms = xp.linalg.vector_norm(weights, axis=-1, keepdims=True)
     beams = weights / xp.where(norms > 0, norms, xp.ones_like(norms))
 
-    leaks = xp.abs(conj(users) @ beams.mT) ** 2 * (1 - eye)  # G, without its diagonal
+    leaks = xp.abs(matmul(conj(users), beams.mT)) ** 2 * (1 - eye)  # G, without its diagonal
     uplink_interference = 1 + xp.sum(leaks, axis=-2, keepdims=True)
     powers = xp.linalg.solve(eye * uplink_interference - leaks, xp.ones_like(norms))
     # Beside large leaks the noise's 1 is rounded away, and with it the powers' scale. Their sum is known to be K.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .arrays import Array, conj, identity, namespace
+from .arrays import Array, conj, identity, matmul, namespace
 from .constants import COUPLING_FLOOR
 from .points import is_planar
 
@@ -28,12 +28,12 @@ def steering_vectors(positions: Array, directions: Array) -> Array:
 
 def response(positions: Array, directions: Array, gains: Array) -> Array:
     """h(x) = Σ_l α_l·a(x, u_l), (..., N): one source, over its coherent paths (..., L)."""
-    return (steering_vectors(positions, directions) @ gains[..., None])[..., 0]
+    return matmul(steering_vectors(positions, directions), gains[..., None])[..., 0]
 
 
 def covariance(responses: Array, noise: Array) -> Array:
     """Σ_i g_i·g_iᴴ + noise, (..., N, N), for independent sources with the responses (..., I, N)."""
-    return responses.mT @ conj(responses) + noise
+    return matmul(responses.mT, conj(responses)) + noise
 
 
 def with_noise(responses: Array, amplitudes: Array | float = 1.0) -> Array:
@@ -56,7 +56,7 @@ def other_users(users: Array) -> Array:
 
 def sample_covariance(snapshots: Array) -> Array:
     """R̂ = Σ_t r_t·r_tᴴ / T, from snapshots (..., N, T)."""
-    return snapshots @ conj(snapshots).mT / snapshots.shape[-1]
+    return matmul(snapshots, conj(snapshots).mT) / snapshots.shape[-1]
 
 
 def coupling_matrix(positions: Array, strength: Array) -> Array:

@@ -27,6 +27,13 @@ def test_a_plane_with_users_and_a_scenario_gives_the_native_numbers():
     check_against_native("jax", UPLINK, n_antennas=3, n_users=2, scenario="ma_gym.scenarios:Pursuit(3)")
 
 
+def assert_products_have_full_precision(program):
+    """A jaxpr names a product's precision only if one was asked for."""
+    assert (
+        program.count("dot_general[") == program.count("precision=(Precision.HIGHEST, Precision.HIGHEST)") > 0
+    )
+
+
 def episode(env, key, actions):
     def step(state, inputs):
         key, action = inputs
@@ -46,8 +53,15 @@ def test_episodes_trace_under_vmap_and_scan_with_no_callback_and_in_full_precisi
     keys = jax.random.split(jax.random.key(0))
     program = str(jax.make_jaxpr(jax.vmap(lambda key: episode(env, key, jnp.zeros((3, 8)))))(keys))
     assert "callback" not in program
-    assert "precision=None" not in program
-    assert "Precision.HIGHEST" in program
+    assert_products_have_full_precision(program)
+
+
+def test_the_formulas_ask_for_products_in_full_precision_too():
+    channels, _, info, config = model_checks.stepped("MAAntiJamHardware-v0", n_users=2)
+    formulas = model_checks.every_formula(channels[0], config)
+    with double_precision():
+        program = str(jax.make_jaxpr(formulas)(info["positions"][0]))
+    assert_products_have_full_precision(program)
 
 
 def test_the_adapter_plays_episode_after_episode_of_the_native_law():
