@@ -13,6 +13,7 @@ from ._model.constants import LEVEL_LIMIT_DB
 from ._model.estimator import Estimate, pilot_block, updated_estimate
 from ._model.observation import Observation, unpack
 from ._model.paths import read_user_paths
+from ._model.pilot_timing import pilots_delay
 from ._model.signals import response, sample_covariance
 from ._simd.lane_arrays import new_arena
 from ._support.checks import finite_array, real_number
@@ -133,6 +134,7 @@ def observe_pilots(
     symbols = _read_pilots(pilots, receiver)
     samples = samples / np.sqrt(real_number("noise_power", noise_power, *_NOISE_POWER_LIMITS))
     _check_levels(samples, np.zeros((1, receiver.n_antennas)), receiver)
+    _warn_of_a_delay(samples, symbols)
     block = pilot_block(samples, layout, symbols)
     estimate = updated_estimate(last, block, receiver)
     directions = np.tile(basis_of(receiver).directions, (receiver.n_users, 1))
@@ -174,6 +176,15 @@ def _read_pilots(pilots: ArrayLike, receiver: Receiver) -> np.ndarray:
     if has_one_modulus and power > _DOUBTFUL_PILOT_POWER:
         warn(f"Every pilot has the power {power:.3g}. {_PILOT_SCALE}")
     return symbols
+
+
+def _warn_of_a_delay(samples: np.ndarray, pilots: np.ndarray) -> None:
+    delay = pilots_delay(samples, pilots)
+    if delay:
+        warn(
+            f"The pilots seem to begin at sample {delay} of this block, and not at 0, so the user's estimate will be "
+            "wrong. Start each block at its first pilot."
+        )
 
 
 def _check_shape_of_samples(samples: np.ndarray, receiver: Receiver) -> None:

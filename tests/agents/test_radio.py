@@ -119,3 +119,39 @@ def test_bad_pilots_are_named():
         move(pilots=(1 + 1j) * pilots)
     with pytest.raises(ValueError, match="next_layout with pilots"):
         ma_gym.observe(snapshots, receiver.ula, receiver=receiver, **paths)
+
+
+def play_block(pilots, delay, rng, alphabet=(1, 1j, -1, -1j), user_amplitude=10):
+    """Four antennas hear the users and two strong jammers. The block starts `delay` samples before the pilots."""
+    n_users, n_pilots = pilots.shape
+    receiver = ma_gym.Receiver(n_antennas=4, aperture=2, n_users=n_users, n_pilots=n_pilots)
+    symbols = rng.choice(alphabet, (n_users + 2, 200)).astype(complex)
+    symbols[:n_users, 50 : 50 + n_pilots] = pilots
+    responses = rng.normal(size=(4, n_users + 2, 2)) @ [1, 1j] * [*[user_amplitude] * n_users, 100, 100]
+    stream = responses @ symbols + rng.normal(size=(4, 200, 2)) @ [1, 1j]
+    block = stream[:, 50 - delay : 150 - delay]
+    ma_agents.next_layout(ma_agents.make("ula", receiver), block, receiver.ula, pilots=pilots, noise_power=2)
+
+
+@pytest.mark.parametrize("delay", [-3, -1, 1, 30])
+@pytest.mark.parametrize("n_users", [1, 2])
+def test_a_block_that_starts_off_its_pilots_gets_a_warning(delay, n_users):
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match=f"begin at sample {delay} of"):
+        play_block(rng.choice([1, 1j, -1, -1j], (n_users, 20)), delay, rng)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("user_amplitude", [0, 0.5, 10])
+def test_a_block_on_time_gets_none_however_weak_the_user_or_regular_its_pilots(user_amplitude):
+    rng = np.random.default_rng(0)
+    zadoff_chu = np.exp(-1j * np.pi * np.arange(31) * np.arange(1, 32) / 31)
+    for pilots in (
+        np.ones((1, 20)),
+        np.fft.fft(np.eye(24))[:2],
+        np.array([zadoff_chu, np.roll(zadoff_chu, 4)]),
+        np.repeat(np.eye(2), 20, axis=1),
+        rng.choice([1, -1], (1, 20)),
+    ):
+        for _ in range(3):
+            play_block(pilots, 0, rng, alphabet=(1, -1), user_amplitude=user_amplitude)
