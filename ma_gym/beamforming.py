@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._model import beamformers, rates, signals
-from ._model.arrays import Array, as_arrays, decibels, identity
+from ._model.arrays import Array, as_arrays, decibels, identity, library_of
 from ._model.points import as_points, direction_of
 from ._model.precision import check_covariance, check_powers, check_recursion, epsilon_of
 from ._support.checks import real_number
+from ._support.warnings import warn
 
 __all__ = [
     "beampattern_db",
@@ -28,6 +29,8 @@ __all__ = [
     "sample_covariance",
     "steering_vectors",
 ]
+
+_WIDEST_DIRECTION = 2  # a difference of two sines, as in an array factor
 
 # A loading may be in any unit, as long as a double holds it and its inverse.
 _LEAST_POSITIVE_LOADING = 1e-300
@@ -40,7 +43,7 @@ def steering_vectors(positions: ArrayLike, directions: ArrayLike, *, planar: boo
 
     Args:
         positions: the antennas' x, (..., N).
-        directions: the waves' u = sin θ, (..., directions).
+        directions: the waves' u = sin θ, (..., directions). They are no angles, so a value beyond ±2 gets a warning.
         planar: for a plane. Both arrays then end in a further axis of 2, as a `Channel`'s do, and the phase is
             2π·(x·u + y·v).
 
@@ -59,6 +62,7 @@ def steering_vectors(positions: ArrayLike, directions: ArrayLike, *, planar: boo
     layouts = _checked_points("positions", x, planar)
     waves = _checked_points("directions", u, planar)
     _require_axis_of_antennas(layouts)
+    _warn_of_degrees(directions)
     return signals.steering_vectors(layouts, _at_least_1d(waves))
 
 
@@ -252,6 +256,16 @@ def downlink_precoders(responses: ArrayLike) -> Array:
         raise ValueError(f"responses must have shape (..., users, antennas), not {tuple(users.shape)}.")
     check_powers(users)
     return rates.downlink_precoders(users)
+
+
+def _warn_of_degrees(directions: ArrayLike) -> None:
+    if library_of(directions):  # whose values may be traced, or on another device
+        return
+    widest = np.abs(directions).max(initial=0)
+    if widest > _WIDEST_DIRECTION:
+        warn(
+            f"directions holds {widest:g}, which is no sine. For angles in degrees, pass np.sin(np.radians(angles))."
+        )
 
 
 def _checked_points(name: str, coordinates: Array, planar: bool) -> Array:

@@ -75,7 +75,7 @@ def next_layout(
         With pilots, the same user at 20° is estimated:
 
         >>> receiver = ma_gym.Receiver(n_antennas=3, aperture=4, n_pilots=10)
-        >>> response = 100 * ma_gym.beamforming.steering_vectors(receiver.ula, [20])
+        >>> response = 100 * ma_gym.beamforming.steering_vectors(receiver.ula, [np.sin(np.radians(20))])
         >>> symbols = rng.choice([1, 1j, -1, -1j], 100)
         >>> snapshots = snapshots + response * symbols
         >>> agent = ma_agents.make("sparse", receiver)

@@ -27,3 +27,11 @@ def test_a_radios_small_types_do_not_overflow(dtype):
     positions = np.array([0, 255], dtype)
     expected = 20 * np.log10(300 * abs(1 + np.exp(2j * np.pi * 255 * np.sin(np.radians(61)))))
     assert beamforming.beampattern_db(samples[:, 0], positions, angles) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("error")
+def test_degrees_in_place_of_sines_get_a_warning():
+    beamforming.steering_vectors([0, 0.5], [-2, 2])
+    beamforming.steering_vectors([0, 0.5], [])
+    with pytest.warns(UserWarning, match="holds 20, which is no sine"):
+        beamforming.steering_vectors([0, 0.5], [5, 20])
