@@ -199,7 +199,8 @@ class Receiver:
         if known_paths(self) > MAX_ESTIMATED_PATHS:
             raise ValueError(
                 f"With n_pilots, this region takes {known_paths(self):,} estimated paths, and the limit is "
-                f"{MAX_ESTIMATED_PATHS}: a rail of 252 wavelengths, or a plane of about 10 × 10. Lower the aperture."
+                f"{MAX_ESTIMATED_PATHS}: a rail of 252 wavelengths, or a plane of about 10 × 10. Lower the aperture. "
+                "If it is in millimetres, divide every length by the wavelength."
             )
 
     @property
