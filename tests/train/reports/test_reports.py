@@ -6,6 +6,8 @@ from rich.cells import cell_len
 
 import ma_agents
 import ma_train
+from ma_train._reports.markup import as_latex
+from ma_train._reports.report_table import ReportTable, TableColumn
 from support import ROOT
 
 
@@ -16,6 +18,13 @@ def test_users_text_stays_text(tmp_path):
     assert list(csv.reader((tmp_path / "trials.csv").read_text().splitlines()))[1][0] == f"'{label}"
     assert "<script>" not in (tmp_path / "report.html").read_text() + (tmp_path / "table.md").read_text()
     assert r"\$a\_b\$\&" in (tmp_path / "table.tex").read_text()
+
+
+def test_latex_gets_minus_signs_and_intervals_in_numbers_alone():
+    table = ReportTable(
+        [TableColumn("Agent", ["a-1..2"]), TableColumn("95%", ["-0.20..-0.05"]), TableColumn("x", ["-"])]
+    )
+    assert r"a-1..2 & $-$0.20 to $-$0.05 & - \\" in as_latex(table)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from ma_train._files import JsonObject
 from .report_table import ReportTable
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&$~])")
+_MINUS = re.compile(r"-(?=\d)")
 _LATEX_ESCAPES = str.maketrans(
     {
         "\\": r"\textbackslash{}",
@@ -50,7 +51,16 @@ def as_markdown(table: ReportTable) -> str:
 
 
 def _latex_row(cells: Iterable[str]) -> str:
-    return " & ".join(cell.translate(_LATEX_ESCAPES) for cell in cells) + r" \\"
+    return " & ".join(cells) + r" \\"
+
+
+def _latex_text(text: str) -> str:
+    return text.translate(_LATEX_ESCAPES)
+
+
+def _latex_number(cell: str) -> str:
+    """With a true minus sign, and an interval's "1..2" in words."""
+    return _MINUS.sub("$-$", _latex_text(cell)).replace("..", " to ")
 
 
 def as_latex(table: ReportTable) -> str:
@@ -58,11 +68,12 @@ def as_latex(table: ReportTable) -> str:
     count = len(table.columns)
     alignments = "l" + "r" * (count - 1)
     lines = [f"% {note}" for note in table.notes()]
-    lines += [rf"\begin{{tabular}}{{{alignments}}}", r"\toprule", _latex_row(table.header()), r"\midrule"]
-    for heading, row in table.rows():
+    header = _latex_row(map(_latex_text, table.header()))
+    lines += [rf"\begin{{tabular}}{{{alignments}}}", r"\toprule", header, r"\midrule"]
+    for heading, (label, *numbers) in table.rows():
         if heading:
             lines.append(rf"\multicolumn{{{count}}}{{l}}{{\emph{{{heading}}}}} \\")
-        lines.append(_latex_row(row))
+        lines.append(_latex_row([_latex_text(label), *map(_latex_number, numbers)]))
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
