@@ -29,7 +29,8 @@ _MOST_TICK_GAPS = 8
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart. In grey, markers and dashes do that.
 # The three lists have lengths with no common factor, so no two of 385 curves look alike.
-_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#000000", "#cc79a7", "#e69f00", "#56b4e9")
+# The sixth curve is solid like the first, so it doesn't get the second orange.
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#000000", "#cc79a7", "#56b4e9", "#e69f00")
 _MARKERS = ("o", "s", "^", "x", "D", "v", "+", "p", "<", "*", ">")
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
 _PLACE_OF_THE_ULA = 3  # black crosses on a dotted line, in every figure
