@@ -71,53 +71,61 @@ def steps() -> None:
     compare("`gym.make` step", single, "`Pendulum-v1` step", pendulum)
 
 
+def episodes_in_jax(env_id: str, size: int) -> tuple[Any, int]:
+    """As `episodes`, for the pure functions under jit, vmap and scan, on JAX's default device."""
+    import jax
+
+    env = ma_gym.functional.make(env_id)
+
+    def step(state: Any, inputs: Any) -> Any:
+        key, action = inputs
+        observation, state, reward, *_ = env.step(key, state, action)
+        return state, (observation, reward)
+
+    def one_episode(key: Any, actions: Any) -> Any:
+        keys = jax.random.split(key, 1 + BLOCKS)
+        return jax.lax.scan(step, env.reset(keys[0])[1], (keys[1:], actions))[1]
+
+    keys = jax.random.split(jax.random.key(0), size)
+    actions = jax.random.uniform(jax.random.key(1), (size, BLOCKS, *env.action_space.shape), minval=-1)
+    play = jax.jit(jax.vmap(one_episode)).lower(keys, actions).compile()
+    return lambda: jax.block_until_ready(play(keys, actions)), size * BLOCKS
+
+
+def uncompiled_episodes(key: Any, convert: Any, size: int) -> tuple[Any, int]:
+    """The same in torch or NumPy. `convert` takes a NumPy array to the key's library and device."""
+    import torch
+
+    env = ma_gym.functional.make(ENV)
+    actions = convert(np.random.default_rng(0).uniform(-1, 1, (BLOCKS, size, *env.action_space.shape)))
+
+    @torch.no_grad()
+    def play() -> float:
+        _, state = env.reset(key, batch=size)
+        for action in actions:
+            _, state, rewards, *_ = env.step(key, state, action)
+        return float(rewards[0])  # which waits for a GPU
+
+    return play, size * BLOCKS
+
+
 def functional() -> None:
     """Whole episodes of 1,024 rows with their resets, in single precision but for NumPy."""
-    import jax
     import torch
 
     size = 1024
-
-    def in_jax(env_id: str) -> tuple[Any, int]:
-        env = ma_gym.functional.make(env_id)
-
-        def step(state: Any, inputs: Any) -> Any:
-            key, action = inputs
-            observation, state, reward, *_ = env.step(key, state, action)
-            return state, (observation, reward)
-
-        def one_episode(key: Any, actions: Any) -> Any:
-            keys = jax.random.split(key, 1 + BLOCKS)
-            return jax.lax.scan(step, env.reset(keys[0])[1], (keys[1:], actions))[1]
-
-        keys = jax.random.split(jax.random.key(0), size)
-        actions = jax.random.uniform(jax.random.key(1), (size, BLOCKS, *env.action_space.shape), minval=-1)
-        play = jax.jit(jax.vmap(one_episode)).lower(keys, actions).compile()
-        return lambda: jax.block_until_ready(play(keys, actions)), size * BLOCKS
-
-    def uncompiled(key: Any, convert: Any) -> tuple[Any, int]:
-        env = ma_gym.functional.make(ENV)
-        actions = convert(np.random.default_rng(0).uniform(-1, 1, (BLOCKS, size, *env.action_space.shape)))
-
-        @torch.no_grad()
-        def play() -> None:
-            _, state = env.reset(key, batch=size)
-            for action in actions:
-                _, state, *_ = env.step(key, state, action)
-
-        return play, size * BLOCKS
-
     ours = {
-        "`functional` step in JAX, under `jit`, `vmap` and `scan`": in_jax(ENV),
-        "the same in torch": uncompiled(torch.Generator(), torch.tensor),
-        "the same in NumPy": uncompiled(np.random.default_rng(0), np.asarray),
+        "`functional` step in JAX, under `jit`, `vmap` and `scan`": episodes_in_jax(ENV, size),
+        "the same in torch": uncompiled_episodes(torch.Generator(), torch.tensor, size),
+        "the same in NumPy": uncompiled_episodes(np.random.default_rng(0), np.asarray, size),
         "the native batch": episodes(gym.make_vec(ENV, size), 5),
     }
     plain, *times = seconds_a_step(episodes(NumPyEnv(), 20), *ours.values(), repeats=5)
     for what, seconds in zip(ours, times, strict=True):
         compare(what, seconds, "plain NumPy step", plain)
     for env_id in "MAAntiJamPlanar-v0", "MAFrontierPilots-v0":
-        seconds, native = seconds_a_step(in_jax(env_id), episodes(gym.make_vec(env_id, size), 2), repeats=3)
+        plays = episodes_in_jax(env_id, size), episodes(gym.make_vec(env_id, size), 2)
+        seconds, native = seconds_a_step(*plays, repeats=3)
         compare(f"the JAX step on {env_id}", seconds, "its native batch", native)
 
 
@@ -418,7 +426,7 @@ def curves() -> None:
             run(names, folder)
             return time.perf_counter() - began
 
-        compare("the same, with its files and nine figures", timed(agents), "their trials alone", theirs)
+        compare("the same, with its files and eleven figures", timed(agents), "their trials alone", theirs)
         again = timed(agents)
         compare("the same again, with no new trial", again, "their trials alone", theirs)
         grown = timed([*agents, "pnm"])

@@ -80,6 +80,8 @@ def test_ptrso_stays_the_reference_under_any_label():
     results = ma_train.benchmark(agents, parameters={"short": {"max_iterations": 1}}, **options)
     assert results.summary["agents"]["PGD"]["vs_ptrso_db"] == plain["pgd"]["vs_ptrso_db"]
     assert "vs ptrso" in repr(results)
+    with pytest.raises(ValueError, match="pgd has the label PGD here"):
+        ma_train.benchmark(agents, parameters={"pgd": {"max_iterations": 1}}, **options)
 
 
 def test_tuning_takes_its_own_trials_and_says_so(tmp_path, capsys):

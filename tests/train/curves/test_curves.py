@@ -165,6 +165,14 @@ def test_an_agent_that_doesnt_fit_leaves_a_gap_that_the_caption_explains(tmp_pat
         curves.at("n_antennas", 4)
 
 
+def test_the_achieved_sinrs_caption_names_the_agents_with_weights_of_their_own():
+    agents = ["ula", "parametric"]
+    curves = ma_train.curves(
+        agents, vary={"path_angle_error_deg": [3]}, rank_by="final_achieved_sinr_db", **OPTIONS
+    )
+    assert "or the agent's own (parametric)" in " ".join(repr(curves).split())
+
+
 def test_a_scenarios_argument_varies():
     settings = {"env": "MAAntiJamMobile-v0", **OPTIONS}
     curves = ma_train.curves(["random"], vary={"scenario.wavelengths": [0.2]}, **settings)
@@ -238,7 +246,7 @@ def test_the_command_draws_a_users_class_beside_ours_and_repeats_from_its_run(tm
     assert float(first["ci95_high"]) == estimate["mean"] + estimate["ci95"]
     page = (tmp_path / "a/report.html").read_text("utf-8")
     assert "<b>" not in page
-    assert page.count("<figure>") == len(list(tmp_path.glob("a/*.pdf"))) == 6
+    assert page.count("<figure>") == len(list(tmp_path.glob("a/*.pdf"))) == 7
 
     monkeypatch.setattr("ma_train._curves.curves_results.write_curves_page", lambda *_: None)
     assert main(["curves", "--config", "a/run.json", "--workers", "1", "--out", "b"]) == 0

@@ -1,6 +1,7 @@
 """The parameters that were tuned for each frontier id."""
 
 import csv
+import functools
 import json
 from collections import Counter
 
@@ -50,6 +51,21 @@ def test_a_benchmark_takes_them_only_when_asked():
     assert summaries[0]["parameters"] == parameters
     with pytest.warns(UserWarning, match="tuned changes nothing"):
         assert run(tuned=True, parameters={"random-search": {}})["parameters"] == {"random-search": {}}
+
+
+@pytest.mark.parametrize(
+    "command", [ma_train.benchmark, functools.partial(ma_train.curves, vary={"n_blocks": [1]})]
+)
+def test_a_table_names_the_baselines_that_play_untuned(command):
+    def caption(env=FEW, **options):
+        results = command({"RS": "random-search", "ula": "ula"}, env=env, trials=2, workers=1, **options)
+        return " ".join(repr(results).split())
+
+    assert "At their defaults: RS. " in caption()
+    assert "At their defaults" not in caption(env="MAAntiJamEasy-v0")
+    tuned = caption(tuned=True)
+    assert "At their defaults" not in tuned
+    assert f"RS.spread={ma_agents.tuned_parameters('random-search', FEW)['spread']}" in tuned
 
 
 def test_the_experts_parameters_are_the_best_of_their_published_finalists():

@@ -16,7 +16,7 @@ from ma_gym import Config
 from ma_gym._model.config import KEYWORDS
 from ma_gym._support.checks import one_of
 from ma_gym._support.files import PathLike
-from ma_gym._support.warnings import each_once, warn
+from ma_gym._support.warnings import each_once
 from ma_train._chunks.workers import Resources
 from ma_train._measures.columns import trial_columns
 from ma_train._measures.metrics import GivenMetrics, Metrics
@@ -29,6 +29,7 @@ from ma_train._pipeline.lineup import (
     RowAgents,
     read_lineup,
     read_parameters,
+    with_tuned,
     wrapped,
 )
 from ma_train._worlds.environments import EnvSettings
@@ -113,14 +114,10 @@ def benchmark(
         if agents is None:
             agents, left_out = default_agents([world.config], out)
         lineup = read_lineup(agents)
-        comparison = Comparison(world, lineup, read_parameters(parameters, lineup), with_bound=True)
+        by_label = read_parameters(parameters, lineup)
         if one_of("tuned", tuned, (False, True)):
-            comparison = comparison.with_tuned_parameters()
-            if not comparison.tuned_labels:
-                warn(
-                    f"tuned changes nothing here: on {world.env.id} it has no parameters for these agents. It serves "
-                    "the frontier's ids, and built-in agents that are given no parameter."
-                )
+            by_label = with_tuned(lineup, by_label, world.env.id)
+        comparison = Comparison(world, lineup, by_label, with_bound=True)
         rankable = [column.key for column in trial_columns(world.config)]
         experiment = Experiment(
             command="benchmark",

@@ -88,6 +88,7 @@ def summarise(
         "chosen_settings": plain(outcome.comparison.world.chosen_settings),
         "versions": versions(),
         "left_out": left_out,
+        "untuned": outcome.comparison.with_tuned_parameters().tuned_labels,
         "warnings": warnings_given,
         "jammer_free_gain_db": None if bound is None else estimate(bound["final_gain_db"]),
         "agents": {label: _summarise_row(label, outcome, further_keys) for label in outcome.measures},

@@ -43,6 +43,11 @@ def _add_benchmark_arguments(parser: ArgumentParser) -> None:
     add_trials_and_workers(parser, trials_help="default: 1000")
     add_purpose(parser)
     add_export(parser)
+    parser.add_argument(
+        "--tuned",
+        action="store_true",
+        help="give built-in agents the parameters that were tuned for a frontier id",
+    )
 
 
 def _add_replay(parser: ArgumentParser) -> None:
@@ -255,13 +260,7 @@ def build_parser() -> ArgumentParser:
             formatter_class=RawDescriptionHelpFormatter,  # which keeps the lines of the lists of keywords
         )
 
-    benchmark = command("benchmark", "compare agents on identical trials")
-    _add_benchmark_arguments(benchmark)
-    benchmark.add_argument(
-        "--tuned",
-        action="store_true",
-        help="give built-in agents the parameters that were tuned for a frontier id",
-    )
+    _add_benchmark_arguments(command("benchmark", "compare agents on identical trials"))
     _add_curves_arguments(command("curves", "draw agents' scores against the SNR or any other setting"))
     _add_suite_arguments(
         command("suite", "score agents on every task, from 0 for the ULA to 1 for the oracle")

@@ -25,7 +25,14 @@ from ma_train._measures.metrics import GivenMetrics, Metrics
 from ma_train._pipeline.compare import compare
 from ma_train._pipeline.default_agents import default_agents
 from ma_train._pipeline.experiment import Experiment
-from ma_train._pipeline.lineup import GivenLineup, GivenParameters, read_lineup, read_parameters, read_replay
+from ma_train._pipeline.lineup import (
+    GivenLineup,
+    GivenParameters,
+    read_lineup,
+    read_parameters,
+    read_replay,
+    with_tuned,
+)
 from ma_train._worlds.environments import EnvSettings
 from ma_train._worlds.seeds import TrialSet, read_trial_set
 from ma_train._worlds.specs import Env, find_spec
@@ -100,6 +107,7 @@ def curves(
     export: bool = False,
     cache: bool = True,
     replay: Sequence[str] = (),
+    tuned: bool = False,
 ) -> Curves:
     """Score agents at each value of some settings, for figures such as the SINR against the SNR.
 
@@ -128,6 +136,7 @@ def curves(
         cache: whether to keep the oracle's trials in the user's cache folder, and take them from there.
         replay: the labels of agents of yours that have changed. Their trials in `out` are deleted and played again,
             at this run's points.
+        tuned: as for `benchmark`. Every point gets the same parameters, which were tuned at the id's own settings.
 
     Returns:
         The curves, which print as a table for each axis.
@@ -155,6 +164,8 @@ def curves(
             agents, _ = default_agents(configs_of(values, env, given_settings), out)
         lineup = read_lineup(agents)
         by_label = read_parameters(parameters, lineup)
+        if one_of("tuned", tuned, (False, True)):
+            by_label = with_tuned(lineup, by_label, find_spec(env).id)
         points = points_of(values, env, given_settings, lineup, by_label)
 
         configs = [point.comparison.world.config for point in points]

@@ -145,7 +145,7 @@ def _has_own_weights(row: RowTrials) -> bool:
     return bool((row.measures[ACHIEVED] != row.measures["final_smi_sinr_db"]).any())
 
 
-def _achieved_note(rows: Mapping[str, JsonObject]) -> str:
+def achieved_note(rows: Mapping[str, JsonObject]) -> str:
     note = "Achieved: the last block's SINR under the sample covariance's weights"
     labels = ", ".join(label for label, row in rows.items() if row["own_weights"])
     if labels:
@@ -214,7 +214,7 @@ COLUMNS: tuple[TrialColumn | SummaryColumn, ...] = (
         ACHIEVED,
         _score("smi_sinr_db"),
         "last",
-        Display("Achieved", "dB", place=9, note=_achieved_note),
+        Display("Achieved", "dB", place=9, note=achieved_note),
         axis="Achieved SINR (dB)",
     ),
     TrialColumn(
@@ -245,13 +245,13 @@ COLUMNS: tuple[TrialColumn | SummaryColumn, ...] = (
     SummaryColumn(
         "vs_ptrso_db",
         lambda row: _lead(row.measures, row.ptrso),
-        Display("vs ptrso", "dB", place=5),
+        Display("vs ptrso", "dB", place=5, note="vs ptrso: the lead in the final gain."),
         axis="Lead over PTRSO (dB)",
     ),
     SummaryColumn(
         "oracle_gap_db",
         lambda row: _lead(row.oracle, row.measures),
-        Display("Oracle gap", "dB", place=6),
+        Display("Oracle gap", "dB", place=6, note="Oracle gap: in the final gain."),
         axis="Gap to the oracle (dB)",
     ),
     SummaryColumn(

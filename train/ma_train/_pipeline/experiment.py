@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Collection
 from typing import NamedTuple
 
-import ma_agents
 from ma_gym._episodes.scenarios.scores import has_score
 from ma_train._files import JsonObject
 from ma_train._measures.arrays import Measures
@@ -13,7 +12,7 @@ from ma_train._scoring.study import JAMMER_FREE, NO_EXTRAS, Extras, Study
 from ma_train._worlds.seeds import TrialSet
 from ma_train._worlds.world_spec import WorldSpec
 
-from .lineup import ORACLE, Lineup, ParametersByLabel, members_of
+from .lineup import ORACLE, Lineup, ParametersByLabel, members_of, missing_tuned_parameters
 
 Chain = list[str]  # all that an agent acts through, from the environment outward
 
@@ -64,13 +63,7 @@ class Comparison:
 
     def with_tuned_parameters(self) -> "Comparison":
         """Each row that is one built-in agent, and has no parameters yet, gets any that were tuned for the id."""
-        tuned = {}
-        for label, row in self.lineup.items():
-            if label in self.parameters or not isinstance(row, str) or row not in ma_agents.NAMES:
-                continue
-            parameters = ma_agents.tuned_parameters(row, self.world.env.id)
-            if parameters:
-                tuned[label] = parameters
+        tuned = missing_tuned_parameters(self.lineup, self.parameters, self.world.env.id)
         return dataclasses.replace(self, parameters=self.parameters | tuned, tuned_labels=list(tuned))
 
     def studies_of(

@@ -12,6 +12,7 @@ from ma_agents._adapters.callables import is_policy
 from ma_agents._adapters.factories import is_factory
 from ma_agents._adapters.wrapping import Wrap
 from ma_agents._learned.policy_file import as_name, locate
+from ma_gym import ENV_IDS
 from ma_gym._support.checks import check_names
 from ma_gym._support.files import PathLike
 from ma_gym._support.warnings import warn
@@ -165,8 +166,33 @@ def read_parameters(parameters: GivenParameters | None, lineup: Lineup) -> Param
         raise ValueError(
             "parameters must hold a dict for each agent, such as {'ptrso': {'max_iterations': 5}}."
         )
+    for label, row in lineup.items():
+        if isinstance(row, str) and row in given and row not in lineup:
+            raise ValueError(f"{row} has the label {label} here, so give its parameters under {label}.")
     check_names(given, labels_with_parameters(lineup), "agent in the parameters")
     return {label: dict(keywords) for label, keywords in given.items()}
+
+
+def missing_tuned_parameters(lineup: Lineup, parameters: ParametersByLabel, env_id: str) -> ParametersByLabel:
+    """What was tuned for the id, for each row that is one built-in agent and has no parameters yet."""
+    if env_id not in ENV_IDS:  # a user's own spec may not even be registered
+        return {}
+    tuned = {}
+    for label, row in lineup.items():
+        if label not in parameters and isinstance(row, str) and row in ma_agents.NAMES:
+            tuned[label] = ma_agents.tuned_parameters(row, env_id)
+    return {label: keywords for label, keywords in tuned.items() if keywords}
+
+
+def with_tuned(lineup: Lineup, parameters: ParametersByLabel, env_id: str) -> ParametersByLabel:
+    """A command's parameters under `tuned=True`."""
+    tuned = missing_tuned_parameters(lineup, parameters, env_id)
+    if not tuned:
+        warn(
+            f"tuned changes nothing here: on {env_id} it has no parameters for these agents. It serves "
+            "the frontier's ids, and built-in agents that are given no parameter."
+        )
+    return parameters | tuned
 
 
 def read_replay(replay: Sequence[str], lineup: Lineup) -> list[str]:

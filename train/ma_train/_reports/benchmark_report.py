@@ -16,6 +16,7 @@ from .captions import (
     on_one_line,
     provenance_lines,
     ranking_lines,
+    untuned_lines,
     warning_lines,
 )
 from .report_table import ReportTable, TableColumn, column_of_any_scale
@@ -83,6 +84,7 @@ def _caption(summary: BenchmarkSummary) -> list[str]:
     lines = [first_line]
     has_score = any(SCORE in row for row in rows.values())
     lines += _world_lines(summary.get("settings", {}), has_oracle, has_score)
+    lines += untuned_lines(summary)
     lines += ranking_lines(summary)
     if any(row.get("seeds", 1) > 1 for row in rows.values()):
         lines.append(

@@ -45,6 +45,17 @@ def ranking_lines(summary: JsonObject) -> list[str]:
     return [f"Ranked by {ranking.key}, {order} first. To reverse that, rank by {ranking.key}:{reverse}."]
 
 
+def untuned_lines(summary: JsonObject) -> list[str]:
+    """A lead over a baseline at its defaults may vanish once that is tuned."""
+    labels = summary.get("untuned")
+    if not labels:
+        return []
+    return [
+        f"At their defaults: {', '.join(labels)}. For the parameters that were tuned for this id, give tuned=True, or "
+        "--tuned."
+    ]
+
+
 def provenance_lines(
     chains: Mapping[str, Iterable[Sequence[str]]], rows: Mapping[str, JsonObject]
 ) -> list[str]:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from ma_gym._support.checks import check_names
 from ma_train._files import JsonObject, file_names
-from ma_train._measures.columns import axis_labels
+from ma_train._measures.columns import ACHIEVED, achieved_note, axis_labels
 
 from .benchmark_figures import BenchmarkFigures, axis_label, level_column
 from .benchmark_report import BenchmarkSummary, row_label, title_of_world
-from .captions import ORACLE_NOTE, count_of_trials, notice_of, provenance_lines, warning_lines
+from .captions import ORACLE_NOTE, count_of_trials, notice_of, provenance_lines, untuned_lines, warning_lines
 from .figures.chart import Chart, save_chart
 from .figures.column import entries_of
 from .figures.curves import AxisData, curves_chart, spelled
@@ -21,7 +21,7 @@ from .page import heading, write_page
 from .report_table import ReportTable, TableColumn, columns_on_one_scale
 from .rows import chosen_ranking
 
-_ALWAYS_DRAWN = ("final_gain_db", "final_sum_rate")
+_ALWAYS_DRAWN = ("final_gain_db", "final_sum_rate", ACHIEVED)
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
@@ -40,9 +40,9 @@ def _row_at(point: PointSummary, label: str) -> JsonObject:
 
 
 def marked_row(rows: Sequence[JsonObject]) -> JsonObject:
-    """An agent's row at some point, for the marks of its label. One that sees the jammers anywhere is marked."""
-    played = [row for row in rows if row] or [{"oracle": False}]
-    return played[0] | {"oracle": any(row["oracle"] for row in played)}
+    """An agent's row at some point, for the marks of its label. A mark at any point holds for the whole curve."""
+    played = [row for row in rows if row] or [{}]
+    return played[0] | {mark: any(row.get(mark) for row in played) for mark in ("oracle", "own_weights")}
 
 
 def _without_argument(scenario: str, argument: str) -> str:
@@ -144,7 +144,9 @@ class AxisReport:
             lines.append(
                 "The interval of an agent with several training seeds covers both the seeds and the trials."
             )
-        return lines + self.gap_lines()
+        if column == ACHIEVED:
+            lines.append(achieved_note(self._marked_rows()))
+        return lines + untuned_lines(first) + self.gap_lines()
 
     def table(self) -> ReportTable:
         """A row for each point, and a column for each agent."""
