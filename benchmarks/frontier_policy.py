@@ -22,6 +22,7 @@ from ma_train._suite.tasks import TASK_SETS
 RUNS = Path("runs", "frontier-policy")
 TRIALS = 2000
 SEEDS = range(3)
+SEEDED_ALGORITHMS = ("ppo-frontier", "ppo-mlp")
 FRONTIER = TASK_SETS["frontier"].tasks
 PAPER = "MAAntiJam-v0"
 PLANAR = "MAAntiJamPlanar-v0"
@@ -66,14 +67,17 @@ def against_field() -> None:
         )
 
 
+def trained(algorithm: str, env: str) -> list[Path]:
+    """A run for each seed."""
+    return [
+        ma_train.train(algorithm, RUNS / algorithm / f"{env}-{seed}", env=env, seed=seed) for seed in SEEDS
+    ]
+
+
 def seeds() -> None:
     header("Task", "`ppo-frontier`", "Its lead over `field`", "`ppo-mlp`")
     for task in FRONTIER:
-        lineup = {}
-        for algorithm in "ppo-frontier", "ppo-mlp":
-            folders = [RUNS / algorithm / f"{task.env}-{seed}" for seed in SEEDS]
-            runs = [ma_train.train(algorithm, folders[seed], env=task.env, seed=seed) for seed in SEEDS]
-            lineup[f"own {algorithm}"] = runs
+        lineup = {f"own {algorithm}": trained(algorithm, task.env) for algorithm in SEEDED_ALGORITHMS}
         results = ma_train.benchmark(lineup, env=task.env, trials=TRIALS)
         cells = []
         for label in lineup:
@@ -82,6 +86,15 @@ def seeds() -> None:
         of_frontier, of_mlp = cells
         leads = results.seeds["own ppo-frontier"]["mean_gain_db"] - fields_trials(task.env)["mean_gain_db"]
         row(task.title, of_frontier, cell(leads), of_mlp)
+
+
+def seeds_in_suites() -> None:
+    """The same runs, as a paper would report them."""
+    lineup = {}
+    for algorithm in SEEDED_ALGORITHMS:
+        lineup[f"own {algorithm}"] = {task.env: trained(algorithm, task.env) for task in FRONTIER}
+    for tasks in "frontier", "held-out":
+        print(ma_train.suite(lineup, tasks=tasks, out=RUNS / f"seeds-{tasks}"))
 
 
 def without_encoder() -> contextlib.AbstractContextManager[Any]:
@@ -169,4 +182,4 @@ def profile() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([against_field, final_gain, clones, ablations, profile, seeds])
+    run_sections([against_field, final_gain, clones, ablations, profile, seeds, seeds_in_suites])
