@@ -18,6 +18,7 @@ LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
 CELL = re.compile(r"<td>(.*?)</td>", re.DOTALL)
 TAG = re.compile(r"<[^>]+>")
 SHORTEST_PROSE = 60  # characters. A shorter cell is readable in a narrow column too
+NOT_SEARCHED = "---\nsearch:\n  exclude: true\n---\n\n"  # private source files would crowd out the manual
 EQUATION = re.compile(r"^```math\n(?P<block>.*?)\n```$|\$`(?P<inline>[^`]+)`\$", re.DOTALL | re.MULTILINE)
 
 
@@ -81,6 +82,8 @@ def on_files(files: Any, config: Any) -> None:
             return PAGES.get(target) or target.relative_to(DOCS).as_posix()
         name = f"source/{target.relative_to(ROOT).as_posix()}.md"
         pages[name] = as_page(target)
+        if target.parent.name != "examples":
+            pages[name] = NOT_SEARCHED + pages[name]
         return name
 
     for page, name in (PAGES | {page: page.name for page in DOCS.glob("*.md")}).items():
