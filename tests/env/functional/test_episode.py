@@ -4,10 +4,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from scipy import stats
 
 import ma_gym
-from env.functional.libraries import check_against_native, in_numpy, keys
+from env.functional.libraries import assert_one_law, check_against_native, in_numpy
 from ma_gym import functional
 from support import ENV, MOBILE, PILOTS, PLANAR, ROOT, UPLINK
 
@@ -38,34 +37,6 @@ def test_layouts_sinrs_and_rewards_are_the_native_ones(env_id, library):
 )
 def test_they_are_under_other_keywords_too(env_id, keywords, library):
     check_against_native(library, env_id, **keywords)
-
-
-def statistics(observations, rewards, info, channel):
-    """Each value of a block and of its channel, as a column."""
-    columns = [observations, rewards, *(values for name, values in sorted(info.items()) if name[0] != "_")]
-    columns += vars(channel).values()
-    values = np.hstack([np.asarray(each).reshape(len(rewards), -1) for each in columns])
-    return np.hstack([values.real, values.imag]).astype(float).round(3)  # so that constants are equal
-
-
-def assert_one_law(library, env_id, size=1500, options=None, **keywords):
-    keywords["n_antennas"] = 3
-    native = gym.make_vec(env_id, size, **keywords)
-    native.reset(seed=0, options=options)
-    env = functional.make(env_id, **keywords)
-    key = keys(library)
-    _, state = env.reset(next(key), batch=size, **options or {})
-    for scale in 0.5, 0, 0:
-        actions = np.broadcast_to(
-            scale * np.linspace(0, 1, env.action_space.shape[0]), native.action_space.shape
-        )
-        *expected, _, _, expected_info = native.step(actions)
-        observations, state, rewards, _, _, info = env.step(next(key), state, actions)
-    ours = statistics(observations, rewards, info, env.reveal_channel(state))
-    theirs = statistics(*expected, expected_info, native.reveal_channel())
-    differ = (ours != theirs).any(axis=0)
-    p_values = stats.ks_2samp(ours[:, differ], theirs[:, differ], method="asymp").pvalue
-    assert p_values.min() > 1e-3 / len(p_values), np.argmin(p_values)
 
 
 FEW_JAMMERS = {"n_jammers": 2, "n_snapshots": 6}
