@@ -76,6 +76,8 @@ REFUTING_LEVEL = 1.3  # of hᴴ·R⁻¹·h: more than such an error and sampling
 # Clusters that win are challenged in these blocks by clusters with a large CSI error, which must lead by the margin.
 CSI_CHALLENGE_BLOCKS = (3, 6, 12)
 CSI_CHALLENGE_NATS = 8.0
+# A challenger with a greater misfit leads only since its user's error stands in for a jammer's further paths.
+CSI_CHALLENGE_MISFIT = 2.0
 REFUTED_CSI_ERROR_SCALE = 100.0  # a factor on the error's prior variance, which may now rival the user
 REFUTED_CSI_POWER_SHARE = 3.0  # takes the place of USER_ERROR_POWER_SHARE, as the error may have every mode
 

@@ -130,6 +130,12 @@ def test_the_evidence_refutes_wrong_csi_that_no_single_block_does(monkeypatch):
     assert n_refuted("MAAntiJamHardware-v0") == 0
 
 
+def test_true_csi_is_not_blamed_for_jammers_paths_that_the_clusters_lack():
+    _, state = play("field", 16, n_blocks=4, n_jammer_paths=3, jammer_spread_deg=10)
+    _, model = split_state(state)
+    assert not FieldState.from_arrays(model).selection.csi_is_refuted.any()
+
+
 def test_settling_at_once_leaves_nothing_for_exploration_to_change():
     def moves(**parameters):
         blocks, _ = play("field", 1, n_pilots=4, n_blocks=5, parameters=parameters)

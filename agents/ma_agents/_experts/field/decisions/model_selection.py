@@ -161,14 +161,15 @@ class _Contest:
         self._stored.save(self._row, Slot.CLUSTERS_START, next_start)
 
     def challenge_csi(self) -> bool:
-        """Whether the clusters have clearly more evidence if the CSI may be far off. If so, that fit replaces theirs.
+        """Whether clusters that doubt the CSI fit well, and have clearly more evidence. If so, they replace the others.
 
         Otherwise a user with wrong CSI passes for one more jammer, and the antennas move to null it.
         """
         trusting = self.fits[Model.CLUSTERS]
         data = self._data.with_refuted_csi()
         doubting = fit_clusters(data, [initial_parameters(trusting.parameters.jammers, data, impaired=True)])
-        wins = doubting.neg_log_evidence + constants.CSI_CHALLENGE_NATS < trusting.neg_log_evidence
+        leads = doubting.neg_log_evidence + constants.CSI_CHALLENGE_NATS < trusting.neg_log_evidence
+        wins = leads and doubting.misfit < constants.CSI_CHALLENGE_MISFIT
         if wins:
             self.fits[Model.CLUSTERS] = doubting
             self._stored.clear(self._row)
