@@ -202,6 +202,9 @@ class AntennaPolicy(ActorCriticPolicy):
         self.value_net = critic  # type: ignore[assignment]
         self.optimizer = optimizer_class(self.parameters(), lr=lr_schedule(1), **optimizer_kwargs)  # type: ignore[call-arg]
 
+    # help() and notebooks show the arguments of `__new__`.
+    functools.update_wrapper(__new__, __init__, assigned=())
+
     def _get_constructor_parameters(self) -> dict[str, Any]:
         given = self.observation_space, self.action_space, self._dummy_schedule
         return dict(zip(_SPACES_AND_SCHEDULE, given, strict=True)) | self._keywords

@@ -1,4 +1,5 @@
 import copy
+import inspect
 
 import gymnasium as gym
 import numpy as np
@@ -198,6 +199,10 @@ def test_a_subclass_is_scored_on_another_rail_and_loads_again(kind, keywords, tm
         with pytest.warns(UserWarning, match="was trained with aperture=8|bare policy"):
             scored = ma_train.evaluate(policy, settings={"aperture": 10}, against=(), trials=4, workers=1)
         np.testing.assert_allclose(scored.trials["policy"]["final_gain_db"], expected, atol=1e-4)
+
+
+def test_help_shows_its_keywords():
+    assert "width" in inspect.signature(AntennaPolicy).parameters
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
