@@ -2,9 +2,8 @@
 
 import numpy as np
 
-_MOST_DELAY = (
-    32  # samples either way, which covers a filter's delay. A frame that was never found goes unnoticed
-)
+# In samples either way, which covers a filter's delay. A frame that was never found goes unnoticed.
+_MOST_DELAY = 32
 _FALSE_ALARM_CHANCE = 1e-6  # for all delays together
 # A jammer's binary symbols equal n binary pilots with a chance of 2¹⁻ⁿ, far more often than Gaussian ones would.
 _LEAST_PILOTS_COMPARED = 16

@@ -89,9 +89,8 @@ FAINTEST_USER_MODE = {RAIL: 1e-5, PLANE: 1e-3}
 MOST_PILOT_UNKNOWNS = 320  # complex ones, of all users together, which bounds the time of a fit
 FIRST_USER_POWER = 0.5  # of the noise, added to that of the receiver's first estimate, which is too low
 PILOT_MODEL_ERROR = 0.003  # of the users' power: noise in a raw estimate, for what the model lacks
-FLAT_PRIOR_VARIANCE = (
-    1e30  # of the users' unknowns among the independent priors, as the spectra replace those
-)
+# Of the users' unknowns among the independent priors, as the spectra replace those.
+FLAT_PRIOR_VARIANCE = 1e30
 
 USER_SPECTRUM_ITERATIONS = 8  # stopping early keeps a spectrum from clinging to noise
 USER_SPECTRUM_INERTIA = 0.3  # of what a wave of a flat spectrum counts for, once the blocks fix every unknown

@@ -30,9 +30,8 @@ from ma_gym._simd.transfers import LaneRows, gather, scatter
 # A candidate's inputs. The first two are differences from those of staying.
 SINR = 0  # the log of the predicted SINR
 DOUBT = 1  # how far the output's interference could be off, for the pairs of places that were seldom measured
-_SENSITIVITY = (
-    2  # the received power that the weights would pass unnulled, over the interference that is left
-)
+# The received power that the weights would pass unnulled, over the interference that is left.
+_SENSITIVITY = 2
 _NOVELTY = 3  # of this place's pairs with the other antennas', weighted as the beamformer weighs those
 _RECENT_NOVELTY = 4  # the same, if only the last few blocks count
 _OWN_NOVELTY = 5  # of this place itself
