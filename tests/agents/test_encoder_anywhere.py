@@ -99,6 +99,14 @@ def test_an_exported_encoder_is_saved_and_takes_other_observations_in_a_batch_of
     assert_close(torch.export.load(file).module()(observations), encoder(observations))
 
 
+def test_compiling_warns_under_a_torch_whose_compiler_gets_an_input_wrong(monkeypatch):
+    monkeypatch.setattr(torch, "__version__", torch.torch_version.TorchVersion("2.9.0"))
+    network, observations = network_and_observations(n_antennas=3)
+    torch.func.vmap(network)(observations)
+    with pytest.warns(UserWarning, match="leave the encoder uncompiled"):
+        torch.compile(network, fullgraph=True, backend="eager")(observations)
+
+
 def test_it_compiles_as_one_graph_and_still_knows_the_task_that_it_is_scored_on():
     env_id, keywords = WORLDS[1]
     network, observations = network_and_observations(env_id, **keywords)

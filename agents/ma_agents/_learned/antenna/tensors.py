@@ -10,6 +10,7 @@ from torch.fx.experimental.proxy_tensor import get_proxy_mode
 
 from ma_gym import Observation, decode
 from ma_gym._model.observation import is_unscaled, unpack
+from ma_gym._support.warnings import warn
 
 from . import formulas
 from .inputs import BlockView, Inputs, view_described_by
@@ -18,6 +19,8 @@ NOT_OUR_OBSERVATION = (
     "This is not the environment's own observation: a normaliser or another wrapper has changed it, and R̂ can't be "
     "read from it. Leave that wrapper out, or give VecNormalize norm_obs=False."
 )
+# The oldest that the `train` extra allows. A torch that was installed before may be older.
+_OLDEST_TORCH = "2.13"
 
 
 def inputs_of(
@@ -71,6 +74,12 @@ def _by_kernel(flat: np.ndarray, view: BlockView) -> tuple[Inputs, np.ndarray]:
 @torch.compiler.allow_in_graph
 def _by_formulas(flat: Tensor, description: str) -> tuple[Tensor, ...]:
     """The fields of `Inputs`, and then the positions."""
+    is_traced = type(flat) is not Tensor  # under torch 2.11, `is_compiling` is False in here
+    if is_traced and torch.__version__ < _OLDEST_TORCH:  # torch compares it as a version
+        warn(
+            f"AntennaEncoder needs torch {_OLDEST_TORCH} or later to be compiled: torch 2.11's compiler gets one of "
+            f"its inputs wrong. This is torch {torch.__version__}. Upgrade it, or leave the encoder uncompiled."
+        )
     view = view_described_by(description)
     flat = flat.double()
     # To raise an error, the host would have to read the values. So a row that the kernel refuses gives NaN.
