@@ -115,7 +115,10 @@ def test_its_weights_come_from_the_fit_that_it_acts_on(monkeypatch):
 
 def test_it_learns_a_user_whose_csi_is_far_off():
     settings = {"path_gain_error": 1, "path_angle_error_deg": 5, "n_blocks": 12}
-    assert final_gain("field", 8, **settings).mean() > final_gain("parametric", 8, **settings).mean() + 1.5
+    # One trial's lead has a standard deviation of 4 dB, and rounding can tip it. The mean is 3.2 dB, or −0.6 dB for
+    # a `field` that never doubts the CSI.
+    leads = final_gain("field", 64, **settings) - final_gain("parametric", 64, **settings)
+    assert leads.mean() > 1.5
 
 
 def test_the_evidence_refutes_wrong_csi_that_no_single_block_does(monkeypatch):
