@@ -36,14 +36,18 @@ def inputs_of(
     return Inputs(*inputs), positions
 
 
+def _is_fake(flat: Tensor) -> bool:
+    """Whether it is a stand-in without values, such as torch traces a function with."""
+    return type(flat) is not Tensor
+
+
 def _kernel_can_read(flat: Tensor) -> bool:
     """Whether the tensor has values in the host's memory, and nothing is recording what is done with them."""
     if torch.compiler.is_compiling() or get_proxy_mode() is not None:
         return False
-    is_fake = type(flat) is not Tensor
     is_mapped = torch.func.debug_unwrap(flat) is not flat
     has_rows = flat.ndim > 0 and flat.numel() > 0
-    return flat.is_cpu and has_rows and not is_fake and not is_mapped
+    return flat.is_cpu and has_rows and not _is_fake(flat) and not is_mapped
 
 
 def _decoded(rows: np.ndarray, view: BlockView) -> Observation:
@@ -74,8 +78,8 @@ def _by_kernel(flat: np.ndarray, view: BlockView) -> tuple[Inputs, np.ndarray]:
 @torch.compiler.allow_in_graph
 def _by_formulas(flat: Tensor, description: str) -> tuple[Tensor, ...]:
     """The fields of `Inputs`, and then the positions."""
-    is_traced = type(flat) is not Tensor  # under torch 2.11, `is_compiling` is False in here
-    if is_traced and torch.__version__ < _OLDEST_TORCH:  # torch compares it as a version
+    # Under torch 2.11 `is_compiling` is False in here, so only the tensor tells that it is being compiled.
+    if _is_fake(flat) and torch.__version__ < _OLDEST_TORCH:  # torch compares it as a version
         warn(
             f"AntennaEncoder needs torch {_OLDEST_TORCH} or later to be compiled: torch 2.11's compiler gets one of "
             f"its inputs wrong. This is torch {torch.__version__}. Upgrade it, or leave the encoder uncompiled."
